@@ -65,3 +65,9 @@ def one_day(dem, day, **options):
 
 def relative_rmse(got, expected):
     return np.sqrt(np.nanmean((got - expected) ** 2)) / np.nanmean(expected)
+
+
+def cell_place(dem, row, col):
+    """Longitude and latitude of a cell's centre."""
+    to_lonlat = Transformer.from_crs(dem.crs, 4326, always_xy=True)
+    return to_lonlat.transform(*(dem.transform @ (col + 0.5, row + 0.5)))

@@ -82,3 +82,12 @@ def index_at(sky, days, place=HERE):
     """A sky's clear-sky index on each day."""
     clear = clear_days(days, place)
     return sums(clear, sky.series(clear)) / sums(clear)
+
+
+def write_network(path, edges, stations):
+    """Hours of global, stamped at their starts, from a list of (place, clear-sky index)."""
+    rows = []
+    for n, (place, kc) in enumerate(stations):
+        ghi = (1000 * kc * sums(clear_sky(edges, place))).round(1)
+        rows += [(f"S{n}", *place, f"{time}Z", v) for time, v in zip(edges, ghi, strict=False)]
+    return write(path, "station,lon,lat,elevation,time,ghi_w_m2", rows)

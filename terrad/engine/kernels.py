@@ -7,20 +7,25 @@ plane: a year costs no more than a day.
 
 import numpy as np
 
-from terrad.arrays import Array
-from terrad.engine.vectors import row_adder
+from terrad.arrays import Array, Values
+from terrad.engine.vectors import GROUP, load, row_adder, store
 from terrad.solar.transposition import incident
+from terrad.terrain.altitudes import TOP, altitude_code
 from terrad.terrain.jit import helper, kernel
-from terrad.terrain.sunframe import TOP, altitude_code
 
-#: The periods that one table holds side by side.
-GROUP = 12
 #: The sunlit terms of `terrad.solar.transposition.Light`.
 TERMS = 8
-#: What `receive` gives per period: the five values of `incident`, and the beam on the plan area.
-PARTS = 6
+#: What `receive` gives. Per period: the three values of `incident`, the beam on the ground in
+#: view, and that on the plan area. Then once: the views of the sky and of the horizon band.
+SKY_IN_VIEW, BAND_IN_VIEW = 5 * GROUP, 5 * GROUP + 1
+PARTS = 5 * GROUP + 4
+#: What `retime` gives per period: beam, diffuse, and the beam on the ground in view.
+SHIFTS = 3 * GROUP
 _add_terms = row_adder(TERMS)
 _add_group = row_adder(TERMS * GROUP)
+#: Only Muneer's sky has the last two terms.
+_VECTORS = 6 * GROUP
+_add_vectors = row_adder(_VECTORS)
 _incident = helper(incident)
 _altitude_code = helper(altitude_code)
 
@@ -87,76 +92,144 @@ def sum_rows(
                 out[first + k, n] = sums[k]
 
 
+@helper
+def _has_all_terms(table: Array) -> bool:
+    """Whether any row for open ground has more than the two vectors."""
+    for row in range(0, len(table), (TOP + 1) * TERMS * GROUP):
+        for k in range(row + _VECTORS, row + TERMS * GROUP):
+            if table[k]:
+                return True
+    return False
+
+
+@helper
+def _add_rows(table: Array, starts: Array, all_terms: bool, out: Array) -> None:
+    if all_terms:
+        _add_group(table, starts, out)
+    else:
+        _add_vectors(table, starts, out)
+
+
+@helper
+def _add(out: Array, start: int, values: Values) -> None:
+    store(out, start, load(out, start) + values)
+
+
+@helper
+def _on_plane(facing: Values, seen: Values, s: Array, shade: Array) -> Values:
+    """From a sum of rows: the values of `incident`, and the level beam on the ground in view."""
+    sunlit = (
+        load(s, 0), load(s, GROUP), load(s, 2 * GROUP), load(s, 3 * GROUP),
+        load(s, 4 * GROUP), load(s, 5 * GROUP), load(s, 6 * GROUP), load(s, 7 * GROUP),
+    )  # fmt: skip
+    always = load(shade, 0), load(shade, GROUP), load(shade, 2 * GROUP), load(shade, 3 * GROUP)
+    beam, even, gathered = _incident(facing, seen, sunlit, always)
+    return beam, even, gathered, (1 - seen[0] * load(shade, 4 * GROUP)) * sunlit[2]
+
+
 @kernel
 def receive(
     table: Array, outward: Array, horizons: Array, slots: Array, quad: Array, plane: Array,
     shade: Array, normal: Array, view: Array, target: Array, shape: Array, shares: Array,
     offsets: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Add what each patch receives to ``out`` (places, `PARTS` x `GROUP`).
+    """Add what each patch receives to ``out`` (places, `PARTS`).
 
-    The first six arguments are those of `sum_rows`. ``shade`` is (4, `GROUP`): the terms that
+    The first six arguments are those of `sum_rows`. ``shade`` is (5, `GROUP`): the terms that
     need no sun, then a factor on the sky in view, which is 1 unless the surface turns. A patch
     adds ``shares[shape]`` of itself at ``target + offsets``.
     """
     horizon, starts = np.empty(len(slots), np.int32), np.empty(len(slots), np.int32)
-    s, parts = np.empty(TERMS * GROUP, np.float32), np.empty(PARTS * GROUP, np.float32)
-    flat = out.ravel()
+    s, flat, all_terms = np.zeros(TERMS * GROUP, np.float32), out.ravel(), _has_all_terms(table)
     for n in range(len(quad)):
         if n == 0 or quad[n] != quad[n - 1]:
             _gather(horizons, slots, quad[n], horizon)
         _find_rows(horizon, outward, plane[0, n], plane[1, n], plane[2, n], TERMS * GROUP, starts)
-        _add_group(table, starts, s)
+        _add_rows(table, starts, all_terms, s)
         facing = normal[0, n], normal[1, n], normal[2, n]
-        for p in range(GROUP):
-            sunlit = (
-                s[p], s[GROUP + p], s[2 * GROUP + p], s[3 * GROUP + p],
-                s[4 * GROUP + p], s[5 * GROUP + p], s[6 * GROUP + p], s[7 * GROUP + p],
-            )  # fmt: skip
-            seen = view[0, n], view[1, n], np.float32(1) - view[0, n] * shade[3, p]
-            got = _incident(facing, seen, sunlit, (shade[0, p], shade[1, p], shade[2, p]))
-            parts[p], parts[GROUP + p], parts[2 * GROUP + p] = got[0], got[1], got[2]
-            parts[3 * GROUP + p], parts[4 * GROUP + p] = got[3], got[4]
-            parts[5 * GROUP + p] = facing[2] * sunlit[2]
+        seen = view[0, n], view[1, n], view[2, n]
+        beam, even, gathered, ground = _on_plane(facing, seen, s, shade)
+        plan = facing[2] * load(s, 2 * GROUP)
         for corner in range(len(offsets)):
             share = shares[shape[n], corner]
             if share:
-                start = np.uint64((target[n] + offsets[corner]) * PARTS * GROUP)
-                for k in range(PARTS * GROUP):
-                    flat[start + np.uint64(k)] += share * parts[k]
+                start = (target[n] + offsets[corner]) * PARTS
+                _add(flat, start, share * beam)
+                _add(flat, start + GROUP, share * even)
+                _add(flat, start + 2 * GROUP, share * gathered)
+                _add(flat, start + 3 * GROUP, share * ground)
+                _add(flat, start + 4 * GROUP, share * plan)
+                flat[np.uint64(start + SKY_IN_VIEW)] += share * seen[0]
+                flat[np.uint64(start + BAND_IN_VIEW)] += share * seen[2]
+
+
+@kernel
+def retime(
+    table: Array, outward: Array, horizons: Array, slots: Array, quad: Array, plane: Array,
+    shade: Array, normal: Array, view: Array, target: Array, shape: Array, shares: Array,
+    offsets: Array, weight: Array, out: Array,
+) -> None:  # fmt: skip
+    """Add what the patches receive of one more table to ``out`` (places, `SHIFTS`).
+
+    The arguments are those of `receive`, and each place's ``weight`` (places, `GROUP`). The table
+    is a small correction, so patches with the same target are taken as one plane.
+    """
+    horizon, starts = np.empty(len(slots), np.int32), np.empty(len(slots), np.int32)
+    s, flat, all_terms = np.zeros(TERMS * GROUP, np.float32), out.ravel(), _has_all_terms(table)
+    covered = np.zeros(len(offsets), np.float32)
+    east = north = up = sky = gradient = band = zero = np.float32(0)
+    for n in range(len(quad)):
+        area = zero
+        for corner in range(len(offsets)):
+            covered[corner] += shares[shape[n], corner]
+            area += shares[shape[n], corner]
+        east, north = east + area * normal[0, n], north + area * normal[1, n]
+        up, sky = up + area * normal[2, n], sky + area * view[0, n]
+        gradient, band = gradient + area * view[1, n], band + area * view[2, n]
+        if n + 1 < len(quad) and target[n + 1] == target[n]:
+            continue
+        _gather(horizons, slots, quad[n], horizon)
+        _find_rows(horizon, outward, plane[0, n], plane[1, n], plane[2, n], TERMS * GROUP, starts)
+        _add_rows(table, starts, all_terms, s)
+        beam, even, gathered, ground = _on_plane((east, north, up), (sky, gradient, band), s, shade)
+        for corner in range(len(offsets)):
+            place = target[n] + offsets[corner]
+            share = covered[corner] * load(weight, place * GROUP)
+            _add(flat, place * SHIFTS, share * beam)
+            _add(flat, place * SHIFTS + GROUP, share * (even + gathered))
+            _add(flat, place * SHIFTS + 2 * GROUP, share * ground)
+            covered[corner] = 0
+        east = north = up = sky = gradient = band = zero
 
 
 @kernel
 def localise(
-    parts: Array, index: Array, beam: Array, diffuse: Array, anisotropy: Array, sine: Array,
-    centre: Array, albedo: Array, month: Array, out: Array,
+    parts: Array, shifts: Array, index: Array, beam: Array, diffuse: Array, anisotropy: Array,
+    lower: Array, centre: Array, out: Array,
 ) -> None:  # fmt: skip
     """Scale what `receive` found under the tile centre's sky to each place's own.
 
-    ``beam``, ``diffuse``, the beam that sets the ``anisotropy`` and the mean ``sine`` of the sun's
-    altitude are (periods, places), and ``centre`` (4, periods) holds the same four for the table.
-    ``albedo`` is (1 or 12, places), and ``out`` (3, periods, places): beam, diffuse, reflected.
+    ``beam`` and ``diffuse`` are the places' own sums, (periods, places), and ``centre`` (2,
+    periods) the table's. ``anisotropy`` and ``lower`` are factors on the circumsolar share, and on
+    the beam's level part. ``shifts`` comes from `retime`, or has no rows. ``out`` is (3, periods,
+    places): beam, diffuse, and the beam on the ground in view.
     """
-    zero, tiny = np.float32(0), np.float32(1e-12)
+    zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-12)
     for start in range(0, len(index), 64):  # Blocks of ``parts`` that stay in the cache.
         for p in range(len(beam)):
-            per_beam, per_diffuse = (
-                (np.float32(1) / (centre[0, p] + tiny)),
-                (np.float32(1) / (centre[1, p] + tiny)),
-            )
-            per_anisotropy, m = np.float32(1) / (centre[2, p] + tiny), month[p] % len(albedo)
+            per_beam, per_diffuse = one / (centre[0, p] + tiny), one / (centre[1, p] + tiny)
             for n in range(start, min(start + 64, len(index))):
                 got = parts[index[n]]
                 level, spread = beam[p, n] * per_beam, diffuse[p, n] * per_diffuse
-                # A beam that is stronger on level ground only because the sun stands higher
-                # there is no stronger on a wall.
-                lower = centre[3, p] / (sine[p, n] + tiny)
-                on_plane = lower * got[p] + (np.float32(1) - lower) * got[5 * GROUP + p]
-                gathered = anisotropy[p, n] * per_anisotropy * lower * got[2 * GROUP + p]
-                ground = level * got[3 * GROUP + p] + spread * got[4 * GROUP + p]
-                out[0, p, n] = max(level * on_plane, zero)
-                out[1, p, n] = max(spread * (got[GROUP + p] + gathered), zero)
-                out[2, p, n] = albedo[m, n] * ground
+                direct = level * (lower[p, n] * got[p] + (one - lower[p, n]) * got[4 * GROUP + p])
+                sky = spread * (got[GROUP + p] + anisotropy[p, n] * got[2 * GROUP + p])
+                ground = level * got[3 * GROUP + p]
+                if len(shifts):
+                    direct += shifts[index[n], p] if direct > 0 else zero
+                    sky += shifts[index[n], GROUP + p]
+                    ground += shifts[index[n], 2 * GROUP + p]
+                out[0, p, n], out[1, p, n] = max(direct, zero), max(sky, zero)
+                out[2, p, n] = max(ground, zero)
 
 
 @kernel

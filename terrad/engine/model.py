@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.arrays import Array
-from terrad.engine.kernels import GROUP
 from terrad.engine.lattice import Lattice
+from terrad.engine.vectors import GROUP
 from terrad.sky.base import Sky
+from terrad.sky.clear import ClearSky
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import Surface
+from terrad.solar.transposition import Light
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.mesh import Mesh, build
 from terrad.terrain.relief import Level
@@ -23,10 +25,14 @@ class Derive(NamedTuple):
 
     ``function`` must be picklable. It is given the layers named in ``needs``, each (bands, cells)
     with all periods, and returns arrays of that form.
+
+    ``probe`` makes (n, steps) values of a place's clear sky and real light. The layer ``probed``
+    then has their sums under each cell's own cloud, n bands per period; or 0 under a clear sky.
     """
 
     needs: tuple[str, ...]
     function: Callable[[Mapping[str, Array]], Mapping[str, Array]]
+    probe: Callable[[ClearSky, Light], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Model:
     moments : whether each period is one instant, in W/m², rather than a sum in kWh/m².
     merge : whether the periods are added up into one band.
     albedo : twelve values, for tiles that bring no albedo of their own.
+    far_albedo : coarse levels of those bands, for the terrain in view beyond a tile's own.
+    reflection : ``terrain``, or ``local`` for the published term.
     layers : what to compute, by the names of `terrad.engine.radiation.radiate`.
     faces : whether to give each triangle's global radiation too.
     """
@@ -50,8 +58,10 @@ class Model:
     moments: bool
     merge: bool
     albedo: Array
+    far_albedo: list[Level]
     shadows: bool
     sky_view: bool
+    reflection: str
     layers: tuple[str, ...]
     derive: Derive | None = None
     faces: bool = False
@@ -86,6 +96,7 @@ class Tile:
     tolerances : how far the mesh may miss each field.
     beyond : heights on ``near`` that only cast shadows, where the DEM has none; or None.
     far : the coarser levels of detail.
+    extent : all the cells that have terrain.
     """
 
     window: Window
@@ -95,7 +106,14 @@ class Tile:
     tolerances: Array
     beyond: Array | None
     far: list[Level]
+    extent: Window
 
     def mesh(self) -> Mesh:
         """The mesh over the near terrain."""
         return build(self.near, self.fields, self.tolerances)
+
+    def levels(self, heights: Array) -> list[Level]:
+        """All levels of detail, from ``heights`` on ``near`` and whatever lies beyond the DEM."""
+        if self.beyond is not None:
+            heights = np.where(np.isnan(heights), self.beyond, heights)
+        return [Level(heights, self.near, 1), *self.far]

@@ -9,7 +9,6 @@ from terrad.engine.kernels import sum_rows
 from terrad.engine.model import Tile
 from terrad.engine.tables import Table, sky_view_table
 from terrad.terrain.mesh import Mesh
-from terrad.terrain.relief import Level
 from terrad.terrain.sunframe import SunFrame
 
 
@@ -40,12 +39,7 @@ class Shading:
     """Sweeps the terrain once for each azimuth that any table asks about."""
 
     def __init__(self, tile: Tile, mesh: Mesh, frame: Array, sectors: int) -> None:
-        casting = mesh.fields[0]
-        if tile.beyond is not None:
-            casting = np.where(np.isnan(casting), tile.beyond, casting)
-        self._terrain = SunFrame.around(
-            tile.window, [Level(casting, tile.near, 1), *tile.far], frame
-        )
+        self._terrain = SunFrame.around(tile.window, tile.levels(mesh.fields[0]), frame)
         # Pages of zeros cost nothing until they are written. The last row stays open ground.
         self._horizons = np.zeros((sectors + 1, *self._terrain.quads), np.uint8)
         self._swept: set[int] = set()

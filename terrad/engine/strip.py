@@ -1,6 +1,8 @@
 """A few rows of a tile: small enough for their patches and sums to stay in the cache."""
 
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,66 @@ from terrad.sky.clear import Place
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.mesh import Mesh
 from terrad.terrain.patches import CELL_SHARES, cut
+from terrad.terrain.relief import ground_normal
 
 _CELLS = 48_000
+_SPREAD_CELLS = 2000
+#: A DEM is large with more cells than this, and fine with cells of at most so many metres.
+_LARGE, _FINE = 160_000, 50.0
+
+
+@dataclass
+class Cells:
+    """Places within a window, by their DEM ``rows`` and ``cols`` and their ``heights`` [m]."""
+
+    grid: Grid
+    window: Window
+    rows: Array
+    cols: Array
+    heights: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @lazy
+    def places(self) -> Place:
+        """Where they are."""
+        lon, lat = self.grid.lonlat_cells(self.window)
+        at = (self.rows - self.window.top) * self.window.shape[1] + (self.cols - self.window.left)
+        return Place(lon.take(at), lat.take(at), self.heights)
+
+    @lazy
+    def thinned(self) -> tuple[Place, Array | slice]:
+        """Fewer places that serve for what changes slowly, and which of them serves each.
+
+        On a large and fine DEM, one cell stands for each block of two by two.
+        """
+        if self.grid.window.size <= _LARGE or max(self.grid.spacing) > _FINE:
+            return self.places, slice(None)
+        block = (self.rows // 2 - self.window.top // 2) * self.window.shape[1]
+        block += self.cols // 2 - self.window.left // 2
+        _, first, which = np.unique(block, return_index=True, return_inverse=True)
+        return Place(*(part[first] for part in self.places)), which
+
+
+class Layout(NamedTuple):
+    """How patches add up to results, in a buffer of ``size`` places.
+
+    A patch adds ``shares[shape]`` of itself at ``target + offsets``. The results are at ``wanted``.
+    """
+
+    target: Array
+    shape: Array
+    shares: Array
+    offsets: Array
+    wanted: Array
+    size: int
+
+    @classmethod
+    def one_each(cls, count: int) -> "Layout":
+        """Every patch is a result."""
+        each, whole = np.arange(count), np.ones((1, 1), np.float32)
+        return cls(each.astype(np.int32), np.zeros(count, np.uint8), whole, each[:1], each, count)
 
 
 class Strip:
@@ -20,51 +80,70 @@ class Strip:
 
     Attributes
     ----------
-    rows, cols : of each wanted cell, in the DEM.
     fields : (n, cells), the mesh's height and albedos there.
     quad : each patch's quad, counted in the whole tile.
-    corner, offsets, inner, size : patches add up in a buffer of ``size`` cells with a border.
-        A patch's four cells are at ``corner + offsets``, and the wanted ones at ``inner``.
+    layout : patches add up on their four cells, in a buffer of the window with a border.
     """
 
     def __init__(
         self, tile: Tile, window: Window, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool
     ) -> None:
-        self.window, self._grid = window, grid
+        self.window, self._mesh, self._frame = window, mesh, frame
         self.wanted = tile.wanted[window.within(tile.window)]
         self.patches = cut(mesh, window, self.wanted, frame, whole_quads)
         rows, cols = np.nonzero(self.wanted)
-        self.rows, self.cols = rows + window.top, cols + window.left
         self.fields = mesh.fields[:, *window.within(mesh.window)][:, self.wanted]
+        self.cells = Cells(grid, window, rows + window.top, cols + window.left, self.fields[0])
         width = window.shape[1]
         self.quad = self.patches.quad + np.int32((window.top - tile.window.top) * (width + 1))
-        self.corner = self.patches.quad + self.patches.quad // np.int32(width + 1)
-        self.offsets = np.array([0, 1, width + 2, width + 3])
-        self.inner = (rows + 1) * (width + 2) + cols + 1
-        self.size = window.grown(1).size
+        self.layout = Layout(
+            self.patches.quad + self.patches.quad // np.int32(width + 1),
+            self.patches.shape,
+            CELL_SHARES,
+            np.array([0, 1, width + 2, width + 3]),
+            (rows + 1) * (width + 2) + cols + 1,
+            window.grown(1).size,
+        )
+
+    def __len__(self) -> int:
+        return len(self.cells)
 
     @lazy
-    def places(self) -> Place:
-        """Where its cells are."""
-        lon, lat = self._grid.lonlat_cells(self.window)
-        return Place(lon[self.wanted], lat[self.wanted], self.fields[0])
+    def ground(self) -> Array:
+        """(3, cells): the normal of the ground, from each cell's four neighbours."""
+        z = self._mesh.fields[0][self.window.grown(1).within(self._mesh.window)]
+        rises = (z[2:, 1:-1] - z[:-2, 1:-1])[self.wanted], (z[1:-1, 2:] - z[1:-1, :-2])[self.wanted]
+        return ground_normal(self._frame, np.array(rises) / 2)
 
     def to_cells(self, values: Array) -> Array:
         """(n, cells) from (n, patches): the plan-area-weighted means."""
-        cells = np.zeros((len(values), self.size), np.float32)
-        for offset, shares in zip(self.offsets, CELL_SHARES[self.patches.shape].T, strict=True):
+        target, shape, shares, offsets, index, size = self.layout
+        cells = np.zeros((len(values), size), np.float32)
+        for offset, share in zip(offsets, shares[shape].T, strict=True):
             for total, row in zip(cells, values, strict=True):
-                total += np.bincount(self.corner + offset, shares * row, self.size)
-        return cells[:, self.inner]
+                total += np.bincount(target + offset, share * row, size)
+        return cells[:, index]
 
     @lazy
     def home(self) -> Array:
         """For each patch, the wanted cell that it covers most."""
-        cell = np.full(self.size, -1)
-        cell[self.inner] = np.arange(len(self.inner))
-        around = cell[self.corner[:, None] + self.offsets]
-        best = np.where(around < 0, -1, CELL_SHARES[self.patches.shape]).argmax(axis=1)
+        target, shape, shares, offsets, index, size = self.layout
+        cell = np.full(size, -1)
+        cell[index] = np.arange(len(index))
+        around = cell[target[:, None] + offsets]
+        best = np.where(around < 0, -1, shares[shape]).argmax(axis=1)
         return around[np.arange(len(best)), best]
+
+
+def spread_over(tile: Tile, grid: Grid) -> Cells:
+    """Some of a tile's cells from all over it, with its lowest and its highest."""
+    rows, cols = np.nonzero(tile.wanted)
+    heights = tile.fields[0][tile.window.within(tile.near)][tile.wanted]
+    # Golden-ratio spacing cannot fall into step with the rows, as every n-th cell can.
+    evenly = np.arange(_SPREAD_CELLS) * (np.sqrt(5) - 1) / 2 % 1 * len(rows)
+    some = np.unique([*evenly.astype(int), heights.argmin(), heights.argmax()])
+    window = tile.window
+    return Cells(grid, window, rows[some] + window.top, cols[some] + window.left, heights[some])
 
 
 def strips(tile: Tile, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool) -> list[Strip]:

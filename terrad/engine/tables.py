@@ -8,8 +8,8 @@ import numpy as np
 from terrad.arrays import Array
 from terrad.engine.kernels import TERMS, tabulate
 from terrad.solar.position import Direction
-from terrad.terrain.horizon import sky_sector
-from terrad.terrain.sunframe import TOP, altitude_code, code_altitudes
+from terrad.terrain.altitudes import TOP, altitude_code
+from terrad.terrain.horizon import sky_sectors
 
 SKY_VIEW_AZIMUTHS = 36
 
@@ -62,9 +62,8 @@ def sun_table(
 def sky_view_table() -> Table:
     """Rows whose sum, dotted with a normal, is its sky view factor."""
     azimuths = np.arange(SKY_VIEW_AZIMUTHS) * (360 / SKY_VIEW_AZIMUTHS)
-    sector = sky_sector(np.radians(azimuths)[:, None], code_altitudes())
     rows = _aligned_zeros((SKY_VIEW_AZIMUTHS, TOP + 1, TERMS))
-    rows[..., :3] = np.stack(np.broadcast_arrays(*sector), axis=-1) / SKY_VIEW_AZIMUTHS
+    rows[..., :3] = sky_sectors(SKY_VIEW_AZIMUTHS)
     return Table(rows, azimuths)
 
 

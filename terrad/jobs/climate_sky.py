@@ -15,12 +15,14 @@ from terrad.io.tables import Dialect
 from terrad.jobs.options import SkyOptions
 from terrad.jobs.region import Region
 from terrad.report import Report
-from terrad.sky.base import Sky, slack
+from terrad.sky.base import HOURLY_TRANSPOSITION, Sky, slack
+from terrad.sky.clear import Place
 from terrad.sky.climate import ClimateSky, above_atmosphere
 from terrad.sky.climate_field import DAY, HOUR, MONTH, Field
 from terrad.solar.daily import average_day_extraterrestrial
 from terrad.solar.diffuse_fraction import HOURLY
-from terrad.solar.periods import DEFAULT_YEAR, Span, midnights, time_label
+from terrad.solar.periods import DEFAULT_YEAR, Span, Steps, midnights, time_label
+from terrad.solar.split import DEFAULT_SPLIT, hourly_beam
 
 #: What twilight and the size of a source's cell may add to a mean [W/m²] near polar night.
 _TWILIGHT = 10.0
@@ -52,7 +54,8 @@ def load_climate_sky(options: SkyOptions, region: Region) -> Sky:
         placed = any(part.lon is not None for part in records if part.quantity == "kt")
         ghi = _from_clearness(ghi if placed else _across(ghi, region), average_days)
     _check_plausible(ghi, source, report)
-    dhi, correlation = _diffuse(options.get("diffuse_fraction"), source, sources.get("dhi"), report)
+    chosen, split = options.get("diffuse_fraction"), _split(options, source)
+    dhi, correlation = _diffuse(chosen, split, source, sources.get("dhi"), report)
     if dhi and np.nansum(_excess(dhi, ghi, region)) > 0:
         raise TerradError(
             f"{sources['dhi'].path}: the diffuse is larger than the global; check its unit, and "
@@ -61,14 +64,18 @@ def load_climate_sky(options: SkyOptions, region: Region) -> Sky:
     profile = _profile(options.get("profile"), average_days, source)
     report.settings.update(
         profile=profile if ghi.step != HOUR else None,
-        diffuse_fraction="measured" if dhi else correlation,
+        diffuse_fraction="measured" if dhi else split or correlation,
         average_days=average_days,
     )
     _note_zone(source, region)
     temp_air, wind_speed, albedo = map(sources.get, ("temp_air", "wind_speed", "albedo"))
+    whole = _without_gaps(ghi, source, report)
+    if split not in (None, "erbs"):
+        dhi = _completed_diffuse(whole, dhi, str(split), source, region)
     return ClimateSky(
-        ghi=_without_gaps(ghi, source, report),
+        ghi=whole,
         dhi=dhi,
+        transposition=HOURLY_TRANSPOSITION if ghi.step == HOUR else ClimateSky.transposition,
         profile=profile,
         correlation=correlation,
         average_days=average_days,
@@ -149,8 +156,41 @@ def _without_gaps(ghi: Field, source: Source, report: Report) -> Field:
     return ghi
 
 
+def _split(options: SkyOptions, source: Source) -> str | None:
+    """The model that splits hours of global; None where a correlation does."""
+    chosen, split = options.get("diffuse_fraction"), options.get("split")
+    named = chosen not in (None, "measured")
+    if split and named:
+        raise TerradError(f"--split and --diffuse-fraction {chosen} both set the diffuse: give one")
+    if split and source.field.step != HOUR:
+        raise TerradError(
+            f"{source.path}: --split is for hours, not {source.parts[0].form}; "
+            "use --diffuse-fraction"
+        )
+    return None if named or source.field.step != HOUR else split or DEFAULT_SPLIT
+
+
+def _completed_diffuse(
+    ghi: Field, dhi: Field | None, split: str, source: Source, region: Region
+) -> Field:
+    """Hourly diffuse on the times and places of the global: as given, or else by ``split``."""
+    lon, lat = (axis.ravel() for axis in np.meshgrid(ghi.lon, ghi.lat))
+    given = np.full((len(lon), len(ghi.values)), np.nan)
+    if dhi:
+        given[:] = [dhi.at(*place, ghi.stamps) for place in zip(lon, lat, strict=True)]
+    if np.isnan(given).any():
+        region.report.settings["split"] = split
+        edges = np.append(ghi.stamps, ghi.stamps[-1] + 1).astype("datetime64[s]") - ghi.offset
+        heights = [np.mean(part.elevation) for part in source.parts if part.elevation is not None]
+        places = Place(lon, lat, np.full(len(lon), np.mean(heights or 0.0)))
+        clear = region.atmosphere.clear_hours(Steps.between(edges, 10), places)
+        total = ghi.values.reshape(len(ghi.values), -1).T
+        given = np.where(np.isnan(given), total - hourly_beam(split, total, clear), given)
+    return replace(ghi, values=given.T.reshape(ghi.values.shape))
+
+
 def _diffuse(
-    chosen: str | None, ghi: Source, dhi: Source | None, report: Report
+    chosen: str | None, split: str | None, ghi: Source, dhi: Source | None, report: Report
 ) -> tuple[Field | None, str]:
     """The measured diffuse, if it is to be used, and the correlation for what it leaves."""
     form = ghi.parts[0].form
@@ -175,7 +215,8 @@ def _diffuse(
         return None, str(chosen)
     if not usable:
         reason = f"{dhi.path.name} is not of the same kind as" if dhi else "There is no diffuse in"
-        report.note(f"{reason} {ghi.path.name}, so the diffuse comes from Erbs' correlation.")
+        model = "Erbs' correlation" if split in (None, "erbs") else f"the global (--split {split})"
+        report.note(f"{reason} {ghi.path.name}, so the diffuse comes from {model}.")
     return usable.field if usable else None, "erbs"
 
 

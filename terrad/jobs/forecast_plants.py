@@ -12,14 +12,14 @@ from terrad.io.plants import read_plants
 from terrad.io.tables import Dialect
 from terrad.jobs.ground import DemGround
 from terrad.jobs.options import FilePath
-from terrad.jobs.run import enabled
 from terrad.jobs.scene import Scene
-from terrad.jobs.setting import resolve_setting
+from terrad.jobs.setting import resolve_effects, resolve_setting
+from terrad.jobs.viewpoints import Viewpoints
 from terrad.pv.plants import Output, Plant, plant_output, with_total
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED
 from terrad.sky.clear import Place
 from terrad.sky.weather import WeatherSky
-from terrad.solar.periods import Steps, month_index
+from terrad.solar.periods import Steps
 from terrad.terrain.grid import wrap
 from terrad.terrain.horizon import Horizon
 
@@ -81,8 +81,8 @@ def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output
     heights = scene.ground.elevation(lon, lat) + [plant.height for plant in plants]
     if outside := (sky.nodes.locate(Place(lon, lat, heights))[2] > 1).sum():
         report.note(f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.")
-    shadows, sky_view = (enabled(scene.options, name) for name in ("shadows", "sky_view"))
-    report.settings.update(shadows=shadows, sky_view=sky_view)
+    shadows, sky_view, _ = effects = resolve_effects(scene.options, report)
+    viewpoints = Viewpoints(scene.ground, scene.albedo, effects, len(plants))
     steps, outputs = Steps.moments(times), []
     advance = report.progress("Computing plants", len(plants))
     for plant, height in zip(plants, heights, strict=True):
@@ -94,9 +94,8 @@ def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output
                 setting.atmosphere.clear_sky(steps, Place(plant.lon, plant.lat, height)),
                 sky,
                 setting.transposition,
-                scene.albedo.at(plant.lon, plant.lat)[month_index(times, plant.lon)],
+                viewpoints.at(plant.lon, plant.lat, plant.height, mean),
                 horizons if shadows else [],
-                mean,
             )
         )
         advance()

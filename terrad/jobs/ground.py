@@ -14,9 +14,10 @@ from terrad.io.dem import Mosaic, open_dem
 from terrad.io.raster import fill_voids, overlaps
 from terrad.jobs.area import bounded
 from terrad.report import Report
+from terrad.solar.position import Direction
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.horizon import Horizon
-from terrad.terrain.relief import REACH, Level, halve, march_horizon, sight_distance
+from terrad.terrain.relief import REACH, Level, ground_normal, halve, march_horizon, sight_distance
 
 MOST_CELLS = 20_000_000_000
 #: The finest level of detail that is held in memory has at most this many cells.
@@ -43,7 +44,7 @@ class DemGround:
     ) -> None:
         self.grid, self.name = dem.grid, dem.name
         self._dem, self._surroundings, self._report = dem, surroundings, report
-        self._sea_level = sea_level
+        self.scope, self._sea_level = scope, sea_level
         self._step = 1
         while scope.coarsened(self._step).size > _OVERVIEW_CELLS:
             self._step *= 2
@@ -123,6 +124,14 @@ class DemGround:
             own = around.at(np.floor(row + 0.5), np.floor(col + 0.5))
             heights[members] = np.where(np.isnan(own), np.nan, around.at(row, col))
         return heights.reshape(lon.shape)
+
+    def normal(self, lon: float, lat: float) -> Direction:
+        """The ground's, from the neighbours a cell away; one-sided next to nodata."""
+        row, col = self.grid.locate(lon, lat)
+        steps = np.array([[[-1, 0, 1], [0, 0, 0]], [[0, 0, 0], [-1, 0, 1]]])
+        rises = np.diff(self.elevation(*self.grid.lonlat(row + steps[0], col + steps[1])))
+        per_cell = np.nansum(rises, axis=1) / np.maximum(np.isfinite(rises).sum(axis=1), 1)
+        return Direction(*ground_normal(self.grid.frame(row, col), per_cell).tolist())
 
     def seems_swapped(self, lon: float, lat: float) -> bool:
         """Whether there is ground where longitude and latitude [deg] change places."""
@@ -219,10 +228,8 @@ class DemGround:
             )
         levels = {step: Level(heights, window, step)}
         while step < max(self.extent.shape):
-            odd = np.reshape(window, (2, 2)) % 2
-            heights = halve(np.pad(heights, odd, constant_values=np.nan))
-            window, step = window.coarsened(2), step * 2
-            levels[step] = Level(heights, window, step)
+            levels[2 * step] = levels[step].halved()
+            step *= 2
         return levels, (float(low), float(high))
 
 
@@ -233,7 +240,8 @@ def _within_sight(window: Window, grid: Grid) -> Window:
     return window.grown(max(int(sight_distance(_EVEREST) / metres), REACH))
 
 
-def _nearest_cell(lon: float, lat: float, grid: Grid) -> Window:
+def nearest_cell(lon: float, lat: float, grid: Grid) -> Window:
+    """The grid's cell at a place [deg], or the nearest on its edge."""
     place = np.clip(np.nan_to_num(grid.locate(lon, lat)), 0, np.subtract(grid.shape, 1))
     row, col = np.rint(place).astype(int).tolist()
     return Window(row, row + 1, col, col + 1)
@@ -255,7 +263,7 @@ def open_ground(
     if place is None:
         window = scope = bounded(options.get("bounds"), mosaic.grid)
     else:
-        window = scope = _nearest_cell(*place, mosaic.grid)
+        window = scope = nearest_cell(*place, mosaic.grid)
     if window != mosaic.grid.window:
         scope = _within_sight(window, mosaic.grid).clipped(mosaic.grid.window)
     if scope.size > MOST_CELLS:

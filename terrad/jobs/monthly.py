@@ -17,9 +17,13 @@ from terrad.sky.clear import LINKE_RANGE, Atmosphere, UniformTurbidity
 
 if TYPE_CHECKING:
     from terrad.io.raster import Raster
+    from terrad.jobs.ground import DemGround
     from terrad.terrain.grid import Grid
+    from terrad.terrain.relief import Level
 
 DEFAULT_ALBEDO = 0.2
+#: The albedo of far terrain is held in at most so many blocks.
+_FAR_BLOCKS = 65_536
 _TABLES = (".csv", ".txt", ".tsv", ".xlsx")
 _LIMITS = {
     "--albedo": (0.0, 1.0, "divide percent by 100, or declare a raster's scale"),
@@ -47,6 +51,26 @@ class Albedo:
                 f"{DEFAULT_ALBEDO} is used there."
             )
         return np.where(void, np.float32(DEFAULT_ALBEDO), values)
+
+    def coarse_levels(self, ground: "DemGround") -> "list[Level]":
+        """Ever coarser copies of the raster over all terrain in sight, with NaN for its gaps."""
+        if self.raster is None:
+            return []
+        from terrad.terrain.relief import Level
+
+        levels = []
+        for window in dict.fromkeys((ground.scope, ground.extent)):
+            step = 1
+            while window.coarsened(step).size > _FAR_BLOCKS:
+                step *= 2
+            blocks = window.coarsened(step)
+            values = self.raster.read_on(ground.grid.part(blocks, step))
+            levels.append(Level(np.clip(values, 0, 1), blocks, step))
+            while levels[-1].step < max(window.shape):
+                levels.append(levels[-1].halved())
+            if ground.extent == ground.grid.window:
+                break
+        return sorted(levels, key=lambda level: level.step)
 
     def at(self, lon: float, lat: float) -> Array:
         """Twelve values at one place [deg]."""

@@ -18,7 +18,9 @@ CHOICES = {
     "by": ("month", "day", "hour", "total", "minute"),
     "z_unit": ("m", "ft", "us-ft"),
     "clear_sky": ("esra", "kasten-young", "remund-page"),
-    "transposition": ("muneer", "hay", "isotropic"),
+    "transposition": ("muneer", "perez", "hay", "isotropic"),
+    "split": ("ensemble", "dirint", "erbs", "clear-sky-index"),
+    "reflection": ("terrain", "local"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "stamp": ("start", "middle", "end"),
@@ -82,6 +84,7 @@ class ShadingOptions(DemOptions, total=False):
     albedo: Monthly
     shadows: bool
     sky_view: bool
+    reflection: str | None
 
 
 class MeshOptions(TypedDict, total=False):
@@ -115,6 +118,7 @@ class StationOptions(RecordOptions, total=False):
     interpolation: str | None
     distance_weight: float | None
     sunshine_model: str | None
+    split: str | None
 
 
 class SkyOptions(StationOptions, AtmosphereOptions, total=False):
@@ -188,6 +192,7 @@ class ForecastOptions(
     stamp: str | None
     units: str | None
     distance_weight: float | None
+    split: str | None
     single_factor: bool
     transposition: str | None
 
@@ -228,6 +233,8 @@ class SiteOptions(RasterOptions, PeriodOptions, PlantOptions, ConstraintOptions,
 
 
 class ValidateOptions(OutputOptions, StationOptions, AtmosphereOptions, DemOptions, total=False):
+    albedo: Monthly
+    reflection: str | None
     year: int | None
     start: str | date | None
     end: str | date | None

@@ -13,13 +13,14 @@ from terrad.io.tables import Dialect
 from terrad.jobs.monthly import resolve_albedo
 from terrad.jobs.options import FilePath, Files, PointOptions
 from terrad.jobs.point_result import PointSeries, mounting_table, write_outputs
-from terrad.jobs.run import enabled, refuse_without, start_run
-from terrad.jobs.setting import Setting, resolve_setting, resolve_surface
+from terrad.jobs.run import refuse_without, start_run
+from terrad.jobs.setting import Setting, resolve_effects, resolve_setting, resolve_surface
+from terrad.jobs.viewpoints import Viewpoints
 from terrad.report import Report
 from terrad.sky.clear import Place
-from terrad.sky.spot import Daylight, Spot
+from terrad.sky.spot import Spot, best_plane, period_sums
+from terrad.sky.surroundings import Daylight, Surroundings
 from terrad.solar.periods import Periods, Steps
-from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS, Surface, plane_angles
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
@@ -83,19 +84,17 @@ def point_series(
         albedo = resolve_albedo(
             options, setting.sky.albedo, ground.grid if ground else None, report
         )
+        sensor = setting.sky.sensor_at(lon, lat, elevation)
+        if sensor and ground and horizon is None and surface.kind == "fixed" and not surface.tilt:
+            report.note(f"The place is that of {sensor.name}, and has the horizon of its sensor.")
+            skyline = sensor.horizon
         own_horizon = skyline if horizon is None else None
         run.reserve("series.csv", "mountings.csv", *["horizon.txt"] * (own_horizon is not None))
-        switches = {name: enabled(options, name) for name in ("shadows", "sky_view")}
-        report.settings.update(place._asdict(), **switches)
-        spot = Spot(
-            place,
-            setting.atmosphere,
-            setting.sky,
-            setting.transposition,
-            albedo.at(lon, lat),
-            skyline,
-            **switches,
-        )
+        report.settings.update(place._asdict())
+        viewpoints = Viewpoints(ground, albedo, resolve_effects(options, report))
+        with report.timed("horizon"):
+            around = _surroundings(viewpoints, place, skyline)
+        spot = Spot(place, setting.atmosphere, setting.sky, setting.transposition, around)
         if surface.kind == "terrain" and ground:
             surface = _ground_plane(ground, place, surface)
         with report.timed("radiation"):
@@ -194,17 +193,14 @@ def _periods(setting: Setting, by: str) -> Periods:
     return setting.periods(by)
 
 
+def _surroundings(viewpoints: Viewpoints, place: Place, skyline: Horizon | None) -> Surroundings:
+    ground = viewpoints.ground
+    height = place.elevation - float(ground.elevation(place.lon, place.lat)) if ground else 0.0
+    return viewpoints.at(place.lon, place.lat, max(height, 0.0), skyline)
+
+
 def _ground_plane(ground: "DemGround", place: Place, surface: Surface) -> Surface:
-    """The slope between the neighbours a cell away; one-sided next to nodata."""
-    grid = ground.grid
-    row, col = grid.locate(place.lon, place.lat)
-    steps = np.array([[[-1, 0, 1], [0, 0, 0]], [[0, 0, 0], [-1, 0, 1]]])
-    rises = np.diff(ground.elevation(*grid.lonlat(row + steps[0], col + steps[1])))
-    per_cell = np.nansum(rises, axis=1) / np.maximum(np.isfinite(rises).sum(axis=1), 1)
-    normal = np.append(-np.linalg.solve(grid.frame(row, col).T, per_cell), 1)
-    tilt, azimuth = (
-        round(float(a), 1) for a in plane_angles(Direction(*normal / np.linalg.norm(normal)))
-    )
+    tilt, azimuth = (round(float(a), 1) for a in plane_angles(ground.normal(place.lon, place.lat)))
     return replace(surface, kind="fixed", tilt=tilt, azimuth=azimuth)
 
 
@@ -218,11 +214,11 @@ def _minutes(by: str, days: float) -> int:
 def _series(spot: Spot, periods: Periods, surface: Surface, daylight: Daylight) -> Components:
     """``daylight`` has the run's own periods, unless they are minutes or hours."""
     if daylight.steps.count == len(periods):
-        return Components(*daylight.sums(surface))
+        return Components(*period_sums(daylight, surface))
     minutes = _minutes(periods.by, periods.days)
     at_once = _STEPS_AT_ONCE // (1 if periods.by == "minute" else 60 // minutes)
     parts = (periods.edges[i : i + at_once + 1] for i in range(0, len(periods), at_once))
-    sums = [spot.daylight(Steps.between(edges, minutes)).sums(surface) for edges in parts]
+    sums = [period_sums(spot.daylight(Steps.between(edges, minutes)), surface) for edges in parts]
     return Components(*np.hstack(sums))
 
 
@@ -232,7 +228,7 @@ def _mountings(daylight: Daylight, surface: Surface, lat: float) -> dict[str, Su
     return {
         "horizontal": Surface(),
         "fixed": surface if surface.kind == "fixed" and surface.tilt else by_latitude,
-        "best-tilt": daylight.best_plane(),
+        "best-tilt": best_plane(daylight),
         **{kind: replace(surface, kind=kind) for kind in TRACKERS},
     }
 
@@ -241,7 +237,8 @@ def _compare(daylight: Daylight, mountings: Mapping[str, Surface]) -> dict[str, 
     """A row of angles, sums and gain for each mounting; NaN for what it does not have."""
     rows: dict[str, dict[str, float]] = {}
     for name, surface in mountings.items():
-        sums, fixed = Components(*daylight.sums(surface).sum(axis=1)), surface.kind == "fixed"
+        sums = Components(*period_sums(daylight, surface).sum(axis=1))
+        fixed = surface.kind == "fixed"
         level = rows["horizontal"]["global"] if rows else round(sums.total, 4)
         rows[name] = {
             "tilt": float(surface.tilt) if fixed else np.nan,

@@ -69,7 +69,7 @@ class PointSeries:
         """The horizon's height by azimuth [deg, clockwise from north], named as in pvlib."""
         import pandas as pd
 
-        if (horizon := self._spot.horizon) is None:
+        if (horizon := self._spot.surroundings.horizon) is None:
             return None
         azimuths = pd.Index(np.degrees(horizon.azimuths).round(9), name="horizon_azimuth")
         return pd.Series(np.degrees(horizon.altitudes), azimuths, name="horizon_elevation")
@@ -111,9 +111,8 @@ class PointSeries:
 
         yields = {name: row["global"] for name, row in self._mountings.items()}
         title, spot = f"Solar radiation at {self._place}", self._spot
-        return point_figure(
-            title, self._summary, self._periods, self._sums, yields, spot.place.lat, spot.horizon
-        )
+        lat, horizon = spot.place.lat, spot.surroundings.horizon
+        return point_figure(title, self._summary, self._periods, self._sums, yields, lat, horizon)
 
     @property
     def _columns(self) -> dict[str, Array]:

@@ -2,30 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
-from terrad.arrays import Array, Values
 from terrad.report import Report
 from terrad.sky.clear import Atmosphere
 from terrad.solar.periods import Span
-from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
-    from pyproj import CRS
-
-
-class Ground(Protocol):
-    """A DEM, asked about single places [deg]."""
-
-    @property
-    def crs(self) -> "CRS":
-        """Its coordinate system."""
-
-    def elevation(self, lon: Values, lat: Values) -> Array:
-        """Heights [m]; NaN outside the DEM and on nodata."""
-
-    def horizon(self, lon: float, lat: float, height: float = 0.0) -> Horizon | None:
-        """The horizon ``height`` metres above the ground; None where `elevation` is NaN."""
+    from terrad.jobs.ground import DemGround
 
 
 @dataclass(frozen=True)
@@ -46,7 +30,7 @@ class Region:
     zone: tzinfo
     span: Span | None
     atmosphere: Atmosphere
-    ground: Ground | None
+    ground: "DemGround | None"
     report: Report
     part_days: bool = False
 

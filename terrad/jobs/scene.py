@@ -13,18 +13,18 @@ from terrad import __version__
 from terrad.arrays import Array, Times
 from terrad.engine import runners
 from terrad.engine.faces import Faces, join
-from terrad.engine.kernels import GROUP
 from terrad.engine.lattice import Lattice
 from terrad.engine.model import Derive, Model, Tile
 from terrad.engine.radiation import STATIC, radiate, triangulate
+from terrad.engine.vectors import GROUP
 from terrad.errors import TerradError
 from terrad.io.dem import Dem
 from terrad.io.store import Piece, Store, fingerprint
 from terrad.jobs.area import Area, resolve_area, tile_windows
 from terrad.jobs.ground import DemGround, open_ground
 from terrad.jobs.monthly import Albedo, resolve_albedo
-from terrad.jobs.run import Run, enabled
-from terrad.jobs.setting import Setting, resolve_setting, resolve_surface
+from terrad.jobs.run import Run
+from terrad.jobs.setting import Setting, resolve_effects, resolve_setting, resolve_surface
 from terrad.solar.periods import Periods, Span, Steps
 from terrad.solar.surfaces import Surface
 from terrad.terrain.grid import Grid, Window
@@ -115,12 +115,15 @@ class Scene:
         with self.run.report.timed("read"):
             _ = self.ground.height_range  # The one pass over the whole DEM.
         lattice = Lattice.over(self.ground.grid, setting.atmosphere)
-        switches = {name: enabled(options, name) for name in ("shadows", "sky_view")}
-        self.run.report.settings.update(switches)
+        effects = resolve_effects(options, self.run.report)
+        far_albedo = []
+        if layers and effects.reflection == "terrain":
+            with self.run.report.timed("read"):
+                far_albedo = self.albedo.coarse_levels(self.ground)
         return Model(
             lattice, setting.sky, setting.transposition, self.surface, steps, moments, merge,
-            self.albedo.monthly, layers=tuple(layers), derive=derive,
-            faces=bool(options.get("mesh")), **switches,
+            self.albedo.monthly, far_albedo, *effects, tuple(layers), derive,
+            bool(options.get("mesh")),
         )  # fmt: skip
 
     def _check_size(self, all_bands: int, bands: int) -> None:
@@ -242,7 +245,7 @@ class Scene:
         tolerances = np.array([height, *[albedo] * (len(fields) - 1)])
         far = ground.far_levels(window, float(heights[wanted].min()))
         beyond = ground.beyond(near) if np.isnan(fields[0]).any() else None
-        return Tile(window, wanted, near, fields, tolerances, beyond, far)
+        return Tile(window, wanted, near, fields, tolerances, beyond, far, ground.extent)
 
 
 def open_scene(

@@ -3,18 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from terrad.errors import TerradError
 from terrad.jobs.monthly import resolve_atmosphere
 from terrad.jobs.options import RANGES
-from terrad.jobs.region import Ground, Region
+from terrad.jobs.region import Region
 from terrad.jobs.run import enabled, flag
 from terrad.report import Report
 from terrad.sky.base import Sky, slack
 from terrad.sky.clear import Atmosphere
+from terrad.sky.surroundings import TerrainEffects
 from terrad.solar.periods import (
     DEFAULT_YEAR,
     HOUR,
@@ -27,16 +28,20 @@ from terrad.solar.periods import (
 )
 from terrad.solar.surfaces import Surface
 
+if TYPE_CHECKING:
+    from terrad.jobs.ground import DemGround
+
 MOST_DAYS = 36_600
 #: The sources of sky, each with its options. These mean nothing without a source that takes them.
 _SOURCES = {
     "stations": (
         "station_list", "station_crs", "column", "units", "stamp", "interpolation",
-        "distance_weight", "sunshine_model", "single_factor",
+        "distance_weight", "sunshine_model", "split", "single_factor",
     ),
-    "climate": ("profile", "diffuse_fraction", "average_days", "units"),
+    "climate": ("profile", "diffuse_fraction", "average_days", "units", "split"),
     "weather": (
-        "weather_variable", "accumulation", "units", "stamp", "distance_weight", "single_factor",
+        "weather_variable", "accumulation", "units", "stamp", "distance_weight", "split",
+        "single_factor",
     ),
 }  # fmt: skip
 
@@ -92,7 +97,7 @@ class Setting:
 def resolve_setting(
     options: Mapping[str, Any],
     bounds: tuple[float, float, float, float],
-    ground: Ground | None,
+    ground: "DemGround | None",
     report: Report,
     span: Span | None = None,
     part_days: bool = False,
@@ -112,9 +117,16 @@ def resolve_setting(
         sky = _load_sky(options, region)
         if typical:
             sky = _typical(sky, region, dated=days is not None)
-    transposition = options.get("transposition") or sky.transposition
+    transposition = transposition_model(options, sky.transposition)
     report.settings.update(sky=sky.name, transposition=transposition, typical_year=typical)
     return Setting(region, sky, transposition, days)
+
+
+def transposition_model(options: Mapping[str, Any], default: str) -> str:
+    """The user's, else the sky source's. One factor scales the clear sky, so it keeps Muneer's."""
+    if options.get("single_factor"):
+        default = Sky.transposition
+    return options.get("transposition") or default
 
 
 def _typical(sky: Sky, region: Region, dated: bool) -> Sky:
@@ -161,6 +173,20 @@ def resolve_surface(options: Mapping[str, Any], default: str, report: Report) ->
     return surface
 
 
+def resolve_effects(options: Mapping[str, Any], report: Report) -> TerrainEffects:
+    """What terrain does to the light, from `terrad.jobs.options.ShadingOptions`."""
+    sky_view, reflection = enabled(options, "sky_view"), options.get("reflection")
+    if reflection == "terrain" and not sky_view:
+        raise TerradError(
+            "--reflection terrain needs the view of the terrain that --no-sky-view leaves out: "
+            "give one of them"
+        )
+    default = "terrain" if sky_view else "local"
+    effects = TerrainEffects(enabled(options, "shadows"), sky_view, reflection or default)
+    report.settings.update(effects._asdict())
+    return effects
+
+
 def parse_moment(given: Any, options: Mapping[str, Any], option: str) -> datetime:
     """A clock time with its zone, which is its own offset or else the option ``timezone``."""
     try:
@@ -193,6 +219,8 @@ def _load_sky(options: Any, region: Region) -> Sky:
         if takers and value is not None and value is not False and not {*chosen} & {*takers}:
             needed = " or ".join(map(flag, takers))
             raise TerradError(f"{flag(name)} means nothing without {needed}: add that, or drop it")
+    if options.get("split") and options.get("single_factor"):
+        raise TerradError("--split and --single-factor both set the diffuse: give one")
     if chosen == ["stations"]:
         from terrad.jobs.station_sky import load_station_sky
 

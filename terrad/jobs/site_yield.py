@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,9 +16,9 @@ from terrad.jobs.deliver import Timeline
 from terrad.jobs.options import RANGES
 from terrad.jobs.run import number, refuse_without
 from terrad.jobs.scene import Scene
-from terrad.pv.performance import STEP_MINUTES, Panels, Performance
+from terrad.pv.performance import STEP_MINUTES, Panels, Performance, Traits, sky_traits
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, System
-from terrad.sky.base import LAPSE_RATE, Air, sky_light
+from terrad.sky.base import LAPSE_RATE, Air, never_dark, sky_light
 from terrad.sky.clear import Place
 from terrad.solar.periods import HOUR, Periods, Steps, month_index
 from terrad.solar.transposition import Components
@@ -87,7 +88,7 @@ def choose_year(scene: Scene) -> tuple[Scene, Year]:
             f"The run covers {year.timeline.title}, less than a year: yields, best tilts and "
             "ranks hold for that time only, and there are no annual figures."
         )
-    if setting.sky.name == "clear sky":
+    if setting.sky.is_cloudless:
         report.note(
             "The sky is cloudless, so yields are upper bounds: "
             "give --climate, --stations or --weather for real ones."
@@ -108,8 +109,11 @@ class _Yield:
         poa, open_poa = (Components(*map(layers.get, n)) for n in (Components._fields, _OPEN))
         panels = Panels(*(layers[name][0] for name in Panels._fields))
         across, up = _shares(layers["lon"][0], self.lons), _shares(layers["lat"][0], self.lats)
+        own = layers.get("probed")
+        if own is not None:
+            own = own.reshape(len(poa.beam), len(Traits._fields), -1)
         yields = sum(
-            series.specific_yield(poa, open_poa, panels) * share
+            series.specific_yield(poa, open_poa, panels, own) * share
             for series, (a, b) in zip(self.series, product(across, up), strict=True)
             if (share := a * b).any()
         )
@@ -143,10 +147,14 @@ def yield_layers(scene: Scene, year: Year) -> Derive:
         air = _air(scene, steps, place)
         clear = setting.atmosphere.clear_sky(steps, place)
         sky = setting.sky
-        light = sky_light(clear, sky.series(clear), setting.transposition, sky.split)
+        real = never_dark(sky.series(clear), clear)
+        light = sky_light(clear, real, setting.transposition, sky.split)
         series.append(Performance.simulate(clear, light, air, scene.surface, system))
     needs = (*Components._fields, *_OPEN, *Panels._fields, "lon", "lat")
-    return Derive(needs, _Yield(lons, lats, series, year.weights))
+    if not setting.sky.is_cloudless:
+        needs += ("probed",)
+    probe = partial(sky_traits, scene.surface)
+    return Derive(needs, _Yield(lons, lats, series, year.weights), probe)
 
 
 def _air(scene: Scene, steps: Steps, place: Place) -> Air:

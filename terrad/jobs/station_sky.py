@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,19 +10,28 @@ from terrad.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.io.minute_records import read_measurements
 from terrad.io.station_sites import OFF_THE_GROUND, listed
+from terrad.jobs.monthly import resolve_albedo
 from terrad.jobs.options import SkyOptions
-from terrad.jobs.region import Ground, Region
+from terrad.jobs.region import Region
+from terrad.jobs.setting import resolve_effects, transposition_model
+from terrad.jobs.viewpoints import Viewpoints
 from terrad.report import Report
 from terrad.sky import station_sunshine
-from terrad.sky.base import Sky
+from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.clear import Place
 from terrad.sky.interpolation import Interpolator, separation
 from terrad.sky.records import Record
 from terrad.sky.station_index import Network, station_network
+from terrad.sky.station_slots import Models
 from terrad.sky.stations import StationSky
+from terrad.sky.surroundings import Surroundings
 from terrad.sky.validation import Score, Trial, fit, suspects
 from terrad.solar.periods import SECOND, Span, midnights, month_index, to_local
+from terrad.solar.split import DEFAULT_SPLIT
 from terrad.terrain.horizon import Horizon
+
+if TYPE_CHECKING:
+    from terrad.jobs.ground import DemGround
 
 _SENSOR_HEIGHT = 2.0
 #: With no station this near [m], the user is warned; with none within the second, refused.
@@ -41,12 +50,14 @@ class Study:
     ----------
     days : the run's own days, among the network's.
     modelled : for each station, whether its global comes from sunshine.
+    surroundings : of the pyranometers that stand on the DEM.
     """
 
     network: Network
     days: slice
     modelled: Array
-    horizons: dict[str, Horizon | None]
+    models: Models
+    surroundings: dict[str, Surroundings]
 
     @property
     def run(self) -> Network:
@@ -70,7 +81,7 @@ def load_station_sky(options: SkyOptions, region: Region) -> Sky:
     network = study.run
     tell_error(study, interpolate, suspects(network, interpolate), report)
     _note_empty_days(study, bool(options.get("typical_year")), report)
-    return StationSky.of(network, study.network, interpolate, not options.get("single_factor"))
+    return StationSky.of(network, study.network, interpolate, study.models)
 
 
 def study_stations(records: Sequence[Record], options: Mapping[str, Any], region: Region) -> Study:
@@ -86,14 +97,22 @@ def study_stations(records: Sequence[Record], options: Mapping[str, Any], region
     wanted, dates = _dates(usable, region)
     start, end = midnights(dates[[0, -1]] + np.arange(2), region.zone)
     usable = [part for record in usable if len(part := record.between(start, end))]
-    horizons = {
-        name: _horizon(place, region.ground)
-        for name, place in {record.name: record.place for record in usable}.items()
-    }
+    places = {record.name: record.place for record in usable}
+    horizons = {name: _horizon(place, region.ground) for name, place in places.items()}
     usable = _from_sunshine(usable, options, horizons, region.report)
     # The sunshine models give open ground, having allowed for the horizon already.
-    measuring = {name: horizon for name, horizon in horizons.items() if name in with_global}
-    network = station_network(usable, dates, region.zone, region.atmosphere, measuring)
+    measuring = {name: places[name] for name in places if name in with_global and horizons[name]}
+    surroundings = _surroundings(measuring, horizons, options, region)
+    models = _models(usable, options, region)
+    network = station_network(usable, dates, region.zone, models, surroundings)
+    if network.doubts:
+        doubts = [f"{name} {doubt}" for name, doubt in network.doubts.items()]
+        more = f"; see run.json for {len(doubts) - 3} more" if len(doubts) > 3 else ""
+        region.report.note(
+            f"Records contradict the DEM's horizon, and are trusted: {'; '.join(doubts[:3])}"
+            f"{more}. Check the place and the clock."
+        )
+        region.report.results["doubtful_horizons"] = network.doubts
     days = _run_days(network, wanted, usable[0].source)
     known = np.isfinite(network.daily.kc)
     active = (known[days] if known[days].any() else known).sum(axis=0) > 0
@@ -108,16 +127,46 @@ def study_stations(records: Sequence[Record], options: Mapping[str, Any], region
         "from_sunshine": int(modelled.sum()),
         "with_horizon": sum(horizons[name] is not None for name in network.names),
     }
-    return Study(network, days, modelled, horizons)
+    return Study(network, days, modelled, models, surroundings)
 
 
-def _horizon(place: Place, ground: Ground | None) -> Horizon | None:
-    """The horizon from a station's stated height, where the DEM has smoothed its ridge away."""
+def _models(records: Sequence[Record], options: Mapping[str, Any], region: Region) -> Models:
+    split = None if options.get("single_factor") else options.get("split") or DEFAULT_SPLIT
+    hourly = np.mean([not record.daily for record in records])
+    if split and hourly:
+        region.report.settings["split"] = split
+    default = HOURLY_TRANSPOSITION if hourly >= 0.5 else Sky.transposition
+    return Models(region.atmosphere, transposition_model(options, default), split)
+
+
+def _sensor_height(place: Place, ground: "DemGround") -> float:
+    """Above the DEM [m]. A stated height counts where the DEM has smoothed its ridge away."""
+    above = place.elevation - float(ground.elevation(place.lon, place.lat))
+    return _SENSOR_HEIGHT + (above if 0 < above <= OFF_THE_GROUND else 0.0)
+
+
+def _horizon(place: Place, ground: "DemGround | None") -> Horizon | None:
     if ground is None:
         return None
-    above = place.elevation - float(ground.elevation(place.lon, place.lat))
-    lift = above if 0 < above <= OFF_THE_GROUND else 0.0
-    return ground.horizon(place.lon, place.lat, _SENSOR_HEIGHT + lift)
+    return ground.horizon(place.lon, place.lat, _sensor_height(place, ground))
+
+
+def _surroundings(
+    places: Mapping[str, Place],
+    horizons: Mapping[str, Horizon | None],
+    options: Mapping[str, Any],
+    region: Region,
+) -> dict[str, Surroundings]:
+    """Those of sensors on the DEM. Terrain shades them even in a run that leaves shade out."""
+    if not places or (ground := region.ground) is None:
+        return {}
+    albedo = resolve_albedo(options, None, ground.grid, region.report)
+    effects = resolve_effects(options, region.report)._replace(shadows=True, sky_view=True)
+    viewpoints = Viewpoints(ground, albedo, effects, len(places))
+    return {
+        name: viewpoints.at(place.lon, place.lat, _sensor_height(place, ground), horizons[name])
+        for name, place in places.items()
+    }
 
 
 def _dates(records: Sequence[Record], region: Region) -> tuple[Times | None, Times]:

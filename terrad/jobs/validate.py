@@ -12,7 +12,7 @@ from terrad.io.csv_writer import write_csv
 from terrad.io.minute_records import read_measurements
 from terrad.io.station_sites import bounds_of
 from terrad.jobs.options import StationOptions, TableOptions, ValidateOptions
-from terrad.jobs.region import Ground, Region
+from terrad.jobs.region import Region
 from terrad.jobs.run import refuse_without, start_run
 from terrad.jobs.setting import resolve_setting
 from terrad.jobs.station_sky import Study, chosen_method, study_stations, tell_error
@@ -83,7 +83,7 @@ def validate_stations(*, dem: Any = None, **options: Unpack[ValidateOptions]) ->
             start, end = network.day_edges[[0, -1]]
             records = [record.between(start, end) for record in records]
             diffuse = check_diffuse(
-                records, network.dates, region.zone, region.atmosphere, study.horizons
+                records, network.dates, region.zone, study.models, study.surroundings
             )
             tables = {
                 "scores": _scores(study, trials),
@@ -121,20 +121,21 @@ def validate_stations(*, dem: Any = None, **options: Unpack[ValidateOptions]) ->
 
 
 def _load(dem: Any, options: Mapping[str, Any], report: Report) -> tuple[list[Record], Region]:
-    ground: Ground | None = None
-    centre = None
+    ground = centre = None
     if dem is not None:
         from terrad.jobs.ground import open_ground
 
-        ground = opened = open_ground(dem, options, report)
-        centre = opened.grid.centre
+        ground = open_ground(dem, options, report)
+        centre = ground.grid.centre
     elif options.get("crs") is not None:
         raise TerradError(
             "--crs means nothing without --dem: add that, or give --station-crs for the "
             "stations' own"
         )
     else:
-        refuse_without("dem", options, "z_unit", "sea_level", "surroundings")
+        refuse_without(
+            "dem", options, "z_unit", "sea_level", "surroundings", "albedo", "reflection"
+        )
     with report.timed("reading"):
         records = read_measurements(options, report, relief=ground, centre=centre)
     of_stations = StationOptions.__optional_keys__ - TableOptions.__optional_keys__ - {"timezone"}

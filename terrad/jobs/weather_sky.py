@@ -14,12 +14,13 @@ from terrad.io.weather.read import read_weather
 from terrad.io.weather.steps import DARK, DAY, brightest_sun
 from terrad.jobs.options import SkyOptions
 from terrad.jobs.region import Region
-from terrad.sky.base import LAPSE_RATE
+from terrad.sky.base import HOURLY_TRANSPOSITION, LAPSE_RATE
 from terrad.sky.clear import Place
 from terrad.sky.weather import WeatherSky
-from terrad.sky.weather_index import Course, Samples, index_course
+from terrad.sky.weather_index import Course, Samples, index_course, modelled_beam
 from terrad.sky.weather_nodes import Triangulation, mean_around
-from terrad.solar.periods import SECOND, Span, midnights, parse_zone, to_local
+from terrad.solar.periods import HOUR, SECOND, Span, midnights, parse_zone, to_local
+from terrad.solar.split import DEFAULT_SPLIT, MAX_SPLIT_HOURS
 
 #: Díaz et al. give no value. Distance has most of it, since it also does best between stations.
 DISTANCE_WEIGHT = 0.8
@@ -73,19 +74,32 @@ def load_weather_sky(options: SkyOptions, region: Region) -> WeatherSky:
         span=span if span and options.get("typical_year") else covered,
         split=not options.get("single_factor"),
     )
-    if weather.beam is not None and sky.split:
-        sky = replace(sky, beam=index_course(weather.beam, nodes, region.atmosphere, "beam"))
     if len(ghi.ends) > 1:
         _check_brightness(sky, region)
+    if not sky.daily:
+        sky = replace(sky, transposition=HOURLY_TRANSPOSITION)
+    if sky.split and (beam := weather.beam or _beam(ghi, nodes, options, region)):
+        sky = replace(sky, beam=index_course(beam, nodes, region.atmosphere, "beam"))
     report.results["weather"] = {
         "nodes": len(nodes.lon),
         "steps": len(ghi.ends),
         "from": utc_text(reach[0]),
         "to": utc_text(reach[1]),
-        "has": [name for name in ("beam", "temp_air", "wind_speed") if getattr(sky, name)],
+        "has": [name for name in ("beam", "temp_air", "wind_speed") if getattr(weather, name)],
     }
     report.settings["distance_weight"] = distance_weight
     return sky
+
+
+def _beam(ghi: Samples, nodes: Place, options: SkyOptions, region: Region) -> Samples | None:
+    """The beam of a model that gives none; None where its clear-sky index is to give it."""
+    model = options.get("split") or DEFAULT_SPLIT
+    if np.median((ghi.ends - ghi.starts) / HOUR) > MAX_SPLIT_HOURS:
+        model = "clear-sky-index"
+    region.report.settings["split"] = model
+    if model == "clear-sky-index":
+        return None
+    return modelled_beam(ghi, nodes, region.atmosphere, model)
 
 
 def _check_period(reach: Span, covered: Span, asked: Span | None) -> None:

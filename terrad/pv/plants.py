@@ -10,8 +10,9 @@ from terrad.arrays import Array
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, System, ac_power
 from terrad.sky.base import Air, Sky, sky_light
 from terrad.sky.clear import ClearSky
+from terrad.sky.surroundings import Surroundings
 from terrad.solar.surfaces import Surface
-from terrad.solar.transposition import Components, on_surface, view
+from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
 #: A unit rectangle is two triangles. Each has four warning points, at the centroids of its 4-T
@@ -82,26 +83,26 @@ def plant_output(
     clear: ClearSky,
     sky: Sky,
     transposition: str,
-    albedo: Array,
+    surroundings: Surroundings,
     shading: Sequence[Horizon],
-    skyline: Horizon | None,
 ) -> Output:
     """A plant through the steps of ``clear``, which is the clear sky at its centre.
 
-    ``shading`` has the horizons of its warning points and ``skyline`` the one that hides part
-    of the diffuse sky; without them the ground is open. ``albedo`` has a value per step.
+    ``shading`` has the horizons of its warning points; without them, nothing casts shadows on it.
     """
     sun, real = clear.sun, sky.series(clear)
     normal = plant.surface.normal(sun)
     cos_aoi = sun.dot(normal)
-    lighting = 1.0 * ((cos_aoi > 0) & (sun.up > 0))
+    visible = 1.0 * (sun.up > 0)
     if shading:
-        lighting *= np.mean([horizon.shows(sun) for horizon in shading], axis=0)
-    seen = view(normal.up, None if skyline is None else skyline.sky_view(normal))
-    lights = (sky_light(clear, h, transposition, sky.split) for h in (real, clear.horizontal))
-    poa = Components(
-        *np.stack([on_surface(light, normal, seen, lighting, albedo) for light in lights], axis=1)
+        visible = np.mean([horizon.shows(sun) for horizon in shading], axis=0)
+    lighting = visible * (cos_aoi > 0)
+    lights = (
+        sky_light(clear, real, transposition, sky.split),
+        sky_light(clear, clear.horizontal, transposition),
     )
+    both = [surroundings.daylight(clear, light, visible).irradiance(normal) for light in lights]
+    poa = Components(*np.stack(both, axis=1))
     given, ones = sky.air(clear.steps, clear.place), np.ones(len(lighting))
     temp_air = DEFAULT_TEMP_AIR * ones if given.temp_air is None else given.temp_air
     wind_speed = DEFAULT_WIND_SPEED * ones if given.wind_speed is None else given.wind_speed

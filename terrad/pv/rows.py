@@ -22,6 +22,8 @@ def beam_kept(
     suns: Array,
     dni: Array,
     turned: Array,
+    part: Array,
+    timing: Array,
     normal: Array,
     rise: Array,
     across: Array,
@@ -41,22 +43,25 @@ def beam_kept(
     suns, dni : (n, 3) and (n,). Directions of the sun, lowest first, and the energy of each.
     turned, normal : (n, 3) and (3, cells). Their sum is the panel's normal: a tracker has only
         the first, a fixed plane only the second.
+    part, timing : (n,) and (3, cells). Each sun's part of the day, and each cell's factor on the
+        energy of that part.
     rise, across : (2, cells). The ground's gradient (east, north), and its part across the rows.
     hidden : (cells,). The share of the open ground's beam on the panel that terrain hides.
     glass : transmittance at equal steps of the incidence cosine from 0 to 1.
 
-    Everything is single precision.
+    Everything but ``part`` is single precision.
     """
     cells = len(hidden)
     # To the ground's own slope goes all of the sun behind it; ``owed`` is what remains to hide.
     owed = np.zeros(cells, np.float32)
     for k in range(len(dni)):
         east, north, up = suns[k]
+        energy, factor = dni[k], timing[part[k]]
         common = turned[k, 0] * east + turned[k, 1] * north + turned[k, 2] * up
         for i in range(cells):
             cos_aoi = common + normal[0, i] * east + normal[1, i] * north + normal[2, i] * up
             behind = np.float32(up <= rise[0, i] * east + rise[1, i] * north)
-            owed[i] += dni[k] * max(cos_aoi, _ZERO) * (hidden[i] - behind)
+            owed[i] += energy * factor[i] * max(cos_aoi, _ZERO) * (hidden[i] - behind)
 
     seen = np.full(cells, _TINY)
     past_rows, past_glass = seen.copy(), seen.copy()
@@ -64,13 +69,13 @@ def beam_kept(
     last = np.float32(len(glass) - 1)
     for k in range(len(dni)):
         east, north, up = suns[k]
-        energy = dni[k]
+        energy, factor = dni[k], timing[part[k]]
         common = turned[k, 0] * east + turned[k, 1] * north + turned[k, 2] * up
         for i in range(cells):
             cos_aoi = common + normal[0, i] * east + normal[1, i] * north + normal[2, i] * up
             cos_aoi = max(cos_aoi, _TINY)
             clear = np.float32(up > rise[0, i] * east + rise[1, i] * north)
-            offered = energy * cos_aoi * clear
+            offered = energy * factor[i] * cos_aoi * clear
             taken = min(max(owed[i], _ZERO), offered)
             on_ground = max(up - across[0, i] * east - across[1, i] * north, _ZERO)
             owed[i] -= taken

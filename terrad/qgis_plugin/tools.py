@@ -59,6 +59,27 @@ _LAST = [
         "A number, 12 with commas, or a file. By default, from a world map.",
         advanced=True,
     ),
+    f.Choice(
+        "reflection",
+        "Reflected light",
+        "By default from the terrain in view; local is the term of r.sun.",
+        advanced=True,
+        options=("terrain", "local"),
+    ),
+    f.Choice(
+        "transposition",
+        "Diffuse on slopes",
+        "By default, the model that suits the sky source.",
+        advanced=True,
+        options=("perez", "muneer", "hay", "isotropic"),
+    ),
+    f.Choice(
+        "split",
+        "Beam and diffuse",
+        "The model for hours of global alone. By default, the ensemble.",
+        advanced=True,
+        options=("ensemble", "dirint", "erbs", "clear-sky-index"),
+    ),
     f.MoreOptions(
         "more",
         "More options",

@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.arrays import Array
 from terrad.errors import TerradError
 from terrad.sky.clear import ClearSky, Horizontal, Place
-from terrad.solar import transposition
 from terrad.solar.periods import HOUR, Span, Steps
-from terrad.solar.position import Direction
-from terrad.solar.transposition import Components, Light
+from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon
 
 #: Cooling of the air with height [K/m], in the standard atmosphere.
 LAPSE_RATE = 0.0065
 #: The whole years that a year-to-year spread needs.
 FEWEST_YEARS = 3
+#: Perez's sky does best on hours, and Muneer's on days, whose cloud is spread evenly over them.
+HOURLY_TRANSPOSITION = "perez"
+_TRACE = 0.01
 
 
 class Air(NamedTuple):
@@ -24,6 +25,14 @@ class Air(NamedTuple):
 
     temp_air: Array | None = None
     wind_speed: Array | None = None
+
+
+class Sensor(NamedTuple):
+    """A station's sensor, with the horizon under which its records were read."""
+
+    name: str
+    place: Place
+    horizon: Horizon
 
 
 class Sky:
@@ -46,6 +55,11 @@ class Sky:
     transposition: str = "muneer"
     albedo: Array | None = None
 
+    @property
+    def is_cloudless(self) -> bool:
+        """Whether this is the clear sky itself."""
+        return type(self) is Sky
+
     def series(self, clear: ClearSky) -> Horizontal:
         """Real irradiance [W/m²] at the place and steps of ``clear``; finite, and 0 at night."""
         return clear.horizontal
@@ -58,6 +72,10 @@ class Sky:
         very place the result is the sum of `series`.
         """
         return clear
+
+    def sensor_at(self, lon: float, lat: float, elevation: float | None) -> Sensor | None:
+        """The sensor that measured this sky at a place under terrain, if one did."""
+        return None
 
     def air(self, steps: Steps, place: Place) -> Air:
         """The air at one place, corrected to its elevation."""
@@ -80,26 +98,18 @@ def slack(span: Span) -> np.timedelta64:
     return min(3 * HOUR, (span[1] - span[0]) // 4)
 
 
+def never_dark(real: Horizontal, clear: ClearSky) -> Horizontal:
+    """A real series with a trace of the clear sky, so that it has a shape to scale up."""
+    return Horizontal(
+        *(np.maximum(a, _TRACE * b) for a, b in zip(real, clear.horizontal, strict=True))
+    )
+
+
 def sky_light(clear: ClearSky, real: Horizontal, model: str, split: bool = True) -> Light:
     """The transposition terms of a real series. One factor keeps the clear sky's anisotropy."""
-    above_atmosphere = clear.steps.extra * np.maximum(clear.sun.up, 1e-9)
-    anisotropy = np.clip((real if split else clear.horizontal).beam / above_atmosphere, 0, 1)
-    return transposition.light(model, clear.sun, real.beam, real.diffuse, anisotropy)
-
-
-def under_horizon(
-    light: Light,
-    sun: Direction,
-    normal: Direction,
-    horizon: Horizon | None,
-    albedo: Values,
-    *,
-    shadows: bool = True,
-    sky_view: bool = True,
-) -> Components:
-    """Radiation per step on a plane at one place. ``horizon`` is None for open ground."""
-    lit = (sun.dot(normal) > 0) & (sun.up > 0)
-    if horizon is not None and shadows:
-        lit &= horizon.shows(sun)
-    seen = horizon.sky_view(normal) if horizon is not None and sky_view else None
-    return transposition.on_surface(light, normal, transposition.view(normal.up, seen), lit, albedo)
+    shape = real if split else clear.horizontal
+    dni = shape.beam / np.maximum(clear.sun.up, 1e-9)
+    if model == "perez":
+        shares = perez_coefficients(clear.sun.up, dni, shape.diffuse, clear.steps.extra)
+        return light(model, clear.sun, *real, *shares)
+    return light(model, clear.sun, *real, np.clip(dni / clear.steps.extra, 0, 1))

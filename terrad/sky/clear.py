@@ -9,6 +9,7 @@ from terrad.arrays import Array, Values
 from terrad.solar.clearsky import AIR_MASS_2, MODELS
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import Direction
+from terrad.solar.split import ClearHours
 
 #: The Linke turbidities that a user may give.
 LINKE_RANGE = (0.5, 15.0)
@@ -67,6 +68,16 @@ class ClearSky:
     sun: Direction
     horizontal: Horizontal
 
+    @property
+    def ghi_extra(self) -> Array:
+        """Horizontal irradiance above the atmosphere [W/m²]."""
+        return self.steps.extra * np.maximum(self.sun.up, 0)
+
+    def take(self, index: Array) -> "ClearSky":
+        """Some of the steps."""
+        horizontal = Horizontal(*(part[index] for part in self.horizontal))
+        return ClearSky(self.steps.take(index), self.place, self.sun.take(index), horizontal)
+
 
 @dataclass(frozen=True)
 class Atmosphere:
@@ -101,6 +112,17 @@ class Atmosphere:
             beam[..., day] = model.dni(altitude, elevation, beam_linke, extra) * up
             diffuse[..., day] = model.dhi(altitude, elevation, linke, extra)
         return ClearSky(steps, place, sun, Horizontal(beam, diffuse))
+
+    def clear_hours(self, steps: Steps, places: Place) -> ClearHours:
+        """The means over the periods of ``steps``, at places that are given as arrays."""
+        hours = steps.sum(np.ones(len(steps.times)))
+        seconds = steps.sum(steps.times.astype(np.int64)) / hours
+        means = np.empty((3, len(places.lon), steps.count), np.float32)
+        for n, place in enumerate(zip(*places, strict=True)):
+            clear = self.clear_sky(steps, Place(*place))
+            series = clear.horizontal.total, clear.horizontal.beam, clear.ghi_extra
+            means[:, n] = steps.sum(np.array(series)) / hours
+        return ClearHours(np.rint(seconds).astype("M8[s]"), places.lon, places.elevation, *means)
 
 
 def _course(fit: Array, solar_time: Array) -> Array:

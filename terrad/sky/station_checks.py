@@ -9,12 +9,12 @@ import numpy as np
 
 from terrad.arrays import Times
 from terrad.sky import station_sunshine
-from terrad.sky.clear import Atmosphere
 from terrad.sky.records import Record
 from terrad.sky.station_index import station_network
+from terrad.sky.station_slots import Models
+from terrad.sky.surroundings import Surroundings
 from terrad.sky.validation import Score
 from terrad.solar.split import beam_index
-from terrad.terrain.horizon import Horizon
 
 
 class SunshineCheck(NamedTuple):
@@ -60,8 +60,8 @@ def check_diffuse(
     records: Sequence[Record],
     dates: Times,
     zone: tzinfo,
-    atmosphere: Atmosphere,
-    horizons: Mapping[str, Horizon | None],
+    models: Models,
+    surroundings: Mapping[str, Surroundings],
 ) -> Iterator[DiffuseCheck]:
     """The split at every station that measures its diffuse or its beam, on ``dates``."""
     for record in records:
@@ -70,9 +70,9 @@ def check_diffuse(
             continue
         ghi, hours = both.values["ghi"], both.intervals.hours
         alone = replace(both, values={"ghi": ghi})
-        network = station_network([alone], dates, zone, atmosphere, horizons)
+        network = station_network([alone], dates, zone, models, surroundings)
         (kc, kb), clear = network.daily, network.cloudless
-        if total := np.nansum(kc * clear.seen_ghi):
+        if total := np.nansum(kc * network.per_index):
             measured = 1 - (both.horizontal_beam() @ hours) / (ghi @ hours)
             split = [1 - np.nansum(k * clear.seen_beam) / total for k in (beam_index(kc), kb, kc)]
             shares = (round(float(share), 3) for share in (measured, *split))

@@ -7,10 +7,11 @@ import numpy as np
 
 from terrad.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.sky.base import FEWEST_YEARS, Sky
+from terrad.sky.base import FEWEST_YEARS, Sensor, Sky
 from terrad.sky.clear import ClearSky, Horizontal, Place
-from terrad.sky.interpolation import Interpolator
+from terrad.sky.interpolation import Interpolator, separation
 from terrad.sky.station_index import Network
+from terrad.sky.station_slots import Models
 from terrad.solar.periods import Span, Steps, month_index
 from terrad.solar.split import split_global
 
@@ -18,6 +19,8 @@ from terrad.solar.split import split_global
 _WHOLE_YEAR = 330
 #: A station's own departure from its neighbours is trusted from this many days of a month.
 _ENOUGH_DAYS = 20
+#: A place this near a sensor [m] is the sensor's.
+_AT_SENSOR = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +36,18 @@ class _IndexSky(Sky):
     split: bool = field()
     interpolate: Interpolator
     indices: Array
+    sensors: list[Sensor]
 
     def _slots(self, steps: Steps, lon: float) -> Array:
         raise NotImplementedError
+
+    def sensor_at(self, lon: float, lat: float, elevation: float | None) -> Sensor | None:
+        for sensor in self.sensors:
+            height = sensor.place.elevation if elevation is None else elevation
+            squared, rise = separation(sensor.place, Place(lon, lat, height))
+            if np.sqrt(squared + rise**2) <= _AT_SENSOR:
+                return sensor
+        return None
 
     def series(self, clear: ClearSky) -> Horizontal:
         slot = self._slots(clear.steps, clear.place.lon)
@@ -43,8 +55,7 @@ class _IndexSky(Sky):
         here = self.interpolate(self.indices[:, first : slot.max() + 1], clear.place)
         kc, kb = here[:, slot - first, 0]
         ghi, beam = kc * clear.horizontal.total, (kb if self.split else kc) * clear.horizontal.beam
-        most = clear.steps.extra * np.maximum(clear.sun.up, 0)
-        return Horizontal(*split_global(ghi, beam, most))
+        return Horizontal(*split_global(ghi, beam, clear.ghi_extra))
 
     def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
         means, steps = self._period_means(nearby), nearby.steps
@@ -112,12 +123,13 @@ class StationSky(_IndexSky):
     """The sky as it was on the days of a network's records."""
 
     span: Span = field()
+    transposition: str = field()
     edges: Times
     network: Network
 
     @classmethod
     def of(
-        cls, network: Network, years: Network, interpolate: Interpolator, split: bool = True
+        cls, network: Network, years: Network, interpolate: Interpolator, models: Models
     ) -> "StationSky":
         """Fill a station's gaps from the others, and days without any station from ``years``.
 
@@ -131,9 +143,11 @@ class StationSky(_IndexSky):
         count = len(network.names)
         return cls(
             name=f"real sky from {count} station{'s' * (count > 1)}",
-            split=split,
+            split=models.split is not None,
+            transposition=models.transposition,
             interpolate=interpolate,
             indices=indices,
+            sensors=network.sensors,
             span=(network.edges[0], network.edges[-1]),
             edges=network.edges,
             network=replace(network, edges=network.day_edges, slots=network.daily),
@@ -162,6 +176,7 @@ class StationSky(_IndexSky):
             split=self.split,
             interpolate=self.interpolate,
             indices=means,
+            sensors=self.sensors,
             years=annual[np.bincount(year, network.measured) >= _WHOLE_YEAR],
         )
 

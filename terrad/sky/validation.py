@@ -49,7 +49,7 @@ class Trial(NamedTuple):
     @classmethod
     def of(cls, network: Network, interpolate: Interpolator) -> "Trial":
         """Shaped (days, stations), and NaN in both unless both are known."""
-        kc, clear = network.daily.kc, network.cloudless.seen_ghi / 1000
+        kc, clear = network.sunlit_kc, network.per_index / 1000
         estimate = np.maximum(interpolate.leave_one_out(kc), 0)
         both = np.where(np.isfinite(kc + estimate), clear, np.nan)
         return cls(kc * both, estimate * both)
@@ -80,7 +80,7 @@ def fit(network: Network, method: str, distance_weight: float | None = None) -> 
 
 def _fit_diaz(network: Network) -> Diaz:
     """The error is linear in the weight, so least squares gives it. Undecided, distance wins."""
-    kc, clear = network.daily.kc, network.cloudless.seen_ghi
+    kc, clear = network.sunlit_kc, network.per_index
     near, level = ((Diaz(network.places, e).leave_one_out(kc) - kc) * clear for e in (1.0, 0.0))
     change = np.nansum((near - level) ** 2)
     if change <= 1e-9 * np.nansum((kc * clear) ** 2):
@@ -91,9 +91,9 @@ def _fit_diaz(network: Network) -> Diaz:
 
 def _fit_kriging(network: Network) -> Kriging:
     """A search of one parameter at a time, moving while a neighbouring choice is better."""
-    days = np.flatnonzero(np.isfinite(network.daily.kc).sum(axis=1) > 1)
+    days = np.flatnonzero(np.isfinite(network.sunlit_kc).sum(axis=1) > 1)
     days = days[:: 1 + len(days) * len(network.names) // _FITTING_VALUES]
-    kc, clear = network.daily.kc[days], network.cloudless.seen_ghi[days]
+    kc, clear = network.sunlit_kc[days], network.per_index[days]
     choices = list(_KRIGING_CHOICES.values())
     errors: dict[tuple[int, ...], float] = {}
 
@@ -140,7 +140,7 @@ def suspects(network: Network, interpolate: Interpolator) -> dict[str, str]:
 
 
 def _stuck(network: Network, station: int) -> str | None:
-    ghi = network.daily.kc[:, station] * network.cloudless.seen_ghi[:, station]
+    ghi = network.daily.kc[:, station] * network.per_index[:, station]
     same = np.abs(np.diff(ghi)) < 1e-5 * ghi[1:]
     edges = np.flatnonzero(np.diff(same, prepend=False, append=False))
     lengths = np.diff(edges)[::2] + 1

@@ -52,7 +52,7 @@ class WeatherSky(Sky):
     reach : from the start of its first step to the end of its last. ``span`` adds the nights
         before and after.
     index : the clear-sky index at the nodes.
-    beam : the same for the beam alone, if the model gives it.
+    beam : the same for the beam alone. Without it, `beam_index` gives the beam.
     temp_air : [°C], brought to sea level if ``lapse``.
     """
 
@@ -68,6 +68,7 @@ class WeatherSky(Sky):
     name: str = "weather model"
     span: Span | None = None
     split: bool = True
+    transposition: str = Sky.transposition
     _sums: dict[tuple[int, ...], dict[int, Array]] = field(default_factory=dict, init=False)
     _weights: dict[tuple[int, ...], Weights] = field(default_factory=dict, init=False)
 
@@ -184,9 +185,9 @@ class WeatherSky(Sky):
         return sums[:, 0] * (365 / np.diff(edges.astype("M8[D]")).astype(np.float32))
 
     @cached_property
-    def _exponent(self) -> float:
-        daily = np.median(np.diff(self.index.edges) / HOUR) > 12
-        return DAILY_EXPONENT if daily else HOURLY_EXPONENT
+    def daily(self) -> bool:
+        """Whether the model's steps are too long to show the course of a day."""
+        return bool(np.median(np.diff(self.index.edges) / HOUR) > 12)
 
     def _position(self, course: Course, times: Times) -> Position:
         if self.span is None:
@@ -200,14 +201,16 @@ class WeatherSky(Sky):
             return np.array([index, index])
         if self.beam is not None:
             return np.array([index, self.beam.at(node, position)])
-        return np.array([index, beam_index(index, self._exponent)])
+        return np.array(
+            [index, beam_index(index, DAILY_EXPONENT if self.daily else HOURLY_EXPONENT)]
+        )
 
     def _irradiance(self, node: int, steps: Steps, indices: Array) -> tuple[Array, Array]:
         """A node's global and beam [W/m²], and the weights with which their indices average."""
         clear = self.atmosphere.clear_sky(steps, Place(*(part[node] for part in self.nodes.nodes)))
         cloudless = np.array([clear.horizontal.total, clear.horizontal.beam])
         real = indices * cloudless
-        real[1] = split_global(real[0], real[1], steps.extra * clear.sun.up)[0]
+        real[1] = split_global(real[0], real[1], clear.ghi_extra)[0]
         # The sun may be up at a place while it is down at the node.
         return real, cloudless + np.float32(1e-3)
 

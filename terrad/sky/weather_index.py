@@ -8,11 +8,13 @@ import numpy as np
 from terrad.arrays import Array, Times
 from terrad.sky.clear import Atmosphere, Place
 from terrad.solar.periods import HOUR, SECOND, Steps
+from terrad.solar.split import hourly_beam
 
 #: Twilight and a model's own sunrise can make the ratio to the clear sky arbitrarily large.
 MAX_INDEX = 5.0
 #: Under a dimmer clear sky [W/m²], an instant says nothing about the hours around it.
 _DIM = 50.0
+_VALUES_AT_ONCE = 500_000
 
 
 class Samples(NamedTuple):
@@ -88,11 +90,7 @@ def index_course(samples: Samples, nodes: Place, atmosphere: Atmosphere, part: s
     time out than they cover count as instants at their middles. NaN is a gap.
     """
     lengths = samples.ends - samples.starts
-    if lengths.any():
-        edges = np.union1d(samples.starts, samples.ends)
-        steps, pieces = Steps.between(edges, _quadrature(edges)), edges.searchsorted(samples.starts)
-    else:
-        edges, steps, pieces = samples.ends, Steps.moments(samples.ends), np.arange(len(lengths))
+    edges, steps, pieces = _pieces(samples)
     whole = lengths.any() and (samples.starts[1:] > samples.ends[:-1]).sum() <= len(lengths) / 2
     seconds = (edges - edges[0]) / SECOND
     elapsed = (steps.times - edges[steps.period]) / SECOND
@@ -114,6 +112,28 @@ def index_course(samples: Samples, nodes: Place, atmosphere: Atmosphere, part: s
         else:
             first[node] = index[pieces]
     return Course(edges, first, last) if whole else Course.through(samples.middles, first)
+
+
+def modelled_beam(ghi: Samples, nodes: Place, atmosphere: Atmosphere, model: str) -> Samples:
+    """The beam in samples of global, by a model of `terrad.solar.split.hourly_beam`."""
+    _, steps, pieces = _pieces(ghi)
+    beam = np.empty(ghi.values.shape, np.float32)
+    size = max(_VALUES_AT_ONCE // steps.count, 1)
+    for start in range(0, len(beam), size):
+        some = slice(start, start + size)
+        clear = atmosphere.clear_hours(steps, Place(*(part[some] for part in nodes)))
+        given = np.full(clear.ghi.shape, np.nan)
+        given[:, pieces] = ghi.values[some]
+        beam[some] = hourly_beam(model, given, clear)[:, pieces]
+    return ghi._replace(values=beam)
+
+
+def _pieces(samples: Samples) -> tuple[Times, Steps, Array]:
+    """Edges that cut time into samples and gaps, steps through those, and which are samples."""
+    if (samples.ends == samples.starts).all():
+        return samples.ends, Steps.moments(samples.ends), np.arange(len(samples.ends))
+    edges = np.union1d(samples.starts, samples.ends)
+    return edges, Steps.between(edges, _quadrature(edges)), edges.searchsorted(samples.starts)
 
 
 def _quadrature(edges: Times) -> float:

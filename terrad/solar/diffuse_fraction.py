@@ -54,6 +54,21 @@ def orgill_hollands(clearness: Values) -> Values:
     return np.where(k < 0.35, 1 - 0.249 * k, np.where(k <= 0.75, 1.557 - 1.84 * k, 0.177))
 
 
+def brl_hourly(
+    clearness: Values,
+    solar_time: Values,
+    solar_elevation: Values,
+    daily_clearness: Values,
+    persistence: Values,
+) -> Values:
+    """For single hours (Ridley, Boland and Lauret 2010).
+
+    ``solar_time`` is in hours, and ``persistence`` is the mean clearness of the hours either side.
+    """
+    exponent = -5.38 + 6.63 * clearness + 0.006 * solar_time - 0.007 * np.degrees(solar_elevation)
+    return 1 / (1 + np.exp(exponent + 1.75 * daily_clearness + 1.31 * persistence))
+
+
 def nasa_monthly(
     clearness: Values, sunset: Values, noon_altitude: Values, latitude: Values
 ) -> Values:

@@ -10,7 +10,7 @@ import numpy as np
 
 from terrad.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.solar.position import Ephemeris, day_of_year, ephemeris, extraterrestrial
+from terrad.solar.position import Ephemeris, day_of_year, ephemeris, extraterrestrial, sunset_angle
 
 #: The year of clear skies, climatologies and typical years when none is given.
 DEFAULT_YEAR = 2025
@@ -98,13 +98,18 @@ class Steps:
     @classmethod
     def between(cls, edges: Times, minutes: float) -> "Steps":
         """Equal steps of at most ``minutes`` through each period between consecutive edges."""
-        edges = edges.astype("datetime64[s]")
-        seconds = np.diff(edges) / SECOND
+        return cls.within(edges[:-1], edges[1:], minutes)
+
+    @classmethod
+    def within(cls, starts: Times, ends: Times, minutes: float) -> "Steps":
+        """The same for periods that need not touch."""
+        starts = starts.astype("datetime64[s]")
+        seconds = (ends - starts) / SECOND
         counts = np.ceil(seconds / (60 * minutes)).astype(int)
         period = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(len(period)) - (np.cumsum(counts) - counts)[period] + 0.5
         length = (seconds / counts)[period]
-        times = edges[period] + np.rint(within * length).astype(np.int64) * SECOND
+        times = starts[period] + np.rint(within * length).astype(np.int64) * SECOND
         return cls(times, length / 3600, period, len(counts))
 
     @cached_property
@@ -132,6 +137,19 @@ class Steps:
     def solar_time(self, lon: float) -> Array:
         """True solar time [h, 0 to 24] of each step at a longitude [deg]."""
         return ((np.degrees(self.ephemeris.greenwich_hour_angle) + lon) / 15 + 12) % 24
+
+    def part_of_day(self, lon: float, lat: float) -> Array:
+        """0 in the morning, 1 around noon and 2 after it: each has about a third of the energy."""
+        hour_angle = (self.solar_time(lon) - 12) * (np.pi / 12)
+        noon = sunset_angle(np.float32(np.radians(lat)), self.ephemeris.declination) / 5
+        return (hour_angle > -noon).astype(int) + (hour_angle > noon)
+
+    def take(self, index: Array) -> "Steps":
+        """Some of the steps, in the same periods."""
+        some = Steps(self.times[index], self.hours[index], self.period[index], self.count)
+        if "extra" in vars(self):
+            vars(some)["extra"] = self.extra[index]
+        return some
 
     @cached_property
     def _starts(self) -> Array:

@@ -1,12 +1,42 @@
 """Dividing a cloudy sky's global radiation into beam and diffuse."""
 
+import warnings
+from typing import NamedTuple
+
 import numpy as np
 
-from terrad.arrays import Values
+from terrad.arrays import Array, Times, Values
+from terrad.solar.clearsky import pressure_ratio
+from terrad.solar.diffuse_fraction import brl_hourly, erbs_hourly
+from terrad.solar.position import day_of_year, ephemeris, extraterrestrial
 
-#: Exponents of `beam_index` for indices that are means over a day, and over an hour or less.
+#: Exponents of `beam_index` for indices that are means over a day, and over less.
 DAILY_EXPONENT = 1.25
 HOURLY_EXPONENT = 2.5
+DEFAULT_SPLIT = "ensemble"
+#: The longest interval [h] that the hourly models are used on.
+MAX_SPLIT_HOURS = 1.5
+#: Under less than this above the atmosphere [W/m²], a clearness index means nothing.
+_TWILIGHT = 5.0
+
+
+class ClearHours(NamedTuple):
+    """The cloudless sky over consecutive intervals of about an hour or less, at some places.
+
+    Attributes
+    ----------
+    times : (intervals,), the middle of each.
+    lon, elevation : (places,), in degrees and metres.
+    ghi, beam, ghi_extra : (places, intervals), means on the horizontal [W/m²]: the clear sky's
+        global and beam, and the irradiance above the atmosphere.
+    """
+
+    times: Times
+    lon: Array
+    elevation: Array
+    ghi: Array
+    beam: Array
+    ghi_extra: Array
 
 
 def beam_index(kc: Values, exponent: float = DAILY_EXPONENT) -> Values:
@@ -16,6 +46,79 @@ def beam_index(kc: Values, exponent: float = DAILY_EXPONENT) -> Values:
     diffuse keep the proportions of the clear sky.
     """
     return np.where(kc < 1, np.maximum(kc - 0.38 * (1 - kc), 0) ** exponent, kc)
+
+
+def hourly_beam(model: str, ghi: Array, clear: ClearHours) -> Array:
+    """The horizontal beam [W/m²] in a series of global, both (places, intervals). NaN is a gap.
+
+    ``model`` is ``dirint`` (Perez et al. 1992), ``erbs`` (Erbs et al. 1982), ``clear-sky-index``
+    (`beam_index`), or ``ensemble``: the mean of DIRINT, DIRINDEX (Perez et al. 2002) and BRL
+    (Ridley, Boland and Lauret 2010), whose errors partly cancel.
+    """
+    ghi = np.maximum(ghi, 0)
+    clearness = ghi / np.where(clear.ghi_extra > _TWILIGHT, clear.ghi_extra, np.nan)
+    if model == "clear-sky-index":
+        estimates = [clear.beam * beam_index(ghi / np.maximum(clear.ghi, 1e-9), HOURLY_EXPONENT)]
+    elif model == "erbs":
+        estimates = [ghi * (1 - erbs_hourly(np.nan_to_num(clearness, nan=0)))]
+    elif model == "dirint":
+        estimates = [_dirint(ghi, clear)]
+    else:
+        dirint, cloudless = _dirint(np.array([ghi, clear.ghi]), clear)
+        dirindex = dirint * clear.beam / np.where(cloudless > 0, cloudless, np.inf)
+        estimates = [dirint, dirindex, ghi * (1 - _brl(clearness, clear))]
+    return np.mean([np.minimum(np.nan_to_num(beam), ghi) for beam in estimates], axis=0)
+
+
+def _solar_elevation(clear: ClearHours) -> Array:
+    """The height [rad] of a sun that would give each interval's mean above the atmosphere."""
+    return np.arcsin(np.clip(clear.ghi_extra / extraterrestrial(day_of_year(clear.times)), 0, 1))
+
+
+def _dirint(ghi: Array, clear: ClearHours) -> Array:
+    """pvlib's DIRINT for all the series in ``ghi`` (..., places, intervals), in one call."""
+    import pandas as pd
+    from pvlib.irradiance import dirint
+
+    def end_to_end(values: Values) -> Array:
+        return np.broadcast_to(values, ghi.shape)[day]
+
+    solar_elevation = _solar_elevation(clear)
+    day = np.broadcast_to(solar_elevation > 0, ghi.shape)
+    # A gap before each stretch of daylight keeps it from being compared with the one before.
+    dawn = end_to_end(np.diff(solar_elevation > 0, prepend=False, axis=-1))
+    position = np.arange(len(dawn)) + np.cumsum(dawn)
+    given = np.full((3, len(dawn) + dawn.sum()), np.nan)
+    given[0, position] = end_to_end(ghi)
+    given[1, position] = end_to_end(90 - np.degrees(solar_elevation))
+    given[2, position] = end_to_end(101_325 * pressure_ratio(clear.elevation)[:, None])
+    times = np.zeros(given.shape[1], "datetime64[s]")
+    times[position] = end_to_end(clear.times)
+    index = pd.DatetimeIndex(times)
+    series, zenith = pd.Series(given[0], index), pd.Series(given[1], index)
+    dni = np.zeros(ghi.shape)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Of pvlib's own.
+        dni[day] = dirint(series, zenith, index, given[2]).to_numpy()[position]
+    return dni * np.sin(solar_elevation)
+
+
+def _brl(clearness: Array, clear: ClearHours) -> Array:
+    """The diffuse fraction by `brl_hourly`, with its predictors taken from the series."""
+    known = np.isfinite(clearness)
+    clearness = np.where(known, np.minimum(clearness, 1), 0)
+    hour_angle = np.degrees(ephemeris(clear.times).greenwich_hour_angle)
+    solar_time = ((hour_angle + clear.lon[:, None]) / 15 + 12) % 24
+    solar_days = clear.times.astype(np.int64) / 86_400 + clear.lon[:, None] / 360
+    day = np.cumsum(np.diff(np.floor(solar_days), prepend=np.inf, axis=-1) != 0) - 1
+    weights = (known * clear.ghi_extra).ravel()
+    daily = np.bincount(day, weights * clearness.ravel()) / (np.bincount(day, weights) + 1e-9)
+    values, counts = (np.pad(part, [(0, 0), (1, 1)]) for part in (clearness, 1 * known))
+    neighbours = counts[:, :-2] + counts[:, 2:]
+    around = (values[:, :-2] + values[:, 2:]) / np.maximum(neighbours, 1)
+    persistence = np.where(neighbours > 0, around, clearness)
+    return brl_hourly(
+        clearness, solar_time, _solar_elevation(clear), daily[day].reshape(known.shape), persistence
+    )
 
 
 def split_global(ghi: Values, beam: Values, most: Values = np.inf) -> tuple[Values, Values]:

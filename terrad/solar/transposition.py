@@ -1,8 +1,8 @@
-"""From the horizontal to any surface: Muneer's, Hay's and the isotropic sky.
+"""From the horizontal to any surface: Muneer's, Perez's, Hay's and the isotropic sky.
 
-All three are written as terms that depend on the moment alone (`Light`) times factors that
-depend on the surface alone (its normal and its `View`). Terms can therefore be summed over a
-year before they meet a surface, and `incident` serves moments and sums alike.
+All are written as terms that depend on the moment alone (`Light`) times factors that depend on
+the surface alone (its normal and its `View`). Terms can therefore be summed over a year before
+they meet a surface, and `incident` serves moments and sums alike.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.arrays import Array, Values
+from terrad.solar.clearsky import relative_air_mass
 from terrad.solar.position import Direction
 
 MUNEER_SHADE = 0.25227
 _MUNEER_LOW_SUN = 0.1
 _HAY_LOW_SUN = np.sin(np.radians(1.0)).item()
+_PEREZ_LOW_SUN = np.sin(np.radians(5.0)).item()
+#: Perez et al. (1990), table 6: the edges of the bins of clearness, and each bin's F11 to F23.
+_PEREZ_BINS = (1.065, 1.23, 1.5, 1.95, 2.8, 4.5, 6.2)
+_PEREZ = np.array(
+    [
+        [-0.008, 0.588, -0.062, -0.060, 0.072, -0.022],
+        [0.130, 0.683, -0.151, -0.019, 0.066, -0.029],
+        [0.330, 0.487, -0.221, 0.055, -0.064, -0.026],
+        [0.568, 0.187, -0.295, 0.109, -0.152, -0.014],
+        [0.873, -0.392, -0.362, 0.226, -0.462, 0.001],
+        [1.132, -1.237, -0.412, 0.288, -0.823, 0.056],
+        [1.060, -1.600, -0.359, 0.264, -1.127, 0.131],
+        [0.678, -0.327, -0.250, 0.156, -1.377, 0.251],
+    ],
+    np.float32,
+).T.copy()
+#: Skies are hardly ever brighter. Past it, more diffuse would give a shaded plane less.
+_MAX_BRIGHTNESS = 0.6
+#: Some circumsolar light is always kept, so that sums of it have a direction to scale up.
+_MIN_CIRCUMSOLAR = 1e-4
 
 
 class Light(NamedTuple):
@@ -24,18 +45,24 @@ class Light(NamedTuple):
     ----------
     sunlit : (8, ...), what a surface gains by seeing the sun: the beam vector (east, north, up),
         the circumsolar vector, and the changes to the first two terms of ``shade``.
-    shade : (3, ...), what it gets regardless: the isotropic term, the horizon band's term, and
-        the horizontal diffuse that falls on the ground around it.
+    shade : (4, ...), what it gets regardless: the terms of the isotropic sky, of Muneer's
+        gradient and of Perez's horizon band, and the whole diffuse on the horizontal.
     """
 
     sunlit: Array
     shade: Array
 
+    @property
+    def ghi(self) -> Array:
+        """Global on open level ground."""
+        return self.sunlit[2] + self.shade[3]
+
 
 class View(NamedTuple):
-    """How much a surface sees of the isotropic sky, of the horizon band and of the ground."""
+    """What a surface makes of the first three terms of `Light.shade`, and its view of ground."""
 
     isotropic: Values
+    gradient: Values
     band: Values
     ground: Values
 
@@ -53,31 +80,55 @@ class Components(NamedTuple):
         return self.beam + self.diffuse + self.reflected
 
 
-def light(model: str, sun: Direction, beam: Array, diffuse: Array, anisotropy: Array) -> Light:
+def perez_coefficients(
+    sun_up: Array, dni: Array, dhi: Array, dni_extra: Values
+) -> tuple[Array, Array]:
+    """F1 and F2 of Perez et al. (1990): the brightening around the sun, and at the horizon.
+
+    ``sun_up`` is the sine of the sun's altitude, and irradiances are in W/m².
+    """
+    altitude = np.arcsin(np.clip(sun_up, 0, 1))
+    zenith = np.pi / 2 - altitude
+    clearness = 1 + dni / (np.maximum(dhi, 1e-6) * (1 + 1.041 * zenith * zenith * zenith))
+    brightness = np.minimum(dhi * (relative_air_mass(altitude) / dni_extra), _MAX_BRIGHTNESS)
+    row = np.zeros(clearness.shape, np.uint8)
+    for edge in _PEREZ_BINS:
+        row += clearness >= edge
+    f = _PEREZ.take(row, axis=1)
+    circumsolar = np.clip(f[0] + f[1] * brightness + f[2] * zenith, _MIN_CIRCUMSOLAR, 1)
+    return circumsolar, f[3] + f[4] * brightness + f[5] * zenith
+
+
+def light(
+    model: str, sun: Direction, beam: Array, diffuse: Array, anisotropy: Array, band: Values = 0
+) -> Light:
     """Split horizontal ``beam`` and ``diffuse`` into the terms of a transposition model.
 
-    ``model`` is ``muneer`` (1990), ``hay`` (1979) or ``isotropic``. ``anisotropy`` is the beam's
-    share of the radiation above the atmosphere: Muneer's Kb, Hay's Ai.
+    ``model`` is ``muneer`` (1990), ``perez`` (1990), ``hay`` (1979) or ``isotropic``.
+    ``anisotropy`` is the circumsolar share of the diffuse: Perez's F1, or for Muneer and Hay the
+    beam's share of the radiation above the atmosphere. ``band`` is Perez's F2.
     """
     vector = np.array(sun)
     zero = np.zeros_like(diffuse)
     around_sun = diffuse * anisotropy
+    spread, isotropic, gradient, changes = np.zeros_like(vector), diffuse, zero, (zero, zero)
     if model == "muneer":
         low = np.minimum(sun.altitude, _MUNEER_LOW_SUN)
         level = np.array([sun.east, sun.north, zero]) / (np.cos(low) * (0.1 - 0.008 * low) + 1e-12)
         spread = np.where(low < _MUNEER_LOW_SUN, level, vector / np.maximum(sun.up, 0.05))
         brightening = 0.00263 - anisotropy * (0.712 + 0.6883 * anisotropy)
-        isotropic, band = diffuse, MUNEER_SHADE * diffuse
-        changes = -around_sun, (diffuse - around_sun) * brightening - band
+        gradient = MUNEER_SHADE * diffuse
+        changes = -around_sun, (diffuse - around_sun) * brightening - gradient
+    elif model == "perez":
+        spread = vector / np.maximum(sun.up, _PEREZ_LOW_SUN)
+        # What the floor on the sun's height takes from level ground goes back to the background.
+        isotropic = diffuse - around_sun * spread[2]
     elif model == "hay":
         spread = vector / np.maximum(sun.up, _HAY_LOW_SUN)
-        isotropic, band, changes = diffuse - around_sun, zero, (zero, zero)
-    else:
-        spread = np.zeros_like(vector)
-        isotropic, band, changes = diffuse, zero, (zero, zero)
+        isotropic = diffuse - around_sun
     normal_beam = beam / np.maximum(sun.up, 1e-9)
     sunlit = np.array([*(normal_beam * vector), *(around_sun * spread), *changes])
-    return Light(sunlit, np.array([isotropic, band, diffuse]))
+    return Light(sunlit, np.array([isotropic, gradient, diffuse * band, diffuse]))
 
 
 def open_sky_view(normal_up: Values) -> Values:
@@ -93,15 +144,17 @@ def view(normal_up: Values, sky_view: Values | None = None) -> View:
     """
     unobstructed = open_sky_view(normal_up)
     seen = unobstructed if sky_view is None else np.minimum(sky_view, unobstructed)
+    share = seen / np.maximum(unobstructed, 1e-9)
     tilt = np.arccos(np.clip(normal_up, -1, 1))
-    band = np.sin(tilt) - tilt * normal_up - np.pi * (1 - unobstructed)
-    return View(seen, band * seen / np.maximum(unobstructed, 1e-9), 1 - seen)
+    band = np.sin(tilt)
+    gradient = band - tilt * normal_up - np.pi * (1 - unobstructed)
+    return View(seen, gradient * share, band * share, 1 - seen)
 
 
 def incident(
     normal: Values, seen: Values, sunlit: Values, shade: Values
-) -> tuple[Values, Values, Values, Values, Values]:
-    """Beam, diffuse in two parts, and the beam and the diffuse on the ground in view.
+) -> tuple[Values, Values, Values]:
+    """The beam on a surface, and its diffuse in two parts. All are linear in the terms.
 
     The second part of the diffuse is what changes when light gathers around the sun instead of
     spreading evenly: it is proportional to the anisotropy, and 0 on open level ground.
@@ -111,28 +164,37 @@ def incident(
     """
     beam = normal[0] * sunlit[0] + normal[1] * sunlit[1] + normal[2] * sunlit[2]
     circumsolar = normal[0] * sunlit[3] + normal[1] * sunlit[4] + normal[2] * sunlit[5]
-    # Muneer's low-sun term vanishes on a level plane, which the model gives the whole diffuse.
-    level = (normal[0] == 0) & (normal[1] == 0)
-    circumsolar = np.maximum(circumsolar, -sunlit[6] * level)
-    background = seen[0] * (shade[0] + sunlit[6]) + seen[1] * (shade[1] + sunlit[7])
-    if_spread = seen[0] * (shade[2] - shade[0] - sunlit[6])
-    even, gathered = background + if_spread, circumsolar - if_spread
-    return beam, even, gathered, seen[2] * sunlit[2], seen[2] * shade[2]
+    # Muneer's low-sun term vanishes on a level plane, which his model gives the whole diffuse.
+    level = (sunlit[6] != 0) * ((normal[0] == 0) & (normal[1] == 0))
+    circumsolar = circumsolar - (circumsolar + normal[2] * sunlit[6]) * level
+    even = seen[0] * shade[3] + seen[1] * (shade[1] + sunlit[7]) + seen[2] * shade[2]
+    return beam, even, circumsolar - seen[0] * (shade[3] - shade[0] - sunlit[6])
 
 
 def on_surface(
     terms: Light, normal: Direction, seen: View, lighting: Values, albedo: Values
 ) -> Components:
-    """Radiation on a surface, moment by moment.
+    """Radiation on a surface, moment by moment, with the published term for reflected light.
 
     ``lighting`` is the lit share of the surface, which must be 0 when the sun is behind it. As
     in Díaz et al. and r.sun, the ground in view is taken to be as lit as the surface.
     """
-    beam, even, gathered, ground_beam, ground_diffuse = incident(
-        normal, seen, terms.sunlit * lighting, terms.shade
-    )
-    return Components(
-        np.maximum(beam, 0),
-        np.maximum(even + gathered, 0),
-        albedo * (ground_beam + ground_diffuse),
-    )
+    sunlit = terms.sunlit * lighting
+    beam, even, gathered = incident(normal, seen, sunlit, terms.shade)
+    reflected = albedo * seen.ground * Light(sunlit, terms.shade).ghi
+    return Components(np.maximum(beam, 0), np.maximum(even + gathered, 0), reflected)
+
+
+def reflected_by_terrain(
+    ground_view: Values, distant: Values, own: Values = None, cosine: Values = 1
+) -> Values:
+    """Reflected light on a plane, from how bright the ground is that it sees.
+
+    Of its ``ground_view``, a panel has ``(1 - cosine) / 2`` below the plane of the ground that it
+    stands on, where ``cosine`` is between the two normals. That part has the exitance ``own``, and
+    the rest ``distant``.
+    """
+    if own is None:
+        return ground_view * distant
+    below = np.clip((1 - cosine) / 2, 0, ground_view)
+    return (ground_view - below) * distant + below * own

@@ -1,12 +1,14 @@
 """The horizon of one place, and the sky that a horizon leaves in view."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from terrad.arrays import Array, Values
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import open_sky_view
+from terrad.terrain.altitudes import code_altitudes
 
 _SKY_VIEW_AZIMUTHS = 120
 _CHUNK = 8192
@@ -20,6 +22,13 @@ def sky_sector(azimuth: Values, altitude: Values) -> Direction:
     """
     level = np.pi / 2 - altitude - np.sin(altitude) * np.cos(altitude)
     return Direction(level * np.sin(azimuth), level * np.cos(azimuth), np.cos(altitude) ** 2)
+
+
+@cache
+def sky_sectors(count: int) -> Array:
+    """(azimuths, codes, 3): `sky_sector` above each altitude code, over ``count`` azimuths."""
+    sector = sky_sector(2 * np.pi / count * np.arange(count)[:, None], code_altitudes())
+    return (np.stack(np.broadcast_arrays(*sector), axis=-1) / count).astype(np.float32)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 #: numba notices a change only in a kernel's own file. Kernels also take code or constants from
 #: these, so their checksum goes into the name under which a kernel is cached.
 _BORROWED = (
-    "engine/vectors solar/transposition terrain/grid terrain/jit terrain/relief terrain/sunframe"
+    "engine/kernels engine/vectors solar/transposition terrain/altitudes terrain/grid terrain/jit "
+    "terrain/rays terrain/relief"
 )
 _CHECKSUM = zlib.crc32(
     b"".join((files("terrad") / f"{n}.py").read_bytes() for n in _BORROWED.split())

@@ -47,7 +47,7 @@ def build(window: Window, fields: Array, tolerances: Array) -> Mesh:
     """
     land = np.isfinite(fields[0])
     fields = np.array(fields, np.float32, order="C")
-    _add_skirt(fields[0], land)
+    add_skirt(fields[0], land)
     kept = np.zeros([2 * size - 1 for size in land.shape], np.bool_)
     _derefine(fields, np.asarray(tolerances, np.float32), kept)
     _flatten(fields, kept)
@@ -70,7 +70,7 @@ def _is_land(land: Array, i: int, j: int) -> bool:
 
 
 @kernel
-def _add_skirt(z: Array, land: Array) -> None:
+def add_skirt(z: Array, land: Array) -> None:
     """Give each void next to land the height that continues the land's slope.
 
     Of the last two rises before the void the gentler counts, so that a wall is not doubled.

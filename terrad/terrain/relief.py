@@ -17,7 +17,10 @@ _FAR = np.arange(REACH // 2 + 1, REACH + 1, dtype=np.float32)
 
 
 class Level(NamedTuple):
-    """Mean heights [m] of blocks of ``step`` DEM cells; ``window`` counts in blocks."""
+    """Mean heights [m] of blocks of ``step`` DEM cells; ``window`` counts in blocks.
+
+    Other fields are held in the same way, and may have bands before their rows and columns.
+    """
 
     heights: Array
     window: Window
@@ -36,14 +39,20 @@ class Level(NamedTuple):
         top, left = self.origin
         return bilinear(self.heights, (row - top) / self.step, (col - left) / self.step)
 
+    def halved(self) -> "Level":
+        """The next coarser level."""
+        odd = [(0, 0)] * (self.heights.ndim - 2) + (np.reshape(self.window, (2, 2)) % 2).tolist()
+        heights = halve(np.pad(self.heights, odd, constant_values=np.nan))
+        return Level(heights, self.window.coarsened(2), 2 * self.step)
+
 
 def halve(heights: Array) -> Array:
     """Means of 2 x 2 blocks, of the cells that have data. Both sides must be even."""
     valid = np.isfinite(heights)
     total, count = np.where(valid, heights, 0), valid.view(np.uint8)
-    total, count = (part[::2] + part[1::2] for part in (total, count))
+    total, count = (part[..., ::2, :] + part[..., 1::2, :] for part in (total, count))
     with np.errstate(invalid="ignore"):
-        return (total[:, ::2] + total[:, 1::2]) / (count[:, ::2] + count[:, 1::2])
+        return (total[..., ::2] + total[..., 1::2]) / (count[..., ::2] + count[..., 1::2])
 
 
 def sight_distance(rise: float) -> float:
@@ -54,6 +63,12 @@ def sight_distance(rise: float) -> float:
 def ray_steps(frame: Array, azimuth: Array) -> Array:
     """(2, n): rows and columns per metre along true azimuths [rad]."""
     return np.linalg.solve(frame, np.array([np.sin(azimuth), np.cos(azimuth)]))
+
+
+def ground_normal(frame: Array, rises: Array) -> Array:
+    """(3, ...): the unit normal of ground that ``rises`` (2, ...) metres per row and per column."""
+    east, north = np.linalg.inv(frame.T).astype(rises.dtype) @ rises
+    return np.array([-east, -north, np.ones_like(east)]) / np.sqrt(1 + east * east + north * north)
 
 
 def march_horizon(

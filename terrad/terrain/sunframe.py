@@ -13,28 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.arrays import Array
+from terrad.terrain.altitudes import TOP, altitude_code
 from terrad.terrain.grid import EARTH_RADIUS, Window
 from terrad.terrain.jit import helper, kernel
 from terrad.terrain.relief import REACH, Level, ray_steps
 
-#: Altitudes are held in a byte, as ``TOP * rise / (rise + run)``: steps of 0.22 to 0.45 degrees.
-TOP = 255
 _NAN = np.float32(np.nan)
-
-
-def altitude_code(rise: Values, run: Values) -> Values:
-    """An altitude on the scale from 0 (level) to `TOP` (the zenith), not yet rounded."""
-    return np.float32(TOP) * rise / (rise + run)
-
-
 _altitude_code = helper(altitude_code)
-
-
-def code_altitudes() -> Array:
-    """The altitude [rad] of each whole code."""
-    code = np.arange(TOP + 1)
-    return np.arctan2(code, TOP - code)
 
 
 class SunFrame(NamedTuple):

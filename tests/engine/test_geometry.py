@@ -122,7 +122,8 @@ def test_sky_view_in_a_valley_and_in_a_pit(cell):
 def test_an_open_slope_keeps_all_of_its_sky():
     dem = placed(plane(35, 120))
     seen, published = (
-        one_day(dem, "2025-05-05", sky_view=on, layers="sky_view") for on in (True, False)
+        one_day(dem, "2025-05-05", sky_view=on, reflection="local", layers="sky_view")
+        for on in (True, False)
     )
     assert seen["sky_view"] == pytest.approx((1 + np.cos(np.radians(35))) / 2, abs=2e-3)
     assert seen["global"] == pytest.approx(published["global"], rel=1e-3)

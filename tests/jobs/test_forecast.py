@@ -89,7 +89,8 @@ def test_a_shadow_leaves_a_wide_plant_from_its_far_side(tmp_path, cloudless):
 
 
 @pytest.mark.parametrize("mounting", ["30,200,", ",,single-axis"])
-def test_unshaded_power_agrees_with_a_model_chain(tmp_path, mounting):
+@pytest.mark.parametrize(("sky_model", "in_pvlib"), [(None, "perez"), ("hay", "haydavies")])
+def test_unshaded_power_agrees_with_a_model_chain(tmp_path, mounting, sky_model, in_pvlib):
     """pvlib gets only what the weather model says, and does all the rest itself."""
     times = pd.DatetimeIndex(DAY, tz="UTC")
     location = pvlib.location.Location(45, 9, altitude=500)
@@ -101,7 +102,7 @@ def test_unshaded_power_agrees_with_a_model_chain(tmp_path, mounting):
     weather = tmp_path / "node.csv"
     weather.write_text("\n".join(["time,lon,lat,elevation,ghi,dhi,temp_air,wind_speed", *lines]))
     plants = plant_list(tmp_path, f"A,9,45,20,5,0,{mounting},100")
-    ours = power(plain(500), weather, plants, transposition="hay").loc["A"]
+    ours = power(plain(500), weather, plants, transposition=sky_model).loc["A"]
 
     given = pd.read_csv(weather).set_index(times)[["ghi", "dhi", "temp_air", "wind_speed"]]
     zenith = location.get_solarposition(times).zenith
@@ -116,12 +117,12 @@ def test_unshaded_power_agrees_with_a_model_chain(tmp_path, mounting):
         temperature_model_parameters={"a": -3.56, "b": -0.075, "deltaT": 3},
     )
     system = pvlib.pvsystem.PVSystem(array, inverter_parameters={"pdc0": 100 / 1.2 / 0.96})
-    chain = pvlib.modelchain.ModelChain.with_pvwatts(
-        system, location, transposition_model="haydavies"
-    )
+    chain = pvlib.modelchain.ModelChain.with_pvwatts(system, location, transposition_model=in_pvlib)
     theirs = chain.run_model(given).results.ac.fillna(0)
     assert ours.ac_power.sum() == pytest.approx(theirs.sum(), rel=0.01)
     high = (zenith < 72).to_numpy()
+    hours = (ours.ac_power[high] / theirs[high].to_numpy() - 1).abs().max()
+    print(f"day {ours.ac_power.sum() / theirs.sum() - 1:+.2%}, worst hour {hours:.2%}")
     assert ours.ac_power[high].to_numpy() == pytest.approx(theirs[high].to_numpy(), rel=0.01)
 
 

@@ -177,7 +177,7 @@ def test_a_tracker_under_a_horizon_sees_the_sky_of_the_plane_that_it_holds(tmp_p
 
 def test_the_written_horizon_gives_the_same_series_back(tmp_path):
     wall, place = dem(200.0 * (EAST >= 200)), lonlat(40, 40)
-    options = ONE_DAY | {"by": "hour", "surface": "30:150"}
+    options = ONE_DAY | {"by": "hour", "surface": "30:150", "reflection": "local"}
     first = point_series(*place, dem=wall, output=tmp_path, preview=False, **options)
     heights = np.loadtxt(tmp_path / "horizon.txt")
     assert heights[[0, 90, 180, 270]] == pytest.approx([0, 45, 0, 0], abs=0.1)

@@ -7,11 +7,12 @@ import pandas as pd
 import pvlib
 import pytest
 from affine import Affine
+from horizons import under_horizon
 from pv_reference import model_chain
 
 import terrad
 from terrad import Dem
-from terrad.sky.base import sky_light, under_horizon
+from terrad.sky.base import sky_light
 from terrad.sky.clear import Atmosphere, Place
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import plane_normal
@@ -103,9 +104,7 @@ def test_best_tilt_turns_away_from_a_mountain_that_takes_the_morning(lat):
     clear = Atmosphere().clear_sky(steps, Place(0.0, lat, 10.0))
     light = sky_light(clear, clear.horizontal, "muneer")
     planes = [(t, a) for t in range(20, 50) for a in np.arange(-12, 13, 1.5) + round(azimuth)]
-    sums = [
-        under_horizon(light, clear.sun, plane_normal(*p), horizon, 0.2).total.sum() for p in planes
-    ]
+    sums = [under_horizon(clear, light, plane_normal(*p), horizon).total.sum() for p in planes]
     expected = planes[np.argmax(sums)]
     print(f"tilt and azimuth {tilt:.1f}, {azimuth:.1f} against {expected}")
     assert plane_normal(tilt, azimuth).dot(plane_normal(*expected)) > np.cos(np.radians(2))

@@ -44,9 +44,11 @@ def test_a_station_on_a_valley_floor_gives_the_index_of_open_ground(tmp_path):
     shaded = point_series(*HERE[:2], dem=valley, **days).series["global"]
     rows = [("A", *HERE, *row) for row in zip(DAYS, 0.6 * shaded, strict=True)]
     path = write(tmp_path / "a.csv", HEADER, rows)
-    assert radiation_map(valley, stations=path, layers="kc", **days)["kc"] == pytest.approx(
-        0.6, abs=0.01
-    )
+    for single_factor, within in ((True, 0.003), (False, 0.015)):  # Cloud's diffuse is less shaded.
+        maps = radiation_map(
+            valley, stations=path, layers="kc", single_factor=single_factor, **days
+        )
+        assert maps["kc"] == pytest.approx(0.6, abs=within)
 
 
 def test_a_typical_year_has_twelve_months_and_a_spread(tmp_path):

@@ -4,12 +4,13 @@ from datetime import UTC, date
 
 import numpy as np
 import pytest
+from horizons import under_horizon
 from pvlib import shading
 
 from terrad.pv import rows
 from terrad.pv.performance import Panels, Performance
 from terrad.pv.power import System, ac_power
-from terrad.sky.base import Air, sky_light, under_horizon
+from terrad.sky.base import Air, sky_light
 from terrad.sky.clear import Atmosphere, Horizontal, Place
 from terrad.solar.periods import Periods, Steps
 from terrad.solar.position import Direction
@@ -35,7 +36,7 @@ def both_yields(surface, lat=47.0, skyline=0.0, slope=0.0, aspect=0.0, elevation
     sun, normal = clear.sun, surface.normal(clear.sun)
     own = np.arctan(-np.tan(np.radians(slope)) * np.cos(AZIMUTHS - np.radians(aspect)))
     horizon = Horizon(np.maximum(own, np.radians(skyline)))
-    poa, open_poa = (under_horizon(light, sun, normal, h, 0.2) for h in (horizon, None))
+    poa, open_poa = (under_horizon(clear, light, normal, h) for h in (horizon, None))
     tilt, facing = plane_angles(normal)
     downhill = np.tan(np.radians(slope)) * np.cos(np.radians(aspect - facing))
     shaded = shading.shaded_fraction1d(
@@ -88,8 +89,9 @@ def test_row_shading_is_pvlibs_shaded_fraction():
     tilt, facing, fall = rng.uniform((5, 120, -10), (60, 240, 10), (200, 3)).T
     sun = Direction.from_angles(np.radians(14), np.radians(170))
     rise = -np.tan(np.radians(fall)) * np.array(plane_normal(90, facing)[:2])
-    given = [sun], [1], [[0, 0, 0]], plane_normal(tilt, facing), rise, rise, np.zeros(200)
-    kept, _ = rows.beam_kept(*map(np.float32, (*given, 0.5, [1, 1])))
+    day = *map(np.float32, ([sun], [1], [[0, 0, 0]])), np.array([1])
+    cells = np.ones((3, 200)), plane_normal(tilt, facing), rise, rise, np.zeros(200)
+    kept, _ = rows.beam_kept(*day, *map(np.float32, (*cells, 0.5, [1, 1])))
     shaded = shading.shaded_fraction1d(
         76, 170, facing - 90, tilt, collector_width=1, pitch=2, cross_axis_slope=fall
     )

@@ -3,8 +3,10 @@ from datetime import UTC
 
 import numpy as np
 import pytest
+from horizons import under_horizon
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from landforms import offsets, placed
 from synthetic_stations import (
     HEADER,
     HERE,
@@ -22,12 +24,13 @@ from synthetic_stations import (
 )
 
 from terrad import TerradError
-from terrad.sky import station_index
-from terrad.sky.base import sky_light, under_horizon
+from terrad.jobs.ground import open_ground
+from terrad.report import Report
+from terrad.sky import station_slots
+from terrad.sky.base import sky_light
 from terrad.sky.clear import Horizontal, Place
 from terrad.solar.periods import midnights, solar_zone
-from terrad.solar.position import ZENITH, Direction
-from terrad.terrain.horizon import Horizon
+from terrad.solar.position import Direction
 
 JUNE = dates("2025-06-01", 30)
 EAST = Place(8.4, 46.0, 500.0)
@@ -35,26 +38,9 @@ BETWEEN = Place(8.2, 46.0, 500.0)
 NAN = np.nan
 
 
-class Valley:
-    """A DEM around `HERE` alone, with an even horizon."""
-
-    crs = None
-
-    def __init__(self, degrees):
-        self.skyline = Horizon(np.full(36, np.radians(degrees)))
-
-    def elevation(self, lon, lat):
-        return np.where(np.abs(np.subtract(lon, HERE.lon)) < 0.1, HERE.elevation, NAN)
-
-    def horizon(self, lon, lat, height=0.0):
-        return self.skyline if np.isfinite(self.elevation(lon, lat)) else None
-
-
 def on_plane(sky, clear, tilt, azimuth):
     normal = Direction.from_angles(np.radians(90 - tilt), np.radians(azimuth))
-    return under_horizon(
-        sky_light(clear, sky.series(clear), "muneer"), clear.sun, normal, None, 0.2
-    )
+    return under_horizon(clear, sky_light(clear, sky.series(clear), "muneer"), normal, None)
 
 
 def test_local_days_that_straddle_utc_midnight_keep_their_totals(tmp_path):
@@ -123,10 +109,10 @@ def test_too_many_minutes_become_hours_and_too_many_hours_are_refused(tmp_path, 
     ghi = 60 * 800 * sums(clear_sky(edges))
     rows = [("A", *HERE, f"{time}Z", value) for time, value in zip(edges[1:], ghi, strict=True)]
     path = write(tmp_path / "a.csv", "station,lon,lat,z,time,ghi_w_m2", rows)
-    monkeypatch.setattr(station_index, "MAX_VALUES", 100)
+    monkeypatch.setattr(station_slots, "MAX_VALUES", 100)
     assert index_at(load(path)[0], JUNE[:2]) == pytest.approx(0.8, abs=0.002)
     for limit, unit in ((20, "hours"), (1, "days")):
-        monkeypatch.setattr(station_index, "MAX_VALUES", limit)
+        monkeypatch.setattr(station_slots, "MAX_VALUES", limit)
         with pytest.raises(TerradError, match=f"limit of {limit} station-{unit}"):
             load(path)
 
@@ -152,25 +138,6 @@ def test_a_period_beyond_the_records_is_filled_if_slight_and_else_refused(tmp_pa
     for days in (dates("2025-01-01", 365), dates("2030-06-01", 1)):
         with pytest.raises(TerradError, match="from 2025-06-02 to 2025-06-30, do not cover"):
             load(path, days=days)
-
-
-def test_valley_shade_is_not_counted_twice(tmp_path):
-    clear, valley = clear_days(JUNE), Valley(30)
-    light = sky_light(clear, clear.horizontal, "muneer")
-    seen = sums(clear, under_horizon(light, clear.sun, ZENITH, valley.skyline, 0.2))
-    assert (seen < 0.95 * sums(clear)).all()
-    rows = [("A", *HERE, *row) for row in zip(JUNE, 0.6 * seen, strict=True)]
-    outside = write_indices(tmp_path / "b.csv", JUNE, {"B": (EAST, 0.8)})
-    sky, report = load([write(tmp_path / "a.csv", HEADER, rows), outside], ground=valley)
-    assert index_at(sky, JUNE) == pytest.approx(0.6, abs=0.01)
-    assert index_at(sky, JUNE, BETWEEN) == pytest.approx(0.7, abs=0.01)
-    assert report.results["stations"] == {"count": 2, "from_sunshine": 0, "with_horizon": 1}
-
-
-def test_a_station_in_shade_all_day_does_not_report_cloud_as_sun(tmp_path):
-    winter = dates("2025-12-10", 5)
-    path = write_indices(tmp_path / "a.csv", winter, {"A": (HERE, 0.3), "B": (EAST, 0.3)})
-    assert index_at(load(path, ground=Valley(30))[0], winter) == pytest.approx(0.3, abs=0.002)
 
 
 def test_polar_night_is_dark_and_no_gap(tmp_path):
@@ -271,11 +238,12 @@ def test_sunshine_recorders_count_as_stations(tmp_path):
 
 
 def test_a_recorders_horizon_is_not_taken_for_cloud(tmp_path):
-    clear, valley = clear_days(JUNE), Valley(25)
-    cloudless = clear.steps.sum(valley.skyline.shows(clear.sun).astype(float))
+    funnel = placed(HERE.elevation + np.hypot(*offsets(41)) * np.tan(np.radians(25)), *HERE[:2])
+    clear, valley = clear_days(JUNE), open_ground(funnel, {}, Report())
+    cloudless = clear.steps.sum((clear.sun.altitude > np.radians(25)).astype(float))
     shaded, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, cloudless), ground=valley)
-    open_ground, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, 15.8))
-    assert index_at(shaded, JUNE) == pytest.approx(index_at(open_ground, JUNE), abs=0.02)
+    in_the_open, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, 15.8))
+    assert index_at(shaded, JUNE) == pytest.approx(index_at(in_the_open, JUNE), abs=0.02)
 
 
 def test_recorders_are_calibrated_on_stations_that_measure_both(tmp_path):

@@ -92,10 +92,15 @@ def test_the_sunrise_hour_keeps_its_energy_and_a_finite_beam(tmp_path):
 def test_a_cloudless_model_gives_the_clear_sky_and_clouds_take_the_beam_first(tmp_path):
     clear = AIR.clear_sky(Steps.moments(DAY), Place(10, 45, 700))
     path = write_nodes(tmp_path / "a.csv", DAY, [(10, 45, 700)])
-    assert np.array(load(path).series(clear)) == pytest.approx(np.array(clear.horizontal), abs=0.1)
+    by_index = load(path, split="clear-sky-index").series(clear)
+    assert np.array(by_index) == pytest.approx(np.array(clear.horizontal), abs=0.1)
+    by_default = load(path).series(clear)
+    assert by_default.total == pytest.approx(clear.horizontal.total, abs=0.1)
+    assert by_default.beam.sum() == pytest.approx(clear.horizontal.beam.sum(), rel=0.03)
     path = write_nodes(tmp_path / "a.csv", DAY, [(10, 45, 700)], 0.6)
     share = (0.6 - 0.38 * 0.4) ** 2.5
-    assert load(path).series(clear).beam == pytest.approx(share * clear.horizontal.beam, abs=0.1)
+    by_index = load(path, split="clear-sky-index").series(clear)
+    assert by_index.beam == pytest.approx(share * clear.horizontal.beam, abs=0.1)
     single = load(path, single_factor=True).series(clear)
     assert np.array(single) == pytest.approx(0.6 * np.array(clear.horizontal), abs=0.1)
 

@@ -98,3 +98,40 @@ def test_transposition_agrees_with_pvlib(model, name):
     assert found.diffuse == pytest.approx(expected["poa_sky_diffuse"], abs=1e-6)
     lit = found.beam > 0  # pvlib keeps the beam on the ground behind a shaded plane
     assert found.reflected[lit] == pytest.approx(expected["poa_ground_diffuse"][lit], abs=1e-6)
+
+
+def test_perez_agrees_with_pvlib():
+    low, high = np.array([[0, 10, 5, 0, 0, 0], [1000, 400, 90, 360, 90, 360]])
+    dni, dhi, altitude, azimuth, tilt, facing = (
+        np.random.default_rng(5).uniform(low, high, (2000, 6)).T
+    )
+    sun, normal = (
+        Direction.from_angles(*np.radians([altitude, azimuth])),
+        plane_normal(tilt, facing),
+    )
+    dhi *= np.minimum(2 * sun.up, 1)  # No brighter than real skies are.
+    shares = transposition.perez_coefficients(sun.up, dni, dhi, 1367)
+    light = transposition.light("perez", sun, dni * sun.up, dhi, *shares)
+    seen, lit = transposition.view(normal.up), sun.dot(normal) > 0
+    air_mass = pvlib.atmosphere.get_relative_airmass(90 - altitude)
+    expected = pvlib.irradiance.perez(
+        tilt, facing, dhi, dni, 1367, 90 - altitude, azimuth, air_mass
+    )
+    found = transposition.on_surface(light, normal, seen, lit, 0.2)
+    assert found.diffuse == pytest.approx(expected, rel=0.02)
+    assert np.median(np.abs(found.diffuse - expected)) < 0.02
+
+
+def test_perez_gives_level_ground_its_diffuse_under_any_sun():
+    sun = Direction.from_angles(np.radians(np.linspace(0.1, 90, 50)), 2.0)
+    dni, dhi = np.full(50, 500.0), np.full(50, 40.0)
+    shares = transposition.perez_coefficients(sun.up, dni, dhi, 1367)
+    light = transposition.light("perez", sun, dni * sun.up, dhi, *shares)
+    found = transposition.on_surface(light, plane_normal(0, 0), transposition.view(1.0), 1, 0.2)
+    assert found.diffuse == pytest.approx(dhi)
+
+
+def test_brl_on_a_worked_example():
+    """1 / (1 + exp(-5.38 + 3.315 + 0.09 - 0.28 + 0.9625 + 0.655)), from the paper's equation."""
+    found = diffuse_fraction.brl_hourly(0.5, 15, np.radians(40), 0.55, 0.5)
+    assert found == pytest.approx(0.6542, abs=1e-4)

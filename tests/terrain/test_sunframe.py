@@ -8,10 +8,11 @@ from landforms import hills, offsets
 
 from terrad.solar.position import Direction
 from terrad.terrain import mesh as meshing
+from terrad.terrain.altitudes import TOP, code_altitudes
 from terrad.terrain.grid import Window
 from terrad.terrain.patches import QUARTER_CENTROIDS
 from terrad.terrain.relief import Level
-from terrad.terrain.sunframe import TOP, SunFrame, code_altitudes
+from terrad.terrain.sunframe import SunFrame
 
 CELL = 30.0
 NORTH_UP = np.array([[0, CELL], [-CELL, 0]])

@@ -1,0 +1,196 @@
+"""From one sky's tables at a tile's centre to what planes receive under their own part of it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.arrays import Array
+from terrad.engine.kernels import (
+    BAND_IN_VIEW,
+    PARTS,
+    SHIFTS,
+    SKY_IN_VIEW,
+    localise,
+    receive,
+    retime,
+)
+from terrad.engine.light import SkyTerms
+from terrad.engine.receivers import Receivers
+from terrad.engine.shading import Cover
+from terrad.engine.strip import Cells, Layout
+from terrad.engine.tables import Table
+from terrad.engine.timing import Timing
+from terrad.engine.vectors import GROUP
+from terrad.lazy import lazy
+from terrad.sky.clear import ClearSky, Horizontal, Place
+from terrad.solar.transposition import Light, perez_coefficients
+
+
+class LocalSky(NamedTuple):
+    """The sky at some places, and how it differs from the tile centre's: each (periods, places).
+
+    Attributes
+    ----------
+    sums : on open level ground.
+    anisotropy, lower : as `terrad.engine.kernels.localise` takes them.
+    band : Perez's horizon band, beyond the centre's share of the diffuse; or None.
+    weights : (modes, places, `GROUP`), of the modes of `Timing`; or None.
+    """
+
+    sums: Horizontal
+    anisotropy: Array
+    lower: Array
+    band: Array | None = None
+    weights: Array | None = None
+
+    def take(self, index: Array) -> "LocalSky":
+        """At some of its places."""
+        sums = Horizontal(*(part[:, index] for part in self.sums))
+        band, weights = (None if part is None else part[:, index] for part in self[3:])
+        return LocalSky(sums, self.anisotropy[:, index], self.lower[:, index], band, weights)
+
+
+class Received(NamedTuple):
+    """Beam, diffuse and the beam on the ground in view, and that view: each (periods, places)."""
+
+    parts: Array
+    ground_view: Array
+
+
+class Exposure:
+    """One sky over a tile, in one group of periods."""
+
+    def __init__(self, centre: SkyTerms, candidates: Place) -> None:
+        """``candidates`` are places all over the tile."""
+        self.centre, self._candidates = centre, candidates
+        self._tables: dict[bool, list[tuple[Table, Array]]] = {}
+
+    @lazy
+    def _brief(self) -> bool:
+        """Whether the periods are too short for the sun or the cloud to move much."""
+        steps = self.centre.clear.steps
+        return bool(np.bincount(steps.period, steps.hours).max() < 1.5)
+
+    @lazy
+    def timing(self) -> Timing | None:
+        """None where each place's sums say all about its sky."""
+        if self.centre.sky.is_cloudless or self._brief:
+            return None
+        return Timing(self.centre, self._candidates)
+
+    def tables(self, tracking: bool) -> list[Table]:
+        """The centre's table and then each mode's, for trackers or for planes that stand still."""
+        return [table for table, _ in self._terms(tracking)]
+
+    def _terms(self, tracking: bool) -> list[tuple[Table, Array]]:
+        """`tables`, each with its ``shade`` for `terrad.engine.kernels.receive`."""
+        if tracking not in self._tables:
+            centre, modes = self.centre, self.timing.tables(tracking) if self.timing else []
+            openness = centre.tracker_views[0] if tracking else np.ones(GROUP, np.float32)
+            self._tables[tracking] = [
+                (table, np.vstack([shade, openness]))
+                for table, shade in (centre.table(tracking), *modes)
+            ]
+        return self._tables[tracking]
+
+    def at(self, cells: Cells, clear: Horizontal, sine: Array) -> LocalSky:
+        """The sky at cells, from their clear-sky sums and their `mean_sine`."""
+        centre, tiny = self.centre, np.float32(1e-12)
+        sums = clear
+        if not centre.sky.is_cloudless:
+            sums = centre.sky.totals(centre.clear, cells.places, clear)
+        if self.timing is not None:
+            same, weights = np.ones_like(sine), None
+            if self.timing.count:
+                places, which = cells.thinned
+                weights = self.timing.weights(self.timing.profiles(places))[:, which]
+            return LocalSky(sums, same, same, weights=weights)
+        # A beam that is stronger on level ground only because the sun stands higher there is no
+        # stronger on a wall.
+        lower = centre.sine[:, None] / (sine + tiny)
+        own, middle = sums, Horizontal(*centre.sums[..., None])
+        if not centre.sky.split:
+            own, middle = clear, Horizontal(*self._clear_sums[..., None])
+        if centre.model.transposition == "perez" and self._brief:
+            f1, f2 = self._perez(own.beam * lower, own.diffuse)
+            centre_f1, centre_f2 = self._perez(*middle)
+            anisotropy = 1 + (f1 - centre_f1) / self._circumsolar_share
+            return LocalSky(sums, anisotropy, lower, (f2 - centre_f2) * sums.diffuse)
+        return LocalSky(sums, own.beam * lower * (1 / (middle.beam + tiny)), lower)
+
+    def probing(self, probe: Callable[[ClearSky, Light], Array]) -> Callable[[Cells], Array]:
+        """What gives cells their own sums of a `terrad.engine.model.Derive` probe.
+
+        The sums are (periods, n, cells), and 0 where the cells' own hours are not known.
+        """
+        timing, centre = self.timing, self.centre
+        if timing is None or timing.is_dark:
+            shape = centre.clear.steps.count, len(probe(centre.clear, centre.light))
+            return lambda cells: np.zeros((*shape, len(cells)), np.float32)
+        interpolate = timing.probing(probe)
+
+        def sums(cells: Cells) -> Array:
+            places, which = cells.thinned
+            return interpolate(timing.profiles(places)).transpose(0, 2, 1)[..., which]
+
+        return sums
+
+    @lazy
+    def _clear_sums(self) -> Array:
+        clear = self.centre.clear
+        return clear.steps.sum(np.array(clear.horizontal)).astype(np.float32)
+
+    def _perez(self, beam: Array, diffuse: Array) -> tuple[Array, Array]:
+        """F1 and F2 for the means of brief periods, from their sums under the centre's sun."""
+        clear, sine = self.centre.clear, np.maximum(self.centre.sine[:, None], 1e-6)
+        day = clear.sun.up > 0
+        hours, extra = clear.steps.sum(np.array([day, day * clear.steps.extra]))[..., None]
+        hours = np.maximum(hours, 1e-6).astype(np.float32)
+        extra = np.maximum(extra / hours, 1).astype(np.float32)
+        return perez_coefficients(sine, beam / (hours * sine), diffuse / hours, extra)
+
+    @lazy
+    def _circumsolar_share(self) -> Array:
+        """(periods, 1): the mean F1 in the centre's table."""
+        centre = self.centre
+        shape = centre.real if centre.sky.split else centre.clear.horizontal
+        up, steps = centre.clear.sun.up, centre.clear.steps
+        f1, _ = perez_coefficients(
+            up, shape.beam / np.maximum(up, 1e-9), shape.diffuse, steps.extra
+        )
+        share = steps.sum(f1 * centre.real.diffuse) / np.maximum(centre.sums[1], 1e-12)
+        return np.maximum(share, 1e-6).astype(np.float32)[:, None]
+
+    def received(
+        self, covers: list[Cover], quad: Array, receivers: Receivers, layout: Layout, sky: LocalSky
+    ) -> Received:
+        """What patches in these quads add up to, under the ``covers`` of `tables`."""
+        shade, *modes = (shade for _, shade in self._terms(receivers.tracking))
+        patches = receivers.normal, receivers.view, *layout[:4]
+        parts = np.zeros((layout.size, PARTS), np.float32)
+        receive(*covers[0].arguments(quad, receivers.plane), shade, *patches, parts)
+        shifts = np.zeros((layout.size if modes else 0, SHIFTS), np.float32)
+        if sky.weights is not None:
+            weight = np.zeros((layout.size, GROUP), np.float32)
+            for cover, mode, values in zip(covers[1:], modes, sky.weights, strict=True):
+                weight[layout.wanted] = values
+                retime(*cover.arguments(quad, receivers.plane), mode, *patches, weight, shifts)
+        beam, diffuse, anisotropy, lower = (
+            np.require(part, np.float32, ["C", "W"])
+            for part in (*sky.sums, sky.anisotropy, sky.lower)
+        )
+        count = len(sky.lower)
+        out = np.empty((3, count, len(layout.wanted)), np.float32)
+        localise(
+            parts, shifts, layout.wanted, beam, diffuse, anisotropy, lower, self.centre.sums, out
+        )
+        if sky.band is not None:
+            seen = parts[layout.wanted, BAND_IN_VIEW]
+            if receivers.tracking:
+                seen = (
+                    self.centre.tracker_views[1, :count, None] * parts[layout.wanted, SKY_IN_VIEW]
+                )
+            out[1] = np.maximum(out[1] + sky.band * seen, 0)
+        openness = shade[4, :count, None] if receivers.tracking else shade[4, :1, None]
+        return Received(out, np.maximum(1 - openness * parts[layout.wanted, SKY_IN_VIEW], 0))

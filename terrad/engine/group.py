@@ -1,0 +1,162 @@
+"""The layers of one group of periods: a tile's surfaces under its sky."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.arrays import Array, Values
+from terrad.engine.exposure import Exposure, LocalSky
+from terrad.engine.light import SkyTerms
+from terrad.engine.model import Model
+from terrad.engine.receivers import Mounting, Receivers
+from terrad.engine.reflection import Glow, Reflection
+from terrad.engine.shading import Cover, Shading
+from terrad.engine.strip import Cells, Layout
+from terrad.engine.surfaces import Surfaces, cell_albedo
+from terrad.lazy import lazy
+from terrad.sky.base import Sky
+from terrad.sky.clear import Horizontal, Place
+from terrad.solar.periods import Steps
+from terrad.solar.surfaces import TRACKERS
+from terrad.solar.transposition import reflected_by_terrain
+
+_COMPONENTS = ("beam", "diffuse", "reflected")
+
+
+class _Lighting(NamedTuple):
+    """One sky's tables, what hides each of them, and the facets under that sky.
+
+    Without ``glow``, all ground in view is open and level.
+    """
+
+    exposure: Exposure
+    covers: list[Cover]
+    glow: Glow | None = None
+
+
+class Terrain(NamedTuple):
+    """What is the same for a tile in every period. ``candidates`` are places all over it."""
+
+    centre: Place
+    candidates: Place
+    shading: Shading
+    mounting: Mounting
+    reflection: Reflection | None
+
+
+class Group:
+    """The skies of one group of periods, made when first needed, and the layers they give."""
+
+    def __init__(self, model: Model, steps: Steps, terrain: Terrain) -> None:
+        self._model, self._steps, self._terrain = model, steps, terrain
+        self._clear = model.lattice.atmosphere.clear_sky(steps, terrain.centre)
+        self._tracking = model.surface.kind in TRACKERS
+
+    def _lit_by(self, sky: Sky) -> _Lighting:
+        terrain, glow = self._terrain, None
+        exposure = Exposure(SkyTerms(self._model, sky, self._clear), terrain.candidates)
+        if terrain.reflection is not None and len(cells := terrain.reflection.cells):
+            glow = terrain.reflection.glow(exposure, exposure.at(cells, *self._clear_sums(cells)))
+        return _Lighting(exposure, self._covers(exposure, self._model.shadows), glow)
+
+    def _covers(self, exposure: Exposure, shadows: bool) -> list[Cover]:
+        return [self._terrain.shading.cover(t, shadows) for t in exposure.tables(self._tracking)]
+
+    @lazy
+    def _real(self) -> _Lighting:
+        return self._lit_by(self._model.sky)
+
+    @lazy
+    def _cloudless(self) -> _Lighting:
+        return self._lit_by(Sky())
+
+    @lazy
+    def _hours(self) -> Cover:
+        return self._real.covers[0]._replace(table=self._real.exposure.centre.hours_table())
+
+    @lazy
+    def _probed(self) -> Callable[[Cells], Array]:
+        assert self._model.derive and self._model.derive.probe
+        return self._real.exposure.probing(self._model.derive.probe)
+
+    def _clear_sums(self, cells: Cells) -> tuple[Horizontal, Array]:
+        lattice = self._model.lattice
+        return lattice.clear_sums(self._steps, cells.window, cells.rows, cells.cols, cells.heights)
+
+    def layers(self, part: Surfaces, names: set[str]) -> dict[str, Array]:
+        """Those of ``names`` that have a band per period, (periods, cells), and their makings."""
+        strip, exposure = part.strip, self._real.exposure
+        clear, sine = self._clear_sums(strip.cells)
+        sky = exposure.at(strip.cells, clear, sine)
+        components = self._components(part, part.under_terrain, sky, self._real)
+        layers = {
+            "global": components.sum(axis=0),
+            **dict(zip(_COMPONENTS, components, strict=True)),
+        }
+        if any(name.startswith("open_") for name in names):
+            in_the_open = _Lighting(exposure, self._covers(exposure, False))
+            components = self._components(part, part.in_the_open, sky, in_the_open)
+            layers.update(zip([f"open_{name}" for name in _COMPONENTS], components, strict=True))
+        if "clear_sky" in names:
+            cloudless = self._cloudless.exposure.at(strip.cells, clear, sine)
+            components = self._components(part, part.under_terrain, cloudless, self._cloudless)
+            layers["clear_sky"] = components.sum(axis=0)
+        if "sun_hours" in names:
+            hours = self._hours.sums(strip.quad, part.under_terrain.plane)
+            layers["sun_hours"] = strip.to_cells(hours[: self._steps.count])
+        if "probed" in names:
+            layers["probed"] = self._probed(strip.cells).reshape(-1, len(strip))
+        layers = {name: values for name, values in layers.items() if name in names}
+        if "kc" in names:
+            layers.update(level_real=sky.sums.total, level_clear=clear.total)
+        if self._model.faces:
+            components = self._components(part, part.under_terrain, sky, self._real, True)
+            layers["patches"] = components.sum(axis=0)
+        return layers
+
+    def _components(
+        self,
+        part: Surfaces,
+        receivers: Receivers,
+        sky: LocalSky,
+        lighting: _Lighting,
+        per_patch: bool = False,
+    ) -> Array:
+        """(3, periods, places): beam, diffuse and reflected on a strip's cells, or its patches."""
+        strip, (exposure, covers, glow) = part.strip, lighting
+        layout = strip.layout
+        home: Values = slice(None)
+        if per_patch:
+            layout, home = Layout.one_each(len(strip.quad)), strip.home
+            sky = sky.take(home)
+        out, ground_view = exposure.received(covers, strip.quad, receivers, layout, sky)
+        albedo = cell_albedo(self._model, strip)
+        albedo = albedo[exposure.centre.months] if len(albedo) > 1 else albedo
+        if self._model.reflection == "local":
+            out[2] = albedo[:, home] * (out[2] + ground_view * sky.sums.diffuse)
+        else:
+            seen = [albedo] if glow is None else self._ground_in_view(part, exposure, glow, albedo)
+            share = reflected_by_terrain(ground_view, *(value[:, home] for value in seen))
+            reflected = share * sky.sums.total
+            if self._tracking and glow is not None:
+                # It looks at the slope that it stands on most when the sun shines on that least.
+                slope, lit = strip.ground[:2, home], out[2] / np.maximum(ground_view, 1e-6)
+                along = np.einsum("in,pin->pn", slope, exposure.centre.tracker_covariance @ slope)
+                reflected = np.maximum(reflected - albedo[:, home] * lit * along / 2, reflected / 2)
+            out[2] = reflected
+        return out if self._model.moments else np.multiply(out, 1e-3, out=out)
+
+    def _ground_in_view(
+        self, part: Surfaces, exposure: Exposure, glow: Glow, albedo: Array
+    ) -> list[Array]:
+        """The arguments of `reflected_by_terrain` after the first, per cell."""
+        strip, count = part.strip, self._steps.count
+        distant = glow.in_view(strip.cells, strip.ground, albedo)
+        if (facing := self._terrain.mounting.facing) is None:
+            return [distant]
+        cosine = part.to_ground[None]
+        if self._tracking:  # The mean of its normals is shorter than they are.
+            mean_up = 2 * exposure.centre.tracker_views[0, :count, None] - 1
+            cosine = cosine * (mean_up / np.float32(max(facing.up, 1e-3)))
+        return [distant, albedo * glow.on_ground(strip.cells, strip.ground), cosine]

@@ -1,0 +1,76 @@
+"""The surfaces on a strip, with all about them that is the same in every period."""
+
+import numpy as np
+
+from terrad.arrays import Array
+from terrad.engine.model import Model
+from terrad.engine.receivers import Mounting, Receivers
+from terrad.engine.shading import Shading
+from terrad.engine.strip import Strip
+from terrad.lazy import lazy
+from terrad.solar.position import Direction
+from terrad.solar.surfaces import plane_angles
+
+
+def cell_albedo(model: Model, strip: Strip) -> Array:
+    """(1 or 12, cells)."""
+    if len(strip.fields) > 1:
+        return strip.fields[1:]
+    monthly = model.albedo if np.ptp(model.albedo) else model.albedo[:1]
+    return np.broadcast_to(monthly.astype(np.float32)[:, None], (len(monthly), len(strip)))
+
+
+def patch_albedo(model: Model, strip: Strip) -> Array:
+    """(1, patches): the mean of the year."""
+    return cell_albedo(model, strip).mean(axis=0, keepdims=True)[:, strip.home]
+
+
+class Surfaces:
+    """What is the same for a strip in every period."""
+
+    def __init__(self, model: Model, strip: Strip, shading: Shading, mounting: Mounting) -> None:
+        self.strip, self._model, self._shading, self._mounting = strip, model, shading, mounting
+        self._normal = mounting.normals(strip)
+
+    @property
+    def albedo(self) -> Array:
+        return patch_albedo(self._model, self.strip)
+
+    @lazy
+    def under_terrain(self) -> Receivers:
+        return self._mounting.receivers(self.strip, self._normal, self._model.sky_view)
+
+    @lazy
+    def in_the_open(self) -> Receivers:
+        return self._mounting.receivers(self.strip, self._normal, False)
+
+    @lazy
+    def to_ground(self) -> Array:
+        """(cells,): the cosine between a panel's normal and the ground's."""
+        return np.einsum("kn,kn->n", self.strip.to_cells(self._normal), self.strip.ground)
+
+    @lazy
+    def _panel_angles(self) -> tuple[Array, Array]:
+        return self._angles(self._normal)
+
+    @lazy
+    def _ground_angles(self) -> tuple[Array, Array]:
+        return self._angles(self.strip.patches.normal)
+
+    def _angles(self, normal: Array) -> tuple[Array, Array]:
+        mean = self.strip.to_cells(normal)
+        return plane_angles(Direction(*(mean / np.linalg.norm(mean, axis=0))))
+
+    def static(self, name: str) -> Array:
+        """One of the `STATIC` layers, per cell."""
+        if name == "sky_view":
+            sky_view = self._shading.sky_view(self.strip.quad, self._normal)
+            return np.minimum(self.strip.to_cells(sky_view[None])[0], 1)
+        if name in ("tilt", "azimuth"):
+            return self._panel_angles[name == "azimuth"]
+        if name in ("slope", "aspect"):
+            return self._ground_angles[name == "aspect"]
+        if name == "spread":
+            spread = self._model.sky.spread(self.strip.cells.places)
+            return np.full(len(self.strip), np.nan) if spread is None else 100 * spread
+        return getattr(self.strip.cells.places, name)

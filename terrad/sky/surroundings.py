@@ -1,0 +1,142 @@
+"""What the terrain does to the light at one place: shadows, sky view and reflected light."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from terrad.arrays import Array, Values
+from terrad.sky.clear import ClearSky
+from terrad.solar.periods import Steps, month_index
+from terrad.solar.position import ZENITH, Direction
+from terrad.solar.surfaces import plane_angles, plane_normal
+from terrad.solar.transposition import Components, Light, on_surface, reflected_by_terrain, view
+from terrad.terrain.grid import bilinear
+from terrad.terrain.horizon import Horizon
+
+if TYPE_CHECKING:
+    from terrad.sky.outlook import Outlook
+
+#: The spacing [deg] in tilt and azimuth of the planes whose sky view is worked out for trackers.
+_VIEW_SPACING = 3
+#: Fewer planes than this are worked out one by one.
+_FEW_PLANES = 1000
+
+
+class TerrainEffects(NamedTuple):
+    """Whether terrain casts shadows and hides sky, and ``terrain`` or ``local`` reflection."""
+
+    shadows: bool = True
+    sky_view: bool = True
+    reflection: str = "terrain"
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The ground around one place.
+
+    Attributes
+    ----------
+    albedo : twelve values, at the place itself.
+    horizon : None for open ground.
+    outlook : the terrain in view. Without it, the place stands on level ground, and whatever makes
+        its horizon is as bright as open level ground.
+    """
+
+    albedo: Array
+    horizon: Horizon | None
+    effects: TerrainEffects
+    outlook: "Outlook | None" = None
+
+    def daylight(self, clear: ClearSky, light: Light, visible: Values = None) -> "Daylight":
+        """``light`` at the steps of ``clear``.
+
+        ``visible`` is the share of the place that terrain lets see the sun, if not its horizon's.
+        """
+        if visible is None:
+            visible = clear.sun.up > 0
+            if self.horizon is not None and self.effects.shadows:
+                visible = self.horizon.shows(clear.sun)
+        month = np.zeros(len(visible), int)
+        if len(month):
+            month = month_index(clear.steps.times, clear.place.lon)
+        return Daylight(self, clear.steps, clear.sun, light, visible, month)
+
+    def sky_view(self, normal: Direction) -> Values:
+        """The sky view factor of a plane, or of a tracker's planes; None if terrain hides none."""
+        if self.horizon is None or not self.effects.sky_view:
+            return None
+        if np.size(normal.up) < _FEW_PLANES:
+            return self.horizon.sky_view(normal)
+        return bilinear(self._views, *(angle / _VIEW_SPACING for angle in plane_angles(normal)))
+
+    @cached_property
+    def _views(self) -> Array:
+        assert self.horizon is not None
+        tilt, azimuth = np.mgrid[0:91:_VIEW_SPACING, 0:361:_VIEW_SPACING]
+        return self.horizon.sky_view(plane_normal(tilt, azimuth))
+
+
+@dataclass(frozen=True)
+class Daylight:
+    """The light at one place, step by step.
+
+    Attributes
+    ----------
+    light : on open ground.
+    visible : the share of the place that sees the sun.
+    month : of each step, from 0.
+    """
+
+    surroundings: Surroundings
+    steps: Steps
+    sun: Direction
+    light: Light
+    visible: Array
+    month: Array
+
+    def irradiance(self, normal: Direction, distant: Array | None = None) -> Components:
+        """W/m² per step on a plane. ``distant`` stands in for its own `terrain_exitance`."""
+        direct, ground_view = self._direct(normal)
+        around = self.surroundings
+        if around.effects.reflection == "local":
+            return direct
+        distant = self.terrain_exitance(normal) if distant is None else distant
+        own = None if around.horizon is None else self._ground_exitance
+        reflected = reflected_by_terrain(ground_view, distant, own, normal.dot(self._ground))
+        return direct._replace(reflected=reflected)
+
+    def terrain_exitance(self, normal: Direction) -> Array:
+        """W/m² per step that leave the terrain in a plane's view, beyond the ground at its foot."""
+        if (outlook := self.surroundings.outlook) is None:
+            return self._albedo * self.light.ghi
+        return outlook.exitance(self.light, self.sun, self.month, normal)
+
+    def take(self, index: Array) -> "Daylight":
+        """Some of the steps."""
+        light = Light(*(terms[:, index] for terms in self.light))
+        steps, sun = self.steps.take(index), self.sun.take(index)
+        visible, month = self.visible[index], self.month[index]
+        return replace(self, steps=steps, sun=sun, light=light, visible=visible, month=month)
+
+    def _direct(self, normal: Direction) -> tuple[Components, Values]:
+        """Light with the published reflected term, and the plane's view of the ground."""
+        seen = view(normal.up, self.surroundings.sky_view(normal))
+        lighting = self.visible * (self.sun.dot(normal) > 0)
+        return on_surface(self.light, normal, seen, lighting, self._albedo), seen.ground
+
+    @cached_property
+    def _albedo(self) -> Array:
+        return self.surroundings.albedo.astype(np.float32)[self.month]
+
+    @property
+    def _ground(self) -> Direction:
+        outlook = self.surroundings.outlook
+        return ZENITH if outlook is None else outlook.ground
+
+    @cached_property
+    def _ground_exitance(self) -> Array:
+        direct, ground_view = self._direct(self._ground)
+        reflected = reflected_by_terrain(ground_view, self.terrain_exitance(self._ground))
+        return self._albedo * (direct.beam + direct.diffuse + reflected)

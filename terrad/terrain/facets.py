@@ -1,0 +1,257 @@
+"""The ground around a window as facets that light each other: fine nearby, ever coarser far off.
+
+A *facet* is a quad between four blocks of one level of detail. The facets of one level are a
+*layer*. Which layer a ray meets depends on the distance alone, so a place sees the same ground
+from whichever tile it is computed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.arrays import Array, Values
+from terrad.terrain.altitudes import altitude_code
+from terrad.terrain.grid import Window
+from terrad.terrain.horizon import sky_sectors
+from terrad.terrain.mesh import add_skirt
+from terrad.terrain.rays import SECTORS, Links, trace
+from terrad.terrain.relief import REACH, Level, ground_normal, ray_steps
+
+#: Heights come from the level whose blocks are no nearer than so many of their own widths.
+_HEIGHT_REACH = 12
+_ONE_EYE_AZIMUTHS = 30 * SECTORS
+#: Passes stop when the light that they leave out is below this share of the reflected light.
+_UNSETTLED = 0.01
+_MAX_BOUNCES = 12
+#: Terrain is bright if this share of it has an albedo above that.
+_MUCH, _BRIGHT = 0.01, 0.35
+
+
+class Detail(NamedTuple):
+    """How finely the ground is cut and searched.
+
+    Attributes
+    ----------
+    step : the cells to a side of the finest facets.
+    reach : a layer serves out to this many of its own facets from the eye; at most 32.
+    azimuths : the rays from each facet, a multiple of `SECTORS`.
+    growth : along a ray, each sample is so many times as far as the last.
+    """
+
+    step: int
+    reach: int
+    azimuths: int
+    growth: float
+
+
+class Landscape(NamedTuple):
+    """All the terrain in sight of a window of cells.
+
+    Attributes
+    ----------
+    extent : the cells that have terrain.
+    frame : metres (east, north) per (row, column).
+    heights : its levels of detail, the finest first.
+    albedos : levels of the albedo's 1 or 12 bands, the finest first, with NaN where unknown.
+    albedo : those bands' values where no level has one.
+    """
+
+    window: Window
+    extent: Window
+    frame: Array
+    heights: list[Level]
+    albedos: list[Level]
+    albedo: Array
+
+    @classmethod
+    def of(
+        cls,
+        window: Window,
+        extent: Window,
+        frame: Array,
+        heights: list[Level],
+        albedo: Array,
+        far_albedo: list[Level],
+    ) -> "Landscape":
+        """``albedo`` is twelve values, or bands on the cells of the first level of heights."""
+        if albedo.ndim == 1:
+            return cls(window, extent, frame, heights, [], albedo if np.ptp(albedo) else albedo[:1])
+        near = heights[0]._replace(heights=np.where(np.isnan(heights[0].heights), np.nan, albedo))
+        mean = np.nanmean(near.heights, axis=(1, 2))
+        return cls(window, extent, frame, heights, [near, *far_albedo], mean)
+
+    @property
+    def is_bright(self) -> bool:
+        """Whether much of all the terrain is ever as bright as snow or sand."""
+        albedo = self.albedos[1].heights if len(self.albedos) > 1 else self.albedo[:, None]
+        brightest = albedo.max(axis=0)
+        return bool((brightest > _BRIGHT).sum() > _MUCH * np.isfinite(brightest).sum())
+
+    def albedo_at(self, rows: Array, cols: Array, step: int, reach: int) -> Array:
+        """(bands, places) for a layer: the mean over ``step`` cells, or the fewest with one."""
+        found = np.full((len(self.albedo), len(rows)), np.nan, np.float32)
+        levels = self.albedos[1:]
+        if self.albedos and (reach + 2) * step <= REACH:
+            levels.insert(0, self.albedos[0])
+            while levels[0].step < step:
+                levels[0] = levels[0].halved()
+        for values, window, own_step in levels:
+            if own_step >= step and (void := np.isnan(found[0])).any():
+                values = np.pad(values, [(0, 0), (1, 1), (1, 1)], "edge")  # For facets on the edge.
+                found[:, void] = Level(values, window.grown(1), own_step).at(rows[void], cols[void])
+        return np.where(np.isnan(found), self.albedo[:, None], found).astype(np.float32)
+
+
+class Facets:
+    """The facets of a landscape, and what each of them sees.
+
+    Attributes
+    ----------
+    rows, cols, heights : of their centres, in DEM cells and metres. The finest layer is first.
+    normal : (3, facets).
+    albedo : (1 or 12, facets).
+    finest : the finest layer as a level of facet numbers, with -1 for none.
+    links : what each facet sees of the others.
+    sky_view : of each facet.
+    """
+
+    def __init__(self, landscape: Landscape, detail: Detail) -> None:
+        self._landscape, self._azimuths = landscape, detail.azimuths
+        widest = landscape.heights[-1]
+        span = min(max(widest.window.shape) * widest.step, max(landscape.extent.shape))
+        levels = _pyramid(landscape.heights, detail.step, span / detail.reach)
+        layers = [_layer(level, landscape, detail.reach) for level in levels]
+        self.rows, self.cols, self.heights, *normal = np.hstack([part for _, part in layers])
+        self.normal = np.array(normal)
+        self.albedo = np.hstack(
+            [
+                landscape.albedo_at(part[0], part[1], level.step, detail.reach)
+                for level, part in layers
+            ]
+        )
+        counts = [part.shape[1] for _, part in layers]
+        for (numbers, _), first in zip(layers, np.cumsum([0, *counts]), strict=False):
+            numbers.heights[numbers.heights >= 0] += first
+        self.finest = layers[0][0]
+        self._layer = np.repeat(np.arange(len(layers), dtype=np.int32), counts)
+        self._terrain = (
+            *_packed(levels, np.float32),
+            *_packed([numbers for numbers, _ in layers], np.int32),
+            *_samples(len(layers), detail, span),
+            np.array(landscape.extent, np.float32) - np.float32(0.5),
+        )
+        self.links = self.seen_by(self.normal)
+        codes = np.rint(altitude_code(np.maximum(self.links.horizons, 0), 1)).astype(np.intp)
+        sky = sum(
+            sectors[code] for sectors, code in zip(sky_sectors(self._azimuths), codes, strict=True)
+        )
+        self.sky_view = np.einsum("fk,kf->f", sky, self.normal)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def seen_by(self, facing: Array) -> Links:
+        """What planes with the normals ``facing`` (3, n) see, from the first n facets."""
+        some = slice(facing.shape[1])
+        eyes = np.array([self.rows[some], self.cols[some], self.heights[some]])
+        return self._trace(eyes, self.normal[:, some], facing, self._layer[some], self._azimuths)
+
+    def seen_from(self, eye: Values, ground: Values, facing: Values) -> Links:
+        """What one plane sees from a row, column and height, above ground with that normal."""
+        eye, ground, facing = (np.array(part)[:, None] for part in (eye, ground, facing))
+        return self._trace(eye, ground, facing, np.zeros(1, np.int32), _ONE_EYE_AZIMUTHS)
+
+    def horizons(self, azimuths: Array, shadows: bool = True) -> Array:
+        """(azimuths, facets): the altitude codes of the horizons towards true azimuths [rad].
+
+        Without cast ``shadows``, they are those of the facets' own planes.
+        """
+        if not shadows:
+            outward = np.column_stack([np.sin(azimuths), np.cos(azimuths)])
+            return altitude_code(np.maximum(-outward @ self.normal[:2], 0), self.normal[2])
+        position = azimuths * (self._azimuths / (2 * np.pi))
+        before, share = position.astype(int), (position % 1).astype(np.float32)[:, None]
+        slopes = self.links.horizons[before % self._azimuths] * (1 - share)
+        slopes += self.links.horizons[(before + 1) % self._azimuths] * share
+        return altitude_code(np.maximum(slopes, 0), 1)
+
+    def bounces(self, ground_view: Array) -> int:
+        """How often light must pass between the facets to settle, from a fair first guess."""
+        returned = np.quantile(self.albedo.max(axis=0) * ground_view, 0.99) if len(self) else 0
+        needed = np.log(_UNSETTLED) / np.log(np.clip(returned, 1e-6, 0.99))
+        return min(int(needed), _MAX_BOUNCES)
+
+    def _trace(self, eyes: Array, ground: Array, facing: Array, layer: Array, count: int) -> Links:
+        azimuths = 2 * np.pi / count * np.arange(count)
+        per_metre = ray_steps(self._landscape.frame, azimuths)
+        metres = 1 / np.abs(per_metre).max(axis=0)
+        rays = np.column_stack([*per_metre * metres, metres, np.sin(azimuths), np.cos(azimuths)])
+        return trace(self._terrain, rays, eyes, ground, facing, layer, len(self))
+
+
+def _pyramid(levels: list[Level], step: int, coarsest: float) -> list[Level]:
+    """Levels from blocks of ``step`` cells up to blocks of ``coarsest`` or more.
+
+    Each runs one block into nodata and past its edges, so that its quads cover the ground whole.
+    """
+    levels = list(levels)
+    while levels[-1].step < max(step, coarsest):
+        levels.append(levels[-1].halved())
+    skirted = []
+    for level in levels:
+        if level.step >= step:
+            heights = np.pad(level.heights.astype(np.float32), 1, constant_values=np.nan)
+            add_skirt(heights, np.isfinite(heights))
+            skirted.append(Level(heights, level.window.grown(1), level.step))
+    return skirted
+
+
+def _layer(level: Level, landscape: Landscape, reach: int) -> tuple[Level, Array]:
+    """The facets of one level: their numbers by their top left blocks, and a column for each.
+
+    The columns hold row, column, height and normal.
+    """
+    step = level.step
+    around = landscape.window.grown(reach * step).clipped(landscape.extent)
+    blocks = around.coarsened(step).grown(1).clipped(level.window)
+    z = level.heights[blocks.within(level.window)]
+    a, b, c, d = z[:-1, :-1], z[:-1, 1:], z[1:, :-1], z[1:, 1:]
+    down, across, height = (c + d - a - b) / 2, (b + d - a - c) / 2, (a + b + c + d) / 4
+    land = np.isfinite(height)
+    normal = ground_normal(landscape.frame, np.array([down[land], across[land]]) / step)
+    quads = blocks._replace(bottom=blocks.bottom - 1, right=blocks.right - 1)
+    numbers = Level(np.where(land, np.cumsum(land).reshape(land.shape) - 1, -1), quads, step)
+    centres = (np.array(np.nonzero(land)) + 0.5) * step + np.array(numbers.origin)[:, None]
+    return numbers, np.vstack([centres, height[land], normal], dtype=np.float32)
+
+
+def _packed(levels: list[Level], dtype: type) -> tuple[Array, Array, Array]:
+    """Levels in one flat array; each one's start and shape; its origin, scale and highest value."""
+    starts = np.cumsum([0, *(level.heights.size for level in levels[:-1])])
+    tops = [np.fmax.reduce(level.heights, axis=None, initial=-1000) for level in levels]
+    return (
+        np.concatenate([level.heights.ravel() for level in levels]).astype(dtype),
+        np.column_stack([starts, [level.heights.shape for level in levels]]).astype(np.int32),
+        np.array(
+            [(*level.origin, 1 / level.step, max(tops[n:])) for n, level in enumerate(levels)],
+            np.float32,
+        ),
+    )
+
+
+def _samples(layers: int, detail: Detail, span: int) -> tuple[Array, Array]:
+    """Where the rays from each layer sample the ground.
+
+    Returns the distances (layers, samples) in DEM cells, and for each the level that gives its
+    height and the layer that it meets, (layers, samples, 2).
+    """
+    step, reach, _, growth = detail
+    samples = [1.0]
+    while samples[-1] * step < span:
+        samples.append(max(samples[-1] + 0.5, samples[-1] * growth))
+    widths = np.array(samples)
+    own = np.arange(layers)[:, None]
+    level = own + np.maximum(np.floor(np.log2(widths / _HEIGHT_REACH)), 0)
+    layer = own + np.maximum(np.ceil(np.log2(widths / reach)), 0)
+    which = np.minimum(np.stack([level, layer], axis=-1), layers - 1)
+    return (widths * step * 2.0**own).astype(np.float32), which.astype(np.int32)

@@ -1,0 +1,11 @@
+"""Light at one place under a given horizon."""
+
+import numpy as np
+
+from terrad.sky.surroundings import Surroundings, TerrainEffects
+
+
+def under_horizon(clear, light, normal, horizon, reflection="local"):
+    """Radiation per step on a plane, over an albedo of 0.2. ``horizon`` is None for open ground."""
+    surroundings = Surroundings(np.full(12, 0.2), horizon, TerrainEffects(reflection=reflection))
+    return surroundings.daylight(clear, light).irradiance(normal)
