@@ -22,7 +22,9 @@ format: .venv/dev
 
 benchmark: .venv/dev
 	$(INSTALL) ".[benchmark]"
+	$(BIN)/python benchmarks/instruments.py
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/real_sky.py
 	$(BIN)/python benchmarks/speed.py
 
 .venv/core: pyproject.toml constraints.txt | $(BIN)/python

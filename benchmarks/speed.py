@@ -6,8 +6,10 @@ It needs Debian's grass-core, saga and time. Times are medians of whole processe
 """
 
 import os
+import subprocess
 import sys
 import tempfile
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -27,7 +29,8 @@ from terrad.sky.clear import Atmosphere, Place
 from terrad.solar.periods import Steps
 
 PLAIN = ("--linke", 3, "--no-preview", "--threads", THREADS)
-EXAMPLES = Path(__file__).parent.parent / "data"
+EXAMPLES = Path(__file__).absolute().parent.parent / "data"
+FIRST_RELEASE = "aa35836"
 
 
 def jobs(folder: Path) -> None:
@@ -65,6 +68,30 @@ def jobs(folder: Path) -> None:
 def _first_run(folder: Path) -> Cost:
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
         return terrad_cost(folder, "map", DEM, *PLAIN)
+
+
+def release(folder: Path) -> None:
+    """A year by month against the first release, which is taken from the git history."""
+    first = folder / "first"
+    first.mkdir()
+    archive = subprocess.check_output(["git", "-C", EXAMPLES.parent, "archive", FIRST_RELEASE])
+    subprocess.run(["tar", "-x", "-C", first], input=archive, check=True)
+
+    def cost(source: Path, sky: tuple[object, ...]) -> Cost:
+        with chdir(source):
+            return terrad_cost(folder, "map", DEM, *PLAIN, *sky)
+
+    rows = []
+    cost(first, ())  # Compile.
+    for name, sky in {
+        "clear sky": (),
+        "clear sky, albedo 0.75": ("--albedo", 0.75),
+        "20 stations": ("--stations", write_stations(folder / "stations.csv")),
+    }.items():
+        runs = {source: partial(cost, source, sky) for source in (first, EXAMPLES.parent)}
+        then, now = (one.seconds for one in medians(runs, 7).values())
+        rows.append([name, f"{then:.2f}", f"{now:.2f}", f"{now / then:.2f}"])
+    print_table(["`map`", "first release, seconds", "now", "ratio"], rows)
 
 
 def threads(folder: Path) -> None:
@@ -149,7 +176,7 @@ def _figures(cost: Cost) -> list[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (jobs, threads, lighting, tolerance, size)}
+    parts = {part.__name__: part for part in (jobs, release, threads, lighting, tolerance, size)}
     with tempfile.TemporaryDirectory() as name:
         terrad_cost(Path(name), "map", DEM, *PLAIN)  # Compile.
         for part in sys.argv[1:] or parts:
