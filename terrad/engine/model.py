@@ -108,6 +108,11 @@ class Tile:
     far: list[Level]
     extent: Window
 
+    @property
+    def heights(self) -> Array:
+        """Those of the wanted cells."""
+        return self.fields[0][self.window.within(self.near)][self.wanted]
+
     def mesh(self) -> Mesh:
         """The mesh over the near terrain."""
         return build(self.near, self.fields, self.tolerances)

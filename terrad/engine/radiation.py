@@ -40,8 +40,7 @@ def radiate(model: Model, tile: Tile, groups: range) -> Result:
     """
     names = {*model.layers, *(model.derive.needs if model.derive else ())}
     mesh, frame = tile.mesh(), model.grid.frame(*tile.window.centre)
-    heights = tile.fields[0][tile.window.within(tile.near)][tile.wanted]
-    centre = Place(*model.grid.lonlat(*tile.window.centre), float(heights.mean()))
+    centre = Place(*model.grid.lonlat(*tile.window.centre), float(tile.heights.mean()))
     shading = Shading(tile, mesh, frame, sectors(model.steps))
     candidates = spread_over(tile, model.grid).places
     mounting = Mounting(model, centre, candidates, shading)

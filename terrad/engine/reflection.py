@@ -84,8 +84,8 @@ class Reflection:
         """``facing`` is the way that panels face, by and large; None for the ground itself."""
         details = next(DETAIL[cells] for cells in DETAIL if model.grid.window.size <= cells)
         albedo = tile.fields[1:] if len(tile.fields) > 1 else model.albedo
-        heights = tile.levels(tile.fields[0])
-        landscape = Landscape.of(tile.window, tile.extent, frame, heights, albedo, model.far_albedo)
+        levels = tile.levels(tile.fields[0])
+        landscape = Landscape.of(tile.window, tile.extent, frame, levels, albedo, model.far_albedo)
         facets = Facets(landscape, details[landscape.is_bright])
         self._facets, self._shadows = facets, model.shadows
         seen = view(facets.normal[2], facets.sky_view)
@@ -101,7 +101,7 @@ class Reflection:
         used = slice(0, 3) if facing is None else slice(3, 4)
         self._views[:, :SECTORS, used] = self._links.sectors[: self._count, :, used]
         # Beyond the tile, a facet has the sky of the tile's nearest edge and height.
-        window, heights = tile.window, tile.fields[0][tile.window.within(tile.near)][tile.wanted]
+        window, heights = tile.window, tile.heights
         self.cells = Cells(
             model.grid,
             window,
@@ -121,8 +121,8 @@ class Reflection:
 
         # The first guess is that all ground in view is as bright as open level ground.
         ground_view = self._ground_view[:, None]
-        brightness = np.vstack([albedo * (direct + ground_view * albedo), albedo])
         received = direct + ground_view * albedo
+        brightness = np.vstack([albedo * received, albedo])
         for _ in range(facets.bounces(self._ground_view)):
             received = direct + ground_view * _means(facets.links, brightness, len(facets), 1)[:, 0]
             brightness[: len(facets)] = albedo * received

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.arrays import Array, even_sample
 from terrad.engine.model import Tile
 from terrad.lazy import lazy
 from terrad.sky.clear import Place
@@ -138,11 +138,8 @@ class Strip:
 def spread_over(tile: Tile, grid: Grid) -> Cells:
     """Some of a tile's cells from all over it, with its lowest and its highest."""
     rows, cols = np.nonzero(tile.wanted)
-    heights = tile.fields[0][tile.window.within(tile.near)][tile.wanted]
-    # Golden-ratio spacing cannot fall into step with the rows, as every n-th cell can.
-    evenly = np.arange(_SPREAD_CELLS) * (np.sqrt(5) - 1) / 2 % 1 * len(rows)
-    some = np.unique([*evenly.astype(int), heights.argmin(), heights.argmax()])
-    window = tile.window
+    window, heights = tile.window, tile.heights
+    some = np.unique([*even_sample(len(rows), _SPREAD_CELLS), heights.argmin(), heights.argmax()])
     return Cells(grid, window, rows[some] + window.top, cols[some] + window.left, heights[some])
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from terrad.io.figure import COLOURS, INK, MUTED, RULE, new_figure, style_chart
 from terrad.sky.clear import Atmosphere
 from terrad.sky.clear_records import Retrieval
-from terrad.solar.periods import SECOND
+from terrad.solar.periods import solar_days
 from terrad.solar.turbidity import CLEAR_RANGE, MonthlyTurbidity
 
 _MOST_POINTS = 4000
@@ -67,7 +67,7 @@ def _draw_course(axes: Axes, retrievals: list[Retrieval], table: MonthlyTurbidit
 
 def _draw_day(axes: Axes, retrieval: Retrieval, atmosphere: Atmosphere) -> None:
     record = retrieval.record
-    days = (record.intervals.middles + round(240 * record.place.lon) * SECOND).astype("M8[D]")
+    days = solar_days(record.intervals.middles, record.place.lon)
     dates, counts = np.unique(days[retrieval.clear], return_counts=True)
     chosen = days == dates[counts.argmax()]
     style_chart(axes, f"The clearest day, {dates[counts.argmax()]}", _TIME, "W/m²")

@@ -73,6 +73,10 @@ class Traits(NamedTuple):
 def sky_traits(surface: Surface, clear: ClearSky, light: Light) -> Array:
     """(`Traits`, steps): what each step adds to them per hour."""
     _, poa, background = _on_panel(surface, clear, light)
+    return _traits(clear, light, poa, background)
+
+
+def _traits(clear: ClearSky, light: Light, poa: Components, background: Array) -> Array:
     part = clear.steps.part_of_day(*clear.place[:2])
     beams = light.sunlit[2] * (part == np.arange(3)[:, None])
     return np.array([poa.total, poa.total**2, poa.diffuse, background, *beams])
@@ -130,7 +134,7 @@ class Performance:
             surface,
             _mean_days(clear, light, surface),
             power.transmittance(_COSINES).astype(np.float32),
-            steps.sum(sky_traits(surface, clear, light)).T.astype(np.float32),
+            steps.sum(_traits(clear, light, poa, background)).T.astype(np.float32),
             kept,
             np.ascontiguousarray(np.transpose(energy), np.float32),
         )

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.arrays import Array, even_sample
 from terrad.sky.base import Sky, sky_light
 from terrad.sky.clear import Atmosphere, Horizontal, Place
 from terrad.sky.surroundings import Daylight, Surroundings
@@ -48,9 +48,7 @@ def period_sums(daylight: Daylight, surface: Surface) -> Array:
 def best_plane(daylight: Daylight) -> Surface:
     """The fixed plane that receives most over all steps, to the whole degree."""
     if (count := len(daylight.month)) > _SEARCH_STEPS:
-        # Golden-ratio spacing cannot fall into step with the days, as every n-th step can.
-        evenly = np.sort(np.arange(_SEARCH_STEPS) * (np.sqrt(5) - 1) / 2 % 1)
-        daylight = daylight.take((evenly * count).astype(int))
+        daylight = daylight.take(even_sample(count, _SEARCH_STEPS))
     normal = best_normal(
         partial(_energy, daylight, daylight.terrain_exitance(ZENITH)), ZENITH, FROM_LEVEL
     )

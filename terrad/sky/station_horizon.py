@@ -7,6 +7,7 @@ import numpy as np
 from terrad.arrays import Array
 from terrad.sky.station_shade import Readings
 from terrad.sky.surroundings import Surroundings
+from terrad.solar.periods import solar_days
 from terrad.solar.position import ZENITH, Direction
 from terrad.terrain.horizon import Horizon
 
@@ -77,9 +78,8 @@ def _lowered(readings: Readings, horizon: Horizon) -> Array:
     readings = readings.take(hidden & _high(readings))
     clear = readings.clear
     cloud = _BRIGHTEST_CLOUD[readings.daily] * readings.sensor.sky_view(ZENITH)
-    reflected = clear.seen_ghi - clear.seen_beam - clear.seen_diffuse
-    most = _BRIGHTEST_BEAM * clear.seen_beam + cloud * (clear.ghi - clear.seen_beam) + reflected
-    sunny = readings.share * clear.seen_ghi > most
+    most = _BRIGHTEST_BEAM * clear.seen_beam + cloud * (clear.ghi - clear.seen_beam)
+    sunny = readings.share * clear.seen_ghi > most + clear.seen_reflected
     if sunny.sum() < _MIN_DAYS:
         return horizon.altitudes
 
@@ -173,5 +173,4 @@ def _azimuths(horizon: Horizon, chosen: Array) -> str:
 
 def _days(readings: Readings) -> Array:
     """The local solar day of each reading."""
-    seconds = readings.intervals.middles.astype(np.int64) + 240 * readings.place.lon
-    return seconds // 86_400
+    return solar_days(readings.intervals.middles, readings.place.lon)

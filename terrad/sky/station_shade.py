@@ -103,7 +103,7 @@ class Readings(NamedTuple):
         that it gets under a clear sky.
         """
         clear, tiny = self.clear, 1e-9
-        reflected = (clear.seen_ghi - clear.seen_beam - clear.seen_diffuse) / (clear.ghi + tiny)
+        reflected = clear.seen_reflected / (clear.ghi + tiny)
         overcast = self.sensor.sky_view(ZENITH)
         cloudless = clear.seen_diffuse / (clear.ghi - clear.beam + tiny)
         of_diffuse = overcast + np.minimum(kb, 1) * (cloudless - overcast) + reflected

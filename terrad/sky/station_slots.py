@@ -45,6 +45,11 @@ class Cloudless(NamedTuple):
     seen_beam: Array
     seen_diffuse: Array
 
+    @property
+    def seen_reflected(self) -> Array:
+        """What the terrain reflects onto the sensor."""
+        return self.seen_ghi - self.seen_beam - self.seen_diffuse
+
 
 class Slots:
     """Slots, each within one day.

@@ -9,7 +9,7 @@ from terrad.arrays import Array
 from terrad.sky.records import Record
 from terrad.solar import sunshine as models
 from terrad.solar.clearsky import pressure_ratio
-from terrad.solar.periods import month_index
+from terrad.solar.periods import month_index, solar_days
 from terrad.solar.position import Direction, day_of_year
 from terrad.terrain.horizon import Horizon
 
@@ -90,7 +90,7 @@ def _sunny_share(record: Record, possible: Array) -> Array:
     """
     hours, sunshine = record.intervals.hours, record.get("sunshine")
     known = np.isfinite(sunshine)
-    solar = record.intervals.middles + np.timedelta64(round(240 * record.place.lon), "s")
+    days = solar_days(record.intervals.middles, record.place.lon)
 
     def share(groups: Array) -> Array:
         group = np.unique(groups, return_inverse=True)[1]
@@ -100,7 +100,7 @@ def _sunny_share(record: Record, possible: Array) -> Array:
         return np.minimum(had / np.where(could > 0, could, np.nan), 1)[group]
 
     hourly = share(record.intervals.middles.astype("M8[h]"))
-    return np.where(known, np.where(np.isnan(hourly), share(solar.astype("M8[D]")), hourly), np.nan)
+    return np.where(known, np.where(np.isnan(hourly), share(days), hourly), np.nan)
 
 
 def calibration(records: Sequence[Record], model: str) -> Array | None:

@@ -91,9 +91,10 @@ def _fit_diaz(network: Network) -> Diaz:
 
 def _fit_kriging(network: Network) -> Kriging:
     """A search of one parameter at a time, moving while a neighbouring choice is better."""
-    days = np.flatnonzero(np.isfinite(network.sunlit_kc).sum(axis=1) > 1)
+    kc = network.sunlit_kc
+    days = np.flatnonzero(np.isfinite(kc).sum(axis=1) > 1)
     days = days[:: 1 + len(days) * len(network.names) // _FITTING_VALUES]
-    kc, clear = network.sunlit_kc[days], network.per_index[days]
+    kc, clear = kc[days], network.per_index[days]
     choices = list(_KRIGING_CHOICES.values())
     errors: dict[tuple[int, ...], float] = {}
 

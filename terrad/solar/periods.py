@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from terrad.arrays import Array, Times
+from terrad.arrays import Array, Times, Values
 from terrad.errors import TerradError
 from terrad.solar.position import Ephemeris, day_of_year, ephemeris, extraterrestrial, sunset_angle
 
@@ -61,6 +61,11 @@ def midnights(days: Times, zone: tzinfo) -> Times:
     if (offset := zone.utcoffset(None)) is not None:
         return clock - np.timedelta64(offset, "s")
     return np.array([to_utc(day.replace(tzinfo=zone)) for day in clock.tolist()])
+
+
+def solar_days(times: Times, lon: Values) -> Times:
+    """The date of each instant by mean solar time at a longitude [deg]."""
+    return (times + np.rint(240 * lon).astype(np.int64) * SECOND).astype("datetime64[D]")
 
 
 def month_index(times: Times, lon: float = 0.0) -> Array:
@@ -134,7 +139,7 @@ class Steps:
         times, period = self.times[3::7], self.period[3::7]
         return Steps(times, (total / np.bincount(period))[period], period, self.count)
 
-    def solar_time(self, lon: float) -> Array:
+    def solar_time(self, lon: Values) -> Array:
         """True solar time [h, 0 to 24] of each step at a longitude [deg]."""
         return ((np.degrees(self.ephemeris.greenwich_hour_angle) + lon) / 15 + 12) % 24
 

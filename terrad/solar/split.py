@@ -8,7 +8,8 @@ import numpy as np
 from terrad.arrays import Array, Times, Values
 from terrad.solar.clearsky import pressure_ratio
 from terrad.solar.diffuse_fraction import brl_hourly, erbs_hourly
-from terrad.solar.position import day_of_year, ephemeris, extraterrestrial
+from terrad.solar.periods import Steps, solar_days
+from terrad.solar.position import day_of_year, extraterrestrial
 
 #: Exponents of `beam_index` for indices that are means over a day, and over less.
 DAILY_EXPONENT = 1.25
@@ -106,10 +107,9 @@ def _brl(clearness: Array, clear: ClearHours) -> Array:
     """The diffuse fraction by `brl_hourly`, with its predictors taken from the series."""
     known = np.isfinite(clearness)
     clearness = np.where(known, np.minimum(clearness, 1), 0)
-    hour_angle = np.degrees(ephemeris(clear.times).greenwich_hour_angle)
-    solar_time = ((hour_angle + clear.lon[:, None]) / 15 + 12) % 24
-    solar_days = clear.times.astype(np.int64) / 86_400 + clear.lon[:, None] / 360
-    day = np.cumsum(np.diff(np.floor(solar_days), prepend=np.inf, axis=-1) != 0) - 1
+    solar_time = Steps.moments(clear.times).solar_time(clear.lon[:, None])
+    dates = solar_days(clear.times, clear.lon[:, None]).astype(np.int64)
+    day = np.cumsum(np.diff(dates, prepend=np.inf, axis=-1) != 0) - 1
     weights = (known * clear.ghi_extra).ravel()
     daily = np.bincount(day, weights * clearness.ravel()) / (np.bincount(day, weights) + 1e-9)
     values, counts = (np.pad(part, [(0, 0), (1, 1)]) for part in (clearness, 1 * known))
