@@ -23,7 +23,7 @@ from synthetic_stations import (
     write_indices,
 )
 
-from terrad import TerradError
+from terrad import TerradError, point_series
 from terrad.jobs.ground import open_ground
 from terrad.report import Report
 from terrad.sky import station_slots
@@ -36,6 +36,12 @@ JUNE = dates("2025-06-01", 30)
 EAST = Place(8.4, 46.0, 500.0)
 BETWEEN = Place(8.2, 46.0, 500.0)
 NAN = np.nan
+
+
+def funnel(degrees):
+    """A DEM around `HERE` alone, which has an even horizon there."""
+    heights = HERE.elevation + np.hypot(*offsets(41)) * np.tan(np.radians(degrees))
+    return placed(heights, *HERE[:2])
 
 
 def on_plane(sky, clear, tilt, azimuth):
@@ -140,6 +146,20 @@ def test_a_period_beyond_the_records_is_filled_if_slight_and_else_refused(tmp_pa
             load(path, days=days)
 
 
+def test_valley_shade_is_not_counted_twice(tmp_path):
+    june = {"start": "2025-06-01", "end": "2025-06-30", "by": "day", "linke": 3}
+    seen = point_series(*HERE[:2], elevation=502, dem=funnel(30), **june).series["global"]
+    assert (seen < 0.95 * sums(clear_days(JUNE))).all()
+    rows = [("A", *HERE, *row) for row in zip(JUNE, 0.6 * seen, strict=True)]
+    outside = write_indices(tmp_path / "b.csv", JUNE, {"B": (EAST, 0.8)})
+    valley = open_ground(funnel(30), {}, Report())
+    inside = write(tmp_path / "a.csv", HEADER, rows)  # Its beam and diffuse are dimmed alike.
+    sky, report = load([inside, outside], ground=valley, single_factor=True)
+    assert index_at(sky, JUNE) == pytest.approx(0.6, abs=0.01)
+    assert index_at(sky, JUNE, BETWEEN) == pytest.approx(0.7, abs=0.01)
+    assert report.results["stations"] == {"count": 2, "from_sunshine": 0, "with_horizon": 1}
+
+
 def test_polar_night_is_dark_and_no_gap(tmp_path):
     svalbard, days = Place(15.0, 78.2, 0.0), dates("2025-12-01", 10)
     sky, report = load(write_indices(tmp_path / "a.csv", days, {"A": (svalbard, 0.5)}), svalbard)
@@ -238,8 +258,7 @@ def test_sunshine_recorders_count_as_stations(tmp_path):
 
 
 def test_a_recorders_horizon_is_not_taken_for_cloud(tmp_path):
-    funnel = placed(HERE.elevation + np.hypot(*offsets(41)) * np.tan(np.radians(25)), *HERE[:2])
-    clear, valley = clear_days(JUNE), open_ground(funnel, {}, Report())
+    clear, valley = clear_days(JUNE), open_ground(funnel(25), {}, Report())
     cloudless = clear.steps.sum((clear.sun.altitude > np.radians(25)).astype(float))
     shaded, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, cloudless), ground=valley)
     in_the_open, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, 15.8))
