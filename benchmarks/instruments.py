@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pvlib
+import rasterio
 from common import DATA, print_table
 
 import terrad
 
 MEASURED = DATA / "measured"
+DAVOS = DATA / "dem/davos_srtm1_latlon.tif"
 HOUR = pd.Timedelta("1h")
 #: Hours count when the sun is higher than this [deg] at their middle.
 LOWEST_SUN = 5
@@ -145,7 +147,7 @@ def own_months(name: str, stations: object, **options: object) -> pd.Series:
     """``point`` at a Davos station, over what the station measured, by month."""
     hours = pd.read_csv(MEASURED / f"davos/hourly_{name}.csv", index_col=0, parse_dates=True)
     series = terrad.point_series(
-        hours["lon"].iloc[0], hours["lat"].iloc[0], dem=DATA / "dem/davos_srtm1_latlon.tif",
+        hours["lon"].iloc[0], hours["lat"].iloc[0], dem=DAVOS,
         stations=stations, stamp="start", timezone="UTC", start="2014-11-01", end="2014-12-30",
         **options,
     ).series["global"]  # fmt: skip
@@ -165,10 +167,31 @@ def shaded_stations() -> None:
     print_table(["station", "alone", "alone, albedo 0.7", "with the other two"], rows)
 
 
+def map_against_points() -> None:
+    """November on a 30° plane facing east, at twenty random cells, in % of ``point``."""
+    with rasterio.open(DAVOS) as dem:
+        cells = np.random.default_rng(0).integers(5, np.subtract(dem.shape, 5), (20, 2))
+        places = [dem.xy(*cell) for cell in cells]
+    month = {"start": "2014-11-01", "end": "2014-11-30", "timezone": "UTC", "surface": "30:90"}
+    real = {"stations": sorted(MEASURED.glob("davos/hourly_*.csv")), "stamp": "start"}
+    rows = []
+    for name, sky in {
+        "three stations, no terrain shade": {**real, "shadows": False, "sky_view": False},
+        "three stations": real,
+        "clear": {},
+    }.items():
+        mapped = terrad.radiation_map(DAVOS, **month, **sky)["global"][0][*cells.T]
+        exact = [terrad.point_series(*at, dem=DAVOS, **month, **sky).total for at in places]
+        missed = 100 * np.abs(mapped / exact - 1)
+        rows.append([name, f"{np.median(missed):.1f}", f"{missed.max():.1f}", (missed > 2).sum()])
+    print_table(["sky", "median", "worst", "cells over 2 %"], rows)
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
     planes_and_diffuse()
     shaded_stations()
+    map_against_points()
 
 
 if __name__ == "__main__":
