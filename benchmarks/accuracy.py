@@ -16,8 +16,8 @@ from pyproj import Geod, Transformer
 from scipy.ndimage import map_coordinates, minimum_filter
 
 import terrad
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import sky_light
-from terrad.sky.clear import Atmosphere, Place
 from terrad.solar.periods import Steps, solar_zone
 from terrad.solar.position import Direction
 from terrad.solar.transposition import on_surface, view

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from netCDF4 import Dataset
 
-from terrad.io.csv_writer import write_csv
-from terrad.jobs.ground import DemGround, open_ground
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place
+from terrad.core.report import Report
+from terrad.io.output.csv import write_csv
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import HOUR, Steps
+from terrad.terrain.pyramid import DemGround, open_ground
 
 START = np.datetime64("2025-06-18T00:00:00")
 #: The spacing of the nodes [deg], which is about HRRR's.

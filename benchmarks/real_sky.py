@@ -16,7 +16,7 @@ import pandas as pd
 from common import print_table
 
 import terrad
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from landforms import cell_place, offsets, placed, plane, spa

@@ -23,10 +23,10 @@ from lighting import compare_lighting
 from peers import rsun_day, saga_day
 
 import terrad
-from terrad.jobs.ground import open_ground
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import Steps
+from terrad.terrain.pyramid import open_ground
 
 PLAIN = ("--linke", 3, "--no-preview", "--threads", THREADS)
 EXAMPLES = Path(__file__).absolute().parent.parent / "data"

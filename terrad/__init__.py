@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 from terrad.errors import TerradError
 
 if TYPE_CHECKING:
+    from terrad.api.demo import demo
+    from terrad.api.forecast import forecast
+    from terrad.api.instant import instant_map
+    from terrad.api.linke import fit_linke
+    from terrad.api.map import radiation_map
+    from terrad.api.mesh import build_mesh
+    from terrad.api.point import point_series
+    from terrad.api.qgis_plugin import write_qgis_plugin
+    from terrad.api.site import find_sites
+    from terrad.api.validate import validate_stations
     from terrad.io.dem import Dem
-    from terrad.jobs.demo import demo
-    from terrad.jobs.forecast import forecast
-    from terrad.jobs.instant import instant_map
-    from terrad.jobs.linke import fit_linke
-    from terrad.jobs.map import radiation_map
-    from terrad.jobs.maps import Maps
-    from terrad.jobs.mesh import build_mesh
-    from terrad.jobs.point import point_series
-    from terrad.jobs.qgis_plugin import write_qgis_plugin
-    from terrad.jobs.site import find_sites
-    from terrad.jobs.validate import validate_stations
+    from terrad.results.maps import Maps
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,17 +42,17 @@ __all__ = [
 # Imported on first use, so that ``terrad --help`` does not wait for numba and GDAL.
 _HOMES = {
     "Dem": "io.dem",
-    "Maps": "jobs.maps",
-    "build_mesh": "jobs.mesh",
-    "demo": "jobs.demo",
-    "find_sites": "jobs.site",
-    "fit_linke": "jobs.linke",
-    "forecast": "jobs.forecast",
-    "instant_map": "jobs.instant",
-    "point_series": "jobs.point",
-    "radiation_map": "jobs.map",
-    "validate_stations": "jobs.validate",
-    "write_qgis_plugin": "jobs.qgis_plugin",
+    "Maps": "results.maps",
+    "build_mesh": "api.mesh",
+    "demo": "api.demo",
+    "find_sites": "api.site",
+    "fit_linke": "api.linke",
+    "forecast": "api.forecast",
+    "instant_map": "api.instant",
+    "point_series": "api.point",
+    "radiation_map": "api.map",
+    "validate_stations": "api.validate",
+    "write_qgis_plugin": "api.qgis_plugin",
 }
 
 

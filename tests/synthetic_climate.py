@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from terrad.jobs.climate_sky import load_climate_sky
-from terrad.jobs.region import Region
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Atmosphere, Place
+from terrad.sky.climate.build import load_climate_sky
+from terrad.sky.request import Region
 from terrad.solar.periods import Periods, Steps, solar_zone
 
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from terrad.jobs.region import Region
-from terrad.jobs.station_sky import load_station_sky
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Atmosphere, Place
+from terrad.sky.request import Region
+from terrad.sky.stations.build import load_station_sky
 from terrad.solar.periods import HOUR, Steps, midnights, solar_zone
 
 HERE = Place(8.0, 46.0, 500.0)

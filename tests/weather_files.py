@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 import numpy as np
 from netCDF4 import Dataset
 
-from terrad.jobs.region import Region
-from terrad.jobs.weather_sky import load_weather_sky
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Atmosphere, Place
+from terrad.sky.request import Region
+from terrad.sky.weather.build import load_weather_sky
 from terrad.solar.periods import HOUR, Steps
 
 AIR = Atmosphere()

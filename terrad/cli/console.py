@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from terrad.report import log
+from terrad.core.report import log
 
 
 class _Console(logging.Handler):

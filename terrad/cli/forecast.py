@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from terrad.cli.options import dem_argument, run_job, shared_options
-from terrad.jobs.options import ForecastOptions
+from terrad.options.groups import ForecastOptions
 
 
 @click.command("forecast")

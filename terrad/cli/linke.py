@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from terrad.cli.options import run_job, shared_options
-from terrad.jobs.options import LinkeOptions
+from terrad.options.groups import LinkeOptions
 
 
 @click.command("linke")

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from terrad.cli.options import dem_argument, run_job, shared_options
-from terrad.jobs.options import MapOptions
+from terrad.options.groups import MapOptions
 
 
 @click.command("map")

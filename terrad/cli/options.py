@@ -7,7 +7,7 @@ import click
 
 import terrad
 from terrad.cli.console import console
-from terrad.jobs.options import CHOICES
+from terrad.options.groups import CHOICES
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from terrad.cli.options import run_job, shared_options
-from terrad.jobs.options import CHOICES, PointOptions
+from terrad.options.groups import CHOICES, PointOptions
 
 
 @click.command("point")

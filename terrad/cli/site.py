@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from terrad.cli.options import dem_argument, run_job, shared_options
-from terrad.jobs.options import SiteOptions
+from terrad.options.groups import SiteOptions
 
 
 def _number(flag: str, metavar: str, text: str, **more: Any) -> Any:

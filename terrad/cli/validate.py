@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from terrad.cli.options import run_job, shared_options
-from terrad.jobs.options import ValidateOptions
+from terrad.options.groups import ValidateOptions
 
 
 @click.command("validate")

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.lazy import lazy
 from terrad.engine.kernels import (
     BAND_IN_VIEW,
     PARTS,
@@ -18,12 +19,11 @@ from terrad.engine.kernels import (
 from terrad.engine.light import SkyTerms
 from terrad.engine.receivers import Receivers
 from terrad.engine.shading import Cover
+from terrad.engine.simd import GROUP
 from terrad.engine.strip import Cells, Layout
 from terrad.engine.tables import Table
 from terrad.engine.timing import Timing
-from terrad.engine.vectors import GROUP
-from terrad.lazy import lazy
-from terrad.sky.clear import ClearSky, Horizontal, Place
+from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.transposition import Light, perez_coefficients
 
 

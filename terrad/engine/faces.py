@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.strip import Strip
 from terrad.terrain.mesh import Mesh, faces_at
 from terrad.terrain.patches import QUARTER_CENTROIDS

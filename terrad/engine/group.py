@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
+from terrad.core.lazy import lazy
 from terrad.engine.exposure import Exposure, LocalSky
 from terrad.engine.light import SkyTerms
 from terrad.engine.model import Model
@@ -14,9 +15,8 @@ from terrad.engine.reflection import Glow, Reflection
 from terrad.engine.shading import Cover, Shading
 from terrad.engine.strip import Cells, Layout
 from terrad.engine.surfaces import Surfaces, cell_albedo
-from terrad.lazy import lazy
+from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import Sky
-from terrad.sky.clear import Horizontal, Place
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import reflected_by_terrain

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 
 #: How much more the constant and the linear part may vary than the rest, and the anchors' noise.
 _STIFFNESS, _NUGGET = 10.0, 1e-4

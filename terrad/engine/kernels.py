@@ -7,11 +7,11 @@ plane: a year costs no more than a day.
 
 import numpy as np
 
-from terrad.arrays import Array, Values
-from terrad.engine.vectors import GROUP, load, row_adder, store
+from terrad.core.arrays import Array, Values
+from terrad.core.jit import helper, kernel
+from terrad.engine.simd import GROUP, load, row_adder, store
 from terrad.solar.transposition import incident
 from terrad.terrain.altitudes import TOP, altitude_code
-from terrad.terrain.jit import helper, kernel
 
 #: The sunlit terms of `terrad.solar.transposition.Light`.
 TERMS = 8

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.kernels import interpolate
-from terrad.sky.clear import Atmosphere, ClearSky, Horizontal, Place
+from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
 from terrad.solar.periods import Steps
 from terrad.terrain.grid import Grid, Window
 

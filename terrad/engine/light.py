@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.lazy import lazy
 from terrad.engine.kernels import TERMS
 from terrad.engine.lattice import mean_sine
 from terrad.engine.model import Model
+from terrad.engine.simd import GROUP
 from terrad.engine.tables import Table, sun_table
-from terrad.engine.vectors import GROUP
-from terrad.lazy import lazy
+from terrad.sky.atmosphere import ClearSky, Horizontal
 from terrad.sky.base import Sky, never_dark, sky_light
-from terrad.sky.clear import ClearSky, Horizontal
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Light, incident, open_sky_view, view

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.lattice import Lattice
-from terrad.engine.vectors import GROUP
+from terrad.engine.simd import GROUP
+from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import Sky
-from terrad.sky.clear import ClearSky
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Light

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.faces import Faces, join, strip_faces
 from terrad.engine.group import Group, Terrain
 from terrad.engine.light import sectors
@@ -15,7 +15,7 @@ from terrad.engine.reflection import Reflection
 from terrad.engine.shading import Shading
 from terrad.engine.strip import Strip, spread_over, strips
 from terrad.engine.surfaces import Surfaces, patch_albedo
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 
 #: Layers that have one band, whatever the periods.
 STATIC = ("sky_view", "tilt", "azimuth", "slope", "aspect", "elevation", "lon", "lat", "spread")

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
+from terrad.core.lazy import lazy
 from terrad.engine.light import SkyTerms
 from terrad.engine.model import Model
 from terrad.engine.shading import Cover, Shading
 from terrad.engine.strip import Strip
 from terrad.engine.timing import Timing
-from terrad.lazy import lazy
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 from terrad.solar.best_tilt import FROM_LEVEL, best_normal
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS, plane_normal

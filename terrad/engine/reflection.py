@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
+from terrad.core.jit import kernel
 from terrad.engine.exposure import Exposure, LocalSky
 from terrad.engine.model import Model, Tile
 from terrad.engine.receivers import Receivers
 from terrad.engine.shading import Cover
+from terrad.engine.simd import GROUP, load, store
 from terrad.engine.strip import Cells, Layout
 from terrad.engine.tables import Table
-from terrad.engine.vectors import GROUP, load, store
 from terrad.solar.position import Direction
 from terrad.solar.transposition import view
 from terrad.terrain.facets import Detail, Facets, Landscape
-from terrad.terrain.jit import kernel
 from terrad.terrain.rays import SECTORS, Links
 from terrad.terrain.relief import Level
 

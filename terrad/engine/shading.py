@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.kernels import sum_rows
 from terrad.engine.model import Tile
 from terrad.engine.tables import Table, sky_view_table

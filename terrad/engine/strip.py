@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, even_sample
+from terrad.core.arrays import Array, even_sample
+from terrad.core.lazy import lazy
 from terrad.engine.model import Tile
-from terrad.lazy import lazy
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.mesh import Mesh
 from terrad.terrain.patches import CELL_SHARES, cut

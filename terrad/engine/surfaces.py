@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.lazy import lazy
 from terrad.engine.model import Model
 from terrad.engine.receivers import Mounting, Receivers
 from terrad.engine.shading import Shading
 from terrad.engine.strip import Strip
-from terrad.lazy import lazy
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import plane_angles
 

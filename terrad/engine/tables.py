@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.kernels import TERMS, tabulate
 from terrad.solar.position import Direction
 from terrad.terrain.altitudes import TOP, altitude_code

@@ -13,13 +13,13 @@ from itertools import islice
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.engine.interpolant import Interpolant, choose_anchors
 from terrad.engine.kernels import TERMS
 from terrad.engine.light import SkyTerms, sectors, shade_sums
+from terrad.engine.simd import GROUP
 from terrad.engine.tables import Table, sun_table
-from terrad.engine.vectors import GROUP
-from terrad.sky.clear import ClearSky, Horizontal, Place
+from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.periods import Steps
 from terrad.solar.transposition import Light
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.files import find_files
-from terrad.io.numbers import FOOT
-from terrad.io.raster import ArrayRaster, FileRaster, Raster, fill_voids, footprint
-from terrad.report import Report
+from terrad.io.raster.base import ArrayRaster, FileRaster, Raster, fill_voids, footprint
+from terrad.io.table.numbers import FOOT
 from terrad.terrain.grid import Grid, Window
 
 METRES_PER_UNIT = {

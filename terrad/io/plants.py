@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from pyproj import CRS
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.numbers import FOOT, is_gap
-from terrad.io.places import LAT, LON, filled, header_unit, row_places, within
-from terrad.io.tables import Dialect, Table, name_key, read_table
+from terrad.io.table.columns import LAT, LON, filled, header_unit, row_places, within
+from terrad.io.table.numbers import FOOT, is_gap
+from terrad.io.table.reader import Dialect, Table, name_key, read_table
 from terrad.pv.plants import Plant
 from terrad.pv.power import LIMITS, System, is_fraction
-from terrad.report import Report
 from terrad.solar.surfaces import TRACKERS, Surface
 
 MAX_PLANTS = 20_000

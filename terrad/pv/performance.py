@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.pv import power, rows
+from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import LAPSE_RATE, Air
-from terrad.sky.clear import ClearSky
 from terrad.solar import transposition
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS, Surface, plane_angles, plane_normal

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, System, ac_power
+from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import Air, Sky, sky_light
-from terrad.sky.clear import ClearSky
 from terrad.sky.surroundings import Surroundings
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components

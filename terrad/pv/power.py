@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.errors import TerradError
 from terrad.sky.base import Air
 from terrad.solar.transposition import Components

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.solar.transposition import open_sky_view
 
 _TINY = np.float32(1e-12)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.errors import TerradError
-from terrad.sky.clear import ClearSky, Horizontal, Place
+from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.periods import HOUR, Span, Steps
 from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon

@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from terrad.arrays import Array
-from terrad.sky.clear import Place
+from terrad.core.arrays import Array
+from terrad.sky.atmosphere import Place
 from terrad.terrain.grid import EARTH_RADIUS
 
 #: A place this near a node [m] is at the node.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import Light, incident, view
 from terrad.terrain.altitudes import TOP, altitude_code

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
-from terrad.sky.clear import ClearSky
+from terrad.core.arrays import Array, Values
+from terrad.sky.atmosphere import ClearSky
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import plane_angles, plane_normal

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.solar.position import Direction
 
 #: Half-widths [rad] of the stencils that find the optimum from a level start.

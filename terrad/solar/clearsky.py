@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Values
+from terrad.core.arrays import Values
 
 #: Kasten-Young turbidity over the ESRA turbidity (at air mass 2) that gives the same beam.
 AIR_MASS_2 = 0.8662

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.solar.position import SOLAR_CONSTANT, cooper_declination, sunset_angle
 
 #: Klein's (1977) day of the year whose extraterrestrial radiation is nearest each month's mean.

@@ -6,7 +6,7 @@ Each correlation belongs to one time scale. Results lie in 0 to 1; angles are ra
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from terrad.arrays import Values
+from terrad.core.arrays import Values
 
 #: The sunset hour angle that parts Erbs' winter from the other seasons.
 _SHORT_DAY = np.radians(81.4)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from terrad.arrays import Array, Times, Values
+from terrad.core.arrays import Array, Times, Values
 from terrad.errors import TerradError
 from terrad.solar.position import Ephemeris, day_of_year, ephemeris, extraterrestrial, sunset_angle
 

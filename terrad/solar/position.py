@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Times, Values
+from terrad.core.arrays import Array, Times, Values
 
 SOLAR_CONSTANT = 1367.0
 _PARALLAX = 6371.01 / 149597890

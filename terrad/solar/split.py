@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Times, Values
+from terrad.core.arrays import Array, Times, Values
 from terrad.solar.clearsky import pressure_ratio
 from terrad.solar.diffuse_fraction import brl_hourly, erbs_hourly
 from terrad.solar.periods import Steps, solar_days

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Values
+from terrad.core.arrays import Values
 
 
 class Column(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrad.arrays import Values
+from terrad.core.arrays import Values
 from terrad.errors import TerradError
 from terrad.solar.position import Direction
 

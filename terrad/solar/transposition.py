@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.solar.clearsky import relative_air_mass
 from terrad.solar.position import Direction
 

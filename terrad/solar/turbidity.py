@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.solar.clearsky import AIR_MASS_2, ClearSkyModel, diffuse_horizontal
 
 #: Below this altitude [rad] instruments and air mass are too uncertain.

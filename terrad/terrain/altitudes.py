@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 
 TOP = 255
 

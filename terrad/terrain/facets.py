@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.terrain.altitudes import altitude_code
 from terrad.terrain.grid import Window
 from terrad.terrain.horizon import sky_sectors

@@ -8,7 +8,7 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS, Geod, Transformer
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 
 EARTH_RADIUS = 6_371_000.0
 _WGS84 = Geod(ellps="WGS84")

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import open_sky_view
 from terrad.terrain.altitudes import code_altitudes

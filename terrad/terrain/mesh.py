@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.jit import helper, kernel
 from terrad.terrain.grid import Window
-from terrad.terrain.jit import helper, kernel
 
 #: The side, in cells, of the squares of the coarsest mesh. Each holds two triangles.
 LARGEST = 16

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
+from terrad.core.jit import kernel
 from terrad.terrain.grid import Window
-from terrad.terrain.jit import kernel
 from terrad.terrain.mesh import Mesh
 
 # A quad's diagonals cut it into four quarters: top, right, bottom, left. Each shape of patch

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array, Values
+from terrad.core.arrays import Array, Values
+from terrad.core.jit import helper, kernel
 from terrad.terrain.grid import EARTH_RADIUS
-from terrad.terrain.jit import helper, kernel
 
 #: Links are grouped by so many sectors of azimuth.
 SECTORS = 4

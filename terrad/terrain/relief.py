@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.arrays import Array
+from terrad.core.arrays import Array
 from terrad.terrain.grid import EARTH_RADIUS, Window, bilinear
 from terrad.terrain.horizon import Horizon
 

@@ -11,7 +11,7 @@ from processes import DAY, record, write_dem
 
 from terrad.cli.console import console
 from terrad.cli.main import run
-from terrad.report import Report
+from terrad.core.report import Report
 
 
 def speak(quiet=False):

@@ -17,7 +17,7 @@ from weather_files import hours, write_nodes
 import terrad
 from terrad import TerradError
 from terrad.engine import runners
-from terrad.io.store import Store
+from terrad.io.output.tile_store import Store
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -113,7 +113,7 @@ def test_a_local_cluster_stops_quietly_and_resumes_to_what_threads_give(dem, gua
     terrad.radiation_map(dem, output=tmp_path / "threads", **TILED)
     arguments = ["map", dem, *DAY, "--tile-size", 16, "-o", tmp_path / "dask", "--workers"]
     # As a terminal does, Ctrl-C goes to the command's whole group of processes.
-    ctrl_c = signal_at("terrad.io.store.Store.put", 3, "SIGINT", group=True)
+    ctrl_c = signal_at("terrad.io.output.tile_store.Store.put", 3, "SIGINT", group=True)
     status, errors = finish(start(*arguments, 2, env=guarded, first=ctrl_c, start_new_session=True))
     assert status == 130 and "Traceback" not in errors
     assert finish(start(*arguments, 1, env=guarded))[0] == 0

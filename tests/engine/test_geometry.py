@@ -9,8 +9,8 @@ from landforms import offsets, one_day, placed, plane, solar_time, spa
 from pyproj import Proj
 
 import terrad
-from terrad.jobs.ground import open_ground
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.terrain.pyramid import open_ground
 
 
 def moment(dem, time, **options):

@@ -8,7 +8,7 @@ from synthetic_stations import dates, write_indices
 
 import terrad
 from terrad.engine import reflection
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 from terrad.terrain.facets import Detail
 
 EAST, NORTH = offsets(33)

@@ -8,7 +8,7 @@ from synthetic_stations import hours, write_network
 
 import terrad
 from terrad.engine.interpolant import Interpolant, choose_anchors
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 
 LON, LAT = 9.0, 46.5
 SLOPE = placed(plane(30, 90, 31, 100, 1500), LON, LAT, 100)

@@ -24,7 +24,7 @@ from synthetic_climate import (
 )
 
 from terrad import TerradError
-from terrad.report import Report
+from terrad.core.report import Report
 
 
 def daily_means(sky):

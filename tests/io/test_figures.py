@@ -8,8 +8,8 @@ from matplotlib import rcParams
 from PIL import Image
 from pyproj import CRS
 
-from terrad.io import figure as house
-from terrad.io.map_preview import map_figure, mesh_figure
+from terrad.plot import common as house
+from terrad.plot.maps import map_figure, mesh_figure
 
 UTM = CRS(32627)
 NORTH_UP = Affine(30, 0, 600_000, 0, -30, 3_100_000)
@@ -112,7 +112,7 @@ def test_mesh_figure_shows_the_ground_and_a_legible_window():
 
 def test_styles_need_no_matplotlib_and_figures_no_pyplot():
     code = (
-        "import sys, terrad.io.styles; assert 'matplotlib' not in sys.modules;"
-        "import terrad.io.map_preview; assert 'matplotlib.pyplot' not in sys.modules"
+        "import sys, terrad.io.output.qml; assert 'matplotlib' not in sys.modules;"
+        "import terrad.plot.maps; assert 'matplotlib.pyplot' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -4,7 +4,7 @@ import rasterio
 from affine import Affine
 from pyproj import CRS
 
-from terrad.io.geotiff import write_cog
+from terrad.io.output.geotiff import write_cog
 from terrad.terrain.grid import Grid
 
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from terrad import TerradError
-from terrad.io.horizon_file import read_horizon, write_horizon
-from terrad.io.tables import Dialect
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.io.horizon import read_horizon, write_horizon
+from terrad.io.table.reader import Dialect
 from terrad.terrain.horizon import Horizon
 
 #: North, east, south and west.

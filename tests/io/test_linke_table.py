@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from terrad import TerradError
-from terrad.io.linke_table import read_linke_table
-from terrad.io.tables import Dialect
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.io.linke import read_linke_table
+from terrad.io.table.reader import Dialect
 
 VALUES = [2.5, 2.6, 2.8, 3.1, 3.4, 3.7, 3.9, 3.8, 3.3, 3.0, 2.7, 2.4]
 NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]

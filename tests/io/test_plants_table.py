@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from pyproj import CRS
 
 from terrad import TerradError
+from terrad.core.report import Report
 from terrad.io.plants import read_plants
-from terrad.io.tables import Dialect
-from terrad.report import Report
+from terrad.io.table.reader import Dialect
 from terrad.solar.surfaces import Surface
 
 HEADER = "name,lon,lat,width,length,height,tilt,azimuth,tracker,peak_power"

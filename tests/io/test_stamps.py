@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from terrad import TerradError
-from terrad.io.stamps import parse_stamps
+from terrad.io.table.stamps import parse_stamps
 
 ZURICH = ZoneInfo("Europe/Zurich")
 

@@ -6,8 +6,8 @@ import pytest
 from synthetic_stations import HERE, clear_sky, dates, load, sums, write_indices
 
 from terrad import point_series
-from terrad.io.stations import read_stations
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.sky.stations.assemble import read_stations
 
 
 def read_dwd(folder, header, rows):

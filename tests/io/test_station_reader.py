@@ -17,10 +17,10 @@ from synthetic_stations import (
 )
 
 from terrad import TerradError
-from terrad.io import station_tables
-from terrad.io.station_units import celsius, stated_unit
-from terrad.io.stations import read_stations
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.core.units import celsius, stated_unit
+from terrad.io.sky import station_table as station_tables
+from terrad.sky.stations.assemble import read_stations
 from terrad.solar.periods import to_local
 
 DAYS = dates("2025-06-01", 30)

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from terrad import TerradError
-from terrad.io import cells, text
-from terrad.io.csv_writer import write_csv
-from terrad.io.tables import Dialect, read_table
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.io.output.csv import write_csv
+from terrad.io.table import cells, text
+from terrad.io.table.reader import Dialect, read_table
 
 CLEAN = """station,time,ghi,elevation
 Genève,2025-01-02,1234.5,411

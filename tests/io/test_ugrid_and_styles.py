@@ -11,8 +11,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from pyproj import CRS
 
-from terrad.io.styles import look_of, write_raster_style
-from terrad.io.ugrid import add_face_values, write_mesh
+from terrad.io.output.qml import look_of, write_raster_style
+from terrad.io.output.ugrid import add_face_values, write_mesh
 
 TIMES = np.array(["2025-06-01T05:00", "2025-06-01T05:20"], "datetime64[s]")
 

@@ -7,9 +7,9 @@ from pyproj import CRS, Transformer
 from vector_files import write_shapes
 
 from terrad import TerradError
-from terrad.io import vectors
-from terrad.io.vectors import read_features, read_shapes
-from terrad.report import Report
+from terrad.core.report import Report
+from terrad.io import vector as vectors
+from terrad.io.vector import read_features, read_shapes
 
 UTM = CRS(32632)
 SQUARE = shapely.box(500_000, 5_200_000, 501_000, 5_201_000)

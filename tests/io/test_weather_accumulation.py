@@ -16,7 +16,7 @@ from weather_files import (
 )
 
 from terrad import TerradError
-from terrad.report import Report
+from terrad.core.report import Report
 
 DAYS = hours("2020-06-01", 73)
 

@@ -5,7 +5,7 @@ import pytest
 from weather_files import grib_message, hours, load, means, write_cf, write_era5
 
 from terrad import TerradError
-from terrad.report import Report
+from terrad.core.report import Report
 from terrad.solar.periods import HOUR
 
 EDGES = hours("2020-06-01", 11, 24)

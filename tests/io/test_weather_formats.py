@@ -24,8 +24,8 @@ from weather_files import (
 )
 
 from terrad import TerradError
-from terrad.report import Report
-from terrad.sky.clear import Place
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Steps
 
 DAY = hours("2020-06-01", 25)

@@ -10,7 +10,7 @@ from vector_files import write_shapes
 
 import terrad
 from terrad import Dem, TerradError
-from terrad.jobs import ground
+from terrad.terrain import pyramid as ground
 
 #: At noon on this day the sun stands 10 degrees high at this latitude.
 NOON, LAT = solar_time("2025-12-21", 12), 56.56

@@ -10,7 +10,7 @@ import rasterio
 from scipy import ndimage
 
 from terrad.cli.main import run
-from terrad.terrain.island import synthetic_island
+from terrad.datasets.island import synthetic_island
 
 
 def read(path):

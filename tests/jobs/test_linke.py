@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from terrad import TerradError, fit_linke
 from terrad.cli.linke import command
-from terrad.io.linke_table import read_linke_table
-from terrad.io.tables import Dialect
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place, UniformTurbidity
+from terrad.core.report import Report
+from terrad.io.linke import read_linke_table
+from terrad.io.table.reader import Dialect
+from terrad.sky.atmosphere import Atmosphere, Place, UniformTurbidity
 from terrad.solar.periods import Steps
 
 PLACE = {"lon": -105.92, "lat": 37.7, "elevation": 2317.0}

@@ -16,13 +16,15 @@ from processes import DAY, DAY_OPTIONS, contents, finish, record, signal_at, sta
 
 import terrad
 from terrad import TerradError
+from terrad.api import site
 from terrad.cli.main import run
 from terrad.engine import runners
-from terrad.io.csv_writer import write_csv
-from terrad.jobs import forecast_plants, ground, site
-from terrad.jobs.options import OutputOptions
-from terrad.jobs.run import start_run
-from terrad.sky.spot import Spot
+from terrad.io.output.csv import write_csv
+from terrad.options.groups import OutputOptions
+from terrad.pipeline import plants as forecast_plants
+from terrad.pipeline.run import start_run
+from terrad.sky.point import Spot
+from terrad.terrain import pyramid as ground
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -203,8 +205,8 @@ def test_a_file_held_open_is_replaced_by_the_next_run(out, monkeypatch):
 @pytest.mark.parametrize(
     ("function", "call", "number", "done"),
     [
-        ("terrad.io.store.Store.put", 5, "SIGKILL", 4),
-        ("terrad.io.store.Store.put", 3, "SIGINT", 2),
+        ("terrad.io.output.tile_store.Store.put", 5, "SIGKILL", 4),
+        ("terrad.io.output.tile_store.Store.put", 3, "SIGINT", 2),
         ("rasterio.shutil.copy", 2, "SIGTERM", 9),
     ],
 )
@@ -266,8 +268,10 @@ def fill_disk(monkeypatch, owner, name, size):
 def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
     tmp_path, out, writer, monkeypatch, capfd
 ):
-    from terrad.io import figure, folder, store
-    from terrad.jobs import deliver
+    from terrad.io.output import folder
+    from terrad.io.output import tile_store as store
+    from terrad.pipeline import export as deliver
+    from terrad.plot import common as figure
 
     dem = write_dem(tmp_path / "dem.tif", hills((24, 24), relief=2))
     options = {**DAY_OPTIONS, "output": out, "overwrite": True}

@@ -13,8 +13,8 @@ from vector_files import write_shapes
 
 import terrad
 from terrad import Dem, TerradError
+from terrad.api import site
 from terrad.cli.main import run
-from terrad.jobs import site
 
 UTM = "EPSG:32632"
 WEST, NORTH = 499_000, 5_200_000

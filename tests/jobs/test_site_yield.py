@@ -12,8 +12,8 @@ from pv_reference import model_chain
 
 import terrad
 from terrad import Dem
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import sky_light
-from terrad.sky.clear import Atmosphere, Place
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import plane_normal
 from terrad.terrain.horizon import Horizon

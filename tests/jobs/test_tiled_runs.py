@@ -15,9 +15,9 @@ from processes import DAY_OPTIONS, write_dem
 import terrad
 from terrad import TerradError
 from terrad.engine import runners
-from terrad.io import geotiff
-from terrad.io.store import Piece, Store
-from terrad.jobs import scene
+from terrad.io.output import geotiff
+from terrad.io.output.tile_store import Piece, Store
+from terrad.pipeline import scene
 from terrad.terrain.grid import Window
 
 TILED = {**DAY_OPTIONS, "tile_size": 16}

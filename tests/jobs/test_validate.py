@@ -18,7 +18,7 @@ from synthetic_stations import (
 
 from terrad import TerradError, validate_stations
 from terrad.cli.validate import command
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 from terrad.sky.interpolation import Diaz
 
 DAYS = dates("2025-05-01", 40)

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import CRS, Geod
 
-from terrad.pv import parcels, screening
-from terrad.pv.land import Land
+from terrad.siting import screening
+from terrad.siting import search as parcels
+from terrad.siting.land import Land
 
 
 def land_of(transform, crs):

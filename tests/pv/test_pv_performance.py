@@ -10,8 +10,8 @@ from pvlib import shading
 from terrad.pv import rows
 from terrad.pv.performance import Panels, Performance
 from terrad.pv.power import System, ac_power
+from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import Air, sky_light
-from terrad.sky.clear import Atmosphere, Horizontal, Place
 from terrad.solar.periods import Periods, Steps
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface, plane_angles, plane_normal

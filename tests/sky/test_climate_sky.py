@@ -20,8 +20,8 @@ from synthetic_climate import (
 )
 
 from terrad import TerradError
-from terrad.report import Report
-from terrad.sky.clear import Atmosphere, Place
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import Steps
 
 

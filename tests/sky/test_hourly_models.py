@@ -7,7 +7,7 @@ import pytest
 from synthetic_stations import dates, hours, write_indices, write_network
 
 import terrad
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 
 HERE = Place(8.0, 46.0, 1500.0)
 EDGES = hours("2025-05-01", 10 * 24)

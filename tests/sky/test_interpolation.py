@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 from terrad.sky.interpolation import Diaz, Kriging, Nearest, diaz_weights, separation
 
 METHODS = {

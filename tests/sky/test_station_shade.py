@@ -7,7 +7,7 @@ from landforms import offsets, placed
 from synthetic_stations import HEADER, dates, hours, write, write_indices, write_network
 
 import terrad
-from terrad.sky.clear import Place
+from terrad.sky.atmosphere import Place
 
 HERE, AFAR = Place(8.0, 46.0, 500.0), Place(8.05, 46.0, 500.0)
 EAST, NORTH = offsets(41)

@@ -24,13 +24,13 @@ from synthetic_stations import (
 )
 
 from terrad import TerradError, point_series
-from terrad.jobs.ground import open_ground
-from terrad.report import Report
-from terrad.sky import station_slots
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import sky_light
-from terrad.sky.clear import Horizontal, Place
+from terrad.sky.stations import slots as station_slots
 from terrad.solar.periods import midnights, solar_zone
 from terrad.solar.position import Direction
+from terrad.terrain.pyramid import open_ground
 
 JUNE = dates("2025-06-01", 30)
 EAST = Place(8.4, 46.0, 500.0)

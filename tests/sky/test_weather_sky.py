@@ -19,11 +19,11 @@ from weather_files import (
 )
 
 from terrad import TerradError
-from terrad.jobs.region import Region
-from terrad.jobs.weather_sky import load_weather_sky
-from terrad.report import Report
-from terrad.sky.clear import Horizontal, Place
-from terrad.sky.weather_nodes import Triangulation
+from terrad.core.report import Report
+from terrad.sky.atmosphere import Horizontal, Place
+from terrad.sky.request import Region
+from terrad.sky.weather.build import load_weather_sky
+from terrad.sky.weather.triangulation import Triangulation
 from terrad.solar.periods import Steps, parse_zone
 
 DAY = hours("2020-06-01", 25)

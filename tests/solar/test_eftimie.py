@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from terrad.io.linke_table import read_linke_table
-from terrad.io.tables import Dialect
-from terrad.report import Report
-from terrad.sky.clear import Place
+from terrad.core.report import Report
+from terrad.io.linke import read_linke_table
+from terrad.io.table.reader import Dialect
+from terrad.sky.atmosphere import Place
 from terrad.solar.clearsky import (
     AIR_MASS_2,
     MODELS,

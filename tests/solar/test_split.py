@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from terrad.sky.clear import Atmosphere, Place
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import Steps
 from terrad.solar.split import HOURLY_EXPONENT, ClearHours, beam_index, hourly_beam, split_global
 

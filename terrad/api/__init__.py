@@ -1,0 +1,1 @@
+"""A file per public function: its keywords, its documentation and its steps."""

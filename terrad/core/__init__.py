@@ -1,0 +1,1 @@
+"""What every package uses: notes, arrays, compiling, units, layers and geography."""

@@ -1,0 +1,59 @@
+"""How kernels are compiled."""
+
+import zlib
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.core.registry import cpu_target
+
+from terrad.core.report import log
+
+F = TypeVar("F", bound=Callable[..., Any])
+# NaN marks nodata, so the fast-math flags that assume it away stay off.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
+#: numba notices a change only in a kernel's own file. Kernels also take code or constants from
+#: these, so their checksum goes into the name under which a kernel is cached.
+_BORROWED = (
+    "engine/kernels engine/simd solar/transposition terrain/altitudes terrain/grid core/jit "
+    "terrain/rays terrain/relief"
+)
+_CHECKSUM = zlib.crc32(
+    b"".join((files("terrad") / f"{n}.py").read_bytes() for n in _BORROWED.split())
+)
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, release the GIL, and cache on disk if any folder allows it."""
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call, for the optimiser to inline."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def start_numba() -> None:
+    """Finish numba's own imports, which the first kernel would otherwise do with all waiting."""
+    cpu_target.target_context.refresh()
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"].__module__.startswith("terrad."):
+            self.said = True
+            log.warning("Compiling the kernels that this job needs, once: up to half a minute.")
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

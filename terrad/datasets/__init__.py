@@ -1,0 +1,1 @@
+"""The synthetic island of the demo, with its weather."""

@@ -1,0 +1,73 @@
+"""A long series of numbers as CSV. Whole columns are formatted at once, as tables of bytes."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from terrad.core.arrays import Array, Times
+from terrad.solar.periods import to_local
+
+_ROWS_AT_ONCE = 50_000
+_PAD = 0
+
+
+def write_series(
+    path: Path, times: Times, zone: tzinfo, columns: Mapping[str, Array], decimals: int
+) -> None:
+    """Write ``time`` as ISO 8601 with the zone's offset, then columns of finite numbers from 0."""
+    with path.open("wb") as file:
+        file.write(",".join(["time", *columns]).encode() + b"\n")
+        for start in range(0, len(times), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            parts = _time(times[rows], zone)
+            for values in columns.values():
+                parts += [ord(","), *_number(values[rows], decimals)]
+            letters = np.array(np.broadcast_arrays(*parts, ord("\n")), np.uint8).T.tobytes()
+            file.write(letters.replace(bytes([_PAD]), b""))
+
+
+def utc_offsets(times: Times, zone: tzinfo) -> Array:
+    """The zone's offset at rising instants. Stretches are halved until their ends agree."""
+    first, last = (np.timedelta64(to_local(t, zone).utcoffset(), "s") for t in times[[0, -1]])
+    if first == last and (
+        times[-1] - times[0] < np.timedelta64(7, "D") or zone.utcoffset(None) is not None
+    ):
+        return np.full(len(times), first)
+    return np.concatenate([utc_offsets(half, zone) for half in np.array_split(times, 2)])
+
+
+def _time(times: Times, zone: tzinfo) -> list[Array | int]:
+    offset = utc_offsets(times, zone).astype(np.int64)
+    offset = 60 * np.rint(offset / 60).astype(np.int64)  # ISO 8601 has no seconds in an offset
+    day, second = np.divmod(times.astype(np.int64) + offset, 86400)
+    days = np.arange(day.min(), day.max() + 1).astype("datetime64[D]")
+    dates = days.astype("S10").view(np.uint8).reshape(-1, 10)[day - day.min()]
+    hour, minute = _clock(second // 60)
+    ahead = _clock(np.abs(offset) // 60)
+    sign = np.where(offset < 0, ord("-"), ord("+"))
+    colon = ord(":")
+    clock: list[Array | int] = [*hour, colon, *minute, colon, *_digits(second % 60, 2)]
+    return [*dates.T, ord("T"), *clock, sign, *ahead[0], colon, *ahead[1]]
+
+
+def _clock(minutes: Array) -> list[list[Array]]:
+    return [_digits(part, 2) for part in np.divmod(minutes, 60)]
+
+
+def _digits(numbers: Array, count: int) -> list[Array]:
+    rest, digits = numbers.astype(np.uint32), []
+    for _ in range(count):
+        tens = rest // 10
+        digits.append((rest - 10 * tens + ord("0")).astype(np.uint8))
+        rest = tens
+    return digits[::-1]
+
+
+def _number(values: Array, decimals: int) -> list[Array | int]:
+    whole, part = np.divmod(np.rint(values * 10**decimals).astype(np.int64), 10**decimals)
+    digits = _digits(whole, len(str(whole.max())))
+    for place, digit in enumerate(digits[-2::-1], 1):
+        digit[whole < 10**place] = _PAD
+    return [*digits, ord("."), *_digits(part, decimals)]

@@ -1,0 +1,81 @@
+"""Land-cover classes from a raster on any grid."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from affine import Affine
+from rasterio.warp import Resampling, reproject
+
+from terrad.core.arrays import Array
+from terrad.errors import TerradError
+from terrad.io.raster.base import Raster, footprint
+from terrad.terrain.grid import Grid, Window, wrap
+
+#: Pixels of land cover under one DEM.
+MAX_PIXELS = 4_000_000_000
+_BLOCK_PIXELS = 8_000_000
+#: A share of a cell so small that it is only the rounding of two grids' edges.
+_TRACE = 0.005
+
+
+class Cover(NamedTuple):
+    """The cells that hold any pixel of the chosen classes, and any of the others."""
+
+    chosen: Array
+    other: Array
+
+
+def read_cover(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -> Cover:
+    """Where ``classes`` (ranges, inclusive) lie on a grid. Cells without cover are in neither."""
+    if raster.count != 1:
+        raise TerradError(
+            f"{raster.name} has {raster.count} bands; --land-cover takes one band of class numbers"
+        )
+    pixels = _under(raster, grid).size
+    if pixels > MAX_PIXELS:
+        raise TerradError(
+            f"{raster.name}: {pixels:,} pixels lie under the DEM, over the limit of "
+            f"{MAX_PIXELS:,}; coarsen it or give --bounds"
+        )
+    side = int(np.clip(np.sqrt(grid.window.size * _BLOCK_PIXELS / max(pixels, 1)), 1, 4096))
+    cover = np.zeros((2, *grid.shape), bool)
+    for top, left in product(*(range(0, size, side) for size in grid.shape)):
+        block = Window(top, top + side, left, left + side).clipped(grid.window)
+        cover[:, *block.within(grid.window)] = _shares(raster, classes, grid.part(block)) > _TRACE
+    if not cover.any():
+        raise TerradError(f"{raster.name} has no classes under the DEM; check its CRS")
+    return Cover(*cover)
+
+
+def _under(raster: Raster, grid: Grid) -> Window:
+    return footprint(grid, raster.grid).grown(1).clipped(raster.grid.window)
+
+
+def _shares(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -> Array:
+    """How much of each cell the chosen classes cover, and the others."""
+    shares = np.zeros((2, *grid.shape), np.float32)
+    window = _under(raster, grid)
+    if not window.size:
+        return shares
+    values = raster.read(window)[0]
+    known = np.isfinite(values)
+    if (known & (values != np.round(values))).any():
+        raise TerradError(f"{raster.name} has fractions; --land-cover takes whole class numbers")
+    chosen = np.zeros(values.shape, bool)
+    for first, last in classes:
+        chosen |= (values >= first) & (values <= last)
+    source, target = raster.grid.part(window).transform, grid.transform
+    if raster.grid.crs.is_geographic and grid.crs.is_geographic:
+        target = Affine.translation(wrap(target.c, source.c) - target.c, 0) @ target
+    reproject(
+        np.array([chosen, known & ~chosen]).view(np.uint8),
+        shares,
+        src_transform=source,
+        src_crs=raster.grid.crs.to_2d().to_wkt(),
+        dst_transform=target,
+        dst_crs=grid.crs.to_2d().to_wkt(),
+        resampling=Resampling.average,
+    )
+    return shares

@@ -1,0 +1,79 @@
+"""Choosing the nodes near the DEM, so that no others are read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.errors import TerradError
+from terrad.sky.weather.records import MAX_GRID, Unsuited
+
+_KM_PER_DEGREE = 111.2
+#: A model may end this far [km] from the DEM, or one node spacing if that is more.
+_REACH = 25.0
+_WIDEST_SPACING = 300.0
+#: Scattered nodes may be dense on one side of the DEM and sparse on the other.
+_FEWEST_SCATTERED = 32
+
+
+class Nearby(NamedTuple):
+    """Chosen nodes: their indices along each axis of the file, and where they are [deg]."""
+
+    indices: tuple[Array, ...]
+    lon: Array
+    lat: Array
+
+
+def check_grid(label: object, nodes: int) -> None:
+    """Refuse a grid that is too large, before its coordinates are read."""
+    if not 0 < nodes <= MAX_GRID:
+        raise TerradError(
+            f"{label}: its grid has {nodes:,} nodes, and must have 1 to {MAX_GRID:,}; "
+            "cut out the area of the DEM"
+        )
+
+
+def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> Nearby:
+    """The nodes within two spacings of ``bounds`` (west, south, east, north) [deg].
+
+    ``lon`` and ``lat`` broadcast to a grid's two axes, or to the one axis of scattered nodes.
+    """
+    placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
+    if not placed.any():
+        raise TerradError(f"{label}: no node has a longitude and a latitude in degrees")
+    west, south, east, north = bounds
+    lon, lat = (np.where(np.abs(part) <= 720, part, np.nan) for part in (lon, lat))
+    across = np.maximum(np.abs(_wrapped(lon - (west + east) / 2)) - (east - west) / 2, 0)
+    along = np.maximum(np.maximum(south - lat, lat - north), 0)
+    distance = _KM_PER_DEGREE * np.hypot(across * np.cos(np.radians(lat)), along)
+    distance[~placed] = np.inf
+    lon, lat = np.broadcast_arrays(lon, lat)
+    nearest = np.unravel_index(distance.argmin(), distance.shape)
+    spacing = min(_spacing(lon, lat, nearest), _WIDEST_SPACING)
+    if distance[nearest] > max(spacing, _REACH):
+        x, y = lon[placed], lat[placed]
+        far = f"{distance[nearest]:.0f}" if distance[nearest] < 1000 else "over 1,000"
+        raise Unsuited(
+            f"{label}: the model misses the DEM by {far} km: its nodes lie at "
+            f"longitude {x.min():.2f} to {x.max():.2f}, latitude {y.min():.2f} to {y.max():.2f}, "
+            f"and the DEM at {west:.2f} to {east:.2f}, {south:.2f} to {north:.2f}; give a model "
+            "that covers it, and check that longitude and latitude are not swapped"
+        )
+    limit = distance[nearest] + 2 * spacing
+    if distance.ndim == 1:
+        limit = max(limit, np.sort(distance[placed])[:_FEWEST_SCATTERED][-1])
+    indices = np.nonzero(distance <= limit)
+    return Nearby(indices, _wrapped(lon[indices].astype(float)), lat[indices].astype(float))
+
+
+def _wrapped(lon: Array) -> Array:
+    return (lon + 180) % 360 - 180
+
+
+def _spacing(lon: Array, lat: Array, node: tuple[np.intp, ...]) -> float:
+    """The distance [km] from a node to its farthest neighbour on a grid, or its third nearest."""
+    around = tuple(slice(max(i - 1, 0), i + 2) if lon.ndim > 1 else slice(None) for i in node)
+    east = _wrapped(lon[around] - lon[node]) * np.cos(np.radians(lat[node]))
+    distance = _KM_PER_DEGREE * np.hypot(east, lat[around] - lat[node])
+    distance = np.sort(distance[np.isfinite(distance)])
+    return float(distance[-1] if lon.ndim > 1 else distance[:4][-1])

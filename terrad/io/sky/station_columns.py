@@ -1,0 +1,108 @@
+"""Which column of a station table holds what."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from terrad.core.units import without_unit
+from terrad.errors import TerradError
+from terrad.io.table.reader import Table, name_key
+
+_KNOWN = {
+    "station": "station station_id station_abbr station_code station/location stations_id stn "
+    "site_id site id code indicativo codi_estacio estacion",
+    "name": "station_name site_name name nombre nom",
+    "lon": "lon longitude long lng longitud station_coordinates_wgs84_lon geolaenge",
+    "lat": "lat latitude latitud station_coordinates_wgs84_lat geobreite",
+    "x": "x easting east utm_x x_utm station_coordinates_lv95_east",
+    "y": "y northing north utm_y y_utm station_coordinates_lv95_north",
+    "elevation": "elevation altitude elev alt height z altitud station_height_masl stationshoehe "
+    "elevation_m altitude_m elev_m alt_m height_m z_m elevation_ft altitude_ft elev_ft",
+    "date": "datetime timestamp date_and_time reference_timestamp mess_datum timestamp_utc "
+    "datetime_utc date datum fecha data yyyymmdd",
+    "time": "time time_utc hour hora heure zeit uhrzeit hh hr",
+    "year": "year yyyy jahr",
+    "month": "month mo monat",
+    "day": "day dy tag",
+    "minute": "minute",
+    "day_of_year": "day_of_year doy",
+    "ghi": "ghi global global_radiation global_solar_radiation global_horizontal global_horiz "
+    "global_horizontal_irradiance global_horizontal_irradiation global_irradiance "
+    "global_irradiation solar_radiation shortwave_radiation sw_in swin swdown rsds iswr srad rs "
+    "rad radiation irradiance irradiation insolation solar globalstrahlung radiacion "
+    "radiacion_global rayonnement_global gre000d0 gre000h0 gre000z0 fg_strahl fg_lberg gs_10",
+    "dhi": "dhi diffuse diffuse_radiation diffuse_horizontal diffuse_horiz diffuse_irradiance "
+    "diffuse_horizontal_irradiance diffuse_solar_radiation sw_dif ods000d0 ods000h0 ods000z0 "
+    "fd_strahl fd_lberg ds_10",
+    "dni": "dni direct_normal direct_normal_irradiance beam_normal bni",
+    "beam": "bhi beam beam_horizontal direct_horizontal",
+    "sunshine_minutes": "sunshine_minutes sunshine_min sunshine_duration_min sun_minutes "
+    "sre000d0 sre000h0 sre000z0 sd_lberg",
+    "sunshine_hours": "sunshine_hours sunshine_h sunshine_duration_h sun_hours sd_strahl sd_10",
+    "sunshine": "sunshine sunshine_duration sonnenscheindauer",
+    "dew_point": "dew_point temp_dew dew_point_temperature dew_point_c tde200d0 tde200h0 tde200s0",
+    "pressure": "pressure air_pressure station_pressure pressure_hpa prestad0 prestah0 prestas0",
+}
+#: The headers that are recognised for each role, the likeliest first.
+HEADERS = {role: names.split() for role, names in _KNOWN.items()}
+RADIATION = ("ghi", "dhi", "dni", "beam")
+SUNSHINE = ("sunshine_minutes", "sunshine_hours", "sunshine")
+_OTHER_NAMES = {"global": "ghi", "diffuse": "dhi", "ghi_kwh_m2": "ghi", "altitude": "elevation"}
+_NONE = ("", "none")
+
+
+class Columns:
+    """Finds each role's column, by the user's ``--column`` entries and then by its usual names."""
+
+    def __init__(self, given: Mapping[str, str] | Sequence[str] | None) -> None:
+        if not isinstance(given, Mapping):
+            entries = [given] if isinstance(given, str) else given or ()
+            for entry in entries:
+                if "=" not in entry:
+                    raise TerradError(f"--column {entry!r}: write ROLE=HEADER, such as ghi=Rad")
+            given = dict(entry.split("=", 1) for entry in entries)
+        self._given: dict[str, str] = {}
+        for written, header in given.items():
+            role = re.sub("[- ]", "_", written.strip().lower())
+            role = _OTHER_NAMES.get(role, role)
+            if role not in HEADERS:
+                raise TerradError(f"--column: {written!r} is not a role; use {', '.join(HEADERS)}")
+            self._given[role] = str(header).strip()
+        self._unseen = {role for role, name in self._given.items() if name.lower() not in _NONE}
+
+    @property
+    def expected(self) -> list[str]:
+        """Every header that would be recognised."""
+        return [*self._given.values(), *(name for names in HEADERS.values() for name in names)]
+
+    def of(self, table: Table) -> dict[str, str]:
+        """The column of each role that the table has."""
+        found = {
+            role: column
+            for role, header in self._given.items()
+            if header.lower() not in _NONE and (column := table.find(header))
+        }
+        self._unseen -= found.keys()
+        by_name: dict[str, list[str]] = {}
+        for column in dict.fromkeys(table.columns):
+            if column not in found.values():
+                for key in {name_key(column), name_key(without_unit(column))}:
+                    by_name.setdefault(key, []).append(column)
+        for role, names in HEADERS.items():
+            if role in found or self._given.get(role, role).lower() in _NONE:
+                continue
+            matches = next((by_name[key] for key in map(name_key, names) if key in by_name), [])
+            if len(matches) > 1:
+                raise TerradError(
+                    f"{table.path}: both {matches[0]!r} and {matches[1]!r} could hold {role}; "
+                    f'choose with --column "{role}={matches[0]}"'
+                )
+            if matches:
+                found[role] = matches[0]
+        return found
+
+    def check_all_seen(self, source: object) -> None:
+        """Refuse ``--column`` entries whose header was in none of the tables."""
+        for role in sorted(self._unseen):
+            raise TerradError(
+                f"{source}: there is no column {self._given[role]!r}; check --column {role}=..."
+            )

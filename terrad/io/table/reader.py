@@ -1,0 +1,256 @@
+"""The one reader of tables: delimited text and ``.xlsx``, as people save them.
+
+``docs/tables.md`` lists the forms that are read.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.report import Report
+from terrad.errors import TerradError
+from terrad.io.table.cells import BLANKS, Cells, read_sheets
+from terrad.io.table.layout import (
+    HEAD,
+    Layout,
+    data_rows,
+    find_layout,
+    footer_rows,
+    header_keys,
+    name_key,
+    text_layout,
+)
+from terrad.io.table.numbers import evident_decimals, parse_numbers
+from terrad.io.table.stamps import Stamps, month_number, parse_stamps
+from terrad.io.table.text import DETECT, Dialect, decode, read_bytes, read_text
+
+__all__ = ["SUFFIXES", "Dialect", "Stamps", "Table", "name_key", "read_table", "read_text"]
+
+#: The files that a folder of tables is taken to hold.
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+MAX_COLUMNS = 20_000
+_MONTH = re.compile(r"(\d\d?)(?:[.,]0*)?|\d{4}-(\d\d)(?:-\d\d)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns, which are parsed when they are asked for.
+
+    Attributes
+    ----------
+    columns : the headers as written, stripped. Columns without one are "column 1" and so on.
+    preamble : the lines above the header, such as titles and comments.
+    """
+
+    path: Path
+    columns: list[str]
+    preamble: list[str]
+    _cells: Cells
+    _report: Report
+    _dialect: Dialect
+    _delimiter: str | None
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def where(self, row: int) -> str:
+        """The file and line of a row, for messages."""
+        return f"{self.path}, {'line' if self._delimiter else 'row'} {self._cells.lines[row]}"
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of ``names`` that the table has.
+
+        Case, accents, spaces, punctuation and a unit in brackets are ignored.
+        """
+        for name in names:
+            if name in self.columns:
+                return name
+            key = name_key(name)
+            whole = [column for column in self.columns if name_key(column) == key]
+            found = whole or [column for column in self.columns if key in header_keys(column)]
+            if len(set(found)) > 1:
+                raise TerradError(
+                    f"{self.path}: both {found[0]!r} and {found[-1]!r} could be the column "
+                    f"{name!r}; rename or remove one"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, what: str, *names: str) -> str:
+        """Like ``find``, but refuses a table without the column, which holds ``what``."""
+        if (column := self.find(*names)) is None:
+            listed = ", ".join(column[:40] for column in self.columns[:12])
+            raise TerradError(
+                f"{self.path}: no column for {what} among {listed}"
+                f"{', ...' if len(self.columns) > 12 else ''}; name one {names[0]!r}"
+            )
+        return column
+
+    def text(self, column: str) -> Array:
+        """A column as an array of stripped strings."""
+        return self._cells.strings(self._index(column))
+
+    def numbers(self, column: str) -> Array:
+        """A column as float64, with NaN for gaps."""
+        cells = self._cells.clipped(self._index(column))
+        return parse_numbers(
+            cells,
+            self._dialect.decimal,
+            self._decimals,
+            lambda row: f"{self.where(row)}, column {column!r}",
+        )
+
+    def stamps(self, column: str, time: str | None = None) -> Stamps:
+        """A column of dates or times. The ``time`` of day may be in a column of its own."""
+        cells = self._cells.clipped(self._index(column))
+        if time is not None:
+            clock = self._cells.clipped(self._index(time))
+            cells = np.strings.strip(np.strings.add(np.strings.add(cells, b" "), clock))
+        return parse_stamps(
+            cells,
+            self._dialect.date_order,
+            self.where,
+            lambda text: self._report.note(f"{self.path.name}: {text}."),
+        )
+
+    def months(self, column: str, skip: Collection[str] = ()) -> Array:
+        """A column of months as 1 to 12, or 0 for the words in ``skip``.
+
+        Cells are numbers, names, or dates such as 2025-01.
+        """
+        months = np.zeros(len(self), int)
+        for row, cell in enumerate(self.text(column).tolist()):
+            match = _MONTH.fullmatch(cell)
+            months[row] = int(match[1] or match[2]) if match else month_number(cell) or 0
+            if not 1 <= months[row] <= 12 and name_key(cell) not in skip:
+                raise TerradError(
+                    f"{self.where(row)}: {cell[:40]!r} is not a month; write 1 to 12, or its name"
+                )
+        return months
+
+    def _index(self, column: str) -> int:
+        first, *others = (i for i, name in enumerate(self.columns) if name == column)
+        for other in others:
+            if (self._cells.strings(first) != self._cells.strings(other)).any():
+                raise TerradError(
+                    f"{self.path}: two different columns are named {column!r}; rename or remove one"
+                )
+        return first
+
+    def _decimals(self) -> set[str]:
+        """The decimal marks seen in rows from all over the table."""
+        rows = range(0, len(self), len(self) * len(self.columns) // 2000 + 1)
+        return evident_decimals({cell for row in rows for cell in self._cells.row(row)})
+
+
+def read_table(
+    path: Path,
+    report: Report,
+    dialect: Dialect = DETECT,
+    *,
+    expect: Collection[str] = (),
+    header: bool | None = True,
+    skip_lines: int = 0,
+) -> Table:
+    """Read a table of one or more rows.
+
+    Parameters
+    ----------
+    expect : names that the header may have. They help to find it under titles, and in a
+        workbook to find the sheet.
+    header : False for a table without one. Lines of text above its values are then titles.
+        None if it may have one: a first row that has values is then no header.
+    skip_lines : lines at the top to pass over.
+    """
+    content = read_bytes(path, report)
+    keys = {name_key(name) for name in expect}
+    if content.startswith(b"PK\x03\x04"):
+        delimiter = None
+        cells, layout = _best_sheet(path, content, report, keys, header, skip_lines)
+        preamble = [" ".join(cells.row(row)).strip() for row in range(layout.start)]
+        cells.keep(slice(layout.body, None))
+    else:
+        text = decode(content, path, report, dialect)
+        del content
+        head = _first_lines(text, skip_lines)
+        delimiter, layout = text_layout(head, keys, header, skip_lines, dialect.decimal)
+        preamble = [line.strip() for line in head[: layout.start]]
+        text = text[sum(len(line) + 1 for line in head[: layout.body]) :]
+        cells = Cells.from_text(path, text, delimiter, layout.body + 1)
+    if len(layout.columns) > MAX_COLUMNS:
+        raise TerradError(f"{path}: a table may have {MAX_COLUMNS:,} columns; remove some")
+
+    table = Table(path, layout.columns, preamble, cells, report, dialect, delimiter)
+    cells.keep(data_rows(cells, layout))
+    if not len(cells) or not layout.columns:
+        raise TerradError(f"{path}: there are no rows of values in this file")
+    # With no header to mark the start, a damaged first value would pass for a title.
+    titles = [line for line in preamble[skip_lines:] if line and not line.startswith("#")]
+    if titles and not layout.header:
+        report.note(f"{path.name}: {titles[-1][:60]!r} was taken for a title, and not for values.")
+    if count := footer_rows(cells):
+        report.note(
+            f"{table.where(-count)}: this and what follows was left out, as totals or remarks."
+        )
+        cells.keep(slice(-count))
+    if delimiter:
+        _check_widths(table, len(layout.header))
+    return table
+
+
+def _first_lines(text: str, skip: int) -> list[str]:
+    """The lines in which to look for the header: fewer if they are very long."""
+    lines: list[str] = []
+    start = 0
+    while start < len(text) and len(lines) < skip + (HEAD if start < 300_000 else 10):
+        end = text.find("\n", start)
+        lines.append(text[start:] if end < 0 else text[start:end])
+        start += len(lines[-1]) + 1
+    return lines
+
+
+def _best_sheet(
+    path: Path, content: bytes, report: Report, keys: set[str], header: bool | None, skip: int
+) -> tuple[Cells, Layout]:
+    sheets = []
+    for name, cells in read_sheets(path, content):
+        rows = [cells.row(row) for row in range(min(len(cells), skip + HEAD))]
+        if any(map(any, rows)):
+            used = [i for row in rows for i, cell in enumerate(row) if cell]
+            cells.drop_columns(left := min(used))
+            rows = [(row + [""] * max(used))[left : max(used) + 1] for row in rows]
+            sheets.append((name, cells, find_layout(rows, keys, header, skip)))
+    if not sheets:
+        raise TerradError(f"{path}: this workbook is empty")
+    name, cells, layout = max(sheets, key=lambda sheet: sheet[2].fit[:2])
+    if len(sheets) > 1:
+        report.note(f"{path.name}: of its {len(sheets)} sheets, only {name!r} was read.")
+    return cells, layout
+
+
+def _check_widths(table: Table, named: int) -> None:
+    """Refuse rows whose cells cannot be matched to the columns."""
+    cells, width = table._cells, len(table.columns)
+    for row in np.flatnonzero(cells.filled(width)).tolist():
+        if any(cells.row(row)[width:]):
+            raise TerradError(
+                f"{table.where(row)}: {cells.widths[row]} cells, where the table has {width} "
+                "columns; name every column, and put quotes around a cell that has the separator"
+            )
+    while named and table.columns[named - 1] == f"column {named}":
+        named -= 1  # the header ends in a separator
+    if len(short := np.flatnonzero(cells.widths < named)):
+        if table._delimiter == BLANKS:
+            raise TerradError(
+                f"{table.where(short[0])}: {cells.widths[short[0]]} cells, where the table has "
+                f"{width} columns; mark each gap with - or NA, and leave spaces out of names"
+            )
+        table._report.note(
+            f"{table.where(short[0])}: this row has too few cells ({len(short)} in all do); "
+            "the last columns were taken as gaps."
+        )

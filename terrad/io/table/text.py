@@ -1,0 +1,116 @@
+"""Text files, in whichever encoding they were saved."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from terrad.core.report import Report
+from terrad.errors import TerradError
+
+MAX_BYTES = 1_000_000_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as .xlsx or CSV",
+    b"PK\x03\x04": "a zip archive; unpack it first",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"%PDF": "a PDF; copy its table into a spreadsheet and save that",
+}
+_ESCAPED = re.compile("[\udc80-\udcff]+")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user has said about how files are written. None leaves it to the reader."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Dialect":
+        """The dialect that a job's options state."""
+        return cls(options.get("date_order"), options.get("decimal"), options.get("encoding"))
+
+
+#: Nothing is stated: the reader works everything out from the file.
+DETECT = Dialect()
+
+
+def read_bytes(path: Path, report: Report) -> bytes:
+    """A file's content, which is recorded as an input."""
+    try:
+        if (size := path.stat().st_size) > MAX_BYTES:
+            raise TerradError(
+                f"{path}: {size / 1e6:,.0f} MB is over the limit of {MAX_BYTES / 1e6:,.0f} MB "
+                "for one table; split it into several files"
+            )
+        content = path.read_bytes()
+    except OSError as error:
+        raise TerradError(f"{path}: cannot be read ({error.strerror}); check the name") from None
+    report.read(path)
+    return content
+
+
+def read_text(path: Path, report: Report, dialect: Dialect = DETECT) -> str:
+    """A file's text, without a byte-order mark and with ``\\n`` ending its lines."""
+    return decode(read_bytes(path, report), path, report, dialect)
+
+
+def decode(content: bytes, path: Path, report: Report, dialect: Dialect) -> str:
+    """The text in ``content``, which came from ``path``."""
+    for signature, what in _NOT_TEXT.items():
+        if content.startswith(signature):
+            raise TerradError(f"{path}: this is not a text file but {what}")
+    stated = None if content.startswith(codecs.BOM_UTF8) else dialect.encoding
+    encoding = _evident_encoding(content) or stated
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise TerradError(f"--encoding {encoding} is not known; try cp1252 or utf-8") from None
+    except UnicodeError:
+        if encoding:
+            raise TerradError(
+                f"{path}: this is not valid {encoding}; check --encoding, or save it as UTF-8"
+            ) from None
+        text = _decode_legacy(content)
+        report.note(
+            f"{path.name} is not UTF-8 and was read as Windows-1252; "
+            "if names look wrong, give --encoding."
+        )
+    # DOS programs end a file with Ctrl-Z, and loggers pad it with zeros.
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if len(_CONTROL.findall(text, 0, 4096)) > 2 + min(len(text), 4096) / 50:
+        raise TerradError(f"{path}: this is not a text file; save it as CSV, or give --encoding")
+    text = unicodedata.normalize("NFC", text).replace("\x00", " ").replace("\x1f", " ")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_legacy(content: bytes) -> str:
+    """Windows-1252, except for what is valid UTF-8, as in a file that two programs wrote to."""
+    return _ESCAPED.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        content.decode(errors="surrogateescape"),
+    )
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros in UTF-16, give away."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:400:2], content[1:400:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 10:
+            return encoding
+    return None

@@ -1,0 +1,238 @@
+"""Shapes from any vector file that GDAL reads, in the coordinate system of the run."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from terrad.core.arrays import Array
+from terrad.core.report import Report
+from terrad.errors import TerradError
+from terrad.terrain.grid import wrap
+
+MAX_FEATURES = 5_000_000
+#: How far [m] beyond the bounds of a run shapes are kept.
+REACH = 200_000.0
+_DEGREE = 111_195.0
+_LONGEST_EDGE = 500.0
+_LAYER = "|layername="
+NAME_FIELDS = ("name", "nombre", "nom", "label", "title", "parcel", "site", "id")
+
+
+class Features(NamedTuple):
+    """Valid, flat shapely geometries, and the name of each ("" where the file has none)."""
+
+    shapes: Array
+    names: Array
+
+
+def read_shapes(
+    path: str | PathLike[str], crs: CRS, report: Report, bounds: Sequence[float] | None = None
+) -> Array:
+    """The valid geometries of a file, in ``crs``.
+
+    ``FILE|layername=NAME`` picks one layer, as in QGIS; otherwise all are read. Give the run's
+    ``bounds`` (left, bottom, right, top in ``crs``) so that a file of a whole continent is cut
+    to `REACH` around them before it is projected, and longitudes follow theirs past 180. The
+    result is then empty when nothing lies that near.
+    """
+    shapes = read_features(path, crs, report, bounds, named=False).shapes
+    return shapes[~shapely.is_empty(shapes)]
+
+
+def read_features(
+    path: str | PathLike[str],
+    crs: CRS,
+    report: Report,
+    bounds: Sequence[float] | None = None,
+    named: bool = True,
+) -> Features:
+    """As `read_shapes`, with the features' names. Far features stay, with an empty shape."""
+    if not isinstance(path, str | PathLike):
+        raise TerradError(f"a vector file is given by its name, not as a {type(path).__name__}")
+    name, _, wanted = fspath(path).partition(_LAYER)
+    file = Path(name).expanduser()
+    if not file.exists():
+        raise TerradError(f"{name}: no such file; check the name")
+    report.read(file)
+    parts, total = [], 0
+    for layer in _layers(file, wanted, report):
+        found, declared = _read_layer(file, layer, named, MAX_FEATURES - total, report)
+        total += len(found.shapes)
+        if len(found.shapes):
+            parts.append(place_features(file, found, declared, crs, bounds, report))
+    if not parts:
+        raise TerradError(f"{file}: this file has no shapes; save the layer with its geometry")
+    return Features(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def place_features(
+    file: Path,
+    found: Features,
+    declared: str | None,
+    crs: CRS,
+    bounds: Sequence[float] | None,
+    report: Report,
+) -> Features:
+    """Bring features from the system that their file ``declared``, if any, to ``crs``."""
+    source = _source_crs(file, declared, found.shapes, crs, report)
+    if broken := int(np.sum(~shapely.is_valid(found.shapes))):
+        report.note(f"{file.name}: {broken} invalid shapes were repaired.")
+    return Features(_project(file, _valid(found.shapes), source, crs, bounds), found.names)
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (DataSourceError, DataLayerError, ValueError, IndexError) as error:
+        mend = "save it as GeoPackage, GeoJSON or a shapefile"
+        if file.suffix.lower() == ".shp":
+            mend = "a shapefile needs its .shx and .dbf beside it"
+        cause = " ".join(str(error).split(";")[0].split())[:120]
+        raise TerradError(f"{file}: cannot be read as a vector file ({cause}); {mend}") from None
+
+
+def _layers(file: Path, wanted: str, report: Report) -> list[str]:
+    import pyogrio
+
+    with _reading(file):
+        layers = [name for name, kind in pyogrio.list_layers(file.absolute()) if kind is not None]
+    listed = ", ".join(map(repr, layers))
+    if wanted:
+        if wanted not in layers:
+            raise TerradError(f"{file}: no layer is called {wanted!r}; use one of {listed}")
+        return [wanted]
+    if len(layers) > 1:
+        report.note(
+            f"{file.name}: all its layers are used ({listed}); "
+            f"give '{file.name}{_LAYER}NAME' for one."
+        )
+    return layers
+
+
+def _read_layer(
+    file: Path, layer: str, named: bool, room: int, report: Report
+) -> tuple[Features, str | None]:
+    import pyogrio
+
+    with _reading(file):
+        info = pyogrio.read_info(file.absolute(), layer=layer)
+        if info["features"] > room:
+            raise TerradError(
+                f"{file}: over the limit of {MAX_FEATURES:,} features; clip it to the DEM"
+            )
+        fields = {field.lower(): field for field in info["fields"]}
+        columns = [fields[key] for key in NAME_FIELDS if named and key in fields][:1]
+        _, _, wkb, values = pyogrio.raw.read(
+            file.absolute(), layer=layer, columns=columns, force_2d=True
+        )
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkb(wkb, on_invalid="fix")
+    kept = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not kept.all():
+        report.note(f"{file.name}: {np.sum(~kept)} features have no shape and are left out.")
+    names = np.array([_text(v) for v in values[0]] if columns else [""] * len(shapes), object)
+    return Features(shapes[kept], names[kept]), info["crs"]
+
+
+def _text(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+
+
+def _source_crs(file: Path, declared: str | None, shapes: Array, crs: CRS, report: Report) -> CRS:
+    points = shapely.get_coordinates(shapes)
+    if not (np.abs(points) < 1e10).all():
+        raise TerradError(f"{file}: some coordinates are not numbers on Earth; mend the shapes")
+    like_degrees = bool((np.abs(points) <= (360, 90.001)).all())
+    try:
+        source = CRS(declared) if declared else None
+    except ProjError:
+        raise TerradError(f"{file}: its coordinate system is not known; save it in one") from None
+    if source is not None and source.is_geographic and not like_degrees:
+        raise TerradError(
+            f"{file}: its coordinates are declared as longitude and latitude, but are out of "
+            "range; check their order, or save it with its true coordinate system"
+        )
+    if source is not None and (source.is_geographic or source.is_projected):
+        return source
+    if like_degrees:
+        report.note(f"{file.name} has no coordinate system: taken as longitude and latitude.")
+        return CRS(4326)
+    if crs.is_geographic:
+        raise TerradError(f"{file}: no coordinate system; save it with one (a shapefile's .prj)")
+    report.note(f"{file.name} has no coordinate system: taken to be the DEM's.")
+    return crs
+
+
+def _valid(shapes: Array) -> Array:
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return shapes
+
+
+def _metres(crs: CRS) -> float:
+    """Roughly the length of one unit of a coordinate system."""
+    return _DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+
+
+def _project(
+    file: Path, shapes: Array, source: CRS, crs: CRS, bounds: Sequence[float] | None
+) -> Array:
+    try:
+        transformer = Transformer.from_crs(source, crs, always_xy=True)
+        if bounds is not None:
+            window = transformer.transform_bounds(*_widen(bounds, crs), direction="INVERSE")
+            shapes = _cut(shapes, window, source)
+    except ProjError:
+        raise TerradError(
+            f"{file}: {source.name} cannot be converted to {crs.name}; save it in the DEM's system"
+        ) from None
+    if not source.equals(crs, ignore_axis_order=True):
+        # A long straight edge is a curve in another projection.
+        edge = np.maximum(_LONGEST_EDGE / _metres(source), shapely.length(shapes) / 10_000)
+        shapes = shapely.segmentize(shapes, edge)
+
+    def convert(points: Array) -> Array:
+        x, y = transformer.transform(*points.T)
+        if not np.isfinite([x, y]).all():
+            raise TerradError(f"{file}: some shapes lie outside {crs.name}; clip it to the DEM")
+        if crs.is_geographic and bounds is not None:
+            x = wrap(x, (bounds[0] + bounds[2]) / 2)
+        return np.column_stack([x, y])
+
+    return _valid(shapely.transform(shapes, convert))
+
+
+def _widen(bounds: Sequence[float], crs: CRS) -> tuple[float, float, float, float]:
+    left, bottom, right, top = bounds
+    margin = REACH / _metres(crs)
+    if not crs.is_geographic:
+        return left - margin, bottom - margin, right + margin, top + margin
+    across = margin / max(np.cos(np.radians(max(abs(bottom), abs(top)))), 0.05)
+    return left - across, max(bottom - margin, -90), right + across, min(top + margin, 90)
+
+
+def _cut(shapes: Array, window: Sequence[float], source: CRS) -> Array:
+    if not np.isfinite(window).all():
+        return shapes
+    left, bottom, right, top = window
+    turns = (-360, 0, 360) if source.is_geographic else (0,)
+    right += 360 * (source.is_geographic and right < left)
+    near = shapely.union_all([shapely.box(left + t, bottom, right + t, top) for t in turns])
+    shapely.prepare(near)
+    beyond = ~shapely.covers(near, shapes)
+    shapes[beyond] = shapely.intersection(shapes[beyond], near)
+    return shapes

@@ -1,1 +1,0 @@
-"""A workflow per command. These functions are the public API."""

@@ -1,0 +1,1 @@
+"""Each option, declared once. Only the standard library is imported here."""

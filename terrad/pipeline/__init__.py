@@ -1,0 +1,1 @@
+"""The steps that the commands share, from options to written files."""

@@ -1,0 +1,1 @@
+"""Land, its constraints, the search for sites and their scores."""

@@ -1,0 +1,177 @@
+"""A grid of cells as land: true areas and distances, and the way between cells and shapes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from affine import Affine
+from pyproj import CRS, Transformer
+from rasterio import features
+from shapely.geometry.base import BaseGeometry
+
+from terrad.core.arrays import Array, Values
+from terrad.terrain.grid import Grid, wrap
+
+HECTARE = 10_000.0
+_AREA_NODES = 9
+#: Sides of a buffer's quarter circle.
+_QUARTER = 8
+#: How far [cells] a shape must enter a cell to touch it.
+_GRAZE = 1e-3
+
+
+class Parcel(NamedTuple):
+    """A piece of land: its outline, its cells as flat indices, and its area [m²] in each."""
+
+    shape: BaseGeometry
+    cells: Array
+    areas: Array
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Land(Grid):
+    """A grid whose cells are built on. Shapes are in its CRS."""
+
+    @cached_property
+    def edge(self) -> BaseGeometry:
+        """The polygon around all cells."""
+        return self.from_cells(shapely.box(0, 0, self.shape[1], self.shape[0]))
+
+    @cached_property
+    def areas(self) -> Array:
+        """The area of each cell on the ellipsoid [m²]."""
+        rows, cols = (np.linspace(0, n - 1, min(n, _AREA_NODES)) for n in self.shape)
+        at_nodes = [[abs(np.linalg.det(self.frame(row, col))) for col in cols] for row in rows]
+        by_row, by_col = (
+            np.array([np.interp(np.arange(n), nodes, unit) for unit in np.eye(len(nodes))], "f4")
+            for n, nodes in zip(self.shape, (rows, cols), strict=True)
+        )
+        return by_row.T @ np.array(at_nodes, np.float32) @ by_col
+
+    def degrees(self, x: Values, y: Values) -> tuple[Values, Values]:
+        """Longitude (-180 to 180) and latitude of map coordinates."""
+        lon, lat = self.lonlat(*self.cell(x, y))
+        return wrap(lon, 0.0), lat
+
+    def from_cells(self, shapes: Values) -> Values:
+        """Shapes in map coordinates, from (column, row)."""
+        return _apply(self.transform, shapes)
+
+    def to_cells(self, shapes: Values) -> Values:
+        """Shapes in (column, row), from map coordinates."""
+        return _apply(~self.transform, shapes)
+
+    def buffer(self, shapes: Array, metres: float) -> Array:
+        """Shapes grown by a true distance, or shrunk by a negative one."""
+        if not metres:
+            return shapes
+        shapes = self._to_metres(shapes)
+        reach = self._to_metres(self.edge).buffer(abs(metres) * 1.1)
+        shapely.prepare(reach)
+        # The sides of the polygon that stands for a circle must clear it, not only its corners.
+        radius = metres / np.cos(np.pi / 4 / _QUARTER)
+        near = shapes[shapely.intersects(reach, shapes)]
+        return self._from_metres(shapely.buffer(near, radius, quad_segs=_QUARTER))
+
+    def squares(self, points: Array, area: float) -> Array:
+        """A square of ``area`` [m²] around each point."""
+        half = np.sqrt(area) / 2
+        return self._from_metres(shapely.buffer(self._to_metres(points), half, cap_style="square"))
+
+    def distances(self, shapes: Array, targets: Array) -> Array:
+        """Metres from each shape to the nearest of ``targets``."""
+        tree = shapely.STRtree(self._to_metres(targets))
+        _, metres = tree.query_nearest(
+            self._to_metres(shapes), return_distance=True, all_matches=False
+        )
+        return metres
+
+    def touched(self, shapes: Array) -> Array:
+        """The cells that any part of a shape enters."""
+        return _burn(self.to_cells(shapes), self.shape, all_touched=True)
+
+    def centred(self, shapes: Array) -> Array:
+        """The cells whose centre lies in a polygon."""
+        return _burn(self.to_cells(shapes), self.shape, all_touched=False)
+
+    def inside(self, shapes: Array) -> Array:
+        """The cells that polygons cover wholly."""
+        covered = shapely.union_all(self.to_cells(shapes)).buffer(_GRAZE, join_style="mitre")
+        outside = shapely.box(0, 0, self.shape[1], self.shape[0]).difference(covered)
+        return ~_burn(np.array([outside]), self.shape, all_touched=True)
+
+    def parcel_of_cells(self, cells: Array) -> Parcel:
+        """The parcel made of whole cells that join by their sides."""
+        rows, cols = np.divmod(cells, self.shape[1])
+        top, left = rows.min(), cols.min()
+        chosen = np.zeros((rows.max() - top + 1, cols.max() - left + 1), np.uint8)
+        chosen[rows - top, cols - left] = 1
+        pieces = [
+            shapely.geometry.shape(piece)
+            for piece, _ in features.shapes(chosen, chosen, transform=Affine.translation(left, top))
+        ]
+        shape = self.from_cells(shapely.multipolygons(np.array(pieces)))
+        valid = shape if shape.is_valid else shapely.make_valid(shape, method="structure")
+        return Parcel(valid, cells, self.areas.ravel()[cells].astype(float))
+
+    def parcel_of_shape(self, shape: BaseGeometry, name: str) -> Parcel:
+        """A polygon as a parcel, with the part that it covers of each cell."""
+        height, width = self.shape
+        own = shapely.make_valid(self.to_cells(shape)) & shapely.box(0, 0, width, height)
+        if own.area == 0:
+            return Parcel(shape, np.zeros(0, int), np.zeros(0), name)
+        left, top = np.floor(own.bounds[:2]).astype(int)
+        right, bottom = np.ceil(own.bounds[2:]).astype(int)
+        own = _apply(Affine.translation(-left, -top), shapely.buffer(own, 0))
+        window = bottom - top, right - left
+        share = _burn(np.array([own]), window, all_touched=False).astype(float)
+        row, col = np.nonzero(_burn(np.array([own.boundary]), window, all_touched=True))
+        share[row, col] = shapely.area(own & shapely.box(col, row, col + 1, row + 1))
+        row, col = np.nonzero(share > 1e-9)
+        cells = (row + top) * width + col + left
+        return Parcel(shape, cells, share[row, col] * self.areas.ravel()[cells], name)
+
+    @cached_property
+    def _to_plane(self) -> Transformer:
+        """To a plane in true metres that touches the middle of the grid."""
+        lon, lat = self.centre
+        plane = CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84")
+        return Transformer.from_crs(self.crs.to_2d(), plane, always_xy=True)
+
+    def _short_edges(self, shapes: Values, cell: float) -> Values:
+        """Long straight edges would bend in another projection."""
+        return shapely.segmentize(shapes, np.maximum(20 * cell, shapely.length(shapes) / 10_000))
+
+    def _to_metres(self, shapes: Values) -> Values:
+        shapes = self._short_edges(shapes, abs(self.transform.determinant) ** 0.5)
+        return _moved(shapes, self._to_plane.transform)
+
+    def _from_metres(self, shapes: Values) -> Values:
+        middle = self.edge.centroid.x
+
+        def back(east: Array, north: Array) -> tuple[Array, Array]:
+            x, y = self._to_plane.transform(east, north, direction="INVERSE")
+            return wrap(x, middle) if self.crs.is_geographic else x, y
+
+        shapes = self._short_edges(shapes, self.cell_size)
+        return shapely.make_valid(_moved(shapes, back))
+
+
+def _moved(shapes: Values, function: Callable[..., Any]) -> Values:
+    return shapely.transform(shapes, function, interleaved=False)
+
+
+def _apply(transform: Affine, shapes: Values) -> Values:
+    return _moved(shapes, lambda x, y: transform @ (x, y))
+
+
+def _burn(shapes: Array, size: tuple[int, int], all_touched: bool) -> Array:
+    """The cells of shapes that are given in (column, row)."""
+    shapes = shapes[shapely.intersects(shapes, shapely.box(0, 0, size[1], size[0]))]
+    if not len(shapes):
+        return np.zeros(size, bool)
+    return features.rasterize(shapes, size, all_touched=all_touched, dtype="uint8").view(bool)

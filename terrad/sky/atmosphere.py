@@ -1,0 +1,130 @@
+"""The clear sky at a place, which every source of real sky is measured against."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from terrad.core.arrays import Array, Values
+from terrad.solar.clearsky import AIR_MASS_2, MODELS
+from terrad.solar.periods import Steps, month_index
+from terrad.solar.position import Direction
+from terrad.solar.split import ClearHours
+
+#: The Linke turbidities that a user may give.
+LINKE_RANGE = (0.5, 15.0)
+#: Fits of turbidity against time fall below anything physical in the afternoon.
+_LEAST_TURBIDITY = 1 / AIR_MASS_2
+
+
+class Place(NamedTuple):
+    """Longitude and latitude [deg] and elevation [m]: numbers, or arrays of one length."""
+
+    lon: Values
+    lat: Values
+    elevation: Values
+
+
+class Horizontal(NamedTuple):
+    """Beam and diffuse on open level ground: W/m² per step, or Wh/m² per period."""
+
+    beam: Array
+    diffuse: Array
+
+    @property
+    def total(self) -> Array:
+        """Global radiation."""
+        return self.beam + self.diffuse
+
+
+class Turbidity(Protocol):
+    """Linke turbidity at air mass 2, in ESRA's convention."""
+
+    @property
+    def resolution(self) -> float:
+        """The distance [m] over which it changes; infinite when it is the same everywhere."""
+
+    def monthly(self, lon: float, lat: float) -> Array:
+        """Twelve values at a place [deg]."""
+
+
+@dataclass(frozen=True)
+class UniformTurbidity:
+    """Twelve values for everywhere."""
+
+    values: Array
+    resolution: float = np.inf
+
+    def monthly(self, lon: float, lat: float) -> Array:
+        return self.values
+
+
+@dataclass(frozen=True)
+class ClearSky:
+    """A cloudless series at one place, without terrain."""
+
+    steps: Steps
+    place: Place
+    sun: Direction
+    horizontal: Horizontal
+
+    @property
+    def ghi_extra(self) -> Array:
+        """Horizontal irradiance above the atmosphere [W/m²]."""
+        return self.steps.extra * np.maximum(self.sun.up, 0)
+
+    def take(self, index: Array) -> "ClearSky":
+        """Some of the steps."""
+        horizontal = Horizontal(*(part[index] for part in self.horizontal))
+        return ClearSky(self.steps.take(index), self.place, self.sun.take(index), horizontal)
+
+
+@dataclass(frozen=True)
+class Atmosphere:
+    """A clear-sky model with its turbidity.
+
+    Attributes
+    ----------
+    model : a key of `terrad.solar.clearsky.MODELS`.
+    daily_course : (12, 2) or None. Each month's ``a`` and ``b`` of ``a ln(t) + b``, the beam's
+        turbidity (ESRA's convention) at solar time ``t`` [h]. The diffuse keeps the month's value.
+    """
+
+    turbidity: Turbidity = field(default_factory=lambda: UniformTurbidity(np.full(12, 3.0)))
+    model: str = "esra"
+    daily_course: Array | None = None
+
+    def clear_sky(self, steps: Steps, place: Place) -> ClearSky:
+        """The series at a place. An elevation of shape (levels, 1) gives a row per level."""
+        lon, lat = float(place.lon), float(place.lat)
+        sun = steps.ephemeris.seen_from(lon, lat)
+        day = np.flatnonzero(sun.up > 0)
+        elevation = np.asarray(place.elevation, np.float32)
+        beam, diffuse = np.zeros((2, *elevation.shape[:-1], len(sun.up)), np.float32)
+        if len(day):
+            up, extra = sun.up[day], steps.extra[day]
+            altitude = np.arcsin(np.minimum(up, 1))
+            month = month_index(steps.times[day], lon)
+            linke = beam_linke = self.turbidity.monthly(lon, lat).astype(np.float32)[month]
+            if self.daily_course is not None:
+                beam_linke = _course(self.daily_course[month], steps.solar_time(lon)[day])
+            model = MODELS[self.model]
+            beam[..., day] = model.dni(altitude, elevation, beam_linke, extra) * up
+            diffuse[..., day] = model.dhi(altitude, elevation, linke, extra)
+        return ClearSky(steps, place, sun, Horizontal(beam, diffuse))
+
+    def clear_hours(self, steps: Steps, places: Place) -> ClearHours:
+        """The means over the periods of ``steps``, at places that are given as arrays."""
+        hours = steps.sum(np.ones(len(steps.times)))
+        seconds = steps.sum(steps.times.astype(np.int64)) / hours
+        means = np.empty((3, len(places.lon), steps.count), np.float32)
+        for n, place in enumerate(zip(*places, strict=True)):
+            clear = self.clear_sky(steps, Place(*place))
+            series = clear.horizontal.total, clear.horizontal.beam, clear.ghi_extra
+            means[:, n] = steps.sum(np.array(series)) / hours
+        return ClearHours(np.rint(seconds).astype("M8[s]"), places.lon, places.elevation, *means)
+
+
+def _course(fit: Array, solar_time: Array) -> Array:
+    fitted = fit[:, 0] * np.log(np.maximum(solar_time, 0.01)) + fit[:, 1]
+    return np.maximum(fitted, _LEAST_TURBIDITY)

@@ -1,0 +1,1 @@
+"""The real sky from monthly, daily or hourly means."""

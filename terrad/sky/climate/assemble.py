@@ -1,0 +1,173 @@
+"""From the user's climate files to a field per quantity, for the region of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from terrad.core.arrays import Array, Values
+from terrad.core.report import Report
+from terrad.errors import TerradError
+from terrad.sky.base import LAPSE_RATE
+from terrad.sky.climate.field import HOUR, MONTH, Field, near
+from terrad.sky.climate.model import above_atmosphere
+from terrad.sky.climate.records import Records, join
+from terrad.sky.climate.units import in_watts
+from terrad.solar.periods import DEFAULT_YEAR, solar_zone
+
+#: How far [km] from a run its climate may be. POWER's radiation cells are 1 degree wide.
+REACH = 100.0
+_KM_PER_DEGREE = 111.2
+Bounds = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A field, and the records that it was joined from."""
+
+    field: Field
+    parts: list[Records]
+
+    @property
+    def path(self) -> Path:
+        """The file to name in messages."""
+        return self.parts[0].path
+
+
+def gather(
+    records: Sequence[Records], bounds: Bounds, report: Report, units: str | None
+) -> dict[str, Source]:
+    """Join the files that bear on ``bounds`` (west, south, east, north [deg]), by quantity.
+
+    Radiation comes out in W/m², and a temperature of known elevation as at sea level.
+    """
+    placed = [_placed(part, bounds) for part in records]
+    distances = [_distance(_box(part), bounds) for part in placed]
+    radiation = [i for i, part in enumerate(placed) if part.quantity in ("ghi", "kt")]
+    nearest = min(radiation, key=distances.__getitem__)
+    if distances[nearest] > REACH:
+        raise TerradError(
+            f"{placed[nearest].path}: this climate is for {_where(_box(placed[nearest]))}, "
+            f"{distances[nearest]:,.0f} km from {_where(bounds)}; download one for this place"
+        )
+    by_quantity: dict[str, list[Records]] = {}
+    global_units: dict[Path, str] = {}
+    for part, distance in sorted(zip(placed, distances, strict=True), key=_global_first):
+        if distance > REACH:
+            report.note(f"{part.path.name} is for somewhere else, and was left out.")
+            continue
+        part = part.take(_around(part, bounds))
+        if not np.isfinite(part.values).any():
+            continue
+        if part.quantity in ("ghi", "dhi"):
+            above, sibling = _above(part, bounds), global_units.get(part.path)
+            part, unit = in_watts(part, above, report, units, sibling)
+            global_units.setdefault(part.path, unit)
+        elif part.quantity == "temp_air" and part.elevation is not None:
+            part = replace(part, values=part.values + LAPSE_RATE * part.elevation)
+        by_quantity.setdefault(part.quantity, []).append(part)
+    if "ghi" in by_quantity:
+        by_quantity.pop("kt", None)
+    return {quantity: _joined(parts, bounds, report) for quantity, parts in by_quantity.items()}
+
+
+def _global_first(item: tuple[Records, float]) -> bool:
+    return item[0].quantity != "ghi"
+
+
+def _placed(part: Records, bounds: Bounds) -> Records:
+    """With longitudes on the run's side of the antimeridian, or at its centre if there are none."""
+    lon, lat = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
+    if part.lon is None:
+        return replace(part, lon=np.full(len(part.values), lon), lat=np.full(len(part.values), lat))
+    return replace(part, lon=near(part.lon, lon))
+
+
+def _nodes(part: Records) -> tuple[Array, Array]:
+    assert part.lon is not None and part.lat is not None
+    return part.lon, part.lat
+
+
+def _box(part: Records) -> Bounds:
+    lon, lat = _nodes(part)
+    return lon.min(), lat.min(), lon.max(), lat.max()
+
+
+def _distance(one: Sequence[Values], other: Bounds) -> Values:
+    """Kilometres between the nearest edges of two boxes; 0 where they overlap."""
+    east, north = (
+        np.maximum(np.maximum(one[i] - other[i + 2], other[i] - one[i + 2]), 0) for i in (0, 1)
+    )
+    across = np.cos(np.radians(one[1] + one[3]) / 2) * np.cos(np.radians(other[1] + other[3]) / 2)
+    haversine = np.sin(np.radians(north) / 2) ** 2 + across * np.sin(np.radians(east) / 2) ** 2
+    return _KM_PER_DEGREE * np.degrees(2 * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def _where(box: Bounds) -> str:
+    lon, lat = near((box[0] + box[2]) / 2, 0), (box[1] + box[3]) / 2
+    place = f"{abs(lat):.2f}° {'NS'[bool(lat < 0)]}, {abs(lon):.2f}° {'EW'[bool(lon < 0)]}"
+    return place if box[:2] == box[2:] else f"the area around {place}"
+
+
+def _around(part: Records, bounds: Bounds) -> Array:
+    """The rows of the grid lines in and next to ``bounds``; all rows if they are no grid."""
+    keep = np.ones(len(part.values), bool)
+    if not _is_grid([part]):
+        return keep
+    for axis, low, high in zip(_nodes(part), bounds[:2], bounds[2:], strict=True):
+        keep &= axis >= axis[axis <= low].max(initial=-np.inf)
+        keep &= axis <= axis[axis >= high].min(initial=np.inf)
+    return keep
+
+
+def _is_grid(parts: Sequence[Records]) -> bool:
+    lon, lat = np.concatenate([_nodes(part) for part in parts], axis=1)
+    return len(np.unique(lon + 1j * lat)) == len(np.unique(lon)) * len(np.unique(lat))
+
+
+def _offset(part: Records, bounds: Bounds) -> np.timedelta64:
+    """POWER's local hours go by bands of 15 degrees. Local days are those of the run's centre."""
+    if part.utc and part.step != MONTH:
+        return np.timedelta64(0, "s")
+    if part.step == HOUR:
+        return np.timedelta64(3600 * round(near(_nodes(part)[0].mean(), 0) / 15), "s")
+    return np.timedelta64(solar_zone((bounds[0] + bounds[2]) / 2).utcoffset(None), "s")
+
+
+def _above(part: Records, bounds: Bounds) -> Array:
+    stamps = part.stamps if part.dated else part.stamps + 12 * (DEFAULT_YEAR - 1970)
+    every = np.arange(stamps.min(), stamps.max() + 1)
+    lon, lat = (axis.mean() for axis in _nodes(part))
+    return above_atmosphere(every, _offset(part, bounds), lon, lat)[(stamps - every[0]).astype(int)]
+
+
+def _joined(parts: list[Records], bounds: Bounds, report: Report) -> Source:
+    first = parts[0]
+    for other in parts:
+        if other.form != first.form:
+            raise TerradError(
+                f"{first.path} ({first.form}) and {other.path} ({other.form}) both give "
+                f"{first.quantity} for this place; give --climate only one of them"
+            )
+    if not _is_grid(parts):
+        lon, lat = np.concatenate([_nodes(part) for part in parts], axis=1)
+        x, y = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
+        best = np.argmin(_distance((lon, lat, lon, lat), (x, y, x, y)))
+        parts = [part.take((part.lon == lon[best]) & (part.lat == lat[best])) for part in parts]
+        parts = [part for part in parts if np.isfinite(part.values).any()]
+        if not parts:
+            raise TerradError(f"{first.path}: {first.quantity} is missing at the nearest place")
+        report.note(
+            "The places in the climate files make no grid, so only the nearest was used: "
+            f"{_where(_box(parts[0]))}."
+        )
+    field = join(parts, _offset(parts[0], bounds))
+    box = field.lon[0], field.lat[0], field.lon[-1], field.lat[-1]
+    corners = np.array(bounds)[[[0, 0, 2, 2], [1, 3, 1, 3]]]
+    if first.quantity in ("ghi", "kt") and (far := _distance([*corners] * 2, box).max()) > REACH:
+        report.note(
+            f"The area reaches {far:.0f} km beyond the climate of {first.path.name}, which is "
+            "kept unchanged there; a regional download would cover it."
+        )
+    return Source(field, parts)

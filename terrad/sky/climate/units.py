@@ -1,0 +1,88 @@
+"""Radiation in a climate file, from the unit that it was written in to mean W/m²."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.report import Report
+from terrad.core.units import stated_unit, to_mean
+from terrad.errors import TerradError
+from terrad.sky.climate.field import DAY, HOUR, MONTH
+from terrad.sky.climate.records import Records
+
+_PER = re.compile(r"(?:/|per|\d\s)\s*(?:(?P<month>mo|month)|(?P<day>d|day)|(?P<hour>h|hr|hour))\b")
+#: What an unnamed unit may be. The first is the one to assume when it is possible at all.
+_USUAL = {
+    MONTH: ("kWh/m²/day", "MJ/m²/day", "kWh/m²/month", "W/m²", "Wh/m²/day"),
+    DAY: ("kWh/m²/day", "MJ/m²/day", "W/m²", "Wh/m²/day"),
+    HOUR: ("W/m²", "MJ/m²/hour", "kWh/m²/hour"),
+}
+#: The share of the radiation above the atmosphere that real climates have in the long run.
+_PLAUSIBLE = {"ghi": (0.23, 0.82), "dhi": (0.1, 0.35)}
+
+
+def in_watts(
+    records: Records, above: Array, report: Report, stated: str | None, sibling: str | None = None
+) -> tuple[Records, str]:
+    """The records as mean W/m², and the unit that they were in.
+
+    Where that is not written, or not fully, it is the only one that gives a plausible share of
+    ``above``, the irradiance above the atmosphere for each row.
+
+    Parameters
+    ----------
+    stated : the user's ``--units``, which overrules the file.
+    sibling : the unit of the file's global radiation, which its diffuse most likely shares.
+    """
+    written = stated or records.unit
+    options = _readings(written, records) if written else _USUAL[records.step]
+    if sibling and (sibling in options or not written):
+        options = (sibling,)
+    if len(options) > 1:
+        options = (_only_plausible(records, above, options),)
+        report.note(
+            f"{records.path.name}: {records.quantity} was read as {options[0]}, going by its size; "
+            "--units overrules that."
+        )
+    return replace(records, values=_means(records, options[0])), options[0]
+
+
+def _readings(written: str, records: Records) -> tuple[str, ...]:
+    """The units that a spelling such as ``kW-hr/m^2/day`` or ``W m-2`` can mean."""
+    if not (unit := stated_unit(written) or stated_unit(f"{written}/m2")):
+        raise TerradError(
+            f"{records.path}: {written[:40]!r} is not a known unit of {records.quantity}; "
+            "give --units, such as kWh/m2/day, MJ/m2/day or W/m2"
+        )
+    if unit.endswith("W/m²"):
+        return (unit,)
+    if per := _PER.search(written.lower()):
+        return (f"{unit}/{per.lastgroup}",)
+    times = {MONTH: ("day", "month"), DAY: ("day",), HOUR: ("hour",)}[records.step]
+    return tuple(f"{unit}/{time}" for time in times)
+
+
+def _means(records: Records, unit: str) -> Array:
+    energy, time = unit.split("²")
+    months = records.stamps.astype("datetime64[M]")
+    days = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
+    hours = 24 * days if time == "/month" else np.array(24 if time == "/day" else 1)
+    return to_mean(records.values, f"{energy}²", hours)
+
+
+def _only_plausible(records: Records, above: Array, options: tuple[str, ...]) -> str:
+    known = np.isfinite(records.values)
+    low, high = (share * above[known].sum() for share in _PLAUSIBLE[records.quantity])
+    sums = {unit: _means(records, unit)[known].sum() for unit in options}
+    fitting = [unit for unit in options if low <= sums[unit] <= high]
+    if not fitting and low / 3 <= sums[options[0]] <= high:
+        fitting = [options[0]]
+    if len(fitting) != 1:
+        doubt = f"could be {' or '.join(fitting)}" if fitting else "fits no usual unit here"
+        raise TerradError(
+            f"{records.path}: {records.quantity}, with a mean of {np.nanmean(records.values):.4g}, "
+            f"{doubt}; give --units, such as --units {(fitting or options)[0].replace('²', '2')}"
+        )
+    return fitting[0]

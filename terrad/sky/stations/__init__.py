@@ -1,0 +1,1 @@
+"""The real sky from stations' records."""

@@ -1,0 +1,177 @@
+"""Leaving one station out: fitting the interpolation, scoring it, and finding odd stations."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.sky.interpolation import Diaz, Interpolator, Kriging, Nearest
+from terrad.sky.stations.network import Network
+
+METHODS = ("nearest", "diaz", "kriging")
+#: With fewer stations than this, kriging's three parameters cannot be told from chance.
+FEW_STATIONS = 6
+_KRIGING_CHOICES = {
+    "height_scale": (0.0, 10.0, 25.0, 50.0, 100.0, 200.0, 400.0),
+    "nugget": (0.003, 0.01, 0.03, 0.1, 0.3),
+    "reach": (10e3, 30e3, 100e3, 300e3, 1000e3),
+}
+#: Kriging is fitted on about this many station-days, spread evenly over the records.
+_FITTING_VALUES = 20_000
+#: A station is judged on at least this many days.
+_ENOUGH_DAYS = 10
+
+
+class Score(NamedTuple):
+    """Root mean square and mean of errors, and their number; NaN if there are none."""
+
+    rmse: Array
+    bias: Array
+    count: Array  # type: ignore[assignment]
+
+    @classmethod
+    def of(cls, errors: Array, axis: int | None = None) -> "Score":
+        """The score of the finite ``errors``."""
+        count = np.isfinite(errors).sum(axis)
+        some = np.where(count > 0, count, np.nan)
+        return cls(
+            np.sqrt(np.nansum(errors**2, axis) / some), np.nansum(errors, axis) / some, count
+        )
+
+
+class Trial(NamedTuple):
+    """Daily global [kWh/m²] at each station: measured, and estimated from the other stations."""
+
+    measured: Array
+    estimated: Array
+
+    @classmethod
+    def of(cls, network: Network, interpolate: Interpolator) -> "Trial":
+        """Shaped (days, stations), and NaN in both unless both are known."""
+        kc, clear = network.sunlit_kc, network.per_index / 1000
+        estimate = np.maximum(interpolate.leave_one_out(kc), 0)
+        both = np.where(np.isfinite(kc + estimate), clear, np.nan)
+        return cls(kc * both, estimate * both)
+
+    @property
+    def errors(self) -> Array:
+        """Estimated minus measured."""
+        return self.estimated - self.measured
+
+
+def fit(network: Network, method: str, distance_weight: float | None = None) -> Interpolator:
+    """The interpolation with the least leave-one-out error in daily global.
+
+    ``method`` is one of `METHODS`, or ``auto`` to choose between ``diaz`` and ``kriging``.
+    """
+    if method == "nearest":
+        return Nearest(network.places)
+    if method == "kriging":
+        return _fit_kriging(network)
+    if distance_weight is not None:
+        return Diaz(network.places, distance_weight)
+    diaz = _fit_diaz(network)
+    if method == "diaz" or len(network.names) < FEW_STATIONS:
+        return diaz
+    rivals = (diaz, _fit_kriging(network))
+    return min(rivals, key=lambda rival: np.nansum(Trial.of(network, rival).errors ** 2))
+
+
+def _fit_diaz(network: Network) -> Diaz:
+    """The error is linear in the weight, so least squares gives it. Undecided, distance wins."""
+    kc, clear = network.sunlit_kc, network.per_index
+    near, level = ((Diaz(network.places, e).leave_one_out(kc) - kc) * clear for e in (1.0, 0.0))
+    change = np.nansum((near - level) ** 2)
+    if change <= 1e-9 * np.nansum((kc * clear) ** 2):
+        return Diaz(network.places, 1.0)
+    weight = np.clip(np.nansum(level * (level - near)) / change, 0, 1)
+    return Diaz(network.places, round(float(weight), 3))
+
+
+def _fit_kriging(network: Network) -> Kriging:
+    """A search of one parameter at a time, moving while a neighbouring choice is better."""
+    kc = network.sunlit_kc
+    days = np.flatnonzero(np.isfinite(kc).sum(axis=1) > 1)
+    days = days[:: 1 + len(days) * len(network.names) // _FITTING_VALUES]
+    kc, clear = kc[days], network.per_index[days]
+    choices = list(_KRIGING_CHOICES.values())
+    errors: dict[tuple[int, ...], float] = {}
+
+    def kriging(at: tuple[int, ...]) -> Kriging:
+        values = (options[i] for options, i in zip(choices, at, strict=True))
+        return Kriging(network.places, **dict(zip(_KRIGING_CHOICES, values, strict=True)))
+
+    def error(at: tuple[int, ...]) -> float:
+        if at not in errors:
+            errors[at] = np.nansum(((kriging(at).leave_one_out(kc) - kc) * clear) ** 2)
+        return errors[at]
+
+    best: tuple[int, ...] = (3, 1, 2)
+    last = None
+    while best != last:
+        moves = [
+            (*best[:axis], i, *best[axis + 1 :])
+            for axis, options in enumerate(choices)
+            for i in (best[axis] - 1, best[axis] + 1)
+            if 0 <= i < len(options)
+        ]
+        last, winner = best, min(moves, key=error)
+        if error(winner) < error(best) * (1 - 1e-6):
+            best = winner
+    return kriging(best)
+
+
+def suspects(network: Network, interpolate: Interpolator) -> dict[str, str]:
+    """Stations that deserve a look, each with the reason.
+
+    A bad station spoils its neighbours' estimates, so the worst is set aside before the rest
+    are judged again.
+    """
+    found = {name: why for i, name in enumerate(network.names) if (why := _stuck(network, i))}
+    kc = network.daily.kc.copy()
+    for _ in range(min(1 + len(network.names) // 8, 10) if len(network.names) > 3 else 0):
+        trial = Trial.of(replace(network, daily=network.daily._replace(kc=kc)), interpolate)
+        worst = _worst(trial)
+        if worst is None:
+            break
+        found.setdefault(network.names[worst[0]], worst[1])
+        kc[:, worst[0]] = np.nan
+    return found
+
+
+def _stuck(network: Network, station: int) -> str | None:
+    ghi = network.daily.kc[:, station] * network.per_index[:, station]
+    same = np.abs(np.diff(ghi)) < 1e-5 * ghi[1:]
+    edges = np.flatnonzero(np.diff(same, prepend=False, append=False))
+    lengths = np.diff(edges)[::2] + 1
+    if len(lengths) and lengths.max() >= _ENOUGH_DAYS:
+        first = network.dates[edges[2 * lengths.argmax()]]
+        return f"repeats one value for {lengths.max()} days from {first}"
+    return None
+
+
+def _worst(trial: Trial) -> tuple[int, str] | None:
+    """The station furthest beyond what is usual in this network, if any is."""
+    score = Score.of(trial.errors, axis=0)
+    judged = np.flatnonzero(score.count >= _ENOUGH_DAYS)
+    if len(judged) < 3:
+        return None
+    measured, estimated = (part[:, judged] for part in trial)
+    level = np.maximum(np.nanmean(estimated, axis=0), 1e-6)
+    offset = -score.bias[judged] / level
+    scatter = np.nanstd(estimated - measured, axis=0) / level
+    # The median of absolute values times 1.5 is a standard deviation that ignores the outliers.
+    by_offset = np.abs(offset) / max(0.1, 3.5 * 1.5 * np.median(np.abs(offset)) * (len(judged) > 8))
+    by_scatter = scatter / max(0.1, 3 * np.median(scatter) if len(judged) > 8 else 0.3)
+    worst = int(np.maximum(by_offset, by_scatter).argmax())
+    if max(by_offset[worst], by_scatter[worst]) <= 1:
+        return None
+    if by_offset[worst] >= by_scatter[worst]:
+        side = "above" if offset[worst] > 0 else "below"
+        return judged[worst], f"reads {100 * abs(offset[worst]):.0f} % {side} its neighbours"
+    own, others = measured[:, worst], estimated[:, worst]
+    for late, word in ((1, "late"), (-1, "early")):
+        if Score.of(own - np.roll(others, late)).rmse < 0.7 * Score.of(own - others).rmse:
+            return judged[worst], f"has dates that seem a day {word}"
+    return judged[worst], "follows its neighbours poorly from day to day"

@@ -1,0 +1,110 @@
+"""From what a sensor measured under its horizon to the sky on open ground.
+
+The beam comes first. Where the sensor sees the sun, its global gives it. In shade it does not:
+thick cloud and blue sky are about equally dark there, and thin cloud is brighter than either. The
+beam is then the mean of what could have given that reading. The diffuse is whatever makes the
+sensor, under its horizon, get back what it measured.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.sky.atmosphere import Horizontal, Place
+from terrad.sky.base import sky_light
+from terrad.sky.stations.records import Intervals
+from terrad.sky.stations.slots import Cloudless, Models, ratio
+from terrad.sky.surroundings import Surroundings
+from terrad.solar.periods import Steps
+from terrad.solar.position import ZENITH
+from terrad.solar.split import DAILY_EXPONENT, HOURLY_EXPONENT, beam_index, split_global
+
+#: With less of the beam past its horizon than this, a day is in shade; and so is a shorter time.
+_SUNLIT = {True: 0.5, False: 0.75}
+#: The clear-sky indices that are weighed against a reading in shade.
+_CANDIDATES = np.linspace(0.025, 1.05, 42, dtype=np.float32)[:, None]
+#: Standard deviations: of the logarithm of that reading, and of the index around a hint of it.
+_READING_ERROR, _HINT_ERROR = 0.25, 0.2
+#: Where terrain hides more of the beam than this, the run's own models are solved for the diffuse.
+_HIDDEN = 0.1
+_PASSES = 4
+
+
+def in_shade(clear: Cloudless, daily: bool) -> Array:
+    """Whether the horizon hides too much of the beam for the global to tell it."""
+    return clear.seen_beam < _SUNLIT[daily] * clear.beam
+
+
+class Readings(NamedTuple):
+    """What one sensor measured, in days or in shorter intervals.
+
+    Attributes
+    ----------
+    share : the global over ``clear.seen_ghi``.
+    """
+
+    place: Place
+    sensor: Surroundings
+    daily: bool
+    intervals: Intervals
+    clear: Cloudless
+    share: Array
+
+    def beam_in_shade(self, hint: Array) -> Array:
+        """The beam's index: the mean over all skies, weighted by how well each fits.
+
+        ``hint`` is the clear-sky index as known from elsewhere, or NaN.
+        """
+        clear = self.clear
+        kb = beam_index(_CANDIDATES, DAILY_EXPONENT if self.daily else HOURLY_EXPONENT)
+        per_beam, per_diffuse = self._response(kb)
+        diffuse = np.maximum(_CANDIDATES * clear.ghi - kb * clear.beam, 0)
+        expected = (kb * per_beam + diffuse * per_diffuse) / clear.seen_ghi
+        misfit = (np.log(np.maximum(self.share, 1e-3) / expected) / _READING_ERROR) ** 2
+        misfit += np.nan_to_num(((_CANDIDATES - hint) / _HINT_ERROR) ** 2)
+        weights = np.exp((misfit.min(axis=0) - misfit) / 2)
+        return (weights * kb).sum(axis=0) / weights.sum(axis=0)
+
+    def on_open_ground(self, kb: Array, models: Models, minutes: float) -> tuple[Array, Array]:
+        """The indices of global and beam that give the readings back, with the beam near ``kb``."""
+        clear = self.clear
+        measured = self.share * clear.seen_ghi
+        per_beam, per_diffuse = self._response(kb)
+        kb = np.fmin(kb, ratio(measured, per_beam, 0))
+        diffuse = np.maximum(measured - kb * per_beam, 0) / per_diffuse
+        some = np.flatnonzero((clear.seen_beam < (1 - _HIDDEN) * clear.beam) & (measured > 0))
+        if len(some):
+            intervals = self.intervals[some]
+            steps = Steps.within(intervals.starts, intervals.ends, minutes)
+            cloudless = models.atmosphere.clear_sky(steps, self.place)
+            cloudless = cloudless.take(np.flatnonzero(cloudless.sun.up > 0))
+            which, (beam, _) = some[cloudless.steps.period], cloudless.horizontal
+            for _ in range(_PASSES):
+                kc = (kb * clear.beam + diffuse)[which] / clear.ghi[which]
+                total = (kc * cloudless.horizontal.total).astype(np.float32)
+                real = Horizontal(*split_global(total, kb[which].astype(np.float32) * beam))
+                light = sky_light(cloudless, real, models.transposition)
+                got = self.sensor.daylight(cloudless, light).irradiance(ZENITH).total
+                lacking = measured[some] - cloudless.steps.sum(got)
+                diffuse[some] = np.maximum(diffuse[some] + lacking / per_diffuse[some], 0)
+        kc = ratio(kb * clear.beam + diffuse, clear.ghi, 0)
+        return np.where(np.isnan(kc), self.share, kc), kb
+
+    def take(self, index: Array) -> "Readings":
+        """Some of the intervals."""
+        clear = Cloudless(*(part[index] for part in self.clear))
+        return self._replace(intervals=self.intervals[index], clear=clear, share=self.share[index])
+
+    def _response(self, kb: Array) -> tuple[Array, Array]:
+        """Roughly what the sensor gets of the clear sky's beam, and of each unit of diffuse.
+
+        Under cloud it gets its sky view of the diffuse, and with more beam more nearly the share
+        that it gets under a clear sky.
+        """
+        clear, tiny = self.clear, 1e-9
+        reflected = clear.seen_reflected / (clear.ghi + tiny)
+        overcast = self.sensor.sky_view(ZENITH)
+        cloudless = clear.seen_diffuse / (clear.ghi - clear.beam + tiny)
+        of_diffuse = overcast + np.minimum(kb, 1) * (cloudless - overcast) + reflected
+        return clear.seen_beam + reflected * clear.beam, np.maximum(of_diffuse, 0.01)

@@ -1,0 +1,1 @@
+"""The real sky from a weather model's nodes."""

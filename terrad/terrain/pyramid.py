@@ -1,0 +1,293 @@
+"""The ground of a run: a DEM of any size, with whatever lies around it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from terrad.core.arrays import Array, Values
+from terrad.core.report import Report
+from terrad.errors import TerradError
+from terrad.io.dem import Mosaic, open_dem
+from terrad.io.raster.base import fill_voids, overlaps
+from terrad.pipeline.area import bounded
+from terrad.solar.position import Direction
+from terrad.terrain.grid import Grid, Window
+from terrad.terrain.horizon import Horizon
+from terrad.terrain.relief import REACH, Level, ground_normal, halve, march_horizon, sight_distance
+
+MOST_CELLS = 20_000_000_000
+#: The finest level of detail that is held in memory has at most this many cells.
+_OVERVIEW_CELLS = 8_000_000
+_SCAN_BLOCK = 2048
+_PLACE_BLOCK = 16
+_DEAD_SEA = -450.0
+_EVEREST = 8900.0
+
+
+class DemGround:
+    """Heights at any level of detail, read as they are needed.
+
+    One pass over the cells in ``scope``, made on first use, keeps a coarse copy for far terrain.
+    """
+
+    def __init__(
+        self,
+        dem: Mosaic,
+        scope: Window,
+        surroundings: Mosaic | None,
+        sea_level: float | None,
+        report: Report,
+    ) -> None:
+        self.grid, self.name = dem.grid, dem.name
+        self._dem, self._surroundings, self._report = dem, surroundings, report
+        self.scope, self._sea_level = scope, sea_level
+        self._step = 1
+        while scope.coarsened(self._step).size > _OVERVIEW_CELLS:
+            self._step *= 2
+        #: The cells of the coarse copy.
+        self._overview = scope.coarsened(self._step)
+        #: All cells that have terrain, which with surroundings reach beyond the DEM's grid.
+        self.extent = self.grid.window
+        if surroundings is not None:
+            self.extent = _within_sight(self.extent, self.grid)
+            if not overlaps(self.grid.part(self.extent), surroundings.grid):
+                raise TerradError(f"{surroundings.name}: --surroundings is nowhere near the DEM")
+
+    @property
+    def crs(self) -> CRS:
+        """The DEM's coordinate system."""
+        return self.grid.crs
+
+    @property
+    def height_range(self) -> tuple[float, float]:
+        """The lowest and the highest cell [m] within sight of the output."""
+        return self._survey[1]
+
+    def heights(self, window: Window, step: int = 1) -> Array:
+        """The DEM's own heights [m] in a window that counts in blocks of ``step`` cells."""
+        heights = np.full(window.shape, np.nan, np.float32)
+        inside = window.clipped(self.grid.window.coarsened(step))
+        # Far from the output, only single places are asked about: they are read as they are.
+        afar = step == 1 and inside.clipped(self._overview) != inside
+        if inside.size and step >= self._step and not afar and step in self._survey[0]:
+            level = self._survey[0][step]
+            inside = inside.clipped(level.window)
+            if inside.size:
+                heights[inside.within(window)] = level.heights[inside.within(level.window)]
+        elif inside.size:
+            heights[inside.within(window)] = _coarsen(self._read(inside.refined(step)), step)
+        return heights
+
+    def has_land(self, window: Window) -> bool:
+        """Whether a window may hold data, from the coarse copy alone."""
+        return bool(np.isfinite(self.heights(window.coarsened(self._step), self._step)).any())
+
+    def beyond(self, window: Window, step: int = 1) -> Array | None:
+        """The surroundings' heights in a window of blocks, if there are surroundings."""
+        if self._surroundings is None:
+            return None
+        heights = self._surroundings.read_on(self.grid.part(window, step))
+        return heights if self._sea_level is None else np.maximum(heights, self._sea_level)
+
+    def level(self, window: Window, step: int) -> Level:
+        """All terrain out to the reach of one level of detail around a window."""
+        blocks = window.grown((REACH + 2) * step).clipped(self.extent).coarsened(step)
+        heights = self.heights(blocks, step)
+        if np.isnan(heights).any() and (more := self.beyond(blocks, step)) is not None:
+            fill_voids(heights, more)
+        return Level(heights, blocks, step)
+
+    def far_levels(self, window: Window, lowest: float) -> list[Level]:
+        """The coarse levels that hold all terrain able to shade a window's ``lowest`` place."""
+        highest = self.height_range[1] if self._surroundings is None else _EVEREST
+        cell = np.hypot(*self.grid.frame(*window.centre)).min()
+        levels, step = [], 1
+        while REACH * step * cell < sight_distance(highest - lowest):
+            if self.extent.clipped(window.grown(REACH * step)) == self.extent:
+                break
+            step *= 2
+            levels.append(self.level(window, step))
+        return levels
+
+    def elevation(self, lon: Values, lat: Values) -> Array:
+        """Heights [m] at places [deg]; NaN outside the DEM and on nodata."""
+        lon, lat = np.broadcast_arrays(lon, lat)
+        rows, cols = self.grid.locate(lon.ravel(), lat.ravel())
+        heights = np.full(len(rows), np.nan)
+        for block, members in self._by_block(rows, cols):
+            around = Level(self.heights(block.grown(1)), block.grown(1), 1)
+            row, col = rows[members], cols[members]
+            own = around.at(np.floor(row + 0.5), np.floor(col + 0.5))
+            heights[members] = np.where(np.isnan(own), np.nan, around.at(row, col))
+        return heights.reshape(lon.shape)
+
+    def normal(self, lon: float, lat: float) -> Direction:
+        """The ground's, from the neighbours a cell away; one-sided next to nodata."""
+        row, col = self.grid.locate(lon, lat)
+        steps = np.array([[[-1, 0, 1], [0, 0, 0]], [[0, 0, 0], [-1, 0, 1]]])
+        rises = np.diff(self.elevation(*self.grid.lonlat(row + steps[0], col + steps[1])))
+        per_cell = np.nansum(rises, axis=1) / np.maximum(np.isfinite(rises).sum(axis=1), 1)
+        return Direction(*ground_normal(self.grid.frame(row, col), per_cell).tolist())
+
+    def seems_swapped(self, lon: float, lat: float) -> bool:
+        """Whether there is ground where longitude and latitude [deg] change places."""
+        return abs(lon) <= 90 and bool(np.isfinite(self.elevation(lat, lon)))
+
+    def in_scope(self, lon: Array, lat: Array) -> Array:
+        """Whether places [deg] lie where far terrain is read, so that their horizons are whole."""
+        row, col = np.add(self.grid.locate(lon, lat), 0.5) / self._step
+        top, bottom, left, right = self._overview
+        return (top <= row) & (row < bottom) & (left <= col) & (col < right)
+
+    def horizon(self, lon: float, lat: float, height: float = 0.0) -> Horizon | None:
+        """The horizon ``height`` metres above the ground; None where `elevation` is NaN."""
+        return self.horizons(lon, lat, height)[0]
+
+    def horizons(self, lon: Values, lat: Values, height: Values) -> list[Horizon | None]:
+        """`horizon` for many places. Those that lie together share what is read."""
+        lon, lat, height = np.broadcast_arrays(*np.atleast_1d(lon, lat, height))
+        ground, (rows, cols) = self.elevation(lon, lat), self.grid.locate(lon, lat)
+        found: list[Horizon | None] = [None] * len(ground)
+        for block, members in self._by_block(np.where(np.isnan(ground), np.nan, rows), cols):
+            levels = [self.level(block, 1), *self.far_levels(block, ground[members].min())]
+            frame = self.grid.frame(rows[members[0]], cols[members[0]])
+            for n in members:
+                found[n] = march_horizon(levels, frame, rows[n], cols[n], float(height[n]))
+        return found
+
+    def _by_block(self, rows: Array, cols: Array) -> Iterator[tuple[Window, list[int]]]:
+        """The places that lie on the DEM, in groups by small blocks of cells."""
+        height, width = self.grid.shape
+        inside = (rows >= -0.5) & (rows < height - 0.5) & (cols >= -0.5) & (cols < width - 0.5)
+        blocks = defaultdict(list)
+        for n in np.flatnonzero(inside).tolist():
+            blocks[int(rows[n] + 0.5) // _PLACE_BLOCK, int(cols[n] + 0.5) // _PLACE_BLOCK].append(n)
+        for (i, j), members in blocks.items():
+            yield Window(i, i + 1, j, j + 1).refined(_PLACE_BLOCK), members
+
+    def _read(self, window: Window) -> Array:
+        heights = self._dem.read(window)
+        if self._sea_level is not None:
+            rows = np.arange(window.top, window.bottom) // self._step - self._overview.top
+            cols = np.arange(window.left, window.right) // self._step - self._overview.left
+            sea = self._sea.take(rows, 0, mode="clip").take(cols, 1, mode="clip")
+            heights[sea & (heights < self._sea_level)] = self._sea_level
+        return heights
+
+    def _blocks(self, label: str) -> Iterator[Window]:
+        """The coarse copy's cells, in windows small enough to read in full detail."""
+        whole = self._overview
+        side = max(_SCAN_BLOCK // self._step, 1)
+        corners = [
+            (i, j)
+            for i in range(whole.top, whole.bottom, side)
+            for j in range(whole.left, whole.right, side)
+        ]
+        advance = self._report.progress(label, len(corners)) if self._step > 1 else lambda: None
+        for top, left in corners:
+            yield Window(top, top + side, left, left + side).clipped(whole)
+            advance()
+
+    @cached_property
+    def _sea(self) -> Array:
+        """Which coarse cells lie below sea level and are joined so to an edge or to nodata."""
+        from scipy import ndimage
+
+        whole = self._overview
+        low, void = np.zeros((2, *whole.shape), bool)
+        for block in self._blocks("Finding the sea"):
+            heights = self._dem.read(block.refined(self._step))
+            cells = heights.reshape(block.shape[0], self._step, block.shape[1], self._step)
+            low[block.within(whole)] = (cells < self._sea_level).any(axis=(1, 3))
+            void[block.within(whole)] = np.isnan(cells).all(axis=(1, 3))
+        bodies, _ = ndimage.label(np.pad(low | void, 1, constant_values=True), np.ones((3, 3)))
+        return bodies[1:-1, 1:-1] == bodies[0, 0]
+
+    @cached_property
+    def _survey(self) -> tuple[dict[int, Level], tuple[float, float]]:
+        step, window = self._step, self._overview
+        heights = np.empty(window.shape, np.float32)
+        low = high = np.nan
+        for block in self._blocks("Reading the DEM"):
+            cells = self._read(block.refined(step))
+            low = np.fmin(low, np.fmin.reduce(cells, axis=None))
+            high = np.fmax(high, np.fmax.reduce(cells, axis=None))
+            heights[block.within(window)] = _coarsen(cells, step)
+        if np.isnan(low):
+            whole = window == self.grid.window.coarsened(step)
+            mend = ": check the file" if whole else " there: check --bounds, or --lon and --lat"
+            raise TerradError(f"{self.name} holds nothing but nodata{mend}")
+        if low < _DEAD_SEA and self._sea_level is None:
+            self._report.note(
+                f"The DEM goes down to {low:.0f} m and is taken as dry land; "
+                "--sea-level 0 levels a sea floor to the water's surface."
+            )
+        levels = {step: Level(heights, window, step)}
+        while step < max(self.extent.shape):
+            levels[2 * step] = levels[step].halved()
+            step *= 2
+        return levels, (float(low), float(high))
+
+
+def _within_sight(window: Window, grid: Grid) -> Window:
+    """The window with all cells around it that are near enough to shade it."""
+    with np.errstate(invalid="ignore"):
+        metres = np.fmin(np.hypot(*grid.frame(*window.centre)), grid.spacing).min()
+    return window.grown(max(int(sight_distance(_EVEREST) / metres), REACH))
+
+
+def nearest_cell(lon: float, lat: float, grid: Grid) -> Window:
+    """The grid's cell at a place [deg], or the nearest on its edge."""
+    place = np.clip(np.nan_to_num(grid.locate(lon, lat)), 0, np.subtract(grid.shape, 1))
+    row, col = np.rint(place).astype(int).tolist()
+    return Window(row, row + 1, col, col + 1)
+
+
+def _coarsen(heights: Array, step: int) -> Array:
+    return heights if step == 1 else _coarsen(halve(heights), step // 2)
+
+
+def open_ground(
+    dem: Any, options: Mapping[str, Any], report: Report, place: tuple[float, float] | None = None
+) -> DemGround:
+    """The ground from a DEM and `terrad.options.groups.DemOptions`.
+
+    Only what is within sight of ``place`` [deg] is surveyed, or else of the option ``bounds``.
+    """
+    crs, z_unit = options.get("crs"), options.get("z_unit")
+    mosaic = open_dem(dem, "the DEM", crs, z_unit, report)
+    if place is None:
+        window = scope = bounded(options.get("bounds"), mosaic.grid)
+    else:
+        window = scope = nearest_cell(*place, mosaic.grid)
+    if window != mosaic.grid.window:
+        scope = _within_sight(window, mosaic.grid).clipped(mosaic.grid.window)
+    if scope.size > MOST_CELLS:
+        size = "{:,} x {:,} cells".format(*scope.shape)
+        raise TerradError(
+            f"{mosaic.name} has {size}{'' if scope == window else ' within sight'} "
+            f"and the limit is {MOST_CELLS:,}: "
+            + ("give --bounds, or " if scope == window else "")
+            + "cut out a part and give a coarse copy of the rest as --surroundings"
+        )
+    with np.errstate(invalid="ignore"):
+        if not np.abs(mosaic.grid.outline(window)[1]).max() <= 90:
+            raise TerradError(
+                f"{mosaic.name} reaches beyond the Earth in {mosaic.grid.crs.name}: "
+                "correct its coordinate system, or --crs"
+            )
+    surroundings = None
+    if (around := options.get("surroundings")) is not None:
+        surroundings = open_dem(around, "--surroundings", crs, None, report)
+    report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=mosaic.z_unit)
+    return DemGround(mosaic, scope, surroundings, options.get("sea_level"), report)
+
+
+def crs_name(crs: CRS) -> str:
+    """Its EPSG code if it states one, else its name."""
+    code = crs.to_json_dict().get("id")
+    return f"{code['authority']}:{code['code']}" if code else crs.name
