@@ -13,7 +13,7 @@ from terrad.core.report import Report
 from terrad.io.output.csv import write_csv
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import HOUR, Steps
-from terrad.terrain.pyramid import DemGround, open_ground
+from terrad.terrain.pyramid import Terrain, open_terrain
 
 START = np.datetime64("2025-06-18T00:00:00")
 #: The spacing of the nodes [deg], which is about HRRR's.
@@ -24,7 +24,7 @@ def write_forecast_inputs(
     dem: str | Path, folder: Path, days: int = 6, plants: int = 100
 ) -> tuple[Path, Path]:
     """Write hourly weather over a DEM, and a list of plants on it; return the two files."""
-    ground = open_ground(dem, {}, Report())
+    ground = open_terrain(dem, {}, Report())
     folder.mkdir(parents=True, exist_ok=True)
     files = folder / "weather.nc", folder / "plants.csv"
     _write_weather(files[0], ground, START + np.arange(24 * days) * HOUR)
@@ -32,7 +32,7 @@ def write_forecast_inputs(
     return files
 
 
-def _write_weather(path: Path, ground: DemGround, times: np.ndarray) -> None:
+def _write_weather(path: Path, ground: Terrain, times: np.ndarray) -> None:
     """Bands of cloud that drift over the clear sky."""
     west, south, east, north = ground.grid.lonlat_bounds(ground.grid.window)
     lon = np.arange(west - 2 * SPACING, east + 3 * SPACING, SPACING)
@@ -67,7 +67,7 @@ def _write_weather(path: Path, ground: DemGround, times: np.ndarray) -> None:
             file[name].setncatts({"units": units, "cell_methods": "time: point"})
 
 
-def _write_plants(path: Path, ground: DemGround, count: int) -> None:
+def _write_plants(path: Path, ground: Terrain, count: int) -> None:
     """Plants at random cells; every fourth is a tracker."""
     random = np.random.default_rng(5)
     land = np.argwhere(np.isfinite(ground.heights(ground.grid.window)))

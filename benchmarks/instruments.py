@@ -107,10 +107,10 @@ def by_pvlib(site: Site, given: list[str], surface: str) -> pd.DataFrame:
             plane = tracker["surface_tilt"], tracker["surface_azimuth"]
         else:
             plane = tuple(map(float, surface.split(":")))
-        extra = pvlib.irradiance.get_extra_radiation(hours.index)
+        dni_extra = pvlib.irradiance.get_extra_radiation(hours.index)
         albedo = np.resize(site.albedo, 12)[hours.index.month - 1]
         found["global"] = pvlib.irradiance.get_total_irradiance(
-            *plane, *angles, dni, ghi, dhi, extra, albedo=albedo, model="perez"
+            *plane, *angles, dni, ghi, dhi, dni_extra, albedo=albedo, model="perez"
         )["poa_global"]
     return found.shift(freq=-HOUR / 2).reindex(site.hours.index)
 

@@ -8,7 +8,7 @@ import numpy as np
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.climate.build import load_climate_sky
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.solar.periods import Periods, Steps, solar_zone
 
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -70,7 +70,7 @@ def write_power_json(path, nodes, unit=KWH, standard="LST"):
 
 def load(files, lon=30.0, lat=40.0, reach=0.0, report=None, **options):
     bounds = lon - reach, lat - reach, lon + reach, lat + reach
-    region = Region(bounds, solar_zone(lon), None, Atmosphere(), None, report or Report())
+    region = SkyRequest(bounds, solar_zone(lon), None, Atmosphere(), None, report or Report())
     return load_climate_sky({"climate": files, **options}, region)
 
 

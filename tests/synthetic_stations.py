@@ -4,7 +4,7 @@ import numpy as np
 
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.stations.build import load_station_sky
 from terrad.solar.periods import HOUR, Steps, midnights, solar_zone
 
@@ -74,7 +74,7 @@ def load(stations, place=HERE, days=None, ground=None, zone=None, **options):
     """The sky and the report of a run at a place, with a Linke turbidity of 3."""
     zone = zone or solar_zone(place.lon)
     span = None if days is None else tuple(midnights(days[[0, -1]] + np.arange(2), zone))
-    region = Region((*place[:2], *place[:2]), zone, span, Atmosphere(), ground, Report())
+    region = SkyRequest((*place[:2], *place[:2]), zone, span, Atmosphere(), ground, Report())
     return load_station_sky({"stations": stations, **options}, region), region.report
 
 

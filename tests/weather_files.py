@@ -8,7 +8,7 @@ from netCDF4 import Dataset
 
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.build import load_weather_sky
 from terrad.solar.periods import HOUR, Steps
 
@@ -32,7 +32,7 @@ def clear_means(edges, lon, lat, elevation=0.0):
 def load(files, lon=10.0, lat=45.0, *, size=0.0, span=None, ground=None, report=None, **options):
     """The sky around a place, under a Linke turbidity of 3."""
     bounds = lon - size, lat - size, lon + size, lat + size
-    region = Region(bounds, UTC, span, AIR, ground, report or Report())
+    region = SkyRequest(bounds, UTC, span, AIR, ground, report or Report())
     return load_weather_sky({"weather": files, **options}, region)
 
 

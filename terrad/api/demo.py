@@ -66,9 +66,9 @@ def demo(**options: Unpack[OutputOptions]) -> Maps:
 
         inputs = {"albedo": island.albedo, "stations": run.path("stations.csv")}
         scene = open_scene(run, Dem(island.heights, grid.transform, grid.crs), inputs)
-        scene.ground.name = "dem.tif"
+        scene.terrain.name = "dem.tif"
         run.reserve("global.tif", "global_total.tif")
-        periods = scene.setting.periods("month")
+        periods = scene.conditions.periods("month")
         layers = Layer("global", ENERGY, "Global radiation on a synthetic island").with_total()
         timeline = Timeline(periods.labels, periods.edges[:-1], periods.title)
         maps = deliver(scene, scene.sums(periods, ["global"]), layers, timeline)

@@ -20,7 +20,7 @@ from terrad.sky.weather.model import WeatherSky
 from terrad.sky.weather.steps import DAY
 from terrad.solar.periods import HOUR, SECOND, midnights, time_label, to_local
 
-MOST_DAYS = 10
+MAX_DAYS = 10
 _LAYERS = {
     layer.name: layer
     for layer in (
@@ -97,7 +97,7 @@ def forecast(
         scene = with_plants(scene, listed)
         rasters = [f"{layer.name}.tif" for layer in wanted if map]
         run.reserve(*rasters, *["power.csv"] * bool(listed), *["animation.gif"] * bool(animate))
-        zone = UTC if options.get("timezone") is None else scene.setting.zone
+        zone = UTC if options.get("timezone") is None else scene.conditions.zone
         times, hours = _moments(scene, interval, zone)
         labels = [time_label(time, zone) for time in times]
         report.settings.update(start=labels[0], end=labels[-1], plants=plants, map=map)
@@ -129,14 +129,14 @@ def _interval(step: Any) -> np.timedelta64 | None:
 
 def _moments(scene: Scene, interval: np.timedelta64 | None, zone: tzinfo) -> tuple[Times, Array]:
     """The instants of the forecast, and the hours that each stands for."""
-    sky, span, report = scene.setting.sky, scene.setting.region.span, scene.run.report
+    sky, span, report = scene.conditions.sky, scene.conditions.request.span, scene.run.report
     assert isinstance(sky, WeatherSky)
     start, end = sky.reach
     if span is not None:
         start, end = max(start, span[0]), min(end, span[1])
-    if end - start > MOST_DAYS * DAY + HOUR:
+    if end - start > MAX_DAYS * DAY + HOUR:
         raise TerradError(
-            f"a forecast may have {MOST_DAYS} days, and {time_label(start, zone)} to "
+            f"a forecast may have {MAX_DAYS} days, and {time_label(start, zone)} to "
             f"{time_label(end, zone)} is more: choose days with --start and --end"
         )
     if interval is None and (np.diff(sky.reach) / len(sky.moments))[0] > 12 * HOUR:

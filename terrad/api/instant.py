@@ -50,7 +50,7 @@ def instant_map(dem: Any, time: str | datetime, **options: Unpack[RasterOptions]
         if scene.surface.kind == "best-tilt":
             raise TerradError("--surface best-tilt needs a period: for one moment use two-axis")
         label = run.report.settings["time"] = time_label(times[0], moment.tzinfo or UTC)
-        sun = sun_position(times, *scene.setting.region.centre).take(0)
+        sun = sun_position(times, *scene.conditions.request.centre).take(0)
         altitude, azimuth = np.degrees([sun.altitude, sun.azimuth]).round(3)
         run.report.results.update(sun_elevation=altitude, sun_azimuth=azimuth)
         run.report.tell(f"The sun is {altitude:.1f}° high, at azimuth {azimuth:.1f}°.")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: A month needs this many clear hours: a few minutes may be an even cloud.
-_LEAST_HOURS = 0.5
+_MIN_HOURS = 0.5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -129,10 +129,10 @@ def _retrievals(options: Mapping[str, Any], model: str, report: Report) -> list[
         report.note(f"The clear records of {listed(list(names))} were pooled into one table.")
     with report.timed("retrieve"):
         retrievals = [one for record in usable if (one := retrieve(record, model))]
-    enough = _clear_hours(retrievals) >= _LEAST_HOURS
+    enough = _clear_hours(retrievals) >= _MIN_HOURS
     if not enough.any():
         raise TerradError(
-            f"{usable[0].source}: no month has {60 * _LEAST_HOURS:g} cloudless minutes; give more "
+            f"{usable[0].source}: no month has {60 * _MIN_HOURS:g} cloudless minutes; give more "
             "days, or check --units, --timezone and the coordinates"
         )
     return [one._replace(clear=one.clear & enough[one.month]) for one in retrievals]

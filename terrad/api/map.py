@@ -68,15 +68,15 @@ def radiation_map(
         if options.get("typical_year") and _has_spread(scene):
             wanted.append(_SPREAD)
         run.reserve(*(f"{layer.name}.tif" for layer in wanted))
-        periods = scene.setting.periods(by or "month")
+        periods = scene.conditions.periods(by or "month")
         names = run.report.settings["layers"] = [x.name for x in wanted if x.bands != "sum"]
         timeline = Timeline(periods.labels, periods.edges[:-1], periods.title)
         return deliver(scene, scene.sums(periods, names), wanted, timeline)
 
 
 def _has_spread(scene: Scene) -> bool:
-    lon, lat = scene.setting.region.centre
-    if scene.setting.sky.spread(Place(*np.array([[lon], [lat], [0.0]]))) is not None:
+    lon, lat = scene.conditions.request.centre
+    if scene.conditions.sky.spread(Place(*np.array([[lon], [lat], [0.0]]))) is not None:
         return True
     scene.run.report.note("There are too few whole years for a layer of year-to-year spread.")
     return False

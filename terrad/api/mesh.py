@@ -80,7 +80,7 @@ def build_mesh(dem: Any, **options: Unpack[BuildMeshOptions]) -> TerrainMesh:
     with start_run("mesh", options, BuildMeshOptions) as run:
         scene = open_scene(run, dem, {**options, "mesh": True})
         run.reserve("mesh.nc")
-        faces, grid = scene.triangles(), scene.ground.grid
+        faces, grid = scene.triangles(), scene.terrain.grid
         mesh = TerrainMesh(*mesh_arrays(grid, faces), faces.values[0], grid.crs, run.record)
         triangles, cells = len(mesh.faces), round(faces.area.sum() / 4)
         run.report.results.update(triangles=triangles, nodes=len(mesh.x), cells=cells)

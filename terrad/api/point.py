@@ -12,12 +12,12 @@ from terrad.io.files import find_file
 from terrad.io.horizon import read_horizon
 from terrad.io.table.reader import Dialect
 from terrad.options.groups import FilePath, Files, PointOptions
-from terrad.pipeline.conditions import Setting, resolve_effects, resolve_setting, resolve_surface
+from terrad.pipeline.conditions import Conditions, resolve_effects, resolve_setting, resolve_surface
 from terrad.pipeline.monthly import resolve_albedo
 from terrad.pipeline.run import refuse_without, start_run
 from terrad.results.point import PointSeries, mounting_table, write_outputs
 from terrad.sky.atmosphere import Place
-from terrad.sky.point import Spot, best_plane, period_sums
+from terrad.sky.point import PointModel, best_plane, period_sums
 from terrad.sky.surroundings import Daylight, Surroundings
 from terrad.sky.viewpoints import Viewpoints
 from terrad.solar.periods import Periods, Steps
@@ -27,10 +27,10 @@ from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.io.dem import Dem
-    from terrad.terrain.pyramid import DemGround
+    from terrad.terrain.pyramid import Terrain
 
 #: The longest series by minute: ten years.
-MOST_DAYS_BY_MINUTE = 3660
+MAX_DAYS_BY_MINUTE = 3660
 _STEPS_AT_ONCE = 200_000
 #: An elevation this far [m] below the DEM may be meant as a height above the ground.
 _UNDERGROUND = 50.0
@@ -76,27 +76,29 @@ def point_series(
             raise TerradError("a point needs a place: give --lon and --lat")
         lon, lat = float(lon - 360 * (lon > 180)), float(lat)
         surface = resolve_surface(options, "horizontal", report)
-        ground = _open_ground(dem, (lon, lat), surface, options, report)
+        terrain = _open_ground(dem, (lon, lat), surface, options, report)
         with report.timed("horizon"):
-            place, skyline = _stand(lon, lat, elevation, ground, horizon, options, report)
-        setting = resolve_setting(options, (lon, lat, lon, lat), ground, report)
-        periods = _periods(setting, by or "month")
+            place, skyline = _stand(lon, lat, elevation, terrain, horizon, options, report)
+        conditions = resolve_setting(options, (lon, lat, lon, lat), terrain, report)
+        periods = _periods(conditions, by or "month")
         albedo = resolve_albedo(
-            options, setting.sky.albedo, ground.grid if ground else None, report
+            options, conditions.sky.albedo, terrain.grid if terrain else None, report
         )
-        sensor = setting.sky.sensor_at(lon, lat, elevation)
-        if sensor and ground and horizon is None and surface.kind == "fixed" and not surface.tilt:
+        sensor = conditions.sky.sensor_at(lon, lat, elevation)
+        if sensor and terrain and horizon is None and surface.kind == "fixed" and not surface.tilt:
             report.note(f"The place is that of {sensor.name}, and has the horizon of its sensor.")
             skyline = sensor.horizon
         own_horizon = skyline if horizon is None else None
         run.reserve("series.csv", "mountings.csv", *["horizon.txt"] * (own_horizon is not None))
         report.settings.update(place._asdict())
-        viewpoints = Viewpoints(ground, albedo, resolve_effects(options, report))
+        viewpoints = Viewpoints(terrain, albedo, resolve_effects(options, report))
         with report.timed("horizon"):
             around = _surroundings(viewpoints, place, skyline)
-        spot = Spot(place, setting.atmosphere, setting.sky, setting.transposition, around)
-        if surface.kind == "terrain" and ground:
-            surface = _ground_plane(ground, place, surface)
+        spot = PointModel(
+            place, conditions.atmosphere, conditions.sky, conditions.transposition, around
+        )
+        if surface.kind == "terrain" and terrain:
+            surface = _ground_plane(terrain, place, surface)
         with report.timed("radiation"):
             edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
             daylight = spot.daylight(Steps.between(edges, _minutes("total", periods.days)))
@@ -125,11 +127,11 @@ def _open_ground(
     surface: Surface,
     options: Mapping[str, Any],
     report: Report,
-) -> "DemGround | None":
+) -> "Terrain | None":
     if dem is not None:
-        from terrad.terrain.pyramid import open_ground
+        from terrad.terrain.pyramid import open_terrain
 
-        return open_ground(dem, options, report, place)
+        return open_terrain(dem, options, report, place)
     if surface.kind == "terrain":
         raise TerradError("--surface terrain needs --dem: add that, or give TILT:AZIMUTH")
     refuse_without("dem", options, "z_unit", "sea_level", "surroundings")
@@ -140,19 +142,19 @@ def _stand(
     lon: float,
     lat: float,
     elevation: float | None,
-    ground: "DemGround | None",
+    terrain: "Terrain | None",
     horizon: FilePath | None,
     options: Mapping[str, Any],
     report: Report,
 ) -> tuple[Place, Horizon | None]:
     """The place with its elevation, and its horizon."""
     skyline = None
-    if ground:
-        floor = float(ground.elevation(lon, lat))
+    if terrain:
+        floor = float(terrain.elevation(lon, lat))
         if np.isnan(floor):
-            swapped = ground.seems_swapped(lon, lat)
+            swapped = terrain.seems_swapped(lon, lat)
             raise TerradError(
-                f"{ground.name} has no ground at longitude {lon:g}, latitude {lat:g}: "
+                f"{terrain.name} has no ground at longitude {lon:g}, latitude {lat:g}: "
                 + (
                     "--lon and --lat are swapped"
                     if swapped
@@ -173,7 +175,7 @@ def _stand(
                 f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}."
             )
         if horizon is None:
-            skyline = ground.horizon(lon, lat, max(elevation - floor, 0))
+            skyline = terrain.horizon(lon, lat, max(elevation - floor, 0))
     elif elevation is None:
         elevation = 0.0
         report.note("The place is taken to be at sea level; give --elevation or --dem.")
@@ -184,23 +186,23 @@ def _stand(
     return Place(lon, lat, float(elevation)), skyline
 
 
-def _periods(setting: Setting, by: str) -> Periods:
-    if by == "minute" and (whole := setting.periods("total")).days > MOST_DAYS_BY_MINUTE:
+def _periods(conditions: Conditions, by: str) -> Periods:
+    if by == "minute" and (whole := conditions.periods("total")).days > MAX_DAYS_BY_MINUTE:
         raise TerradError(
-            f"--by minute is limited to {MOST_DAYS_BY_MINUTE:,} days, and {whole.title} has "
+            f"--by minute is limited to {MAX_DAYS_BY_MINUTE:,} days, and {whole.title} has "
             f"{whole.days:,.0f}: give --year, or use --by hour"
         )
-    return setting.periods(by)
+    return conditions.periods(by)
 
 
 def _surroundings(viewpoints: Viewpoints, place: Place, skyline: Horizon | None) -> Surroundings:
-    ground = viewpoints.ground
-    height = place.elevation - float(ground.elevation(place.lon, place.lat)) if ground else 0.0
+    terrain = viewpoints.terrain
+    height = place.elevation - float(terrain.elevation(place.lon, place.lat)) if terrain else 0.0
     return viewpoints.at(place.lon, place.lat, max(height, 0.0), skyline)
 
 
-def _ground_plane(ground: "DemGround", place: Place, surface: Surface) -> Surface:
-    tilt, azimuth = (round(float(a), 1) for a in plane_angles(ground.normal(place.lon, place.lat)))
+def _ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:
+    tilt, azimuth = (round(float(a), 1) for a in plane_angles(terrain.normal(place.lon, place.lat)))
     return replace(surface, kind="fixed", tilt=tilt, azimuth=azimuth)
 
 
@@ -211,7 +213,7 @@ def _minutes(by: str, days: float) -> int:
     return 5 if days <= 4000 else 10
 
 
-def _series(spot: Spot, periods: Periods, surface: Surface, daylight: Daylight) -> Components:
+def _series(spot: PointModel, periods: Periods, surface: Surface, daylight: Daylight) -> Components:
     """``daylight`` has the run's own periods, unless they are minutes or hours."""
     if daylight.steps.count == len(periods):
         return Components(*period_sums(daylight, surface))

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: The search holds a few whole layers at a time.
-MOST_CELLS = 50_000_000
+MAX_CELLS = 50_000_000
 YIELD = "kWh/kWp"
 _DEFAULTS = {"min_area": 1.0, "max_sites": 100, "module_efficiency": 20.0}
 _RANGES = {
@@ -127,7 +127,7 @@ def find_sites(dem: Any, **options: Unpack[SiteOptions]) -> Sites:
 
         def layer(name: str, band: int = 0) -> Array:
             if name == "elevation":
-                return scene.ground.heights(scene.area.window)
+                return scene.terrain.heights(scene.area.window)
             if name == "yield":
                 return reduce(np.add, (layer("yield_monthly", i) for i in range(len(year.months))))
             return computed.store.read(name, range(band, band + 1))[0]
@@ -171,10 +171,10 @@ def find_sites(dem: Any, **options: Unpack[SiteOptions]) -> Sites:
 
 def _land(scene: Scene) -> Land:
     grid = scene.grid
-    if grid.window.size > MOST_CELLS:
+    if grid.window.size > MAX_CELLS:
         raise TerradError(
-            f"{scene.ground.name}: {grid.shape[0]:,} x {grid.shape[1]:,} cells are over the site "
-            f"search's limit of {MOST_CELLS:,}; give --bounds (terrain beyond them still shades)"
+            f"{scene.terrain.name}: {grid.shape[0]:,} x {grid.shape[1]:,} cells are over the site "
+            f"search's limit of {MAX_CELLS:,}; give --bounds (terrain beyond them still shades)"
         )
     return Land(grid.transform, grid.crs, grid.shape)
 
@@ -207,7 +207,7 @@ def _dry(scene: Scene, computed: Array, elevation: Array) -> Array:
     """The cells that have a yield and are not sea."""
     options, report = scene.options, scene.run.report
     level = options.get("sea_level")
-    if level is None and scene.ground.height_range == (0, 0):
+    if level is None and scene.terrain.height_range == (0, 0):
         report.note("The whole DEM lies at 0 m: it is taken as a plain, not as sea.")
         return computed
     water = computed & sea(elevation, level or 0.0)

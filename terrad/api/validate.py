@@ -15,7 +15,7 @@ from terrad.io.sky.surfrad import read_measurements
 from terrad.options.groups import StationOptions, TableOptions, ValidateOptions
 from terrad.pipeline.conditions import resolve_setting
 from terrad.pipeline.run import refuse_without, start_run
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.stations.build import Study, chosen_method, study_stations, tell_error
 from terrad.sky.stations.cross_validation import METHODS, Score, Trial, fit, suspects
 from terrad.sky.stations.model_checks import (
@@ -24,7 +24,7 @@ from terrad.sky.stations.model_checks import (
     check_diffuse,
     check_sunshine,
 )
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.records import StationRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,9 +72,9 @@ def validate_stations(*, dem: Any = None, **options: Unpack[ValidateOptions]) ->
         report = run.report
         if not options.get("stations"):
             raise TerradError("there is nothing to validate: give --stations")
-        records, region = _load(dem, options, report)
+        records, request = _load(dem, options, report)
         run.reserve("scores.csv", "stations.csv")
-        study = study_stations(records, options, region)
+        study = study_stations(records, options, request)
         network = study.run
         with report.timed("validation"):
             chosen = chosen_method(study, options, report)
@@ -88,7 +88,7 @@ def validate_stations(*, dem: Any = None, **options: Unpack[ValidateOptions]) ->
             start, end = network.day_edges[[0, -1]]
             records = [record.between(start, end) for record in records]
             diffuse = check_diffuse(
-                records, network.dates, region.zone, study.models, study.surroundings
+                records, network.dates, request.zone, study.models, study.surroundings
             )
             tables = {
                 "scores": _scores(study, trials),
@@ -125,13 +125,15 @@ def validate_stations(*, dem: Any = None, **options: Unpack[ValidateOptions]) ->
     return Validation(**frames, run=run.record, _draw=draw)
 
 
-def _load(dem: Any, options: Mapping[str, Any], report: Report) -> tuple[list[Record], Region]:
-    ground = centre = None
+def _load(
+    dem: Any, options: Mapping[str, Any], report: Report
+) -> tuple[list[StationRecord], SkyRequest]:
+    terrain = centre = None
     if dem is not None:
-        from terrad.terrain.pyramid import open_ground
+        from terrad.terrain.pyramid import open_terrain
 
-        ground = open_ground(dem, options, report)
-        centre = ground.grid.centre
+        terrain = open_terrain(dem, options, report)
+        centre = terrain.grid.centre
     elif options.get("crs") is not None:
         raise TerradError(
             "--crs means nothing without --dem: add that, or give --station-crs for the "
@@ -142,14 +144,14 @@ def _load(dem: Any, options: Mapping[str, Any], report: Report) -> tuple[list[Re
             "dem", options, "z_unit", "sea_level", "surroundings", "albedo", "reflection"
         )
     with report.timed("reading"):
-        records = read_measurements(options, report, relief=ground, centre=centre)
+        records = read_measurements(options, report, relief=terrain, centre=centre)
     of_stations = StationOptions.__optional_keys__ - TableOptions.__optional_keys__ - {"timezone"}
     shared = {name: value for name, value in options.items() if name not in of_stations}
     bounds = bounds_of([record.place for record in records])
-    region = resolve_setting(shared, bounds, ground, report).region
+    request = resolve_setting(shared, bounds, terrain, report).request
     for name in ("sky", "transposition", "typical_year"):
         del report.settings[name]
-    return records, region
+    return records, request
 
 
 def _scores(study: Study, trials: Mapping[str, Trial]) -> _Columns:

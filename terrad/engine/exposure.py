@@ -20,8 +20,8 @@ from terrad.engine.light import SkyTerms
 from terrad.engine.receivers import Receivers
 from terrad.engine.shading import Cover
 from terrad.engine.simd import GROUP
-from terrad.engine.strip import Cells, Layout
-from terrad.engine.tables import Table
+from terrad.engine.strip import StripCells, StripLayout
+from terrad.engine.tables import SunTable
 from terrad.engine.timing import Timing
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.transposition import Light, perez_coefficients
@@ -64,7 +64,7 @@ class Exposure:
     def __init__(self, centre: SkyTerms, candidates: Place) -> None:
         """``candidates`` are places all over the tile."""
         self.centre, self._candidates = centre, candidates
-        self._tables: dict[bool, list[tuple[Table, Array]]] = {}
+        self._tables: dict[bool, list[tuple[SunTable, Array]]] = {}
 
     @lazy
     def _brief(self) -> bool:
@@ -79,11 +79,11 @@ class Exposure:
             return None
         return Timing(self.centre, self._candidates)
 
-    def tables(self, tracking: bool) -> list[Table]:
+    def tables(self, tracking: bool) -> list[SunTable]:
         """The centre's table and then each mode's, for trackers or for planes that stand still."""
         return [table for table, _ in self._terms(tracking)]
 
-    def _terms(self, tracking: bool) -> list[tuple[Table, Array]]:
+    def _terms(self, tracking: bool) -> list[tuple[SunTable, Array]]:
         """`tables`, each with its ``shade`` for `terrad.engine.kernels.receive`."""
         if tracking not in self._tables:
             centre, modes = self.centre, self.timing.tables(tracking) if self.timing else []
@@ -94,7 +94,7 @@ class Exposure:
             ]
         return self._tables[tracking]
 
-    def at(self, cells: Cells, clear: Horizontal, sine: Array) -> LocalSky:
+    def at(self, cells: StripCells, clear: Horizontal, sine: Array) -> LocalSky:
         """The sky at cells, from their clear-sky sums and their `mean_sine`."""
         centre, tiny = self.centre, np.float32(1e-12)
         sums = clear
@@ -119,7 +119,7 @@ class Exposure:
             return LocalSky(sums, anisotropy, lower, (f2 - centre_f2) * sums.diffuse)
         return LocalSky(sums, own.beam * lower * (1 / (middle.beam + tiny)), lower)
 
-    def probing(self, probe: Callable[[ClearSky, Light], Array]) -> Callable[[Cells], Array]:
+    def probing(self, probe: Callable[[ClearSky, Light], Array]) -> Callable[[StripCells], Array]:
         """What gives cells their own sums of a `terrad.engine.model.Derive` probe.
 
         The sums are (periods, n, cells), and 0 where the cells' own hours are not known.
@@ -130,7 +130,7 @@ class Exposure:
             return lambda cells: np.zeros((*shape, len(cells)), np.float32)
         interpolate = timing.probing(probe)
 
-        def sums(cells: Cells) -> Array:
+        def sums(cells: StripCells) -> Array:
             places, which = cells.thinned
             return interpolate(timing.profiles(places)).transpose(0, 2, 1)[..., which]
 
@@ -145,10 +145,10 @@ class Exposure:
         """F1 and F2 for the means of brief periods, from their sums under the centre's sun."""
         clear, sine = self.centre.clear, np.maximum(self.centre.sine[:, None], 1e-6)
         day = clear.sun.up > 0
-        hours, extra = clear.steps.sum(np.array([day, day * clear.steps.extra]))[..., None]
+        hours, dni_extra = clear.steps.sum(np.array([day, day * clear.steps.dni_extra]))[..., None]
         hours = np.maximum(hours, 1e-6).astype(np.float32)
-        extra = np.maximum(extra / hours, 1).astype(np.float32)
-        return perez_coefficients(sine, beam / (hours * sine), diffuse / hours, extra)
+        dni_extra = np.maximum(dni_extra / hours, 1).astype(np.float32)
+        return perez_coefficients(sine, beam / (hours * sine), diffuse / hours, dni_extra)
 
     @lazy
     def _circumsolar_share(self) -> Array:
@@ -157,13 +157,18 @@ class Exposure:
         shape = centre.real if centre.sky.split else centre.clear.horizontal
         up, steps = centre.clear.sun.up, centre.clear.steps
         f1, _ = perez_coefficients(
-            up, shape.beam / np.maximum(up, 1e-9), shape.diffuse, steps.extra
+            up, shape.beam / np.maximum(up, 1e-9), shape.diffuse, steps.dni_extra
         )
         share = steps.sum(f1 * centre.real.diffuse) / np.maximum(centre.sums[1], 1e-12)
         return np.maximum(share, 1e-6).astype(np.float32)[:, None]
 
     def received(
-        self, covers: list[Cover], quad: Array, receivers: Receivers, layout: Layout, sky: LocalSky
+        self,
+        covers: list[Cover],
+        quad: Array,
+        receivers: Receivers,
+        layout: StripLayout,
+        sky: LocalSky,
     ) -> Received:
         """What patches in these quads add up to, under the ``covers`` of `tables`."""
         shade, *modes = (shade for _, shade in self._terms(receivers.tracking))

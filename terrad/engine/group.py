@@ -13,7 +13,7 @@ from terrad.engine.model import Model
 from terrad.engine.receivers import Mounting, Receivers
 from terrad.engine.reflection import Glow, Reflection
 from terrad.engine.shading import Cover, Shading
-from terrad.engine.strip import Cells, Layout
+from terrad.engine.strip import StripCells, StripLayout
 from terrad.engine.surfaces import Surfaces, cell_albedo
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import Sky
@@ -76,11 +76,11 @@ class Group:
         return self._real.covers[0]._replace(table=self._real.exposure.centre.hours_table())
 
     @lazy
-    def _probed(self) -> Callable[[Cells], Array]:
+    def _probed(self) -> Callable[[StripCells], Array]:
         assert self._model.derive and self._model.derive.probe
         return self._real.exposure.probing(self._model.derive.probe)
 
-    def _clear_sums(self, cells: Cells) -> tuple[Horizontal, Array]:
+    def _clear_sums(self, cells: StripCells) -> tuple[Horizontal, Array]:
         lattice = self._model.lattice
         return lattice.clear_sums(self._steps, cells.window, cells.rows, cells.cols, cells.heights)
 
@@ -128,7 +128,7 @@ class Group:
         layout = strip.layout
         home: Values = slice(None)
         if per_patch:
-            layout, home = Layout.one_each(len(strip.quad)), strip.home
+            layout, home = StripLayout.one_each(len(strip.quad)), strip.home
             sky = sky.take(home)
         out, ground_view = exposure.received(covers, strip.quad, receivers, layout, sky)
         albedo = cell_albedo(self._model, strip)

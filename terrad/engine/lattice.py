@@ -17,10 +17,10 @@ from terrad.terrain.grid import Grid, Window
 #: Nodes are as close [m] as the turbidity needs, and no further apart than this...
 _SPACING = 25_000.0
 #: ...but on a coarse DEM this many cells apart, up to the widest spacing [m].
-_LEAST_CELLS = 32
+_MIN_CELLS = 32
 _WIDEST_SPACING = 50_000.0
 _LEVEL_SPACING = 500.0
-_MOST_REMEMBERED = 20_000
+_MAX_REMEMBERED = 20_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Lattice:
         wanted = min(_SPACING, atmosphere.turbidity.resolution)
         axes = []
         for size, cell in zip(grid.shape, grid.spacing, strict=True):
-            cells = max(min(max(wanted / cell, _LEAST_CELLS), _WIDEST_SPACING / cell), 1)
+            cells = max(min(max(wanted / cell, _MIN_CELLS), _WIDEST_SPACING / cell), 1)
             axes.append(np.linspace(0, max(size - 1, 0.5), int(size / cells) + 2))
         return cls(grid, atmosphere, axes[0], axes[1])
 
@@ -72,7 +72,7 @@ class Lattice:
             place = Place(lon, lat, _LEVEL_SPACING * np.array(missing)[:, None])
             clear = self.atmosphere.clear_sky(steps.thinned, place)
             parts = [*map(clear.steps.sum, clear.horizontal), mean_sine(clear)]
-            if len(self._sums) > _MOST_REMEMBERED:
+            if len(self._sums) > _MAX_REMEMBERED:
                 self._sums.clear()
             for level, sums in zip(missing, np.hstack(parts, dtype=np.float32), strict=True):
                 found[level] = self._sums[*node, level] = sums

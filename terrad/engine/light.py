@@ -10,7 +10,7 @@ from terrad.engine.kernels import TERMS
 from terrad.engine.lattice import mean_sine
 from terrad.engine.model import Model
 from terrad.engine.simd import GROUP
-from terrad.engine.tables import Table, sun_table
+from terrad.engine.tables import SunTable, sun_table
 from terrad.sky.atmosphere import ClearSky, Horizontal
 from terrad.sky.base import Sky, never_dark, sky_light
 from terrad.solar.periods import Steps, month_index
@@ -116,18 +116,18 @@ class SkyTerms:
         covariance = steps.sum(lean[:, None] * beam) / np.maximum(self.sums[0], 1e-9)
         return covariance.transpose(2, 0, 1).astype(np.float32)
 
-    def table(self, tracking: bool, columns: int = GROUP) -> tuple[Table, Array]:
+    def table(self, tracking: bool, columns: int = GROUP) -> tuple[SunTable, Array]:
         """The sunlit terms as a table, and the others as (4, ``columns``)."""
         light, period = self.terms(tracking), self.clear.steps.period
         return self._table(light.sunlit, columns), shade_sums(light, period, columns)
 
-    def hours_table(self) -> Table:
+    def hours_table(self) -> SunTable:
         """The time for which the sun is above each altitude."""
         hours = self.clear.steps.hours
         if self.model.surface.kind in TRACKERS:
             hours = hours * (self.clear.sun.dot(self.model.surface.normal(self.clear.sun)) > 0)
         return self._table(hours[None], 2 * TERMS)
 
-    def _table(self, terms: Array, columns: int) -> Table:
+    def _table(self, terms: Array, columns: int) -> SunTable:
         bins = None if self.model.moments else sectors(self.model.steps)
         return sun_table(terms, self.clear.sun, self.clear.steps.period, columns, bins)

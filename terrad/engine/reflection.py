@@ -15,8 +15,8 @@ from terrad.engine.model import Model, Tile
 from terrad.engine.receivers import Receivers
 from terrad.engine.shading import Cover
 from terrad.engine.simd import GROUP, load, store
-from terrad.engine.strip import Cells, Layout
-from terrad.engine.tables import Table
+from terrad.engine.strip import StripCells, StripLayout
+from terrad.engine.tables import SunTable
 from terrad.solar.position import Direction
 from terrad.solar.transposition import view
 from terrad.terrain.facets import Detail, Facets, Landscape
@@ -52,20 +52,20 @@ class Glow(NamedTuple):
     views: Array
     received: Array
 
-    def in_view(self, cells: Cells, ground: Array, albedo: Array) -> Array:
+    def in_view(self, cells: StripCells, ground: Array, albedo: Array) -> Array:
         """(periods, cells): the brightness of the terrain that cells see above their own ground.
 
         ``ground`` (3, cells) is its normal, and ``albedo`` serves where there is no facet.
         """
         return self._at(self.seen, self.views, cells, ground, albedo)
 
-    def on_ground(self, cells: Cells, ground: Array) -> Array:
+    def on_ground(self, cells: StripCells, ground: Array) -> Array:
         """(periods, cells): the light that falls on the ground around cells."""
         evenly = np.tile(np.array([0, 0, 0, 1], np.float32), (len(self.received), 1, 1))
         return self._at(self.received, evenly, cells, ground, 1)
 
     def _at(
-        self, values: Array, views: Array, cells: Cells, ground: Array, default: Values
+        self, values: Array, views: Array, cells: StripCells, ground: Array, default: Values
     ) -> Array:
         out = np.empty((self.periods, len(cells)), np.float32)
         out[:] = default
@@ -102,7 +102,7 @@ class Reflection:
         self._views[:, :SECTORS, used] = self._links.sectors[: self._count, :, used]
         # Beyond the tile, a facet has the sky of the tile's nearest edge and height.
         window, heights = tile.window, tile.heights
-        self.cells = Cells(
+        self.cells = StripCells(
             model.grid,
             window,
             np.clip(np.rint(facets.rows), window.top, window.bottom - 1).astype(int),
@@ -113,7 +113,10 @@ class Reflection:
     def glow(self, exposure: Exposure, sky: LocalSky) -> Glow:
         """Light the facets under ``sky``, which is that of `cells`, and let the light bounce."""
         facets, periods = self._facets, len(sky.lower)
-        covers, layout = [*map(self._cover, exposure.tables(False))], Layout.one_each(len(facets))
+        covers, layout = (
+            [*map(self._cover, exposure.tables(False))],
+            StripLayout.one_each(len(facets)),
+        )
         parts, _ = exposure.received(covers, layout.target, self._receivers, layout, sky)
         direct, albedo = np.zeros((2, len(facets), GROUP), np.float32)
         direct[:, :periods] = ((parts[0] + parts[1]) / np.maximum(sky.sums.total, 1e-9)).T
@@ -131,7 +134,7 @@ class Reflection:
         seen = np.hstack([seen, brightness[own, None]])
         return Glow(periods, facets.finest, seen, self._views, received[own])
 
-    def _cover(self, table: Table) -> Cover:
+    def _cover(self, table: SunTable) -> Cover:
         codes = np.rint(self._facets.horizons(np.radians(table.azimuths), self._shadows))
         return Cover(table, codes.astype(np.uint8), np.arange(len(codes)))
 

@@ -7,7 +7,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.engine.kernels import sum_rows
 from terrad.engine.model import Tile
-from terrad.engine.tables import Table, sky_view_table
+from terrad.engine.tables import SunTable, sky_view_table
 from terrad.terrain.mesh import Mesh
 from terrad.terrain.sunframe import SunFrame
 
@@ -18,7 +18,7 @@ class Cover(NamedTuple):
     ``codes`` is (any, quads), and ``slots`` gives the row of ``codes`` for each azimuth.
     """
 
-    table: Table
+    table: SunTable
     codes: Array
     slots: Array
 
@@ -45,7 +45,7 @@ class Shading:
         self._swept: set[int] = set()
         self._sectors = sectors
 
-    def cover(self, table: Table, terrain: bool) -> Cover:
+    def cover(self, table: SunTable, terrain: bool) -> Cover:
         """What hides a table from each quad: the terrain, or nothing."""
         codes, slots = self._horizons, np.full(len(table.azimuths), self._sectors)
         if terrain and table.altitudes is None:

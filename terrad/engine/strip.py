@@ -22,7 +22,7 @@ _LARGE, _FINE = 160_000, 50.0
 
 
 @dataclass
-class Cells:
+class StripCells:
     """Places within a window, by their DEM ``rows`` and ``cols`` and their ``heights`` [m]."""
 
     grid: Grid
@@ -55,7 +55,7 @@ class Cells:
         return Place(*(part[first] for part in self.places)), which
 
 
-class Layout(NamedTuple):
+class StripLayout(NamedTuple):
     """How patches add up to results, in a buffer of ``size`` places.
 
     A patch adds ``shares[shape]`` of itself at ``target + offsets``. The results are at ``wanted``.
@@ -69,7 +69,7 @@ class Layout(NamedTuple):
     size: int
 
     @classmethod
-    def one_each(cls, count: int) -> "Layout":
+    def one_each(cls, count: int) -> "StripLayout":
         """Every patch is a result."""
         each, whole = np.arange(count), np.ones((1, 1), np.float32)
         return cls(each.astype(np.int32), np.zeros(count, np.uint8), whole, each[:1], each, count)
@@ -93,10 +93,10 @@ class Strip:
         self.patches = cut(mesh, window, self.wanted, frame, whole_quads)
         rows, cols = np.nonzero(self.wanted)
         self.fields = mesh.fields[:, *window.within(mesh.window)][:, self.wanted]
-        self.cells = Cells(grid, window, rows + window.top, cols + window.left, self.fields[0])
+        self.cells = StripCells(grid, window, rows + window.top, cols + window.left, self.fields[0])
         width = window.shape[1]
         self.quad = self.patches.quad + np.int32((window.top - tile.window.top) * (width + 1))
-        self.layout = Layout(
+        self.layout = StripLayout(
             self.patches.quad + self.patches.quad // np.int32(width + 1),
             self.patches.shape,
             CELL_SHARES,
@@ -135,12 +135,14 @@ class Strip:
         return around[np.arange(len(best)), best]
 
 
-def spread_over(tile: Tile, grid: Grid) -> Cells:
+def spread_over(tile: Tile, grid: Grid) -> StripCells:
     """Some of a tile's cells from all over it, with its lowest and its highest."""
     rows, cols = np.nonzero(tile.wanted)
     window, heights = tile.window, tile.heights
     some = np.unique([*even_sample(len(rows), _SPREAD_CELLS), heights.argmin(), heights.argmax()])
-    return Cells(grid, window, rows[some] + window.top, cols[some] + window.left, heights[some])
+    return StripCells(
+        grid, window, rows[some] + window.top, cols[some] + window.left, heights[some]
+    )
 
 
 def strips(tile: Tile, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool) -> list[Strip]:

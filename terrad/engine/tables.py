@@ -14,7 +14,7 @@ from terrad.terrain.horizon import sky_sectors
 SKY_VIEW_AZIMUTHS = 36
 
 
-class Table(NamedTuple):
+class SunTable(NamedTuple):
     """Rows for `terrad.engine.kernels`.
 
     Attributes
@@ -36,7 +36,7 @@ class Table(NamedTuple):
 
 def sun_table(
     terms: Array, sun: Direction, column: Array, columns: int, sectors: int | None
-) -> Table:
+) -> SunTable:
     """Sum the steps' ``terms`` (n, steps) into ``columns`` side by side, by where the sun is.
 
     ``sectors`` is the number of azimuth bins; with None, each step keeps its own azimuth.
@@ -55,16 +55,16 @@ def sun_table(
         weights = np.ascontiguousarray(terms[:, day], np.float32)
         tabulate(weights, sector, code.astype(np.float32), column[day].astype(np.int64), rows)
     rows = rows.reshape(len(azimuths), TOP + 1, len(terms) * columns)
-    return Table(rows, azimuths, sun.altitude if sectors is None else None)
+    return SunTable(rows, azimuths, sun.altitude if sectors is None else None)
 
 
 @cache
-def sky_view_table() -> Table:
+def sky_view_table() -> SunTable:
     """Rows whose sum, dotted with a normal, is its sky view factor."""
     azimuths = np.arange(SKY_VIEW_AZIMUTHS) * (360 / SKY_VIEW_AZIMUTHS)
     rows = _aligned_zeros((SKY_VIEW_AZIMUTHS, TOP + 1, TERMS))
     rows[..., :3] = sky_sectors(SKY_VIEW_AZIMUTHS)
-    return Table(rows, azimuths)
+    return SunTable(rows, azimuths)
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> Array:

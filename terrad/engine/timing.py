@@ -18,7 +18,7 @@ from terrad.engine.interpolant import Interpolant, choose_anchors
 from terrad.engine.kernels import TERMS
 from terrad.engine.light import SkyTerms, sectors, shade_sums
 from terrad.engine.simd import GROUP
-from terrad.engine.tables import Table, sun_table
+from terrad.engine.tables import SunTable, sun_table
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.periods import Steps
 from terrad.solar.transposition import Light
@@ -113,7 +113,7 @@ class Timing:
             sums.append(binned.reshape(len(binned), -1, _BINS).sum(axis=2))
         return _interpolant(self._known, np.transpose(sums, (2, 0, 1)))
 
-    def tables(self, tracking: bool, columns: int = GROUP) -> list[tuple[Table, Array]]:
+    def tables(self, tracking: bool, columns: int = GROUP) -> list[tuple[SunTable, Array]]:
         """Each mode, as `SkyTerms.table` gives the centre's sky."""
         if not self.count:
             return []

@@ -28,7 +28,7 @@ METRES_PER_UNIT = {
 _VARIABLES = ("dem", "elevation", "elev", "height", "altitude", "z", "topo", "hgt", "orog")
 _SUFFIXES = (".tif", ".tiff", ".asc", ".hgt", ".zip", ".gz", ".nc", ".vrt", ".img", ".bil", ".dt2")
 _SIDECARS = (".xml", ".prj", ".hdr", ".ovr", ".tfw", ".qml")
-_MOST_FILES = 900
+_MAX_FILES = 900
 _LOWEST, _HIGHEST = -11_100, 9_100
 
 
@@ -126,9 +126,9 @@ def open_dem(given: Any, option: str, crs: Any, z_unit: str | None, report: Repo
         raise TerradError(f"{option}: an array needs its place; pass Dem(array, transform, crs)")
     paths = find_files(given, option, _SUFFIXES)
     paths = [path for path in paths if path.suffix.lower() not in _SIDECARS] or paths
-    if len(paths) > _MOST_FILES:
+    if len(paths) > _MAX_FILES:
         raise TerradError(
-            f"{option} names {len(paths)} files and the limit is {_MOST_FILES}: "
+            f"{option} names {len(paths)} files and the limit is {_MAX_FILES}: "
             "join them with gdalbuildvrt"
         )
     return Mosaic([_open_heights(path, crs, report) for path in paths], z_unit, report)

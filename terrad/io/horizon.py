@@ -14,7 +14,7 @@ from terrad.io.table.reader import Dialect, Table, read_table, read_text
 from terrad.terrain.horizon import Horizon
 
 MAX_DIRECTIONS = 36_000
-_FEWEST_DIRECTIONS = 4
+_MIN_DIRECTIONS = 4
 _AZIMUTH = ("azimuth", "horizon_azimuth")
 _HEIGHT = ("height", "horizon_elevation", "elevation", "altitude", "horizon")
 _DOWNLOAD = re.compile(r"^\W*A\W+H_hor\b.*\n((?:\s*-?\d.*(?:\n|$))*)", re.MULTILINE)
@@ -45,9 +45,9 @@ def read_horizon(path: Path, report: Report, dialect: Dialect) -> Horizon:
             _refuse_pairs(path, text.split())
             dialect = replace(dialect, decimal="comma")
         azimuths, heights = _from_table(path, report, dialect)
-    if not _FEWEST_DIRECTIONS <= len(heights) <= MAX_DIRECTIONS:
+    if not _MIN_DIRECTIONS <= len(heights) <= MAX_DIRECTIONS:
         raise TerradError(
-            f"{path}: a horizon needs {_FEWEST_DIRECTIONS} to {MAX_DIRECTIONS:,} heights, and this "
+            f"{path}: a horizon needs {_MIN_DIRECTIONS} to {MAX_DIRECTIONS:,} heights, and this "
             f"has {len(heights):,}; write one per line, clockwise from north"
         )
     for i in np.flatnonzero(~(np.abs(heights) <= 90))[:1]:

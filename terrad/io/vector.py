@@ -96,11 +96,11 @@ def _reading(file: Path) -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):
             yield
     except (DataSourceError, DataLayerError, ValueError, IndexError) as error:
-        mend = "save it as GeoPackage, GeoJSON or a shapefile"
+        advice = "save it as GeoPackage, GeoJSON or a shapefile"
         if file.suffix.lower() == ".shp":
-            mend = "a shapefile needs its .shx and .dbf beside it"
+            advice = "a shapefile needs its .shx and .dbf beside it"
         cause = " ".join(str(error).split(";")[0].split())[:120]
-        raise TerradError(f"{file}: cannot be read as a vector file ({cause}); {mend}") from None
+        raise TerradError(f"{file}: cannot be read as a vector file ({cause}); {advice}") from None
 
 
 def _layers(file: Path, wanted: str, report: Report) -> list[str]:
@@ -155,7 +155,7 @@ def _text(value: Any) -> str:
 def _source_crs(file: Path, declared: str | None, shapes: Array, crs: CRS, report: Report) -> CRS:
     points = shapely.get_coordinates(shapes)
     if not (np.abs(points) < 1e10).all():
-        raise TerradError(f"{file}: some coordinates are not numbers on Earth; mend the shapes")
+        raise TerradError(f"{file}: some coordinates are not numbers on Earth; correct the shapes")
     like_degrees = bool((np.abs(points) <= (360, 90.001)).all())
     try:
         source = CRS(declared) if declared else None

@@ -22,7 +22,7 @@ _TILE_METRES = 40_000.0
 #: Small tiles are slow, so coarse DEMs get this many cells a side, within the widest tile [m].
 _EFFICIENT_CELLS = 128
 _WIDEST_TILE = 250_000.0
-_LEAST_TILE = 8
+_MIN_TILE = 8
 _RASTERS = (".tif", ".tiff", ".asc", ".nc", ".vrt", ".img", ".bil", ".sdat", ".png")
 
 
@@ -55,7 +55,7 @@ def tile_windows(window: Window, grid: Grid, size: int | None) -> list[Window]:
         # Towards the poles north turns faster, which counts like larger cells.
         cells = np.array(grid.spacing) * np.clip(np.tan(np.radians(latitude)), 1, 8)
         wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, _TILE_CELLS)
-        down, across = (int(max(n, _LEAST_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
+        down, across = (int(max(n, _MIN_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
         sides = (down, across)
     rows, cols = (
         np.linspace(start, stop, -(-(stop - start) // side) + 1).round().astype(int).tolist()

@@ -14,7 +14,7 @@ from terrad.pipeline.monthly import resolve_atmosphere
 from terrad.pipeline.run import enabled, flag
 from terrad.sky.atmosphere import Atmosphere
 from terrad.sky.base import Sky, slack
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.surroundings import TerrainEffects
 from terrad.solar.periods import (
     DEFAULT_YEAR,
@@ -29,9 +29,9 @@ from terrad.solar.periods import (
 from terrad.solar.surfaces import Surface
 
 if TYPE_CHECKING:
-    from terrad.terrain.pyramid import DemGround
+    from terrad.terrain.pyramid import Terrain
 
-MOST_DAYS = 36_600
+MAX_DAYS = 36_600
 #: The sources of sky, each with its options. These mean nothing without a source that takes them.
 _SOURCES = {
     "stations": (
@@ -47,21 +47,21 @@ _SOURCES = {
 
 
 @dataclass(frozen=True)
-class Setting:
+class Conditions:
     """The sky of a run, and the days that were asked for (None when the sky source decides)."""
 
-    region: Region
+    request: SkyRequest
     sky: Sky
     transposition: str
     days: tuple[date, date] | None
 
     @property
     def atmosphere(self) -> Atmosphere:
-        return self.region.atmosphere
+        return self.request.atmosphere
 
     @property
     def zone(self) -> tzinfo:
-        return self.region.zone
+        return self.request.zone
 
     def periods(self, by: str) -> Periods:
         """The days asked for; else what the sky source covers; else the default year."""
@@ -70,7 +70,7 @@ class Setting:
         else:
             periods = Periods.of_days(*(self.days or _whole_year(DEFAULT_YEAR)), by, self.zone)
         start, end = (time_label(edge, self.zone) for edge in periods.span)
-        self.region.report.settings.update(by=by, start=start, end=end)
+        self.request.report.settings.update(by=by, start=start, end=end)
         return periods
 
     def _covered(self, span: Span, by: str) -> Periods:
@@ -87,7 +87,7 @@ class Setting:
         inner = whole.edges[(whole.edges > start) & (whole.edges < end)]
         edges = np.array([start, *inner, end], "datetime64[s]")
         if (start, end) != whole.span:
-            self.region.report.note(
+            self.request.report.note(
                 f"The run covers what the sky source does, {time_label(start, self.zone)} to "
                 f"{time_label(end, self.zone)}, which is not whole days."
             )
@@ -97,11 +97,11 @@ class Setting:
 def resolve_setting(
     options: Mapping[str, Any],
     bounds: tuple[float, float, float, float],
-    ground: "DemGround | None",
+    terrain: "Terrain | None",
     report: Report,
     span: Span | None = None,
     part_days: bool = False,
-) -> Setting:
+) -> Conditions:
     """Load the sky over ``bounds`` [deg]. ``span`` serves jobs that have no period options."""
     zone = resolve_zone(options, (bounds[0] + bounds[2]) / 2, report)
     days = _days(options)
@@ -112,14 +112,14 @@ def resolve_setting(
     if years_to_average:
         days = None
     atmosphere = resolve_atmosphere(options, bounds, report)
-    region = Region(bounds, zone, span, atmosphere, ground, report, part_days)
+    request = SkyRequest(bounds, zone, span, atmosphere, terrain, report, part_days)
     with report.timed("sky"):
-        sky = _load_sky(options, region)
+        sky = _load_sky(options, request)
         if typical:
-            sky = _typical(sky, region, dated=days is not None)
+            sky = _typical(sky, request, dated=days is not None)
     transposition = transposition_model(options, sky.transposition)
     report.settings.update(sky=sky.name, transposition=transposition, typical_year=typical)
-    return Setting(region, sky, transposition, days)
+    return Conditions(request, sky, transposition, days)
 
 
 def transposition_model(options: Mapping[str, Any], default: str) -> str:
@@ -129,14 +129,14 @@ def transposition_model(options: Mapping[str, Any], default: str) -> str:
     return options.get("transposition") or default
 
 
-def _typical(sky: Sky, region: Region, dated: bool) -> Sky:
+def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
     """A sky's typical year, with a note of its years. A ``dated`` run has its own calendar."""
     typical = sky.typical_year()
     if sky.span is not None:
-        first, last = _outer_days(sky.span, region.zone)
+        first, last = _outer_days(sky.span, request.zone)
         calendar = "; a period of a year or less chooses the days to show, not the years to average"
-        region.report.note(f"The typical year is the mean of {first} to {last}{calendar * dated}.")
-    elif region.span is not None:
+        request.report.note(f"The typical year is the mean of {first} to {last}{calendar * dated}.")
+    elif request.span is not None:
         raise TerradError(
             f"--typical-year: the {sky.name} has no years for --start and --end to choose from; "
             "leave them out"
@@ -210,7 +210,7 @@ def parse_moment(given: Any, options: Mapping[str, Any], option: str) -> datetim
     return moment
 
 
-def _load_sky(options: Any, region: Region) -> Sky:
+def _load_sky(options: Any, request: SkyRequest) -> Sky:
     chosen = [name for name in _SOURCES if options.get(name) not in (None, (), [])]
     if len(chosen) > 1:
         raise TerradError(f"{' and '.join(map(flag, chosen))} are each a source of sky: give one")
@@ -224,15 +224,15 @@ def _load_sky(options: Any, region: Region) -> Sky:
     if chosen == ["stations"]:
         from terrad.sky.stations.build import load_station_sky
 
-        return load_station_sky(options, region)
+        return load_station_sky(options, request)
     if chosen == ["climate"]:
         from terrad.sky.climate.build import load_climate_sky
 
-        return load_climate_sky(options, region)
+        return load_climate_sky(options, request)
     if chosen == ["weather"]:
         from terrad.sky.weather.build import load_weather_sky
 
-        return load_weather_sky(options, region)
+        return load_weather_sky(options, request)
     return Sky()
 
 
@@ -273,8 +273,8 @@ def _check_year(day: date, option: str) -> None:
 
 
 def _check_length(first: date, last: date) -> None:
-    if (last - first).days >= MOST_DAYS:
+    if (last - first).days >= MAX_DAYS:
         raise TerradError(
-            f"{first} to {last} is over the limit of {MOST_DAYS:,} days: "
+            f"{first} to {last} is over the limit of {MAX_DAYS:,} days: "
             "give --year, or --start and --end, or --typical-year"
         )

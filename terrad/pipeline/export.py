@@ -121,7 +121,7 @@ def write_faces(scene: Scene, faces: Faces, unit: str = "", times: Times | None 
     """Write ``mesh.nc``, with the faces' global radiation if they have any."""
     from terrad.io.output.ugrid import add_face_values, write_mesh
 
-    path, grid = scene.run.path("mesh.nc"), scene.ground.grid
+    path, grid = scene.run.path("mesh.nc"), scene.terrain.grid
     write_mesh(path, *mesh_arrays(grid, faces), faces.values[0], grid.crs)
     if times is not None:
         add_face_values(path, "global", unit, times, faces.values[1:])
@@ -171,7 +171,7 @@ class _Painter:
         times = self.timeline.times
         bands = np.arange(len(times))
         if len(times) > _PREVIEW_BANDS and times[1] - times[0] < 12 * HOUR:
-            day = sun_position(times, *self.scene.setting.region.centre).up > 0
+            day = sun_position(times, *self.scene.conditions.request.centre).up > 0
             bands = bands[day] if day.any() else bands
         return bands[np.unique(np.linspace(0, len(bands) - 1, _PREVIEW_BANDS).round().astype(int))]
 
@@ -195,7 +195,7 @@ class _Painter:
             [labels[index] for index in shown],
             band(f"{name}_total", 0) if has_total else None,
             thinned(
-                grid, step, lambda window: scene.ground.heights(window.moved(scene.area.window))
+                grid, step, lambda window: scene.terrain.heights(window.moved(scene.area.window))
             ),
             grid.part(grid.window.coarsened(step), step).transform,
             grid.crs,

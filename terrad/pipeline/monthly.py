@@ -18,7 +18,7 @@ from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 if TYPE_CHECKING:
     from terrad.io.raster.base import Raster
     from terrad.terrain.grid import Grid
-    from terrad.terrain.pyramid import DemGround
+    from terrad.terrain.pyramid import Terrain
     from terrad.terrain.relief import Level
 
 DEFAULT_ALBEDO = 0.2
@@ -52,23 +52,23 @@ class Albedo:
             )
         return np.where(void, np.float32(DEFAULT_ALBEDO), values)
 
-    def coarse_levels(self, ground: "DemGround") -> "list[Level]":
+    def coarse_levels(self, terrain: "Terrain") -> "list[Level]":
         """Ever coarser copies of the raster over all terrain in sight, with NaN for its gaps."""
         if self.raster is None:
             return []
         from terrad.terrain.relief import Level
 
         levels = []
-        for window in dict.fromkeys((ground.scope, ground.extent)):
+        for window in dict.fromkeys((terrain.scope, terrain.extent)):
             step = 1
             while window.coarsened(step).size > _FAR_BLOCKS:
                 step *= 2
             blocks = window.coarsened(step)
-            values = self.raster.read_on(ground.grid.part(blocks, step))
+            values = self.raster.read_on(terrain.grid.part(blocks, step))
             levels.append(Level(np.clip(values, 0, 1), blocks, step))
             while levels[-1].step < max(window.shape):
                 levels.append(levels[-1].halved())
-            if ground.extent == ground.grid.window:
+            if terrain.extent == terrain.grid.window:
                 break
         return sorted(levels, key=lambda level: level.step)
 

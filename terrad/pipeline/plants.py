@@ -21,27 +21,27 @@ from terrad.sky.weather.model import WeatherSky
 from terrad.solar.periods import Steps
 from terrad.terrain.grid import wrap
 from terrad.terrain.horizon import Horizon
-from terrad.terrain.pyramid import DemGround
+from terrad.terrain.pyramid import Terrain
 
 #: Plants times steps: the rows of ``power.csv``.
-MOST_ROWS = 5_000_000
+MAX_ROWS = 5_000_000
 
 
 def list_plants(file: FilePath, scene: Scene) -> list[Plant]:
     """The plants of a table, all of which must stand on the DEM."""
-    ground, dialect = scene.ground, Dialect.of(scene.options)
+    terrain, dialect = scene.terrain, Dialect.of(scene.options)
     path = find_file(file, "--plants")
-    plants = read_plants(path, scene.run.report, dialect, ground.crs, scene.surface)
-    if (off := np.isnan(ground.elevation(*_lonlat(plants)))).any():
+    plants = read_plants(path, scene.run.report, dialect, terrain.crs, scene.surface)
+    if (off := np.isnan(terrain.elevation(*_lonlat(plants)))).any():
         plant = plants[off.argmax()]
-        swapped = ground.seems_swapped(plant.lon, plant.lat)
+        swapped = terrain.seems_swapped(plant.lon, plant.lat)
         more = f", nor for {off.sum() - 1} more" if off.sum() > 1 else ""
         raise TerradError(
             f"{plant.where}: the DEM has no ground for {plant.name[:60]!r} at longitude "
             f"{plant.lon:g}, latitude {plant.lat:g}{more}; "
             + ("longitude and latitude are swapped" if swapped else "correct it, or widen the DEM")
         )
-    if (far := ~ground.in_scope(*_lonlat(plants))).any():
+    if (far := ~terrain.in_scope(*_lonlat(plants))).any():
         plant = plants[far.argmax()]
         raise TerradError(
             f"{plant.where}: {plant.name[:60]!r} is hundreds of kilometres from --bounds, where "
@@ -54,23 +54,25 @@ def with_plants(scene: Scene, plants: Sequence[Plant]) -> Scene:
     """The scene under a sky that also reaches the plants that ``--bounds`` leaves out."""
     if not plants:
         return scene
-    region = scene.setting.region
-    (west, south, east, north), (lon, lat) = region.bounds, _lonlat(plants)
-    lon = wrap(lon, region.centre[0])
+    request = scene.conditions.request
+    (west, south, east, north), (lon, lat) = request.bounds, _lonlat(plants)
+    lon = wrap(lon, request.centre[0])
     bounds = min(west, *lon), min(south, *lat), max(east, *lon), max(north, *lat)
-    if bounds == region.bounds:
+    if bounds == request.bounds:
         return scene
-    setting = resolve_setting(scene.options, bounds, scene.ground, region.report, part_days=True)
-    return replace(scene, setting=setting)
+    conditions = resolve_setting(
+        scene.options, bounds, scene.terrain, request.report, part_days=True
+    )
+    return replace(scene, conditions=conditions)
 
 
 def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output:
     """What each plant and all together give at ``times``, as arrays of (plants + 1, steps)."""
-    setting, report, sky = scene.setting, scene.run.report, scene.setting.sky
+    conditions, report, sky = scene.conditions, scene.run.report, scene.conditions.sky
     assert isinstance(sky, WeatherSky)
-    if len(plants) * len(times) > MOST_ROWS:
+    if len(plants) * len(times) > MAX_ROWS:
         raise TerradError(
-            f"{len(plants):,} plants at {len(times):,} steps are over the limit of {MOST_ROWS:,} "
+            f"{len(plants):,} plants at {len(times):,} steps are over the limit of {MAX_ROWS:,} "
             "rows: give a longer --step, fewer days or fewer plants"
         )
     if sky.temp_air is None:
@@ -78,22 +80,22 @@ def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output
     if sky.wind_speed is None:
         report.note(f"The weather model has no wind: {DEFAULT_WIND_SPEED:g} m/s is used.")
     lon, lat = _lonlat(plants)
-    heights = scene.ground.elevation(lon, lat) + [plant.height for plant in plants]
+    heights = scene.terrain.elevation(lon, lat) + [plant.height for plant in plants]
     if outside := (sky.nodes.locate(Place(lon, lat, heights))[2] > 1).sum():
         report.note(f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.")
     shadows, sky_view, _ = effects = resolve_effects(scene.options, report)
-    viewpoints = Viewpoints(scene.ground, scene.albedo, effects, len(plants))
+    viewpoints = Viewpoints(scene.terrain, scene.albedo, effects, len(plants))
     steps, outputs = Steps.moments(times), []
     advance = report.progress("Computing plants", len(plants))
     for plant, height in zip(plants, heights, strict=True):
-        horizons = _horizons(scene.ground, plant, height) if shadows or sky_view else []
+        horizons = _horizons(scene.terrain, plant, height) if shadows or sky_view else []
         mean = Horizon(np.mean([h.altitudes for h in horizons], axis=0)) if sky_view else None
         outputs.append(
             plant_output(
                 plant,
-                setting.atmosphere.clear_sky(steps, Place(plant.lon, plant.lat, height)),
+                conditions.atmosphere.clear_sky(steps, Place(plant.lon, plant.lat, height)),
                 sky,
-                setting.transposition,
+                conditions.transposition,
                 viewpoints.at(plant.lon, plant.lat, plant.height, mean),
                 horizons if shadows else [],
             )
@@ -106,17 +108,17 @@ def _lonlat(plants: Sequence[Plant]) -> tuple[Array, Array]:
     return np.array([plant.lon for plant in plants]), np.array([plant.lat for plant in plants])
 
 
-def _horizons(ground: DemGround, plant: Plant, elevation: float) -> list[Horizon]:
+def _horizons(terrain: Terrain, plant: Plant, elevation: float) -> list[Horizon]:
     """The horizons of the warning points of a plant whose centre is at ``elevation`` [m].
 
     A point that would lie below the ground lies on it, and one over nodata takes the centre's.
     The points of a plant without a size are one.
     """
-    grid, offsets = ground.grid, np.unique(plant.warning_points() + 0.0, axis=1)
+    grid, offsets = terrain.grid, np.unique(plant.warning_points() + 0.0, axis=1)
     row, col = grid.locate(plant.lon, plant.lat)
     down, across = np.linalg.solve(grid.frame(row, col), offsets[:2])
     lon, lat = grid.lonlat(row + down, col + across)
-    above = elevation + offsets[2] - ground.elevation(lon, lat)
+    above = elevation + offsets[2] - terrain.elevation(lon, lat)
     lost = np.isnan(above)
     lon[lost], lat[lost], above[lost] = plant.lon, plant.lat, plant.height
-    return [horizon for horizon in ground.horizons(lon, lat, np.maximum(above, 0)) if horizon]
+    return [horizon for horizon in terrain.horizons(lon, lat, np.maximum(above, 0)) if horizon]

@@ -22,21 +22,21 @@ from terrad.errors import TerradError
 from terrad.io.dem import Dem
 from terrad.io.output.tile_store import Piece, Store, fingerprint
 from terrad.pipeline.area import Area, resolve_area, tile_windows
-from terrad.pipeline.conditions import Setting, resolve_effects, resolve_setting, resolve_surface
+from terrad.pipeline.conditions import Conditions, resolve_effects, resolve_setting, resolve_surface
 from terrad.pipeline.monthly import Albedo, resolve_albedo
 from terrad.pipeline.run import Run
 from terrad.solar.periods import Periods, Span, Steps
 from terrad.solar.surfaces import Surface
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.mesh import mesh_window
-from terrad.terrain.pyramid import DemGround, open_ground
+from terrad.terrain.pyramid import Terrain, open_terrain
 from terrad.terrain.relief import REACH
 
-MOST_BANDS = 20_000
+MAX_BANDS = 20_000
 #: Values (cells times bands) of a result that is held in memory, and of one on the mesh.
-MOST_IN_MEMORY = 2_000_000_000
-MOST_ON_MESH = 200_000_000
-MOST_MESH_CELLS = 20_000_000
+MAX_IN_MEMORY = 2_000_000_000
+MAX_ON_MESH = 200_000_000
+MAX_MESH_CELLS = 20_000_000
 _HEIGHT_TOLERANCE = 0.02
 _ALBEDO_TOLERANCE = 0.02
 #: A task returns about this many values at most.
@@ -62,21 +62,23 @@ class Scene:
     run: Run
     options: Mapping[str, Any]
     dem: Any
-    ground: DemGround
+    terrain: Terrain
     area: Area
-    setting: Setting
+    conditions: Conditions
     surface: Surface
     albedo: Albedo
 
     @property
     def grid(self) -> Grid:
         """The output's grid."""
-        return self.ground.grid.part(self.area.window)
+        return self.terrain.grid.part(self.area.window)
 
     @property
     def caption(self) -> str:
         """The DEM, the surface and the sky, for figures."""
-        return f"{Path(self.ground.name).name} · surface: {self.surface} · {self.setting.sky.name}"
+        return (
+            f"{Path(self.terrain.name).name} · surface: {self.surface} · {self.conditions.sky.name}"
+        )
 
     @property
     def threads(self) -> int:
@@ -109,19 +111,19 @@ class Scene:
     def _model(
         self, steps: Steps, moments: bool, merge: bool, layers: Sequence[str], derive: Derive | None
     ) -> Model:
-        setting, options = self.setting, self.options
+        conditions, options = self.conditions, self.options
         bands = 1 if merge else steps.count
         self._check_size(sum(1 if name in STATIC else bands + 1 for name in layers) or bands, bands)
         with self.run.report.timed("read"):
-            _ = self.ground.height_range  # The one pass over the whole DEM.
-        lattice = Lattice.over(self.ground.grid, setting.atmosphere)
+            _ = self.terrain.height_range  # The one pass over the whole DEM.
+        lattice = Lattice.over(self.terrain.grid, conditions.atmosphere)
         effects = resolve_effects(options, self.run.report)
         far_albedo = []
         if layers and effects.reflection == "terrain":
             with self.run.report.timed("read"):
-                far_albedo = self.albedo.coarse_levels(self.ground)
+                far_albedo = self.albedo.coarse_levels(self.terrain)
         return Model(
-            lattice, setting.sky, setting.transposition, self.surface, steps, moments, merge,
+            lattice, conditions.sky, conditions.transposition, self.surface, steps, moments, merge,
             self.albedo.monthly, far_albedo, *effects, tuple(layers), derive,
             bool(options.get("mesh")),
         )  # fmt: skip
@@ -131,20 +133,20 @@ class Scene:
         rows, cols = self.area.window.shape
         size = f"{rows:,} x {cols:,} cells"
         if self.options.get("mesh") and (
-            rows * cols > MOST_MESH_CELLS or rows * cols * bands > MOST_ON_MESH
+            rows * cols > MAX_MESH_CELLS or rows * cols * bands > MAX_ON_MESH
         ):
             raise TerradError(
                 f"{size} with {bands:,} bands are too many for mesh.nc, whose limits are "
-                f"{MOST_MESH_CELLS:,} cells and {MOST_ON_MESH:,} values: give --bounds"
+                f"{MAX_MESH_CELLS:,} cells and {MAX_ON_MESH:,} values: give --bounds"
             )
         if self.run.folder is not None:
             self.run.folder.require_space(rows * cols * all_bands * _DISK_BYTES, size)
-        elif rows * cols * all_bands > MOST_IN_MEMORY:
+        elif rows * cols * all_bands > MAX_IN_MEMORY:
             raise TerradError(f"{size} with {all_bands:,} bands do not fit in memory: give output=")
 
     def _compute(self, function: runners.Function, model: Model) -> Computed:
         report, options = self.run.report, self.options
-        windows = tile_windows(self.area.window, self.ground.grid, options.get("tile_size"))
+        windows = tile_windows(self.area.window, self.terrain.grid, options.get("tile_size"))
         report.settings.update(
             eps_height=self._tolerances[0],
             eps_albedo=self._tolerances[1],
@@ -155,7 +157,7 @@ class Scene:
         pieces = {
             Piece(window, groups.start * GROUP): groups
             for window in windows
-            if self.ground.has_land(window)
+            if self.terrain.has_land(window)
             for groups in stacks
         }
         waiting = {piece: groups for piece, groups in pieces.items() if not store.resume(piece)}
@@ -192,7 +194,7 @@ class Scene:
         faces = [found[piece] for piece in sorted(found)]  # Tiles finish in any order.
         if not store.bands and not faces:
             raise TerradError(
-                f"{self.ground.name} has no data within --bounds and --mask: widen them"
+                f"{self.terrain.name} has no data within --bounds and --mask: widen them"
             )
         report.results.update(tiles=len(pieces), resumed_tiles=resumed)
         return Computed(store, join(faces) if faces else None)
@@ -205,7 +207,7 @@ class Scene:
         given = [np.ma.asarray(v) for v in self.options.values() if hasattr(v, "__array__")]
         arrays: list[Array] = [array for array in given if array.dtype.kind in "biuf"]
         arrays += [self.dem.elevation] if isinstance(self.dem, Dem) else []
-        grid = self.ground.grid
+        grid = self.terrain.grid
         cells = (tuple(grid.transform), grid.crs.srs, grid.shape, self.area.window)
         described = repr((__version__, settings, model.layers, cells))
         digest = fingerprint(report.inputs, described, [*arrays, model.steps.times.astype(int)])
@@ -217,7 +219,7 @@ class Scene:
     @property
     def _tolerances(self) -> tuple[float, float]:
         height, albedo = self.options.get("eps_height"), self.options.get("eps_albedo")
-        default = float(f"{_HEIGHT_TOLERANCE * self.ground.grid.cell_size:.3g}")
+        default = float(f"{_HEIGHT_TOLERANCE * self.terrain.grid.cell_size:.3g}")
         return (
             default if height is None else height,
             _ALBEDO_TOLERANCE if albedo is None else albedo,
@@ -225,14 +227,14 @@ class Scene:
 
     def _tile(self, window: Window) -> Tile | None:
         """Read a tile; None if it has no cell to compute."""
-        ground = self.ground
+        terrain = self.terrain
         wanted = np.ones(window.shape, bool)
         if self.area.mask is not None:
-            wanted &= self.area.mask(ground.grid.part(window))
+            wanted &= self.area.mask(terrain.grid.part(window))
             if not wanted.any():
                 return None
-        near = mesh_window(window.grown(REACH + 2).clipped(ground.extent))
-        fields = ground.heights(near)[None]
+        near = mesh_window(window.grown(REACH + 2).clipped(terrain.extent))
+        fields = terrain.heights(near)[None]
         heights = fields[0][window.within(near)]
         wanted &= np.isfinite(heights)
         if not wanted.any():
@@ -240,12 +242,12 @@ class Scene:
         if self.albedo.raster is not None:
             needed = np.zeros(near.shape, bool)
             needed[window.within(near)] = wanted
-            fields = np.concatenate([fields, self.albedo.on(ground.grid.part(near), needed)])
+            fields = np.concatenate([fields, self.albedo.on(terrain.grid.part(near), needed)])
         height, albedo = self._tolerances
         tolerances = np.array([height, *[albedo] * (len(fields) - 1)])
-        far = ground.far_levels(window, float(heights[wanted].min()))
-        beyond = ground.beyond(near) if np.isnan(fields[0]).any() else None
-        return Tile(window, wanted, near, fields, tolerances, beyond, far, ground.extent)
+        far = terrain.far_levels(window, float(heights[wanted].min()))
+        beyond = terrain.beyond(near) if np.isnan(fields[0]).any() else None
+        return Tile(window, wanted, near, fields, tolerances, beyond, far, terrain.extent)
 
 
 def open_scene(
@@ -259,18 +261,18 @@ def open_scene(
     """Resolve `terrad.options.groups.RasterOptions`. ``surface`` is the job's default."""
     report = run.report
     receiving = resolve_surface(options, surface, report)
-    ground = open_ground(dem, options, report)
-    area = resolve_area(options, ground.grid, report)
-    bounds = ground.grid.lonlat_bounds(area.window)
-    setting = resolve_setting(options, bounds, ground, report, span, part_days)
-    albedo = resolve_albedo(options, setting.sky.albedo, ground.grid, report)
-    return Scene(run, options, dem, ground, area, setting, receiving, albedo)
+    terrain = open_terrain(dem, options, report)
+    area = resolve_area(options, terrain.grid, report)
+    bounds = terrain.grid.lonlat_bounds(area.window)
+    conditions = resolve_setting(options, bounds, terrain, report, span, part_days)
+    albedo = resolve_albedo(options, conditions.sky.albedo, terrain.grid, report)
+    return Scene(run, options, dem, terrain, area, conditions, receiving, albedo)
 
 
 def _check_bands(count: int) -> None:
-    if count > MOST_BANDS:
+    if count > MAX_BANDS:
         raise TerradError(
-            f"the result would have {count:,} bands and the limit is {MOST_BANDS:,}: "
+            f"the result would have {count:,} bands and the limit is {MAX_BANDS:,}: "
             "ask for a shorter period, or longer steps"
         )
 

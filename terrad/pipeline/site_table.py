@@ -59,7 +59,7 @@ def site_table(
     )
     columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
     if year.whole:
-        if parcels and (spread := scene.setting.sky.spread(place)) is not None:
+        if parcels and (spread := scene.conditions.sky.spread(place)) is not None:
             columns["p90_energy_mwh"] = scores.p90(capacity * specific, spread)
         columns["worst_month"] = np.array(months, object)[monthly.argmin(axis=1)]
         columns["worst_month_yield"] = monthly.min(axis=1)
@@ -101,8 +101,8 @@ def tell_findings(table: dict[str, Array], scene: Scene, screening: Screening, u
         report.note(f"No site qualifies. {screening.account()}")
         return
     report.tell(f"{screening.account()}\n{_summary(table, unit)}")
-    ground = scene.ground
-    if np.ptp(ground.height_range) == 0:
+    terrain = scene.terrain
+    if np.ptp(terrain.height_range) == 0:
         return
     if level := _ranks(table["slope"] < _LAKE):
         report.note(
@@ -110,13 +110,13 @@ def tell_findings(table: dict[str, Array], scene: Scene, screening: Screening, u
             "rule out water with --exclude or --land-cover."
         )
     # The sun comes from east, west and the equator's side, but hardly from the pole's.
-    row, col = ground.grid.locate(table["lon"], table["lat"])
-    bearings = np.radians([90, 180 if ground.grid.centre[1] > 0 else 0, 270])
-    down, across = _EDGE * ray_steps(ground.grid.frame(*ground.grid.window.centre), bearings)
+    row, col = terrain.grid.locate(table["lon"], table["lat"])
+    bearings = np.radians([90, 180 if terrain.grid.centre[1] > 0 else 0, 270])
+    down, across = _EDGE * ray_steps(terrain.grid.frame(*terrain.grid.window.centre), bearings)
     rows, cols, (top, bottom, left, right) = (
         row[:, None] + down,
         col[:, None] + across,
-        ground.extent,
+        terrain.extent,
     )
     beyond = (rows < top) | (rows > bottom) | (cols < left) | (cols > right)
     if near := _ranks(beyond.any(axis=1)):

@@ -25,7 +25,7 @@ from terrad.solar.transposition import Components
 
 #: One series serves a stretch of at most this many metres, with at most this many each way.
 _SERIES_METRES = 100_000.0
-_MOST_SERIES = 5
+_MAX_SERIES = 5
 #: A sky source of more days than this is averaged unless a period is asked for.
 _TWO_YEARS = 729
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
@@ -75,25 +75,25 @@ class Year:
 
 def choose_year(scene: Scene) -> tuple[Scene, Year]:
     """The year to rank by. A plant outlives any one year, so a long record gives its mean."""
-    setting, report = scene.setting, scene.run.report
-    typical, span = bool(scene.options.get("typical_year")), setting.sky.span
-    if setting.days is None and span and (span[1] - span[0]) / HOUR / 24 > _TWO_YEARS:
+    conditions, report = scene.conditions, scene.run.report
+    typical, span = bool(scene.options.get("typical_year")), conditions.sky.span
+    if conditions.days is None and span and (span[1] - span[0]) / HOUR / 24 > _TWO_YEARS:
         with suppress(TerradError), report.timed("sky"):  # Refused if it lacks a calendar month.
-            setting, typical = replace(setting, sky=setting.sky.typical_year()), True
-            report.settings.update(typical_year=True, sky=setting.sky.name)
+            conditions, typical = replace(conditions, sky=conditions.sky.typical_year()), True
+            report.settings.update(typical_year=True, sky=conditions.sky.name)
             report.note("Yields are those of the sky source's typical year; --year picks one.")
-    year = Year.of(setting.periods("month"), typical)
+    year = Year.of(conditions.periods("month"), typical)
     if not year.whole:
         report.note(
             f"The run covers {year.timeline.title}, less than a year: yields, best tilts and "
             "ranks hold for that time only, and there are no annual figures."
         )
-    if setting.sky.is_cloudless:
+    if conditions.sky.is_cloudless:
         report.note(
             "The sky is cloudless, so yields are upper bounds: "
             "give --climate, --stations or --weather for real ones."
         )
-    return replace(scene, setting=setting), year
+    return replace(scene, conditions=conditions), year
 
 
 @dataclass(frozen=True)
@@ -131,27 +131,27 @@ def _shares(values: Array, nodes: Array) -> list[Array]:
 
 def yield_layers(scene: Scene, year: Year) -> Derive:
     """What makes ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%] on a tile."""
-    options, setting, report = scene.options, scene.setting, scene.run.report
+    options, conditions, report = scene.options, scene.conditions, scene.run.report
     system = System.of(options)
     report.settings.update(vars(system), gcr=scene.surface.gcr)
-    west, south, east, north = setting.region.bounds
+    west, south, east, north = conditions.request.bounds
     extent = max(np.multiply(scene.grid.shape, scene.grid.spacing))
-    count = min(int(np.ceil(extent / _SERIES_METRES)), _MOST_SERIES)
+    count = min(int(np.ceil(extent / _SERIES_METRES)), _MAX_SERIES)
     middles = (np.arange(count) + 0.5) / count
     lons, lats = west + middles * (east - west), south + middles * (north - south)
     steps = Steps.between(year.periods.edges, STEP_MINUTES)
     series = []
     for lon, lat in product(lons, lats):
-        height = np.nan_to_num(scene.ground.elevation(lon, lat), nan=scene.ground.height_range[0])
+        height = np.nan_to_num(scene.terrain.elevation(lon, lat), nan=scene.terrain.height_range[0])
         place = Place(float(lon), float(lat), float(np.ravel(height)[0]))
         air = _air(scene, steps, place)
-        clear = setting.atmosphere.clear_sky(steps, place)
-        sky = setting.sky
+        clear = conditions.atmosphere.clear_sky(steps, place)
+        sky = conditions.sky
         real = never_dark(sky.series(clear), clear)
-        light = sky_light(clear, real, setting.transposition, sky.split)
+        light = sky_light(clear, real, conditions.transposition, sky.split)
         series.append(Performance.simulate(clear, light, air, scene.surface, system))
     needs = (*Components._fields, *_OPEN, *Panels._fields, "lon", "lat")
-    if not setting.sky.is_cloudless:
+    if not conditions.sky.is_cloudless:
         needs += ("probed",)
     probe = partial(sky_traits, scene.surface)
     return Derive(needs, _Yield(lons, lats, series, year.weights), probe)
@@ -160,7 +160,7 @@ def yield_layers(scene: Scene, year: Year) -> Derive:
 def _air(scene: Scene, steps: Steps, place: Place) -> Air:
     """The user's air temperature, else the sky source's, else a standard one."""
     report = scene.run.report
-    air = scene.setting.sky.air(steps, place)
+    air = scene.conditions.sky.air(steps, place)
     given, height = (scene.options.get(name) for name in ("temp_air", "temp_air_elevation"))
     if given is None:
         refuse_without("temp_air", scene.options, "temp_air_elevation")

@@ -23,9 +23,9 @@ from terrad.plot import common as house
 from terrad.solar.periods import to_local
 
 _FORECAST, _INDEX, _CLEAR = house.COLOURS[:3]
-_MOST_PANELS = 100
+_MAX_PANELS = 100
 #: Letters are the slowest thing to draw, so more panels than this carry only their names.
-_MOST_WITH_FIGURES = 30
+_MAX_WITH_FIGURES = 30
 #: The top of the scale of the clear-sky index, and of a plant's power over its peak power.
 _TOP = 1.25
 # Lengths are inches.
@@ -71,9 +71,9 @@ def forecast_figure(
     ``hours`` is the time that each step stands for.
     """
     plants = list(curves[1:]) if len(curves) > 2 else []
-    heading = "Each plant" if len(plants) <= _MOST_PANELS else f"The {_MOST_PANELS} largest plants"
-    if len(plants) > _MOST_PANELS:
-        plants = sorted(plants, key=lambda plant: -(plant.peak or 0))[:_MOST_PANELS]
+    heading = "Each plant" if len(plants) <= _MAX_PANELS else f"The {_MAX_PANELS} largest plants"
+    if len(plants) > _MAX_PANELS:
+        plants = sorted(plants, key=lambda plant: -(plant.peak or 0))[:_MAX_PANELS]
     columns = min(len(plants), 3 if len(plants) <= 12 else 5)
     below = 0.45 + math.ceil(len(plants) / columns) * 3.6 / max(columns, 3) if plants else 0
     figure = house.new_figure(
@@ -219,7 +219,7 @@ def _panels(axes: Axes, times: Times, hours: Array, plants: Sequence[Curves], co
         areas.append(np.concatenate([floors[-1][:1], lines[_FORECAST][-1], floors[-1][1:]]))
         room = 120 // max(columns, 3) - 8
         name = plant.name if len(plant.name) <= room else plant.name[: room - 1] + "…"
-        if len(plants) <= _MOST_WITH_FIGURES:
+        if len(plants) <= _MAX_WITH_FIGURES:
             name += f" · {peak:,.6g} kWp · {plant.forecast @ hours:,.0f} kWh"
         axes.text(
             column,

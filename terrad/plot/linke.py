@@ -12,7 +12,7 @@ from terrad.sky.linke_fit import Retrieval
 from terrad.solar.periods import solar_days
 from terrad.solar.turbidity import CLEAR_RANGE, MonthlyTurbidity
 
-_MOST_POINTS = 4000
+_MAX_POINTS = 4000
 _LINKE = "Linke turbidity (ESRA convention)"
 _TIME = "solar time [h]"
 
@@ -54,7 +54,7 @@ def _draw_course(axes: Axes, retrievals: list[Retrieval], table: MonthlyTurbidit
     )
     cloudy = ~clear & (linke < CLEAR_RANGE[1])
     for chosen, colour, label in ((cloudy, RULE, "left out"), (clear, COLOURS[1], "clear")):
-        shown = np.random.default_rng(0).permutation(np.flatnonzero(chosen))[:_MOST_POINTS]
+        shown = np.random.default_rng(0).permutation(np.flatnonzero(chosen))[:_MAX_POINTS]
         axes.plot(time[shown], linke[shown], ".", markersize=2.5, color=colour, label=label)
     for count, i in enumerate(np.unique(month[clear])):
         hours = time[clear & (month == i)]

@@ -27,8 +27,8 @@ from terrad.terrain.horizon import Horizon
 
 _LAYER_COLOURS = {"beam": COLOURS[2], "diffuse": COLOURS[1], "reflected": COLOURS[3]}
 #: Hours and minutes are drawn as curves up to this many days, and then as a day per column.
-_MOST_DAYS_AS_CURVES = 14
-_MOST_PERIODS_AS_BARS = 70
+_MAX_DAYS_AS_CURVES = 14
+_MAX_PERIODS_AS_BARS = 70
 #: Days of the year near the 21st, from December to June. The other months repeat their paths.
 _PATH_DAYS = {355: "21 Dec", 21: "", 51: "", 81: "equinox", 111: "", 141: "", 172: "21 Jun"}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -46,7 +46,7 @@ def point_figure(
     """``sums`` [kWh/m²] has a value per period; ``yields`` one per mounting, horizontal first."""
     figure = new_figure(title, subtitle, size=(11, 7.6), arrange=False)
     clock = periods.edges + utc_offsets(periods.edges, periods.zone)
-    if periods.by in ("minute", "hour") and periods.days > _MOST_DAYS_AS_CURVES:
+    if periods.by in ("minute", "hour") and periods.days > _MAX_DAYS_AS_CURVES:
         _draw_days(figure, periods, clock, sums.total)
     else:
         _draw_series(figure.add_axes((0.065, 0.555, 0.905, 0.285)), periods, clock, sums)
@@ -73,7 +73,7 @@ def _draw_series(axes: Axes, periods: Periods, clock: Array, sums: Components) -
     tops = np.cumsum(layers, axis=0)
     for (name, colour), top, layer in zip(_LAYER_COLOURS.items(), tops, layers, strict=True):
         style: dict[str, Any] = {"color": colour, "label": name, "linewidth": 0}
-        if not fine and len(periods) <= _MOST_PERIODS_AS_BARS:
+        if not fine and len(periods) <= _MAX_PERIODS_AS_BARS:
             middles, widths = (edges[:-1] + edges[1:]) / 2, 0.85 * np.diff(edges)
             axes.bar(middles, layer, widths, top - layer, **style)
         else:

@@ -21,7 +21,7 @@ from terrad.sky.stations.cross_validation import Trial
 
 #: Stations are all named up to this many; beyond it only the suspects are.
 _NAMED = 20
-_MOST_POINTS = 20_000
+_MAX_POINTS = 20_000
 
 
 def validation_figure(
@@ -73,7 +73,7 @@ def _draw_map(figure: Figure, axes: Axes, stations: Mapping[str, Any]) -> None:
 def _draw_days(axes: Axes, trial: Trial) -> None:
     style_chart(axes, "Station-days", "measured, kWh/m²", "estimated, kWh/m²")
     known = np.flatnonzero(np.isfinite(trial.errors))
-    known = np.random.default_rng(0).choice(known, min(len(known), _MOST_POINTS), replace=False)
+    known = np.random.default_rng(0).choice(known, min(len(known), _MAX_POINTS), replace=False)
     measured, estimated = (part.ravel()[known] for part in trial)
     top = 1.05 * max(measured.max(initial=0.1), estimated.max(initial=0.1))
     opacity = float(np.clip(25 / np.sqrt(len(known) + 1), 0.1, 0.8))

@@ -27,7 +27,7 @@ LIMITS = {
     "gamma_pdc": (-1, 0, " per cent per kelvin, such as -0.37, and not a fraction"),
     "dc_ac_ratio": (0.5, 3, ", such as 1.2"),
 }
-_LEAST_PERCENT = {"losses": 0.5, "gamma_pdc": 0.02}
+_MIN_PERCENT = {"losses": 0.5, "gamma_pdc": 0.02}
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class System:
 
 def is_fraction(name: str, value: Values) -> Values:
     """Whether a figure in per cent is so small that it must be meant as a fraction."""
-    return (value != 0) & (abs(value) < _LEAST_PERCENT.get(name, 0))
+    return (value != 0) & (abs(value) < _MIN_PERCENT.get(name, 0))
 
 
 def ac_power(poa: Components, cos_aoi: Values, air: Air, system: System) -> Array:

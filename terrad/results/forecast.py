@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _DECIMALS = {"ac_power": 3, "clear_ac_power": 3, "kc": 4, "lighting": 3}
 #: The cells along the longer side of a map in a picture.
 _SIDE = 640
-_MOST_FRAMES = 300
+_MAX_FRAMES = 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,11 +111,11 @@ class Forecast:
             )
             *each, total = (Curves(*row) for row in rows)
             return [total._replace(name="All plants" if len(each) > 1 else each[0].name), *each]
-        setting = self._scene.setting
-        lon, lat = setting.region.centre
-        height = np.nan_to_num(self._scene.ground.elevation(lon, lat))
-        clear = setting.atmosphere.clear_sky(Steps.moments(self.times), Place(lon, lat, height))
-        real, cloudless = setting.sky.series(clear).total, clear.horizontal.total
+        conditions = self._scene.conditions
+        lon, lat = conditions.request.centre
+        height = np.nan_to_num(self._scene.terrain.elevation(lon, lat))
+        clear = conditions.atmosphere.clear_sky(Steps.moments(self.times), Place(lon, lat, height))
+        real, cloudless = conditions.sky.series(clear).total, clear.horizontal.total
         index = real / np.where(cloudless > 0, cloudless, np.nan)
         return [Curves("Open level ground at the centre", real, cloudless, index, None)]
 
@@ -127,7 +127,7 @@ class Forecast:
         from terrad.plot.forecast import Relief
 
         scene, grid = self._scene, self._scene.grid
-        heights = self._thinned(lambda w: scene.ground.heights(w.moved(scene.area.window)))
+        heights = self._thinned(lambda w: scene.terrain.heights(w.moved(scene.area.window)))
         step = thinning(grid, _SIDE)
         places = np.reshape([(plant.lon, plant.lat) for plant in self._plants], (-1, 2))
         transform = grid.part(grid.window.coarsened(step), step).transform
@@ -140,7 +140,7 @@ class Forecast:
         picture = None
         if band is not None:
             picture = self._relief, shown, self._thinned(lambda window: band(shown, window))
-        caption = self._scene.setting.sky.name if band is None else self._scene.caption
+        caption = self._scene.conditions.sky.name if band is None else self._scene.caption
         return forecast_figure(
             self._title, caption, self.times, self._zone, self._hours, self._curves, picture
         )
@@ -150,7 +150,7 @@ class Forecast:
 
         steps = np.flatnonzero(self._curves[0].clear > 0)
         steps = steps if len(steps) else np.zeros(1, int)
-        if (stride := -(-len(steps) // _MOST_FRAMES)) > 1:
+        if (stride := -(-len(steps) // _MAX_FRAMES)) > 1:
             self._scene.run.report.note(f"The animation shows one daylight step in {stride}.")
         frames = {int(step): self._thinned(partial(band, step)) for step in steps[::stride]}
         title, caption = self._title, self._scene.caption

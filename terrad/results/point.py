@@ -12,7 +12,7 @@ from terrad.io.horizon import write_horizon
 from terrad.io.output.csv import write_csv
 from terrad.io.output.series import write_series
 from terrad.pipeline.run import Run
-from terrad.sky.point import Spot
+from terrad.sky.point import PointModel
 from terrad.solar.periods import HOUR, Periods, Steps
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
@@ -37,7 +37,7 @@ class PointSeries:
         The content of ``run.json``.
     """
 
-    _spot: Spot
+    _spot: PointModel
     _periods: Periods
     _surface: Surface
     _sums: Components

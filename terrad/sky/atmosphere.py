@@ -14,7 +14,7 @@ from terrad.solar.split import ClearHours
 #: The Linke turbidities that a user may give.
 LINKE_RANGE = (0.5, 15.0)
 #: Fits of turbidity against time fall below anything physical in the afternoon.
-_LEAST_TURBIDITY = 1 / AIR_MASS_2
+_MIN_TURBIDITY = 1 / AIR_MASS_2
 
 
 class Place(NamedTuple):
@@ -71,7 +71,7 @@ class ClearSky:
     @property
     def ghi_extra(self) -> Array:
         """Horizontal irradiance above the atmosphere [W/m²]."""
-        return self.steps.extra * np.maximum(self.sun.up, 0)
+        return self.steps.dni_extra * np.maximum(self.sun.up, 0)
 
     def take(self, index: Array) -> "ClearSky":
         """Some of the steps."""
@@ -102,15 +102,15 @@ class Atmosphere:
         elevation = np.asarray(place.elevation, np.float32)
         beam, diffuse = np.zeros((2, *elevation.shape[:-1], len(sun.up)), np.float32)
         if len(day):
-            up, extra = sun.up[day], steps.extra[day]
-            altitude = np.arcsin(np.minimum(up, 1))
+            up, dni_extra = sun.up[day], steps.dni_extra[day]
+            solar_elevation = np.arcsin(np.minimum(up, 1))
             month = month_index(steps.times[day], lon)
             linke = beam_linke = self.turbidity.monthly(lon, lat).astype(np.float32)[month]
             if self.daily_course is not None:
                 beam_linke = _course(self.daily_course[month], steps.solar_time(lon)[day])
             model = MODELS[self.model]
-            beam[..., day] = model.dni(altitude, elevation, beam_linke, extra) * up
-            diffuse[..., day] = model.dhi(altitude, elevation, linke, extra)
+            beam[..., day] = model.dni(solar_elevation, elevation, beam_linke, dni_extra) * up
+            diffuse[..., day] = model.dhi(solar_elevation, elevation, linke, dni_extra)
         return ClearSky(steps, place, sun, Horizontal(beam, diffuse))
 
     def clear_hours(self, steps: Steps, places: Place) -> ClearHours:
@@ -127,4 +127,4 @@ class Atmosphere:
 
 def _course(fit: Array, solar_time: Array) -> Array:
     fitted = fit[:, 0] * np.log(np.maximum(solar_time, 0.01)) + fit[:, 1]
-    return np.maximum(fitted, _LEAST_TURBIDITY)
+    return np.maximum(fitted, _MIN_TURBIDITY)

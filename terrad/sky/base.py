@@ -14,7 +14,7 @@ from terrad.terrain.horizon import Horizon
 #: Cooling of the air with height [K/m], in the standard atmosphere.
 LAPSE_RATE = 0.0065
 #: The whole years that a year-to-year spread needs.
-FEWEST_YEARS = 3
+MIN_YEARS = 3
 #: Perez's sky does best on hours, and Muneer's on days, whose cloud is spread evenly over them.
 HOURLY_TRANSPOSITION = "perez"
 _TRACE = 0.01
@@ -110,6 +110,6 @@ def sky_light(clear: ClearSky, real: Horizontal, model: str, split: bool = True)
     shape = real if split else clear.horizontal
     dni = shape.beam / np.maximum(clear.sun.up, 1e-9)
     if model == "perez":
-        shares = perez_coefficients(clear.sun.up, dni, shape.diffuse, clear.steps.extra)
+        shares = perez_coefficients(clear.sun.up, dni, shape.diffuse, clear.steps.dni_extra)
         return light(model, clear.sun, *real, *shares)
-    return light(model, clear.sun, *real, np.clip(dni / clear.steps.extra, 0, 1))
+    return light(model, clear.sun, *real, np.clip(dni / clear.steps.dni_extra, 0, 1))

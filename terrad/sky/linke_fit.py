@@ -6,7 +6,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.sky.atmosphere import Atmosphere
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.records import StationRecord
 from terrad.solar.clearsky import MODELS
 from terrad.solar.periods import SECOND, Steps, month_index
 from terrad.solar.turbidity import linke_from_beam, pick_clear
@@ -34,7 +34,7 @@ class Retrieval(NamedTuple):
     clear : whether the sky was cloudless.
     """
 
-    record: Record
+    record: StationRecord
     measured: Irradiance
     month: Array
     solar_time: Array
@@ -50,30 +50,32 @@ class Retrieval(NamedTuple):
         return Irradiance(_normal_beam(self.record, dni, beam, up), dhi, beam + dhi)
 
 
-def has_beam(record: Record) -> bool:
+def has_beam(record: StationRecord) -> bool:
     """Whether a record gives the beam, in steps of an hour or less."""
     measured = record.values.keys()
     quantities = bool(measured & {"dni", "beam"}) or measured >= {"ghi", "dhi"}
     return quantities and not record.daily and np.median(record.intervals.hours) <= 1
 
 
-def retrieve(record: Record, model: str) -> Retrieval | None:
+def retrieve(record: StationRecord, model: str) -> Retrieval | None:
     """The turbidity of each record; None if all are at night.
 
     It comes from the normal beam where that was measured, and else from the horizontal one.
     """
     lon, lat, elevation = record.place
-    record = record.take(record.intervals.above_atmosphere(lon, lat) > 0)
+    record = record.take(record.intervals.ghi_extra(lon, lat) > 0)
     if not len(record):
         return None
     steps, middles = _steps(record), Steps.moments(record.intervals.middles)
-    altitude = steps.ephemeris.seen_from(lon, lat).altitude.reshape(len(record), -1).astype(float)
-    up, extra = np.sin(altitude), record.intervals.extra
+    solar_elevation = (
+        steps.ephemeris.seen_from(lon, lat).altitude.reshape(len(record), -1).astype(float)
+    )
+    up, dni_extra = np.sin(solar_elevation), record.intervals.dni_extra
     normal = np.isfinite(record.get("dni"))
     horizontal = record.horizontal_beam()
     beam = np.where(normal, record.get("dni"), horizontal)
-    above = extra[:, None] * np.where(normal[:, None], 1, up)
-    linke = linke_from_beam(MODELS[model], beam, altitude, elevation, above)
+    above = dni_extra[:, None] * np.where(normal[:, None], 1, up)
+    linke = linke_from_beam(MODELS[model], beam, solar_elevation, elevation, above)
 
     ghi, dhi = record.get("ghi"), record.get("dhi")
     measured = Irradiance(
@@ -82,7 +84,9 @@ def retrieve(record: Record, model: str) -> Retrieval | None:
         np.where(np.isnan(ghi), dhi + horizontal, ghi),
     )
     hours = (middles.times - middles.times[0]) / SECOND / 3600
-    clear = pick_clear(hours, linke, measured.dni, measured.dhi, altitude.mean(axis=1), extra)
+    clear = pick_clear(
+        hours, linke, measured.dni, measured.dhi, solar_elevation.mean(axis=1), dni_extra
+    )
     month = month_index(middles.times, lon)
     return Retrieval(record, measured, month, middles.solar_time(lon), linke, clear)
 
@@ -104,12 +108,12 @@ def clear_sky_errors(
     return errors
 
 
-def _normal_beam(record: Record, dni: Array, horizontal: Array, up: Array) -> Array:
+def _normal_beam(record: StationRecord, dni: Array, horizontal: Array, up: Array) -> Array:
     """``dni`` where the record has it; elsewhere the horizontal beam over the sun's mean sine."""
     return np.where(np.isfinite(record.get("dni")), dni, horizontal / np.maximum(up, 0.01))
 
 
-def _steps(record: Record) -> Steps:
+def _steps(record: StationRecord) -> Steps:
     """The same number of steps through each record, whose sum is the record's mean."""
     intervals = record.intervals
     count = int(np.ceil(np.median(intervals.hours) / _SAMPLING))

@@ -19,7 +19,7 @@ _SEARCH_STEPS = 60_000
 
 
 @dataclass(frozen=True)
-class Spot:
+class PointModel:
     """A place under a sky."""
 
     place: Place

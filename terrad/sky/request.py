@@ -9,11 +9,11 @@ from terrad.sky.atmosphere import Atmosphere
 from terrad.solar.periods import Span
 
 if TYPE_CHECKING:
-    from terrad.terrain.pyramid import DemGround
+    from terrad.terrain.pyramid import Terrain
 
 
 @dataclass(frozen=True)
-class Region:
+class SkyRequest:
     """Where and when a sky is wanted.
 
     Attributes
@@ -30,7 +30,7 @@ class Region:
     zone: tzinfo
     span: Span | None
     atmosphere: Atmosphere
-    ground: "DemGround | None"
+    terrain: "Terrain | None"
     report: Report
     part_days: bool = False
 

@@ -13,7 +13,7 @@ from terrad.terrain.relief import Level
 
 if TYPE_CHECKING:
     from terrad.sky.outlook import Outlook
-    from terrad.terrain.pyramid import DemGround
+    from terrad.terrain.pyramid import Terrain
 
 
 #: More places than this have their terrain in less detail.
@@ -24,7 +24,7 @@ _FEW = 8
 class Viewpoints:
     """A DEM, if there is one, with its albedo, for ``count`` places."""
 
-    ground: "DemGround | None"
+    terrain: "Terrain | None"
     albedo: Albedo
     effects: TerrainEffects
     count: int = 1
@@ -32,34 +32,34 @@ class Viewpoints:
     def at(self, lon: float, lat: float, height: float, horizon: Horizon | None) -> Surroundings:
         """Around a place [deg] with that horizon, ``height`` metres above the ground."""
         outlook = None
-        if self.ground and self.effects.reflection == "terrain":
-            outlook = self._outlook(self.ground, lon, lat, height)
+        if self.terrain and self.effects.reflection == "terrain":
+            outlook = self._outlook(self.terrain, lon, lat, height)
         return Surroundings(self.albedo.at(lon, lat), horizon, self.effects, outlook)
 
-    def _outlook(self, ground: "DemGround", lon: float, lat: float, height: float) -> "Outlook":
+    def _outlook(self, terrain: "Terrain", lon: float, lat: float, height: float) -> "Outlook":
         from terrad.sky.outlook import Outlook
         from terrad.terrain.facets import Landscape
         from terrad.terrain.pyramid import nearest_cell
 
-        row, col = ground.grid.locate(lon, lat)
-        cell = nearest_cell(lon, lat, ground.grid)
-        near = ground.level(cell, 1)
+        row, col = terrain.grid.locate(lon, lat)
+        cell = nearest_cell(lon, lat, terrain.grid)
+        near = terrain.level(cell, 1)
         floor = float(near.at(np.array(row), np.array(col)))
         albedo = self.albedo.monthly
         if self.albedo.raster is not None:
-            albedo = self.albedo.on(ground.grid.part(near.window), False)
+            albedo = self.albedo.on(terrain.grid.part(near.window), False)
         landscape = Landscape.of(
             cell,
-            ground.extent,
-            ground.grid.frame(row, col),
-            [near, *ground.far_levels(cell, floor)],
+            terrain.extent,
+            terrain.grid.frame(row, col),
+            [near, *terrain.far_levels(cell, floor)],
             albedo,
             self._far_albedo,
         )
         eye = row, col, floor + height
-        normal = ground.normal(lon, lat)
+        normal = terrain.normal(lon, lat)
         return Outlook(landscape, eye, normal, self.effects.shadows, self.count > _FEW)
 
     @cached_property
     def _far_albedo(self) -> list[Level]:
-        return self.albedo.coarse_levels(self.ground) if self.ground else []
+        return self.albedo.coarse_levels(self.terrain) if self.terrain else []

@@ -21,14 +21,16 @@ def pressure_ratio(elevation: Values) -> Values:
     return np.exp(-elevation / 8434.5)
 
 
-def relative_air_mass(altitude: Values) -> Values:
+def relative_air_mass(solar_elevation: Values) -> Values:
     """Air mass at sea level (Kasten and Young 1989)."""
-    return 1 / (np.sin(altitude) + 0.50572 * (altitude * _DEGREES + 6.07995) ** -1.6364)
+    return 1 / (
+        np.sin(solar_elevation) + 0.50572 * (solar_elevation * _DEGREES + 6.07995) ** -1.6364
+    )
 
 
-def kasten_depth(altitude: Values, elevation: Values) -> Values:
+def kasten_depth(solar_elevation: Values, elevation: Values) -> Values:
     """Optical depth of a clean, dry atmosphere along the refracted ray (Kasten 1996)."""
-    h = np.maximum(altitude, 0)
+    h = np.maximum(solar_elevation, 0)
     refraction = 0.061359 * (0.1594 + h * (1.123 + 0.065656 * h))
     refraction /= 1 + h * (28.9344 + 277.3971 * h)
     m = pressure_ratio(elevation) * relative_air_mass(h + refraction)
@@ -36,9 +38,9 @@ def kasten_depth(altitude: Values, elevation: Values) -> Values:
     return m / np.where(m <= 20, quartic, _low_sun(m))
 
 
-def remund_depth(altitude: Values, elevation: Values) -> Values:
+def remund_depth(solar_elevation: Values, elevation: Values) -> Values:
     """The same depth with the pressure correction of Remund et al. (2003), unrefracted."""
-    m0 = relative_air_mass(np.maximum(altitude, 0))
+    m0 = relative_air_mass(np.maximum(solar_elevation, 0))
     pressure = pressure_ratio(elevation)
     at_three_quarters = 1.248174 + m0 * (-0.011997 + 0.000370 * m0)
     at_half = 1.68219 + m0 * (-0.03059 + 0.000890 * m0)
@@ -56,15 +58,15 @@ def _low_sun(air_mass: Values) -> Values:
     return 10.4 + 0.718 * air_mass
 
 
-def diffuse_horizontal(altitude: Values, turbidity: Values, extra: Values) -> Values:
+def diffuse_horizontal(solar_elevation: Values, turbidity: Values, dni_extra: Values) -> Values:
     """Clear-sky diffuse on the horizontal [W/m²] (Scharmer and Greif 2000)."""
     t = turbidity
     zenith_transmission = np.maximum(-0.015843 + t * (0.030543 + 0.0003797 * t), 1e-6)
     a0 = np.maximum(0.26463 + t * (-0.061581 + 0.0031408 * t), 0.0022 / zenith_transmission)
     a1 = 2.04020 + t * (0.018945 - 0.011161 * t)
     a2 = -1.3025 + t * (0.039231 + 0.0085079 * t)
-    s = np.sin(altitude)
-    return extra * zenith_transmission * (a0 + s * (a1 + s * a2)) * (altitude > 0)
+    s = np.sin(solar_elevation)
+    return dni_extra * zenith_transmission * (a0 + s * (a1 + s * a2)) * (solar_elevation > 0)
 
 
 class ClearSkyModel(NamedTuple):
@@ -79,14 +81,20 @@ class ClearSkyModel(NamedTuple):
     depth: Callable[[Values, Values], Values]
     diffuse_turbidity: Callable[[Values, Values], Values]
 
-    def dni(self, altitude: Values, elevation: Values, linke: Values, extra: Values) -> Values:
+    def dni(
+        self, solar_elevation: Values, elevation: Values, linke: Values, dni_extra: Values
+    ) -> Values:
         """Beam on a plane facing the sun [W/m²]."""
-        depth = self.depth(altitude, elevation)
-        return extra * (altitude > 0) * np.exp(-AIR_MASS_2 * linke * depth)
+        depth = self.depth(solar_elevation, elevation)
+        return dni_extra * (solar_elevation > 0) * np.exp(-AIR_MASS_2 * linke * depth)
 
-    def dhi(self, altitude: Values, elevation: Values, linke: Values, extra: Values) -> Values:
+    def dhi(
+        self, solar_elevation: Values, elevation: Values, linke: Values, dni_extra: Values
+    ) -> Values:
         """Diffuse on the horizontal [W/m²]."""
-        return diffuse_horizontal(altitude, self.diffuse_turbidity(linke, elevation), extra)
+        return diffuse_horizontal(
+            solar_elevation, self.diffuse_turbidity(linke, elevation), dni_extra
+        )
 
 
 MODELS = {

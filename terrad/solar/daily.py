@@ -99,8 +99,8 @@ def average_days(latitude: Values) -> Day:
 
 def average_day_extraterrestrial(latitude: Values) -> Array:
     """H0 [Wh/m²] on those days, with the simple eccentricity that goes with them."""
-    extra = SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * AVERAGE_DAYS / 365))
-    return extra * average_days(latitude).integral()
+    dni_extra = SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * AVERAGE_DAYS / 365))
+    return dni_extra * average_days(latitude).integral()
 
 
 def liu_jordan(day: Day, clearness: Values = None) -> Profile:

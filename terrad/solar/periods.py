@@ -123,7 +123,7 @@ class Steps:
         return Ephemeris(*(part.astype(np.float32) for part in ephemeris(self.times)))
 
     @cached_property
-    def extra(self) -> Array:
+    def dni_extra(self) -> Array:
         """Normal irradiance above the atmosphere [W/m²] at each step."""
         return extraterrestrial(np.arange(367)).astype(np.float32)[day_of_year(self.times)]
 
@@ -152,8 +152,8 @@ class Steps:
     def take(self, index: Array) -> "Steps":
         """Some of the steps, in the same periods."""
         some = Steps(self.times[index], self.hours[index], self.period[index], self.count)
-        if "extra" in vars(self):
-            vars(some)["extra"] = self.extra[index]
+        if "dni_extra" in vars(self):
+            vars(some)["dni_extra"] = self.dni_extra[index]
         return some
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from terrad.core.arrays import Values
 
 
-class Column(NamedTuple):
+class AirColumn(NamedTuple):
     """The air above a place, as the hybrid model describes it.
 
     Attributes
@@ -29,7 +29,7 @@ class Column(NamedTuple):
     @classmethod
     def at(
         cls, latitude: Values, elevation: Values, day: Values, dew_point: Values, pressure: Values
-    ) -> "Column":
+    ) -> "AirColumn":
         """From the day of the year, the dew point [°C] and the pressure ratio.
 
         The ozone formula is stated up to 60 degrees north. It is held beyond that, and mirrored
@@ -41,8 +41,8 @@ class Column(NamedTuple):
         return cls(pressure, turbidity, ozone, 10 ** (0.0312 * dew_point - 0.0963))
 
 
-def _air_mass(altitude: Values) -> Values:
-    h = np.maximum(altitude, 0)
+def _air_mass(solar_elevation: Values) -> Values:
+    h = np.maximum(solar_elevation, 0)
     return 1 / (np.sin(h) + 0.15 * (57.296 * h + 3.885) ** -1.253)
 
 
@@ -51,9 +51,9 @@ def _aerosol_depth(air_mass: Values, turbidity: Values) -> Values:
     return path * (0.6777 + path * (0.1464 - 0.00626 * path)) ** -1.3
 
 
-def hybrid_transmittance(altitude: Values, elevation: Values, air: Column) -> Values:
+def hybrid_transmittance(solar_elevation: Values, elevation: Values, air: AirColumn) -> Values:
     """The cloudless beam transmittance of Huang, Yang and Tamai (1999)."""
-    m = (1 - 0.0001 * elevation) * _air_mass(altitude)
+    m = (1 - 0.0001 * elevation) * _air_mass(solar_elevation)
     dry, ozone, wet = m * air.pressure, m * air.ozone, m * air.water
     depth = (
         0.008735 * dry * (0.5595 + dry * (0.01044 - 0.000129 * dry)) ** -4.08
@@ -72,9 +72,9 @@ def hybrid_factor(sunshine: Values) -> Values:
     return 0.28013 + sunshine * (1.3167 - 0.4915 * sunshine)
 
 
-def yang_koike_transmittance(altitude: Values, air: Column) -> Values:
+def yang_koike_transmittance(solar_elevation: Values, air: AirColumn) -> Values:
     """Cloudless global over the radiation above the atmosphere (Yang and Koike 2005)."""
-    m = _air_mass(altitude)
+    m = _air_mass(solar_elevation)
     dry = m * air.pressure
     wavelength = 0.547 + dry * (0.014 + dry * (-0.00038 + 4.6e-6 * dry))
     unscattered = np.exp(-0.008735 * dry * wavelength**-4.08 - _aerosol_depth(m, air.turbidity))

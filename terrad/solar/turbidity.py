@@ -38,7 +38,7 @@ class MonthlyTurbidity(NamedTuple):
 
 
 def linke_from_beam(
-    model: ClearSkyModel, beam: Array, altitude: Array, elevation: Values, extra: Array
+    model: ClearSkyModel, beam: Array, solar_elevation: Array, elevation: Values, dni_extra: Array
 ) -> Array:
     """The turbidity with which ``model`` gives each measured beam.
 
@@ -52,13 +52,13 @@ def linke_from_beam(
     -------
     Infinity where there is no beam; NaN for a gap, or if the sun gets lower than `LOWEST_SUN`.
     """
-    usable = (altitude.min(axis=1) >= LOWEST_SUN) & ~np.isnan(beam)
+    usable = (solar_elevation.min(axis=1) >= LOWEST_SUN) & ~np.isnan(beam)
     lit = usable & (beam > 1e-3)
-    depth = AIR_MASS_2 * model.depth(altitude[lit], elevation)
+    depth = AIR_MASS_2 * model.depth(solar_elevation[lit], elevation)
     # Newton's method on the logarithm. For a single moment its first step is exact.
     found = np.zeros(len(depth))
-    for _ in range(1 if altitude.shape[1] == 1 else 4):
-        modelled = extra[lit] * np.exp(-found[:, None] * depth)
+    for _ in range(1 if solar_elevation.shape[1] == 1 else 4):
+        modelled = dni_extra[lit] * np.exp(-found[:, None] * depth)
         slope = (modelled * depth).sum(axis=1) / modelled.sum(axis=1)
         found += np.log(modelled.mean(axis=1) / beam[lit]) / slope
     linke = np.where(usable, np.inf, np.nan)
@@ -67,7 +67,7 @@ def linke_from_beam(
 
 
 def pick_clear(
-    hours: Array, linke: Array, dni: Array, dhi: Array, altitude: Array, extra: Array
+    hours: Array, linke: Array, dni: Array, dhi: Array, solar_elevation: Array, dni_extra: Array
 ) -> Array:
     """Which records are cloudless: the sun shines, steadily, out of a sky that is not bright.
 
@@ -76,7 +76,7 @@ def pick_clear(
     normal irradiance above the atmosphere.
     """
     clear = (linke >= CLEAR_RANGE[0]) & (linke <= CLEAR_RANGE[1]) & (dni >= _SUNSHINE)
-    expected = diffuse_horizontal(altitude, np.clip(linke, *CLEAR_RANGE), extra)
+    expected = diffuse_horizontal(solar_elevation, np.clip(linke, *CLEAR_RANGE), dni_extra)
     clear &= ~(dhi > 1.3 * expected + 20)
     known = ~np.isnan(linke)
     clear[known] &= _steady(hours[known], np.minimum(linke[known], 1e3))

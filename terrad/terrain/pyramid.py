@@ -19,7 +19,7 @@ from terrad.terrain.grid import Grid, Window
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.relief import REACH, Level, ground_normal, halve, march_horizon, sight_distance
 
-MOST_CELLS = 20_000_000_000
+MAX_CELLS = 20_000_000_000
 #: The finest level of detail that is held in memory has at most this many cells.
 _OVERVIEW_CELLS = 8_000_000
 _SCAN_BLOCK = 2048
@@ -28,7 +28,7 @@ _DEAD_SEA = -450.0
 _EVEREST = 8900.0
 
 
-class DemGround:
+class Terrain:
     """Heights at any level of detail, read as they are needed.
 
     One pass over the cells in ``scope``, made on first use, keeps a coarse copy for far terrain.
@@ -219,8 +219,8 @@ class DemGround:
             heights[block.within(window)] = _coarsen(cells, step)
         if np.isnan(low):
             whole = window == self.grid.window.coarsened(step)
-            mend = ": check the file" if whole else " there: check --bounds, or --lon and --lat"
-            raise TerradError(f"{self.name} holds nothing but nodata{mend}")
+            advice = ": check the file" if whole else " there: check --bounds, or --lon and --lat"
+            raise TerradError(f"{self.name} holds nothing but nodata{advice}")
         if low < _DEAD_SEA and self._sea_level is None:
             self._report.note(
                 f"The DEM goes down to {low:.0f} m and is taken as dry land; "
@@ -251,9 +251,9 @@ def _coarsen(heights: Array, step: int) -> Array:
     return heights if step == 1 else _coarsen(halve(heights), step // 2)
 
 
-def open_ground(
+def open_terrain(
     dem: Any, options: Mapping[str, Any], report: Report, place: tuple[float, float] | None = None
-) -> DemGround:
+) -> Terrain:
     """The ground from a DEM and `terrad.options.groups.DemOptions`.
 
     Only what is within sight of ``place`` [deg] is surveyed, or else of the option ``bounds``.
@@ -266,11 +266,11 @@ def open_ground(
         window = scope = nearest_cell(*place, mosaic.grid)
     if window != mosaic.grid.window:
         scope = _within_sight(window, mosaic.grid).clipped(mosaic.grid.window)
-    if scope.size > MOST_CELLS:
+    if scope.size > MAX_CELLS:
         size = "{:,} x {:,} cells".format(*scope.shape)
         raise TerradError(
             f"{mosaic.name} has {size}{'' if scope == window else ' within sight'} "
-            f"and the limit is {MOST_CELLS:,}: "
+            f"and the limit is {MAX_CELLS:,}: "
             + ("give --bounds, or " if scope == window else "")
             + "cut out a part and give a coarse copy of the rest as --surroundings"
         )
@@ -284,7 +284,7 @@ def open_ground(
     if (around := options.get("surroundings")) is not None:
         surroundings = open_dem(around, "--surroundings", crs, None, report)
     report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=mosaic.z_unit)
-    return DemGround(mosaic, scope, surroundings, options.get("sea_level"), report)
+    return Terrain(mosaic, scope, surroundings, options.get("sea_level"), report)
 
 
 def crs_name(crs: CRS) -> str:

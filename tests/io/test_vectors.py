@@ -87,14 +87,14 @@ def test_refusals_name_the_file_and_the_mend(tmp_path, monkeypatch):
     write_shapes(tmp_path / "many.gpkg", [SQUARE] * 3, "EPSG:32632")
     (tmp_path / "table.csv").write_text("a,b\n1,2\n")
     monkeypatch.setattr(vectors, "MAX_FEATURES", 2)
-    for name, mend in {
+    for name, advice in {
         "absent.gpkg": "no such file",
         "metres.geojson": "true coordinate system",
         "alone.shp": ".shx",
         "many.gpkg": "limit",
         "table.csv": "no shapes",
     }.items():
-        with pytest.raises(TerradError, match=f"{name}.*{mend}"):
+        with pytest.raises(TerradError, match=f"{name}.*{advice}"):
             read_shapes(tmp_path / name, UTM, Report())
 
 

@@ -195,7 +195,7 @@ def test_a_model_of_other_days_is_refused(tmp_path):
 
 def test_a_date_that_cannot_be_is_refused(tmp_path):
     write_wrf(tmp_path / "w", hours("9020-06-01", 2), {"SWDOWN": 0})
-    with pytest.raises(TerradError, match="mend its times"):
+    with pytest.raises(TerradError, match="correct its times"):
         load(tmp_path)
 
 

@@ -177,7 +177,7 @@ def test_measured_clear_days_agree_with_pvlibs_reading(real_data, name, place):
     zenith = pvlib.solarposition.get_solarposition(dni.index, lat, lon)["apparent_zenith"]
     m = pvlib.atmosphere.get_relative_airmass(zenith) * np.exp(-elevation / 8434.5)
     depth = m / np.polyval([-0.00013, 0.0065, -0.1202, 1.7513, 6.6296], m)
-    extra = pvlib.irradiance.get_extra_radiation(dni.index, 1367)
-    linke = np.log(extra / dni[zenith < 85]) / (0.8662 * depth)
+    dni_extra = pvlib.irradiance.get_extra_radiation(dni.index, 1367)
+    linke = np.log(dni_extra / dni[zenith < 85]) / (0.8662 * depth)
     assert result.table.linke.item() == pytest.approx(linke.mean(), abs=0.04)
     assert all(error["rmse"] < 15 for error in results["errors"].values())

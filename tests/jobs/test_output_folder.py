@@ -23,7 +23,7 @@ from terrad.io.output.csv import write_csv
 from terrad.options.groups import OutputOptions
 from terrad.pipeline import plants as forecast_plants
 from terrad.pipeline.run import start_run
-from terrad.sky.point import Spot
+from terrad.sky.point import PointModel
 from terrad.terrain import pyramid as ground
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -42,7 +42,7 @@ def out(tmp_path):
 @pytest.fixture
 def no_work(monkeypatch):
     """Fail if the DEM's cells are read or a tile is computed."""
-    monkeypatch.setattr(ground.DemGround, "_read", lambda *_: pytest.fail("the DEM was read"))
+    monkeypatch.setattr(ground.Terrain, "_read", lambda *_: pytest.fail("the DEM was read"))
     monkeypatch.setattr(runners, "on_threads", lambda *_: pytest.fail("tiles were computed"))
 
 
@@ -121,7 +121,11 @@ def test_every_command_looks_before_it_computes(tmp_path, out, words, name, caps
     dem = raster_files.write_dem(tmp_path / "dem.tif", placed(np.ones((9, 9)), -20, 28))
     (plants := tmp_path / "plants.csv").write_text("lon,lat,tilt,peak_power\n-20,28,0,1")
     monkeypatch.chdir(Path(__file__).parents[2])
-    for work in ((runners, "on_threads"), (Spot, "daylight"), (forecast_plants, "plant_output")):
+    for work in (
+        (runners, "on_threads"),
+        (PointModel, "daylight"),
+        (forecast_plants, "plant_output"),
+    ):
         monkeypatch.setattr(*work, lambda *_: pytest.fail("it computed"))
     out.mkdir()
     (out / name).write_text("mine")

@@ -286,7 +286,7 @@ def test_bad_options_are_refused_and_nothing_is_written(tmp_path, options, said)
 
 
 def test_too_many_cells_are_refused_with_the_mend(monkeypatch):
-    monkeypatch.setattr(site, "MOST_CELLS", 1000)
+    monkeypatch.setattr(site, "MAX_CELLS", 1000)
     with pytest.raises(TerradError, match=r"30 x 40 .* --bounds"):
         search()
     assert len(search(bounds=box(0, 0, 1000, 1000).bounds).table) == 1

@@ -76,9 +76,9 @@ def test_best_tilt_is_that_of_a_brute_force_search_and_faces_the_equator(open_gr
     series = (
         s.to_numpy() for s in (sun.zenith, sun.azimuth, weather.dni, weather.ghi, weather.dhi)
     )
-    extra = pvlib.irradiance.get_extra_radiation(weather.index.day_of_year.to_numpy())
+    dni_extra = pvlib.irradiance.get_extra_radiation(weather.index.day_of_year.to_numpy())
     poa = pvlib.irradiance.get_total_irradiance(
-        tilts[:, None], facing, *series, extra, albedo=0.2, model="haydavies"
+        tilts[:, None], facing, *series, dni_extra, albedo=0.2, model="haydavies"
     )
     expected = tilts[np.nansum(poa["poa_global"], axis=1).argmax()]
     (site,) = terrad.find_sites(dem, **sky).table.itertuples()

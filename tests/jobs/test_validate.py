@@ -110,7 +110,7 @@ def test_one_station_is_refused_unless_it_can_check_a_model(tmp_path):
         validate(tmp_path, {"A": (HERE, 0.5)}, output=tmp_path / "out")
     assert not (tmp_path / "out").exists()
     clear = clear_days(DAYS)
-    top = clear.steps.sum(clear.steps.extra * np.maximum(clear.sun.up, 0)) / 1000
+    top = clear.steps.sum(clear.steps.dni_extra * np.maximum(clear.sun.up, 0)) / 1000
     rows = [("A", *HERE, day, v, 0.9 * v, 0) for day, v in zip(DAYS, top / 4, strict=True)]
     path = write(tmp_path / "a.csv", f"{HEADER},dhi,sunshine_hours", rows)
     result = validate_stations(stations=path, linke=3, output=tmp_path / "out")

@@ -190,7 +190,7 @@ def test_hours_come_back_and_the_sunrise_hour_has_a_finite_beam(tmp_path, standa
     clear = clear_sky(75, 20, "2025-01-01", "2025-01-01", "hour", 1)
     real = sky.series(clear)
     assert clear.steps.sum(real.total) == pytest.approx(HOURS, abs=0.05)
-    assert (real.beam <= 0.86 * clear.steps.extra * np.maximum(clear.sun.up, 0)).all()
+    assert (real.beam <= 0.86 * clear.steps.dni_extra * np.maximum(clear.sun.up, 0)).all()
 
 
 def test_hours_in_the_wrong_zone_are_noticed(tmp_path):

@@ -49,9 +49,9 @@ def by_pvlib(ghi):
     pressure = pvlib.atmosphere.alt2pres(1500)
     dni = pvlib.irradiance.dirint(ghi, sun["zenith"], ghi.index, pressure).fillna(0)
     dhi = ghi - dni * pvlib.tools.cosd(sun["zenith"])
-    extra = pvlib.irradiance.get_extra_radiation(ghi.index)
+    dni_extra = pvlib.irradiance.get_extra_radiation(ghi.index)
     poa = pvlib.irradiance.get_total_irradiance(
-        40, 150, sun["zenith"], sun["azimuth"], dni, ghi, dhi, extra, albedo=0.2, model="perez"
+        40, 150, sun["zenith"], sun["azimuth"], dni, ghi, dhi, dni_extra, albedo=0.2, model="perez"
     )
     return dhi.to_numpy(), poa["poa_global"].to_numpy(), sun["elevation"].to_numpy() > 10
 

@@ -30,7 +30,7 @@ from terrad.sky.base import sky_light
 from terrad.sky.stations import slots as station_slots
 from terrad.solar.periods import midnights, solar_zone
 from terrad.solar.position import Direction
-from terrad.terrain.pyramid import open_ground
+from terrad.terrain.pyramid import open_terrain
 
 JUNE = dates("2025-06-01", 30)
 EAST = Place(8.4, 46.0, 500.0)
@@ -78,7 +78,7 @@ def test_the_sunrise_hour_keeps_its_energy_and_a_finite_beam(tmp_path):
     path = write_hours(tmp_path / "a.csv", edges, {"ghi_w_m2": ghi}, place)
     sky, _ = load(path, place, zone=UTC, stamp="end")
     assert 1000 * sums(clear, sky.series(clear)) == pytest.approx(ghi, abs=0.05)
-    assert (on_plane(sky, clear, 90, 90).beam < clear.steps.extra).all()
+    assert (on_plane(sky, clear, 90, 90).beam < clear.steps.dni_extra).all()
 
 
 def test_a_sunny_morning_favours_the_east(tmp_path):
@@ -152,7 +152,7 @@ def test_valley_shade_is_not_counted_twice(tmp_path):
     assert (seen < 0.95 * sums(clear_days(JUNE))).all()
     rows = [("A", *HERE, *row) for row in zip(JUNE, 0.6 * seen, strict=True)]
     outside = write_indices(tmp_path / "b.csv", JUNE, {"B": (EAST, 0.8)})
-    valley = open_ground(funnel(30), {}, Report())
+    valley = open_terrain(funnel(30), {}, Report())
     inside = write(tmp_path / "a.csv", HEADER, rows)  # Its beam and diffuse are dimmed alike.
     sky, report = load([inside, outside], ground=valley, single_factor=True)
     assert index_at(sky, JUNE) == pytest.approx(0.6, abs=0.01)
@@ -246,7 +246,7 @@ def test_sunshine_recorders_count_as_stations(tmp_path):
     recorder = sunshine_file(tmp_path / "a.csv", "A", HERE, [0, 7.75, 15.4])
     sky, _ = load(recorder, sunshine_model="angstrom-prescott")
     clear = clear_days(JUNE)
-    top = clear.steps.sum(clear.steps.extra * np.maximum(clear.sun.up, 0)) / 1000
+    top = clear.steps.sum(clear.steps.dni_extra * np.maximum(clear.sun.up, 0)) / 1000
     clearness = sums(clear, sky.series(clear)) / top
     assert clearness == pytest.approx(np.resize([0.25, 0.5, 0.75], 30), abs=0.012)
 
@@ -258,7 +258,7 @@ def test_sunshine_recorders_count_as_stations(tmp_path):
 
 
 def test_a_recorders_horizon_is_not_taken_for_cloud(tmp_path):
-    clear, valley = clear_days(JUNE), open_ground(funnel(25), {}, Report())
+    clear, valley = clear_days(JUNE), open_terrain(funnel(25), {}, Report())
     cloudless = clear.steps.sum((clear.sun.altitude > np.radians(25)).astype(float))
     shaded, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, cloudless), ground=valley)
     in_the_open, _ = load(sunshine_file(tmp_path / "a.csv", "A", HERE, 15.8))

@@ -21,7 +21,7 @@ from weather_files import (
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Horizontal, Place
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.build import load_weather_sky
 from terrad.sky.weather.triangulation import Triangulation
 from terrad.solar.periods import Steps, parse_zone
@@ -215,7 +215,7 @@ def test_a_month_of_utc_days_serves_the_local_month_far_from_greenwich(tmp_path)
     path = write_era5(
         tmp_path / "a.nc", edges[1:], clear_means(edges, 150, -30) * 3000, [150], [-30]
     )
-    region = Region((150, -30, 150, -30), parse_zone("+10:00"), None, AIR, None, report)
+    region = SkyRequest((150, -30, 150, -30), parse_zone("+10:00"), None, AIR, None, report)
     assert load_weather_sky({"weather": path}, region).span[0] == np.datetime64("2019-12-31T14")
     assert any("first local day" in note for note in report.notes)
 

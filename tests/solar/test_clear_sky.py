@@ -41,9 +41,9 @@ def test_rsun_declination():
 def like_rsun(day, hours, tilt, azimuth, cast_shadow=False):
     angle = np.radians(15 * (np.atleast_1d(hours) - 12.0))
     sun = sun_vector(np.radians(45.65), rsun_declination(day), angle)
-    extra, normal = extraterrestrial(day), plane_normal(tilt, azimuth)
-    dni, dhi = (f(sun.altitude, 600, 3, extra) for f in (ESRA.dni, ESRA.dhi))
-    terms = light("muneer", sun, dni * sun.up, dhi, dni / extra)
+    dni_extra, normal = extraterrestrial(day), plane_normal(tilt, azimuth)
+    dni, dhi = (f(sun.altitude, 600, 3, dni_extra) for f in (ESRA.dni, ESRA.dhi))
+    terms = light("muneer", sun, dni * sun.up, dhi, dni / dni_extra)
     lit = (sun.dot(normal) > 0) & (not cast_shadow)
     return np.array(on_surface(terms, normal, view(normal.up), lit, 0.2))
 

@@ -115,7 +115,7 @@ def test_the_afternoon_fit_is_floored_at_a_clean_atmosphere():
     # December's fit is below 1 from 14.2 h.
     steps = Steps.moments(np.array(["2007-12-15T15:00"], "M8[s]"))
     sky = brasov().clear_sky(steps, Place(0.0, LATITUDE, ELEVATION))
-    clean = MODELS["kasten-young"].dni(sky.sun.altitude, ELEVATION, 1 / AIR_MASS_2, steps.extra)
+    clean = MODELS["kasten-young"].dni(sky.sun.altitude, ELEVATION, 1 / AIR_MASS_2, steps.dni_extra)
     assert sky.horizontal.beam == pytest.approx(clean * sky.sun.up, rel=1e-4)
 
 

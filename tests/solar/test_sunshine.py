@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from terrad.solar import sunshine
-from terrad.solar.sunshine import Column
+from terrad.solar.sunshine import AirColumn
 
-TOKYO_IN_JUNE = Column.at(np.radians(35.69), 0, 172, 15, 1.0)
-KOFU_IN_JANUARY = Column.at(np.radians(35.667), 272.8, 17, -5, 0.968)
+TOKYO_IN_JUNE = AirColumn.at(np.radians(35.69), 0, 172, 15, 1.0)
+KOFU_IN_JANUARY = AirColumn.at(np.radians(35.667), 272.8, 17, -5, 0.968)
 
 
 def test_the_air_above_tokyo():
@@ -43,7 +43,7 @@ def test_baselines():
 @pytest.mark.parametrize("lat", [-80, -30, 0, 45, 85])
 @pytest.mark.parametrize("elevation", [-400, 0, 5000])
 def test_transmittances_are_shares_down_to_the_horizon(lat, elevation):
-    air = Column.at(np.radians(lat), elevation, 100, np.array([[-40], [30]]), 1.0)
+    air = AirColumn.at(np.radians(lat), elevation, 100, np.array([[-40], [30]]), 1.0)
     altitude = np.radians(np.linspace(-5, 90, 200))
     for through in (
         sunshine.hybrid_transmittance(altitude, elevation, air),

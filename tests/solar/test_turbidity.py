@@ -11,8 +11,8 @@ from terrad.solar.turbidity import linke_from_beam, monthly_turbidity, pick_clea
 
 def retrieved(beam, degrees, elevation=0.0, model="esra"):
     altitude = np.radians(np.array([degrees], float, ndmin=2))
-    extra = np.full(altitude.shape, 1367.0)
-    return linke_from_beam(MODELS[model], np.array([beam]), altitude, elevation, extra)[0]
+    dni_extra = np.full(altitude.shape, 1367.0)
+    return linke_from_beam(MODELS[model], np.array([beam]), altitude, elevation, dni_extra)[0]
 
 
 @pytest.mark.parametrize(

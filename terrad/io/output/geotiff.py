@@ -26,10 +26,10 @@ from terrad.terrain.relief import halve
 _BLOCK = 256
 #: GDAL before 3.11 knows a COG only if it is interleaved by pixel, but then showing one band
 #: means unpacking them all.
-_MOST_INTERLEAVED = 400
+_MAX_INTERLEAVED = 400
 _SMALLEST_OVERVIEW = 512
 #: Chunks start at multiples of 128 cells, so each can be halved seven times on its own.
-_MOST_OVERVIEWS = 7
+_MAX_OVERVIEWS = 7
 _CHUNK_VALUES = 16_000_000
 
 
@@ -60,7 +60,7 @@ def write_cog(
 ) -> tuple[float, float]:
     """Write a band per label from ``read``, and return a range that shows most of the values."""
     rows, cols = grid.shape
-    by_pixel = len(labels) <= _MOST_INTERLEAVED
+    by_pixel = len(labels) <= _MAX_INTERLEAVED
     block = _BLOCK // 2 if by_pixel and len(labels) > 48 else _BLOCK
     if not by_pixel:
         block = min(block, -(-max(rows, cols) // 16) * 16)
@@ -72,7 +72,7 @@ def write_cog(
     # GDAL takes NAME.ovr for the overview of NAME.
     drafts = [
         path.with_name(f"{path.name}.draft{'.ovr' * level}")
-        for level in range(min(halvings, _MOST_OVERVIEWS) + 1)
+        for level in range(min(halvings, _MAX_OVERVIEWS) + 1)
     ]
     every = max(1, round(np.sqrt(rows * cols * len(labels) / 200_000)))
     samples = []

@@ -25,7 +25,7 @@ from terrad.terrain.grid import Grid, Window, wrap
 
 #: Values that mark a void in files that do not say so.
 _SENTINELS = (-9999, -32768, -32767, 32767, 65535, -99999)
-_MOST_CELLS_READ = 16_000_000
+_MAX_CELLS_READ = 16_000_000
 #: GDAL's block cache otherwise grows to a twentieth of the machine's memory.
 CACHE_BYTES = 128 << 20
 
@@ -70,7 +70,7 @@ class Raster:
         return values
 
     def _warp(self, needed: Window, grid: Grid, classes: bool) -> Array:
-        thinning = max(1.0, np.sqrt(needed.size * self.count / _MOST_CELLS_READ))
+        thinning = max(1.0, np.sqrt(needed.size * self.count / _MAX_CELLS_READ))
         shape = max(1, int(needed.shape[0] / thinning)), max(1, int(needed.shape[1] / thinning))
         source = self.grid.part(needed).transform
         source @= Affine.scale(needed.shape[1] / shape[1], needed.shape[0] / shape[0])

@@ -20,14 +20,14 @@ _BLOCK_PIXELS = 8_000_000
 _TRACE = 0.005
 
 
-class Cover(NamedTuple):
+class LandCover(NamedTuple):
     """The cells that hold any pixel of the chosen classes, and any of the others."""
 
     chosen: Array
     other: Array
 
 
-def read_cover(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -> Cover:
+def read_cover(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -> LandCover:
     """Where ``classes`` (ranges, inclusive) lie on a grid. Cells without cover are in neither."""
     if raster.count != 1:
         raise TerradError(
@@ -46,7 +46,7 @@ def read_cover(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -
         cover[:, *block.within(grid.window)] = _shares(raster, classes, grid.part(block)) > _TRACE
     if not cover.any():
         raise TerradError(f"{raster.name} has no classes under the DEM; check its CRS")
-    return Cover(*cover)
+    return LandCover(*cover)
 
 
 def _under(raster: Raster, grid: Grid) -> Window:

@@ -17,7 +17,7 @@ from terrad.terrain.grid import Grid, bilinear
 
 _CELLS_PER_DEGREE = 12
 _BLOCK = 60
-_MOST_CELLS = 1000
+_MAX_CELLS = 1000
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class GriddedTurbidity:
         if windows[1:]:  # A world map goes on past its right edge, with its left one.
             right = min(window.right + windows[0].right, window.left + raster.grid.shape[1])
             window = window._replace(right=right)
-        step = max(window.shape) // _MOST_CELLS + 1
+        step = max(window.shape) // _MAX_CELLS + 1
         grid = raster.grid.part(window.coarsened(step), step)
         values = raster.read_on(grid)
         void = np.isnan(values.sum(axis=0))

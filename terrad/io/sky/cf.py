@@ -17,10 +17,10 @@ from terrad.sky.weather.records import (
     GRAVITY,
     NO_TIME,
     RADIATION,
-    Field,
     Quantity,
     Request,
     Unsuited,
+    WeatherField,
     check_size,
     radiation_unit,
 )
@@ -51,7 +51,7 @@ _STATISTICS = ("maximum", "minimum", "range", "standard_deviation", "variance")
 _AXES = {"longitude": r"degrees?_?e(ast)?", "latitude": r"degrees?_?n(orth)?"}
 
 
-def read_cf(path: Path, dataset: Dataset, request: Request) -> list[Field]:
+def read_cf(path: Path, dataset: Dataset, request: Request) -> list[WeatherField]:
     """The shortwave, air and ground height that a file has."""
     fields = []
     grids: dict[frozenset[str], tuple[tuple[str, ...], Nearby] | None] = {}
@@ -213,7 +213,7 @@ def _dates(label: str, clock: Variable, offsets: Array) -> Times:
             raise ValueError
     except (ValueError, TypeError, OverflowError, IndexError):
         raise TerradError(
-            f"{label}: {clock.name} in {units!r} does not give a date to every step; mend it"
+            f"{label}: {clock.name} in {units!r} does not give a date to every step; correct it"
         ) from None
     # Fractions of days and hours are seldom exact.
     grain = 60 if clock.dtype == np.float32 else 1
@@ -229,11 +229,13 @@ def _read(
     space: tuple[str, ...],
     nodes: Nearby,
     request: Request,
-) -> Field:
+) -> WeatherField:
     label, units = f"{path}, {variable.name}", attribute(variable, "units")
     time = () if clock is None else clock.dimensions
     values = read_nodes(label, variable, time, space, nodes)
-    field = Field(path, variable.name, quantity, nodes.lon, nodes.lat, np.array([NO_TIME]), values)
+    field = WeatherField(
+        path, variable.name, quantity, nodes.lon, nodes.lat, np.array([NO_TIME]), values
+    )
     if quantity == "elevation":
         geopotential = re.search(r"s\W*2", units)
         return replace(
@@ -256,8 +258,8 @@ def _read(
 
 
 def _with_rule(
-    field: Field, dataset: Dataset, variable: Variable, clock: Variable, request: Request
-) -> Field:
+    field: WeatherField, dataset: Dataset, variable: Variable, clock: Variable, request: Request
+) -> WeatherField:
     """Add what the file says about the time that each value covers."""
     name = variable.name.lower()
     if statistic := _statistic(variable):

@@ -15,7 +15,7 @@ from rasterio.windows import Window
 from terrad.core.units import celsius
 from terrad.errors import TerradError
 from terrad.io.sky.nearby import Nearby, check_grid, nearby
-from terrad.sky.weather.records import NO_TIME, Field, Quantity, Request, Unsuited
+from terrad.sky.weather.records import NO_TIME, Quantity, Request, Unsuited, WeatherField
 
 #: Category and number (WMO code table 4.2), then the type and value of the level (table 4.5).
 _PARAMETERS: dict[tuple[int, int, int, int], Quantity] = {
@@ -37,7 +37,7 @@ _END = b"7777"
 _GRID_SECTION = 3
 
 
-def read_grib(path: Path, request: Request) -> list[Field]:
+def read_grib(path: Path, request: Request) -> list[WeatherField]:
     """A field for each message of a GRIB2 file that terrad has use for."""
     try:
         _check_framing(path)
@@ -82,7 +82,7 @@ def _check_framing(path: Path) -> None:
         )
 
 
-def _read(path: Path, source: Any, band: int, request: Request) -> Field | None:
+def _read(path: Path, source: Any, band: int, request: Request) -> WeatherField | None:
     tags = source.tags(band)
     template = int(tags["GRIB_PDS_PDTN"])
     if not tags["GRIB_DISCIPLINE"].startswith("0") or template not in (*_INSTANTS, *_SPANS):
@@ -112,9 +112,9 @@ def _read(path: Path, source: Any, band: int, request: Request) -> Field | None:
     )
     name = "DSWRF" if quantity == "ghi" else tags["GRIB_ELEMENT"]
     if quantity == "elevation":
-        return Field(path, name, quantity, nodes.lon, nodes.lat, np.array([NO_TIME]), values)
+        return WeatherField(path, name, quantity, nodes.lon, nodes.lat, np.array([NO_TIME]), values)
     lead = np.timedelta64(int(tags["GRIB_FORECAST_SECONDS"]), "s")
-    return Field(
+    return WeatherField(
         path,
         name + {None: "", _AVERAGE: ":mean", _ACCUMULATION: ":sum"}[statistic],
         quantity,

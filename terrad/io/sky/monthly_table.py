@@ -12,7 +12,7 @@ from terrad.errors import TerradError
 from terrad.io.sky import nasa_power as power
 from terrad.io.table import reader as tables
 from terrad.io.table.reader import Dialect, Table, name_key, read_table, read_text
-from terrad.sky.climate.records import Records, calendar_stamps
+from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
 _JSON = (".json", ".geojson")
 SUFFIXES = (*tables.SUFFIXES, *_JSON)
@@ -30,7 +30,7 @@ _SUMMARIES = ("year", "ann", "annual", "total", "sum", "mean", "average")
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
-def read_climate(path: Path, report: Report, dialect: Dialect) -> list[Records]:
+def read_climate(path: Path, report: Report, dialect: Dialect) -> list[ClimateRecords]:
     """What a NASA POWER file or a table of months holds, but for quantities that are all gaps."""
     if path.suffix.lower() in _JSON:
         found = power.power_from_json(path, read_text(path, report, dialect))
@@ -41,7 +41,7 @@ def read_climate(path: Path, report: Report, dialect: Dialect) -> list[Records]:
     return [records for records in found if np.isfinite(records.values).any()]
 
 
-def _from_months(table: Table) -> list[Records]:
+def _from_months(table: Table) -> list[ClimateRecords]:
     month = table.months(table.require("the month", "month", "months", "mon"), _SUMMARIES)
     rows = np.flatnonzero(month)
     year, lon, lat, elevation = (
@@ -69,7 +69,9 @@ def _from_months(table: Table) -> list[Records]:
         elif quantity == "wind_speed":
             values *= wind_factor(unit or "")
         found.append(
-            Records(table.path, quantity, values, stamps, dated, lon, lat, unit, False, elevation)
+            ClimateRecords(
+                table.path, quantity, values, stamps, dated, lon, lat, unit, False, elevation
+            )
         )
     return found
 

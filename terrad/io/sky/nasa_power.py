@@ -12,7 +12,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.io.table.reader import Table
-from terrad.sky.climate.records import Records, calendar_stamps
+from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
 #: The parameters that are used. Of two for one quantity, the first that a file has is taken.
 PARAMETERS = {
@@ -44,7 +44,7 @@ class _Header:
 
     def records(
         self, parameter: str, values: Array, stamps: Times, dated: bool, place: list[Any]
-    ) -> Records:
+    ) -> ClimateRecords:
         """``place`` is longitude, latitude and elevation: each None, a number or one per row."""
         values = np.where((values == self.fill) | (values == -999), np.nan, values)
         if parameter == "WS2M":
@@ -53,7 +53,7 @@ class _Header:
             values = np.where(values > 1, np.nan, values)  # twilight, at the edge of polar night
         lon, lat, elevation = (v if v is None else np.broadcast_to(v, len(values)) for v in place)
         quantity, unit = PARAMETERS[parameter], self.units.get(parameter)
-        return Records(
+        return ClimateRecords(
             self.path, quantity, values, stamps, dated, lon, lat, unit, self.utc, elevation
         )
 
@@ -63,7 +63,7 @@ def is_power(table: Table) -> bool:
     return bool(table.find("PARAMETER", *PARAMETERS)) or "NASA/POWER" in "".join(table.preamble)
 
 
-def power_from_table(table: Table) -> list[Records]:
+def power_from_table(table: Table) -> list[ClimateRecords]:
     """The usable parameters of a CSV download."""
     above, name = "\n".join(table.preamble), table.path.name
     fill = re.search(rf"missing[^\n]*:\s*{_NUMBER}", above)
@@ -127,7 +127,7 @@ def _row_stamps(table: Table) -> Times:
     return calendar_stamps(table.path, year, month, day, hour)
 
 
-def power_from_json(path: Path, text: str) -> list[Records]:
+def power_from_json(path: Path, text: str) -> list[ClimateRecords]:
     """The usable parameters of a JSON download: one GeoJSON feature, or a collection."""
     try:
         return _from_document(path, json.loads(text))
@@ -142,7 +142,7 @@ def power_from_json(path: Path, text: str) -> list[Records]:
         ) from None
 
 
-def _from_document(path: Path, document: Any) -> list[Records]:
+def _from_document(path: Path, document: Any) -> list[ClimateRecords]:
     about, features = document.get("header", {}), document.get("features") or [document]
     header = _Header(
         path,

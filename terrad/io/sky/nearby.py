@@ -13,7 +13,7 @@ _KM_PER_DEGREE = 111.2
 _REACH = 25.0
 _WIDEST_SPACING = 300.0
 #: Scattered nodes may be dense on one side of the DEM and sparse on the other.
-_FEWEST_SCATTERED = 32
+_MIN_SCATTERED = 32
 
 
 class Nearby(NamedTuple):
@@ -61,7 +61,7 @@ def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> 
         )
     limit = distance[nearest] + 2 * spacing
     if distance.ndim == 1:
-        limit = max(limit, np.sort(distance[placed])[:_FEWEST_SCATTERED][-1])
+        limit = max(limit, np.sort(distance[placed])[:_MIN_SCATTERED][-1])
     indices = np.nonzero(distance <= limit)
     return Nearby(indices, _wrapped(lon[indices].astype(float)), lat[indices].astype(float))
 

@@ -16,10 +16,10 @@ from terrad.io.table.reader import Table, read_table
 from terrad.sky.weather.records import (
     NO_TIME,
     RADIATION,
-    Field,
     Quantity,
     Request,
     Unsuited,
+    WeatherField,
     check_size,
     radiation_unit,
     utc_text,
@@ -49,7 +49,7 @@ _COLUMNS: dict[Quantity, tuple[str, ...]] = {
 _SENTINEL = -999
 
 
-def read_nodes_table(path: Path, request: Request) -> list[Field]:
+def read_nodes_table(path: Path, request: Request) -> list[WeatherField]:
     """The columns of a CSV or XLSX table of nodes."""
     names = dict(_COLUMNS)
     if request.variable:
@@ -80,7 +80,7 @@ def read_nodes_table(path: Path, request: Request) -> list[Field]:
                 f"{table.where(rows[twice[0]])}: a later row gives another {column} for this node "
                 f"at {utc_text(stamps[step[twice[0]]])}; remove one"
             )
-        field = Field(path, column, quantity, nodes.lon, nodes.lat, stamps, values)
+        field = WeatherField(path, column, quantity, nodes.lon, nodes.lat, stamps, values)
         fields.append(_converted(field, request))
     return fields
 
@@ -91,9 +91,9 @@ def _times(table: Table, rows: Array, node: Array, request: Request) -> Times:
     stamps = table.stamps(date, column) if date and date != column else table.stamps(column)
     zone = UTC if "utc" in column.lower() else request.zone or UTC
     if not stamps.has_zone and "utc" not in column.lower():
-        mend = "" if request.zone else "; give --timezone if they are not"
+        advice = "" if request.zone else "; give --timezone if they are not"
         request.report.note(
-            f"The weather table's times have no zone, and are read as {zone}{mend}."
+            f"The weather table's times have no zone, and are read as {zone}{advice}."
         )
     if stamps.has_zone or zone.utcoffset(None) is not None:
         return stamps.take(rows).utc(zone)
@@ -105,7 +105,7 @@ def _times(table: Table, rows: Array, node: Array, request: Request) -> Times:
     return times
 
 
-def _converted(field: Field, request: Request) -> Field:
+def _converted(field: WeatherField, request: Request) -> WeatherField:
     """A column in terrad's units, from the unit in its header."""
     unit, values = header_unit(field.name), field.values
     if field.quantity in RADIATION:

@@ -21,7 +21,7 @@ _MOVED = 5_000.0
 _ASTRAY = 300_000.0
 #: A height this far [m] from the DEM's is pointed out.
 OFF_THE_GROUND = 400.0
-SWAP_MEND = "longitude and latitude look swapped: exchange them, or name them with --column"
+SWAP_ADVICE = "longitude and latitude look swapped: exchange them, or name them with --column"
 
 
 class Relief(Protocol):
@@ -36,7 +36,7 @@ class Relief(Protocol):
 
 
 @dataclass(frozen=True)
-class Site:
+class StationPlace:
     """A station's name and place, and ``where`` they are written. The elevation may be NaN."""
 
     name: str
@@ -56,7 +56,7 @@ def has_places(columns: Mapping[str, str]) -> bool:
 
 
 def read_places(
-    table: Table, columns: Mapping[str, str], crs: Any, relief: Relief | None, report: Report
+    table: Table, columns: Mapping[str, str], crs: Any, terrain: Relief | None, report: Report
 ) -> Place:
     """Longitude, latitude and elevation of every row; NaN where a row has none."""
     in_degrees = {"lon", "lat"} <= columns.keys()
@@ -66,10 +66,10 @@ def read_places(
     if crs is not None and (projected or not could_be_degrees):
         x, y = _to_degrees(x, y, crs)
     elif projected:
-        lon, lat = _to_degrees(x, y, relief.crs) if relief else (x, y)
-        on_dem = relief and could_be_degrees and np.isfinite(relief.elevation(lon, lat)).any()
+        lon, lat = _to_degrees(x, y, terrain.crs) if terrain else (x, y)
+        on_dem = terrain and could_be_degrees and np.isfinite(terrain.elevation(lon, lat)).any()
         taken = "longitude and latitude"
-        if relief and (on_dem or not could_be_degrees):
+        if terrain and (on_dem or not could_be_degrees):
             x, y, taken = lon, lat, "coordinates in the DEM's CRS"
         report.note(f"The stations' x and y were taken as {taken}; --station-crs changes that.")
     if (wrong := (np.abs(x) > 360) | (np.abs(y) > 90)).any():
@@ -78,7 +78,7 @@ def read_places(
         raise TerradError(
             f"{table.where(row)}: there is no place at longitude {x[row]:.8g}, latitude "
             f"{y[row]:.8g}; "
-            + (SWAP_MEND if swapped else "for projected coordinates give --station-crs")
+            + (SWAP_ADVICE if swapped else "for projected coordinates give --station-crs")
         )
     elevation = np.full(len(table), np.nan)
     if header := columns.get("elevation"):
@@ -102,7 +102,9 @@ def _to_degrees(x: Array, y: Array, crs: Any) -> tuple[Array, Array]:
     return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
 
 
-def site_of(name: str, places: Place, rows: Array, where: Callable[[int], str]) -> Site | None:
+def site_of(
+    name: str, places: Place, rows: Array, where: Callable[[int], str]
+) -> StationPlace | None:
     """The one place of a station's ``rows``; None if they have no coordinates."""
     heights = places.elevation[rows]
     heights = heights[np.isfinite(heights)]
@@ -111,14 +113,14 @@ def site_of(name: str, places: Place, rows: Array, where: Callable[[int], str]) 
         return None
     lon, lat = places.lon[rows], places.lat[rows]
     place = Place(float(lon[0]), float(lat[0]), float(heights[0]) if len(heights) else np.nan)
-    site = Site(name, place, where(rows[0]))
+    site = StationPlace(name, place, where(rows[0]))
     if np.ptp(lon) or np.ptp(lat):
         far = _distances(place, Place(lon, lat, 0.0)).argmax()
-        check_same_place(site, Site(name, Place(lon[far], lat[far], 0.0), where(rows[far])))
+        check_same_place(site, StationPlace(name, Place(lon[far], lat[far], 0.0), where(rows[far])))
     return site
 
 
-def check_same_place(site: Site, other: Site) -> None:
+def check_same_place(site: StationPlace, other: StationPlace) -> None:
     """Refuse two mentions of one station that are far apart."""
     if other is not site and (apart := _distances(site.place, other.place).item()) > _MOVED:
         raise TerradError(
@@ -144,8 +146,8 @@ class StationList:
     """Sites, found by their id or by their full name."""
 
     def __init__(self) -> None:
-        self._by_key: dict[str, Site] = {}
-        self._loosely: dict[str, set[Site]] = {}
+        self._by_key: dict[str, StationPlace] = {}
+        self._loosely: dict[str, set[StationPlace]] = {}
 
     def __bool__(self) -> bool:
         return bool(self._by_key)
@@ -163,19 +165,19 @@ class StationList:
                 for names in named:
                     self._loosely.setdefault(name_key(str(names[rows[0]])), set()).add(site)
 
-    def find(self, name: str) -> Site | None:
+    def find(self, name: str) -> StationPlace | None:
         """The site that a name stands for, if there is just one."""
         alike = self._loosely.get(name_key(name), set()) if name_key(name) else set()
         only = next(iter(alike)) if len(alike) == 1 else None
         return self._by_key.get(station_key(name), only)
 
-    def find_in(self, stem: str) -> Site | None:
+    def find_in(self, stem: str) -> StationPlace | None:
         """The site named by a file's name, or by one of its words as in ``daily_BER_2020``."""
         named = {site for word in re.split(r"[\W_]+", stem) if (site := self.find(word))}
         return self.find(stem) or (named.pop() if len(named) == 1 else None)
 
 
-def check_positions(sites: list[Site], centre: tuple[float, float] | None) -> None:
+def check_positions(sites: list[StationPlace], centre: tuple[float, float] | None) -> None:
     """Refuse a station that is far away, but would be near with its coordinates swapped.
 
     Near means near the ``centre`` (longitude, latitude) of the run, or else near the others.
@@ -192,14 +194,16 @@ def check_positions(sites: list[Site], centre: tuple[float, float] | None) -> No
         first = astray.argmax()
         raise TerradError(
             f"{sites[first].where}: station {sites[first].name} is {written[first] / 1000:,.0f} km "
-            f"from {'the area of this run' if centre else 'the others'}; its {SWAP_MEND}"
+            f"from {'the area of this run' if centre else 'the others'}; its {SWAP_ADVICE}"
         )
 
 
-def with_elevations(sites: list[Site], relief: Relief | None, report: Report) -> list[Place]:
+def with_elevations(
+    sites: list[StationPlace], terrain: Relief | None, report: Report
+) -> list[Place]:
     """The places, with missing heights taken from the DEM or else from the other stations."""
     lon, lat, stated = np.array([site.place for site in sites]).T
-    ground = relief.elevation(lon, lat) if relief else np.full(len(sites), np.nan)
+    ground = terrain.elevation(lon, lat) if terrain else np.full(len(sites), np.nan)
     heights = np.where(np.isnan(stated), ground, stated)
     unknown = np.isnan(heights)
     guess = 0.0 if unknown.all() else float(np.nanmedian(heights))

@@ -12,7 +12,7 @@ from terrad.core.report import Report
 from terrad.core.units import DURATIONS, stated_duration, stated_unit, without_unit
 from terrad.errors import TerradError
 from terrad.io.sky.station_columns import RADIATION, SUNSHINE
-from terrad.io.sky.station_places import Site, StationList, group_rows, site_of
+from terrad.io.sky.station_places import StationList, StationPlace, group_rows, site_of
 from terrad.io.sky.station_times import dates_of, is_daily, read_stamps, step_lengths
 from terrad.io.table.reader import Stamps, Table
 from terrad.sky.atmosphere import Place
@@ -31,7 +31,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Series:
+class StationSeries:
     """One station's rows of one table, in order of time.
 
     Attributes
@@ -44,7 +44,7 @@ class Series:
 
     path: Path
     name: str | None
-    site: Site | None
+    site: StationPlace | None
     times: Times
     seconds: Array | None
     columns: dict[str, Column]
@@ -59,7 +59,9 @@ class Splitter:
     unit: str | None
     report: Report
 
-    def long(self, table: Table, roles: Mapping[str, str], places: Place | None) -> list[Series]:
+    def long(
+        self, table: Table, roles: Mapping[str, str], places: Place | None
+    ) -> list[StationSeries]:
         """The series of a table that has a column for each quantity."""
         stamps, columns = read_stamps(table, roles), _quantities(table, roles)
         found = []
@@ -68,7 +70,9 @@ class Splitter:
             found.append(self._series(table, name, site or None, stamps, columns, rows))
         return found
 
-    def wide(self, table: Table, roles: Mapping[str, str], stations: StationList) -> list[Series]:
+    def wide(
+        self, table: Table, roles: Mapping[str, str], stations: StationList
+    ) -> list[StationSeries]:
         """The series of a table that has a column for each station; none if it has not."""
         dating = {roles.get(role) for role in ("date", "time", "year", "month", "day", "minute")}
         headers = [header for header in dict.fromkeys(table.columns) if header not in dating]
@@ -89,11 +93,11 @@ class Splitter:
         self,
         table: Table,
         name: str | None,
-        site: Site | None,
+        site: StationPlace | None,
         stamps: Stamps,
         columns: dict[str, Column],
         rows: Array,
-    ) -> Series:
+    ) -> StationSeries:
         stamps, shown = stamps.take(rows), name or table.path.stem
         daily = is_daily(stamps, shown)
         if daily:
@@ -130,7 +134,7 @@ class Splitter:
             self.report.note(f"Station {shown} has a single value, which was taken for an hour.")
         seconds = None if daily else step_lengths(distinct)[used]
         own = {q: Column(values[q][used], c.header, c.unit) for q, c in columns.items()}
-        return Series(table.path, name, site, distinct[used], seconds, own)
+        return StationSeries(table.path, name, site, distinct[used], seconds, own)
 
 
 def without_repeats(

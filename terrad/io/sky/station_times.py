@@ -11,7 +11,7 @@ from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.io.table.reader import Stamps, Table
 from terrad.io.table.stamps import parse_stamps
-from terrad.sky.stations.records import Intervals, Record
+from terrad.sky.stations.records import Intervals, StationRecord
 from terrad.solar.periods import HOUR, SECOND, midnights
 
 #: How far through its interval a stamp stands.
@@ -135,13 +135,13 @@ def step_lengths(times: Times) -> Array:
     return steps[steady[np.maximum(latest, 0)]]
 
 
-class Daylight:
+class DaylightCheck:
     """When sub-daily records see light, to be compared with when the sun is up.
 
     Only the passage between night and day counts, which clouds and horizons hardly move.
     """
 
-    def __init__(self, records: Sequence[Record]) -> None:
+    def __init__(self, records: Sequence[StationRecord]) -> None:
         rng = np.random.default_rng(0)
         parts = []
         for record in records:
@@ -157,7 +157,7 @@ class Daylight:
     def mismatch(self, hours: float = 0.0, steps: float = 0.0) -> float:
         """The share of the time that is wrongly light or dark, with the intervals moved later."""
         moved = self._intervals.shifted(3600 * (hours + steps * self._intervals.hours))
-        top = moved.above_atmosphere(self._lon, self._lat)
+        top = moved.ghi_extra(self._lon, self._lat)
         return float(np.mean(np.square(self._light - np.minimum(0.4 * top / _DAYLIGHT, 1))))
 
     def clock_error(self) -> float:

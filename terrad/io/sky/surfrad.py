@@ -14,11 +14,11 @@ from terrad.errors import TerradError
 from terrad.io.files import find_files
 from terrad.io.sky.station_columns import Columns
 from terrad.io.sky.station_table import without_repeats
-from terrad.io.sky.station_times import STAMPS, Daylight, step_lengths
+from terrad.io.sky.station_times import STAMPS, DaylightCheck, step_lengths
 from terrad.io.table.reader import SUFFIXES, Dialect, Table, read_table
 from terrad.sky.atmosphere import Place
 from terrad.sky.stations.assemble import read_stations
-from terrad.sky.stations.records import Intervals, Record
+from terrad.sky.stations.records import Intervals, StationRecord
 from terrad.solar.periods import HOUR, SECOND
 
 _SURFRAD = re.compile(r"\s*(\S[^\r\n]*)[\r\n]+ *(\d\d\.\d+) +-?(\d+\.\d+) +(-?\d+) +m +version")
@@ -46,7 +46,7 @@ class _Part(NamedTuple):
 
 def read_measurements(
     options: Mapping[str, Any], report: Report, place: Place | None = None, **setting: Any
-) -> list[Record]:
+) -> list[StationRecord]:
     """The records of a job's ``stations``, be they network files or ordinary station tables.
 
     ``place`` serves files that do not say where they were measured. ``setting`` holds the other
@@ -142,7 +142,7 @@ def _instants(table: Table, year: str, day_of_year: str, clock: Array) -> Times:
     return (years.astype(int) - 1970).astype("M8[Y]") + seconds * SECOND
 
 
-def _joined(parts: list[_Part], stamp: str, report: Report) -> Record:
+def _joined(parts: list[_Part], stamp: str, report: Report) -> StationRecord:
     """One station's files as a record."""
     name, place, path, *_ = parts[0]
     times = np.concatenate([part.times for part in parts])
@@ -166,8 +166,8 @@ def _joined(parts: list[_Part], stamp: str, report: Report) -> Record:
     intervals = Intervals(times[kept], times[kept] + seconds * SECOND)
     intervals = intervals.shifted(-STAMPS[stamp] * seconds)
     report.settings["stamp"] = stamp
-    record = Record(name, place, str(path), False, intervals, values).take(slice(None))
-    if "ghi" in record.values and (hours := Daylight([record]).clock_error()):
+    record = StationRecord(name, place, str(path), False, intervals, values).take(slice(None))
+    if "ghi" in record.values and (hours := DaylightCheck([record]).clock_error()):
         raise TerradError(
             f"{path}: its daylight is about {abs(hours):g} h from the sun's at longitude "
             f"{place.lon:g}, latitude {place.lat:g}; check --lon and --lat (west is negative)"

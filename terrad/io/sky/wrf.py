@@ -12,7 +12,7 @@ from terrad.core.units import celsius
 from terrad.errors import TerradError
 from terrad.io.sky.nearby import check_grid, nearby
 from terrad.io.sky.netcdf import attribute, numbers, read_nodes
-from terrad.sky.weather.records import NO_TIME, Field, Quantity, Request, check_size
+from terrad.sky.weather.records import NO_TIME, Quantity, Request, WeatherField, check_size
 
 _VARIABLES: dict[str, Quantity] = {
     "ACSWDNB": "ghi",
@@ -30,7 +30,7 @@ def is_wrf(dataset: Dataset) -> bool:
     return {"Times", "XLAT", "XLONG"} <= dataset.variables.keys()
 
 
-def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[Field]:
+def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[WeatherField]:
     """The variables of a WRF file. The coordinates come from its arrays, so it may be cropped."""
     check_size(path, prod(dataset["Times"].shape[:-1]), 1)
     stamps = _times(path, dataset["Times"][:])
@@ -53,7 +53,9 @@ def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[Field]:
         if name not in dataset.variables:
             continue
         values = read(name)
-        field = Field(path, name, quantity, nodes.lon, nodes.lat, stamps, values, rule="instant")
+        field = WeatherField(
+            path, name, quantity, nodes.lon, nodes.lat, stamps, values, rule="instant"
+        )
         field = replace(field, issued=issued, domain=attribute(dataset, "GRID_ID"))
         if quantity == "elevation":
             field = replace(field, stamps=np.array([NO_TIME]), values=values[:1], issued=None)

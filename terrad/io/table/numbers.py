@@ -85,10 +85,10 @@ def parse_numbers(
         if is_gap(cell):
             continue
         if (value := to_number(cell, decimal)) is None:
-            mend = "correct it, or empty the cell to mark a gap"
+            advice = "correct it, or empty the cell to mark a gap"
             if evident_decimals([cell]):
-                mend = f"other cells have a decimal {decimal}, so write them all alike"
-            raise TerradError(f"{where(rest[first[i]])}: {cell!r} is not a number; {mend}")
+                advice = f"other cells have a decimal {decimal}, so write them all alike"
+            raise TerradError(f"{where(rest[first[i]])}: {cell!r} is not a number; {advice}")
         parsed[i] = value
     values[rest] = parsed[index]
     return values

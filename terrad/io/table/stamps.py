@@ -207,8 +207,8 @@ def parse_stamps(
     clock = readings[name]
     if (invalid := np.isnat(clock)).any():
         row = int(invalid.argmax())
-        mend = f" in the order {name}; check --date-order" if unordered[row] else "; correct it"
-        raise TerradError(f"{cell_at(row)} is no possible date or time{mend}")
+        advice = f" in the order {name}; check --date-order" if unordered[row] else "; correct it"
+        raise TerradError(f"{cell_at(row)} is no possible date or time{advice}")
     if rivals == ["mdy"] and dotted:
         note("dates with dots were read as day.month.year; --date-order changes that")
     elif rivals:

@@ -10,9 +10,9 @@ from terrad.core.arrays import Array, Values
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.sky.base import LAPSE_RATE
-from terrad.sky.climate.field import HOUR, MONTH, Field, near
-from terrad.sky.climate.model import above_atmosphere
-from terrad.sky.climate.records import Records, join
+from terrad.sky.climate.field import HOUR, MONTH, ClimateField, near
+from terrad.sky.climate.model import ghi_extra
+from terrad.sky.climate.records import ClimateRecords, join
 from terrad.sky.climate.units import in_watts
 from terrad.solar.periods import DEFAULT_YEAR, solar_zone
 
@@ -23,11 +23,11 @@ Bounds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Source:
+class ClimateInput:
     """A field, and the records that it was joined from."""
 
-    field: Field
-    parts: list[Records]
+    field: ClimateField
+    parts: list[ClimateRecords]
 
     @property
     def path(self) -> Path:
@@ -36,8 +36,8 @@ class Source:
 
 
 def gather(
-    records: Sequence[Records], bounds: Bounds, report: Report, units: str | None
-) -> dict[str, Source]:
+    records: Sequence[ClimateRecords], bounds: Bounds, report: Report, units: str | None
+) -> dict[str, ClimateInput]:
     """Join the files that bear on ``bounds`` (west, south, east, north [deg]), by quantity.
 
     Radiation comes out in W/m², and a temperature of known elevation as at sea level.
@@ -51,7 +51,7 @@ def gather(
             f"{placed[nearest].path}: this climate is for {_where(_box(placed[nearest]))}, "
             f"{distances[nearest]:,.0f} km from {_where(bounds)}; download one for this place"
         )
-    by_quantity: dict[str, list[Records]] = {}
+    by_quantity: dict[str, list[ClimateRecords]] = {}
     global_units: dict[Path, str] = {}
     for part, distance in sorted(zip(placed, distances, strict=True), key=_global_first):
         if distance > REACH:
@@ -72,11 +72,11 @@ def gather(
     return {quantity: _joined(parts, bounds, report) for quantity, parts in by_quantity.items()}
 
 
-def _global_first(item: tuple[Records, float]) -> bool:
+def _global_first(item: tuple[ClimateRecords, float]) -> bool:
     return item[0].quantity != "ghi"
 
 
-def _placed(part: Records, bounds: Bounds) -> Records:
+def _placed(part: ClimateRecords, bounds: Bounds) -> ClimateRecords:
     """With longitudes on the run's side of the antimeridian, or at its centre if there are none."""
     lon, lat = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
     if part.lon is None:
@@ -84,12 +84,12 @@ def _placed(part: Records, bounds: Bounds) -> Records:
     return replace(part, lon=near(part.lon, lon))
 
 
-def _nodes(part: Records) -> tuple[Array, Array]:
+def _nodes(part: ClimateRecords) -> tuple[Array, Array]:
     assert part.lon is not None and part.lat is not None
     return part.lon, part.lat
 
 
-def _box(part: Records) -> Bounds:
+def _box(part: ClimateRecords) -> Bounds:
     lon, lat = _nodes(part)
     return lon.min(), lat.min(), lon.max(), lat.max()
 
@@ -110,7 +110,7 @@ def _where(box: Bounds) -> str:
     return place if box[:2] == box[2:] else f"the area around {place}"
 
 
-def _around(part: Records, bounds: Bounds) -> Array:
+def _around(part: ClimateRecords, bounds: Bounds) -> Array:
     """The rows of the grid lines in and next to ``bounds``; all rows if they are no grid."""
     keep = np.ones(len(part.values), bool)
     if not _is_grid([part]):
@@ -121,12 +121,12 @@ def _around(part: Records, bounds: Bounds) -> Array:
     return keep
 
 
-def _is_grid(parts: Sequence[Records]) -> bool:
+def _is_grid(parts: Sequence[ClimateRecords]) -> bool:
     lon, lat = np.concatenate([_nodes(part) for part in parts], axis=1)
     return len(np.unique(lon + 1j * lat)) == len(np.unique(lon)) * len(np.unique(lat))
 
 
-def _offset(part: Records, bounds: Bounds) -> np.timedelta64:
+def _offset(part: ClimateRecords, bounds: Bounds) -> np.timedelta64:
     """POWER's local hours go by bands of 15 degrees. Local days are those of the run's centre."""
     if part.utc and part.step != MONTH:
         return np.timedelta64(0, "s")
@@ -135,14 +135,14 @@ def _offset(part: Records, bounds: Bounds) -> np.timedelta64:
     return np.timedelta64(solar_zone((bounds[0] + bounds[2]) / 2).utcoffset(None), "s")
 
 
-def _above(part: Records, bounds: Bounds) -> Array:
+def _above(part: ClimateRecords, bounds: Bounds) -> Array:
     stamps = part.stamps if part.dated else part.stamps + 12 * (DEFAULT_YEAR - 1970)
     every = np.arange(stamps.min(), stamps.max() + 1)
     lon, lat = (axis.mean() for axis in _nodes(part))
-    return above_atmosphere(every, _offset(part, bounds), lon, lat)[(stamps - every[0]).astype(int)]
+    return ghi_extra(every, _offset(part, bounds), lon, lat)[(stamps - every[0]).astype(int)]
 
 
-def _joined(parts: list[Records], bounds: Bounds, report: Report) -> Source:
+def _joined(parts: list[ClimateRecords], bounds: Bounds, report: Report) -> ClimateInput:
     first = parts[0]
     for other in parts:
         if other.form != first.form:
@@ -170,4 +170,4 @@ def _joined(parts: list[Records], bounds: Bounds, report: Report) -> Source:
             f"The area reaches {far:.0f} km beyond the climate of {first.path.name}, which is "
             "kept unchanged there; a regional download would cover it."
         )
-    return Source(field, parts)
+    return ClimateInput(field, parts)

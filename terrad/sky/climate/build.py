@@ -15,10 +15,10 @@ from terrad.io.table.reader import Dialect
 from terrad.options.groups import SkyOptions
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky, slack
-from terrad.sky.climate.assemble import Source, gather
-from terrad.sky.climate.field import DAY, HOUR, MONTH, Field
-from terrad.sky.climate.model import ClimateSky, above_atmosphere
-from terrad.sky.request import Region
+from terrad.sky.climate.assemble import ClimateInput, gather
+from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
+from terrad.sky.climate.model import ClimateSky, ghi_extra
+from terrad.sky.request import SkyRequest
 from terrad.solar.daily import average_day_extraterrestrial
 from terrad.solar.diffuse_fraction import HOURLY
 from terrad.solar.periods import DEFAULT_YEAR, Span, Steps, midnights, time_label
@@ -29,9 +29,9 @@ _TWILIGHT = 10.0
 _BRIGHTEST_HOUR = 1500.0
 
 
-def load_climate_sky(options: SkyOptions, region: Region) -> Sky:
+def load_climate_sky(options: SkyOptions, request: SkyRequest) -> Sky:
     """The sky of the NASA POWER files, or the table of months, in ``options["climate"]``."""
-    report = region.report
+    report = request.report
     paths = find_files(options.get("climate") or (), "--climate", SUFFIXES)
     records = [part for path in paths for part in read_climate(path, report, Dialect.of(options))]
     missing = TerradError(
@@ -41,22 +41,22 @@ def load_climate_sky(options: SkyOptions, region: Region) -> Sky:
     )
     if not any(part.quantity in ("ghi", "kt") for part in records):
         raise missing
-    sources = gather(records, region.bounds, report, options.get("units"))
+    sources = gather(records, request.bounds, report, options.get("units"))
     if not (main := next((name for name in ("ghi", "kt") if name in sources), None)):
         raise missing
-    _check_covered(sources[main], region)
-    if region.span and options.get("typical_year"):
-        sources = {name: _during(source, region.span) for name, source in sources.items()}
+    _check_covered(sources[main], request)
+    if request.span and options.get("typical_year"):
+        sources = {name: _during(source, request.span) for name, source in sources.items()}
     source = sources[main]
     average_days = bool(options.get("average_days"))
     ghi = source.field
     if "ghi" not in sources:
         placed = any(part.lon is not None for part in records if part.quantity == "kt")
-        ghi = _from_clearness(ghi if placed else _across(ghi, region), average_days)
+        ghi = _from_clearness(ghi if placed else _across(ghi, request), average_days)
     _check_plausible(ghi, source, report)
     chosen, split = options.get("diffuse_fraction"), _split(options, source)
     dhi, correlation = _diffuse(chosen, split, source, sources.get("dhi"), report)
-    if dhi and np.nansum(_excess(dhi, ghi, region)) > 0:
+    if dhi and np.nansum(_excess(dhi, ghi, request)) > 0:
         raise TerradError(
             f"{sources['dhi'].path}: the diffuse is larger than the global; check its unit, and "
             "whether the two are swapped"
@@ -67,11 +67,11 @@ def load_climate_sky(options: SkyOptions, region: Region) -> Sky:
         diffuse_fraction="measured" if dhi else split or correlation,
         average_days=average_days,
     )
-    _note_zone(source, region)
+    _note_zone(source, request)
     temp_air, wind_speed, albedo = map(sources.get, ("temp_air", "wind_speed", "albedo"))
     whole = _without_gaps(ghi, source, report)
     if split not in (None, "erbs"):
-        dhi = _completed_diffuse(whole, dhi, str(split), source, region)
+        dhi = _completed_diffuse(whole, dhi, str(split), source, request)
     return ClimateSky(
         ghi=whole,
         dhi=dhi,
@@ -84,26 +84,26 @@ def load_climate_sky(options: SkyOptions, region: Region) -> Sky:
         wind_speed=wind_speed.field if wind_speed else None,
         variation=ghi.variation(),
         name=source.parts[0].form,
-        span=_span(ghi, region.zone),
-        albedo=_monthly_albedo(albedo.field, region) if albedo else None,
+        span=_span(ghi, request.zone),
+        albedo=_monthly_albedo(albedo.field, request) if albedo else None,
     )
 
 
-def _above(field: Field) -> Array:
+def _above(field: ClimateField) -> Array:
     """The irradiance above the atmosphere [W/m²] for each of a field's values."""
     stamps = field.stamps if field.first is not None else field.stamps + 12 * (DEFAULT_YEAR - 1970)
-    rows = [above_atmosphere(stamps, field.offset, field.lon.mean(), lat) for lat in field.lat]
+    rows = [ghi_extra(stamps, field.offset, field.lon.mean(), lat) for lat in field.lat]
     return np.broadcast_to(np.transpose(rows)[..., None], field.values.shape)
 
 
-def _across(field: Field, region: Region) -> Field:
+def _across(field: ClimateField, request: SkyRequest) -> ClimateField:
     """A clearness that holds everywhere, on enough latitudes for its radiation to follow them."""
-    _, south, _, north = region.bounds
+    _, south, _, north = request.bounds
     lat = np.linspace(south, north, 1 + int(np.ceil((north - south) / 0.5)))
     return replace(field, lat=lat, values=field.values[:, [0] * len(lat)])
 
 
-def _from_clearness(clearness: Field, average_days: bool) -> Field:
+def _from_clearness(clearness: ClimateField, average_days: bool) -> ClimateField:
     above = _above(clearness)
     if average_days and clearness.step == MONTH:
         daily = average_day_extraterrestrial(np.radians(clearness.lat)[:, None])
@@ -111,7 +111,7 @@ def _from_clearness(clearness: Field, average_days: bool) -> Field:
     return replace(clearness, values=clearness.values * above)
 
 
-def _check_plausible(ghi: Field, source: Source, report: Report) -> None:
+def _check_plausible(ghi: ClimateField, source: ClimateInput, report: Report) -> None:
     above = _above(ghi)
     limit = _BRIGHTEST_HOUR if ghi.step == HOUR else above + _TWILIGHT
     for cell in np.argwhere(ghi.values > limit)[:1]:
@@ -136,7 +136,7 @@ def _check_plausible(ghi: Field, source: Source, report: Report) -> None:
         )
 
 
-def _without_gaps(ghi: Field, source: Source, report: Report) -> Field:
+def _without_gaps(ghi: ClimateField, source: ClimateInput, report: Report) -> ClimateField:
     dark = _above(ghi) < 1
     ghi = replace(ghi, values=np.where(np.isnan(ghi.values) & dark, 0, ghi.values))
     if not (gaps := np.isnan(ghi.values).any(axis=(1, 2)).sum()):
@@ -156,7 +156,7 @@ def _without_gaps(ghi: Field, source: Source, report: Report) -> Field:
     return ghi
 
 
-def _split(options: SkyOptions, source: Source) -> str | None:
+def _split(options: SkyOptions, source: ClimateInput) -> str | None:
     """The model that splits hours of global; None where a correlation does."""
     chosen, split = options.get("diffuse_fraction"), options.get("split")
     named = chosen not in (None, "measured")
@@ -171,27 +171,35 @@ def _split(options: SkyOptions, source: Source) -> str | None:
 
 
 def _completed_diffuse(
-    ghi: Field, dhi: Field | None, split: str, source: Source, region: Region
-) -> Field:
+    ghi: ClimateField,
+    dhi: ClimateField | None,
+    split: str,
+    source: ClimateInput,
+    request: SkyRequest,
+) -> ClimateField:
     """Hourly diffuse on the times and places of the global: as given, or else by ``split``."""
     lon, lat = (axis.ravel() for axis in np.meshgrid(ghi.lon, ghi.lat))
     given = np.full((len(lon), len(ghi.values)), np.nan)
     if dhi:
         given[:] = [dhi.at(*place, ghi.stamps) for place in zip(lon, lat, strict=True)]
     if np.isnan(given).any():
-        region.report.settings["split"] = split
+        request.report.settings["split"] = split
         edges = np.append(ghi.stamps, ghi.stamps[-1] + 1).astype("datetime64[s]") - ghi.offset
         heights = [np.mean(part.elevation) for part in source.parts if part.elevation is not None]
         places = Place(lon, lat, np.full(len(lon), np.mean(heights or 0.0)))
-        clear = region.atmosphere.clear_hours(Steps.between(edges, 10), places)
+        clear = request.atmosphere.clear_hours(Steps.between(edges, 10), places)
         total = ghi.values.reshape(len(ghi.values), -1).T
         given = np.where(np.isnan(given), total - hourly_beam(split, total, clear), given)
     return replace(ghi, values=given.T.reshape(ghi.values.shape))
 
 
 def _diffuse(
-    chosen: str | None, split: str | None, ghi: Source, dhi: Source | None, report: Report
-) -> tuple[Field | None, str]:
+    chosen: str | None,
+    split: str | None,
+    ghi: ClimateInput,
+    dhi: ClimateInput | None,
+    report: Report,
+) -> tuple[ClimateField | None, str]:
     """The measured diffuse, if it is to be used, and the correlation for what it leaves."""
     form = ghi.parts[0].form
     usable = dhi if dhi and dhi.parts[0].form == form else None
@@ -220,12 +228,12 @@ def _diffuse(
     return usable.field if usable else None, "erbs"
 
 
-def _excess(dhi: Field, ghi: Field, region: Region) -> Array:
+def _excess(dhi: ClimateField, ghi: ClimateField, request: SkyRequest) -> Array:
     """By how much the diffuse passes the global at the centre, beyond what rounding explains."""
-    return dhi.at(*region.centre, ghi.stamps) - 1.05 * ghi.at(*region.centre)
+    return dhi.at(*request.centre, ghi.stamps) - 1.05 * ghi.at(*request.centre)
 
 
-def _profile(chosen: str | None, average_days: bool, source: Source) -> str:
+def _profile(chosen: str | None, average_days: bool, source: ClimateInput) -> str:
     form = source.parts[0].form
     if average_days and source.field.step != MONTH:
         raise TerradError(f"{source.path}: --average-days is for months, not {form}; leave it out")
@@ -234,7 +242,7 @@ def _profile(chosen: str | None, average_days: bool, source: Source) -> str:
     return chosen or "gueymard"
 
 
-def _span(field: Field, zone: tzinfo) -> Span | None:
+def _span(field: ClimateField, zone: tzinfo) -> Span | None:
     """Hours are instants. Days and months are dates, which the run keeps in its own zone."""
     if field.first is None:
         return None
@@ -246,42 +254,42 @@ def _span(field: Field, zone: tzinfo) -> Span | None:
     return start, end
 
 
-def _note_zone(source: Source, region: Region) -> None:
+def _note_zone(source: ClimateInput, request: SkyRequest) -> None:
     """Say so if the run's hours or days cut across the source's."""
-    field, offset = source.field, region.zone.utcoffset(None)
+    field, offset = source.field, request.zone.utcoffset(None)
     if field.step == HOUR and (offset or timedelta()) % timedelta(hours=1):
-        region.report.note(
+        request.report.note(
             f"The hours of {source.path.name} do not start with those of the run's zone; "
             f"--timezone {field.offset.astype(int) // 3600:+03}:00 gives them back as they are."
         )
     if field.step == DAY and source.parts[0].utc and offset != timedelta():
-        region.report.note(
+        request.report.note(
             f"The days of {source.path.name} are UTC days, and may be shared between local ones; "
             "--timezone UTC gives them back as they are."
         )
 
 
-def _check_covered(source: Source, region: Region) -> None:
-    span, wanted = _span(source.field, region.zone), region.span
+def _check_covered(source: ClimateInput, request: SkyRequest) -> None:
+    span, wanted = _span(source.field, request.zone), request.span
     if span is None or wanted is None:
         return
     if wanted[0] + slack(wanted) < span[0] or wanted[1] - slack(wanted) > span[1]:
-        start, end = (time_label(edge, region.zone) for edge in span)
+        start, end = (time_label(edge, request.zone) for edge in span)
         raise TerradError(
             f"{source.path} covers {start} to {end}, and the run goes beyond that; choose a time "
             "within it, or give --typical-year alone for its long-term means"
         )
 
 
-def _during(source: Source, span: Span) -> Source:
+def _during(source: ClimateInput, span: Span) -> ClimateInput:
     field = source.field.during(span)
     if not len(field.values):
         raise TerradError(f"{source.path} has none of the years from --start to --end: change them")
     return replace(source, field=field)
 
 
-def _monthly_albedo(albedo: Field, region: Region) -> Array | None:
+def _monthly_albedo(albedo: ClimateField, request: SkyRequest) -> Array | None:
     """Twelve values at the centre. A month without one, as in polar night, is interpolated."""
-    values = albedo.climatology().at(*region.centre)
+    values = albedo.climatology().at(*request.centre)
     known = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(12), known, values[known], period=12) if len(known) else None

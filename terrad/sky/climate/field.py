@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
-from terrad.sky.base import FEWEST_YEARS
+from terrad.sky.base import MIN_YEARS
 from terrad.solar.periods import Span
 
 #: numpy's units of time, by which a field's step is known.
@@ -14,7 +14,7 @@ _WHOLE_MONTH_DAYS = 20
 
 
 @dataclass(frozen=True)
-class Field:
+class ClimateField:
     """Means over consecutive months, days or hours. Radiation is in W/m², and NaN is a gap.
 
     Attributes
@@ -73,7 +73,7 @@ class Field:
         middles = (edges[:-1] + edges[1:]) / 2
         return np.interp(times.astype(np.int64), middles[known], values[known])
 
-    def during(self, span: Span) -> "Field":
+    def during(self, span: Span) -> "ClimateField":
         """The times whose middles lie within a span; the whole of a climatology."""
         if self.first is None:
             return self
@@ -83,7 +83,7 @@ class Field:
         start, stop = np.searchsorted(starts + (ends - starts) // 2, np.array(span))
         return replace(self, values=self.values[start:stop], first=self.first + start)
 
-    def climatology(self) -> "Field":
+    def climatology(self) -> "ClimateField":
         """The mean of each calendar month; NaN for a month with no value."""
         return replace(
             self, values=group_means(self.values, self.months, 12), step=MONTH, first=None
@@ -94,14 +94,14 @@ class Field:
         fewest = {MONTH: 1, DAY: _WHOLE_MONTH_DAYS, HOUR: 24 * _WHOLE_MONTH_DAYS}[self.step]
         return np.flatnonzero(np.bincount(self.months, minlength=12) < fewest).tolist()
 
-    def filled(self) -> "Field":
+    def filled(self) -> "ClimateField":
         """With each gap given the mean of its calendar month, at its hour of the day."""
         hour = self.stamps.astype(np.int64) % 24 if self.step == HOUR else 0
         group = 24 * self.months + hour
         usual = group_means(self.values, group, 24 * 12)[group]
         return replace(self, values=np.where(np.isnan(self.values), usual, self.values))
 
-    def variation(self) -> "Field | None":
+    def variation(self) -> "ClimateField | None":
         """The standard deviation of whole years' means over their mean; None with too few."""
         if self.first is None:
             return None
@@ -111,7 +111,7 @@ class Field:
         year -= year[0]
         known = np.isfinite(self.values).all(axis=(1, 2))
         whole = np.flatnonzero(np.bincount(year, hours * known) >= 360 * 24)
-        if len(whole) < FEWEST_YEARS:
+        if len(whole) < MIN_YEARS:
             return None
         rows = [known & (year == y) for y in whole]
         means = np.array([np.average(self.values[r], axis=0, weights=hours[r]) for r in rows])

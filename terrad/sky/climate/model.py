@@ -15,7 +15,7 @@ from terrad.core.arrays import Array, Times, Values
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.base import LAPSE_RATE, Air, Sky
-from terrad.sky.climate.field import DAY, HOUR, MONTH, Field, linear_weights, near
+from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField, linear_weights, near
 from terrad.solar import daily, diffuse_fraction
 from terrad.solar.clearsky import MODELS
 from terrad.solar.daily import Day, Profile, ratio
@@ -23,7 +23,7 @@ from terrad.solar.periods import Span, Steps
 from terrad.solar.position import day_of_year, ephemeris, extraterrestrial
 
 #: Twilight makes the clearness index pass 1 where the sun barely rises. Beyond this it is dropped.
-_MOST_CLEARNESS = 5.0
+_MAX_CLEARNESS = 5.0
 _CLEAREST_MONTH = 0.85
 #: No beam is stronger than that of this Linke turbidity; what is over counts as diffuse.
 _CLEANEST_AIR = 1.5
@@ -55,15 +55,15 @@ class ClimateSky(Sky):
     variation : the result of `spread`.
     """
 
-    ghi: Field
-    dhi: Field | None = None
+    ghi: ClimateField
+    dhi: ClimateField | None = None
     profile: str = "gueymard"
     correlation: str = "erbs"
     average_days: bool = False
-    temp_air: Field | None = None
+    temp_air: ClimateField | None = None
     lapse: bool = False
-    wind_speed: Field | None = None
-    variation: Field | None = None
+    wind_speed: ClimateField | None = None
+    variation: ClimateField | None = None
     name: str = "climatology"
     span: Span | None = None
     transposition: str = "hay"
@@ -128,7 +128,7 @@ class ClimateSky(Sky):
         day = np.flatnonzero(up > 0)
         if not len(day):
             return Horizontal(*result)
-        up, extra = up[day], steps.extra[day]
+        up, dni_extra = up[day], steps.dni_extra[day]
         hour_angle = steps.ephemeris.greenwich_hour_angle[day] + np.radians(lon).item()
         stamps = self._stamps(steps.times[day])
         spread_out = self._hours if self.ghi.step == HOUR else self._days
@@ -139,8 +139,8 @@ class ClimateSky(Sky):
             for course in courses
         )
         if self.dhi is None and self.correlation in diffuse_fraction.HOURLY:
-            beam = total * (1 - diffuse_fraction.HOURLY[self.correlation](total / (extra * up)))
-        strongest = MODELS["esra"].dni(np.arcsin(np.minimum(up, 1)), 0.0, _CLEANEST_AIR, extra)
+            beam = total * (1 - diffuse_fraction.HOURLY[self.correlation](total / (dni_extra * up)))
+        strongest = MODELS["esra"].dni(np.arcsin(np.minimum(up, 1)), 0.0, _CLEANEST_AIR, dni_extra)
         beam = np.clip(beam, 0, np.minimum(total, strongest * up))
         result[:, day] = beam, total - beam
         return Horizontal(*result)
@@ -165,9 +165,9 @@ class ClimateSky(Sky):
     def _hours(self, first: np.datetime64, last: np.datetime64, lon: float, lat: float) -> _Courses:
         """Each hour keeps its clearness index and its diffuse fraction throughout."""
         hours = np.arange(first, last + 1)
-        above = above_atmosphere(hours, self.ghi.offset, lon, lat)
+        above = ghi_extra(hours, self.ghi.offset, lon, lat)
         ghi, dhi = self._means(hours, lon, lat)
-        clearness = np.minimum(ratio(ghi, above), _MOST_CLEARNESS)
+        clearness = np.minimum(ratio(ghi, above), _MAX_CLEARNESS)
         fraction = np.where(np.isnan(dhi), diffuse_fraction.erbs_hourly(clearness), ratio(dhi, ghi))
         level = clearness * extraterrestrial(day_of_year(hours))
         total = Profile(level, np.zeros_like(level))
@@ -189,7 +189,7 @@ class ClimateSky(Sky):
             total = 24 * ghi
             fraction = diffuse_fraction.erbs_daily(ratio(total, above), path.sunset)
             diffuse = np.where(np.isnan(dhi), fraction * total, 24 * dhi)
-        total = np.minimum(total, _MOST_CLEARNESS * above)
+        total = np.minimum(total, _MAX_CLEARNESS * above)
         clearness = np.minimum(ratio(total, above), _CLEAREST_MONTH)
         course = daily.PROFILES[self.profile](path, clearness).times(total)
         beam = daily.beam_profile(path, course, diffuse, keep_sum=self.profile != "cpr")
@@ -223,7 +223,7 @@ class ClimateSky(Sky):
         return total, np.minimum(daily.months_to_days(dhi, total, lengths, 1.0), total)
 
 
-def above_atmosphere(stamps: Times, offset: np.timedelta64, lon: float, lat: float) -> Array:
+def ghi_extra(stamps: Times, offset: np.timedelta64, lon: float, lat: float) -> Array:
     """Mean horizontal irradiance above the atmosphere [W/m²] in consecutive months, days or hours.
 
     The unit of ``stamps`` says which; their clock is ``offset`` ahead of UTC.
@@ -231,15 +231,15 @@ def above_atmosphere(stamps: Times, offset: np.timedelta64, lon: float, lat: flo
     step = np.datetime_data(stamps.dtype)[0]
     if step == MONTH:
         edges = np.append(stamps, stamps[-1] + 1).astype("datetime64[D]")
-        days = above_atmosphere(np.arange(edges[0], edges[-1]), offset, lon, lat)
+        days = ghi_extra(np.arange(edges[0], edges[-1]), offset, lon, lat)
         index = (edges - edges[0]).astype(int)
         return np.add.reduceat(days, index[:-1]) / np.diff(index)
-    extra = extraterrestrial(day_of_year(stamps))
+    dni_extra = extraterrestrial(day_of_year(stamps))
     if step == DAY:
-        return extra * _paths(stamps, offset, lon, lat).integral() / 24
+        return dni_extra * _paths(stamps, offset, lon, lat).integral() / 24
     sun = ephemeris(stamps + np.timedelta64(1800, "s") - offset)
     path = Day.at(np.radians(lat), sun.declination)
-    return extra * path.hour_integral(sun.greenwich_hour_angle + np.radians(lon))
+    return dni_extra * path.hour_integral(sun.greenwich_hour_angle + np.radians(lon))
 
 
 def _paths(days: Times, offset: np.timedelta64, lon: float, lat: float) -> Day:

@@ -8,7 +8,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.sky.climate.field import DAY, HOUR, MONTH, Field
+from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
 
 #: The most values that one quantity may have, over all times and nodes around a run.
 MAX_VALUES = 50_000_000
@@ -23,7 +23,7 @@ _RANGES = {
 
 
 @dataclass(frozen=True)
-class Records:
+class ClimateRecords:
     """One quantity from one file: a value per row, NaN for a gap.
 
     Attributes
@@ -79,7 +79,7 @@ class Records:
         """One of its times, for messages."""
         return str(stamp) if self.dated else f"month {stamp.astype(int) + 1}"
 
-    def take(self, rows: Array) -> "Records":
+    def take(self, rows: Array) -> "ClimateRecords":
         """Some of its rows."""
         names = ("values", "stamps", "lon", "lat", "elevation")
         return replace(self, **{n: v[rows] for n in names if (v := getattr(self, n)) is not None})
@@ -110,7 +110,7 @@ def calendar_stamps(
     return stamps
 
 
-def join(parts: Sequence[Records], offset: np.timedelta64) -> Field:
+def join(parts: Sequence[ClimateRecords], offset: np.timedelta64) -> ClimateField:
     """The field of placed records of one quantity and form, from its first value to its last."""
     values, stamps, lon, lat = (
         np.concatenate([getattr(part, name) for part in parts])
@@ -136,4 +136,4 @@ def join(parts: Sequence[Records], offset: np.timedelta64) -> Field:
             f"{one.path}{'' if one is other else f' and {other.path}'}: there are two different "
             f"values of {one.quantity} for {one.when(stamps[known[i]])}; keep one"
         )
-    return Field(grid, lons, lats, parts[0].step, first if dated else None, offset)
+    return ClimateField(grid, lons, lats, parts[0].step, first if dated else None, offset)

@@ -10,7 +10,7 @@ from terrad.core.report import Report
 from terrad.core.units import stated_unit, to_mean
 from terrad.errors import TerradError
 from terrad.sky.climate.field import DAY, HOUR, MONTH
-from terrad.sky.climate.records import Records
+from terrad.sky.climate.records import ClimateRecords
 
 _PER = re.compile(r"(?:/|per|\d\s)\s*(?:(?P<month>mo|month)|(?P<day>d|day)|(?P<hour>h|hr|hour))\b")
 #: What an unnamed unit may be. The first is the one to assume when it is possible at all.
@@ -24,8 +24,12 @@ _PLAUSIBLE = {"ghi": (0.23, 0.82), "dhi": (0.1, 0.35)}
 
 
 def in_watts(
-    records: Records, above: Array, report: Report, stated: str | None, sibling: str | None = None
-) -> tuple[Records, str]:
+    records: ClimateRecords,
+    above: Array,
+    report: Report,
+    stated: str | None,
+    sibling: str | None = None,
+) -> tuple[ClimateRecords, str]:
     """The records as mean W/m², and the unit that they were in.
 
     Where that is not written, or not fully, it is the only one that gives a plausible share of
@@ -49,7 +53,7 @@ def in_watts(
     return replace(records, values=_means(records, options[0])), options[0]
 
 
-def _readings(written: str, records: Records) -> tuple[str, ...]:
+def _readings(written: str, records: ClimateRecords) -> tuple[str, ...]:
     """The units that a spelling such as ``kW-hr/m^2/day`` or ``W m-2`` can mean."""
     if not (unit := stated_unit(written) or stated_unit(f"{written}/m2")):
         raise TerradError(
@@ -64,7 +68,7 @@ def _readings(written: str, records: Records) -> tuple[str, ...]:
     return tuple(f"{unit}/{time}" for time in times)
 
 
-def _means(records: Records, unit: str) -> Array:
+def _means(records: ClimateRecords, unit: str) -> Array:
     energy, time = unit.split("²")
     months = records.stamps.astype("datetime64[M]")
     days = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
@@ -72,7 +76,7 @@ def _means(records: Records, unit: str) -> Array:
     return to_mean(records.values, f"{energy}²", hours)
 
 
-def _only_plausible(records: Records, above: Array, options: tuple[str, ...]) -> str:
+def _only_plausible(records: ClimateRecords, above: Array, options: tuple[str, ...]) -> str:
     known = np.isfinite(records.values)
     low, high = (share * above[known].sum() for share in _PLAUSIBLE[records.quantity])
     sums = {unit: _means(records, unit)[known].sum() for unit in options}

@@ -14,10 +14,10 @@ from terrad.errors import TerradError
 from terrad.io.files import find_files
 from terrad.io.sky.station_columns import RADIATION, SUNSHINE, Columns
 from terrad.io.sky.station_places import (
-    SWAP_MEND,
+    SWAP_ADVICE,
     Relief,
-    Site,
     StationList,
+    StationPlace,
     bounds_of,
     check_positions,
     check_same_place,
@@ -27,11 +27,11 @@ from terrad.io.sky.station_places import (
     station_key,
     with_elevations,
 )
-from terrad.io.sky.station_table import MAX_STATIONS, Series, Splitter, without_repeats
-from terrad.io.sky.station_times import STAMPS, Daylight, day_intervals, has_times
+from terrad.io.sky.station_table import MAX_STATIONS, Splitter, StationSeries, without_repeats
+from terrad.io.sky.station_times import STAMPS, DaylightCheck, day_intervals, has_times
 from terrad.io.table.reader import SUFFIXES, Dialect, Table, read_table
 from terrad.sky.atmosphere import Place
-from terrad.sky.stations.records import Intervals, Record
+from terrad.sky.stations.records import Intervals, StationRecord
 from terrad.sky.stations.values import Reading, Screen, converted, settle_units
 from terrad.solar.periods import SECOND, month_index, parse_zone, solar_zone, time_label
 
@@ -44,10 +44,10 @@ def read_stations(
     report: Report,
     *,
     zone: tzinfo | None = None,
-    relief: Relief | None = None,
+    terrain: Relief | None = None,
     centre: tuple[float, float] | None = None,
     place: Place | None = None,
-) -> list[Record]:
+) -> list[StationRecord]:
     """The records in the files of a job's ``stations`` option, checked and converted.
 
     Parameters
@@ -62,7 +62,7 @@ def read_stations(
     given = parse_unit(options["units"]) if options.get("units") else None
     clock = parse_zone(options["timezone"]) if options.get("timezone") else None
     splitter = Splitter(clock, options.get("stamp"), given, report)
-    series, stations = _Files(options, splitter, relief, report).read()
+    series, stations = _Files(options, splitter, terrain, report).read()
     placed = _placed(series, stations, place, report)
     sites = list({station_key(site.name): site for site, _ in reversed(placed)}.values())[::-1]
     if len(sites) > MAX_STATIONS:
@@ -71,7 +71,7 @@ def read_stations(
             "those near the DEM"
         )
     check_positions(sites, centre)
-    places = with_elevations(sites, relief, report)
+    places = with_elevations(sites, terrain, report)
     west, _, east, _ = bounds_of(places)
     zone = zone or clock or solar_zone((west + east) / 2)
     known = {station_key(s.name): (s.name, p) for s, p in zip(sites, places, strict=True)}
@@ -94,14 +94,14 @@ class _Files:
     """Sorts the files into station lists, records and others."""
 
     def __init__(
-        self, options: Mapping[str, Any], splitter: Splitter, relief: Relief | None, report: Report
+        self, options: Mapping[str, Any], splitter: Splitter, terrain: Relief | None, report: Report
     ) -> None:
         self._options, self._splitter, self._report = options, splitter, report
-        self._relief = relief
+        self._relief = terrain
         self._columns = Columns(options.get("column"))
         self._stations = StationList()
 
-    def read(self) -> tuple[list[Series], StationList]:
+    def read(self) -> tuple[list[StationSeries], StationList]:
         paths = find_files(self._options.get("stations") or (), "--stations", SUFFIXES)
         given = self._options.get("station_list")
         lists = find_files(given, "--station-list", SUFFIXES) if given else []
@@ -110,7 +110,7 @@ class _Files:
             if not (places := self._places(table, roles)):
                 raise _no_column(table, "the coordinates", "lon=HEADER --column lat")
             self._stations.add(table, roles, places)
-        series: list[Series] = []
+        series: list[StationSeries] = []
         others = []
         records = [path for path in paths if not any(map(path.samefile, lists))]
         advance = self._report.progress("Reading stations", len(records))
@@ -131,8 +131,8 @@ class _Files:
         return self._with_wide(series, others, paths[0]), self._stations
 
     def _with_wide(
-        self, series: list[Series], others: list[tuple[Table, dict[str, str]]], first: Path
-    ) -> list[Series]:
+        self, series: list[StationSeries], others: list[tuple[Table, dict[str, str]]], first: Path
+    ) -> list[StationSeries]:
         unread = []
         for table, roles in others:
             found = self._splitter.wide(table, roles, self._stations) if has_times(roles) else []
@@ -172,16 +172,16 @@ def _no_column(table: Table, what: str, role: str, more: str = "") -> TerradErro
 
 
 def _placed(
-    series: list[Series], stations: StationList, place: Place | None, report: Report
-) -> list[tuple[Site, Series]]:
+    series: list[StationSeries], stations: StationList, place: Place | None, report: Report
+) -> list[tuple[StationPlace, StationSeries]]:
     """The series that have values and a site. The station list overrules a table's own places."""
     placed, lost, empty = [], [], []
-    first: dict[str, Site] = {}
+    first: dict[str, StationPlace] = {}
     for one in series:
         name = one.name or one.path.stem
         site = (stations.find(name) if one.name else stations.find_in(name)) or one.site
         if site is None and place is not None:
-            site = Site(name, place, str(one.path))
+            site = StationPlace(name, place, str(one.path))
         if site is None:
             lost.append((name, one.path))
         elif not len(one.times):
@@ -190,8 +190,10 @@ def _placed(
             check_same_place(first.setdefault(station_key(site.name), site), site)
             placed.append((site, one))
     if lost and not placed:
-        mend = "add it to the station list" if stations else "give --station-list, or add lon, lat"
-        raise TerradError(f"{lost[0][1]}: station {lost[0][0]} has no coordinates; {mend}")
+        advice = (
+            "add it to the station list" if stations else "give --station-list, or add lon, lat"
+        )
+        raise TerradError(f"{lost[0][1]}: station {lost[0][0]} has no coordinates; {advice}")
     if not placed:
         raise TerradError(f"{series[0].path}: all its radiation and sunshine values are missing")
     if lost:
@@ -201,14 +203,14 @@ def _placed(
     return placed
 
 
-def _reading(series: Series, name: str, place: Place, zone: tzinfo) -> Reading:
+def _reading(series: StationSeries, name: str, place: Place, zone: tzinfo) -> Reading:
     """Sub-daily intervals start at their stamps, for now."""
     if series.seconds is None:
         intervals = day_intervals(series.times, zone)
     else:
         intervals = Intervals(series.times, series.times + series.seconds * SECOND)
     columns = {q: c for q, c in series.columns.items() if np.isfinite(c.values).any()}
-    record = Record(name, place, str(series.path), series.seconds is None, intervals, {})
+    record = StationRecord(name, place, str(series.path), series.seconds is None, intervals, {})
     return Reading(record, columns)
 
 
@@ -221,7 +223,7 @@ def _stamped(readings: list[Reading], stamp: str | None, report: Report) -> list
         stamp, why = "end", "as most loggers have it"
         lit = [_roughly_converted(reading) for reading in timed if "ghi" in reading.columns]
         if lit and np.median(lit[0].intervals.hours) > 0.2:
-            daylight = Daylight(lit)
+            daylight = DaylightCheck(lit)
             stamp = min(STAMPS, key=lambda name: daylight.mismatch(steps=-STAMPS[name]))
             why = "which fits sunrise and sunset best"
         report.note(f"Times were taken as the {stamp} of each interval, {why}; see --stamp.")
@@ -235,7 +237,7 @@ def _stamped(readings: list[Reading], stamp: str | None, report: Report) -> list
     return [reading if reading.record.daily else moved(reading) for reading in readings]
 
 
-def _roughly_converted(reading: Reading) -> Record:
+def _roughly_converted(reading: Reading) -> StationRecord:
     """The global in about W/m², whatever its unit, by scaling its bright values to the sun's."""
     values = reading.columns["ghi"].values
     scale = 0.7 * np.percentile(reading.top, 95) / max(np.nanpercentile(values, 95), 1e-3)
@@ -244,12 +246,12 @@ def _roughly_converted(reading: Reading) -> Record:
 
 def _check_clocks(readings: list[Reading], report: Report) -> None:
     """Compare each file's sub-daily light with the sun's hours."""
-    by_file: dict[str, list[Record]] = {}
+    by_file: dict[str, list[StationRecord]] = {}
     for reading in readings:
         if not reading.record.daily and "ghi" in reading.columns:
             by_file.setdefault(reading.record.source, []).append(_roughly_converted(reading))
     for source, group in by_file.items():
-        if hours := Daylight(group).clock_error():
+        if hours := DaylightCheck(group).clock_error():
             text = (
                 f"{source}: station {group[0].name} sees daylight about {abs(hours):g} h "
                 f"{'before' if hours > 0 else 'after'} the sun gives it; check --timezone, "
@@ -275,18 +277,18 @@ def _check_seasons(readings: list[Reading]) -> None:
             return
         written, swapped = (
             np.std([np.log(np.percentile(values[rows] / (top[rows] + 1), 90)) for rows in months])
-            for top in (reading.top, record.intervals.above_atmosphere(lat, lon))
+            for top in (reading.top, record.intervals.ghi_extra(lat, lon))
         )
         if written > 0.3 and swapped < written / 3:
             raise TerradError(
                 f"{record.source}: station {record.name} has the seasons of latitude {lon:g}, "
-                f"not {lat:g}; its {SWAP_MEND}"
+                f"not {lat:g}; its {SWAP_ADVICE}"
             )
 
 
-def _joined(records: list[Record], zone: tzinfo) -> list[Record]:
+def _joined(records: list[StationRecord], zone: tzinfo) -> list[StationRecord]:
     """One record for each station and step, out of however many files."""
-    groups: dict[tuple[str, float], list[Record]] = {}
+    groups: dict[tuple[str, float], list[StationRecord]] = {}
     for record in records:
         step = 24 if record.daily else float(np.median(record.intervals.hours))
         groups.setdefault((record.name, step), []).append(record)
@@ -294,7 +296,7 @@ def _joined(records: list[Record], zone: tzinfo) -> list[Record]:
     return [record for record in joined if record.values.keys() & {*RADIATION, "sunshine"}]
 
 
-def _join(parts: list[Record], zone: tzinfo) -> Record:
+def _join(parts: list[StationRecord], zone: tzinfo) -> StationRecord:
     starts = np.concatenate([part.intervals.starts for part in parts])
     ends = np.concatenate([part.intervals.ends for part in parts])
     quantities = dict.fromkeys(quantity for part in parts for quantity in part.values)

@@ -17,12 +17,12 @@ from terrad.pipeline.monthly import resolve_albedo
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.interpolation import Interpolator, separation
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.stations import sunshine as station_sunshine
 from terrad.sky.stations.cross_validation import Score, Trial, fit, suspects
 from terrad.sky.stations.model import StationSky
 from terrad.sky.stations.network import Network, station_network
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.slots import Models
 from terrad.sky.surroundings import Surroundings
 from terrad.sky.viewpoints import Viewpoints
@@ -31,7 +31,7 @@ from terrad.solar.split import DEFAULT_SPLIT
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
-    from terrad.terrain.pyramid import DemGround
+    from terrad.terrain.pyramid import Terrain
 
 _SENSOR_HEIGHT = 2.0
 #: With no station this near [m], the user is warned; with none within the second, refused.
@@ -69,14 +69,14 @@ class Study:
         return errors if self.modelled.all() else errors[:, ~self.modelled]
 
 
-def load_station_sky(options: SkyOptions, region: Region) -> Sky:
+def load_station_sky(options: SkyOptions, request: SkyRequest) -> Sky:
     """The sky of the ``stations`` option. Prints its leave-one-out error and keeps it."""
-    report = region.report
+    report = request.report
     records = read_measurements(
-        options, report, zone=region.zone, relief=region.ground, centre=region.centre
+        options, report, zone=request.zone, relief=request.terrain, centre=request.centre
     )
-    study = study_stations(records, options, region)
-    _check_distance(study.network, region)
+    study = study_stations(records, options, request)
+    _check_distance(study.network, request)
     interpolate = chosen_method(study, options, report)
     network = study.run
     tell_error(study, interpolate, suspects(network, interpolate), report)
@@ -84,7 +84,9 @@ def load_station_sky(options: SkyOptions, region: Region) -> Sky:
     return StationSky.of(network, study.network, interpolate, study.models)
 
 
-def study_stations(records: Sequence[Record], options: Mapping[str, Any], region: Region) -> Study:
+def study_stations(
+    records: Sequence[StationRecord], options: Mapping[str, Any], request: SkyRequest
+) -> Study:
     """The indices of the stations that have records in the time of a run."""
     with_global = {record.name for record in records if "ghi" in record.values}
     usable = [r for r in records if ("ghi" if r.name in with_global else "sunshine") in r.values]
@@ -94,35 +96,35 @@ def study_stations(records: Sequence[Record], options: Mapping[str, Any], region
             f"{records[0].source if records else '--stations'}: there are no usable values of "
             "global radiation or sunshine; check --column and --units"
         )
-    wanted, dates = _dates(usable, region)
-    start, end = midnights(dates[[0, -1]] + np.arange(2), region.zone)
+    wanted, dates = _dates(usable, request)
+    start, end = midnights(dates[[0, -1]] + np.arange(2), request.zone)
     usable = [part for record in usable if len(part := record.between(start, end))]
     places = {record.name: record.place for record in usable}
-    horizons = {name: _horizon(place, region.ground) for name, place in places.items()}
-    usable = _from_sunshine(usable, options, horizons, region.report)
+    horizons = {name: _horizon(place, request.terrain) for name, place in places.items()}
+    usable = _from_sunshine(usable, options, horizons, request.report)
     # The sunshine models give open ground, having allowed for the horizon already.
     measuring = {name: places[name] for name in places if name in with_global and horizons[name]}
-    surroundings = _surroundings(measuring, horizons, options, region)
-    models = _models(usable, options, region)
-    network = station_network(usable, dates, region.zone, models, surroundings)
+    surroundings = _surroundings(measuring, horizons, options, request)
+    models = _models(usable, options, request)
+    network = station_network(usable, dates, request.zone, models, surroundings)
     if network.doubts:
         doubts = [f"{name} {doubt}" for name, doubt in network.doubts.items()]
         more = f"; see run.json for {len(doubts) - 3} more" if len(doubts) > 3 else ""
-        region.report.note(
+        request.report.note(
             f"Records contradict the DEM's horizon, and are trusted: {'; '.join(doubts[:3])}"
             f"{more}. Check the place and the clock."
         )
-        region.report.results["doubtful_horizons"] = network.doubts
+        request.report.results["doubtful_horizons"] = network.doubts
     days = _run_days(network, wanted, usable[0].source)
     known = np.isfinite(network.daily.kc)
     active = (known[days] if known[days].any() else known).sum(axis=0) > 0
     active |= not active.any()  # polar night
     if not active.all():
         idle = [name for name, used in zip(network.names, active, strict=True) if not used]
-        region.report.note(f"Left out, with no usable day in this period: {listed(idle)}.")
+        request.report.note(f"Left out, with no usable day in this period: {listed(idle)}.")
     network = network.part(slice(0, len(dates)), active)
     modelled = np.array([name not in with_global for name in network.names])
-    region.report.results["stations"] = {
+    request.report.results["stations"] = {
         "count": len(network.names),
         "from_sunshine": int(modelled.sum()),
         "with_horizon": sum(horizons[name] is not None for name in network.names),
@@ -130,61 +132,63 @@ def study_stations(records: Sequence[Record], options: Mapping[str, Any], region
     return Study(network, days, modelled, models, surroundings)
 
 
-def _models(records: Sequence[Record], options: Mapping[str, Any], region: Region) -> Models:
+def _models(
+    records: Sequence[StationRecord], options: Mapping[str, Any], request: SkyRequest
+) -> Models:
     split = None if options.get("single_factor") else options.get("split") or DEFAULT_SPLIT
     hourly = np.mean([not record.daily for record in records])
     if split and hourly:
-        region.report.settings["split"] = split
+        request.report.settings["split"] = split
     default = HOURLY_TRANSPOSITION if hourly >= 0.5 else Sky.transposition
-    return Models(region.atmosphere, transposition_model(options, default), split)
+    return Models(request.atmosphere, transposition_model(options, default), split)
 
 
-def _sensor_height(place: Place, ground: "DemGround") -> float:
+def _sensor_height(place: Place, terrain: "Terrain") -> float:
     """Above the DEM [m]. A stated height counts where the DEM has smoothed its ridge away."""
-    above = place.elevation - float(ground.elevation(place.lon, place.lat))
+    above = place.elevation - float(terrain.elevation(place.lon, place.lat))
     return _SENSOR_HEIGHT + (above if 0 < above <= OFF_THE_GROUND else 0.0)
 
 
-def _horizon(place: Place, ground: "DemGround | None") -> Horizon | None:
-    if ground is None:
+def _horizon(place: Place, terrain: "Terrain | None") -> Horizon | None:
+    if terrain is None:
         return None
-    return ground.horizon(place.lon, place.lat, _sensor_height(place, ground))
+    return terrain.horizon(place.lon, place.lat, _sensor_height(place, terrain))
 
 
 def _surroundings(
     places: Mapping[str, Place],
     horizons: Mapping[str, Horizon | None],
     options: Mapping[str, Any],
-    region: Region,
+    request: SkyRequest,
 ) -> dict[str, Surroundings]:
     """Those of sensors on the DEM. Terrain shades them even in a run that leaves shade out."""
-    if not places or (ground := region.ground) is None:
+    if not places or (terrain := request.terrain) is None:
         return {}
-    albedo = resolve_albedo(options, None, ground.grid, region.report)
-    effects = resolve_effects(options, region.report)._replace(shadows=True, sky_view=True)
-    viewpoints = Viewpoints(ground, albedo, effects, len(places))
+    albedo = resolve_albedo(options, None, terrain.grid, request.report)
+    effects = resolve_effects(options, request.report)._replace(shadows=True, sky_view=True)
+    viewpoints = Viewpoints(terrain, albedo, effects, len(places))
     return {
-        name: viewpoints.at(place.lon, place.lat, _sensor_height(place, ground), horizons[name])
+        name: viewpoints.at(place.lon, place.lat, _sensor_height(place, terrain), horizons[name])
         for name, place in places.items()
     }
 
 
-def _dates(records: Sequence[Record], region: Region) -> tuple[Times | None, Times]:
+def _dates(records: Sequence[StationRecord], request: SkyRequest) -> tuple[Times | None, Times]:
     """The first and last day asked for, and all the days to work on."""
 
     def days(span: Span) -> Times:
         instants = span[0], max(span[0], span[1] - SECOND)
-        return np.array([to_local(instant, region.zone).date() for instant in instants], "M8[D]")
+        return np.array([to_local(instant, request.zone).date() for instant in instants], "M8[D]")
 
     first, last = days(
         (min(r.intervals.starts[0] for r in records), max(r.intervals.ends[-1] for r in records))
     )
-    if region.span is None:
+    if request.span is None:
         return None, np.arange(first, last + 1)
-    wanted = days(region.span)
+    wanted = days(request.span)
     asked = np.arange(wanted[0], wanted[1] + 1)
     years = (wanted.astype("M8[Y]") + np.arange(2)).astype("M8[D]")
-    start, end = midnights(np.clip(wanted + np.array([-_NEAR, _NEAR + 1]), *years), region.zone)
+    start, end = midnights(np.clip(wanted + np.array([-_NEAR, _NEAR + 1]), *years), request.zone)
     near = any(len(record.between(start, end)) for record in records)
     if not near or np.mean((asked < first) | (asked > last)) > _OVERHANG:
         raise TerradError(
@@ -209,11 +213,11 @@ def _run_days(network: Network, wanted: Times | None, source: str) -> slice:
 
 
 def _from_sunshine(
-    records: list[Record],
+    records: list[StationRecord],
     options: Mapping[str, Any],
     horizons: Mapping[str, Horizon | None],
     report: Report,
-) -> list[Record]:
+) -> list[StationRecord]:
     """The records, with global in place of sunshine at stations that have only that."""
     recorders = [record for record in records if "ghi" not in record.values]
     if not recorders:
@@ -236,9 +240,9 @@ def _from_sunshine(
     ]
 
 
-def _check_distance(network: Network, region: Region) -> None:
-    west, south, east, north = region.bounds
-    middle = region.centre[0]
+def _check_distance(network: Network, request: SkyRequest) -> None:
+    west, south, east, north = request.bounds
+    middle = request.centre[0]
     lon = (network.places.lon - middle + 180) % 360 - 180 + middle
     nearest = Place(np.clip(lon, west, east), np.clip(network.places.lat, south, north), 0.0)
     distances = np.sqrt(np.diag(separation(network.places, nearest)[0]))
@@ -249,7 +253,7 @@ def _check_distance(network: Network, region: Region) -> None:
             f"--stations: the {text}; check the signs of the coordinates, --station-crs and --crs"
         )
     if distance > _FAR:
-        region.report.note(f"The {text}, so the error here may be well above the stations' own.")
+        request.report.note(f"The {text}, so the error here may be well above the stations' own.")
 
 
 def chosen_method(study: Study, options: Mapping[str, Any], report: Report) -> Interpolator:

@@ -68,7 +68,7 @@ def _telling(readings: Readings) -> Array:
 
 def _high(readings: Readings) -> Array:
     """Whether the sun is high enough that neither bright cloud nor a late clock passes for it."""
-    least = _LOW_SUN * readings.intervals.extra * readings.intervals.hours
+    least = _LOW_SUN * readings.intervals.dni_extra * readings.intervals.hours
     return readings.daily | (readings.clear.ghi_extra > least)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.sky.stations.records import Intervals, Record
+from terrad.sky.stations.records import Intervals, StationRecord
 from terrad.sky.stations.shade import Readings, in_shade
 from terrad.sky.stations.slots import GLIMMER, Cloudless, Models, Slots, ratio
 from terrad.sky.surroundings import Surroundings
@@ -19,7 +19,7 @@ DUSK = 2.0
 _VALUES_AT_ONCE = 500_000
 
 
-class Series:
+class IndexSeries:
     """The indices of one record: by day if it is daily, and else by slot.
 
     Attributes
@@ -31,7 +31,7 @@ class Series:
     used : the days that the station takes from this record.
     """
 
-    def __init__(self, record: Record, slots: Slots, sums: Array) -> None:
+    def __init__(self, record: StationRecord, slots: Slots, sums: Array) -> None:
         self.record, self.name, self._slots, self._sums = record, record.name, slots, sums
         clear, by_day = Cloudless(*sums.astype(float)), slots.by_day
         energy, expected = slots.share_out(record.intervals, record.values["ghi"], clear.seen_ghi)
@@ -134,7 +134,7 @@ class Series:
         return np.array([kc, np.fmin(kb, 3 * kc)])
 
 
-def split_hours(series: Sequence[Series], slots: Slots, models: Models) -> None:
+def split_hours(series: Sequence[IndexSeries], slots: Slots, models: Models) -> None:
     """Give sub-daily series the beam of the run's split, where they measured none."""
     alike = defaultdict(list)
     for one in series:
@@ -149,7 +149,7 @@ def split_hours(series: Sequence[Series], slots: Slots, models: Models) -> None:
             _split(members[start : start + size], model, slots, firsts)
 
 
-def _split(series: Sequence[Series], model: str, slots: Slots, firsts: Array) -> None:
+def _split(series: Sequence[IndexSeries], model: str, slots: Slots, firsts: Array) -> None:
     """Split series whose intervals all begin at the slots ``firsts``."""
     hours = np.add.reduceat(slots.hours, firsts)
 

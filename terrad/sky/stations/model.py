@@ -8,7 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
-from terrad.sky.base import FEWEST_YEARS, Sensor, Sky
+from terrad.sky.base import MIN_YEARS, Sensor, Sky
 from terrad.sky.interpolation import Interpolator, separation
 from terrad.sky.stations.network import Network
 from terrad.sky.stations.slots import Models
@@ -107,7 +107,7 @@ class TypicalStationSky(_IndexSky):
         return self
 
     def spread(self, places: Place) -> Array | None:
-        if len(self.years) < FEWEST_YEARS:
+        if len(self.years) < MIN_YEARS:
             return None
         parts = np.broadcast_arrays(*(np.atleast_1d(part) for part in places))
         spread = np.empty(len(parts[0]), np.float32)

@@ -11,7 +11,7 @@ from terrad.core.arrays import Times
 from terrad.sky.stations import sunshine as station_sunshine
 from terrad.sky.stations.cross_validation import Score
 from terrad.sky.stations.network import station_network
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.slots import Models
 from terrad.sky.surroundings import Surroundings
 from terrad.solar.split import beam_index
@@ -40,7 +40,7 @@ class DiffuseCheck(NamedTuple):
     single_factor: float
 
 
-def check_sunshine(records: Sequence[Record]) -> Iterator[SunshineCheck]:
+def check_sunshine(records: Sequence[StationRecord]) -> Iterator[SunshineCheck]:
     """Every model at every station that has both sunshine and global."""
     for record in records:
         both = record.take(np.isfinite(record.get("ghi") + record.get("sunshine")))
@@ -57,7 +57,7 @@ def check_sunshine(records: Sequence[Record]) -> Iterator[SunshineCheck]:
 
 
 def check_diffuse(
-    records: Sequence[Record],
+    records: Sequence[StationRecord],
     dates: Times,
     zone: tzinfo,
     models: Models,

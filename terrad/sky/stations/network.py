@@ -12,8 +12,8 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sensor
 from terrad.sky.interpolation import Diaz
 from terrad.sky.stations import horizon as station_horizon
-from terrad.sky.stations.index import COVERED, DUSK, Series, split_hours
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.index import COVERED, DUSK, IndexSeries, split_hours
+from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.shade import in_shade
 from terrad.sky.stations.slots import Cloudless, Models, Slots, ratio
 from terrad.sky.surroundings import Surroundings
@@ -94,7 +94,7 @@ class Network:
 
 
 def station_network(
-    records: Sequence[Record],
+    records: Sequence[StationRecord],
     dates: Times,
     zone: tzinfo,
     models: Models,
@@ -113,12 +113,12 @@ def station_network(
     series, doubts = [], {}
     for record in sorted(records, key=len, reverse=True):
         name, own_sums = record.name, sums[:, column[record.name]]
-        one = Series(record, slots, own_sums)
+        one = IndexSeries(record, slots, own_sums)
         if name in sensors and name not in doubts:  # Its longest record is the judge.
             sensors[name], doubts[name] = station_horizon.checked(one.readings(sensors[name]))
             if sensors[name] is not surroundings[name]:
                 own_sums[:] = slots.cloudless([record.place], [sensors[name]], models)[:, 0]
-                one = Series(record, slots, own_sums)
+                one = IndexSeries(record, slots, own_sums)
         series.append(one)
 
     covered = np.zeros((len(dates), len(places)))

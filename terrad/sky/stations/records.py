@@ -35,7 +35,7 @@ class Intervals:
         return self.starts + (self.ends - self.starts) // 2
 
     @cached_property
-    def extra(self) -> Array:
+    def dni_extra(self) -> Array:
         """Normal irradiance above the atmosphere [W/m²] in each."""
         return extraterrestrial(np.arange(367)).astype(np.float32)[day_of_year(self.middles)]
 
@@ -55,14 +55,14 @@ class Intervals:
         lon, lat = (np.asarray(part, np.float32).reshape(-1, 1) for part in (lon, lat))
         return Ephemeris(declination, hour_angle).seen_from(lon, lat)
 
-    def above_atmosphere(self, lon: Values, lat: Values) -> Array:
+    def ghi_extra(self, lon: Values, lat: Values) -> Array:
         """Mean horizontal irradiance above the atmosphere [W/m²], good enough to judge values."""
         up = self.sun(lon, lat, 24 if self.hours.max(initial=0) > 3 else 4).up
-        return self.extra * np.maximum(up, 0).mean(axis=1)
+        return self.dni_extra * np.maximum(up, 0).mean(axis=1)
 
 
 @dataclass(frozen=True)
-class Record:
+class StationRecord:
     """One station's measurements, in order of time. A station may have one for each step.
 
     Attributes
@@ -85,13 +85,13 @@ class Record:
     def __len__(self) -> int:
         return len(self.intervals)
 
-    def take(self, rows: Values) -> "Record":
+    def take(self, rows: Values) -> "StationRecord":
         """Some of the rows, without the quantities that they lack."""
         values = {name: series[rows] for name, series in self.values.items()}
         measured = {name: series for name, series in values.items() if np.isfinite(series).any()}
         return replace(self, intervals=self.intervals[rows], values=measured)
 
-    def between(self, start: np.datetime64, end: np.datetime64) -> "Record":
+    def between(self, start: np.datetime64, end: np.datetime64) -> "StationRecord":
         """The rows whose middles lie from ``start`` to before ``end``."""
         return self.take(slice(*np.searchsorted(self.intervals.middles, [start, end])))
 
@@ -105,6 +105,8 @@ class Record:
         """Measured beam on the horizontal [W/m²], from whichever quantities give it; or NaN."""
         beam = self.get("beam")
         if "dni" in self.values and not self.daily:
-            top = self.intervals.above_atmosphere(self.place.lon, self.place.lat)
-            beam = np.where(np.isnan(beam), self.values["dni"] * top / self.intervals.extra, beam)
+            top = self.intervals.ghi_extra(self.place.lon, self.place.lat)
+            beam = np.where(
+                np.isnan(beam), self.values["dni"] * top / self.intervals.dni_extra, beam
+            )
         return np.where(np.isnan(beam), np.maximum(self.get("ghi") - self.get("dhi"), 0), beam)

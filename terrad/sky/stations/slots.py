@@ -14,7 +14,7 @@ from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import sky_light
-from terrad.sky.stations.records import Intervals, Record
+from terrad.sky.stations.records import Intervals, StationRecord
 from terrad.sky.surroundings import Surroundings
 from terrad.solar.periods import HOUR, Steps, midnights
 from terrad.solar.position import ZENITH
@@ -61,7 +61,7 @@ class Slots:
     """
 
     def __init__(
-        self, records: Sequence[Record], dates: Times, zone: tzinfo, stations: int
+        self, records: Sequence[StationRecord], dates: Times, zone: tzinfo, stations: int
     ) -> None:
         if len(dates) * stations > MAX_VALUES:
             raise TerradError(
@@ -130,7 +130,7 @@ def ratio(above: Array, below: Array, least: Array | float) -> Array:
     return above / np.where(below > least, below, np.nan)
 
 
-def _edges(records: Sequence[Record], day_edges: Times, stations: int) -> Times:
+def _edges(records: Sequence[StationRecord], day_edges: Times, stations: int) -> Times:
     for unit in ("M8[m]", "M8[h]"):
         edges = day_edges
         for record in records:

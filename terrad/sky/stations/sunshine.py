@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.records import StationRecord
 from terrad.solar import sunshine as models
 from terrad.solar.clearsky import pressure_ratio
 from terrad.solar.periods import month_index, solar_days
@@ -22,7 +22,7 @@ _ROWS = 4096
 _ENOUGH_HOURS = 20 * 24
 
 
-def estimate_global(record: Record, model: str, horizon: Horizon | None = None) -> Array:
+def estimate_global(record: StationRecord, model: str, horizon: Horizon | None = None) -> Array:
     """Mean global [W/m²] on open ground in each interval, from its sunshine; NaN in gaps.
 
     Sunshine counts against the time for which the sun is above ``horizon``, so that a mountain
@@ -46,7 +46,7 @@ def estimate_global(record: Record, model: str, horizon: Horizon | None = None) 
     return np.where(night, 0, cloudless * factor).astype(np.float32)
 
 
-def _cloudless(record: Record, model: str, horizon: Horizon | None) -> Array:
+def _cloudless(record: StationRecord, model: str, horizon: Horizon | None) -> Array:
     """The irradiance that a model scales, and the share of each interval with the sun in view."""
     lon, lat, _ = record.place
     sun = record.intervals.sun(lon, lat, 48 if record.daily else 12)
@@ -55,10 +55,10 @@ def _cloudless(record: Record, model: str, horizon: Horizon | None) -> Array:
     climb = np.abs(np.gradient(clearance, axis=1)) + 1e-9
     possible = np.clip(0.5 + clearance / climb, 0, 1).mean(axis=1)
     through = np.maximum(sun.up, 0) * _transmittance(record, model, sun)
-    return np.array([record.intervals.extra * through.mean(axis=1), possible])
+    return np.array([record.intervals.dni_extra * through.mean(axis=1), possible])
 
 
-def _transmittance(record: Record, model: str, sun: Direction) -> Array | float:
+def _transmittance(record: StationRecord, model: str, sun: Direction) -> Array | float:
     if model not in WITH_AIR:
         return 1.0
     _, lat, elevation = record.place
@@ -69,8 +69,8 @@ def _transmittance(record: Record, model: str, sun: Direction) -> Array | float:
     pressure = np.where(np.abs(pressure / standard - 1) < 0.06, pressure, standard)
     dew_point = record.get("dew_point")
     dew_point = np.where(np.isnan(dew_point), _usual_dew_point(lat, elevation, day), dew_point)
-    air = models.Column.at(np.radians(lat), elevation, day, dew_point, pressure)
-    air = models.Column(*(np.asarray(part, np.float32).reshape(-1, 1) for part in air))
+    air = models.AirColumn.at(np.radians(lat), elevation, day, dew_point, pressure)
+    air = models.AirColumn(*(np.asarray(part, np.float32).reshape(-1, 1) for part in air))
     if model == "hybrid":
         return models.hybrid_transmittance(sun.altitude, elevation, air)
     return models.yang_koike_transmittance(sun.altitude, air)
@@ -83,7 +83,7 @@ def _usual_dew_point(lat: float, elevation: float, day: Array) -> Array:
     return 22 - 28 * poleward**2 + 10 * poleward * summer - 0.005 * elevation
 
 
-def _sunny_share(record: Record, possible: Array) -> Array:
+def _sunny_share(record: StationRecord, possible: Array) -> Array:
     """Sunshine over what was possible, by the hour at the finest: the models are fitted to hours.
 
     Where the horizon hides the sun for a whole hour, the day's share stands in.
@@ -103,7 +103,7 @@ def _sunny_share(record: Record, possible: Array) -> Array:
     return np.where(known, np.where(np.isnan(hourly), share(days), hourly), np.nan)
 
 
-def calibration(records: Sequence[Record], model: str) -> Array | None:
+def calibration(records: Sequence[StationRecord], model: str) -> Array | None:
     """Measured over estimated global for each calendar month, at stations that have both.
 
     None if there are too few such records. A month with too few gets the overall ratio.
@@ -124,7 +124,9 @@ def calibration(records: Sequence[Record], model: str) -> Array | None:
     return np.divide(measured, estimated, factors, where=(hours >= _ENOUGH_HOURS) & (estimated > 0))
 
 
-def as_global(record: Record, model: str, horizon: Horizon | None, factors: Array | None) -> Record:
+def as_global(
+    record: StationRecord, model: str, horizon: Horizon | None, factors: Array | None
+) -> StationRecord:
     """A sunshine record as one of global on open ground, scaled by monthly ``factors``."""
     ghi = estimate_global(record, model, horizon)
     if factors is not None:

@@ -15,7 +15,7 @@ from terrad.errors import TerradError
 from terrad.io.sky.station_columns import RADIATION
 from terrad.io.sky.station_places import listed
 from terrad.io.sky.station_table import Column
-from terrad.sky.stations.records import Record
+from terrad.sky.stations.records import StationRecord
 from terrad.solar.periods import time_label
 from terrad.solar.position import cooper_declination, day_of_year, sunset_angle
 
@@ -32,13 +32,13 @@ _HIGH_GAP_CODES = np.array([999, 999.9, 9999, 9999.9, 32767, 99999, 999999], np.
 class Reading:
     """A record that has its place and intervals, and its values still as they were written."""
 
-    record: Record
+    record: StationRecord
     columns: dict[str, Column]
 
     @cached_property
     def top(self) -> Array:
         """Mean horizontal irradiance above the atmosphere [W/m²]."""
-        return self.record.intervals.above_atmosphere(*self.record.place[:2])
+        return self.record.intervals.ghi_extra(*self.record.place[:2])
 
 
 def settle_units(
@@ -102,12 +102,12 @@ def _global_unit(group: list[Reading], header: str, unit: str | None, report: Re
         raise TerradError(
             f"{record.source}: the highest value of station {record.name}, {own[row]:g} {unit} on "
             f"{record.intervals.middles[row].astype('M8[D]')}, is too dark for the best weather; "
-            + _unit_mend(brightness.possible_units())
+            + _unit_advice(brightness.possible_units())
         )
     return unit
 
 
-def _unit_mend(possible: list[str]) -> str:
+def _unit_advice(possible: list[str]) -> str:
     fitting = " or ".join(unit.replace("²", "2") for unit in possible)
     return f"give the right --units ({fitting} would fit)" if possible else "give the right --units"
 
@@ -121,7 +121,7 @@ def _sunshine_unit(group: list[Reading], header: str, report: Report) -> str:
     return unit
 
 
-def converted(reading: Reading, units: dict[str, str]) -> Record:
+def converted(reading: Reading, units: dict[str, str]) -> StationRecord:
     """The record with its values in terrad's units."""
     values = {}
     for quantity, column in reading.columns.items():
@@ -144,7 +144,9 @@ class Screen:
         self._dropped: Counter[str] = Counter()
         self._first = ""
 
-    def __call__(self, reading: Reading, record: Record, units: dict[str, str]) -> Record:
+    def __call__(
+        self, reading: Reading, record: StationRecord, units: dict[str, str]
+    ) -> StationRecord:
         """``record`` is ``reading`` once `converted` from its ``units``."""
         values = {}
         for quantity, series in record.values.items():
@@ -176,7 +178,7 @@ class Screen:
             )
 
     @staticmethod
-    def _relied_on(quantity: str, record: Record) -> bool:
+    def _relied_on(quantity: str, record: StationRecord) -> bool:
         return quantity in RADIATION or "ghi" not in record.values
 
     def _describe(self, reading: Reading, quantity: str, unit: str, row: int) -> str:
@@ -191,7 +193,7 @@ class Screen:
             why = "longer than the sun is up; check the unit, or give --column sunshine_minutes=..."
         else:
             possible = Brightness(values, hours, reading.top, days=1).possible_units()
-            why = "more than the sun can give there; check its coordinates, or " + _unit_mend(
+            why = "more than the sun can give there; check its coordinates, or " + _unit_advice(
                 possible
             )
         raise TerradError(
@@ -212,11 +214,11 @@ def _limits(quantity: str, reading: Reading) -> tuple[Array | float, Array | flo
         declination = cooper_declination(day_of_year(record.intervals.middles))
         return 0, sunset_angle(np.radians(record.place.lat), declination) / np.pi + 1 / 24
     if quantity == "dni":
-        return _NIGHT_OFFSET, record.intervals.extra
+        return _NIGHT_OFFSET, record.intervals.dni_extra
     if record.daily:
         # Twilight adds a little, which matters at the edge of the polar night.
         dimmest = _DARKEST_DAY * reading.top * (quantity == "ghi") * (reading.top > 30)
         return np.where(dimmest > 0, dimmest, -5), reading.top + 5
     # The Baseline Surface Radiation Network's limit, which allows for light off cloud edges.
-    extra = record.intervals.extra
-    return _NIGHT_OFFSET, 1.5 * extra * (reading.top / extra) ** 1.2 + 100
+    dni_extra = record.intervals.dni_extra
+    return _NIGHT_OFFSET, 1.5 * dni_extra * (reading.top / dni_extra) ** 1.2 + 100

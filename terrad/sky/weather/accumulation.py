@@ -8,7 +8,7 @@ from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.stations.records import Intervals
 from terrad.sky.weather.index import Samples
-from terrad.sky.weather.records import Field, Request, utc_text
+from terrad.sky.weather.records import Request, WeatherField, utc_text
 from terrad.sky.weather.steps import DAY, brightest_sun, usual_lengths
 from terrad.solar.periods import HOUR, SECOND
 from terrad.solar.position import SOLAR_CONSTANT
@@ -28,7 +28,7 @@ _NOISE = 5.0
 _DUSK = np.sin(np.radians(-6.0))
 
 
-def to_irradiance(field: Field, request: Request) -> tuple[Samples, str]:
+def to_irradiance(field: WeatherField, request: Request) -> tuple[Samples, str]:
     """A joined field of radiation as W/m², and the rule by which it was read.
 
     The file's own word on the rule is followed, and ``--accumulation`` above it, though means and
@@ -56,11 +56,11 @@ def to_irradiance(field: Field, request: Request) -> tuple[Samples, str]:
     if not len(samples.ends):
         raise TerradError(f"{field.label}: {RULES[rule]} need two steps or more; add the next file")
     if problem := _impossible(field, samples, _SLACK):
-        raise TerradError(f"{field.label}: read as {RULES[rule]}, {problem}; {_mend(field)}")
+        raise TerradError(f"{field.label}: read as {RULES[rule]}, {problem}; {_advice(field)}")
     return samples._replace(values=np.maximum(samples.values, 0, dtype=np.float32)), rule
 
 
-def read_as(field: Field, rule: str, request: Request | None = None) -> Samples:
+def read_as(field: WeatherField, rule: str, request: Request | None = None) -> Samples:
     """The steps of a joined field by one rule. With a ``request``, assumptions are noted."""
     stamps = field.stamps
     if rule == "instant":
@@ -76,7 +76,7 @@ def read_as(field: Field, rule: str, request: Request | None = None) -> Samples:
     return _differences(field, *_spans(field, request))
 
 
-def _flux_rule(field: Field, request: Request) -> str:
+def _flux_rule(field: WeatherField, request: Request) -> str:
     if field.rule or request.stamp:
         return "mean" if request.stamp else str(field.rule)
     times = np.unique(field.stamps)
@@ -87,7 +87,7 @@ def _flux_rule(field: Field, request: Request) -> str:
     return rule
 
 
-def _closed_spans(field: Field, starts: Times, request: Request) -> tuple[Times, Times]:
+def _closed_spans(field: WeatherField, starts: Times, request: Request) -> tuple[Times, Times]:
     """The file's spans. CDO bounds a day or a month by its first and last input, a step short."""
     ends = field.stamps
     gaps, shortest = np.unique(starts[1:] - ends[:-1]), (ends - starts).min()
@@ -106,7 +106,7 @@ def _monthly(stamps: Times) -> bool:
     return len(apart) > 0 and bool(apart.min() >= 28 * DAY)
 
 
-def _spans(field: Field, request: Request | None) -> tuple[Times, Times]:
+def _spans(field: WeatherField, request: Request | None) -> tuple[Times, Times]:
     """The start and end of steps that are known only by a stamp each."""
     times, step = np.unique(field.stamps, return_inverse=True)
     months = times.astype("datetime64[M]")
@@ -138,7 +138,7 @@ def _spans(field: Field, request: Request | None) -> tuple[Times, Times]:
     return starts, starts + lengths
 
 
-def _era5_lengths(field: Field, lengths: Array, request: Request | None) -> Array:
+def _era5_lengths(field: WeatherField, lengths: Array, request: Request | None) -> Array:
     """ERA5 fetched for every third hour still holds single hours; its ensemble holds all three."""
     hours = np.full(len(lengths), HOUR)
     if request and request.accumulation:
@@ -154,7 +154,7 @@ def _era5_lengths(field: Field, lengths: Array, request: Request | None) -> Arra
     return hours
 
 
-def _differences(field: Field, starts: Times, ends: Times) -> Samples:
+def _differences(field: WeatherField, starts: Times, ends: Times) -> Samples:
     """Means over separate steps, from means or sums of which several may share their start."""
     assert field.issued is not None
     runs = field.issued.astype(np.int64)
@@ -196,7 +196,7 @@ def _newest(samples: Samples, issued: Times | None) -> Samples:
     return samples.take(kept)
 
 
-def _detect(field: Field, request: Request) -> str:
+def _detect(field: WeatherField, request: Request) -> str:
     if _monthly(field.stamps):
         each = "mean sum per day" if field.hourly else "sum"
         request.report.note(f"{field.name} is read as the {each} of each calendar month.")
@@ -209,7 +209,7 @@ def _detect(field: Field, request: Request) -> str:
     elif not possible:
         raise TerradError(
             f"{field.label}: no kind of sum fits it: as {RULES['step']}, {problems['step']}, and "
-            f"as {RULES['daily']}, {problems['daily']}; {_mend(field)}"
+            f"as {RULES['daily']}, {problems['daily']}; {_advice(field)}"
         )
     possible = [
         rule for rule in possible if not _shines_at_night(field, readings[rule])
@@ -235,7 +235,7 @@ def _alike(readings: list[Samples]) -> bool:
     return not any((np.abs(other - first) > _NOISE).any() for other in others)
 
 
-def _impossible(field: Field, samples: Samples, fall: float) -> str | None:
+def _impossible(field: WeatherField, samples: Samples, fall: float) -> str | None:
     """The first step that is below ``-fall`` or beyond the sun's reach, in words."""
     if not len(samples.ends):
         return None
@@ -252,7 +252,7 @@ def _impossible(field: Field, samples: Samples, fall: float) -> str | None:
     return f"it is {high[step]:,.0f} W/m² at {when}, {excess}"
 
 
-def _above_atmosphere(field: Field, samples: Samples, sun: Array) -> Array:
+def _above_atmosphere(field: WeatherField, samples: Samples, sun: Array) -> Array:
     """A bound [W/m²] for each step: that of its highest ``sun``, or for days and months a day's."""
     top = SOLAR_CONSTANT * np.maximum(sun, 0)
     lengths = samples.ends - samples.starts
@@ -260,16 +260,16 @@ def _above_atmosphere(field: Field, samples: Samples, sun: Array) -> Array:
         middles = samples.middles[days]
         day = Intervals(middles - DAY // 2, middles + DAY // 2)
         edges = field.lat.min(), field.lat.max()
-        top[days] = np.maximum(*(day.above_atmosphere(0.0, lat) for lat in edges))
+        top[days] = np.maximum(*(day.ghi_extra(0.0, lat) for lat in edges))
     return top
 
 
-def _shines_at_night(field: Field, samples: Samples) -> bool:
+def _shines_at_night(field: WeatherField, samples: Samples) -> bool:
     night = brightest_sun(samples.starts, samples.ends, field.lon, field.lat) < _DUSK
     return bool((samples.values[:, night] > _NOISE).any())
 
 
-def _mend(field: Field) -> str:
+def _advice(field: WeatherField) -> str:
     if field.energy:
         return "check --accumulation (step, daily or running), --units, and that it is one run"
     return "check the times' zone, --units, and whether they are means (--accumulation, --stamp)"

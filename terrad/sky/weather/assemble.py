@@ -16,7 +16,7 @@ from terrad.sky.weather.accumulation import read_as, to_irradiance
 from terrad.sky.weather.index import Samples
 from terrad.sky.weather.merge import at_nodes, choose_shortwave, join
 from terrad.sky.weather.model import Weather
-from terrad.sky.weather.records import Field, Request, Unsuited, check_size, utc_text
+from terrad.sky.weather.records import Request, Unsuited, WeatherField, check_size, utc_text
 from terrad.sky.weather.steps import DAY, check_steps
 from terrad.solar.periods import HOUR, Span
 
@@ -45,7 +45,7 @@ def read_weather(files: Sequence[Path], span: Span | None, request: Request) -> 
     samples = _during(ghi, samples, span, request)
     request.report.settings |= {"weather_variable": ghi.name, "accumulation": rule}
 
-    def other(quantity: str) -> Field | None:
+    def other(quantity: str) -> WeatherField | None:
         found = [field for field in fields if field.quantity == quantity]
         field = at_nodes(join(found), ghi.lon, ghi.lat) if found else None
         if found and field is None:
@@ -66,8 +66,8 @@ def read_weather(files: Sequence[Path], span: Span | None, request: Request) -> 
     )
 
 
-def _read_files(files: Sequence[Path], request: Request) -> list[Field]:
-    fields: list[Field] = []
+def _read_files(files: Sequence[Path], request: Request) -> list[WeatherField]:
+    fields: list[WeatherField] = []
     passed: dict[Path, Unsuited] = {}
     size = 0
     for path in files:
@@ -97,16 +97,16 @@ def _read_files(files: Sequence[Path], request: Request) -> list[Field]:
     return fields
 
 
-def _check_dates(field: Field) -> None:
+def _check_dates(field: WeatherField) -> None:
     times = field.stamps if field.starts is None else np.append(field.stamps, field.starts)
     if (wrong := (times < _EARLIEST) | (times > _LATEST)).any():
         raise TerradError(
             f"{field.label}: {utc_text(times[wrong][0])} is not between {_EARLIEST} and "
-            f"{_LATEST}; mend its times"
+            f"{_LATEST}; correct its times"
         )
 
 
-def _read_file(path: Path, request: Request) -> list[Field]:
+def _read_file(path: Path, request: Request) -> list[WeatherField]:
     """The fields of a file, whose format shows in its first bytes."""
     try:
         with path.open("rb") as file:
@@ -128,7 +128,7 @@ def _read_file(path: Path, request: Request) -> list[Field]:
     raise kind(f"{path}: this is not NetCDF, GRIB2, CSV or XLSX; check that it was fetched whole")
 
 
-def _read_netcdf(path: Path, content: bytes | None, request: Request) -> list[Field]:
+def _read_netcdf(path: Path, content: bytes | None, request: Request) -> list[WeatherField]:
     from terrad.io.sky.cf import read_cf
     from terrad.io.sky.netcdf import open_netcdf
     from terrad.io.sky.wrf import is_wrf, read_wrf
@@ -140,7 +140,7 @@ def _read_netcdf(path: Path, content: bytes | None, request: Request) -> list[Fi
     return fields
 
 
-def _read_zip(path: Path, request: Request) -> list[Field]:
+def _read_zip(path: Path, request: Request) -> list[WeatherField]:
     """The NetCDF files in a zip, which is how the Climate Data Store sends sums with instants."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -152,7 +152,7 @@ def _read_zip(path: Path, request: Request) -> list[Field]:
             }
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
         raise TerradError(f"{path}: this zip is damaged or cut short; fetch it again") from error
-    fields: list[Field] = []
+    fields: list[WeatherField] = []
     for name, content in contents.items():
         try:
             fields += _read_netcdf(path / name, content, request)
@@ -164,7 +164,7 @@ def _read_zip(path: Path, request: Request) -> list[Field]:
     return fields
 
 
-def _during(field: Field, samples: Samples, span: Span | None, request: Request) -> Samples:
+def _during(field: WeatherField, samples: Samples, span: Span | None, request: Request) -> Samples:
     """The steps of ``span`` and of a day on either side. Only those within it must be whole."""
     start, end = span or (samples.starts[0], samples.ends[-1])
     if samples.starts[0] > end or samples.ends[-1] < start:
@@ -179,7 +179,7 @@ def _during(field: Field, samples: Samples, span: Span | None, request: Request)
     return samples.take(slice(first, last + 1))
 
 
-def _possible(field: Field | None, request: Request) -> Field | None:
+def _possible(field: WeatherField | None, request: Request) -> WeatherField | None:
     """A field without the values that cannot be, and None if a node is left with none."""
     if field is None:
         return None
@@ -191,7 +191,7 @@ def _possible(field: Field | None, request: Request) -> Field | None:
     return replace(field, values=np.where(sound, field.values, np.nan))
 
 
-def _air(field: Field | None, ghi: Samples, request: Request) -> Samples | None:
+def _air(field: WeatherField | None, ghi: Samples, request: Request) -> Samples | None:
     """Temperature or wind at the steps at which every node has it."""
     if field is None:
         return None
@@ -209,7 +209,7 @@ def _air(field: Field | None, ghi: Samples, request: Request) -> Samples | None:
 
 
 def _beam(
-    field: Field | None, source: Field, ghi: Samples, rule: str, request: Request
+    field: WeatherField | None, source: WeatherField, ghi: Samples, rule: str, request: Request
 ) -> Samples | None:
     """The model's own beam on the horizontal, if it gives that or the diffuse at every step."""
     if field is None or field.energy != source.energy or not field.values.any():

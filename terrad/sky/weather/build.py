@@ -12,7 +12,7 @@ from terrad.io.table.reader import Dialect
 from terrad.options.groups import SkyOptions
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, LAPSE_RATE
-from terrad.sky.request import Region
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.assemble import read_weather
 from terrad.sky.weather.index import Course, Samples, index_course, modelled_beam
 from terrad.sky.weather.model import WeatherSky
@@ -30,18 +30,18 @@ _LATTICE = 32
 _LONG_RECORD = 27 * DAY
 
 
-def load_weather_sky(options: SkyOptions, region: Region) -> WeatherSky:
+def load_weather_sky(options: SkyOptions, request: SkyRequest) -> WeatherSky:
     """Read the weather model around a region, and find the clear-sky index at its nodes.
 
     The model must cover the region's span, unless the region allows ``part_days``.
     """
-    report, zone = region.report, options.get("timezone")
+    report, zone = request.report, options.get("timezone")
     distance_weight = options.get("distance_weight")
     distance_weight = DISTANCE_WEIGHT if distance_weight is None else distance_weight
-    request = Request(
-        region.bounds,
+    asked = Request(
+        request.bounds,
         report,
-        crs=region.ground.crs if region.ground else None,
+        crs=request.terrain.crs if request.terrain else None,
         variable=options.get("weather_variable"),
         accumulation=options.get("accumulation"),
         stamp=options.get("stamp"),
@@ -49,23 +49,23 @@ def load_weather_sky(options: SkyOptions, region: Region) -> WeatherSky:
         zone=None if zone is None else parse_zone(zone),
         dialect=Dialect.of(options),
     )
-    span = region.span
-    weather = read_weather(find_files(options.get("weather") or (), "--weather"), span, request)
+    span = request.span
+    weather = read_weather(find_files(options.get("weather") or (), "--weather"), span, asked)
 
     ghi = weather.ghi
     reach = ghi.starts[0], ghi.ends[-1]
-    covered = _whole_days(reach, span, region)
-    if not region.part_days:
+    covered = _whole_days(reach, span, request)
+    if not request.part_days:
         _check_period(reach, covered, span)
-    nodes, has_heights = _with_heights(weather.nodes, region)
-    triangulation = Triangulation(nodes, region.centre, distance_weight)
-    _note_cover(triangulation, region)
+    nodes, has_heights = _with_heights(weather.nodes, request)
+    triangulation = Triangulation(nodes, request.centre, distance_weight)
+    _note_cover(triangulation, request)
     sky = WeatherSky(
         triangulation,
-        region.atmosphere,
+        request.atmosphere,
         ghi.middles,
         reach,
-        index_course(ghi, nodes, region.atmosphere, "total"),
+        index_course(ghi, nodes, request.atmosphere, "total"),
         temp_air=_air_course(weather.temp_air, LAPSE_RATE * nodes.elevation[:, None]),
         wind_speed=_air_course(weather.wind_speed, 0.0),
         lapse=has_heights,
@@ -75,11 +75,11 @@ def load_weather_sky(options: SkyOptions, region: Region) -> WeatherSky:
         split=not options.get("single_factor"),
     )
     if len(ghi.ends) > 1:
-        _check_brightness(sky, region)
+        _check_brightness(sky, request)
     if not sky.daily:
         sky = replace(sky, transposition=HOURLY_TRANSPOSITION)
-    if sky.split and (beam := weather.beam or _beam(ghi, nodes, options, region)):
-        sky = replace(sky, beam=index_course(beam, nodes, region.atmosphere, "beam"))
+    if sky.split and (beam := weather.beam or _beam(ghi, nodes, options, request)):
+        sky = replace(sky, beam=index_course(beam, nodes, request.atmosphere, "beam"))
     report.results["weather"] = {
         "nodes": len(nodes.lon),
         "steps": len(ghi.ends),
@@ -91,15 +91,15 @@ def load_weather_sky(options: SkyOptions, region: Region) -> WeatherSky:
     return sky
 
 
-def _beam(ghi: Samples, nodes: Place, options: SkyOptions, region: Region) -> Samples | None:
+def _beam(ghi: Samples, nodes: Place, options: SkyOptions, request: SkyRequest) -> Samples | None:
     """The beam of a model that gives none; None where its clear-sky index is to give it."""
     model = options.get("split") or DEFAULT_SPLIT
     if np.median((ghi.ends - ghi.starts) / HOUR) > MAX_SPLIT_HOURS:
         model = "clear-sky-index"
-    region.report.settings["split"] = model
+    request.report.settings["split"] = model
     if model == "clear-sky-index":
         return None
-    return modelled_beam(ghi, nodes, region.atmosphere, model)
+    return modelled_beam(ghi, nodes, request.atmosphere, model)
 
 
 def _check_period(reach: Span, covered: Span, asked: Span | None) -> None:
@@ -115,7 +115,7 @@ def _check_period(reach: Span, covered: Span, asked: Span | None) -> None:
         )
 
 
-def _check_brightness(sky: WeatherSky, region: Region) -> None:
+def _check_brightness(sky: WeatherSky, request: SkyRequest) -> None:
     """A day or two may be very dark, and dawn may be bright in any unit. A week is not."""
     if (sky.index.last > 0.1).mean() > 0.05:
         return
@@ -124,7 +124,7 @@ def _check_brightness(sky: WeatherSky, region: Region) -> None:
         raise TerradError(
             f"--weather: the {dark}, and give ERA5's days as their sum, not as a mean of hours"
         )
-    region.report.note(f"The {dark}.")
+    request.report.note(f"The {dark}.")
 
 
 def _air_course(samples: Samples | None, offset: Array | float) -> Course | None:
@@ -133,59 +133,59 @@ def _air_course(samples: Samples | None, offset: Array | float) -> Course | None
     return Course.through(samples.ends, (samples.values + offset).astype(np.float32))
 
 
-def _lattice(region: Region, on_land: bool) -> Place:
+def _lattice(request: SkyRequest, on_land: bool) -> Place:
     """Places all over the region; ``on_land``, only those that have a height, if any has."""
-    west, south, east, north = region.bounds
+    west, south, east, north = request.bounds
     share = (np.arange(_LATTICE) + 0.5) / _LATTICE
     lon = np.tile(west + share * (east - west), _LATTICE)
     lat = np.repeat(south + share * (north - south), _LATTICE)
     heights = np.full(len(lon), np.nan)
-    if on_land and region.ground:
-        heights = region.ground.elevation(lon, lat)
+    if on_land and request.terrain:
+        heights = request.terrain.elevation(lon, lat)
     land = np.isfinite(heights) | np.isnan(heights).all()
     return Place(lon[land], lat[land], heights[land])
 
 
-def _with_heights(nodes: Place, region: Region) -> tuple[Place, bool]:
+def _with_heights(nodes: Place, request: SkyRequest) -> tuple[Place, bool]:
     """The nodes with a height each, and whether those are worth correcting the air from."""
     if np.isfinite(nodes.elevation).all():
         return nodes, True
-    lack, land = "The weather files do not give the model's ground height", _lattice(region, True)
+    lack, land = "The weather files do not give the model's ground height", _lattice(request, True)
     if np.isnan(land.elevation).all():
-        region.report.note(f"{lack}, so its nodes are put at sea level and its air is used as is.")
+        request.report.note(f"{lack}, so its nodes are put at sea level and its air is used as is.")
         return nodes._replace(elevation=np.zeros(len(nodes.lon))), False
-    region.report.note(f"{lack}, so each node takes the mean height of the DEM around it.")
-    return nodes._replace(elevation=mean_around(nodes, land, region.centre)), True
+    request.report.note(f"{lack}, so each node takes the mean height of the DEM around it.")
+    return nodes._replace(elevation=mean_around(nodes, land, request.centre)), True
 
 
-def _note_cover(triangulation: Triangulation, region: Region) -> None:
+def _note_cover(triangulation: Triangulation, request: SkyRequest) -> None:
     for on_land in (False, True):  # The DEM is read only if the model leaves part of its box out.
-        distance = triangulation.locate(_lattice(region, on_land))[2]
+        distance = triangulation.locate(_lattice(request, on_land))[2]
         if not (outside := distance > 1).any():
             return
-    region.report.note(
+    request.report.note(
         f"{max(outside.mean(), 0.01):.0%} of the area lies outside the weather model's nodes, "
         f"by up to {distance.max() / 1000:,.1f} km; there the clear-sky index is spread by "
         "distance and height."
     )
 
 
-def _whole_days(reach: Span, asked: Span | None, region: Region) -> Span:
+def _whole_days(reach: Span, asked: Span | None, request: SkyRequest) -> Span:
     """``reach`` widened to local midnight, where that adds only darkness or little of a month."""
     start, end = reach
     days = [
-        to_local(start, region.zone).date(),
-        to_local(end - SECOND, region.zone).date(),
+        to_local(start, request.zone).date(),
+        to_local(end - SECOND, request.zone).date(),
     ]
-    before, after = midnights(np.array([days[0], days[1] + timedelta(1)], "M8[D]"), region.zone)
+    before, after = midnights(np.array([days[0], days[1] + timedelta(1)], "M8[D]"), request.zone)
     starts, ends = np.array([before, end]), np.array([start, after])
-    west, south, east, north = region.bounds
+    west, south, east, north = request.bounds
     corners = np.array([west, west, east, east]), np.array([south, north, south, north])
     dark = (brightest_sun(starts, ends, *corners) <= DARK) | (ends == starts)
     held = ~dark & (ends - starts <= DAY // 2) & (end - start >= _LONG_RECORD)
     needed = True if asked is None else np.array([asked[0] < start, asked[1] > end])
     for which in np.flatnonzero(held & needed):
-        region.report.note(
+        request.report.note(
             f"The weather model lacks {utc_text(starts[which])} to {utc_text(ends[which])} of its "
             f"{('first', 'last')[which]} local day, for which the nearest clear-sky index is kept."
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
-from terrad.sky.weather.records import NO_TIME, Field, Request, check_size, utc_text
+from terrad.sky.weather.records import NO_TIME, Request, WeatherField, check_size, utc_text
 
 #: Nodes that agree to this many degrees are one.
 _SAME_NODE = 1e-4
@@ -20,9 +20,9 @@ def node_keys(lon: Array, lat: Array) -> Array:
     return np.rint(lat / _SAME_NODE).astype(np.int64) * 10**7 + east
 
 
-def choose_shortwave(fields: Sequence[Field], request: Request) -> Field:
+def choose_shortwave(fields: Sequence[WeatherField], request: Request) -> WeatherField:
     """The global radiation of all files. Sums and means, which miss no cloud, beat instants."""
-    by_name: dict[str, list[Field]] = {}
+    by_name: dict[str, list[WeatherField]] = {}
     for field in fields:
         by_name.setdefault(field.name.lower(), []).append(field)
     names = ", ".join(sorted({field.name for field in fields}))
@@ -50,7 +50,7 @@ def choose_shortwave(fields: Sequence[Field], request: Request) -> Field:
     return best[0]
 
 
-def join(fields: Sequence[Field]) -> Field:
+def join(fields: Sequence[WeatherField]) -> WeatherField:
     """One field with every node and step of ``fields``, its steps in order of run and time."""
     first = fields[0]
     for field in fields:
@@ -89,7 +89,7 @@ def join(fields: Sequence[Field]) -> Field:
     )
 
 
-def at_nodes(field: Field, lon: Array, lat: Array) -> Field | None:
+def at_nodes(field: WeatherField, lon: Array, lat: Array) -> WeatherField | None:
     """A joined field at the given nodes; None unless it has them all."""
     keys, wanted = node_keys(field.lon, field.lat), node_keys(lon, lat)
     found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
@@ -98,17 +98,17 @@ def at_nodes(field: Field, lon: Array, lat: Array) -> Field | None:
     return replace(field, lon=lon, lat=lat, values=field.values[:, found])
 
 
-def _kind(field: Field) -> tuple[bool, bool]:
+def _kind(field: WeatherField) -> tuple[bool, bool]:
     return field.energy, field.starts is None
 
 
-def _steps(field: Field) -> Array:
+def _steps(field: WeatherField) -> Array:
     """Each step's run, stamp and start, as (steps, 3) whole numbers."""
     parts = (NO_TIME if t is None else t for t in (field.issued, field.stamps, field.starts))
     return np.column_stack(np.broadcast_arrays(*parts)).astype(np.int64)
 
 
-def _check_agreement(field: Field, *others: Array) -> None:
+def _check_agreement(field: WeatherField, *others: Array) -> None:
     """Refuse a step that is given twice with other values, beyond the rounding of packed files."""
     slack = 1 + 1e-3 * np.fmax.reduce(np.abs(field.values), axis=None, initial=0)
     for other in others:

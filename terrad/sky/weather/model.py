@@ -10,7 +10,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
-from terrad.sky.base import FEWEST_YEARS, LAPSE_RATE, Air, Sky
+from terrad.sky.base import LAPSE_RATE, MIN_YEARS, Air, Sky
 from terrad.sky.weather.index import MAX_INDEX, Course, Position, Samples
 from terrad.sky.weather.triangulation import Triangulation, Weights
 from terrad.solar.periods import DEFAULT_YEAR, HOUR, Span, Steps
@@ -179,7 +179,7 @@ class WeatherSky(Sky):
         edges: Array = np.arange(first.astype("M8[Y]"), last.astype("M8[Y]")) + np.timedelta64(
             1, "Y"
         )
-        if len(edges) <= FEWEST_YEARS:
+        if len(edges) <= MIN_YEARS:
             return None
         sums = self._node_sums(Steps.between(edges, 30), np.arange(len(self.nodes.nodes.lon)))
         return sums[:, 0] * (365 / np.diff(edges.astype("M8[D]")).astype(np.float32))

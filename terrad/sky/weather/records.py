@@ -49,7 +49,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Field:
+class WeatherField:
     """One variable at the nodes near the DEM.
 
     Attributes

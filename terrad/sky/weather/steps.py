@@ -6,7 +6,7 @@ from terrad.core.arrays import Array, Times
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.sky.weather.index import Samples
-from terrad.sky.weather.records import Field, utc_text
+from terrad.sky.weather.records import WeatherField, utc_text
 from terrad.solar.periods import HOUR, Span
 from terrad.solar.position import ephemeris, sun_vector
 
@@ -41,10 +41,10 @@ def brightest_sun(starts: Times, ends: Times, lon: Array, lat: Array) -> Array:
     return highest
 
 
-def check_steps(field: Field, samples: Samples, span: Span, report: Report) -> None:
+def check_steps(field: WeatherField, samples: Samples, span: Span, report: Report) -> None:
     """Refuse daylight in ``span`` for which the model has no value; note what can be bridged."""
     starts, ends = samples.starts, samples.ends
-    mend = "add it, or choose other days with --start and --end"
+    advice = "add it, or choose other days with --start and --end"
     if (overlap := starts[1:] < ends[:-1]).any():
         raise TerradError(
             f"{field.label}: two steps overlap at {utc_text(starts[1:][overlap][0])}; "
@@ -62,7 +62,7 @@ def check_steps(field: Field, samples: Samples, span: Span, report: Report) -> N
         where = f" for the node at {field.lon[node]:.4f}, {field.lat[node]:.4f}"
         raise TerradError(
             f"{field.label}: the step of {utc_text(ends[step])} is missing"
-            f"{'' if blank[:, step].all() else where}; {mend}"
+            f"{'' if blank[:, step].all() else where}; {advice}"
         )
     if len(ends) < 2:
         return
@@ -88,7 +88,7 @@ def check_steps(field: Field, samples: Samples, span: Span, report: Report) -> N
         if last[gap] > first[gap]:
             which = f"the steps from {utc_text(first[gap])} to {utc_text(last[gap])} are"
         more = f" (the first of {lost.sum()} gaps)" if lost.sum() > 1 else ""
-        raise TerradError(f"{field.label}: {which} missing{more}; {mend}")
+        raise TerradError(f"{field.label}: {which} missing{more}; {advice}")
     if lit.any():
         report.note(
             f"{field.name} has no step of {utc_text(first[lit][0])}, so the next sum is spread "

@@ -18,9 +18,9 @@ _LONE_SPACING = 25_000.0
 _SHEAR = 0.02
 #: Triangles with a wider angle only close the dents of a curved rim, and are dropped.
 _WIDEST = np.cos(np.radians(160))
-_MOST_SPREADING = 64
+_MAX_SPREADING = 64
 #: Height differences below this [m] count alike, which keeps contour lines out of the index.
-_LEAST_RISE = 200.0
+_MIN_RISE = 200.0
 _RIM_SAMPLES = 16
 
 
@@ -91,10 +91,10 @@ class Triangulation:
         along = (np.arange(_RIM_SAMPLES)[:, None] + 0.5) / _RIM_SAMPLES
         self._rim_tree = KDTree((first[:, None] + along * (second - first)[:, None]).reshape(-1, 2))
         spreading = np.arange(len(points))
-        if len(spreading) > _MOST_SPREADING:
+        if len(spreading) > _MAX_SPREADING:
             spreading = np.unique(self._rim)
             angle = np.arctan2(*(points[spreading] - points.mean(axis=0)).T)
-            spreading = spreading[np.argsort(angle)][:: -(-len(spreading) // _MOST_SPREADING)]
+            spreading = spreading[np.argsort(angle)][:: -(-len(spreading) // _MAX_SPREADING)]
         self._spreading = spreading
 
     def locate(self, places: Place) -> tuple[Array, Array, Array]:
@@ -150,7 +150,7 @@ class Triangulation:
                 Place(*(part[self._spreading] for part in self.nodes)),
                 Place(*(np.broadcast_to(part, len(corners))[outside] for part in places)),
             )
-            spread = diaz_weights(*apart, self.distance_weight, _LEAST_RISE)
+            spread = diaz_weights(*apart, self.distance_weight, _MIN_RISE)
             beyond[column[self._spreading]] = spread * far[outside].astype(np.float32)
         return Weights(nodes, within, outside, beyond)
 
