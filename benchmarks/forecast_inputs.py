@@ -11,9 +11,11 @@ from netCDF4 import Dataset
 
 from terrad.core.report import Report
 from terrad.io.output.csv import write_csv
+from terrad.options.base import Options
+from terrad.pipeline.dem import open_terrain
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import HOUR, Steps
-from terrad.terrain.pyramid import Terrain, open_terrain
+from terrad.terrain.pyramid import Terrain
 
 START = np.datetime64("2025-06-18T00:00:00")
 #: The spacing of the nodes [deg], which is about HRRR's.
@@ -24,7 +26,7 @@ def write_forecast_inputs(
     dem: str | Path, folder: Path, days: int = 6, plants: int = 100
 ) -> tuple[Path, Path]:
     """Write hourly weather over a DEM, and a list of plants on it; return the two files."""
-    ground = open_terrain(dem, {}, Report())
+    ground = open_terrain(Options(dem=dem), Report())
     folder.mkdir(parents=True, exist_ok=True)
     files = folder / "weather.nc", folder / "plants.csv"
     _write_weather(files[0], ground, START + np.arange(24 * days) * HOUR)

@@ -17,6 +17,7 @@ import tempfile
 from pathlib import Path
 
 import pyogrio
+import xarray
 from common import DATA
 
 ROOT = Path(__file__).parent.parent.absolute()
@@ -95,12 +96,15 @@ def lines(path: Path) -> list[str]:
     if not path.exists():
         return ["missing"]
     if path.name == "run.json":
-        record = json.loads(path.read_text())
+        record = json.loads(path.read_text().replace(str(path.parents[1]), ""))
         record.update(timings=None, inputs=sorted(record["inputs"]))
         return json.dumps(record, indent=1, sort_keys=True, ensure_ascii=False).splitlines()
     if path.suffix == ".gpkg":  # It holds the time at which it was written.
         _, _, shapes, fields = pyogrio.raw.read(path)
         return [repr(hash(tuple(column.tolist()))) for column in (shapes, *fields)]
+    if path.suffix == ".nc":  # Its layout on the disk follows the order of the writes.
+        with xarray.open_dataset(path, decode_cf=False) as dataset:
+            return [f"hash {hash(repr(dataset.to_dict()))}"]
     if path.suffix == ".log":
         return path.read_text().splitlines()
     return [f"hash {hash(path.read_bytes())}"]

@@ -24,9 +24,10 @@ from peers import rsun_day, saga_day
 
 import terrad
 from terrad.core.report import Report
+from terrad.options.base import Options
+from terrad.pipeline.dem import open_terrain
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import Steps
-from terrad.terrain.pyramid import open_terrain
 
 PLAIN = ("--linke", 3, "--no-preview", "--threads", THREADS)
 EXAMPLES = Path(__file__).absolute().parent.parent / "data"
@@ -157,7 +158,7 @@ def _million_cells(dem: Path) -> str:
 
 def write_stations(path: Path) -> Path:
     """A synthetic year of daily global at 20 places on the DEM."""
-    ground, random = open_terrain(DEM, {}, Report()), np.random.default_rng(0)
+    ground, random = open_terrain(Options(dem=DEM), Report()), np.random.default_rng(0)
     lon, lat = ground.grid.lonlat(*(random.uniform(0, n - 1, 20) for n in ground.grid.shape))
     days = np.arange("2025-01-01", "2026-01-02", dtype="datetime64[D]")
     steps, cloud = Steps.between(days + np.timedelta64(8, "h"), 20), random.uniform(0.3, 1, 365)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from terrad.api.validate import validate_stations
     from terrad.io.dem import Dem
     from terrad.results.maps import Maps
+    from terrad.results.stored import open_result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "fit_linke",
     "forecast",
     "instant_map",
+    "open_result",
     "point_series",
     "radiation_map",
     "validate_stations",
@@ -49,6 +51,7 @@ _HOMES = {
     "fit_linke": "api.linke",
     "forecast": "api.forecast",
     "instant_map": "api.instant",
+    "open_result": "results.stored",
     "point_series": "api.point",
     "radiation_map": "api.map",
     "validate_stations": "api.validate",

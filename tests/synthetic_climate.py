@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from terrad.core.report import Report
+from terrad.options.base import Options
+from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.climate.build import load_climate_sky
 from terrad.sky.request import SkyRequest
 from terrad.solar.periods import Periods, Steps, solar_zone
 
@@ -70,8 +71,8 @@ def write_power_json(path, nodes, unit=KWH, standard="LST"):
 
 def load(files, lon=30.0, lat=40.0, reach=0.0, report=None, **options):
     bounds = lon - reach, lat - reach, lon + reach, lat + reach
-    region = SkyRequest(bounds, solar_zone(lon), None, Atmosphere(), None, report or Report())
-    return load_climate_sky({"climate": files, **options}, region)
+    given = Options(climate=files, **options)
+    return load_sky(SkyRequest(given, report or Report(), bounds, solar_zone(lon)))
 
 
 def clear_sky(lon=30.0, lat=40.0, first="2025-01-01", last=None, by="month", minutes=10, zone=None):

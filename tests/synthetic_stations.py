@@ -3,9 +3,11 @@
 import numpy as np
 
 from terrad.core.report import Report
+from terrad.options.base import Options
+from terrad.pipeline.conditions import with_surroundings
+from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.build import load_station_sky
 from terrad.solar.periods import HOUR, Steps, midnights, solar_zone
 
 HERE = Place(8.0, 46.0, 500.0)
@@ -74,8 +76,9 @@ def load(stations, place=HERE, days=None, ground=None, zone=None, **options):
     """The sky and the report of a run at a place, with a Linke turbidity of 3."""
     zone = zone or solar_zone(place.lon)
     span = None if days is None else tuple(midnights(days[[0, -1]] + np.arange(2), zone))
-    region = SkyRequest((*place[:2], *place[:2]), zone, span, Atmosphere(), ground, Report())
-    return load_station_sky({"stations": stations, **options}, region), region.report
+    given, bounds = Options(stations=stations, **options), (*place[:2], *place[:2])
+    request = with_surroundings(SkyRequest(given, Report(), bounds, zone, span, terrain=ground))
+    return load_sky(request), request.report
 
 
 def index_at(sky, days, place=HERE):

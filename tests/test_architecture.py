@@ -3,24 +3,29 @@ import inspect
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import terrad
-from terrad.cli.main import COMMANDS
 from terrad.cli.main import terrad as group
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = Path(terrad.__file__).parent
 #: A package may import those of a later row, and the modules at the top of ``terrad``.
-ROWS = [{"cli"}, {"jobs"}, {"io"}, {"engine", "pv"}, {"sky"}, {"terrain", "solar"}]
+ROWS = [
+    *(["cli"], ["api"], ["pipeline"], ["results"], ["plot"], ["io", "datasets"], ["siting"]),
+    *(["engine", "pv"], ["sky"], ["terrain"], ["solar"], ["options"], ["core"]),
+]
 RANK = {name: rank for rank, row in enumerate(ROWS) for name in row}
 FILE_LIBRARIES = {"rasterio", "netCDF4", "pyogrio", "h5py", "openpyxl"}
 
 
 def imports(package):
     for path in (PACKAGE / package).rglob("*.py"):
+        if path == PACKAGE / "options" / "types.py":  # It imports only for type checkers.
+            continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 parts = node.module.split(".")
@@ -33,9 +38,32 @@ def imports(package):
 @pytest.mark.parametrize("package", sorted(RANK))
 def test_imports_point_down(package):
     ours = [(file, name[1]) for file, name in imports(package) if name[0] == "terrad" and name[1:]]
-    assert not [(file, to) for file, to in ours if RANK.get(to, len(ROWS)) < RANK[package]]
-    if package == "solar":
-        assert "terrain" not in {to for _, to in ours}
+    others = [(file, to) for file, to in ours if to != package]
+    assert not [(file, to) for file, to in others if RANK.get(to, len(ROWS)) <= RANK[package]]
+
+
+def test_the_architecture_page_lists_the_packages_in_their_order():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    table = page.split("| package |")[1].split("\n\n")[0].splitlines()[2:]
+    assert [re.findall(r"`(\w+)`", row.split("|")[1]) for row in table] == ROWS
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == {*RANK, "qgis_plugin"}
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "contributing.md"])
+def test_the_files_that_a_page_names_exist(page):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for name in re.findall(r"`([\w/]+\.py)`", text):
+        assert (ROOT / name).exists() or list(PACKAGE.rglob(name)), name
+
+
+def test_a_class_name_has_one_meaning():
+    sources = [path for package in RANK for path in (PACKAGE / package).rglob("*.py")]
+    names = Counter(
+        name
+        for path in sources
+        for name in re.findall(r"^class (\w+)", path.read_text("utf-8"), re.M)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("package", sorted(RANK.keys() - {"io"}))
@@ -45,7 +73,7 @@ def test_only_io_uses_the_libraries_of_file_formats(package):
 
 
 def test_help_loads_no_numerical_library():
-    code = "import sys; from terrad.cli.main import run; run(['--help']); print(*sys.modules)"
+    code = "import sys, terrad.cli.main as m; m.run(['site', '--help']); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
@@ -53,10 +81,12 @@ def test_help_loads_no_numerical_library():
 
 
 def test_the_manual_names_every_public_name_and_flag():
-    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    manual = "".join(
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("commands.md", "python.md")
+    )
     for name in terrad.__all__:
         assert inspect.getdoc(getattr(terrad, name))
         assert name in manual
-    commands = [group.get_command(None, name) for name in COMMANDS]
+    commands = group.commands.values()
     flags = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()

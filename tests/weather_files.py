@@ -7,9 +7,10 @@ import numpy as np
 from netCDF4 import Dataset
 
 from terrad.core.report import Report
+from terrad.options.base import Options
+from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.request import SkyRequest
-from terrad.sky.weather.build import load_weather_sky
 from terrad.solar.periods import HOUR, Steps
 
 AIR = Atmosphere()
@@ -32,8 +33,8 @@ def clear_means(edges, lon, lat, elevation=0.0):
 def load(files, lon=10.0, lat=45.0, *, size=0.0, span=None, ground=None, report=None, **options):
     """The sky around a place, under a Linke turbidity of 3."""
     bounds = lon - size, lat - size, lon + size, lat + size
-    region = SkyRequest(bounds, UTC, span, AIR, ground, report or Report())
-    return load_weather_sky({"weather": files, **options}, region)
+    given = Options(weather=files, **options)
+    return load_sky(SkyRequest(given, report or Report(), bounds, UTC, span, AIR, ground))
 
 
 def means(sky, edges, lon=10.0, lat=45.0, elevation=0.0):

@@ -1,80 +1,73 @@
-"""The whole job on a synthetic island."""
+"""``terrad demo``: the whole job on a synthetic island."""
+
+from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import Unpack
+from typing import Never
 
-import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from terrad.api.map import ENERGY
 from terrad.core.arrays import Array
+from terrad.core.layers import DEMO_LAYERS, Layer
+from terrad.core.objects import FilePath
 from terrad.datasets.island import synthetic_island
-from terrad.datasets.trade_winds import trade_wind_year
+from terrad.datasets.trade_winds import island_stations
 from terrad.io.dem import Dem
 from terrad.io.output.csv import write_csv
-from terrad.io.output.geotiff import write_cog
-from terrad.io.output.qml import write_raster_style
-from terrad.options.groups import OutputOptions
-from terrad.pipeline.export import Layer, Timeline, deliver
+from terrad.options.base import Options
+from terrad.options.commands import DemoOptions
+from terrad.pipeline.compute import compute_sums
+from terrad.pipeline.export import export_maps, reserve_layers, write_layer
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
-from terrad.sky.atmosphere import Place
+from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Grid
 
-_YEAR = 2025
-#: Km east and north of the island's centre.
-_STATIONS = {
-    "north-cape": (6.0, 16.5),
-    "north-slope": (0.5, 9.5),
-    "north-forest": (-3.5, 6.0),
-    "north-east-ridge": (7.5, 6.5),
-    "north-east-coast": (16.5, 8.0),
-    "north-west-coast": (-11.5, 8.5),
-    "summit": (2.5, 3.0),
-    "west-ridge": (-8.5, 0.0),
-    "west-coast": (-17.0, -1.5),
-    "east-coast": (13.5, -3.0),
-    "south-ridge": (1.0, -5.5),
-    "south-west-coast": (-11.0, -12.0),
-    "south-east-slope": (8.0, -8.5),
-    "south-cape": (-1.0, -17.0),
-}
 
-
-def demo(**options: Unpack[OutputOptions]) -> Maps:
+@DemoOptions.document
+def demo(
+    *,
+    output: FilePath | None = None,
+    overwrite: bool | None = None,
+    preview: bool | None = None,
+    **unknown: Never,
+) -> Maps:
     """Map a year of real sky on a synthetic volcanic island, and leave its inputs to copy.
 
-    Parameters
-    ----------
-    **options
-        ``output`` (by default ``"demo"``), ``overwrite`` and ``preview``. The folder gets
-        ``dem.tif``, ``albedo.tif``, ``stations.csv`` and the results of `radiation_map`.
+    The folder gets ``dem.tif``, ``albedo.tif``, ``stations.csv`` and the results of
+    `radiation_map`.
+
+    Returns
+    -------
+    Maps
+        ``global``, with a band per month, and ``global_total``.
     """
-    folder = Path(options.get("output") or "demo").expanduser()
-    with start_run("demo", {**options, "output": folder}, OutputOptions) as run:
+    options = DemoOptions.parse(locals())
+    with start_run(options) as run:
         report = run.report
         report.note("The island, its albedo and its station records are synthetic.")
         with report.timed("island"):
             island = synthetic_island()
             grid = Grid(Affine(*island.transform), CRS(island.epsg), island.heights.shape)
-            _write_raster(run.path("dem.tif"), island.heights, grid, "height", "m")
-            _write_raster(run.path("albedo.tif"), island.albedo, grid, "albedo", "1")
-            write_csv(run.path("stations.csv"), _station_records(island.heights, grid))
+            _write_raster(run.path("dem.tif"), island.heights, grid, Layer("height", "m", ""))
+            _write_raster(run.path("albedo.tif"), island.albedo, grid, Layer("albedo", "1", ""))
+            write_csv(run.path("stations.csv"), island_stations(island.heights, grid))
 
-        inputs = {"albedo": island.albedo, "stations": run.path("stations.csv")}
-        scene = open_scene(run, Dem(island.heights, grid.transform, grid.crs), inputs)
+        heights = Dem(island.heights, grid.transform, grid.crs)
+        inputs = Options(dem=heights, albedo=island.albedo, stations=run.path("stations.csv"))
+        scene = open_scene(run, inputs)
         scene.terrain.name = "dem.tif"
-        run.reserve("global.tif", "global_total.tif")
+        reserve_layers(run, DEMO_LAYERS)
         periods = scene.conditions.periods("month")
-        layers = Layer("global", ENERGY, "Global radiation on a synthetic island").with_total()
-        timeline = Timeline(periods.labels, periods.edges[:-1], periods.title)
-        maps = deliver(scene, scene.sums(periods, ["global"]), layers, timeline)
+        computed = compute_sums(scene, periods, ["global"])
+        maps = export_maps(scene, computed, DEMO_LAYERS, Timeline.of_periods(periods))
 
         # The inputs are among this run's outputs: record them by the names that they end up with.
         report.inputs.remove(run.path("stations.csv"))
+        folder = Path(str(options.output)).expanduser()
         dem, albedo, stations = (str(folder / n) for n in ("dem.tif", "albedo.tif", "stations.csv"))
         report.settings.update(dem=dem, albedo=albedo, stations=stations)
     command = ["terrad", "map", dem, "--albedo", albedo, "--stations", stations]
@@ -82,32 +75,6 @@ def demo(**options: Unpack[OutputOptions]) -> Maps:
     return maps
 
 
-def _write_raster(path: Path, values: Array, grid: Grid, name: str, unit: str) -> None:
-    low, high = write_cog(
-        path,
-        grid,
-        [f"synthetic {name}"],
-        unit,
-        lambda _, window: values[None, *window.within(grid.window)],
-        threads=1,
-    )
-    write_raster_style(path, low=low, high=high, unit=unit, name=name)
-
-
-def _station_records(heights: Array, grid: Grid) -> dict[str, Array]:
-    """The columns of ``stations.csv``. A station stands on the highest cell near its place."""
-    east, north = np.transpose(list(_STATIONS.values()))
-    offsets = np.rint(1000 * np.array([-north, east]) / grid.transform.a).astype(int)
-    centres = np.array(grid.shape)[:, None] // 2 + offsets
-    near = centres[..., None] + np.mgrid[-4:5, -4:5].reshape(2, 1, -1)
-    rows, cols = near[:, np.arange(len(east)), np.nanargmax(heights[*near], axis=1)]
-    lon, lat = grid.lonlat(rows, cols)
-    places = Place(lon.round(5), lat.round(5), heights[rows, cols].round().astype(int))
-    windward = (1 + np.tanh((north + 0.3 * east) / 5)) / 2
-    days, ghi = trade_wind_year(places, windward, _YEAR)
-    fixed = {"station": [f"synthetic-{name}" for name in _STATIONS], **places._asdict()}
-    return {
-        **{name: np.repeat(values, len(days)) for name, values in fixed.items()},
-        "date": np.tile(days, len(ghi)),
-        "ghi_kwh_m2": ghi.ravel().round(2),
-    }
+def _write_raster(path: Path, values: Array, grid: Grid, layer: Layer) -> None:
+    labels = [f"synthetic {layer.name}"]
+    write_layer(path, layer, grid, labels, lambda _, part: values[None, *part.within(grid.window)])

@@ -1,77 +1,127 @@
-"""Energy over periods, on the DEM's grid."""
+"""``terrad map``: energy over periods, on the DEM's grid."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Never
 
 import numpy as np
 
-from terrad.errors import TerradError
-from terrad.options.groups import MapOptions
-from terrad.pipeline.export import Layer, Timeline, deliver, layer_names
+from terrad.core.layers import MAP_LAYERS, ORIENTATION, SPREAD, chosen_layers
+from terrad.core.objects import FilePath
+from terrad.options.commands import MapOptions
+from terrad.options.types import (
+    ColumnNames,
+    CrsLike,
+    DateLike,
+    Monthly,
+    Names,
+    RasterLike,
+    Rasters,
+    ShapesLike,
+    TableLike,
+    Tables,
+    WeatherLike,
+    ZoneLike,
+)
+from terrad.pipeline.compute import compute_sums
+from terrad.pipeline.export import export_maps, reserve_layers
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import Scene, open_scene
 from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
-
-ENERGY = "kWh/m²"
-_LAYERS = {
-    "global": Layer("global", ENERGY, "Global radiation").with_total(),
-    "beam": Layer("beam", ENERGY, "Beam radiation").with_total(),
-    "diffuse": Layer("diffuse", ENERGY, "Diffuse radiation").with_total(),
-    "reflected": Layer("reflected", ENERGY, "Reflected radiation").with_total(),
-    "sun_hours": Layer("sun_hours", "h", "Hours in which the sun can shine").with_total(),
-    "sky_view": [Layer("sky_view", "1", "Sky view factor", bands="one")],
-    "clear_sky": Layer("clear_sky", ENERGY, "Clear-sky global radiation").with_total(),
-    "kc": [Layer("kc", "1", "Clear-sky index")],
-}
-ORIENTATION = [
-    Layer("tilt", "degrees", "Best tilt", bands="one"),
-    Layer("azimuth", "degrees", "Best azimuth", bands="one"),
-]
-_SPREAD = Layer("spread", "%", "Year-to-year standard deviation", bands="one")
+from terrad.solar.timeline import Timeline
 
 
+@MapOptions.document
 def radiation_map(
-    dem: Any,
+    dem: Rasters,
     *,
     by: str = "month",
-    layers: str | Sequence[str] = (),
-    **options: Unpack[MapOptions],
+    layers: Names = (),
+    output: FilePath | None = None,
+    overwrite: bool | None = None,
+    preview: bool | None = None,
+    year: int | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    typical_year: bool | None = None,
+    timezone: ZoneLike | None = None,
+    surface: str | None = None,
+    max_angle: float | None = None,
+    gcr: float | None = None,
+    backtrack: bool | None = None,
+    crs: CrsLike | None = None,
+    z_unit: str | None = None,
+    sea_level: float | None = None,
+    surroundings: Rasters | None = None,
+    albedo: Monthly | None = None,
+    shadows: bool | None = None,
+    sky_view: bool | None = None,
+    reflection: str | None = None,
+    bounds: Sequence[float] | str | None = None,
+    mask: RasterLike | ShapesLike | None = None,
+    eps_height: float | None = None,
+    eps_albedo: float | None = None,
+    threads: int | None = None,
+    tile_size: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    linke: Monthly | None = None,
+    clear_sky: str | None = None,
+    stations: Tables | None = None,
+    station_list: TableLike | None = None,
+    station_crs: CrsLike | None = None,
+    column: ColumnNames | None = None,
+    interpolation: str | None = None,
+    sunshine_model: str | None = None,
+    climate: Tables | None = None,
+    profile: str | None = None,
+    diffuse_fraction: str | None = None,
+    average_days: bool | None = None,
+    weather: WeatherLike | None = None,
+    weather_variable: str | None = None,
+    accumulation: str | None = None,
+    units: str | None = None,
+    stamp: str | None = None,
+    distance_weight: float | None = None,
+    split: str | None = None,
+    single_factor: bool | None = None,
+    transposition: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    mesh: bool | None = None,
+    **unknown: Never,
 ) -> Maps:
-    """Map radiation over periods, in kWh/m² of the receiving surface.
+    """Map radiation over periods, in kWh/m² of the receiving surface, by default the ground.
 
-    Parameters
-    ----------
-    dem : path, list of paths, or Dem
-        Any raster that GDAL reads; several files, a folder or a glob serve as one DEM.
-    by : {"month", "day", "hour", "total"}
-        The period of a band.
-    layers : list of str
-        More layers: ``beam``, ``diffuse``, ``reflected``, ``sun_hours``, ``sky_view``,
-        ``clear_sky``, ``kc``.
-    **options
-        The flags of ``terrad map``, such as ``year``, ``albedo``, ``linke`` and ``stations``.
-        ``--no-shadows`` is ``shadows=False``. Files are written only if ``output`` names a folder.
+    The sky is clear unless `stations`, `climate` or `weather` is given.
 
     Returns
     -------
     Maps
         ``global``, with a band per period, ``global_total``, and the layers asked for.
+
+    References
+    ----------
+    .. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. (2012). An
+       adaptive solar radiation numerical model. Journal of Computational and Applied Mathematics
+       236(18), 4611-4622.
     """
-    with start_run("map", options, MapOptions, by=by, layers=layers) as run:
-        if by == "minute":
-            raise TerradError(f"--by {by}: a map goes by month, day, hour or total")
-        wanted = [layer for name in layer_names(layers or (), _LAYERS) for layer in _LAYERS[name]]
-        scene = open_scene(run, dem, options)
+    options = MapOptions.parse(locals())
+    with start_run(options) as run:
+        wanted = chosen_layers(options.layers, MAP_LAYERS)
+        scene = open_scene(run, options)
         if scene.surface.kind == "best-tilt":
             wanted += ORIENTATION
-        if options.get("typical_year") and _has_spread(scene):
-            wanted.append(_SPREAD)
-        run.reserve(*(f"{layer.name}.tif" for layer in wanted))
-        periods = scene.conditions.periods(by or "month")
+        if options.typical_year and _has_spread(scene):
+            wanted.append(SPREAD)
+        reserve_layers(run, wanted)
+        periods = scene.conditions.periods(options.by)
         names = run.report.settings["layers"] = [x.name for x in wanted if x.bands != "sum"]
-        timeline = Timeline(periods.labels, periods.edges[:-1], periods.title)
-        return deliver(scene, scene.sums(periods, names), wanted, timeline)
+        computed = compute_sums(scene, periods, names)
+        return export_maps(scene, computed, wanted, Timeline.of_periods(periods))
 
 
 def _has_spread(scene: Scene) -> bool:

@@ -1,33 +1,35 @@
-"""The ``qgis-plugin`` job."""
+"""``terrad qgis-plugin``: the Processing plugin, as a zip."""
 
 import os
 import shutil
 import sysconfig
 from pathlib import Path
-from typing import TypedDict
 
+from terrad.core.objects import FilePath
 from terrad.errors import TerradError
 from terrad.io.output.plugin_zip import PACKAGE, write_plugin_zip
-from terrad.options.groups import FilePath
+from terrad.options.commands import PluginOptions
 from terrad.pipeline.run import start_run
 
 
-class _Options(TypedDict):
-    output: FilePath
-    overwrite: bool
-
-
+@PluginOptions.document
 def write_qgis_plugin(output: FilePath = "qgis-plugin", *, overwrite: bool = False) -> Path:
-    """Write the QGIS plugin into the folder ``output``, and return the path of its zip.
+    """Write the QGIS plugin as a zip.
 
     The plugin runs the ``terrad`` command of the Python environment that calls this.
+
+    Returns
+    -------
+    pathlib.Path
+        The zip.
     """
+    options = PluginOptions.parse(locals())
     name = f"{PACKAGE}.zip"
-    with start_run("qgis-plugin", _Options(output=output, overwrite=overwrite), _Options) as run:
+    with start_run(options) as run:
         run.report.settings["terrad_command"] = command = _own_command()
         write_plugin_zip(run.path(name), command)
         run.report.tell(f"The plugin will run {command}")
-    archive = Path(output).expanduser().absolute() / name
+    archive = Path(str(options.output)).expanduser().absolute() / name
     run.report.tell(
         f"In QGIS, open Plugins > Manage and Install Plugins > Install from ZIP: {archive}"
     )

@@ -1,1 +1,1 @@
-"""The command line: a small file per command, over the functions in ``terrad.jobs``."""
+"""The command line, which is built from the options of each command."""

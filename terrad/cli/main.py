@@ -6,33 +6,22 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 import click
 
 from terrad import __version__
+from terrad.cli.commands import build_command
 from terrad.errors import TerradError
+from terrad.options.commands import COMMANDS
 
-COMMANDS = [
-    "demo",
-    "map",
-    "instant",
-    "point",
-    "forecast",
-    "site",
-    "mesh",
-    "validate",
-    "linke",
-    "qgis-plugin",
-]
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 class Commands(click.Group):
-    """Loads ``command`` from the module named after each command."""
+    """The commands, in the order of their declaration."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return COMMANDS
+        return list(self.commands)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # --bounds takes four words, or one with commas.
@@ -41,14 +30,11 @@ class Commands(click.Group):
             args = [*args[:at], ",".join(words), *args[at + 4 :]]
         return super().parse_args(ctx, args)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return import_module(f"terrad.cli.{cmd_name.replace('-', '_')}").command
-
 
 @click.group(
-    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    cls=Commands,
+    commands=[build_command(options) for options in COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="terrad")
 def terrad() -> None:

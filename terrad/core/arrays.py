@@ -1,9 +1,11 @@
-"""Names for the array types used in annotations, and an even sample of an array."""
+"""Names for the array types used in annotations, and small helpers for arrays."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from terrad.errors import TerradError
 
 Array: TypeAlias = NDArray[Any]
 #: A number, or an array that broadcasts against the other arguments.
@@ -18,3 +20,14 @@ def even_sample(size: int, count: int) -> Array:
     Golden-ratio spacing cannot fall into step with rows or days, as every n-th item can.
     """
     return np.sort(np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * size).astype(int)
+
+
+def fill_voids(values: Array, more: Array) -> None:
+    """Fill the NaN of ``values`` from ``more``, in place."""
+    np.copyto(values, more, where=np.isnan(values))
+
+
+def check_range(values: Array, name: str, low: float, high: float, advice: str) -> None:
+    """Refuse the input ``name`` if any of its values is out of range by more than rounding."""
+    if (wrong := (values < low - 1e-6) | (values > high + 1e-6)).any():
+        raise TerradError(f"{name}: {values[wrong][0]:g} is outside {low:g} to {high:g}; {advice}")

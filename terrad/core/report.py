@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +22,8 @@ class Report:
     notes : assumptions made for the user, one sentence each.
     results : figures that the run found, such as a leave-one-out error.
     timings : seconds per stage.
+    contents : for each input that is an object, a function that gives what was read of it, as
+        bytes or arrays. A stopped run resumes only if these are the same.
     """
 
     inputs: list[Path] = field(default_factory=list)
@@ -29,6 +31,7 @@ class Report:
     notes: list[str] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
+    contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
     _seen: set[Path] = field(default_factory=set, repr=False)
 
     def read(self, path: Path) -> None:
@@ -68,3 +71,15 @@ class Report:
 
         advance()
         return advance
+
+
+def listed(names: list[str], limit: int = 5) -> str:
+    """Names for a message: ``A, B and 3 more``."""
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 plant``, or ``1,200 plants``."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

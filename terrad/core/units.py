@@ -1,4 +1,4 @@
-"""The units of sky sources: reading them from a header, and telling them from the values."""
+"""Units: reading them from a header, and converting to those that terrad works in."""
 
 import re
 import unicodedata
@@ -7,8 +7,11 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
-from terrad.io.table.layout import BRACKETS
 
+#: Metres in the international foot.
+FOOT = 0.3048
+#: Where a header has its unit.
+BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 #: Wh/m² in one unit of energy.
 _ENERGY = {
     "kWh/m²": 1000.0,
@@ -22,8 +25,6 @@ _ENERGY = {
 _POWER = {"W/m²": 1.0, "kW/m²": 1000.0}
 #: Hours in one unit of sunshine duration.
 DURATIONS = {"hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
-#: The units among which one is inferred.
-_USUAL = ("W/m²", "kWh/m²", "Wh/m²", "MJ/m²", "J/cm²")
 _SPELLINGS = {re.sub("[/²]", "", unit).lower(): unit for unit in _ENERGY | _POWER}
 _UNIT = re.compile(
     r"(?<![a-z])(?:(?P<what>k?w(?:[- ·]?hr?)?|[mk]?j)[\W_]*(?:per[\W_]*)?(?P<area>c?m)[\W_]*2"
@@ -35,8 +36,6 @@ _CODES = {
     "W/m²": re.compile("(gre|ods)000[dhz]0"),  # MeteoSwiss
     "J/cm²": re.compile("f[gd]_(strahl|lberg)|[gd]s_10"),  # DWD
 }
-#: Records of this many days include a bright one, in any climate.
-_MANY_DAYS = 20
 
 
 def _plain(text: str) -> str:
@@ -93,40 +92,7 @@ def wind_factor(unit: str) -> float:
     return next((speed for name, speed in speeds.items() if unit.lower().startswith(name)), 1.0)
 
 
-class Brightness:
-    """Global radiation in an unknown unit, against the radiation above the atmosphere.
-
-    Parameters
-    ----------
-    values, hours : as read, and the length of their intervals.
-    top : mean horizontal irradiance above the atmosphere [W/m²].
-    days : the number of different days that they come from.
-    """
-
-    def __init__(self, values: Array, hours: Array, top: Array, days: int) -> None:
-        # Within a day only the high sun tells, since a clock that is an hour out hardly moves it.
-        least = np.where(hours > 20, 20, 0.7 * top.max(initial=30))
-        telling = (values > 0) & (top > least)
-        self._shares, self._hours = values[telling] / top[telling], hours[telling]
-        self._long = days >= _MANY_DAYS and telling.sum() >= _MANY_DAYS
-
-    def clearness(self, unit: str, percentile: float = 95) -> float:
-        """The share of the light above the atmosphere that arrives; NaN if there is no daylight."""
-        if not len(self._shares):
-            return np.nan
-        return float(np.percentile(to_mean(self._shares, unit, self._hours), percentile))
-
-    def too_dark(self, unit: str) -> bool:
-        """Whether even the best weather in the records would be as dark as thick cloud."""
-        bright = self.clearness(unit)
-        weather = self._long and self.clearness(unit, 5) < bright / 2
-        return bright < (0.3 if weather else 0.02)
-
-    def possible_units(self) -> list[str]:
-        """The usual units that the values can be in; of two that mean the same, the first."""
-        possible: dict[float, str] = {}
-        for unit in _USUAL:
-            bright = self.clearness(unit)
-            if bright <= 1.1 and not self.too_dark(unit):
-                possible.setdefault(round(bright, 6), unit)
-        return list(possible.values())
+def header_unit(column: str) -> str:
+    """What a header has in brackets at its end."""
+    bracket = re.search(r"[(\[](.+)[)\]]\s*$", column)
+    return bracket[1].strip() if bracket else ""

@@ -35,7 +35,7 @@ class _Lighting(NamedTuple):
     glow: Glow | None = None
 
 
-class Terrain(NamedTuple):
+class TileTerrain(NamedTuple):
     """What is the same for a tile in every period. ``candidates`` are places all over it."""
 
     centre: Place
@@ -48,7 +48,7 @@ class Terrain(NamedTuple):
 class Group:
     """The skies of one group of periods, made when first needed, and the layers they give."""
 
-    def __init__(self, model: Model, steps: Steps, terrain: Terrain) -> None:
+    def __init__(self, model: Model, steps: Steps, terrain: TileTerrain) -> None:
         self._model, self._steps, self._terrain = model, steps, terrain
         self._clear = model.lattice.atmosphere.clear_sky(steps, terrain.centre)
         self._tracking = model.surface.kind in TRACKERS

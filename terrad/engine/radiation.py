@@ -7,7 +7,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.engine.faces import Faces, join, strip_faces
-from terrad.engine.group import Group, Terrain
+from terrad.engine.group import Group, TileTerrain
 from terrad.engine.light import sectors
 from terrad.engine.model import Model, Tile
 from terrad.engine.receivers import Mounting
@@ -23,14 +23,14 @@ STATIC = ("sky_view", "tilt", "azimuth", "slope", "aspect", "elevation", "lon", 
 _DARK = 1.0
 
 
-class Result(NamedTuple):
+class TileResult(NamedTuple):
     """A tile's layers, each (bands, rows, columns) with NaN where not wanted, and its faces."""
 
     layers: dict[str, Array]
     faces: Faces | None
 
 
-def radiate(model: Model, tile: Tile, groups: range) -> Result:
+def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
     """Compute ``model.layers`` for some of ``model.groups``.
 
     Layers with a band per period are ``global``, ``beam``, ``diffuse``, ``reflected``; the same
@@ -47,7 +47,7 @@ def radiate(model: Model, tile: Tile, groups: range) -> Result:
     reflection = None
     if model.reflection == "terrain":
         reflection = Reflection(model, tile, frame, mounting.facing)
-    terrain = Terrain(centre, candidates, shading, mounting, reflection)
+    terrain = TileTerrain(centre, candidates, shading, mounting, reflection)
     parts = [
         Surfaces(model, strip, shading, mounting)
         for strip in strips(
@@ -82,14 +82,16 @@ def radiate(model: Model, tile: Tile, groups: range) -> Result:
             if name not in layers:
                 layers[name] = np.full((len(values), *tile.window.shape), np.nan, np.float32)
             _place(values, part.strip, layers[name][:, *part.strip.window.within(tile.window)])
-    return Result(layers, join(faces) if faces else None)
+    return TileResult(layers, join(faces) if faces else None)
 
 
-def triangulate(model: Model, tile: Tile, groups: range) -> Result:
+def triangulate(model: Model, tile: Tile, groups: range) -> TileResult:
     """A tile's triangles alone, with their albedo."""
     mesh, frame = tile.mesh(), model.grid.frame(*tile.window.centre)
     parts = strips(tile, mesh, model.grid, frame, False)
-    return Result({}, join([strip_faces(part, mesh, patch_albedo(model, part)) for part in parts]))
+    return TileResult(
+        {}, join([strip_faces(part, mesh, patch_albedo(model, part)) for part in parts])
+    )
 
 
 def _place(values: Array, strip: Strip, out: Array) -> None:

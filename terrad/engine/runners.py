@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 
 from terrad import __version__
 from terrad.engine.model import Model, Tile
-from terrad.engine.radiation import Result
+from terrad.engine.radiation import TileResult
 from terrad.errors import TerradError
 
 K = TypeVar("K")
-Function = Callable[[Model, Tile, range], Result]
+Function = Callable[[Model, Tile, range], TileResult]
 #: Something to know a task by, its tile, and its groups of periods.
 Task = tuple[K, Tile, range]
 _CONNECT_SECONDS = 10
@@ -32,7 +32,7 @@ def available_cores() -> int:
 
 def on_threads(
     function: Function, model: Model, tasks: Iterable[Task[K]], threads: int
-) -> Generator[tuple[K, Result], None, None]:
+) -> Generator[tuple[K, TileResult], None, None]:
     """Results as they finish. The caller's thread reads tiles and stores results meanwhile."""
     from threadpoolctl import threadpool_limits
 
@@ -56,7 +56,7 @@ def on_dask(
     workers: int | None,
     scheduler: str | None,
     threads: int | None,
-) -> Generator[tuple[K, Result], None, None]:
+) -> Generator[tuple[K, TileResult], None, None]:
     """The same on the cluster at ``scheduler``, or else on a local one of ``workers`` processes."""
     with ExitStack() as stack:
         client = _connect(stack, workers, scheduler, threads)
@@ -77,7 +77,7 @@ def on_dask(
                 client.wait_for_workers(1, timeout=_WAIT_SECONDS)
             return 2 * max(slots, 1)
 
-        def fetch(future: Any) -> Result:
+        def fetch(future: Any) -> TileResult:
             # A result that died with its worker is made again, but only while there are workers.
             patience = _CONNECT_SECONDS
             while True:
@@ -148,8 +148,8 @@ def _as_finished(
     tasks: Iterable[Task[K]],
     submit: Callable[[Tile, range], Any],
     room: Callable[[], int],
-    fetch: Callable[[Any], Result],
-) -> Iterator[tuple[K, Result]]:
+    fetch: Callable[[Any], TileResult],
+) -> Iterator[tuple[K, TileResult]]:
     """Keep up to ``room()`` futures from ``submit`` running, and ``fetch`` each that ends."""
     waiting = iter(tasks)
     running: dict[Any, K] = {}

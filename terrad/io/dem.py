@@ -1,4 +1,4 @@
-"""Heights in metres from one file, several files, or an array."""
+"""Heights in metres from one file, several files, or objects that stand in for them."""
 
 import re
 from collections.abc import Sequence
@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, fill_voids
+from terrad.core.objects import Entry, Input
 from terrad.core.report import Report
+from terrad.core.units import FOOT
 from terrad.errors import TerradError
-from terrad.io.files import find_files
-from terrad.io.raster.base import ArrayRaster, FileRaster, Raster, fill_voids, footprint
-from terrad.io.table.numbers import FOOT
+from terrad.io.files import find_inputs
+from terrad.io.raster.base import ArrayRaster, Raster
+from terrad.io.raster.reader import open_raster
 from terrad.terrain.grid import Grid, Window
+from terrad.terrain.overlap import footprint
 
 METRES_PER_UNIT = {
     "m": 1.0,
@@ -72,6 +75,7 @@ class Mosaic:
         ]
         self._units = [z_unit or _height_unit(part, report) for part in parts]
         self.z_unit = self._units[0]
+        self.axes = None if parts[1:] else parts[0].axes
         first_on: dict[Window, Raster] = {}
         for part, window in self._parts:
             if (winner := first_on.setdefault(window, part)) is not part:
@@ -115,29 +119,26 @@ class Mosaic:
         return heights
 
 
-def open_dem(given: Any, option: str, crs: Any, z_unit: str | None, report: Report) -> Mosaic:
-    """A DEM from a `Dem`, or from files, folders and globs."""
-    if isinstance(given, Dem):
-        array = ArrayRaster("the DEM", given.elevation, given.transform, given.crs, report)
-        if array.count > 1:
-            raise TerradError(f"the DEM has {array.count} bands: give rows by columns")
-        return Mosaic([array], z_unit, report)
-    if isinstance(given, np.ndarray):
-        raise TerradError(f"{option}: an array needs its place; pass Dem(array, transform, crs)")
-    paths = find_files(given, option, _SUFFIXES)
-    paths = [path for path in paths if path.suffix.lower() not in _SIDECARS] or paths
-    if len(paths) > _MAX_FILES:
+def open_dem(
+    entries: Sequence[Entry], option: str, crs: Any, z_unit: str | None, report: Report
+) -> Mosaic:
+    """A DEM from files, folders, globs and objects."""
+    sources = find_inputs(entries, option, _SUFFIXES)
+    sources = [source for source in sources if source.suffix.lower() not in _SIDECARS] or sources
+    if len(sources) > _MAX_FILES:
         raise TerradError(
-            f"{option} names {len(paths)} files and the limit is {_MAX_FILES}: "
+            f"{option} names {len(sources)} files and the limit is {_MAX_FILES}: "
             "join them with gdalbuildvrt"
         )
-    return Mosaic([_open_heights(path, crs, report) for path in paths], z_unit, report)
+    return Mosaic([_open_heights(source, crs, report) for source in sources], z_unit, report)
 
 
-def _open_heights(path: Path, crs: Any, report: Report) -> Raster:
-    raster = FileRaster(path, report, crs, _VARIABLES)
+def _open_heights(path: Input, crs: Any, report: Report) -> Raster:
+    raster = open_raster(path, report, crs, _VARIABLES)
     if raster.is_picture:
         raise TerradError(f"{path} is a colour picture, not heights: give the DEM it was made from")
+    if raster.count > 1 and isinstance(raster, ArrayRaster):
+        raise TerradError(f"{raster.name} has {raster.count} bands: give rows by columns")
     if raster.count > 1:
         report.note(f"{path.name} has {raster.count} bands: the first is taken as heights.")
     return raster
@@ -146,13 +147,13 @@ def _open_heights(path: Path, crs: Any, report: Report) -> Raster:
 def _height_unit(raster: Raster, report: Report) -> str:
     """From the band, else from a vertical CRS, else the same as across."""
     axes = raster.grid.crs.axis_info
-    for said in (raster.unit, *(axis.unit_name for axis in axes if axis.direction == "up")):
+    for said in (raster.storage.unit, *(axis.unit_name for axis in axes if axis.direction == "up")):
         if unit := _unit_named(said):
             return unit
-    if raster.unit.strip():
+    if raster.storage.unit.strip():
         report.note(
-            f"{Path(raster.name).name} gives its unit as {raster.unit!r}, which is no known "
-            "length: check that it holds heights."
+            f"{Path(raster.name).name} gives its unit as {raster.storage.unit!r}, which is no "
+            "known length: check that it holds heights."
         )
     unit = _unit_named(axes[0].unit_name) or "m"
     unit = unit if unit.endswith("ft") else "m"

@@ -2,15 +2,17 @@
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.table.reader import Dialect, Table, read_table, read_text
+from terrad.io.table.reader import Table, read_table
+from terrad.io.table.text import read_text
+from terrad.options.base import Options
 from terrad.terrain.horizon import Horizon
 
 MAX_DIRECTIONS = 36_000
@@ -28,12 +30,14 @@ def write_horizon(path: Path, horizon: Horizon) -> None:
     path.write_text("".join(f"{height:.2f}\n" for height in heights), encoding="ascii")
 
 
-def read_horizon(path: Path, report: Report, dialect: Dialect) -> Horizon:
+def read_horizon(path: Input, report: Report, options: Options) -> Horizon:
     """Read a list of heights as PVGIS takes it, a PVGIS download, or a table with azimuths.
 
     Lists and tables run clockwise from north. Downloads (CSV or JSON) count from south.
     """
-    text = "" if path.suffix.lower() == ".xlsx" else read_text(path, report, dialect)
+    text = ""
+    if isinstance(path, Path) and path.suffix.lower() != ".xlsx":
+        text = read_text(path, report, options)
     azimuths: Array | None = None
     if text.lstrip().startswith("{") or "H_hor" in text:
         from_south, heights = _download(path, text).T
@@ -41,10 +45,10 @@ def read_horizon(path: Path, report: Report, dialect: Dialect) -> Horizon:
     elif _ONE_LINE.fullmatch(text):
         heights = _numbers(path, re.findall(r"-?[\d.]+", text))
     else:
-        if "," in text and dialect.decimal != "comma" and _COMMA_LINES.fullmatch(text + "\n"):
+        if "," in text and options.decimal != "comma" and _COMMA_LINES.fullmatch(text + "\n"):
             _refuse_pairs(path, text.split())
-            dialect = replace(dialect, decimal="comma")
-        azimuths, heights = _from_table(path, report, dialect)
+            options = Options(decimal="comma", encoding=options.encoding)
+        azimuths, heights = _from_table(path, report, options)
     if not _MIN_DIRECTIONS <= len(heights) <= MAX_DIRECTIONS:
         raise TerradError(
             f"{path}: a horizon needs {_MIN_DIRECTIONS} to {MAX_DIRECTIONS:,} heights, and this "
@@ -65,7 +69,7 @@ def read_horizon(path: Path, report: Report, dialect: Dialect) -> Horizon:
     return Horizon(np.radians(heights))
 
 
-def _numbers(path: Path, cells: list) -> Array:
+def _numbers(path: Input, cells: list) -> Array:
     try:
         return np.array(cells, float)
     except (ValueError, TypeError):
@@ -74,7 +78,7 @@ def _numbers(path: Path, cells: list) -> Array:
         ) from None
 
 
-def _download(path: Path, text: str) -> Array:
+def _download(path: Input, text: str) -> Array:
     """Rows of azimuth from south and height."""
     if match := _DOWNLOAD.search(text):
         lines = (line.strip() for line in match[1].splitlines())
@@ -91,7 +95,7 @@ def _download(path: Path, text: str) -> Array:
     return _numbers(path, rows)
 
 
-def _refuse_pairs(path: Path, lines: list[str]) -> None:
+def _refuse_pairs(path: Input, lines: list[str]) -> None:
     """Lines such as ``12,5`` are heights with a decimal comma, unless they may be pairs."""
     if (np.diff(_numbers(path, [line.split(",")[0] for line in lines])) > 0).all():
         raise TerradError(
@@ -100,11 +104,11 @@ def _refuse_pairs(path: Path, lines: list[str]) -> None:
         )
 
 
-def _from_table(path: Path, report: Report, dialect: Dialect) -> tuple[Array | None, Array]:
-    table: Table = read_table(path, report, dialect, expect=(*_AZIMUTH, *_HEIGHT))
+def _from_table(path: Input, report: Report, options: Options) -> tuple[Array | None, Array]:
+    table: Table = read_table(path, report, options, expect=(*_AZIMUTH, *_HEIGHT))
     if azimuth := table.find(*_AZIMUTH):
         return table.numbers(azimuth), table.numbers(table.require("the heights", *_HEIGHT))
-    table = read_table(path, report, dialect, header=False)
+    table = read_table(path, report, options, header=False)
     if len(table.columns) > 1:
         raise TerradError(
             f"{path}: a horizon is one height per line; for two columns add the header "
@@ -113,7 +117,7 @@ def _from_table(path: Path, report: Report, dialect: Dialect) -> tuple[Array | N
     return None, table.numbers(table.columns[0])
 
 
-def _at_equal_steps(path: Path, azimuths: Array, heights: Array) -> Array:
+def _at_equal_steps(path: Input, azimuths: Array, heights: Array) -> Array:
     if not ((azimuths >= 0) & (azimuths <= 360)).all():
         raise TerradError(
             f"{path}: azimuths must run from 0 to 360 clockwise from north, or in a PVGIS "

@@ -1,15 +1,17 @@
 """Tables of monthly Linke turbidity: ``linke.csv``, and the plain ones that users type."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.table.reader import Dialect, Table, name_key, read_table
+from terrad.io.table.layout import name_key
+from terrad.io.table.reader import Table, read_table
 from terrad.io.table.stamps import month_number
+from terrad.options.base import Options
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 from terrad.solar.clearsky import AIR_MASS_2, MODELS
 from terrad.solar.turbidity import MonthlyTurbidity
@@ -33,12 +35,12 @@ def linke_columns(table: MonthlyTurbidity, hours: Array, model: str) -> dict[str
     }
 
 
-def read_linke_table(path: Path, report: Report, dialect: Dialect, model: str) -> Atmosphere:
+def read_linke_table(path: Input, report: Report, options: Options, model: str) -> Atmosphere:
     """The atmosphere that a table describes, for the clear-sky ``model``.
 
     Months that it lacks are interpolated around the year, with a note.
     """
-    table = _open(path, report, dialect)
+    table = _open(path, report, options)
     if table.find(*_MONTH) is None:
         values = _twelve_values(table)
         for month, value in enumerate(values, 1):
@@ -78,9 +80,9 @@ def read_linke_table(path: Path, report: Report, dialect: Dialect, model: str) -
     return Atmosphere(UniformTurbidity(mean), model, np.transpose(fit) if fit else None)
 
 
-def _open(path: Path, report: Report, dialect: Dialect) -> Table:
+def _open(path: Input, report: Report, options: Options) -> Table:
     """The table. If it has no header, two columns are the month and the turbidity."""
-    table = read_table(path, report, dialect, expect=_MONTH + _LINKE, header=None)
+    table = read_table(path, report, options, expect=_MONTH + _LINKE, header=None)
     if table.columns == ["column 1", "column 2"]:
         return replace(table, columns=["month", "linke"])
     return table
@@ -157,7 +159,7 @@ def _check_plausible(linke: float, where: str) -> None:
         )
 
 
-def _fill_months(monthly: Array, path: Path, report: Report) -> Array:
+def _fill_months(monthly: Array, path: Input, report: Report) -> Array:
     """Interpolate each row of (quantities, 12) over the months where the first is NaN."""
     months = np.arange(12)
     known = ~np.isnan(monthly[0])

@@ -3,19 +3,24 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from pyproj import CRS
 
 from terrad.core.arrays import Array
+from terrad.core.objects import Input
 from terrad.core.report import Report
+from terrad.core.units import FOOT, header_unit
 from terrad.errors import TerradError
-from terrad.io.table.columns import LAT, LON, filled, header_unit, row_places, within
-from terrad.io.table.numbers import FOOT, is_gap
-from terrad.io.table.reader import Dialect, Table, name_key, read_table
+from terrad.io.table.columns import filled, row_places, within
+from terrad.io.table.layout import LAT, LON, name_key
+from terrad.io.table.numbers import is_gap
+from terrad.io.table.reader import Table, read_table
+from terrad.options.base import Options
+from terrad.options.commands import SiteOptions
+from terrad.options.kinds import Number
 from terrad.pv.plants import Plant
-from terrad.pv.power import LIMITS, System, is_fraction
+from terrad.pv.power import System
 from terrad.solar.surfaces import TRACKERS, Surface
 
 MAX_PLANTS = 20_000
@@ -34,29 +39,31 @@ _NUMBERS: dict[str, tuple[tuple[str, ...], float, float]] = {
     "height": (("height_m", "height_above_ground"), 0, 300),
     "tilt": (("surface_tilt", "tilt_deg"), 0, 90),
     "azimuth": (("surface_azimuth", "azimuth_deg"), 0, 360),
-    "max_angle": ((), 0, 90),
-    "gcr": ((), 0.01, 1),
-    **{name: ((), low, high) for name, (low, high, _) in LIMITS.items()},
 }
+_ELECTRICAL = ("losses", "gamma_pdc", "dc_ac_ratio")
+#: The columns that are options of ``terrad site`` too, with the same limits.
+_OPTIONS = ("max_angle", "gcr", *_ELECTRICAL)
 _HINTS = {
     "azimuth": ", clockwise from north (south is 180)",
     "height": " metres above the ground, not above the sea",
-    **{name: hint for name, (_, _, hint) in LIMITS.items()},
 }
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _FIXED = ("fixed", "none", "no")
 
 
 def read_plants(
-    path: Path, report: Report, dialect: Dialect, crs: CRS, rows: Surface
+    path: Input, report: Report, options: Options, crs: CRS, rows: Surface
 ) -> list[Plant]:
     """The plants of a table. ``crs`` places x and y; ``rows`` has the trackers' defaults."""
-    table = read_table(path, report, dialect, expect=(*_NAME, *LON, *LAT, *_PEAK, *_NUMBERS))
+    table = read_table(
+        path, report, options, expect=(*_NAME, *LON, *LAT, *_PEAK, *_NUMBERS, *_OPTIONS)
+    )
     if len(table) > MAX_PLANTS:
         raise TerradError(f"{path}: {len(table):,} plants are over {MAX_PLANTS:,}; split the list")
     lon, lat = row_places(table, crs, report)
     peak, names = _peak_power(table, report), _names(table)
     columns = {name: _optional(table, name) for name in _NUMBERS}
+    columns |= {name: _option_column(table, getattr(SiteOptions, name)) for name in _OPTIONS}
     tracker = table.find("tracker", "tracking", "mounting", "surface")
     kinds = table.text(tracker) if tracker else np.full(len(table), "")
     if np.isnan(columns["width"] + columns["length"]).any():
@@ -66,7 +73,7 @@ def read_plants(
     plants = []
     for row, name in enumerate(names):
         given = {key: float(v[row]) for key, v in columns.items() if np.isfinite(v[row])}
-        electrical = {k: given[k] for k in LIMITS if k in given}
+        electrical = {k: given[k] for k in _ELECTRICAL if k in given}
         plants.append(
             Plant(
                 name,
@@ -93,10 +100,16 @@ def _optional(table: Table, name: str) -> Array:
     if (column := table.find(name, *others)) is None:
         return np.full(len(table), np.nan)
     scale = FOOT if name_key(header_unit(column)) in ("ft", "feet") else 1
-    values = within(table, column, low, high / scale, _HINTS.get(name, ""))
-    for row in np.flatnonzero(is_fraction(name, values))[:1]:
-        raise TerradError(f"{table.where(row)}: {column} is {values[row]:g}; give{_HINTS[name]}")
-    return scale * values
+    return scale * within(table, column, low, high / scale, _HINTS.get(name, ""))
+
+
+def _option_column(table: Table, option: Number[float]) -> Array:
+    if (column := table.find(option.name)) is None:
+        return np.full(len(table), np.nan)
+    values = table.numbers(column)
+    for row in np.flatnonzero(option.refuses(values))[:1]:
+        raise TerradError(f"{table.where(row)}: {column} is {values[row]:g}; {option.advice}")
+    return values
 
 
 def _peak_power(table: Table, report: Report) -> Array:

@@ -1,9 +1,9 @@
-"""Shapes from any vector file that GDAL reads, in the coordinate system of the run."""
+"""Shapes from a vector file, geopandas or shapely, in the coordinate system of the run."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from os import PathLike, fspath
+from os import fspath
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,14 +13,15 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from terrad.core.arrays import Array
+from terrad.core.geo import METRES_PER_DEGREE, wrap
+from terrad.core.objects import Entry, InMemory, Input, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.terrain.grid import wrap
+from terrad.options.siting import MAX_DISTANCE
 
 MAX_FEATURES = 5_000_000
 #: How far [m] beyond the bounds of a run shapes are kept.
-REACH = 200_000.0
-_DEGREE = 111_195.0
+REACH = 2 * MAX_DISTANCE
 _LONGEST_EDGE = 500.0
 _LAYER = "|layername="
 NAME_FIELDS = ("name", "nombre", "nom", "label", "title", "parcel", "site", "id")
@@ -33,8 +34,12 @@ class Features(NamedTuple):
     names: Array
 
 
+#: Shapes as they come, the values of their field of names (or None), and their CRS (or None).
+_Layer = tuple[Array, Any, Any]
+
+
 def read_shapes(
-    path: str | PathLike[str], crs: CRS, report: Report, bounds: Sequence[float] | None = None
+    path: Entry, crs: CRS, report: Report, bounds: Sequence[float] | None = None
 ) -> Array:
     """The valid geometries of a file, in ``crs``.
 
@@ -48,35 +53,40 @@ def read_shapes(
 
 
 def read_features(
-    path: str | PathLike[str],
+    path: Entry,
     crs: CRS,
     report: Report,
     bounds: Sequence[float] | None = None,
     named: bool = True,
 ) -> Features:
     """As `read_shapes`, with the features' names. Far features stay, with an empty shape."""
-    if not isinstance(path, str | PathLike):
-        raise TerradError(f"a vector file is given by its name, not as a {type(path).__name__}")
-    name, _, wanted = fspath(path).partition(_LAYER)
-    file = Path(name).expanduser()
-    if not file.exists():
-        raise TerradError(f"{name}: no such file; check the name")
-    report.read(file)
-    parts, total = [], 0
-    for layer in _layers(file, wanted, report):
-        found, declared = _read_layer(file, layer, named, MAX_FEATURES - total, report)
-        total += len(found.shapes)
-        if len(found.shapes):
+    if isinstance(path, InMemory):
+        file: Input = path
+        layers: Iterable[_Layer] = [_from_object(path, report)]
+    else:
+        name, _, wanted = fspath(path).partition(_LAYER)
+        if not (file := Path(name).expanduser()).exists():
+            raise TerradError(f"{name}: no such file; check the name")
+        report.read(file)
+        layers = _read_layers(file, wanted, named, report)
+    parts = []
+    for shapes, labels, declared in layers:
+        kept = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+        if not kept.all():
+            report.note(f"{file.name}: {np.sum(~kept)} features have no shape and are left out.")
+        names = np.array([""] * len(shapes) if labels is None else [*map(_text, labels)], object)
+        if kept.any():
+            found = Features(shapes[kept], names[kept])
             parts.append(place_features(file, found, declared, crs, bounds, report))
     if not parts:
-        raise TerradError(f"{file}: this file has no shapes; save the layer with its geometry")
+        raise TerradError(f"{file}: it has no shapes; save the layer with its geometry")
     return Features(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 def place_features(
-    file: Path,
+    file: Input,
     found: Features,
-    declared: str | None,
+    declared: Any,
     crs: CRS,
     bounds: Sequence[float] | None,
     report: Report,
@@ -121,29 +131,53 @@ def _layers(file: Path, wanted: str, report: Report) -> list[str]:
     return layers
 
 
-def _read_layer(
-    file: Path, layer: str, named: bool, room: int, report: Report
-) -> tuple[Features, str | None]:
+def _read_layers(file: Path, wanted: str, named: bool, report: Report) -> Iterator[_Layer]:
     import pyogrio
 
-    with _reading(file):
-        info = pyogrio.read_info(file.absolute(), layer=layer)
-        if info["features"] > room:
-            raise TerradError(
-                f"{file}: over the limit of {MAX_FEATURES:,} features; clip it to the DEM"
+    total = 0
+    for layer in _layers(file, wanted, report):
+        with _reading(file):
+            info = pyogrio.read_info(file.absolute(), layer=layer)
+            _check_count(file, total := total + info["features"])
+            columns = _name_field(info["fields"]) if named else []
+            _, _, wkb, values = pyogrio.raw.read(
+                file.absolute(), layer=layer, columns=columns, force_2d=True
             )
-        fields = {field.lower(): field for field in info["fields"]}
-        columns = [fields[key] for key in NAME_FIELDS if named and key in fields][:1]
-        _, _, wkb, values = pyogrio.raw.read(
-            file.absolute(), layer=layer, columns=columns, force_2d=True
+        with np.errstate(invalid="ignore"):
+            shapes = shapely.from_wkb(wkb, on_invalid="fix")
+        yield shapes, values[0] if columns else None, info["crs"]
+
+
+def _from_object(given: InMemory, report: Report) -> _Layer:
+    """A GeoDataFrame, a GeoSeries, or geometries, which have no coordinate system."""
+    value, labels, crs = given.value, None, None
+    if is_a(value, "geopandas.GeoDataFrame"):
+        if value.active_geometry_name is None:
+            raise TerradError(f"{given}: it has no shapes; call set_geometry on it")
+        fields = value.index.to_frame().assign(**{str(c): value[c].array for c in value.columns})
+        labels = next(
+            (fields[name].to_numpy(object, na_value=None) for name in _name_field(fields)), None
         )
-    with np.errstate(invalid="ignore"):
-        shapes = shapely.from_wkb(wkb, on_invalid="fix")
-    kept = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if not kept.all():
-        report.note(f"{file.name}: {np.sum(~kept)} features have no shape and are left out.")
-    names = np.array([_text(v) for v in values[0]] if columns else [""] * len(shapes), object)
-    return Features(shapes[kept], names[kept]), info["crs"]
+        value = value.geometry
+    if is_a(value, "geopandas.GeoSeries"):
+        crs = value.crs
+    shapes = shapely.force_2d(np.array(value, object, ndmin=1))
+    _check_count(given, len(shapes))
+    report.contents.append(lambda: [str(crs).encode(), *filter(None, shapely.to_wkb(shapes))])
+    return shapes, labels, crs
+
+
+def _name_field(fields: Iterable[Any]) -> list[Any]:
+    """The field that names the features, if there is one."""
+    by_key = {str(field).lower(): field for field in fields}
+    return [by_key[key] for key in NAME_FIELDS if key in by_key][:1]
+
+
+def _check_count(source: Input, features: int) -> None:
+    if features > MAX_FEATURES:
+        raise TerradError(
+            f"{source}: over the limit of {MAX_FEATURES:,} features; clip it to the DEM"
+        )
 
 
 def _text(value: Any) -> str:
@@ -152,7 +186,7 @@ def _text(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
 
 
-def _source_crs(file: Path, declared: str | None, shapes: Array, crs: CRS, report: Report) -> CRS:
+def _source_crs(file: Input, declared: Any, shapes: Array, crs: CRS, report: Report) -> CRS:
     points = shapely.get_coordinates(shapes)
     if not (np.abs(points) < 1e10).all():
         raise TerradError(f"{file}: some coordinates are not numbers on Earth; correct the shapes")
@@ -185,11 +219,11 @@ def _valid(shapes: Array) -> Array:
 
 def _metres(crs: CRS) -> float:
     """Roughly the length of one unit of a coordinate system."""
-    return _DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+    return METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
 
 
 def _project(
-    file: Path, shapes: Array, source: CRS, crs: CRS, bounds: Sequence[float] | None
+    file: Input, shapes: Array, source: CRS, crs: CRS, bounds: Sequence[float] | None
 ) -> Array:
     try:
         transformer = Transformer.from_crs(source, crs, always_xy=True)

@@ -1,247 +1,258 @@
-"""The options that jobs share. Each is the command-line flag of the same name.
+"""The options that several commands share, in groups. ``docs/commands.md`` has the details."""
 
-An option that is left out, or None, takes its default. ``docs/commands.md`` describes them.
-"""
-
-from collections.abc import Mapping, Sequence
 from datetime import date, tzinfo
-from os import PathLike
-from typing import Any, TypeAlias, TypedDict
+from typing import Any
 
-FilePath: TypeAlias = str | PathLike[str]
-#: A file, a folder or a glob, or several of them.
-Files: TypeAlias = FilePath | Sequence[FilePath]
-#: A number, twelve numbers, a file, or (for albedo) an array on the DEM's grid.
-Monthly: TypeAlias = Any
+from terrad.core.objects import DATASET, RASTER, SHAPES, TABLE
+from terrad.options.kinds import Choice, Files, Folder, Number, Option, Switch
 
-CHOICES = {
-    "by": ("month", "day", "hour", "total", "minute"),
-    "z_unit": ("m", "ft", "us-ft"),
-    "clear_sky": ("esra", "kasten-young", "remund-page"),
-    "transposition": ("muneer", "perez", "hay", "isotropic"),
-    "split": ("ensemble", "dirint", "erbs", "clear-sky-index"),
-    "reflection": ("terrain", "local"),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": ("point", "comma"),
-    "stamp": ("start", "middle", "end"),
-    "interpolation": ("auto", "diaz", "kriging", "nearest"),
-    "sunshine_model": ("hybrid", "yang-koike", "angstrom-prescott", "gopinathan"),
-    "profile": ("gueymard", "cprg", "cpr", "liu-jordan"),
-    "diffuse_fraction": ("measured", "erbs", "erbs-hourly", "orgill-hollands", "nasa"),
-    "accumulation": ("instant", "mean", "step", "daily", "running"),
-}
-#: The least and the most that a number may be. Whole bounds ask for a whole number.
-RANGES: dict[str, tuple[float, float]] = {
-    "year": (1800, 2200),
-    "lon": (-180.0, 360.0),
-    "lat": (-90.0, 90.0),
-    "elevation": (-500.0, 9000.0),
-    "eps_height": (0.0, 10_000.0),
-    "eps_albedo": (0.0, 1.0),
-    "sea_level": (-500.0, 9000.0),
-    "distance_weight": (0.0, 1.0),
-    "max_angle": (0.0, 90.0),
-    "gcr": (0.01, 1.0),
-    "threads": (1, 1024),
-    "tile_size": (16, 2048),
-    "workers": (1, 1024),
-}
-#: The options that are True or False.
-SWITCHES = (
-    "overwrite", "preview", "typical_year", "shadows", "sky_view", "average_days",
-    "single_factor", "backtrack", "mesh", "map", "animate",
-)  # fmt: skip
-#: The options that are a `FilePath`, and those that are `Files`.
-PATHS = ("output", "mask", "station_list", "horizon", "plants", "land_cover", "candidates")
-FILES = ("stations", "climate", "weather", "surroundings", "exclude", "within", "near")
+_STATIONS, _CLIMATE, _WEATHER = ("stations",), ("climate",), ("weather",)
+_ANY_CRS = "str, int or CRS"
 
 
-class OutputOptions(TypedDict, total=False):
-    output: FilePath | None
-    overwrite: bool
-    preview: bool
+class OutputOptions:
+    output = Folder("The folder for the results.", otherwise="nothing is written")
+    overwrite = Switch("Replace the results of an earlier run in the folder.")
+    preview = Switch("Also write preview.png.", off="Skip preview.png.")
 
 
-class ZoneOptions(TypedDict, total=False):
-    timezone: str | tzinfo | None
+class PeriodOptions:
+    year = Number[int | None](
+        "One year.", 1800, 2200, otherwise="what the sky source covers, else 2025"
+    )
+    start = Option[str | date | None](
+        "The first day, such as 2025-06-01.", metavar="DATE", types="str or date"
+    )
+    end = Option[str | date | None]("The last day, included.", metavar="DATE", types="str or date")
+    typical_year = Switch(
+        "Long-term means over the sky source's years, or over those from --start to --end."
+    )
+    timezone = Option[str | tzinfo | None](
+        "The zone of days, and of clock times without one: Europe/Zurich, UTC or +01:00.",
+        metavar="ZONE",
+        types="str or tzinfo",
+        otherwise="local mean solar days",
+    )
 
 
-class PeriodOptions(ZoneOptions, total=False):
-    year: int | None
-    start: str | date | None
-    end: str | date | None
-    typical_year: bool
+class SurfaceOptions:
+    surface = Option[str | None](
+        "What receives the light: terrain, horizontal, TILT:AZIMUTH (30:180 faces south), "
+        "best-tilt, single-axis, east-west-axis or two-axis.",
+        metavar="SURFACE",
+    )
+    max_angle = Number[float]("The limit of one-axis trackers.", 0.0, 90, "degrees", default=60.0)
+    gcr = Number[float]("The ground cover ratio of the rows.", 0.01, 1, default=0.35)
+    backtrack = Switch(
+        "One-axis trackers turn back, so that rows do not shade rows.",
+        off="One-axis trackers follow the sun even when rows shade rows.",
+    )
 
 
-class DemOptions(TypedDict, total=False):
-    crs: Any
-    z_unit: str | None
-    sea_level: float | None
-    surroundings: Files | None
+class DemOptions:
+    dem = Files(
+        "The terrain: any raster that GDAL reads, or several as one.", RASTER, repeated=True
+    )
+    crs = Option[Any](
+        "The coordinate system of rasters that have none, such as EPSG:32632.",
+        metavar="CRS",
+        types=_ANY_CRS,
+    )
+    z_unit = Choice[str | None](
+        "The unit of the DEM's heights.", "m ft us-ft", otherwise="what it says", needs=("dem",)
+    )
+    sea_level = Number[float | None](
+        "Level the sea floor to this height. Inland basins stay.",
+        -500.0,
+        9000,
+        "metres",
+        needs=("dem",),
+    )
+    surroundings = Files(
+        "A coarse, wide DEM that casts shadows from beyond the DEM.",
+        RASTER,
+        repeated=True,
+        needs=("dem",),
+    )
 
 
-class ShadingOptions(DemOptions, total=False):
-    albedo: Monthly
-    shadows: bool
-    sky_view: bool
-    reflection: str | None
+class ShadingOptions:
+    albedo = Option[Any](
+        "The ground's reflectance: a number, 12 for the months, or a raster of 1 or 12 bands.",
+        metavar="ALBEDO",
+        types="float, list, path, DataArray, rasterio dataset, or an array on the DEM's cells",
+        otherwise="the climate's, else 0.2",
+    )
+    shadows = Switch(
+        "Terrain casts shadows.", off="No cast shadows; slopes still shade themselves."
+    )
+    sky_view = Switch(
+        "Terrain hides part of the diffuse light.",
+        off="Terrain hides no diffuse and reflection is local, as in r.sun.",
+    )
+    reflection = Choice[str | None](
+        "Reflected light: from the terrain in view, or r.sun's term.",
+        "terrain local",
+        otherwise="terrain",
+    )
 
 
-class MeshOptions(TypedDict, total=False):
-    eps_height: float | None
-    eps_albedo: float | None
-    bounds: Sequence[float] | str | None
-    mask: FilePath | None
+class MeshOptions:
+    bounds = Option[Any](
+        "Limit the output to a box in the DEM's CRS: west, south, east, north.",
+        metavar="W S E N",
+        types="list of float, or str",
+    )
+    mask = Files("Limit the output to polygons, or to a raster's non-zero cells.", RASTER + SHAPES)
+    eps_height = Number[float | None](
+        "The mesh's tolerance for height.", 0.0, 10_000, "metres", otherwise="2 % of the cell size"
+    )
+    eps_albedo = Number[float]("The mesh's tolerance for albedo.", 0.0, 1, default=0.02)
 
 
-class TableOptions(TypedDict, total=False):
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
+class AtmosphereOptions:
+    linke = Option[Any](
+        "Linke turbidity: a number, 12 for the months, a raster or a table.",
+        metavar="LINKE",
+        types="float, list, path, DataFrame, DataArray or rasterio dataset",
+        otherwise="a world map",
+    )
+    clear_sky = Choice[str]("The clear-sky model.", "esra kasten-young remund-page", default="esra")
 
 
-class AtmosphereOptions(TableOptions, total=False):
-    linke: Monthly
-    clear_sky: str | None
+class SourceOptions:
+    """What more than one source of sky takes."""
+
+    units = Option[str | None](
+        "Of the sky source, if it does not say: kWh/m2, Wh/m2, MJ/m2, J/cm2, W/m2.",
+        metavar="UNIT",
+        needs=_STATIONS + _CLIMATE + _WEATHER,
+    )
+    stamp = Choice[str | None](
+        "The part of its interval that a station's or a model's time marks.",
+        "start middle end",
+        needs=_STATIONS + _WEATHER,
+    )
+    distance_weight = Number[float | None](
+        "Díaz's weight of distance against height.",
+        0.0,
+        1,
+        otherwise="fitted for stations, 0.8 for a weather model",
+        needs=_STATIONS + _WEATHER,
+    )
+    split = Choice[str](
+        "Beam and diffuse from hours of global alone.",
+        "ensemble dirint erbs clear-sky-index",
+        default="ensemble",
+        needs=_STATIONS + _CLIMATE + _WEATHER,
+        sets="the diffuse",
+    )
+    single_factor = Switch(
+        "Scale beam and diffuse by one clear-sky index, as published.",
+        needs=_STATIONS + _WEATHER,
+        sets="the diffuse",
+    )
+    transposition = Choice[str | None](
+        "The diffuse model for slopes.", "muneer perez hay isotropic", otherwise="the sky source's"
+    )
 
 
-class RecordOptions(TableOptions, ZoneOptions, total=False):
-    stations: Files | None
-    station_list: FilePath | None
-    station_crs: Any
-    column: Mapping[str, str] | Sequence[str] | None
-    units: str | None
-    stamp: str | None
+class StationOptions:
+    stations = Files("Station records.", TABLE, repeated=True, sets="the sky")
+    station_list = Files(
+        "Where the stations are, if their records do not say.", TABLE, needs=_STATIONS
+    )
+    station_crs = Option[Any](
+        "The coordinate system of the stations' x and y.",
+        metavar="CRS",
+        types=_ANY_CRS,
+        otherwise="the DEM's",
+        needs=_STATIONS,
+    )
+    column = Option[Any](
+        "Name a column of the station records, as in ghi=RAD.",
+        metavar="ROLE=HEADER",
+        types="dict, str or list of str",
+        repeated=True,
+        may_be_empty=True,
+        needs=_STATIONS,
+    )
+    interpolation = Choice[str](
+        "Between stations; auto takes the least leave-one-out error.",
+        "auto diaz kriging nearest",
+        default="auto",
+        needs=_STATIONS,
+    )
+    sunshine_model = Choice[str](
+        "From sunshine duration to radiation.",
+        "hybrid yang-koike angstrom-prescott gopinathan",
+        default="hybrid",
+        needs=_STATIONS,
+    )
 
 
-class StationOptions(RecordOptions, total=False):
-    interpolation: str | None
-    distance_weight: float | None
-    sunshine_model: str | None
-    split: str | None
+class ClimateOptions:
+    climate = Files(
+        "NASA POWER downloads, or a table of 12 months.", TABLE, repeated=True, sets="the sky"
+    )
+    profile = Choice[str](
+        "How a climatology's day is spread over its hours.",
+        "gueymard cprg cpr liu-jordan",
+        default="gueymard",
+        needs=_CLIMATE,
+    )
+    diffuse_fraction = Choice[str | None](
+        "A climatology's diffuse share.",
+        "measured erbs erbs-hourly orgill-hollands nasa",
+        otherwise="measured, else erbs",
+        needs=_CLIMATE,
+    )
+    average_days = Switch(
+        "Let Klein's average day stand for each month of a climatology.", needs=_CLIMATE
+    )
 
 
-class SkyOptions(StationOptions, AtmosphereOptions, total=False):
-    climate: Files | None
-    profile: str | None
-    diffuse_fraction: str | None
-    average_days: bool
-    weather: Files | None
-    weather_variable: str | None
-    accumulation: str | None
-    single_factor: bool
-    transposition: str | None
+class WeatherOptions:
+    weather = Files(
+        "Weather model output: NetCDF, GRIB2 or a table of nodes.",
+        DATASET + TABLE,
+        repeated=True,
+        sets="the sky",
+    )
+    weather_variable = Option[str | None](
+        "The model's shortwave variable, if it has several.", needs=_WEATHER
+    )
+    accumulation = Choice[str | None](
+        "What the model's values are in time, if the file does not settle it.",
+        "instant mean step daily running",
+        needs=_WEATHER,
+    )
 
 
-class SurfaceOptions(TypedDict, total=False):
-    surface: str | None
-    max_angle: float | None
-    gcr: float | None
-    backtrack: bool
+class TableOptions:
+    date_order = Choice[str | None]("The order in tables' dates, if ambiguous.", "dmy mdy ymd")
+    decimal = Choice[str | None]("The decimal mark of tables, if ambiguous.", "point comma")
+    encoding = Option[str | None]("The code page of tables, such as cp1250.")
 
 
-class RunningOptions(TypedDict, total=False):
-    threads: int | None
-    tile_size: int | None
-    workers: int | None
-    scheduler: str | None
+class RunningOptions:
+    threads = Number[int | None]("Threads to compute on.", 1, 1024, otherwise="every core")
+    tile_size = Number[int | None](
+        "The longest side of a tile.", 16, 2048, "cells", otherwise="400 or less"
+    )
+    workers = Number[int | None](
+        "Start a local Dask cluster of so many processes.", 1, 1024, sets="the cluster"
+    )
+    scheduler = Option[str | None](
+        "Use the Dask cluster at this address.", metavar="ADDRESS", sets="the cluster"
+    )
 
 
-class RasterOptions(
-    OutputOptions, ShadingOptions, MeshOptions, SkyOptions, SurfaceOptions, RunningOptions
-):
-    """What every job that computes on the DEM's grid takes."""
+class FaceOptions:
+    mesh = Switch("Also write each triangle's values, as mesh.nc.")
 
 
-class FaceOptions(TypedDict, total=False):
-    mesh: bool
-
-
-class BuildMeshOptions(OutputOptions, MeshOptions, total=False):
-    albedo: Monthly
-    crs: Any
-    z_unit: str | None
-    sea_level: float | None
-    threads: int | None
-
-
-class MapOptions(RasterOptions, PeriodOptions, FaceOptions):
-    pass
-
-
-class PointOptions(OutputOptions, PeriodOptions, SurfaceOptions, ShadingOptions, SkyOptions):
-    pass
-
-
-class ForecastOptions(
-    OutputOptions,
-    ShadingOptions,
-    MeshOptions,
-    FaceOptions,
-    AtmosphereOptions,
-    SurfaceOptions,
-    RunningOptions,
-    ZoneOptions,
-    total=False,
-):
-    start: str | date | None
-    end: str | date | None
-    weather: Files | None
-    weather_variable: str | None
-    accumulation: str | None
-    stamp: str | None
-    units: str | None
-    distance_weight: float | None
-    split: str | None
-    single_factor: bool
-    transposition: str | None
-
-
-class PlantOptions(TypedDict, total=False):
-    losses: float | None
-    gamma_pdc: float | None
-    dc_ac_ratio: float | None
-    temp_air: Any
-    temp_air_elevation: float | None
-
-
-class ConstraintOptions(TypedDict, total=False):
-    max_slope: float | None
-    aspect: str | Sequence[float] | None
-    min_elevation: float | None
-    max_elevation: float | None
-    min_yield: float | None
-    min_width: float | None
-    exclude: Files | None
-    exclude_buffer: float | Sequence[float] | None
-    within: Files | None
-    within_buffer: float | None
-    land_cover: FilePath | None
-    exclude_classes: str | Sequence[int] | None
-    within_classes: str | Sequence[int] | None
-    near: Files | None
-    max_distance: float | None
-
-
-class SiteOptions(RasterOptions, PeriodOptions, PlantOptions, ConstraintOptions, total=False):
-    min_area: float | None
-    site_area: float | None
-    capacity: float | None
-    module_efficiency: float | None
-    max_sites: int | None
-    candidates: FilePath | None
-
-
-class ValidateOptions(OutputOptions, StationOptions, AtmosphereOptions, DemOptions, total=False):
-    albedo: Monthly
-    reflection: str | None
-    year: int | None
-    start: str | date | None
-    end: str | date | None
-
-
-class LinkeOptions(OutputOptions, RecordOptions, total=False):
-    clear_sky: str | None
-    lon: float | None
-    lat: float | None
-    elevation: float | None
+class PlaceOptions:
+    lon = Number[float | None]("The place's longitude; east is positive.", -180.0, 360, "degrees")
+    lat = Number[float | None]("Its latitude; north is positive.", -90.0, 90, "degrees")
+    elevation = Number[float | None]("Its height above the sea.", -500.0, 9000, "metres")

@@ -6,20 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from terrad.core.arrays import Array, Times
+from terrad.core.geo import wrap
+from terrad.core.objects import Entry
 from terrad.errors import TerradError
-from terrad.io.files import find_file
+from terrad.io.files import find_input
 from terrad.io.plants import read_plants
-from terrad.io.table.reader import Dialect
-from terrad.options.groups import FilePath
-from terrad.pipeline.conditions import resolve_effects, resolve_setting
+from terrad.pipeline.conditions import resolve_conditions
 from terrad.pipeline.scene import Scene
 from terrad.pv.plants import Output, Plant, plant_output, with_total
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED
 from terrad.sky.atmosphere import Place
 from terrad.sky.viewpoints import Viewpoints
-from terrad.sky.weather.model import WeatherSky
 from terrad.solar.periods import Steps
-from terrad.terrain.grid import wrap
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.pyramid import Terrain
 
@@ -27,11 +25,10 @@ from terrad.terrain.pyramid import Terrain
 MAX_ROWS = 5_000_000
 
 
-def list_plants(file: FilePath, scene: Scene) -> list[Plant]:
+def list_plants(file: Entry, scene: Scene) -> list[Plant]:
     """The plants of a table, all of which must stand on the DEM."""
-    terrain, dialect = scene.terrain, Dialect.of(scene.options)
-    path = find_file(file, "--plants")
-    plants = read_plants(path, scene.run.report, dialect, terrain.crs, scene.surface)
+    terrain, path = scene.terrain, find_input(file, "--plants")
+    plants = read_plants(path, scene.run.report, scene.options, terrain.crs, scene.surface)
     if (off := np.isnan(terrain.elevation(*_lonlat(plants)))).any():
         plant = plants[off.argmax()]
         swapped = terrain.seems_swapped(plant.lon, plant.lat)
@@ -60,7 +57,7 @@ def with_plants(scene: Scene, plants: Sequence[Plant]) -> Scene:
     bounds = min(west, *lon), min(south, *lat), max(east, *lon), max(north, *lat)
     if bounds == request.bounds:
         return scene
-    conditions = resolve_setting(
+    conditions = resolve_conditions(
         scene.options, bounds, scene.terrain, request.report, part_days=True
     )
     return replace(scene, conditions=conditions)
@@ -69,23 +66,23 @@ def with_plants(scene: Scene, plants: Sequence[Plant]) -> Scene:
 def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output:
     """What each plant and all together give at ``times``, as arrays of (plants + 1, steps)."""
     conditions, report, sky = scene.conditions, scene.run.report, scene.conditions.sky
-    assert isinstance(sky, WeatherSky)
     if len(plants) * len(times) > MAX_ROWS:
         raise TerradError(
             f"{len(plants):,} plants at {len(times):,} steps are over the limit of {MAX_ROWS:,} "
             "rows: give a longer --step, fewer days or fewer plants"
         )
-    if sky.temp_air is None:
-        report.note(f"The weather model has no air temperature: {DEFAULT_TEMP_AIR:g} °C is used.")
-    if sky.wind_speed is None:
-        report.note(f"The weather model has no wind: {DEFAULT_WIND_SPEED:g} m/s is used.")
-    lon, lat = _lonlat(plants)
+    steps, (lon, lat) = Steps.moments(times), _lonlat(plants)
     heights = scene.terrain.elevation(lon, lat) + [plant.height for plant in plants]
-    if outside := (sky.nodes.locate(Place(lon, lat, heights))[2] > 1).sum():
+    air = sky.air(steps, Place(lon[0], lat[0], heights[0]))
+    if air.temp_air is None:
+        report.note(f"The weather model has no air temperature: {DEFAULT_TEMP_AIR:g} °C is used.")
+    if air.wind_speed is None:
+        report.note(f"The weather model has no wind: {DEFAULT_WIND_SPEED:g} m/s is used.")
+    if outside := sky.extrapolates(Place(lon, lat, heights)).sum():
         report.note(f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.")
-    shadows, sky_view, _ = effects = resolve_effects(scene.options, report)
-    viewpoints = Viewpoints(scene.terrain, scene.albedo, effects, len(plants))
-    steps, outputs = Steps.moments(times), []
+    shadows, sky_view, _ = effects = conditions.request.effects
+    viewpoints = Viewpoints(scene.terrain, conditions.albedo, effects, len(plants))
+    outputs = []
     advance = report.progress("Computing plants", len(plants))
     for plant, height in zip(plants, heights, strict=True):
         horizons = _horizons(scene.terrain, plant, height) if shadows or sky_view else []

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.io.candidates import size_format
 from terrad.pipeline.scene import Scene
-from terrad.pipeline.site_yield import Year
+from terrad.plot.views import Drawing
 from terrad.siting import scores
 from terrad.siting.land import HECTARE, Parcel
+from terrad.siting.scores import size_format
 from terrad.siting.screening import Screening
+from terrad.siting.year import Year
 from terrad.sky.atmosphere import Place
 from terrad.solar.surfaces import TRACKERS
 from terrad.terrain.relief import ray_steps
@@ -50,7 +51,7 @@ def site_table(
         "name": np.array([parcel.name for parcel in parcels], object),
         "area_ha": np.array([parcel.areas.sum() for parcel in parcels]) / HECTARE,
     }
-    if scene.options.get("candidates") is not None:
+    if scene.options.has("candidates"):
         columns["suitable_ha"] = sampler.suitable_area / HECTARE
     columns.update(
         capacity_mwp=capacity,
@@ -147,3 +148,29 @@ def _summary(table: dict[str, Array], unit: str, rows: int = 5) -> str:
         shown = "".join(c if c.isprintable() else " " for c in name)
         lines.append(layout.format(row + 1, shown, *figures))
     return "\n".join(lines)
+
+
+def sites_drawing(
+    table: dict[str, Array],
+    monthly: Array,
+    yields: Array,
+    scene: Scene,
+    year: Year,
+    screening: Screening,
+) -> Drawing:
+    """The numbered sites on the map of ``yields``, beside their ``monthly`` ones."""
+    relief = scene.relief(900)
+    cells = (slice(None, None, relief.step),) * 2
+    return Drawing(
+        "sites",
+        table,
+        monthly,
+        year.months,
+        np.where(screening.dry[cells], yields[cells], np.nan),
+        screening.suitable[cells].copy(),
+        relief,
+        title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.title}",
+        subtitle=scene.caption,
+        unit=year.unit,
+        removed={removal.constraint: removal.removed_ha for removal in screening.removals},
+    )

@@ -1,6 +1,5 @@
 """The yield maps of a site search: the year that they stand for, and the plant on every cell."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,15 +11,14 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.engine.model import Derive
 from terrad.errors import TerradError
-from terrad.options.groups import RANGES
-from terrad.pipeline.export import Timeline
-from terrad.pipeline.run import number, refuse_without
+from terrad.options.siting import PlantOptions
 from terrad.pipeline.scene import Scene
 from terrad.pv.performance import STEP_MINUTES, Panels, Performance, Traits, sky_traits
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, System
+from terrad.siting.year import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import LAPSE_RATE, Air, never_dark, sky_light
-from terrad.solar.periods import HOUR, Periods, Steps, month_index
+from terrad.solar.periods import HOUR, Steps, month_index
 from terrad.solar.transposition import Components
 
 #: One series serves a stretch of at most this many metres, with at most this many each way.
@@ -28,55 +26,13 @@ _SERIES_METRES = 100_000.0
 _MAX_SERIES = 5
 #: A sky source of more days than this is averaged unless a period is asked for.
 _TWO_YEARS = 729
-MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 _OPEN = tuple(f"open_{name}" for name in Components._fields)
-
-
-@dataclass(frozen=True)
-class Year:
-    """The months of the result.
-
-    Attributes
-    ----------
-    periods : the months that are computed.
-    weights : (bands, periods), which turn those into the bands of the result.
-    whole : whether the bands are the twelve months of a year, January first.
-    """
-
-    periods: Periods
-    weights: Array
-    timeline: Timeline
-    whole: bool
-
-    @property
-    def months(self) -> list[str]:
-        """A short name for each band."""
-        return MONTHS if self.whole else self.timeline.labels
-
-    @classmethod
-    def of(cls, periods: Periods, typical: bool) -> "Year":
-        """A year or more becomes a mean year. Less than a year stays as it is."""
-        months = np.array(periods.labels, "datetime64[M]")
-        days = (months + np.timedelta64(1, "M")).astype("M8[D]") - months.astype("M8[D]")
-        covered = np.diff(periods.edges) / HOUR / 24 / days.astype(int)
-        covered[np.abs(covered - 1) < 0.002] = 1  # The hour of a change of the clocks.
-        member = months.astype(int) % 12 == np.arange(12)[:, None]
-        times_covered = member @ covered
-        if times_covered.min() < 0.96:  # A leap day may be missing.
-            timeline = Timeline(periods.labels, periods.edges[:-1], periods.title)
-            return cls(periods, np.eye(len(periods), dtype=np.float32), timeline, False)
-        labels, title = periods.labels, periods.title
-        if typical or not title.isdigit():
-            labels = MONTHS
-            title = "typical year" if typical else f"mean year of {title}"
-        timeline = Timeline(labels, periods.edges[member.argmax(axis=1)], title)
-        return cls(periods, (member / times_covered[:, None]).astype(np.float32), timeline, True)
 
 
 def choose_year(scene: Scene) -> tuple[Scene, Year]:
     """The year to rank by. A plant outlives any one year, so a long record gives its mean."""
     conditions, report = scene.conditions, scene.run.report
-    typical, span = bool(scene.options.get("typical_year")), conditions.sky.span
+    typical, span = scene.options.typical_year, conditions.sky.span
     if conditions.days is None and span and (span[1] - span[0]) / HOUR / 24 > _TWO_YEARS:
         with suppress(TerradError), report.timed("sky"):  # Refused if it lacks a calendar month.
             conditions, typical = replace(conditions, sky=conditions.sky.typical_year()), True
@@ -129,10 +85,10 @@ def _shares(values: Array, nodes: Array) -> list[Array]:
     return [np.interp(values, nodes, unit).astype(np.float32) for unit in np.eye(len(nodes))]
 
 
-def yield_layers(scene: Scene, year: Year) -> Derive:
+def yield_layers(scene: Scene, options: PlantOptions, year: Year) -> Derive:
     """What makes ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%] on a tile."""
-    options, conditions, report = scene.options, scene.conditions, scene.run.report
-    system = System.of(options)
+    conditions, report = scene.conditions, scene.run.report
+    system = System(options.losses, options.gamma_pdc, options.dc_ac_ratio)
     report.settings.update(vars(system), gcr=scene.surface.gcr)
     west, south, east, north = conditions.request.bounds
     extent = max(np.multiply(scene.grid.shape, scene.grid.spacing))
@@ -144,7 +100,7 @@ def yield_layers(scene: Scene, year: Year) -> Derive:
     for lon, lat in product(lons, lats):
         height = np.nan_to_num(scene.terrain.elevation(lon, lat), nan=scene.terrain.height_range[0])
         place = Place(float(lon), float(lat), float(np.ravel(height)[0]))
-        air = _air(scene, steps, place)
+        air = _air(scene, options, steps, place)
         clear = conditions.atmosphere.clear_sky(steps, place)
         sky = conditions.sky
         real = never_dark(sky.series(clear), clear)
@@ -157,29 +113,25 @@ def yield_layers(scene: Scene, year: Year) -> Derive:
     return Derive(needs, _Yield(lons, lats, series, year.weights), probe)
 
 
-def _air(scene: Scene, steps: Steps, place: Place) -> Air:
+def _air(scene: Scene, options: PlantOptions, steps: Steps, place: Place) -> Air:
     """The user's air temperature, else the sky source's, else a standard one."""
     report = scene.run.report
     air = scene.conditions.sky.air(steps, place)
-    given, height = (scene.options.get(name) for name in ("temp_air", "temp_air_elevation"))
-    if given is None:
-        refuse_without("temp_air", scene.options, "temp_air_elevation")
+    given = options.temp_air
     if air.wind_speed is None:
         report.settings["wind_speed"] = DEFAULT_WIND_SPEED
     if given is None and air.temp_air is not None:
         report.settings["temp_air"] = "the sky source's"
         return air
     if given is None:
-        given = report.settings["temp_air"] = DEFAULT_TEMP_AIR
+        given, report.settings["temp_air"] = (DEFAULT_TEMP_AIR,), DEFAULT_TEMP_AIR
         report.note(
-            f"The air is taken as {given:g} °C at sea level and {1000 * LAPSE_RATE:g} K colder "
+            f"The air is taken as {given[0]:g} °C at sea level and {1000 * LAPSE_RATE:g} K colder "
             "per km; give --temp-air if you know better."
         )
-    elif height is None:
+    elif not scene.options.has("temp_air_elevation"):
         report.note("--temp-air is taken to hold at sea level (--temp-air-elevation).")
-    words = re.split(r"[,;\s]+", given.strip()) if isinstance(given, str) else np.ravel(given)
-    if len(words) not in (1, 12):
-        raise TerradError(f"--temp-air {given}: give one number, or 12 separated by commas")
-    monthly = np.resize([number("temp_air", word, -70, 60, "°C") for word in words], 12)
-    rise = place.elevation - number("temp_air_elevation", height or 0, *RANGES["elevation"])
+    if len(given) not in (1, 12):
+        raise TerradError("--temp-air: give one number, or 12 separated by commas")
+    monthly, rise = np.resize(given, 12), place.elevation - options.temp_air_elevation
     return air._replace(temp_air=monthly[month_index(steps.times, place.lon)] - LAPSE_RATE * rise)

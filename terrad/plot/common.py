@@ -23,6 +23,7 @@ from PIL import Image
 from pyproj import CRS
 
 from terrad.core.arrays import Array
+from terrad.core.geo import METRES_PER_DEGREE
 from terrad.io.output.qml import Look
 
 INK = "#22262b"
@@ -33,8 +34,6 @@ NODATA = "#e9eff3"
 COLOURS = ("#d9480f", "#1c6ea4", "#e8a317", "#3a9679", "#7b5ea7", "#667079")
 #: Inches at the top of a figure that its title and subtitle take.
 HEADER = 0.85
-
-_METRES_PER_DEGREE = 111_195.0
 
 
 class _Figure(Figure):
@@ -107,7 +106,7 @@ def save_png(figure: Figure, target: Path | BinaryIO) -> None:
 def ground_scale(crs: CRS, y: float) -> tuple[float, float]:
     """Rough metres per unit of x and of y, at the coordinate ``y``."""
     if crs.is_geographic:
-        return _METRES_PER_DEGREE * max(np.cos(np.radians(y)), 0.01), _METRES_PER_DEGREE
+        return METRES_PER_DEGREE * max(np.cos(np.radians(y)), 0.01), METRES_PER_DEGREE
     unit = crs.axis_info[0].unit_conversion_factor if crs.axis_info else 1.0
     return unit, unit
 

@@ -5,21 +5,19 @@ import warnings
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from affine import Affine
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from PIL import Image
-from pyproj import CRS
 
 from terrad.core.arrays import Array, Times
 from terrad.io.output.qml import look_of
 from terrad.plot import common as house
+from terrad.plot.views import Curves, Relief
 from terrad.solar.periods import to_local
 
 _FORECAST, _INDEX, _CLEAR = house.COLOURS[:3]
@@ -34,29 +32,6 @@ _ROW = 3.9
 _FRAME_MILLISECONDS = 250
 
 
-class Curves(NamedTuple):
-    """A forecast, its clear-sky twin and the clear-sky index, per step.
-
-    ``peak`` is a plant's peak power [kW]; None says that the curves are W/m² rather than kW.
-    """
-
-    name: str
-    forecast: Array
-    clear: Array
-    kc: Array
-    peak: float | None
-
-
-class Relief(NamedTuple):
-    """The terrain under a map, and the plants' coordinates on it."""
-
-    elevation: Array
-    transform: Affine
-    crs: CRS
-    x: Array
-    y: Array
-
-
 def forecast_figure(
     title: str,
     subtitle: str,
@@ -64,11 +39,12 @@ def forecast_figure(
     zone: tzinfo,
     hours: Array,
     curves: Sequence[Curves],
-    picture: tuple[Relief, int, Array] | None,
+    picture: tuple[Relief, Array, int, Array] | None,
 ) -> Figure:
     """The first of ``curves`` large, beside a ``picture`` of one step; the others in panels.
 
-    ``hours`` is the time that each step stands for.
+    ``hours`` is the time that each step stands for. A picture is the relief, the plants' x and y
+    on it, the step and its values.
     """
     plants = list(curves[1:]) if len(curves) > 2 else []
     heading = "Each plant" if len(plants) <= _MAX_PANELS else f"The {_MAX_PANELS} largest plants"
@@ -81,8 +57,8 @@ def forecast_figure(
     )
     _chart(figure, times, zone, curves[0], 0.9 if picture is None else 5.7)
     if picture is not None:
-        relief, step, values = picture
-        axes = _map(figure, relief, values, house.value_range(values))
+        relief, plants_xy, step, values = picture
+        axes = _map(figure, relief, plants_xy, values, house.value_range(values))
         house.panel_title(axes, _caption(times[step], zone))
     if plants:
         axes = _axes(figure, 0.25, house.HEADER + _ROW + 0.3, _WIDTH - 0.5, below - 0.4)
@@ -100,6 +76,7 @@ def write_animation(
     zone: tzinfo,
     curves: Curves,
     relief: Relief,
+    plants_xy: Array,
     frames: Mapping[int, Array],
 ) -> None:
     """A GIF of the maps of some steps, on one scale, beside a cursor that runs over ``curves``."""
@@ -107,9 +84,9 @@ def write_animation(
     figure.set_dpi(90)
     cursor = _chart(figure, times, zone, curves, 5.7).axvline(times[0], color=house.INK, lw=1)
     limits = 0, house.value_range(*(values[::4, ::4] for values in frames.values()))[1]
-    axes = _map(figure, relief, next(iter(frames.values())), limits)
+    axes = _map(figure, relief, plants_xy, next(iter(frames.values())), limits)
     scale = house.colour_scale(*limits, look_of("global").ramp)
-    shade = house.hillshade(relief.elevation, relief.transform, relief.crs)
+    shade = house.hillshade(relief.elevation, relief.transform, relief.grid.crs)
     canvas = FigureCanvasAgg(figure)
     axes.images[0].remove()
     cursor.set_animated(True)
@@ -122,7 +99,7 @@ def write_animation(
     for step, values in frames.items():
         canvas.restore_region(background)
         house.draw_raster(
-            axes, values, shade, relief.transform, relief.crs, scale, coordinates=False
+            axes, values, shade, relief.transform, relief.grid.crs, scale, coordinates=False
         )
         caption.set_text(_caption(times[step], zone))
         cursor.set_xdata([times[step]] * 2)
@@ -147,12 +124,16 @@ def _axes(figure: Figure, left: float, top: float, width: float, height: float) 
     )
 
 
-def _map(figure: Figure, relief: Relief, values: Array, limits: tuple[float, float]) -> Axes:
+def _map(
+    figure: Figure, relief: Relief, plants_xy: Array, values: Array, limits: tuple[float, float]
+) -> Axes:
     axes = _axes(figure, 0.25, house.HEADER + 0.25, 4.5, _ROW - 1.0)
     scale = house.colour_scale(*limits, look_of("global").ramp)
-    shade = house.hillshade(relief.elevation, relief.transform, relief.crs)
-    axes.plot(relief.x, relief.y, "o", ms=4, mfc="white", mec=house.INK, mew=0.7)
-    house.draw_raster(axes, values, shade, relief.transform, relief.crs, scale, coordinates=False)
+    shade = house.hillshade(relief.elevation, relief.transform, relief.grid.crs)
+    axes.plot(*plants_xy, "o", ms=4, mfc="white", mec=house.INK, mew=0.7)
+    house.draw_raster(
+        axes, values, shade, relief.transform, relief.grid.crs, scale, coordinates=False
+    )
     bar = _axes(figure, 1.0, house.HEADER + _ROW - 0.62, 3.0, 0.1)
     house.add_colour_bar(figure, scale, "W/m²", cax=bar, orientation="horizontal")
     return axes

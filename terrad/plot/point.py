@@ -9,7 +9,6 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from terrad.core.arrays import Array
-from terrad.io.output.series import utc_offsets
 from terrad.plot.common import (
     COLOURS,
     INK,
@@ -20,7 +19,7 @@ from terrad.plot.common import (
     new_figure,
     style_chart,
 )
-from terrad.solar.periods import HOUR, Periods
+from terrad.solar.periods import HOUR, Periods, utc_offsets
 from terrad.solar.position import cooper_declination, sun_vector
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon

@@ -5,20 +5,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import shapely
-from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from terrad.core.arrays import Array
-from terrad.io.candidates import size_format
 from terrad.plot import common as house
-from terrad.terrain.grid import Grid
+from terrad.plot.views import Relief
+from terrad.siting.scores import size_format
 
 _NUMBERED = 10
 _CHARTED = len(house.COLOURS)
-_PIXELS = 900
 _OUTLINE = "#0a6ebd"
 #: The grey of unsuitable land that is level, from 0 to 255.
 _GREY = 190
@@ -33,23 +31,20 @@ def sites_figure(
     months: Sequence[str],
     yields: Array,
     suitable: Array,
-    elevation: Array,
-    grid: Grid,
+    relief: Relief,
     *,
     title: str,
     subtitle: str,
     unit: str,
     removed: Mapping[str, float],
 ) -> Figure:
-    """``monthly`` is (sites, months); ``yields``, ``suitable`` and ``elevation`` are the grid.
+    """``monthly`` is (sites, months); ``yields`` and ``suitable`` are on the relief's cells.
 
     With no site, the hectares ``removed`` by each constraint are shown instead.
     """
     figure = house.new_figure(title, subtitle, size=(12.5, 7), arrange=False)
     axes = figure.add_axes((0.04, 0.16, 0.52, 0.68))
-    step = 1 + max(yields.shape) // _PIXELS
-    yields, suitable, elevation = (a[::step, ::step] for a in (yields, suitable, elevation))
-    coarse, crs = grid.transform @ Affine.scale(step), grid.crs
+    elevation, coarse, crs = relief.elevation, relief.transform, relief.grid.crs
     shown = suitable if suitable.any() else np.isfinite(yields)
     # The scale is spent on the land that matters, not on gorges.
     low, high = house.value_range(yields[shown])

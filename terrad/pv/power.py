@@ -4,15 +4,12 @@ The chain is that of ``ModelChain.with_pvwatts``. pvlib takes a second to import
 imported on first use.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from terrad.core.arrays import Array, Values
-from terrad.errors import TerradError
+from terrad.options.siting import PlantOptions
 from terrad.sky.base import Air
 from terrad.solar.transposition import Components
 
@@ -21,18 +18,11 @@ DEFAULT_TEMP_AIR = 20.0
 DEFAULT_WIND_SPEED = 1.0
 INVERTER_EFFICIENCY = 0.96
 _MOUNTING = "open_rack_glass_polymer"
-#: The least and the most of each figure of a `System`, and its unit for messages.
-LIMITS = {
-    "losses": (0, 90, " per cent, such as 14, and not a fraction"),
-    "gamma_pdc": (-1, 0, " per cent per kelvin, such as -0.37, and not a fraction"),
-    "dc_ac_ratio": (0.5, 3, ", such as 1.2"),
-}
-_MIN_PERCENT = {"losses": 0.5, "gamma_pdc": 0.02}
 
 
 @dataclass(frozen=True)
 class System:
-    """The electrical side of a plant. The defaults are those of PVWatts for silicon modules.
+    """The electrical side of a plant.
 
     Attributes
     ----------
@@ -41,28 +31,9 @@ class System:
     dc_ac_ratio : the modules' rating over the inverter's.
     """
 
-    losses: float = 14.0
-    gamma_pdc: float = -0.37
-    dc_ac_ratio: float = 1.2
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "System":
-        """The system that a job's options describe."""
-        given = {field.name: options.get(field.name) for field in fields(cls)}
-        return cls(**{name: value for name, value in given.items() if value is not None})
-
-    def __post_init__(self) -> None:
-        for name, (low, high, hint) in LIMITS.items():
-            value = getattr(self, name)
-            if not (isinstance(value, Real) and low <= float(value) <= high) or is_fraction(
-                name, value
-            ):
-                raise TerradError(f"--{name.replace('_', '-')} {value}: give {low} to {high}{hint}")
-
-
-def is_fraction(name: str, value: Values) -> Values:
-    """Whether a figure in per cent is so small that it must be meant as a fraction."""
-    return (value != 0) & (abs(value) < _MIN_PERCENT.get(name, 0))
+    losses: float = PlantOptions.losses.default
+    gamma_pdc: float = PlantOptions.gamma_pdc.default
+    dc_ac_ratio: float = PlantOptions.dc_ac_ratio.default
 
 
 def ac_power(poa: Components, cos_aoi: Values, air: Air, system: System) -> Array:

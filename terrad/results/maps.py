@@ -1,100 +1,148 @@
-"""The result of a job on the DEM's grid."""
+"""The result of a run on the DEM's grid."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from affine import Affine
+from pyproj import CRS
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.terrain.grid import Grid
+from terrad.plot.views import MapView
+from terrad.results.base import Result
+from terrad.terrain.grid import Window
 
 if TYPE_CHECKING:
-    from affine import Affine
+    import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
-    from pyproj import CRS
-    from xarray import Dataset
+
+
+class Cutout(NamedTuple):
+    """Where a result lies in its DEM: the DEM's transform, and the result's first row and column.
+
+    ``axes`` are the x and y of the DEM's cells, if it came with its own.
+    """
+
+    transform: Affine
+    top: int = 0
+    left: int = 0
+    axes: tuple[Array, Array] | None = None
+
+    def coordinates(self, shape: tuple[int, int]) -> dict[str, Any]:
+        """Those of the cells' centres for xarray, to the last bit as rioxarray computes them."""
+        rows, cols = np.arange(shape[0]) + self.top, np.arange(shape[1]) + self.left
+        if self.axes is not None:
+            return {"x": self.axes[0][cols], "y": self.axes[1][rows]}
+        centres = self.transform @ Affine.translation(0.5, 0.5)
+        if centres.b or centres.d:
+            x, y = centres @ tuple(np.meshgrid(cols, rows))
+            return {"xc": (("y", "x"), x), "yc": (("y", "x"), y)}
+        return {"x": (centres @ (cols, 0))[0], "y": (centres @ (0, rows))[1]}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Maps(Mapping[str, Array]):
+class Maps(Result, Mapping[str, Array]):
     """Layers on the DEM's grid, by the names of their files: ``maps["global_total"]``.
 
     A layer is a float32 array with NaN for nodata: (periods, rows, columns), or (rows, columns)
     for one that has no periods. Layers that were written are read from their files when first
-    asked for, which is refused if a later run has replaced them.
-    Only terrad's functions make these.
+    asked for, which is refused if a later run has replaced them. A pickle holds every layer.
 
     Attributes
     ----------
-    labels : the name of each period, such as ``2025-01``.
-    times : its start, in UTC.
-    units : the unit of each layer.
-    run : what ``run.json`` holds: settings as resolved, notes, results and timings.
+    labels : list of str
+        The name of each period, such as ``2025-01``.
+    times : array of datetime64
+        The start of each period, in UTC.
+    units : dict
+        The unit of each layer.
+    transform : affine.Affine
+        From (column, row) of cell corners to coordinates.
+    crs : pyproj.CRS
+        The coordinate system.
+    run : dict
+        The content of ``run.json``: settings as resolved, notes, results and timings.
     """
 
-    labels: list[str]
-    times: Times
-    units: Mapping[str, str]
-    run: dict[str, Any]
-    _grid: Grid
+    _view: MapView
+    _cutout: Cutout
     _read: Callable[[str], Array]
-    _draw: Callable[[str, Callable[[str], Array]], "Figure"]
     _loaded: dict[str, Array] = field(default_factory=dict)
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
     @property
-    def transform(self) -> "Affine":
-        """From (column, row) of cell corners to coordinates."""
-        return self._grid.transform
+    def labels(self) -> list[str]:
+        return self._view.timeline.labels
 
     @property
-    def crs(self) -> "CRS":
-        """The coordinate system."""
-        return self._grid.crs
+    def times(self) -> Times:
+        return self._view.timeline.times
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: layer.unit for name, layer in self._view.layers.items()}
+
+    @property
+    def transform(self) -> Affine:
+        return self._view.relief.grid.transform
+
+    @property
+    def crs(self) -> CRS:
+        return self._view.relief.grid.crs
 
     def __getitem__(self, layer: str) -> Array:
-        if layer not in self.units:
-            raise KeyError(f"no layer {layer!r}; there are {', '.join(self.units)}")
+        if layer not in self:
+            raise KeyError(f"no layer {layer!r}; there are {', '.join(self)}")
         if layer not in self._loaded:
-            self._loaded[layer] = self._read(layer)
+            values, has_periods = self._read(layer), self._view.layers[layer].bands == "periods"
+            self._loaded[layer] = values if has_periods else values[0]
         return self._loaded[layer]
 
     def __contains__(self, layer: object) -> bool:
-        return layer in self.units
+        return layer in self._view.layers
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.units)
+        return iter(self._view.layers)
 
     def __len__(self) -> int:
-        return len(self.units)
+        return len(self._view.layers)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_loaded": dict(self), "_read": None}
 
     def __repr__(self) -> str:
-        rows, cols = self._grid.shape
+        rows, cols = self._view.relief.grid.shape
         return f"<Maps of {rows} x {cols} cells, {len(self.labels)} periods: {', '.join(self)}>"
 
-    def to_xarray(self) -> "Dataset":
-        """All layers with coordinates, units, and the CRS as rioxarray and CF expect it."""
+    def _head(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        layers = self._view.layers.values()
+        bands = [len(self.labels) if layer.bands == "periods" else 1 for layer in layers]
+        return pd.DataFrame({"unit": self.units.values(), "bands": bands}, list(self))
+
+    def to_xarray(self) -> "xr.Dataset":
+        """All layers, with units, and with the coordinates and the CRS that rioxarray expects.
+
+        ``time`` is UTC, and lies in its period: it is the start, or 00:00 of the first day where
+        that is later. So ``sel(time="2025-06")`` is June in every zone. ``period`` has the labels.
+        """
         import xarray as xr
 
-        t, (rows, cols) = self.transform, self._grid.shape
         reference = self.crs.to_cf()
-        reference.update(
-            spatial_ref=reference["crs_wkt"], GeoTransform=" ".join(map(str, t.to_gdal()))
-        )
-        coords: dict[str, Any] = {
-            "time": self.times.astype("datetime64[ns]"),
+        reference["spatial_ref"] = reference["crs_wkt"]
+        reference["GeoTransform"] = " ".join(map(str, self.transform.to_gdal()))
+        coords = {
+            "time": self._view.timeline.stamps.astype("datetime64[ns]"),
             "period": ("time", self.labels),
             "spatial_ref": ((), 0, reference),
+            **self._cutout.coordinates(self._view.relief.grid.shape),
         }
-        x, y = self._grid.xy(*np.ogrid[:rows, :cols])
-        if t.b or t.d:
-            coords.update(xc=(("y", "x"), x), yc=(("y", "x"), y))
-        else:
-            coords.update(x=x[0], y=y[:, 0])
         layers = {
             name: (
                 ("time", "y", "x")[-values.ndim :],
@@ -107,6 +155,14 @@ class Maps(Mapping[str, Array]):
 
     def plot(self, layer: str | None = None) -> "Figure":
         """A layer (by default the first) over the hillshade, as in ``preview.png``."""
-        if layer is not None and layer not in self.units:
+        from terrad.plot.maps import layer_figure
+
+        if layer is not None and layer not in self:
             raise TerradError(f"there is no layer {layer!r} to plot, only {', '.join(self)}")
-        return self._draw(layer or next(iter(self)), self.__getitem__)
+        grid = self._view.relief.grid
+
+        def read(name: str, bands: range, window: Window) -> Array:
+            values = self[name].reshape(-1, *grid.shape)
+            return values[bands.start : bands.stop, *window.within(grid.window)]
+
+        return layer_figure(self._view, layer or next(iter(self)), read)

@@ -1,18 +1,16 @@
-"""What `terrad.point_series` returns, prints and writes. Slow libraries load on first use."""
+"""What `terrad.point_series` returns."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.io.horizon import write_horizon
-from terrad.io.output.csv import write_csv
-from terrad.io.output.series import write_series
-from terrad.pipeline.run import Run
-from terrad.sky.point import PointModel
+from terrad.results.base import Result
+from terrad.sky.atmosphere import Place
+from terrad.sky.base import Sky
 from terrad.solar.periods import HOUR, Periods, Steps
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
@@ -23,34 +21,26 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-#: Of kWh/m² in ``series.csv``: a minute and an hour both resolve 0.01 W/m².
-_DECIMALS = {"minute": 7, "hour": 5}
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PointSeries:
-    """Radiation at one place: `series`, `mountings`, `horizon` and `total`.
+class PointSeries(Result):
+    """Radiation at one place: `series`, `mountings`, `horizon` and `total`."""
 
-    Attributes
-    ----------
-    run : dict
-        The content of ``run.json``.
-    """
-
-    _spot: PointModel
+    _place: Place
+    _horizon: Horizon | None
+    _sky: Sky
+    _surface: str
     _periods: Periods
-    _surface: Surface
-    _sums: Components
+    _columns: dict[str, Array]
     _mountings: dict[str, dict[str, float]]
-    run: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"<PointSeries at {self._place}, by {self._periods.by}. {self._summary}>"
+        return f"<PointSeries at {self._where}, by {self._periods.by}. {self._summary}>"
 
     @property
     def total(self) -> float:
         """Global radiation on the surface over all periods [kWh/m²]."""
-        return float(self._sums.total.sum())
+        return float(self._columns["global"].sum())
 
     @cached_property
     def series(self) -> "pd.DataFrame":
@@ -69,7 +59,7 @@ class PointSeries:
         """The horizon's height by azimuth [deg, clockwise from north], named as in pvlib."""
         import pandas as pd
 
-        if (horizon := self._spot.surroundings.horizon) is None:
+        if (horizon := self._horizon) is None:
             return None
         azimuths = pd.Index(np.degrees(horizon.azimuths).round(9), name="horizon_azimuth")
         return pd.Series(np.degrees(horizon.altitudes), azimuths, name="horizon_elevation")
@@ -84,7 +74,7 @@ class PointSeries:
         edges = self._periods.edges
         middles = edges[:-1] + np.diff(edges) // 2
         poa = Components(*(1000 * np.array(self._sums) / (np.diff(edges) / HOUR)))
-        air = self._spot.sky.air(Steps.moments(middles), self._spot.place)
+        air = self._sky.air(Steps.moments(middles), self._place)
         columns = {
             "poa_global": poa.total,
             "poa_direct": poa.beam,
@@ -96,13 +86,13 @@ class PointSeries:
         return self._frame(columns, middles)
 
     def to_xarray(self) -> "xr.Dataset":
-        """The series, with ``time`` as each period's start in UTC."""
+        """The series. ``time`` is UTC and lies in its period, as in `Maps.to_xarray`."""
         import xarray as xr
 
         return xr.Dataset(
             {name: ("time", values, {"units": "kWh/m²"}) for name, values in self._columns.items()},
-            {"time": self._periods.edges[:-1], **self._spot.place._asdict()},
-            {"surface": str(self._surface), "sky": self._spot.sky.name},
+            {"time": self._periods.stamps, **self._place._asdict()},
+            {"surface": self._surface, "sky": self._sky.name},
         )
 
     def plot(self) -> "Figure":
@@ -110,24 +100,25 @@ class PointSeries:
         from terrad.plot.point import point_figure
 
         yields = {name: row["global"] for name, row in self._mountings.items()}
-        title, spot = f"Solar radiation at {self._place}", self._spot
-        lat, horizon = spot.place.lat, spot.surroundings.horizon
+        title, lat, horizon = f"Solar radiation at {self._where}", self._place.lat, self._horizon
         return point_figure(title, self._summary, self._periods, self._sums, yields, lat, horizon)
 
-    @property
-    def _columns(self) -> dict[str, Array]:
-        return {"global": self._sums.total, **self._sums._asdict()}
+    def _head(self) -> "pd.DataFrame":
+        return self.mountings
 
     @property
-    def _place(self) -> str:
-        lon, lat, elevation = self._spot.place
+    def _sums(self) -> Components:
+        return Components(*(self._columns[name] for name in Components._fields))
+
+    @property
+    def _where(self) -> str:
+        lon, lat, elevation = self._place
         return f"{abs(lat):g}° {'NS'[lat < 0]}, {abs(lon):g}° {'EW'[lon < 0]}, {elevation:.0f} m"
 
     @property
     def _summary(self) -> str:
         total = f"{self.total:,.1f}" if self.total >= 100 else f"{self.total:.3f}"
-        sky = self._spot.sky.name
-        return f"{self._periods.title}, {sky}, surface {self._surface}: {total} kWh/m²"
+        return f"{self._periods.title}, {self._sky.name}, surface {self._surface}: {total} kWh/m²"
 
     def _frame(self, columns: dict[str, Array], times: Times) -> "pd.DataFrame":
         import pandas as pd
@@ -150,16 +141,3 @@ def mounting_table(result: PointSeries, best: Surface) -> str:
         )
     facing = f", facing {best.azimuth}° (--surface {best})" if best.tilt else ""
     return "\n".join([*lines, "", f"The best tilt is {best.tilt:g}°{facing}."])
-
-
-def write_outputs(result: PointSeries, run: Run, horizon: Horizon | None) -> None:
-    """Write the series, the mountings, and a ``horizon`` if one is given."""
-    periods, rows = result._periods, result._mountings
-    decimals = _DECIMALS.get(periods.by, 4)
-    write_series(
-        run.path("series.csv"), periods.edges[:-1], periods.zone, result._columns, decimals
-    )
-    columns = {key: [row[key] for row in rows.values()] for key in rows["horizontal"]}
-    write_csv(run.path("mountings.csv"), {"mounting": list(rows), **columns})
-    if horizon is not None:
-        write_horizon(run.path("horizon.txt"), horizon)

@@ -13,7 +13,8 @@ from rasterio import features
 from shapely.geometry.base import BaseGeometry
 
 from terrad.core.arrays import Array, Values
-from terrad.terrain.grid import Grid, wrap
+from terrad.core.geo import wrap
+from terrad.terrain.grid import Grid
 
 HECTARE = 10_000.0
 _AREA_NODES = 9

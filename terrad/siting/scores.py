@@ -72,3 +72,8 @@ def inner_points(shapes: Array, land: Land) -> tuple[Array, Array]:
 def rank_order(specific_yield: Array, capacity: Array) -> Array:
     """Indices by falling yield; of equals the larger first, and last those with no room at all."""
     return np.lexsort((-capacity, -specific_yield.round(1), capacity == 0))
+
+
+def size_format(sizes: Array) -> str:
+    """How to show hectares or MWp, so that roofs do not come out as 0.0."""
+    return ",.1f" if np.median(sizes) >= 1 else ",.3f"

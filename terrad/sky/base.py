@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.periods import HOUR, Span, Steps
@@ -35,6 +35,13 @@ class Sensor(NamedTuple):
     horizon: Horizon
 
 
+class NativeSteps(NamedTuple):
+    """The times that stand for a source's steps, and the span from the first to the last."""
+
+    times: Times
+    reach: Span
+
+
 class Sky:
     """Turns the clear sky on open level ground into the real one. This base class is cloudless.
 
@@ -47,6 +54,7 @@ class Sky:
     split : whether beam and diffuse have their own indices, rather than one factor for both.
     transposition : the model that suits it when the user names none.
     albedo : twelve monthly albedos that came with it, or None.
+    native_steps : its own steps, if a forecast can follow them.
     """
 
     name: str = "clear sky"
@@ -54,6 +62,7 @@ class Sky:
     split: bool = True
     transposition: str = "muneer"
     albedo: Array | None = None
+    native_steps: NativeSteps | None = None
 
     @property
     def is_cloudless(self) -> bool:
@@ -76,6 +85,10 @@ class Sky:
     def sensor_at(self, lon: float, lat: float, elevation: float | None) -> Sensor | None:
         """The sensor that measured this sky at a place under terrain, if one did."""
         return None
+
+    def extrapolates(self, places: Place) -> Array:
+        """Which places lie beyond the nodes that it interpolates between."""
+        return np.zeros(np.shape(places.lon), bool)
 
     def air(self, steps: Steps, place: Place) -> Air:
         """The air at one place, corrected to its elevation."""

@@ -13,8 +13,8 @@ from typing import ClassVar
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.geo import EARTH_RADIUS
 from terrad.sky.atmosphere import Place
-from terrad.terrain.grid import EARTH_RADIUS
 
 #: A place this near a node [m] is at the node.
 _SAME_PLACE = 1.0

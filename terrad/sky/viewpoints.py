@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from terrad.pipeline.monthly import Albedo
 from terrad.sky.surroundings import Surroundings, TerrainEffects
+from terrad.terrain.albedo import Albedo
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.relief import Level
 

@@ -16,6 +16,7 @@ from terrad.solar.position import Ephemeris, day_of_year, ephemeris, extraterres
 DEFAULT_YEAR = 2025
 SECOND = np.timedelta64(1, "s")
 HOUR = np.timedelta64(3600, "s")
+DAY = 24 * HOUR
 #: A stretch of time: its first instant, and the instant at which it is over.
 Span = tuple[np.datetime64, np.datetime64]
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
@@ -209,13 +210,28 @@ class Periods:
         """The step that integrates them. It follows the whole length, so ``by`` changes no sum."""
         return 1 if self.days <= 10 else 2 if self.days <= 62 else 5 if self.days <= 1100 else 10
 
+    @classmethod
+    def of_span(cls, span: Span, by: str, zone: tzinfo) -> "Periods":
+        """Any stretch of time, cut where local periods begin. Hours count from its start."""
+        start, end = span
+        if by == "hour":
+            return cls(np.append(np.arange(start, end, HOUR), end), by, zone)
+        first, last = (to_local(edge, zone).date() for edge in span)
+        edges = cls.of_days(first, last, by, zone).edges
+        inner = edges[(edges > start) & (edges < end)]
+        return cls(np.concatenate([[start], inner, [end]]), by, zone)
+
     @property
-    def month_edges(self) -> Times:
-        """The same stretch of time, cut where months begin."""
-        first, last = (to_local(edge, self.zone).date() for edge in self.span)
-        starts = Periods.of_days(first, last, "month", self.zone).edges
-        inner = starts[(starts > self.edges[0]) & (starts < self.edges[-1])]
-        return np.concatenate([self.edges[:1], inner, self.edges[-1:]])
+    def stamps(self) -> Times:
+        """A UTC time within each period. For days and longer, it has their first day's date.
+
+        That is the start, unless the zone is so far east that UTC is still in the day before.
+        """
+        starts = self.edges[:-1]
+        if self.by in ("minute", "hour"):
+            return starts
+        dates = (starts + utc_offsets(starts, self.zone)).astype("datetime64[D]")
+        return np.clip(starts, dates, dates + DAY - SECOND)
 
     @property
     def title(self) -> str:
@@ -239,3 +255,13 @@ def time_label(instant: np.datetime64, zone: tzinfo) -> str:
     """An instant as ISO 8601 clock time with its offset."""
     local = to_local(instant, zone)
     return local.isoformat(timespec="seconds" if local.second else "minutes")
+
+
+def utc_offsets(times: Times, zone: tzinfo) -> Array:
+    """The zone's offset at rising instants. Stretches are halved until their ends agree."""
+    first, last = (np.timedelta64(to_local(t, zone).utcoffset(), "s") for t in times[[0, -1]])
+    if first == last and (
+        times[-1] - times[0] < np.timedelta64(7, "D") or zone.utcoffset(None) is not None
+    ):
+        return np.full(len(times), first)
+    return np.concatenate([utc_offsets(half, zone) for half in np.array_split(times, 2)])

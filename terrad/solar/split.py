@@ -14,7 +14,6 @@ from terrad.solar.position import day_of_year, extraterrestrial
 #: Exponents of `beam_index` for indices that are means over a day, and over less.
 DAILY_EXPONENT = 1.25
 HOURLY_EXPONENT = 2.5
-DEFAULT_SPLIT = "ensemble"
 #: The longest interval [h] that the hourly models are used on.
 MAX_SPLIT_HOURS = 1.5
 #: Under less than this above the atmosphere [W/m²], a clearness index means nothing.

@@ -6,6 +6,7 @@ import numpy as np
 
 from terrad.core.arrays import Values
 from terrad.errors import TerradError
+from terrad.options.groups import SurfaceOptions
 from terrad.solar.position import Direction
 
 TRACKERS = ("single-axis", "east-west-axis", "two-axis")
@@ -28,8 +29,8 @@ class Surface:
     kind: str = "fixed"
     tilt: float = 0.0
     azimuth: float = 180.0
-    max_angle: float = 60.0
-    gcr: float = 0.35
+    max_angle: float = SurfaceOptions.max_angle.default
+    gcr: float = SurfaceOptions.gcr.default
     backtrack: bool = True
 
     @classmethod

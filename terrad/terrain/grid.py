@@ -9,8 +9,8 @@ from affine import Affine
 from pyproj import CRS, Geod, Transformer
 
 from terrad.core.arrays import Array, Values
+from terrad.core.geo import wrap
 
-EARTH_RADIUS = 6_371_000.0
 _WGS84 = Geod(ellps="WGS84")
 
 
@@ -165,11 +165,6 @@ class Grid:
     def cell_size(self) -> float:
         """The side [m] of a square as large as the middle cell."""
         return float(np.sqrt(np.prod(self.spacing)))
-
-
-def wrap(lon: Values, around: float) -> Values:
-    """Longitudes [deg] moved by whole turns to within 180 degrees of ``around``."""
-    return lon - 360 * np.round((lon - around) / 360)
 
 
 def bilinear(values: Array, row: Values, col: Values) -> Array:

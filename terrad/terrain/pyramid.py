@@ -1,31 +1,42 @@
-"""The ground of a run: a DEM of any size, with whatever lies around it."""
+"""The terrain of a run: a DEM of any size, with whatever lies around it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from pyproj import CRS
 
-from terrad.core.arrays import Array, Values
+from terrad.core.arrays import Array, Values, fill_voids
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.dem import Mosaic, open_dem
-from terrad.io.raster.base import fill_voids, overlaps
-from terrad.pipeline.area import bounded
 from terrad.solar.position import Direction
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.horizon import Horizon
+from terrad.terrain.overlap import overlaps
 from terrad.terrain.relief import REACH, Level, ground_normal, halve, march_horizon, sight_distance
 
-MAX_CELLS = 20_000_000_000
 #: The finest level of detail that is held in memory has at most this many cells.
 _OVERVIEW_CELLS = 8_000_000
 _SCAN_BLOCK = 2048
 _PLACE_BLOCK = 16
 _DEAD_SEA = -450.0
 _EVEREST = 8900.0
+
+
+class Heights(Protocol):
+    """A DEM in metres, with NaN for nodata and beyond its edges.
+
+    ``axes`` are the x and y of its cells' centres, if it came with its own.
+    """
+
+    name: str
+    grid: Grid
+    axes: tuple[Array, Array] | None
+
+    def read(self, window: Window) -> Array: ...
+    def read_on(self, grid: Grid) -> Array: ...
 
 
 class Terrain:
@@ -36,13 +47,13 @@ class Terrain:
 
     def __init__(
         self,
-        dem: Mosaic,
+        dem: Heights,
         scope: Window,
-        surroundings: Mosaic | None,
+        surroundings: Heights | None,
         sea_level: float | None,
         report: Report,
     ) -> None:
-        self.grid, self.name = dem.grid, dem.name
+        self.grid, self.name, self.axes = dem.grid, dem.name, dem.axes
         self._dem, self._surroundings, self._report = dem, surroundings, report
         self.scope, self._sea_level = scope, sea_level
         self._step = 1
@@ -53,7 +64,7 @@ class Terrain:
         #: All cells that have terrain, which with surroundings reach beyond the DEM's grid.
         self.extent = self.grid.window
         if surroundings is not None:
-            self.extent = _within_sight(self.extent, self.grid)
+            self.extent = within_sight(self.extent, self.grid)
             if not overlaps(self.grid.part(self.extent), surroundings.grid):
                 raise TerradError(f"{surroundings.name}: --surroundings is nowhere near the DEM")
 
@@ -233,7 +244,7 @@ class Terrain:
         return levels, (float(low), float(high))
 
 
-def _within_sight(window: Window, grid: Grid) -> Window:
+def within_sight(window: Window, grid: Grid) -> Window:
     """The window with all cells around it that are near enough to shade it."""
     with np.errstate(invalid="ignore"):
         metres = np.fmin(np.hypot(*grid.frame(*window.centre)), grid.spacing).min()
@@ -249,45 +260,3 @@ def nearest_cell(lon: float, lat: float, grid: Grid) -> Window:
 
 def _coarsen(heights: Array, step: int) -> Array:
     return heights if step == 1 else _coarsen(halve(heights), step // 2)
-
-
-def open_terrain(
-    dem: Any, options: Mapping[str, Any], report: Report, place: tuple[float, float] | None = None
-) -> Terrain:
-    """The ground from a DEM and `terrad.options.groups.DemOptions`.
-
-    Only what is within sight of ``place`` [deg] is surveyed, or else of the option ``bounds``.
-    """
-    crs, z_unit = options.get("crs"), options.get("z_unit")
-    mosaic = open_dem(dem, "the DEM", crs, z_unit, report)
-    if place is None:
-        window = scope = bounded(options.get("bounds"), mosaic.grid)
-    else:
-        window = scope = nearest_cell(*place, mosaic.grid)
-    if window != mosaic.grid.window:
-        scope = _within_sight(window, mosaic.grid).clipped(mosaic.grid.window)
-    if scope.size > MAX_CELLS:
-        size = "{:,} x {:,} cells".format(*scope.shape)
-        raise TerradError(
-            f"{mosaic.name} has {size}{'' if scope == window else ' within sight'} "
-            f"and the limit is {MAX_CELLS:,}: "
-            + ("give --bounds, or " if scope == window else "")
-            + "cut out a part and give a coarse copy of the rest as --surroundings"
-        )
-    with np.errstate(invalid="ignore"):
-        if not np.abs(mosaic.grid.outline(window)[1]).max() <= 90:
-            raise TerradError(
-                f"{mosaic.name} reaches beyond the Earth in {mosaic.grid.crs.name}: "
-                "correct its coordinate system, or --crs"
-            )
-    surroundings = None
-    if (around := options.get("surroundings")) is not None:
-        surroundings = open_dem(around, "--surroundings", crs, None, report)
-    report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=mosaic.z_unit)
-    return Terrain(mosaic, scope, surroundings, options.get("sea_level"), report)
-
-
-def crs_name(crs: CRS) -> str:
-    """Its EPSG code if it states one, else its name."""
-    code = crs.to_json_dict().get("id")
-    return f"{code['authority']}:{code['code']}" if code else crs.name

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.core.geo import EARTH_RADIUS
 from terrad.core.jit import helper, kernel
-from terrad.terrain.grid import EARTH_RADIUS
 
 #: Links are grouped by so many sectors of azimuth.
 SECTORS = 4

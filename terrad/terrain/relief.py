@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.terrain.grid import EARTH_RADIUS, Window, bilinear
+from terrad.core.geo import EARTH_RADIUS
+from terrad.terrain.grid import Window, bilinear
 from terrad.terrain.horizon import Horizon
 
 #: A level whose cells are ``step`` DEM cells wide serves out to ``REACH * step`` DEM cells from

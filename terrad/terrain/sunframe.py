@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.geo import EARTH_RADIUS
 from terrad.core.jit import helper, kernel
 from terrad.terrain.altitudes import TOP, altitude_code
-from terrad.terrain.grid import EARTH_RADIUS, Window
+from terrad.terrain.grid import Window
 from terrad.terrain.relief import REACH, Level, ray_steps
 
 _NAN = np.float32(np.nan)

@@ -10,7 +10,8 @@ from pyproj import Proj
 
 import terrad
 from terrad.core.report import Report
-from terrad.terrain.pyramid import open_terrain
+from terrad.options.base import Options
+from terrad.pipeline.dem import open_terrain
 
 
 def moment(dem, time, **options):
@@ -115,7 +116,7 @@ def test_sky_view_in_a_valley_and_in_a_pit(cell):
 
         maps = one_day(dem, "2025-06-21", surface="horizontal", layers="sky_view")
         assert maps["sky_view"][80, 80] == pytest.approx(expected, abs=0.006)
-        horizon = open_terrain(dem, {}, Report()).horizon(0, 45)
+        horizon = open_terrain(Options(dem=dem), Report()).horizon(0, 45)
         assert horizon.sky_view() == pytest.approx(expected, abs=0.025)
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.io.horizon import read_horizon, write_horizon
-from terrad.io.table.reader import Dialect
+from terrad.options.base import Options
 from terrad.terrain.horizon import Horizon
 
 #: North, east, south and west.
@@ -37,7 +37,7 @@ FORMS = {
 def read(folder, text):
     path = folder / "horizon.txt"
     path.write_text(text, encoding="utf-8", newline="")
-    return read_horizon(path, Report(), Dialect())
+    return read_horizon(path, Report(), Options())
 
 
 @pytest.mark.parametrize("form", FORMS)

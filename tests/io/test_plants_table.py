@@ -9,7 +9,7 @@ from pyproj import CRS
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.io.plants import read_plants
-from terrad.io.table.reader import Dialect
+from terrad.options.base import Options
 from terrad.solar.surfaces import Surface
 
 HEADER = "name,lon,lat,width,length,height,tilt,azimuth,tracker,peak_power"
@@ -19,7 +19,7 @@ ROW = "A,9,45,40,10,3,30,180,,80"
 def read(folder, *lines, report=None):
     (folder / "plants.csv").write_text("\n".join(lines), "utf-8")
     rows = Surface(gcr=0.5)
-    return read_plants(folder / "plants.csv", report or Report(), Dialect(), CRS(32632), rows)
+    return read_plants(folder / "plants.csv", report or Report(), Options(), CRS(32632), rows)
 
 
 def test_other_headers_units_and_projected_places(tmp_path):

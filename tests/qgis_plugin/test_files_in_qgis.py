@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from pyproj import CRS
 
 from terrad.io.output.qml import write_raster_style, write_sites_style
-from terrad.io.output.ugrid import add_face_values, write_mesh
+from terrad.io.output.ugrid import FaceSeries, write_mesh
 
 TIMES = np.array(["2025-01-01T01:20", "2025-02-01T01:20", "2025-03-01T01:20"], "datetime64[s]")
 
@@ -75,9 +75,9 @@ def test_mesh_opens_in_place_and_plays(qgis, tmp_path, crs, known_as, west, sout
     path = tmp_path / "mesh.nc"
     x, y = west + side * np.array([0, 1, 1, 0]), south + side * np.array([0, 0, 1, 1])
     faces = np.array([[0, 1, 2], [0, 2, 3]])
-    write_mesh(path, x, y, np.array([0, 100, 100, 0]), faces, np.array([0.25, 0.5]), CRS(crs))
-    add_face_values(path, "global", "kWh/m²", TIMES, (np.array([k, -1]) for k in (1, 2, 3)))
-    add_face_values(path, "beam", "1", TIMES, iter(np.array([[0.5, 0], [np.nan, 0], [1, 0]])))
+    series = FaceSeries("kWh/m²", TIMES, np.array([[1, -1], [np.nan, -1], [3, -1]]))
+    heights, albedo = np.array([0, 100, 100, 0]), np.array([0.25, 0.5])
+    write_mesh(path, x, y, heights, faces, albedo, CRS(crs), series)
 
     point = (west + 0.75 * side, south + 0.25 * side)
     times = ["2025-01-01T01:20:00Z", "2025-02-20T00:00:00Z", "2025-03-01T01:20:00Z"]
@@ -91,5 +91,4 @@ def test_mesh_opens_in_place_and_plays(qgis, tmp_path, crs, known_as, west, sout
     assert layer["colour"] == "#ffbc3754"  # 1 is halfway from -1 to 3: the middle of inferno
     assert layer["values"]["Bed Elevation"] == pytest.approx([75] * 3)
     assert layer["values"]["albedo"] == [0.25] * 3
-    assert layer["values"]["global (kWh/m2)"] == [1, 2, 3]
-    np.testing.assert_equal(layer["values"]["beam"], [0.5, np.nan, 1])
+    np.testing.assert_equal(layer["values"]["global (kWh/m2)"], [1, np.nan, 3])

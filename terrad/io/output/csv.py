@@ -1,11 +1,15 @@
 """Writing tables as CSV that spreadsheets open safely."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -21,6 +25,17 @@ def write_csv(path: Path, columns: Mapping[str, ArrayLike]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, columns))
         writer.writerows(zip(*cells, strict=True))
+
+
+def read_csv(path: Path, text: Collection[str]) -> "pd.DataFrame":
+    """A file that `write_csv` wrote. The columns named in ``text`` stay text."""
+    import pandas as pd
+
+    def original(cell: str) -> str:
+        return cell[1:] if _cell(cell[1:]) == cell != cell[1:] else cell
+
+    converters = dict.fromkeys(text, original)
+    return pd.read_csv(path, converters=converters, float_precision="round_trip")
 
 
 def _cells(values: ArrayLike) -> list[str]:

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ class OutputFolder:
         self.path = path
         self.work = path / _WORK
         self._staging = self.work / "new"
-        self._published: dict[str, tuple[Path, tuple[int, ...] | None]] = {}
+        self._published: dict[str, Callable[[], Path]] = {}
         self._journal = self.work / "moving.json"
         if path.exists() and not path.is_dir():
             raise TerradError(f"{path}: this is a file; give -o the name of a folder")
@@ -113,18 +113,11 @@ class OutputFolder:
         draft.write_text(json.dumps({"version": FORMAT_VERSION, "new": names, "stale": stale}))
         draft.replace(self._journal)
         self._move_in()
-        paths = (self.path.absolute() / name for name in names)
-        self._published = {path.name: (path, _identity(path)) for path in paths}
+        self._published = {name: unchanged(self.path.absolute() / name) for name in names}
 
     def published(self, name: str) -> Path:
         """Where this run's file ``name`` is, unless it has been replaced since."""
-        path, identity = self._published[name]
-        if _identity(path) != identity:
-            raise TerradError(
-                f"{path} has been replaced or removed since this result was computed: give each "
-                "run its own output=, or use a result before the next run"
-            )
-        return path
+        return self._published[name]()
 
     def close(self, keep_tiles: bool) -> None:
         """Release the folder, and leave no trace of a run that did not finish but its tiles."""
@@ -172,18 +165,37 @@ class OutputFolder:
 
     def _listed(self) -> set[str]:
         """The files of the earlier run in this folder."""
-        try:
-            record = json.loads((self.path / RECORD).read_text(encoding="utf-8-sig"))
-            if record["format"] != "terrad-run":
-                return set()
+        record = read_record(self.path)
+        names = filter(_is_plain_name, [RECORD, *record["files"]] if record else [])
+        return {name for name in names if not (self.path / name).is_dir()}
+
+
+def read_record(folder: Path) -> dict[str, Any] | None:
+    """The content of a folder's ``run.json``; None if it has none, or one that is not terrad's."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8-sig"))
+        if record["format"] == "terrad-run":
             if record["format_version"] > FORMAT_VERSION:
                 raise TerradError(
-                    f"{self.path} holds the results of a newer terrad: upgrade, or change -o"
+                    f"{folder} holds the results of a newer terrad: upgrade, or use another folder"
                 )
-            names = filter(_is_plain_name, [RECORD, *record["files"]])
-            return {name for name in names if not (self.path / name).is_dir()}
-        except (OSError, ValueError, KeyError, TypeError):
-            return set()
+            return record if isinstance(record["files"], list) else None
+    return None
+
+
+def unchanged(path: Path) -> Callable[[], Path]:
+    """A function that gives the path of a result, and refuses once its file is another or gone."""
+    identity = _identity(path)
+
+    def checked() -> Path:
+        if identity is None or _identity(path) != identity:
+            raise TerradError(
+                f"{path} has been replaced or removed since this result was computed: give each "
+                "run its own output=, or use a result before the next run"
+            )
+        return path
+
+    return checked
 
 
 def _is_plain_name(name: object) -> bool:

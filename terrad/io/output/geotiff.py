@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 import rasterio
 import rasterio.shutil
+from pyproj import CRS
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
-from terrad.io.raster.base import CACHE_BYTES
+from terrad.io.raster.base import CACHE_BYTES, reading
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.relief import halve
 
@@ -149,8 +150,17 @@ def _check_whole(path: Path) -> None:
 
 def read_bands(path: Path) -> Array:
     """All of a file that `write_cog` wrote."""
-    try:
-        with rasterio.open(path) as file:
-            return file.read()
-    except RasterioError as error:
-        raise TerradError(f"{path} was moved or removed since the run: {error}") from error
+    with reading(str(path)), rasterio.open(path) as file:
+        return file.read()
+
+
+def read_grid(path: Path) -> Grid:
+    """Its cells."""
+    with reading(str(path)), rasterio.open(path) as file:
+        return Grid(file.transform, CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")), file.shape)
+
+
+def read_labels(path: Path) -> list[str]:
+    """The names of its bands."""
+    with reading(str(path)), rasterio.open(path) as file:
+        return list(file.descriptions)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from terrad.core.arrays import Array, Times
-from terrad.solar.periods import to_local
+from terrad.solar.periods import utc_offsets
 
 _ROWS_AT_ONCE = 50_000
 _PAD = 0
@@ -26,16 +26,6 @@ def write_series(
                 parts += [ord(","), *_number(values[rows], decimals)]
             letters = np.array(np.broadcast_arrays(*parts, ord("\n")), np.uint8).T.tobytes()
             file.write(letters.replace(bytes([_PAD]), b""))
-
-
-def utc_offsets(times: Times, zone: tzinfo) -> Array:
-    """The zone's offset at rising instants. Stretches are halved until their ends agree."""
-    first, last = (np.timedelta64(to_local(t, zone).utcoffset(), "s") for t in times[[0, -1]])
-    if first == last and (
-        times[-1] - times[0] < np.timedelta64(7, "D") or zone.utcoffset(None) is not None
-    ):
-        return np.full(len(times), first)
-    return np.concatenate([utc_offsets(half, zone) for half in np.array_split(times, 2)])
 
 
 def _time(times: Times, zone: tzinfo) -> list[Array | int]:

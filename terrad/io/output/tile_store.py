@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -121,17 +121,14 @@ def _save(path: Path, values: Array) -> None:
         file.write(values.data)
 
 
-def fingerprint(files: Iterable[Path], settings: str, arrays: Iterable[Array]) -> str:
-    """A digest that changes when any input file, setting or array does."""
-    digest = hashlib.sha256(settings.encode())
+def fingerprint(files: Iterable[Path], contents: Iterable[Any]) -> str:
+    """A digest that changes when any input file does, or any of the bytes and arrays."""
+    digest = hashlib.sha256()
     for file in files:
         state = file.stat()
         digest.update(
-            repr(
-                (str(file.resolve()), state.st_size, state.st_mtime_ns, state.st_ctime_ns)
-            ).encode()
+            f"{file.resolve()!r} {state.st_size} {state.st_mtime_ns} {state.st_ctime_ns}".encode()
         )
-    for array in arrays:
-        values: Array = np.ma.filled(np.ma.asarray(array, float), np.nan)
-        digest.update(np.ascontiguousarray(values).data)
+    for content in contents:
+        digest.update(content if isinstance(content, bytes) else content.tobytes())
     return digest.hexdigest()[:32]

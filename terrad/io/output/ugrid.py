@@ -1,10 +1,10 @@
 """The mesh as UGRID NetCDF, in the dialect that QGIS (through MDAL) opens as a mesh layer."""
 
 import errno
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
@@ -13,6 +13,7 @@ from pyproj.exceptions import CRSError
 
 from terrad import __version__
 from terrad.core.arrays import Array, Times
+from terrad.errors import TerradError
 from terrad.io.output.qml import write_mesh_style
 
 FORMAT_VERSION = 1
@@ -21,8 +22,23 @@ _ON_NODES = {"mesh": "mesh", "location": "node", "grid_mapping": "crs"}
 _ON_FACES = {"mesh": "mesh", "location": "face", "grid_mapping": "crs"}
 
 
+class FaceSeries(NamedTuple):
+    """Global radiation on the faces: ``values`` (times, faces) at UTC ``times``, NaN for nodata."""
+
+    unit: str
+    times: Times
+    values: Array
+
+
 def write_mesh(
-    path: Path, x: Array, y: Array, z: Array, faces: Array, albedo: Array, crs: CRS
+    path: Path,
+    x: Array,
+    y: Array,
+    z: Array,
+    faces: Array,
+    albedo: Array,
+    crs: CRS,
+    series: FaceSeries | None = None,
 ) -> None:
     """Write a new mesh file, and its QGIS style beside it.
 
@@ -32,7 +48,7 @@ def write_mesh(
     faces : (faces, 3) node numbers from 0, counter-clockwise.
     albedo : (faces,) ground reflectance.
     """
-    with _open(path, "w") as file:
+    with _new_file(path) as file:
         _describe(
             file,
             Conventions="CF-1.8 UGRID-1.0",
@@ -59,67 +75,51 @@ def write_mesh(
         _create(file, "mesh_node_z", "f4", ("node",), actual_range=_range(z), **height)[:] = z
         about = {"long_name": "albedo", "units": "1", **_ON_FACES}
         _create(file, "albedo", "f4", ("face",), actual_range=_range(albedo), **about)[:] = albedo
-        _write_style(file, path, None)
+        # MDAL numbers the height first, and the rest in the order of their labels.
+        groups: list[Any] = [("height", "m", *_range(z)), ("albedo", "1", *_range(albedo))]
+        if series is not None:
+            groups.append(("global", _add_series(file, series), *_range(series.values)))
+    write_mesh_style(path, groups, 2 if series else 0, series.times if series else None)
 
 
-def add_face_values(path: Path, name: str, unit: str, times: Times, bands: Iterable[Array]) -> None:
-    """Add a layer to a mesh file: one (faces,) band, NaN for nodata, at each of ``times`` (UTC).
-
-    Bands are written as they come. All layers of a file share one time axis.
-    """
-    stamps = np.asarray(times, "datetime64[s]")
-    # MDAL reads only a dimension called "time".
-    since = f"seconds since {stamps[0]}".replace("T", " ")
-    seconds = (stamps - stamps[0]).astype(float)
-    with _open(path, "a") as file:
-        if "time" not in file.dimensions:
-            file.createDimension("time", len(stamps))
-            about = {"standard_name": "time", "units": since, "calendar": "proleptic_gregorian"}
-            _create(file, "time", "f8", ("time",), **about)[:] = seconds
-        elif file["time"].units != since or not np.array_equal(file["time"][:], seconds):
-            raise ValueError(f"{name} has other times than the layers already in {path}")
-        units = unit.replace("²", "2") or "1"
-        label = name if units == "1" else f"{name} ({units})"
-        layer = _create(
-            file, name, "f4", ("time", "face"), long_name=label, units=units, **_ON_FACES
-        )
-        ranges = []
-        for step, band in zip(range(len(stamps)), bands, strict=True):
-            layer[step] = band
-            ranges.append(_range(band))
-        layer.actual_range = _range(np.concatenate(ranges))
-        _write_style(file, path, stamps)
+def read_mesh(path: Path) -> tuple[Array, Array, Array, Array, Array, CRS]:
+    """The nodes' x, y and z, the faces, their albedo and the CRS that `write_mesh` wrote."""
+    with netCDF4.Dataset(path) as file:
+        if file.terrad_mesh_version > FORMAT_VERSION:
+            raise TerradError(f"{path} is the mesh of a newer terrad: upgrade")
+        names = "mesh_node_x", "mesh_node_y", "mesh_node_z", "mesh_face_nodes", "albedo"
+        x, y, z, faces, albedo = (np.asarray(file[name][:]) for name in names)
+        return x, y, z, faces, albedo, CRS.from_wkt(file["crs"].crs_wkt)
 
 
-def _range(values: Array) -> Array:
-    """The least and the greatest value; NaN if there is none."""
-    return np.array([np.fmin.reduce(values), np.fmax.reduce(values)], np.float32)
-
-
-def _write_style(file: netCDF4.Dataset, path: Path, times: Times | None) -> None:
-    """Style every layer, and show the first one that has times, or else the height."""
-    on_faces = file.get_variables_by_attributes(location="face")
-    timed = [layer.name for layer in on_faces if "time" in layer.dimensions]
-    # MDAL numbers the height first, and the rest in the order of their labels.
-    layers = [file["mesh_node_z"], *sorted(on_faces, key=lambda layer: layer.long_name)]
-    names = ["height", *(layer.name for layer in layers[1:])]
-    groups = [
-        (name, layer.units, layer.actual_range[0], layer.actual_range[1])
-        for name, layer in zip(names, layers, strict=True)
-    ]
-    write_mesh_style(path, groups, names.index(timed[0]) if timed else 0, times)
+def _add_series(file: netCDF4.Dataset, series: FaceSeries) -> str:
+    """Write the time axis and the values, and return their unit as written."""
+    times, units = series.times, series.unit.replace("²", "2")
+    file.createDimension("time", len(times))  # MDAL reads only a dimension of this name.
+    since = f"seconds since {times[0]}".replace("T", " ")
+    about = {"standard_name": "time", "units": since, "calendar": "proleptic_gregorian"}
+    _create(file, "time", "f8", ("time",), **about)[:] = (times - times[0]).astype(float)
+    about = {"long_name": f"global ({units})", "units": units, **_ON_FACES}
+    layer = _create(file, "global", "f4", ("time", "face"), **about)
+    layer[:], layer.actual_range = series.values, _range(series.values)
+    return units
 
 
 @contextmanager
-def _open(path: Path, mode: Literal["w", "a"]) -> Iterator[netCDF4.Dataset]:
-    """Open the file; a failure to write is an OSError, as it is for any other file."""
+def _new_file(path: Path) -> Iterator[netCDF4.Dataset]:
+    """A failure to write is an OSError, as it is for any other file."""
     try:
-        with netCDF4.Dataset(path, mode) as file:
+        with netCDF4.Dataset(path, "w") as file:
             yield file
     except RuntimeError as error:
         if not str(error).startswith("NetCDF:"):
             raise
         raise OSError(errno.EIO, f"{error}; is the disk full?", str(path)) from error
+
+
+def _range(values: Array) -> Array:
+    """The least and the greatest value; NaN if there is none."""
+    return np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)], np.float32)
 
 
 def _create(

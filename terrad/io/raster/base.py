@@ -1,11 +1,9 @@
-"""Reading any raster that GDAL reads, in physical values, on any grid."""
+"""A raster in physical values, read on any grid; and the raster that is an array."""
 
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -13,21 +11,43 @@ from affine import Affine
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 from rasterio._err import CPLE_BaseError
-from rasterio.enums import MaskFlags, Resampling
+from rasterio.enums import Resampling
 from rasterio.errors import RasterioError
 from rasterio.warp import reproject
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, fill_voids
+from terrad.core.geo import wrap
+from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.raster.gdal import open_dataset
-from terrad.terrain.grid import Grid, Window, wrap
+from terrad.terrain.grid import Grid, Window
+from terrad.terrain.overlap import overlaps
 
 #: Values that mark a void in files that do not say so.
 _SENTINELS = (-9999, -32768, -32767, 32767, 65535, -99999)
+#: The usual names of the dimension that runs east.
+EASTINGS = ("x", "lon", "longitude", "easting")
 _MAX_CELLS_READ = 16_000_000
 #: GDAL's block cache otherwise grows to a twentieth of the machine's memory.
 CACHE_BYTES = 128 << 20
+
+
+class Storage(NamedTuple):
+    """How a raster's values are stored. Scales and offsets are one for all bands, or one each."""
+
+    dtype: str = "float32"
+    unit: str = ""
+    declares_nodata: bool = False
+    scales: Sequence[float] = (1,)
+    offsets: Sequence[float] = (0,)
+
+    @property
+    def sentinels(self) -> Sequence[int]:
+        """Among scaled integers 32767 may be a height of 327.67 m, unless the type ends there."""
+        if (self.scales[0], self.offsets[0]) == (1, 0):
+            return _SENTINELS
+        ends = {"int16": [-32768, -32767, 32767], "uint16": [65535]}.get(self.dtype, [])
+        return ends if self.declares_nodata else [*ends, -9999]
 
 
 class Raster:
@@ -37,15 +57,55 @@ class Raster:
     ----------
     name : for messages.
     count : the number of bands.
-    unit : what the file says its values are in, or an empty string.
+    axes : the x and y of the cells' centres, if it came with its own.
     """
 
-    def __init__(self, name: str, grid: Grid, count: int, unit: str = "") -> None:
-        self.name, self.grid, self.count, self.unit = name, grid, count, unit
+    axes: tuple[Array, Array] | None = None
+
+    def __init__(self, name: str, grid: Grid, count: int, storage: Storage, report: Report) -> None:
+        self.name, self.grid, self.count = name, grid, count
+        self.storage, self._report = storage, report
         _check_place(name, grid)
 
-    def _read(self, window: Window, shape: tuple[int, int]) -> Array:
+    @property
+    def is_picture(self) -> bool:
+        """Whether its bands are those of a colour image."""
+        return self.count in (3, 4) and self.storage.dtype == "uint8"
+
+    def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
+        """The values as they are stored, thinned to ``shape``, and which of them are masked."""
         raise NotImplementedError
+
+    def _read(self, window: Window, shape: tuple[int, int]) -> Array:
+        with np.errstate(all="ignore"):
+            stored, void = self._stored(window, shape)
+            values = stored.real.astype(np.float32)
+            values[void] = np.nan
+            if (suspect := np.abs(values) >= 9999).any():
+                values[suspect] = self._without_sentinels(values[suspect])
+            for band, scale, offset in np.broadcast(
+                range(self.count), self.storage.scales, self.storage.offsets
+            ):
+                if (scale, offset) != (1, 0):
+                    values[band] = values[band] * np.float64(scale) + offset
+        return values
+
+    def _without_sentinels(self, values: Array) -> Array:
+        void = np.isin(values, self.storage.sentinels) | (np.abs(values) > 1e30)
+        for value in np.unique(values[void])[:3]:
+            self._report.note(
+                f"{Path(self.name).name}: {value:g} is taken as nodata, though not declared so."
+            )
+        return np.where(void, np.nan, values)
+
+    def content(self) -> Iterator[Any]:
+        """Its place and all its values, a strip at a time, for `Report.contents`."""
+        rows, cols = self.grid.shape
+        yield repr((tuple(self.grid.transform), self.grid.crs.srs, cols, self.storage)).encode()
+        depth = max(_MAX_CELLS_READ // (cols * self.count), 1)
+        for top in range(0, rows, depth):
+            strip = Window(top, min(top + depth, rows), 0, cols)
+            yield from self._stored(strip, strip.shape)
 
     def close(self) -> None:
         """Release the file."""
@@ -80,7 +140,7 @@ class Raster:
             target = Affine.translation(wrap(lon, own_lon) - lon, 0) @ target
         finer = self.grid.cell_size < 0.7 * grid.cell_size
         values = np.full((self.count, *grid.shape), np.nan, np.float32)
-        with _reading(self.name):
+        with reading(self.name):
             reproject(
                 self._read(needed, shape),
                 values,
@@ -119,59 +179,55 @@ class ArrayRaster(Raster):
             ) from error
         if array.ndim not in (2, 3) or not array.size:
             raise TerradError(f"{name} has shape {array.shape}: give rows by columns")
-        self._values = array.reshape(-1, *array.shape[-2:]).copy()
-        _blank_sentinels(self._values, _SENTINELS, name, report)
+        self._values = array.reshape(-1, *array.shape[-2:])
         grid = Grid(transform, parse_crs(crs, "crs"), (array.shape[-2], array.shape[-1]))
-        super().__init__(name, grid, len(self._values))
+        super().__init__(name, grid, len(self._values), Storage(), report)
+        report.contents.append(self.content)
 
-    def _read(self, window: Window, shape: tuple[int, int]) -> Array:
-        rows = np.linspace(window.top, window.bottom - 1, shape[0]).round().astype(int)
-        cols = np.linspace(window.left, window.right - 1, shape[1]).round().astype(int)
-        return self._values.take(rows, axis=1).take(cols, axis=2)
+    def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
+        rows, cols = thinned_indices(window, shape)
+        values = self._values.take(rows, axis=1).take(cols, axis=2)
+        return values, np.isnan(values)
 
 
-class FileRaster(Raster):
-    """A file, with its scale, offset and mask applied.
+def thinned_indices(window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """The rows and columns that GDAL picks when it reads a window into a smaller ``shape``."""
+    rows, cols = (
+        start + ((np.arange(count) + 0.5) * (size / count)).astype(int)
+        for start, size, count in zip(window[::2], window.shape, shape, strict=True)
+    )
+    return rows, cols
 
-    ``crs`` serves if it has none. Of several variables, the first of ``names`` is read.
-    """
 
-    def __init__(
-        self, path: Path, report: Report, crs: Any = None, names: Sequence[str] = ()
-    ) -> None:
-        self._report, self._lock = report, threading.Lock()
-        with _reading(str(path)), warnings.catch_warnings(action="ignore"):
-            self._file = file = open_dataset(path, names, report)
-            for name in (path, *file.files):
-                if Path(name).is_file():
-                    report.read(Path(name))
-            if file.transform.is_identity:
-                raise TerradError(f"{path} does not say where its cells are: georeference it first")
-            grid = Grid(file.transform, _file_crs(path, file, crs, report), file.shape)
-            unit, self._sentinels = file.units[0] or "", _sentinels(file)
-        super().__init__(str(path), grid, file.count, unit)
-        self.is_picture = file.count in (3, 4) and file.dtypes[0] == "uint8"
+def choose_crs(source: Input, own: CRS | None, given: Any, in_degrees: bool, report: Report) -> CRS:
+    """A raster's ``own`` coordinate system, else the user's, else WGS 84 if it is in degrees."""
+    if own is not None and own.geodetic_crs is not None:
+        if given is not None and not parse_crs(given, "--crs").equals(own, ignore_axis_order=True):
+            report.note(
+                f"{source.name} has its own CRS ({own.name}), so --crs is not applied to it."
+            )
+        return own
+    if given is not None:
+        return parse_crs(given, "--crs")
+    if in_degrees:
+        report.note(f"{source.name} is in degrees and names no datum: taken as WGS 84.")
+        return CRS.from_epsg(4326)
+    raise TerradError(f"{source} has no coordinate system: name it with --crs, such as EPSG:32632")
 
-    def close(self) -> None:
-        with self._lock:
-            self._file.close()
 
-    def _read(self, window: Window, shape: tuple[int, int]) -> Array:
-        file = self._file
-        where = {"window": (window[:2], window[2:]), "out_shape": (file.count, *shape)}
-        with self._lock, _reading(self.name), np.errstate(all="ignore"):
-            stored = file.read(**where)
-            if MaskFlags.per_dataset in file.mask_flag_enums[0]:
-                void = file.read_masks(**where) == 0
-            else:
-                void = stored == (np.nan if file.nodata is None else file.nodata)
-            values = stored.real.astype(np.float32)
-            values[void] = np.nan
-            _blank_sentinels(values, self._sentinels, self.name, self._report)
-            for band, scale, offset in zip(values, file.scales, file.offsets, strict=True):
-                if (scale, offset) != (1, 0):
-                    band[:] = band * np.float64(scale) + offset
-        return values
+def choose_variable(
+    source: Input, variables: Collection[str], names: Sequence[str], report: Report
+) -> str:
+    """Of several ``variables`` (in lower case), the first of ``names``, or else the only one."""
+    chosen = [name for name in (*names, "band1") if name in variables][:1]
+    chosen = chosen or [name for name in variables if not name.endswith(("_bnds", "_bounds"))]
+    if len(chosen) != 1:
+        raise TerradError(
+            f"{source}: cannot tell which variable to read among {', '.join(variables) or 'none'}; "
+            f"give it on its own{f', or name it {names[0]}' if names else ''}"
+        )
+    report.note(f"{source.name}: reading the variable {chosen[0]!r}.")
+    return chosen[0]
 
 
 def parse_crs(given: Any, option: str) -> CRS:
@@ -184,81 +240,14 @@ def parse_crs(given: Any, option: str) -> CRS:
         ) from None
 
 
-def fill_voids(values: Array, more: Array) -> None:
-    """Fill the NaN of ``values`` from ``more``, in place."""
-    np.copyto(values, more, where=np.isnan(values))
-
-
-def footprint(grid: Grid, on: Grid) -> Window:
-    """The cells of ``on``, also beyond its edges, that ``grid`` overlaps."""
-    return _enclosing(*_lattice(grid, on))
-
-
-def overlaps(grid: Grid, on: Grid, margin: int = 0) -> list[Window]:
-    """The windows of ``on`` within ``margin`` cells of ``grid``, from left to right.
-
-    There are two where ``grid`` lies across the meridian at which a world map is cut.
-    """
-    rows, cols = _lattice(grid, on)
-    if not len(rows):
-        return []
-    shifts = [0.0]
-    if on.crs.is_geographic and not on.transform.b:
-        turn = 360 / abs(on.transform.a)
-        smooth, middle = np.unwrap(cols, period=turn), len(cols) // 2
-        cols = smooth + cols[middle] - smooth[middle]
-        shifts = [-turn, 0.0, turn]
-        if not grid.crs.is_geographic and np.ptp(cols) > turn / 2:
-            # Around a pole, which like some meridians may fall between the points.
-            rows = np.array([rows.min(), rows.max()]) + np.ptp(rows) * np.array([-0.2, 0.2])
-            cols, shifts = np.array([0, on.shape[1]]), [0.0]
-    windows = (_enclosing(rows, cols + shift).grown(margin).clipped(on.window) for shift in shifts)
-    return [window for window in windows if window.size]
-
-
-def _lattice(grid: Grid, on: Grid) -> tuple[Array, Array]:
-    """The rows and columns in ``on`` of points all over ``grid``, as far as its CRS reaches."""
-    edges = [np.linspace(-0.5, size - 0.5, 17) for size in grid.shape]
-    rows, cols = np.meshgrid(*edges)
-    with np.errstate(invalid="ignore"):
-        if grid.crs.equals(on.crs):
-            rows, cols = on.cell(*grid.xy(rows, cols))
-        else:
-            rows, cols = on.locate(*grid.lonlat(rows, cols))
-        reached = np.isfinite(rows + cols)
-    return rows[reached], cols[reached]
-
-
-def _enclosing(rows: Array, cols: Array) -> Window:
-    if not len(rows):
-        return Window(0, 0, 0, 0)
-    top, left = (int(np.floor(v.min() + 0.51)) for v in (rows, cols))
-    bottom, right = (int(np.ceil(v.max() + 0.49)) for v in (rows, cols))
-    return Window(top, bottom, left, right)
-
-
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     try:
         with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
             yield
     except (RasterioError, CPLE_BaseError, ValueError, ProjError) as error:
         reason = " ".join(str(error.__cause__ or error).split())
         raise TerradError(f"{name} is not a raster, or is damaged: {reason}") from error
-
-
-def _file_crs(path: Path, file: Any, given: Any, report: Report) -> CRS:
-    own = CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
-    if own is not None and own.geodetic_crs is not None:
-        if given is not None and not parse_crs(given, "--crs").equals(own, ignore_axis_order=True):
-            report.note(f"{path.name} has its own CRS ({own.name}), so --crs is not applied to it.")
-        return own
-    if given is not None:
-        return parse_crs(given, "--crs")
-    if "degrees_east" in file.tags().values():
-        report.note(f"{path.name} is in degrees and names no datum: taken as WGS 84.")
-        return CRS.from_epsg(4326)
-    raise TerradError(f"{path} has no coordinate system: name it with --crs, such as EPSG:32632")
 
 
 def _check_place(name: str, grid: Grid) -> None:
@@ -279,21 +268,3 @@ def _check_place(name: str, grid: Grid) -> None:
             f"{name}: its coordinates look like degrees, which {grid.crs.name} does not use; "
             "correct the file's coordinate system, or --crs (EPSG:4326 is in degrees)"
         )
-
-
-def _sentinels(file: Any) -> Sequence[int]:
-    """Among scaled integers 32767 may be a height of 327.67 m, unless the type ends there."""
-    if (file.scales[0], file.offsets[0]) == (1, 0):
-        return _SENTINELS
-    ends = {"int16": [-32768, -32767, 32767], "uint16": [65535]}.get(file.dtypes[0], [])
-    return [*ends, -9999] if file.nodata is None else ends
-
-
-def _blank_sentinels(values: Array, sentinels: Sequence[int], name: str, report: Report) -> None:
-    suspect = np.abs(values) >= 9999
-    if suspect.any():
-        found = values[suspect]
-        void = np.isin(found, sentinels) | (np.abs(found) > 1e30)
-        for value in np.unique(found[void])[:3]:
-            report.note(f"{Path(name).name}: {value:g} is taken as nodata, though not declared so.")
-        values[suspect] = np.where(void, np.nan, found)

@@ -9,9 +9,11 @@ from affine import Affine
 from rasterio.warp import Resampling, reproject
 
 from terrad.core.arrays import Array
+from terrad.core.geo import wrap
 from terrad.errors import TerradError
-from terrad.io.raster.base import Raster, footprint
-from terrad.terrain.grid import Grid, Window, wrap
+from terrad.io.raster.base import Raster
+from terrad.terrain.grid import Grid, Window
+from terrad.terrain.overlap import footprint
 
 #: Pixels of land cover under one DEM.
 MAX_PIXELS = 4_000_000_000

@@ -1,7 +1,9 @@
-"""Opening a raster with GDAL: archives, variables, and the faults that GDAL passes over."""
+"""Rasters that GDAL reads: archives, variables, and the faults that GDAL passes over."""
 
 import io
 import logging
+import threading
+import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stderr
 from pathlib import Path
@@ -9,23 +11,79 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from pyproj import CRS
+from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
 
+from terrad.core.arrays import Array
+from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.io.classic_netcdf import classic_netcdf_fault
+from terrad.io.raster.base import EASTINGS, Raster, Storage, choose_crs, choose_variable, reading
+from terrad.terrain.grid import Grid, Window
 
 _ARCHIVES = (".zip", ".gz")
 #: What GDAL says when it opens a file without the tags that it could not read.
 _LOST_TAGS = ("IO error during reading", "VSIFReadL")
-_EASTINGS = ("x", "lon", "longitude", "easting")
 
 
-def open_dataset(path: Path, names: Sequence[str], report: Report) -> Any:
-    """A rasterio dataset with bands. Of several variables, the first of ``names`` is chosen."""
-    _check_archive(path)
-    _check_classic_netcdf(path)
-    file = _open(path, names, report)
-    if path.suffix.lower() not in _ARCHIVES:
+class GdalRaster(Raster):
+    """A file, or a dataset that the user has opened, with its scale, offset and mask applied.
+
+    ``crs`` serves if it has none. Of several variables, the first of ``names`` is read.
+    """
+
+    def __init__(self, source: Input, report: Report, crs: Any, names: Sequence[str]) -> None:
+        self._lock, self._owned = threading.Lock(), isinstance(source, Path)
+        with reading(str(source)), warnings.catch_warnings(action="ignore"):
+            self._file = file = _dataset(source, names, report)
+            for name in (str(source), *file.files):
+                if Path(name).is_file():
+                    report.read(Path(name))
+            if file.transform.is_identity:
+                raise TerradError(f"{source} does not say where its cells are: georeference it")
+            own = CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
+            crs = choose_crs(source, own, crs, "degrees_east" in file.tags().values(), report)
+            unit, declares = file.units[0] or "", file.nodata is not None
+            storage = Storage(file.dtypes[0], unit, declares, file.scales, file.offsets)
+        grid = Grid(file.transform, crs, file.shape)
+        super().__init__(str(source), grid, file.count, storage, report)
+        if not (isinstance(file, DatasetReader) and (self._owned or Path(file.name).is_file())):
+            report.contents.append(self.content)
+
+    def close(self) -> None:
+        with self._lock:
+            if self._owned:
+                self._file.close()
+
+    def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
+        file = self._file
+        where = {"window": (window[:2], window[2:]), "out_shape": (file.count, *shape)}
+        with self._lock, reading(self.name):
+            stored = file.read(**where)
+            if MaskFlags.per_dataset in file.mask_flag_enums[0]:
+                return stored, file.read_masks(**where) == 0
+            return stored, stored == (np.nan if file.nodata is None else file.nodata)
+
+
+def _dataset(source: Input, names: Sequence[str], report: Report) -> Any:
+    """A rasterio dataset with bands."""
+    if isinstance(source, Path):
+        _check_archive(source)
+        # Before GDAL sees it, because a damaged header crashes the netCDF library.
+        with source.open("rb") as stream:
+            if classic_netcdf_fault(stream):
+                raise _cut_short(source)
+        file, path = _open(source, names, report), source
+    else:
+        file, path = source.value, Path(source.value.name)
+        if file.closed or file.mode == "w":
+            raise TerradError(f"{source} is not open for reading: pass it within its with block")
+        if not file.count:
+            return _dataset(path, names, report)
+    if path.is_file() and path.suffix.lower() not in _ARCHIVES:
         if file.driver == "netCDF":
             _check_axes(path, file.tags(1).get("NETCDF_VARNAME"))
         elif file.driver == "ENVI" and file.tags(ns="ENVI").get("file_compression") != "1":
@@ -62,19 +120,6 @@ def _check_archive(path: Path) -> None:
         raise _cut_short(path) from error
 
 
-def _check_classic_netcdf(path: Path) -> None:
-    """Before GDAL sees it, because a damaged header crashes the netCDF library."""
-    with path.open("rb") as stream:
-        if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
-            return
-    from scipy.io import netcdf_file
-
-    try:
-        netcdf_file(path, mmap=True).close()
-    except (ValueError, TypeError, LookupError, OverflowError, MemoryError, SyntaxError) as error:
-        raise _cut_short(path) from error
-
-
 def _check_axes(path: Path, name: str | None) -> None:
     import netCDF4
 
@@ -84,7 +129,7 @@ def _check_axes(path: Path, name: str | None) -> None:
     except (OSError, RuntimeError, AttributeError) as error:
         raise _cut_short(path) from error
     # GDAL would take the latitudes for longitudes.
-    if len(dimensions) > 1 and dimensions[-2].lower() in _EASTINGS:
+    if len(dimensions) > 1 and dimensions[-2].lower() in EASTINGS:
         raise TerradError(
             f"{path} stores {name} by ({', '.join(dimensions)}): "
             f"save it with {dimensions[-2]} as the last dimension"
@@ -102,15 +147,7 @@ def _open(path: Path, names: Sequence[str], report: Report) -> Any:
         return file
     with file:
         variables = {name.rpartition(":")[2].strip("/").lower(): name for name in file.subdatasets}
-    chosen = [name for name in (*names, "band1") if name in variables][:1]
-    chosen = chosen or [name for name in variables if not name.endswith(("_bnds", "_bounds"))]
-    if len(chosen) != 1:
-        raise TerradError(
-            f"{path}: cannot tell which variable to read among {', '.join(variables) or 'none'}; "
-            f"save it as a file of its own{f', or name it {names[0]}' if names else ''}"
-        )
-    report.note(f"{path.name}: reading the variable {chosen[0]!r}.")
-    return _open_whole(path, variables[chosen[0]])
+    return _open_whole(path, variables[choose_variable(path, variables, names, report)])
 
 
 def _open_whole(path: Path, name: Path | str) -> Any:

@@ -10,10 +10,12 @@ from affine import Affine
 from pyproj import CRS
 
 from terrad.core.arrays import Array
+from terrad.core.geo import Bounds
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.raster.base import Raster, overlaps
+from terrad.io.raster.base import Raster
 from terrad.terrain.grid import Grid, bilinear
+from terrad.terrain.overlap import overlaps
 
 _CELLS_PER_DEGREE = 12
 _BLOCK = 60
@@ -59,9 +61,7 @@ class GriddedTurbidity:
     resolution: float
 
     @classmethod
-    def read(
-        cls, raster: Raster, bounds: tuple[float, float, float, float], report: Report
-    ) -> "GriddedTurbidity":
+    def read(cls, raster: Raster, bounds: Bounds, report: Report) -> "GriddedTurbidity":
         """The part of a raster around ``bounds`` [deg]. Its voids take the nearest value."""
         west, south, east, north = bounds
         corner = Affine(east - west, 0, west, 0, south - north, north)

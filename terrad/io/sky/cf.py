@@ -3,22 +3,22 @@
 import re
 from dataclasses import replace
 from math import prod
-from pathlib import Path
 
 import numpy as np
 from netCDF4 import Dataset, Variable, num2date
 
 from terrad.core.arrays import Array, Times
+from terrad.core.objects import Input
 from terrad.core.units import celsius, wind_factor
 from terrad.errors import TerradError
 from terrad.io.sky.nearby import Nearby, check_grid, nearby
-from terrad.io.sky.netcdf import attribute, numbers, read_nodes
+from terrad.io.sky.variables import attribute, numbers, read_nodes
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.records import (
     GRAVITY,
     NO_TIME,
-    RADIATION,
+    WEATHER_RADIATION,
     Quantity,
-    Request,
     Unsuited,
     WeatherField,
     check_size,
@@ -51,7 +51,7 @@ _STATISTICS = ("maximum", "minimum", "range", "standard_deviation", "variance")
 _AXES = {"longitude": r"degrees?_?e(ast)?", "latitude": r"degrees?_?n(orth)?"}
 
 
-def read_cf(path: Path, dataset: Dataset, request: Request) -> list[WeatherField]:
+def read_cf(path: Input, dataset: Dataset, request: SkyRequest) -> list[WeatherField]:
     """The shortwave, air and ground height that a file has."""
     fields = []
     grids: dict[frozenset[str], tuple[tuple[str, ...], Nearby] | None] = {}
@@ -78,10 +78,10 @@ def read_cf(path: Path, dataset: Dataset, request: Request) -> list[WeatherField
     return fields
 
 
-def _candidates(dataset: Dataset, quantity: Quantity, request: Request) -> list[Variable]:
+def _candidates(dataset: Dataset, quantity: Quantity, request: SkyRequest) -> list[Variable]:
     variables = dataset.variables.values()
-    if quantity == "ghi" and request.variable:
-        return [v for v in variables if v.name.lower() == request.variable.lower()]
+    if quantity == "ghi" and request.options.weather_variable:
+        return [v for v in variables if v.name.lower() == request.options.weather_variable.lower()]
     return [
         variable
         for name in _NAMES[quantity]
@@ -118,7 +118,7 @@ def _at_surface(
 
 
 def _grid(
-    path: Path, dataset: Dataset, variable: Variable, request: Request
+    path: Input, dataset: Dataset, variable: Variable, request: SkyRequest
 ) -> tuple[tuple[str, ...], Nearby] | None:
     """The dimensions that a variable's nodes lie along, and the nodes near the DEM."""
     beside = [v for v in dataset.variables.values() if {*v.dimensions} <= {*variable.dimensions}]
@@ -221,14 +221,14 @@ def _dates(label: str, clock: Variable, offsets: Array) -> Times:
 
 
 def _read(
-    path: Path,
+    path: Input,
     dataset: Dataset,
     variable: Variable,
     quantity: Quantity,
     clock: Variable | None,
     space: tuple[str, ...],
     nodes: Nearby,
-    request: Request,
+    request: SkyRequest,
 ) -> WeatherField:
     label, units = f"{path}, {variable.name}", attribute(variable, "units")
     time = () if clock is None else clock.dimensions
@@ -249,7 +249,7 @@ def _read(
         if _is_issue(other) and other is not clock and {*other.dimensions} <= {*time}:
             offsets = np.broadcast_to(_along(other, time), clock.shape).ravel()
             field = replace(field, issued=_dates(label, other, offsets))
-    if quantity not in RADIATION:
+    if quantity not in WEATHER_RADIATION:
         convert = celsius(values, units) if quantity == "temp_air" else values * wind_factor(units)
         return replace(field, values=convert)
     factor, energy = radiation_unit(units, request, label)
@@ -258,7 +258,7 @@ def _read(
 
 
 def _with_rule(
-    field: WeatherField, dataset: Dataset, variable: Variable, clock: Variable, request: Request
+    field: WeatherField, dataset: Dataset, variable: Variable, clock: Variable, request: SkyRequest
 ) -> WeatherField:
     """Add what the file says about the time that each value covers."""
     name = variable.name.lower()
@@ -272,7 +272,7 @@ def _with_rule(
         return replace(field, rule="instant")
     bounds = dataset.variables.get(attribute(clock, "bounds"))
     if bounds is not None and bounds.shape == (*clock.shape, 2):
-        if field.quantity == "ghi" and not (field.energy or method or request.accumulation):
+        if field.quantity == "ghi" and not (field.energy or method or request.options.accumulation):
             request.report.note(
                 f"{field.name} has time bounds but no cell_methods, and is read as means over them."
             )
@@ -283,7 +283,7 @@ def _with_rule(
     if (
         step_type == "avg"
         and attribute(variable, "GRIB_centre") == "kwbc"
-        and not request.accumulation
+        and not request.options.accumulation
     ):
         # Converting GFS from GRIB loses the spans of its means.
         request.report.note(

@@ -6,16 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
-from rasterio.errors import RasterioError
-from rasterio.windows import Window
 
 from terrad.core.units import celsius
 from terrad.errors import TerradError
+from terrad.io.sky.file import SkyFile
 from terrad.io.sky.nearby import Nearby, check_grid, nearby
-from terrad.sky.weather.records import NO_TIME, Quantity, Request, Unsuited, WeatherField
+from terrad.sky.request import SkyRequest
+from terrad.sky.weather.records import NO_TIME, Quantity, Unsuited, WeatherField
 
 #: Category and number (WMO code table 4.2), then the type and value of the level (table 4.5).
 _PARAMETERS: dict[tuple[int, int, int, int], Quantity] = {
@@ -37,8 +36,16 @@ _END = b"7777"
 _GRID_SECTION = 3
 
 
-def read_grib(path: Path, request: Request) -> list[WeatherField]:
+def recognises(file: SkyFile) -> bool:
+    return b"GRIB" in file.head[:256] and b"\0" in file.head[:256]
+
+
+def read(file: SkyFile) -> list[WeatherField]:
     """A field for each message of a GRIB2 file that terrad has use for."""
+    import rasterio
+    from rasterio.errors import RasterioError
+
+    path, request = Path(str(file.path)), file.request
     try:
         _check_framing(path)
         # GDAL would trust an .idx beside the file, though it may be that of a larger download.
@@ -82,7 +89,7 @@ def _check_framing(path: Path) -> None:
         )
 
 
-def _read(path: Path, source: Any, band: int, request: Request) -> WeatherField | None:
+def _read(path: Path, source: Any, band: int, request: SkyRequest) -> WeatherField | None:
     tags = source.tags(band)
     template = int(tags["GRIB_PDS_PDTN"])
     if not tags["GRIB_DISCIPLINE"].startswith("0") or template not in (*_INSTANTS, *_SPANS):
@@ -104,7 +111,7 @@ def _read(path: Path, source: Any, band: int, request: Request) -> WeatherField 
     except TerradError as error:
         raise type(error)(f"{path}{error}") from None
     rows, columns = nodes.indices
-    window = Window.from_slices((rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1))
+    window = (rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1)
     box = source.read(band, window=window, masked=True).astype(float).filled(np.nan)
     values = box[rows - rows.min(), columns - columns.min()][None]
     issued, stamps = (

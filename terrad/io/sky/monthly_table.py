@@ -1,21 +1,15 @@
-"""A table of months with ``ghi`` or ``kt``, and the reader of any climate file."""
-
-import re
-from pathlib import Path
+"""A table of months with ``ghi`` or ``kt``."""
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import Report
-from terrad.core.units import celsius, wind_factor
+from terrad.core.units import BRACKETS, celsius, wind_factor
 from terrad.errors import TerradError
-from terrad.io.sky import nasa_power as power
-from terrad.io.table import reader as tables
-from terrad.io.table.reader import Dialect, Table, name_key, read_table, read_text
+from terrad.io.sky.file import SkyFile
+from terrad.io.table.layout import name_key
+from terrad.io.table.reader import Table
 from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
-_JSON = (".json", ".geojson")
-SUFFIXES = (*tables.SUFFIXES, *_JSON)
 #: The albedo of bare ground and of snow (Chizhma and Zakharov).
 BARE_GROUND, SNOW = 0.2, 0.8
 _COLUMNS = {
@@ -26,22 +20,13 @@ _COLUMNS = {
     "temp_air": ("temp_air", "temperature"),
     "wind_speed": ("wind_speed", "wind"),
 }
+HEADERS = ("month", "year", *(names[0] for names in _COLUMNS.values()))
 _SUMMARIES = ("year", "ann", "annual", "total", "sum", "mean", "average")
-_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
-def read_climate(path: Path, report: Report, dialect: Dialect) -> list[ClimateRecords]:
-    """What a NASA POWER file or a table of months holds, but for quantities that are all gaps."""
-    if path.suffix.lower() in _JSON:
-        found = power.power_from_json(path, read_text(path, report, dialect))
-    else:
-        expect = ("month", *(names[0] for names in _COLUMNS.values()), *power.HEADERS)
-        table = read_table(path, report, dialect, expect=expect)
-        found = power.power_from_table(table) if power.is_power(table) else _from_months(table)
-    return [records for records in found if np.isfinite(records.values).any()]
-
-
-def _from_months(table: Table) -> list[ClimateRecords]:
+def read(file: SkyFile) -> list[ClimateRecords]:
+    """A quantity for each column. A table with a year has those months, and others any year's."""
+    table = file.table(*HEADERS)
     month = table.months(table.require("the month", "month", "months", "mon"), _SUMMARIES)
     rows = np.flatnonzero(month)
     year, lon, lat, elevation = (
@@ -63,7 +48,7 @@ def _from_months(table: Table) -> list[ClimateRecords]:
         values[values == -999] = np.nan
         if name_key(column).startswith("snow"):
             values = _snow_albedo(table, values)
-        unit = match[1] if (match := _UNIT.search(column)) else None
+        unit = match[0][1:-1] if (match := BRACKETS.search(column)) else None
         if quantity == "temp_air":
             values = celsius(values, column)
         elif quantity == "wind_speed":

@@ -10,8 +10,12 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array, Times
+from terrad.core.objects import Input
 from terrad.errors import TerradError
+from terrad.io.sky import monthly_table
+from terrad.io.sky.file import SkyFile
 from terrad.io.table.reader import Table
+from terrad.io.table.text import read_text
 from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
 #: The parameters that are used. Of two for one quantity, the first that a file has is taken.
@@ -26,7 +30,8 @@ PARAMETERS = {
 }
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 #: Names by which the table's header is known.
-HEADERS = ("PARAMETER", "YEAR", "MO", "DY", "DOY", "HR", *MONTHS, *PARAMETERS)
+_HEADERS = ("PARAMETER", "MO", "DY", "DOY", "HR", *MONTHS, *PARAMETERS, *monthly_table.HEADERS)
+JSON = (".json", ".geojson")
 #: Wind at 2 m over wind at 10 m, above short grass (FAO-56).
 _WIND_AT_2_M = 0.748
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
@@ -37,7 +42,7 @@ _NAMED_PLACE = re.compile(r"_(\d{3})d(\d+)([NS])_(\d{3})d(\d+)([EW])(?!_\d{3}d)"
 class _Header:
     """What a download says about itself."""
 
-    path: Path
+    path: Input
     utc: bool
     fill: float = -999.0
     units: Mapping[str, str] = field(default_factory=dict)
@@ -58,13 +63,15 @@ class _Header:
         )
 
 
-def is_power(table: Table) -> bool:
+def is_csv(file: SkyFile) -> bool:
     """Whether a table is a POWER download, with or without its header block."""
+    table = file.table(*_HEADERS)
     return bool(table.find("PARAMETER", *PARAMETERS)) or "NASA/POWER" in "".join(table.preamble)
 
 
-def power_from_table(table: Table) -> list[ClimateRecords]:
+def read_csv(file: SkyFile) -> list[ClimateRecords]:
     """The usable parameters of a CSV download."""
+    table = file.table(*_HEADERS)
     above, name = "\n".join(table.preamble), table.path.name
     fill = re.search(rf"missing[^\n]*:\s*{_NUMBER}", above)
     header = _Header(
@@ -127,10 +134,15 @@ def _row_stamps(table: Table) -> Times:
     return calendar_stamps(table.path, year, month, day, hour)
 
 
-def power_from_json(path: Path, text: str) -> list[ClimateRecords]:
+def is_json(file: SkyFile) -> bool:
+    return file.suffix in JSON
+
+
+def read_json(file: SkyFile) -> list[ClimateRecords]:
     """The usable parameters of a JSON download: one GeoJSON feature, or a collection."""
+    path = Path(str(file.path))
     try:
-        return _from_document(path, json.loads(text))
+        return _from_document(path, json.loads(read_text(path, file.report, file.options)))
     except json.JSONDecodeError as error:
         raise TerradError(
             f"{path}, line {error.lineno}: this JSON is damaged or cut short; download it again"

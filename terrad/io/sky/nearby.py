@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.geo import METRES_PER_DEGREE, wrap
 from terrad.errors import TerradError
 from terrad.sky.weather.records import MAX_GRID, Unsuited
 
-_KM_PER_DEGREE = 111.2
 #: A model may end this far [km] from the DEM, or one node spacing if that is more.
 _REACH = 25.0
 _WIDEST_SPACING = 300.0
@@ -43,9 +43,9 @@ def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> 
         raise TerradError(f"{label}: no node has a longitude and a latitude in degrees")
     west, south, east, north = bounds
     lon, lat = (np.where(np.abs(part) <= 720, part, np.nan) for part in (lon, lat))
-    across = np.maximum(np.abs(_wrapped(lon - (west + east) / 2)) - (east - west) / 2, 0)
+    across = np.maximum(np.abs(wrap(lon - (west + east) / 2)) - (east - west) / 2, 0)
     along = np.maximum(np.maximum(south - lat, lat - north), 0)
-    distance = _KM_PER_DEGREE * np.hypot(across * np.cos(np.radians(lat)), along)
+    distance = METRES_PER_DEGREE / 1000 * np.hypot(across * np.cos(np.radians(lat)), along)
     distance[~placed] = np.inf
     lon, lat = np.broadcast_arrays(lon, lat)
     nearest = np.unravel_index(distance.argmin(), distance.shape)
@@ -63,17 +63,13 @@ def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> 
     if distance.ndim == 1:
         limit = max(limit, np.sort(distance[placed])[:_MIN_SCATTERED][-1])
     indices = np.nonzero(distance <= limit)
-    return Nearby(indices, _wrapped(lon[indices].astype(float)), lat[indices].astype(float))
-
-
-def _wrapped(lon: Array) -> Array:
-    return (lon + 180) % 360 - 180
+    return Nearby(indices, wrap(lon[indices].astype(float)), lat[indices].astype(float))
 
 
 def _spacing(lon: Array, lat: Array, node: tuple[np.intp, ...]) -> float:
     """The distance [km] from a node to its farthest neighbour on a grid, or its third nearest."""
     around = tuple(slice(max(i - 1, 0), i + 2) if lon.ndim > 1 else slice(None) for i in node)
-    east = _wrapped(lon[around] - lon[node]) * np.cos(np.radians(lat[node]))
-    distance = _KM_PER_DEGREE * np.hypot(east, lat[around] - lat[node])
+    east = wrap(lon[around] - lon[node]) * np.cos(np.radians(lat[node]))
+    distance = METRES_PER_DEGREE / 1000 * np.hypot(east, lat[around] - lat[node])
     distance = np.sort(distance[np.isfinite(distance)])
     return float(distance[-1] if lon.ndim > 1 else distance[:4][-1])

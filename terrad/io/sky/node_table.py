@@ -2,22 +2,23 @@
 
 from dataclasses import replace
 from datetime import UTC
-from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
-from terrad.core.units import celsius, wind_factor
+from terrad.core.objects import TABLE, is_a
+from terrad.core.units import FOOT, celsius, header_unit, wind_factor
 from terrad.errors import TerradError
+from terrad.io.sky.file import SkyFile
 from terrad.io.sky.nearby import nearby
-from terrad.io.table.columns import LAT, LON, header_unit, row_places
-from terrad.io.table.numbers import FOOT
-from terrad.io.table.reader import Table, read_table
+from terrad.io.table.columns import row_places
+from terrad.io.table.layout import LAT, LON
+from terrad.io.table.reader import SUFFIXES, Table
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.records import (
     NO_TIME,
-    RADIATION,
+    WEATHER_RADIATION,
     Quantity,
-    Request,
     Unsuited,
     WeatherField,
     check_size,
@@ -49,18 +50,21 @@ _COLUMNS: dict[Quantity, tuple[str, ...]] = {
 _SENTINEL = -999
 
 
-def read_nodes_table(path: Path, request: Request) -> list[WeatherField]:
-    """The columns of a CSV or XLSX table of nodes."""
-    names = dict(_COLUMNS)
-    if request.variable:
-        names["ghi"] = (request.variable,)
-    table = read_table(path, request.report, request.dialect, expect=(*LON, *LAT, *names["ghi"]))
+def recognises(file: SkyFile) -> bool:
+    is_table = file.suffix in SUFFIXES and not file.head.startswith(b"GRIB")
+    return is_table or is_a(file.path, *TABLE)
+
+
+def read(file: SkyFile) -> list[WeatherField]:
+    """A field for each column that terrad has use for."""
+    path, request, names = file.path, file.request, dict(_COLUMNS)
+    if variable := file.options.weather_variable:
+        names["ghi"] = (variable,)
+    table = file.table(*LON, *LAT, *names["ghi"])
     if table.find(*names["ghi"]) is None:
-        raise Unsuited(
-            f"{path}: no column of global irradiance among {', '.join(table.columns[:12])[:200]}; "
-            "name one 'ghi', or give --weather-variable"
-        )
-    lon, lat = row_places(table, request.crs, request.report)
+        advice = "name one 'ghi', or give --weather-variable"
+        raise table.lacks("global irradiance", advice, Unsuited)
+    lon, lat = row_places(table, request.terrain and request.terrain.crs, file.report)
     places, node = np.unique(lon + 1j * lat, return_inverse=True)
     nodes = nearby(path, places.real, places.imag, request.bounds)
     rows = np.flatnonzero(np.isin(node, nodes.indices[0]))
@@ -85,13 +89,13 @@ def read_nodes_table(path: Path, request: Request) -> list[WeatherField]:
     return fields
 
 
-def _times(table: Table, rows: Array, node: Array, request: Request) -> Times:
+def _times(table: Table, rows: Array, node: Array, request: SkyRequest) -> Times:
     column = table.require("the time", *_TIME)
     date = table.find("date")
     stamps = table.stamps(date, column) if date and date != column else table.stamps(column)
-    zone = UTC if "utc" in column.lower() else request.zone or UTC
+    zone = UTC if "utc" in column.lower() else request.clock or UTC
     if not stamps.has_zone and "utc" not in column.lower():
-        advice = "" if request.zone else "; give --timezone if they are not"
+        advice = "" if request.clock else "; give --timezone if they are not"
         request.report.note(
             f"The weather table's times have no zone, and are read as {zone}{advice}."
         )
@@ -105,12 +109,12 @@ def _times(table: Table, rows: Array, node: Array, request: Request) -> Times:
     return times
 
 
-def _converted(field: WeatherField, request: Request) -> WeatherField:
+def _converted(field: WeatherField, request: SkyRequest) -> WeatherField:
     """A column in terrad's units, from the unit in its header."""
     unit, values = header_unit(field.name), field.values
-    if field.quantity in RADIATION:
+    if field.quantity in WEATHER_RADIATION:
         hourly = field.name.lower().startswith(("ssrd", "fdir"))
-        if not unit and not request.units:
+        if not unit and not request.options.units:
             unit = "J/m²" if hourly else "W/m²"
             request.report.note(
                 f"The weather table's {field.name} is read as {unit}; give --units if it is not."

@@ -1,11 +1,13 @@
 """Which column of a station table holds what."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from terrad.core.units import without_unit
 from terrad.errors import TerradError
-from terrad.io.table.reader import Table, name_key
+from terrad.io.table.layout import name_key
+from terrad.io.table.reader import Table
+from terrad.options.types import ColumnNames
 
 _KNOWN = {
     "station": "station station_id station_abbr station_code station/location stations_id stn "
@@ -44,23 +46,25 @@ _KNOWN = {
 }
 #: The headers that are recognised for each role, the likeliest first.
 HEADERS = {role: names.split() for role, names in _KNOWN.items()}
-RADIATION = ("ghi", "dhi", "dni", "beam")
 SUNSHINE = ("sunshine_minutes", "sunshine_hours", "sunshine")
 _OTHER_NAMES = {"global": "ghi", "diffuse": "dhi", "ghi_kwh_m2": "ghi", "altitude": "elevation"}
 _NONE = ("", "none")
 
 
 class Columns:
-    """Finds each role's column, by the user's ``--column`` entries and then by its usual names."""
+    """Finds each role's column, by the user's ``--column`` entries and then by its usual names.
 
-    def __init__(self, given: Mapping[str, str] | Sequence[str] | None) -> None:
+    ``usual`` holds the headers that a format has for some roles.
+    """
+
+    def __init__(self, given: ColumnNames | None, usual: Mapping[str, str] | None = None) -> None:
         if not isinstance(given, Mapping):
             entries = [given] if isinstance(given, str) else given or ()
             for entry in entries:
                 if "=" not in entry:
                     raise TerradError(f"--column {entry!r}: write ROLE=HEADER, such as ghi=Rad")
             given = dict(entry.split("=", 1) for entry in entries)
-        self._given: dict[str, str] = {}
+        self._given = dict(usual or {})
         for written, header in given.items():
             role = re.sub("[- ]", "_", written.strip().lower())
             role = _OTHER_NAMES.get(role, role)
@@ -81,7 +85,6 @@ class Columns:
             for role, header in self._given.items()
             if header.lower() not in _NONE and (column := table.find(header))
         }
-        self._unseen -= found.keys()
         by_name: dict[str, list[str]] = {}
         for column in dict.fromkeys(table.columns):
             if column not in found.values():
@@ -99,6 +102,10 @@ class Columns:
             if matches:
                 found[role] = matches[0]
         return found
+
+    def mark_seen(self, table: Table) -> None:
+        """Count the ``--column`` entries whose header a table has."""
+        self._unseen -= {role for role in self._unseen if table.find(self._given[role])}
 
     def check_all_seen(self, source: object) -> None:
         """Refuse ``--column`` entries whose header was in none of the tables."""

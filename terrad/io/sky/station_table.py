@@ -1,164 +1,159 @@
-"""Taking station tables apart into one series for each station, still in the file's own units."""
+"""Station tables: a long one, a column per station, a file per station, or a list of stations."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times
-from terrad.core.report import Report
-from terrad.core.units import DURATIONS, stated_duration, stated_unit, without_unit
+from terrad.core.arrays import Array
+from terrad.core.report import listed
+from terrad.core.units import DURATIONS, parse_unit, stated_duration, stated_unit, without_unit
 from terrad.errors import TerradError
-from terrad.io.sky.station_columns import RADIATION, SUNSHINE
-from terrad.io.sky.station_places import StationList, StationPlace, group_rows, site_of
-from terrad.io.sky.station_times import dates_of, is_daily, read_stamps, step_lengths
-from terrad.io.table.reader import Stamps, Table
+from terrad.io.sky.file import SkyFile
+from terrad.io.sky.station_columns import SUNSHINE, Columns
+from terrad.io.sky.station_places import StationList, group_rows, read_places, site_of
+from terrad.io.sky.station_series import read_column, station_series
+from terrad.io.sky.station_times import has_times, read_stamps
+from terrad.io.table.reader import Table
 from terrad.sky.atmosphere import Place
-
-MAX_STATIONS = 2_000
-_GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -99999)
-
-
-@dataclass(frozen=True)
-class Column:
-    """A quantity's values, with the header and the unit that it states."""
-
-    values: Array
-    header: str
-    unit: str | None
+from terrad.sky.request import SkyRequest
+from terrad.sky.stations.records import MAX_STATIONS, RADIATION, Column, StationPlace, StationSeries
 
 
-@dataclass(frozen=True)
-class StationSeries:
-    """One station's rows of one table, in order of time.
+class _Other(NamedTuple):
+    """A table that is no station's series on its own: a list of stations, or a column for each."""
 
-    Attributes
-    ----------
-    name : None where only the file's name tells the station.
-    site : its place, if the table gives one.
-    times : calendar days, or else the UTC instants of the stamps.
-    seconds : the step at each instant; None for days.
-    """
-
-    path: Path
-    name: str | None
-    site: StationPlace | None
-    times: Times
-    seconds: Array | None
-    columns: dict[str, Column]
+    file: SkyFile
+    table: Table
+    roles: dict[str, str]
 
 
-@dataclass(frozen=True)
-class Splitter:
-    """Splits tables, given what the user has said of their clock, stamps and unit."""
+def read(file: SkyFile) -> list[StationSeries | _Other]:
+    """The series of a table that has a column for each quantity."""
+    table, roles = _open(file)
+    if not (_has_measurements(roles) and has_times(roles)):
+        return [_Other(file, table, roles)]
+    places = read_places(table, roles, file.request)
+    stamps, columns = read_stamps(table, roles), _quantities(table, roles)
+    found: list[StationSeries | _Other] = []
+    for name, rows in _stations(table, roles, places):
+        site = site_of(name or file.path.stem, places, rows, table.where) if places else None
+        found.append(station_series(file, name, site, stamps, columns, rows))
+    return found
 
-    clock: tzinfo | None
-    stamp: str | None
-    unit: str | None
-    report: Report
 
-    def long(
-        self, table: Table, roles: Mapping[str, str], places: Place | None
-    ) -> list[StationSeries]:
-        """The series of a table that has a column for each quantity."""
-        stamps, columns = read_stamps(table, roles), _quantities(table, roles)
-        found = []
-        for name, rows in _stations(table, roles, places):
-            site = places and site_of(name or table.path.stem, places, rows, table.where)
-            found.append(self._series(table, name, site or None, stamps, columns, rows))
-        return found
+class StationTables:
+    """Joins what the files of a network hold, since one may place the stations of another."""
 
-    def wide(
-        self, table: Table, roles: Mapping[str, str], stations: StationList
-    ) -> list[StationSeries]:
+    def __init__(self, request: SkyRequest, lists: Sequence[SkyFile]) -> None:
+        self._request, self._has_list = request, bool(lists)
+        self._stations = StationList()
+        self._series: list[StationSeries] = []
+        self._others: list[_Other] = []
+        self._columns = Columns(request.options.column)
+        self._first: object = None
+        self._has_headers = False
+        for file in lists:
+            table, roles = _open(file)
+            self._saw(file)
+            if not (places := read_places(table, roles, request)):
+                raise table.lacks("the coordinates", "give --column lon=HEADER --column lat=HEADER")
+            self._stations.add(table, roles, places)
+
+    def add(self, file: SkyFile, parts: Iterable[StationSeries | _Other]) -> None:
+        """Take in what one file holds."""
+        self._saw(file)
+        for part in parts:
+            if isinstance(part, StationSeries):
+                self._series.append(part)
+                continue
+            _, table, roles = part
+            bare = not (_has_measurements(roles) or has_times(roles) or self._has_list)
+            if bare and (places := read_places(table, roles, self._request)):
+                self._stations.add(table, roles, places)
+                file.report.note(f"{file.path.name} was taken as the list of stations.")
+            else:
+                self._others.append(part)
+
+    def placed_series(self) -> list[StationSeries]:
+        """The series that have a place. The list of stations overrules a table's own."""
+        placed, lost, stations = [], {}, self._stations
+        for one in self._all_series():
+            name = one.name or one.path.stem
+            site = (stations.find(name) if one.name else stations.find_in(name)) or one.site
+            if site is None and self._request.place is not None:
+                site = StationPlace(name, self._request.place, str(one.path))
+            if site is None:
+                lost[name] = one.path
+            else:
+                placed.append(replace(one, site=site))
+        if lost and not any(len(one.times) for one in placed):
+            name, path = next(iter(lost.items()))
+            advice = (
+                "add it to the station list" if stations else "give --station-list, or add lon, lat"
+            )
+            raise TerradError(f"{path}: station {name} has no coordinates; {advice}")
+        if lost:
+            self._request.report.note(f"Left out for lack of coordinates: {listed(list(lost))}.")
+        return placed
+
+    def _saw(self, file: SkyFile) -> None:
+        self._first = self._first or file.path
+        for table in file.tables.values():
+            self._has_headers = True
+            self._columns.mark_seen(table)
+
+    def _all_series(self) -> list[StationSeries]:
+        if self._has_headers:
+            self._columns.check_all_seen(self._first)
+        wide = [(other, self._wide(*other)) for other in self._others]
+        series = self._series + [one for _, found in wide for one in found]
+        unread = [other for other, found in wide if not found]
+        if unread and not series:
+            _, table, roles = max(unread, key=lambda other: has_times(other.roles))
+            if not has_times(roles):
+                raise table.lacks("the date", "give --column date=HEADER")
+            raise table.lacks(
+                "radiation or sunshine",
+                "give --column ghi=HEADER, or give --station-list if each column is a station",
+            )
+        if not series:
+            raise TerradError(
+                f"{self._first}: this only lists stations; give --stations their records"
+            )
+        if unread:
+            names = listed([other.file.path.name for other in unread])
+            self._request.report.note(
+                f"No dated radiation or sunshine was found in {names}: not used."
+            )
+        return series
+
+    def _wide(self, file: SkyFile, table: Table, roles: dict[str, str]) -> list[StationSeries]:
         """The series of a table that has a column for each station; none if it has not."""
         dating = {roles.get(role) for role in ("date", "time", "year", "month", "day", "minute")}
         headers = [header for header in dict.fromkeys(table.columns) if header not in dating]
-        sites = {h: stations.find(h) or stations.find(without_unit(h)) for h in headers}
-        if not any(sites.values()):
+        sites = {h: self._stations.find(h) or self._stations.find(without_unit(h)) for h in headers}
+        if not (has_times(roles) and any(sites.values())):
             return []
-        stamps, rows = read_stamps(table, roles), np.arange(len(table))
+        stamps, units = read_stamps(table, roles), file.options.units
+        quantity = "sunshine" if units and parse_unit(units) in DURATIONS else "ghi"
         found = []
         for header, site in sites.items():
-            column = Column(_numbers(table, header), table.path.name, stated_unit(header))
-            quantity = "sunshine" if self.unit in DURATIONS else "ghi"
-            name = site.name if site else header
+            column = replace(read_column(table, header, stated_unit(header)), header=file.path.name)
             columns = {quantity: column} if site else {}
-            found.append(self._series(table, name, site, stamps, columns, rows))
+            found.append(station_series(file, site.name if site else header, site, stamps, columns))
         return found
 
-    def _series(
-        self,
-        table: Table,
-        name: str | None,
-        site: StationPlace | None,
-        stamps: Stamps,
-        columns: dict[str, Column],
-        rows: Array,
-    ) -> StationSeries:
-        stamps, shown = stamps.take(rows), name or table.path.stem
-        daily = is_daily(stamps, shown)
-        if daily:
-            times = dates_of(stamps, self.stamp)
-            if self.stamp is None and (stamps.clock != times).any():
-                self.report.note(
-                    "Daily values with a clock time were taken for the date that they bear; "
-                    "--stamp start or end changes that."
-                )
-        elif self.clock is None and not stamps.has_zone:
-            raise TerradError(
-                f"{stamps.where(0)}: these clock times have no zone; give --timezone, such as "
-                "UTC, +01:00 or Europe/Zurich"
-            )
-        else:
-            times = stamps.utc(self.clock or UTC)
 
-        def clash(quantity: str, first: int, second: int) -> str:
-            column, when = columns[quantity], times[first] if daily else stamps.clock[first]
-            return (
-                f"{stamps.where(second)}: station {shown} has {column.values[rows[second]]:g} for "
-                f"{when}, but {column.values[rows[first]]:g} at {stamps.where(first)}; remove one"
-                + ("" if name else ", or name the stations' column with --column station=HEADER")
-                + ("" if daily else "; if the clocks went back, give --timezone as a zone's name")
-            )
-
-        values = {quantity: column.values[rows] for quantity, column in columns.items()}
-        kept, values = without_repeats(times, values, clash)
-        distinct = times[kept]
-        used = np.zeros(len(kept), bool)
-        for quantity in values.keys() & {*RADIATION, "sunshine"}:
-            used |= np.isfinite(values[quantity])
-        if not daily and len(kept) == 1:
-            self.report.note(f"Station {shown} has a single value, which was taken for an hour.")
-        seconds = None if daily else step_lengths(distinct)[used]
-        own = {q: Column(values[q][used], c.header, c.unit) for q, c in columns.items()}
-        return StationSeries(table.path, name, site, distinct[used], seconds, own)
+def _open(file: SkyFile) -> tuple[Table, dict[str, str]]:
+    columns = Columns(file.options.column)
+    table = file.table(*columns.expected)
+    return table, columns.of(table)
 
 
-def without_repeats(
-    times: Times, values: dict[str, Array], clash: Callable[[str, int, int], str]
-) -> tuple[Array, dict[str, Array]]:
-    """One row for each time, in order, and the values of those rows.
-
-    Repeats fill each other's gaps. Where their radiation or sunshine differs they are refused,
-    with the message ``clash(quantity, row, other_row)``.
-    """
-    order = np.argsort(times, kind="stable")
-    new = np.append(True, np.diff(times[order]).astype(np.int64) != 0)
-    if new.all():
-        return order, {quantity: series[order] for quantity, series in values.items()}
-    firsts, merged = np.flatnonzero(new), {}
-    for quantity, series in values.items():
-        low, high = (extreme.reduceat(series[order], firsts) for extreme in (np.fmin, np.fmax))
-        differ = high - low > 1e-3 * np.abs(high)
-        if differ.any() and quantity in (*RADIATION, "sunshine"):
-            rows = np.flatnonzero(times == times[order[firsts[differ.argmax()]]])
-            pair = sorted(rows[[np.nanargmin(series[rows]), np.nanargmax(series[rows])]])
-            raise TerradError(clash(quantity, *pair))
-        merged[quantity] = high
-    return order[firsts], merged
+def _has_measurements(roles: Mapping[str, str]) -> bool:
+    return bool(roles.keys() & {*RADIATION, *SUNSHINE})
 
 
 def _stations(
@@ -188,17 +183,11 @@ def _stations(
 
 def _quantities(table: Table, roles: Mapping[str, str]) -> dict[str, Column]:
     columns = {
-        role: Column(_numbers(table, roles[role]), roles[role], stated_unit(roles[role]))
+        role: read_column(table, roles[role], stated_unit(roles[role]))
         for role in (*RADIATION, "dew_point", "pressure")
         if role in roles
     }
     if role := next((role for role in SUNSHINE if role in roles), None):
         unit = stated_duration(role) or stated_duration(roles[role])
-        columns["sunshine"] = Column(_numbers(table, roles[role]), roles[role], unit)
+        columns["sunshine"] = read_column(table, roles[role], unit)
     return columns
-
-
-def _numbers(table: Table, header: str) -> Array:
-    numbers = table.numbers(header)
-    numbers[np.isin(numbers, _GAP_CODES)] = np.nan
-    return np.clip(numbers, -1e20, 1e20).astype(np.float32)

@@ -1,27 +1,20 @@
 """From the stamps of a station file to the intervals that its values cover."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import tzinfo
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.io.table.reader import Stamps, Table
-from terrad.io.table.stamps import parse_stamps
-from terrad.sky.stations.records import Intervals, StationRecord
-from terrad.solar.periods import HOUR, SECOND, midnights
+from terrad.io.table.reader import Table
+from terrad.io.table.stamps import Stamps, parse_stamps
+from terrad.sky.stations.records import STAMPS
+from terrad.solar.periods import DAY, HOUR, SECOND
 
-#: How far through its interval a stamp stands.
-STAMPS = {"end": 1.0, "start": 0.0, "middle": 0.5}
-_DAY = np.timedelta64(1, "D")
 #: This many equal steps in a row are a logger's step, rather than gaps that happen to be alike.
 _STEADY = 12
-#: Irradiance [W/m²] that full daylight exceeds under any cloud or horizon.
-_DAYLIGHT = 20.0
-_SAMPLE = 1500
 #: DWD's hours of true solar time end at odd minutes: 2020060101:24.
 _DWD_HOUR = re.compile(r"\d{10}:\d\d")
 
@@ -73,7 +66,7 @@ def _from_parts(table: Table, columns: Mapping[str, str], by_month: bool) -> Sta
     stamps = parse_stamps(cells, None, table.where, lambda note: None)
     clock = stamps.clock
     if not by_month:
-        clock = clock + (_whole(table, columns["day_of_year"], 366) - 1) * _DAY
+        clock = clock + (_whole(table, columns["day_of_year"], 366) - 1) * DAY
     if time and "minute" in columns:
         clock = clock + _whole(table, columns["minute"], 59) * 60 * SECOND
     return Stamps(clock, stamps.dates_only, stamps.offsets, table.where)
@@ -94,7 +87,7 @@ def is_daily(stamps: Stamps, name: str) -> bool:
     clock = np.sort(stamps.clock)
     steps = np.diff(clock)
     steps = steps[steps > 0 * SECOND]
-    if len(steps) >= 5 and steps.min() >= 28 * _DAY and (clock == clock.astype("M8[M]")).all():
+    if len(steps) >= 5 and steps.min() >= 28 * DAY and (clock == clock.astype("M8[M]")).all():
         raise TerradError(
             f"{stamps.where(0)}: station {name} has a value a month, and --stations needs daily "
             "or finer ones; give monthly means with --climate"
@@ -110,11 +103,6 @@ def dates_of(stamps: Stamps, stamp: str | None) -> Times:
     if stamp is not None and not stamps.dates_only:
         clock = clock + int((0.5 - STAMPS[stamp]) * 86_398) * SECOND
     return clock.astype("M8[D]")
-
-
-def day_intervals(dates: Times, zone: tzinfo) -> Intervals:
-    """Calendar days in a zone."""
-    return Intervals(midnights(dates, zone), midnights(dates + _DAY, zone))
 
 
 def step_lengths(times: Times) -> Array:
@@ -135,35 +123,19 @@ def step_lengths(times: Times) -> Array:
     return steps[steady[np.maximum(latest, 0)]]
 
 
-class DaylightCheck:
-    """When sub-daily records see light, to be compared with when the sun is up.
-
-    Only the passage between night and day counts, which clouds and horizons hardly move.
-    """
-
-    def __init__(self, records: Sequence[StationRecord]) -> None:
-        rng = np.random.default_rng(0)
-        parts = []
-        for record in records:
-            rows = np.flatnonzero(np.isfinite(record.values["ghi"]))
-            rows = rng.choice(rows, min(len(rows), _SAMPLE // len(records) + 1), replace=False)
-            lon, lat = (np.full(len(rows), part) for part in record.place[:2])
-            chosen = record.intervals[rows]
-            parts.append((chosen.starts, chosen.ends, lon, lat, record.values["ghi"][rows]))
-        starts, ends, self._lon, self._lat, ghi = map(np.concatenate, zip(*parts, strict=True))
-        self._intervals = Intervals(starts, ends)
-        self._light = np.clip(ghi / _DAYLIGHT, 0, 1)
-
-    def mismatch(self, hours: float = 0.0, steps: float = 0.0) -> float:
-        """The share of the time that is wrongly light or dark, with the intervals moved later."""
-        moved = self._intervals.shifted(3600 * (hours + steps * self._intervals.hours))
-        top = moved.ghi_extra(self._lon, self._lat)
-        return float(np.mean(np.square(self._light - np.minimum(0.4 * top / _DAYLIGHT, 1))))
-
-    def clock_error(self) -> float:
-        """The hours to add to the stamps so that they fit the sun; 0 unless it is evident."""
-        as_read = self.mismatch()
-        if as_read < 0.015:
-            return 0.0
-        least, hours = min((self.mismatch(h), h) for h in np.arange(-12, 12.1, 0.5))
-        return float(hours) if least < as_read / 3 else 0.0
+def stamps_by_day_number(
+    table: Table, year: str, day: str, clock: Array, zone_hours: int
+) -> Stamps:
+    """From columns of years and of days of the year, and a clock written as 1330 for 13:30."""
+    years, days = table.numbers(year), table.numbers(day)
+    hours, minutes = np.divmod(clock, 100)
+    possible = (years >= 1900) & (years <= 2200) & (days >= 1) & (days <= 366)
+    possible &= (clock >= 0) & (clock <= 2400) & (minutes < 60)
+    if not possible.all():
+        raise TerradError(
+            f"{table.where(int(possible.argmin()))}: this is no possible year, day and time; "
+            "correct it, or remove the row"
+        )
+    seconds = np.rint(((days - 1) * 24 + hours) * 3600 + minutes * 60).astype(int)
+    times = (years.astype(int) - 1970).astype("M8[Y]") + seconds * SECOND
+    return Stamps(times, False, np.full(len(times), 3600 * zone_hours), table.where)

@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 from math import prod
-from pathlib import Path
 
 import numpy as np
 from netCDF4 import Dataset
 
 from terrad.core.arrays import Array, Times
+from terrad.core.objects import Input
 from terrad.core.units import celsius
 from terrad.errors import TerradError
 from terrad.io.sky.nearby import check_grid, nearby
-from terrad.io.sky.netcdf import attribute, numbers, read_nodes
-from terrad.sky.weather.records import NO_TIME, Quantity, Request, WeatherField, check_size
+from terrad.io.sky.variables import attribute, numbers, read_nodes
+from terrad.sky.request import SkyRequest
+from terrad.sky.weather.records import NO_TIME, Quantity, WeatherField, check_size
 
 _VARIABLES: dict[str, Quantity] = {
     "ACSWDNB": "ghi",
@@ -30,7 +31,7 @@ def is_wrf(dataset: Dataset) -> bool:
     return {"Times", "XLAT", "XLONG"} <= dataset.variables.keys()
 
 
-def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[WeatherField]:
+def read_wrf(path: Input, dataset: Dataset, request: SkyRequest) -> list[WeatherField]:
     """The variables of a WRF file. The coordinates come from its arrays, so it may be cropped."""
     check_size(path, prod(dataset["Times"].shape[:-1]), 1)
     stamps = _times(path, dataset["Times"][:])
@@ -46,8 +47,8 @@ def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[WeatherFiel
         return read_nodes(f"{path}, {name}", dataset[name], time, space, nodes)
 
     wanted = dict(_VARIABLES)
-    if request.variable or "SWDOWN" not in dataset.variables:
-        wanted[request.variable or "SWDNB"] = "ghi"
+    if request.options.weather_variable or "SWDOWN" not in dataset.variables:
+        wanted[request.options.weather_variable or "SWDNB"] = "ghi"
     fields = []
     for name, quantity in wanted.items():
         if name not in dataset.variables:
@@ -67,7 +68,7 @@ def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[WeatherFiel
                 values += bucket * read(f"I_{name}")
             elif bucket > 0:
                 lack = f"BUCKET_J empties {name} at {bucket:g} J/m², and I_{name} is not there"
-                if request.variable or "SWDOWN" not in dataset.variables:
+                if request.options.weather_variable or "SWDOWN" not in dataset.variables:
                     raise TerradError(f"{path}: {lack}; keep that variable, or use SWDOWN")
                 request.report.note(f"In the WRF files {lack}, so SWDOWN is used.")
                 continue
@@ -76,7 +77,7 @@ def read_wrf(path: Path, dataset: Dataset, request: Request) -> list[WeatherFiel
     return fields
 
 
-def _times(path: Path, written: Array) -> Times:
+def _times(path: Input, written: Array) -> Times:
     """Times such as ``2005-09-21_03:00:00``, as text or as rows of characters."""
     written = np.asarray(written)
     if written.dtype == "S1":
@@ -90,7 +91,7 @@ def _times(path: Path, written: Array) -> Times:
     return times
 
 
-def _coordinate(path: Path, dataset: Dataset, name: str) -> Array:
+def _coordinate(path: Input, dataset: Dataset, name: str) -> Array:
     variable = dataset[name]
     if variable.ndim == 2:
         return numbers(variable[:])

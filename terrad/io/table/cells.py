@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.objects import Input
 from terrad.errors import TerradError
 from terrad.io.table.text import MAX_BYTES
 
@@ -44,7 +45,7 @@ class Cells:
     widths : each row's number of cells.
     """
 
-    def __init__(self, path: Path, text: bytes, delimiter: str, lines: Array | int) -> None:
+    def __init__(self, path: Input, text: bytes, delimiter: str, lines: Array | int) -> None:
         """Index ``text``, whose rows end in newlines. ``lines`` may be just the first line."""
         self._content = text + bytes(SHORT_CELL)
         self._bytes = np.frombuffer(self._content, np.uint8)
@@ -60,7 +61,7 @@ class Cells:
         self.lines = np.arange(rows) + lines if isinstance(lines, int) else lines
 
     @classmethod
-    def from_rows(cls, path: Path, rows: Iterable[Row]) -> "Cells":
+    def from_rows(cls, path: Input, rows: Iterable[Row]) -> "Cells":
         """Pack rows that are already cut into cells."""
         text, lines, count = io.BytesIO(), array("q"), 0
         for line, cells in rows:
@@ -71,7 +72,7 @@ class Cells:
         return cls(path, text.getvalue(), _BETWEEN, np.array(lines, dtype=int))
 
     @classmethod
-    def from_text(cls, path: Path, text: str, delimiter: str, first_line: int) -> "Cells":
+    def from_text(cls, path: Input, text: str, delimiter: str, first_line: int) -> "Cells":
         """Cut delimited text, which starts at ``first_line`` of its file."""
         if delimiter == BLANKS or '"' in text:
             return cls.from_rows(path, _text_rows(path, text, delimiter, first_line))
@@ -199,7 +200,7 @@ def _spell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _text_rows(path: Path, text: str, delimiter: str, first_line: int) -> Iterator[Row]:
+def _text_rows(path: Input, text: str, delimiter: str, first_line: int) -> Iterator[Row]:
     # A quote in a comment opens no cell.
     decoded = map(bytes.decode, io.BytesIO(_utf8(text)))
     lines = ("\n" if line.startswith("# ") else line for line in decoded)
@@ -241,7 +242,7 @@ def _cell_edges(content: Array, delimiter: str, count: int) -> Array:
     return edges
 
 
-def _check_size(path: Path, rows: int, cells: int) -> None:
+def _check_size(path: Input, rows: int, cells: int) -> None:
     if rows > MAX_ROWS or cells > MAX_CELLS:
         raise TerradError(
             f"{path}: a table may have {MAX_ROWS:,} rows and {MAX_CELLS:,} cells; "

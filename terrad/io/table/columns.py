@@ -1,6 +1,5 @@
 """Columns that tables of plants and of weather nodes share: places, and numbers within limits."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,8 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.io.table.layout import LAT, LON
 from terrad.io.table.reader import Table
-
-LON = ("lon", "longitude", "long", "lng")
-LAT = ("lat", "latitude")
-
-
-def header_unit(column: str) -> str:
-    """What a header has in brackets at its end."""
-    bracket = re.search(r"[(\[](.+)[)\]]\s*$", column)
-    return bracket[1].strip() if bracket else ""
 
 
 def within(table: Table, column: str, low: float, high: float, hint: str = "") -> Array:

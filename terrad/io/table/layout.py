@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.units import BRACKETS
 from terrad.io.table.cells import BLANKS, Cells, split_line
 from terrad.io.table.numbers import is_gap
 from terrad.io.table.stamps import month_number
@@ -19,8 +20,11 @@ HEAD = 300
 #: So many rows of values in a row are no longer titles.
 _BODY = 50
 
+#: The usual headers of a longitude and of a latitude.
+LON = ("lon", "longitude", "long", "lng")
+LAT = ("lat", "latitude")
+
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
-BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 #: Roughly a number, a date or a time.
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ '+\-TZeE]*")
 _WIDE_BLANKS = ["\u00a0".encode(), "\u3000".encode()]

@@ -8,8 +8,6 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
 
-#: Metres in the international foot.
-FOOT = 0.3048
 _GAP = re.compile(
     r"[-–—.*?/\s]*|#?n[/.]?[adv]\.?|<na>|-?nan|nat|null|none|missing|no ?data|s/d|(?-i:M)|\\n"
     r"|#(value|div/0|num|ref)!",

@@ -1,4 +1,4 @@
-"""The one reader of tables: delimited text and ``.xlsx``, as people save them.
+"""The one reader of tables: delimited text and ``.xlsx`` as people save them, and DataFrames.
 
 ``docs/tables.md`` lists the forms that are read.
 """
@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import Report
+from terrad.core.objects import InMemory, Input
+from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.io.table.cells import BLANKS, Cells, read_sheets
+from terrad.io.table.frame import frame_cells
 from terrad.io.table.layout import (
     HEAD,
     Layout,
@@ -26,9 +28,8 @@ from terrad.io.table.layout import (
 )
 from terrad.io.table.numbers import evident_decimals, parse_numbers
 from terrad.io.table.stamps import Stamps, month_number, parse_stamps
-from terrad.io.table.text import DETECT, Dialect, decode, read_bytes, read_text
-
-__all__ = ["SUFFIXES", "Dialect", "Stamps", "Table", "name_key", "read_table", "read_text"]
+from terrad.io.table.text import decode, read_bytes
+from terrad.options.groups import TableOptions
 
 #: The files that a folder of tables is taken to hold.
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -46,13 +47,15 @@ class Table:
     preamble : the lines above the header, such as titles and comments.
     """
 
-    path: Path
+    path: Input
     columns: list[str]
     preamble: list[str]
     _cells: Cells
     _report: Report
-    _dialect: Dialect
+    _options: TableOptions
     _delimiter: str | None
+    #: The columns that a DataFrame holds as numbers, whose decimal mark is not in doubt.
+    _numeric: Collection[str] = ()
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -84,12 +87,13 @@ class Table:
     def require(self, what: str, *names: str) -> str:
         """Like ``find``, but refuses a table without the column, which holds ``what``."""
         if (column := self.find(*names)) is None:
-            listed = ", ".join(column[:40] for column in self.columns[:12])
-            raise TerradError(
-                f"{self.path}: no column for {what} among {listed}"
-                f"{', ...' if len(self.columns) > 12 else ''}; name one {names[0]!r}"
-            )
+            raise self.lacks(what, f"name one {names[0]!r}")
         return column
+
+    def lacks(self, what: str, advice: str, error: type[TerradError] = TerradError) -> TerradError:
+        """The refusal of a table that has no column for ``what``."""
+        among = listed([column[:40] for column in self.columns], 12)
+        return error(f"{self.path}: no column for {what} among {among}; {advice}")
 
     def text(self, column: str) -> Array:
         """A column as an array of stripped strings."""
@@ -100,20 +104,23 @@ class Table:
         cells = self._cells.clipped(self._index(column))
         return parse_numbers(
             cells,
-            self._dialect.decimal,
+            "point" if column in self._numeric else self._options.decimal,
             self._decimals,
             lambda row: f"{self.where(row)}, column {column!r}",
         )
 
-    def stamps(self, column: str, time: str | None = None) -> Stamps:
-        """A column of dates or times. The ``time`` of day may be in a column of its own."""
+    def stamps(self, column: str, time: str | None = None, order: str | None = None) -> Stamps:
+        """A column of dates or times. The ``time`` of day may be in a column of its own.
+
+        ``order`` is that of day, month and year in the format, unless the user says otherwise.
+        """
         cells = self._cells.clipped(self._index(column))
         if time is not None:
             clock = self._cells.clipped(self._index(time))
             cells = np.strings.strip(np.strings.add(np.strings.add(cells, b" "), clock))
         return parse_stamps(
             cells,
-            self._dialect.date_order,
+            self._options.date_order or order,
             self.where,
             lambda text: self._report.note(f"{self.path.name}: {text}."),
         )
@@ -149,9 +156,9 @@ class Table:
 
 
 def read_table(
-    path: Path,
+    path: Input,
     report: Report,
-    dialect: Dialect = DETECT,
+    options: TableOptions,
     *,
     expect: Collection[str] = (),
     header: bool | None = True,
@@ -167,28 +174,30 @@ def read_table(
         None if it may have one: a first row that has values is then no header.
     skip_lines : lines at the top to pass over.
     """
-    content = read_bytes(path, report)
     keys = {name_key(name) for name in expect}
-    if content.startswith(b"PK\x03\x04"):
-        delimiter = None
+    delimiter, numeric, preamble = None, set[str](), []
+    if isinstance(path, InMemory):
+        cells, layout, numeric = frame_cells(path, report)
+    elif (content := read_bytes(path, report)).startswith(b"PK\x03\x04"):
         cells, layout = _best_sheet(path, content, report, keys, header, skip_lines)
         preamble = [" ".join(cells.row(row)).strip() for row in range(layout.start)]
         cells.keep(slice(layout.body, None))
     else:
-        text = decode(content, path, report, dialect)
+        text = decode(content, path, report, options)
         del content
         head = _first_lines(text, skip_lines)
-        delimiter, layout = text_layout(head, keys, header, skip_lines, dialect.decimal)
+        delimiter, layout = text_layout(head, keys, header, skip_lines, options.decimal)
         preamble = [line.strip() for line in head[: layout.start]]
         text = text[sum(len(line) + 1 for line in head[: layout.body]) :]
         cells = Cells.from_text(path, text, delimiter, layout.body + 1)
     if len(layout.columns) > MAX_COLUMNS:
         raise TerradError(f"{path}: a table may have {MAX_COLUMNS:,} columns; remove some")
 
-    table = Table(path, layout.columns, preamble, cells, report, dialect, delimiter)
-    cells.keep(data_rows(cells, layout))
+    table = Table(path, layout.columns, preamble, cells, report, options, delimiter, numeric)
+    if len(layout.columns) > 1 or not numeric:  # In a Series, an empty row is a gap.
+        cells.keep(data_rows(cells, layout))
     if not len(cells) or not layout.columns:
-        raise TerradError(f"{path}: there are no rows of values in this file")
+        raise TerradError(f"{path}: there are no rows of values in it")
     # With no header to mark the start, a damaged first value would pass for a title.
     titles = [line for line in preamble[skip_lines:] if line and not line.startswith("#")]
     if titles and not layout.header:

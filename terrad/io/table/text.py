@@ -3,13 +3,11 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.options.groups import TableOptions
 
 MAX_BYTES = 1_000_000_000
 
@@ -29,24 +27,6 @@ _ESCAPED = re.compile("[\udc80-\udcff]+")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
-@dataclass(frozen=True)
-class Dialect:
-    """What the user has said about how files are written. None leaves it to the reader."""
-
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Dialect":
-        """The dialect that a job's options state."""
-        return cls(options.get("date_order"), options.get("decimal"), options.get("encoding"))
-
-
-#: Nothing is stated: the reader works everything out from the file.
-DETECT = Dialect()
-
-
 def read_bytes(path: Path, report: Report) -> bytes:
     """A file's content, which is recorded as an input."""
     try:
@@ -62,17 +42,17 @@ def read_bytes(path: Path, report: Report) -> bytes:
     return content
 
 
-def read_text(path: Path, report: Report, dialect: Dialect = DETECT) -> str:
+def read_text(path: Path, report: Report, options: TableOptions) -> str:
     """A file's text, without a byte-order mark and with ``\\n`` ending its lines."""
-    return decode(read_bytes(path, report), path, report, dialect)
+    return decode(read_bytes(path, report), path, report, options)
 
 
-def decode(content: bytes, path: Path, report: Report, dialect: Dialect) -> str:
+def decode(content: bytes, path: Path, report: Report, options: TableOptions) -> str:
     """The text in ``content``, which came from ``path``."""
     for signature, what in _NOT_TEXT.items():
         if content.startswith(signature):
             raise TerradError(f"{path}: this is not a text file but {what}")
-    stated = None if content.startswith(codecs.BOM_UTF8) else dialect.encoding
+    stated = None if content.startswith(codecs.BOM_UTF8) else options.encoding
     encoding = _evident_encoding(content) or stated
     try:
         text = content.decode(encoding or "utf-8")

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.core.geo import EARTH_RADIUS, Bounds, centre_of, wrap
+from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.sky.base import LAPSE_RATE
-from terrad.sky.climate.field import HOUR, MONTH, ClimateField, near
+from terrad.sky.climate.field import HOUR, MONTH, ClimateField
 from terrad.sky.climate.model import ghi_extra
 from terrad.sky.climate.records import ClimateRecords, join
 from terrad.sky.climate.units import in_watts
@@ -18,8 +19,6 @@ from terrad.solar.periods import DEFAULT_YEAR, solar_zone
 
 #: How far [km] from a run its climate may be. POWER's radiation cells are 1 degree wide.
 REACH = 100.0
-_KM_PER_DEGREE = 111.2
-Bounds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class ClimateInput:
     parts: list[ClimateRecords]
 
     @property
-    def path(self) -> Path:
+    def path(self) -> Input:
         """The file to name in messages."""
         return self.parts[0].path
 
@@ -52,7 +51,7 @@ def gather(
             f"{distances[nearest]:,.0f} km from {_where(bounds)}; download one for this place"
         )
     by_quantity: dict[str, list[ClimateRecords]] = {}
-    global_units: dict[Path, str] = {}
+    global_units: dict[Input, str] = {}
     for part, distance in sorted(zip(placed, distances, strict=True), key=_global_first):
         if distance > REACH:
             report.note(f"{part.path.name} is for somewhere else, and was left out.")
@@ -78,10 +77,10 @@ def _global_first(item: tuple[ClimateRecords, float]) -> bool:
 
 def _placed(part: ClimateRecords, bounds: Bounds) -> ClimateRecords:
     """With longitudes on the run's side of the antimeridian, or at its centre if there are none."""
-    lon, lat = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
+    lon, lat = centre_of(bounds)
     if part.lon is None:
         return replace(part, lon=np.full(len(part.values), lon), lat=np.full(len(part.values), lat))
-    return replace(part, lon=near(part.lon, lon))
+    return replace(part, lon=wrap(part.lon, lon))
 
 
 def _nodes(part: ClimateRecords) -> tuple[Array, Array]:
@@ -101,11 +100,11 @@ def _distance(one: Sequence[Values], other: Bounds) -> Values:
     )
     across = np.cos(np.radians(one[1] + one[3]) / 2) * np.cos(np.radians(other[1] + other[3]) / 2)
     haversine = np.sin(np.radians(north) / 2) ** 2 + across * np.sin(np.radians(east) / 2) ** 2
-    return _KM_PER_DEGREE * np.degrees(2 * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+    return EARTH_RADIUS / 1000 * 2 * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def _where(box: Bounds) -> str:
-    lon, lat = near((box[0] + box[2]) / 2, 0), (box[1] + box[3]) / 2
+    lon, lat = wrap((box[0] + box[2]) / 2, 0), (box[1] + box[3]) / 2
     place = f"{abs(lat):.2f}° {'NS'[bool(lat < 0)]}, {abs(lon):.2f}° {'EW'[bool(lon < 0)]}"
     return place if box[:2] == box[2:] else f"the area around {place}"
 
@@ -131,8 +130,8 @@ def _offset(part: ClimateRecords, bounds: Bounds) -> np.timedelta64:
     if part.utc and part.step != MONTH:
         return np.timedelta64(0, "s")
     if part.step == HOUR:
-        return np.timedelta64(3600 * round(near(_nodes(part)[0].mean(), 0) / 15), "s")
-    return np.timedelta64(solar_zone((bounds[0] + bounds[2]) / 2).utcoffset(None), "s")
+        return np.timedelta64(3600 * round(wrap(_nodes(part)[0].mean(), 0) / 15), "s")
+    return np.timedelta64(solar_zone(centre_of(bounds)[0]).utcoffset(None), "s")
 
 
 def _above(part: ClimateRecords, bounds: Bounds) -> Array:
@@ -152,7 +151,7 @@ def _joined(parts: list[ClimateRecords], bounds: Bounds, report: Report) -> Clim
             )
     if not _is_grid(parts):
         lon, lat = np.concatenate([_nodes(part) for part in parts], axis=1)
-        x, y = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
+        x, y = centre_of(bounds)
         best = np.argmin(_distance((lon, lat, lon, lat), (x, y, x, y)))
         parts = [part.take((part.lon == lon[best]) & (part.lat == lat[best])) for part in parts]
         parts = [part for part in parts if np.isfinite(part.values).any()]

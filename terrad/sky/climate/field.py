@@ -1,12 +1,14 @@
 """One quantity of a climate source, through time, at a point or on a longitude-latitude grid."""
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
+from terrad.core.geo import wrap
 from terrad.sky.base import MIN_YEARS
-from terrad.solar.periods import Span
+from terrad.solar.periods import Span, midnights
 
 #: numpy's units of time, by which a field's step is known.
 MONTH, DAY, HOUR = "M", "D", "h"
@@ -44,10 +46,24 @@ class ClimateField:
         """The calendar month of each time, from 0."""
         return self.stamps.astype("datetime64[M]").astype(int) % 12
 
+    def span(self, zone: tzinfo) -> Span | None:
+        """The time that it covers; None for a climatology.
+
+        Hours are instants. Days and months are dates, which the run keeps in its own zone.
+        """
+        if self.first is None:
+            return None
+        edges = np.array([self.first, self.first + len(self.values)])
+        if self.step == HOUR:
+            start, end = edges.astype("datetime64[s]") - self.offset
+        else:
+            start, end = midnights(edges, zone)
+        return start, end
+
     def weights(self, lon: Values, lat: Values) -> tuple[Array, Array]:
         """Linear weights of the rows and of the columns at places: each (axis, places)."""
         middle = (self.lon[0] + self.lon[-1]) / 2
-        return linear_weights(self.lat, lat), linear_weights(self.lon, near(lon, middle))
+        return linear_weights(self.lat, lat), linear_weights(self.lon, wrap(lon, middle))
 
     def at(self, lon: float, lat: float, stamps: Times | None = None) -> Array:
         """Values at a place: all, or those at ``stamps`` of its clock (NaN outside its time)."""
@@ -117,11 +133,6 @@ class ClimateField:
         means = np.array([np.average(self.values[r], axis=0, weights=hours[r]) for r in rows])
         spread = means.std(axis=0, ddof=1) / np.maximum(means.mean(axis=0), 1e-9)
         return replace(self, values=spread[None])
-
-
-def near(lon: Values, middle: float) -> Values:
-    """Longitudes [deg] turned to within 180 degrees of ``middle``."""
-    return lon - 360 * np.round((lon - middle) / 360)
 
 
 def linear_weights(axis: Array, places: Values) -> Array:

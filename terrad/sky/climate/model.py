@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
+from terrad.core.geo import wrap
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.base import LAPSE_RATE, Air, Sky
-from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField, linear_weights, near
+from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField, linear_weights
 from terrad.solar import daily, diffuse_fraction
 from terrad.solar.clearsky import MODELS
 from terrad.solar.daily import Day, Profile, ratio
@@ -78,10 +79,10 @@ class ClimateSky(Sky):
         The lattice takes in the source's own grid lines, so nothing of the source is lost.
         """
         steps, middle = nearby.steps, float(nearby.place.lon)
-        lon, lat = near(np.atleast_1d(places.lon), middle), np.atleast_1d(places.lat)
+        lon, lat = wrap(np.atleast_1d(places.lon), middle), np.atleast_1d(places.lat)
         if not len(lon):
             return clear
-        lons, lats = _lattice(lon, near(self.ghi.lon, middle)), _lattice(lat, self.ghi.lat)
+        lons, lats = _lattice(lon, wrap(self.ghi.lon, middle)), _lattice(lat, self.ghi.lat)
         nodes = [steps.sum(np.array(self._series(steps, x, y))) for y, x in product(lats, lons)]
         weights = linear_weights(lats, lat)[:, None] * linear_weights(lons, lon)
         sums = np.stack(nodes, axis=-1).astype(np.float32) @ weights.reshape(len(nodes), -1)

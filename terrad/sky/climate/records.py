@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
+from terrad.core.objects import Input
 from terrad.errors import TerradError
 from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
 
@@ -36,7 +36,7 @@ class ClimateRecords:
     elevation : to which a temperature belongs [m], per row; None when unknown.
     """
 
-    path: Path
+    path: Input
     quantity: str
     values: Array
     stamps: Times
@@ -86,7 +86,7 @@ class ClimateRecords:
 
 
 def calendar_stamps(
-    path: Path,
+    path: Input,
     year: Array,
     month: Array | None = None,
     day: Array | None = None,
@@ -137,3 +137,12 @@ def join(parts: Sequence[ClimateRecords], offset: np.timedelta64) -> ClimateFiel
             f"values of {one.quantity} for {one.when(stamps[known[i]])}; keep one"
         )
     return ClimateField(grid, lons, lats, parts[0].step, first if dated else None, offset)
+
+
+def no_global(paths: Sequence[Input]) -> TerradError:
+    """The refusal of climate files that give no radiation."""
+    return TerradError(
+        f"{paths[0]}{' and the other climate files' if len(paths) > 1 else ''}: there is no global "
+        "radiation for this place; download ALLSKY_SFC_SW_DWN from NASA POWER, or give a table "
+        "with month and ghi or kt"
+    )

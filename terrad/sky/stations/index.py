@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.sky.stations.records import Intervals, StationRecord
+from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.shade import Readings, in_shade
 from terrad.sky.stations.slots import GLIMMER, Cloudless, Models, Slots, ratio
 from terrad.sky.surroundings import Surroundings
+from terrad.solar.intervals import Intervals
 from terrad.solar.split import MAX_SPLIT_HOURS, ClearHours, beam_index, hourly_beam
 
 #: A day counts when this share of its clear-sky energy was measured.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from terrad.core.arrays import Array, Times
+from terrad.core.report import counted
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.base import MIN_YEARS, Sensor, Sky
@@ -140,9 +141,8 @@ class StationSky(_IndexSky):
         if (empty := np.isnan(indices[0, :, 0])).any():
             usual = _monthly(years, _completed(years, interpolate))
             indices[:, empty] = usual[:, _months(network.dates)[day[empty]]]
-        count = len(network.names)
         return cls(
-            name=f"real sky from {count} station{'s' * (count > 1)}",
+            name=f"real sky from {counted(len(network.names), 'station')}",
             split=models.split is not None,
             transposition=models.transposition,
             interpolate=interpolate,

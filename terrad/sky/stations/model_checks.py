@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Times
-from terrad.sky.stations import sunshine as station_sunshine
+from terrad.sky.stations import sunshine as recorders
 from terrad.sky.stations.cross_validation import Score
 from terrad.sky.stations.network import station_network
 from terrad.sky.stations.records import StationRecord
@@ -48,10 +48,8 @@ def check_sunshine(records: Sequence[StationRecord]) -> Iterator[SunshineCheck]:
         if not daytime.any():
             continue
         ghi, minutes = both.values["ghi"], round(60 * np.median(both.intervals.hours))
-        for model in station_sunshine.MODELS:
-            rmse, bias, count = Score.of(
-                (station_sunshine.estimate_global(both, model) - ghi)[daytime]
-            )
+        for model in recorders.MODELS:
+            rmse, bias, count = Score.of((recorders.estimate_global(both, model) - ghi)[daytime])
             rmse, bias, mean = np.array([rmse, bias, ghi[daytime].mean()], float).round(1)
             yield SunshineCheck(record.name, minutes, model, rmse, bias, mean, int(count))
 

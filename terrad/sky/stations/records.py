@@ -1,64 +1,63 @@
-"""What stations measured, in one set of units and at each file's own step."""
+"""What stations measured: as their files have it, and then checked and in one set of units."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
+from terrad.core.objects import Input
+from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
-from terrad.solar.periods import HOUR, SECOND
-from terrad.solar.position import Direction, Ephemeris, day_of_year, ephemeris, extraterrestrial
+from terrad.solar.intervals import Intervals
+
+MAX_STATIONS = 2_000
+RADIATION = ("ghi", "dhi", "dni", "beam")
+#: How far through its interval a stamp stands.
+STAMPS = {"end": 1.0, "start": 0.0, "middle": 0.5}
 
 
 @dataclass(frozen=True)
-class Intervals:
-    """Stretches of time, each from a start to an end (UTC) at most a day later."""
+class Column:
+    """A quantity's values, with the header and the unit that it states."""
 
-    starts: Times
-    ends: Times
+    values: Array
+    header: str
+    unit: str | None
 
-    def __len__(self) -> int:
-        return len(self.starts)
 
-    def __getitem__(self, rows: Values) -> "Intervals":
-        return Intervals(self.starts[rows], self.ends[rows])
+@dataclass(frozen=True)
+class StationPlace:
+    """A station's name and place, and ``where`` they are written. The elevation may be NaN."""
 
-    @property
-    def hours(self) -> Array:
-        """The length of each."""
-        return (self.ends - self.starts) / HOUR
+    name: str
+    place: Place
+    where: str
 
-    @property
-    def middles(self) -> Times:
-        """The instant half way through each."""
-        return self.starts + (self.ends - self.starts) // 2
 
-    @cached_property
-    def dni_extra(self) -> Array:
-        """Normal irradiance above the atmosphere [W/m²] in each."""
-        return extraterrestrial(np.arange(367)).astype(np.float32)[day_of_year(self.middles)]
+@dataclass(frozen=True)
+class StationSeries:
+    """One station's rows of one file, in order of time and in the file's own units.
 
-    def shifted(self, seconds: Values) -> "Intervals":
-        """The same intervals, later."""
-        shift = np.asarray(seconds).astype(np.int64) * SECOND
-        return Intervals(self.starts + shift, self.ends + shift)
+    Attributes
+    ----------
+    name : None where only the file's name tells the station.
+    site : its place, if it is known.
+    times : calendar days, or else the UTC instants of the stamps.
+    seconds : the step at each instant; None for days.
+    columns : by the names of `StationRecord.values`.
+    stamp : the part of its interval that a time marks, if the format fixes that.
+    """
 
-    def sun(self, lon: Values, lat: Values, samples: int) -> Direction:
-        """The sun at evenly spread moments of each, (intervals, samples), float32.
-
-        ``lon`` and ``lat`` [deg] are numbers, or arrays with a value for each interval.
-        """
-        declination, hour_angle = (p.astype(np.float32)[:, None] for p in ephemeris(self.middles))
-        through = ((np.arange(samples) + 0.5) / samples - 0.5) * (np.pi / 12)
-        hour_angle = hour_angle + np.multiply.outer(self.hours, through, dtype=np.float32)
-        lon, lat = (np.asarray(part, np.float32).reshape(-1, 1) for part in (lon, lat))
-        return Ephemeris(declination, hour_angle).seen_from(lon, lat)
-
-    def ghi_extra(self, lon: Values, lat: Values) -> Array:
-        """Mean horizontal irradiance above the atmosphere [W/m²], good enough to judge values."""
-        up = self.sun(lon, lat, 24 if self.hours.max(initial=0) > 3 else 4).up
-        return self.dni_extra * np.maximum(up, 0).mean(axis=1)
+    path: Input
+    name: str | None
+    site: StationPlace | None
+    times: Times
+    seconds: Array | None
+    columns: dict[str, Column]
+    stamp: str | None = None
 
 
 @dataclass(frozen=True)
@@ -110,3 +109,47 @@ class StationRecord:
                 np.isnan(beam), self.values["dni"] * top / self.intervals.dni_extra, beam
             )
         return np.where(np.isnan(beam), np.maximum(self.get("ghi") - self.get("dhi"), 0), beam)
+
+
+def station_key(name: str) -> str:
+    """A name as it is matched: without case, and without the zeros that pad a number."""
+    key = " ".join(name.casefold().split())
+    return str(int(key.split(".")[0])) if re.fullmatch(r"\d{1,30}(\.0)?", key) else key
+
+
+def without_repeats(
+    times: Times, values: dict[str, Array], clash: Callable[[str, int, int], str]
+) -> tuple[Array, dict[str, Array]]:
+    """One row for each time, in order, and the values of those rows.
+
+    Repeats fill each other's gaps. Where their radiation or sunshine differs they are refused,
+    with the message ``clash(quantity, row, other_row)``.
+    """
+    order = np.argsort(times, kind="stable")
+    new = np.append(True, np.diff(times[order]).astype(np.int64) != 0)
+    if new.all():
+        return order, {quantity: series[order] for quantity, series in values.items()}
+    firsts, merged = np.flatnonzero(new), {}
+    for quantity, series in values.items():
+        low, high = (extreme.reduceat(series[order], firsts) for extreme in (np.fmin, np.fmax))
+        differ = high - low > 1e-3 * np.abs(high)
+        if differ.any() and quantity in (*RADIATION, "sunshine"):
+            rows = np.flatnonzero(times == times[order[firsts[differ.argmax()]]])
+            pair = sorted(rows[[np.nanargmin(series[rows]), np.nanargmax(series[rows])]])
+            raise TerradError(clash(quantity, *pair))
+        merged[quantity] = high
+    return order[firsts], merged
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A record that has its place and intervals, and its values still as they were written."""
+
+    record: StationRecord
+    columns: dict[str, Column]
+    stamp: str | None
+
+    @cached_property
+    def ghi_extra(self) -> Array:
+        """Mean horizontal irradiance above the atmosphere [W/m²]."""
+        return self.record.intervals.ghi_extra(*self.record.place[:2])

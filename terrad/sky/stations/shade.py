@@ -13,9 +13,9 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import sky_light
-from terrad.sky.stations.records import Intervals
 from terrad.sky.stations.slots import Cloudless, Models, ratio
 from terrad.sky.surroundings import Surroundings
+from terrad.solar.intervals import Intervals
 from terrad.solar.periods import Steps
 from terrad.solar.position import ZENITH
 from terrad.solar.split import DAILY_EXPONENT, HOURLY_EXPONENT, beam_index, split_global

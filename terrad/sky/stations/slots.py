@@ -14,8 +14,9 @@ from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import sky_light
-from terrad.sky.stations.records import Intervals, StationRecord
+from terrad.sky.stations.records import StationRecord
 from terrad.sky.surroundings import Surroundings
+from terrad.solar.intervals import Intervals
 from terrad.solar.periods import HOUR, Steps, midnights
 from terrad.solar.position import ZENITH
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.sky.stations.records import Intervals
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.index import Samples
-from terrad.sky.weather.records import Request, WeatherField, utc_text
-from terrad.sky.weather.steps import DAY, brightest_sun, usual_lengths
-from terrad.solar.periods import HOUR, SECOND
+from terrad.sky.weather.qc import brightest_sun, usual_lengths
+from terrad.sky.weather.records import WeatherField, utc_text
+from terrad.solar.intervals import Intervals
+from terrad.solar.periods import DAY, HOUR, SECOND
 from terrad.solar.position import SOLAR_CONSTANT
 
 RULES = {
@@ -28,14 +29,14 @@ _NOISE = 5.0
 _DUSK = np.sin(np.radians(-6.0))
 
 
-def to_irradiance(field: WeatherField, request: Request) -> tuple[Samples, str]:
+def to_irradiance(field: WeatherField, request: SkyRequest) -> tuple[Samples, str]:
     """A joined field of radiation as W/m², and the rule by which it was read.
 
     The file's own word on the rule is followed, and ``--accumulation`` above it, though means and
     sums of steps keep the spans that the file gives them. Sums of which neither speaks are read by
     the only rule that gives possible values.
     """
-    rule = request.accumulation
+    rule = request.options.accumulation
     if rule and (rule in _SUMS) != field.energy:
         fitting = "step, daily or running" if field.energy else "instant or mean"
         raise TerradError(
@@ -60,7 +61,7 @@ def to_irradiance(field: WeatherField, request: Request) -> tuple[Samples, str]:
     return samples._replace(values=np.maximum(samples.values, 0, dtype=np.float32)), rule
 
 
-def read_as(field: WeatherField, rule: str, request: Request | None = None) -> Samples:
+def read_as(field: WeatherField, rule: str, request: SkyRequest | None = None) -> Samples:
     """The steps of a joined field by one rule. With a ``request``, assumptions are noted."""
     stamps = field.stamps
     if rule == "instant":
@@ -76,9 +77,9 @@ def read_as(field: WeatherField, rule: str, request: Request | None = None) -> S
     return _differences(field, *_spans(field, request))
 
 
-def _flux_rule(field: WeatherField, request: Request) -> str:
-    if field.rule or request.stamp:
-        return "mean" if request.stamp else str(field.rule)
+def _flux_rule(field: WeatherField, request: SkyRequest) -> str:
+    if field.rule or request.options.stamp:
+        return "mean" if request.options.stamp else str(field.rule)
     times = np.unique(field.stamps)
     rule = "mean" if len(times) > 1 and np.diff(times).min() >= DAY - HOUR else "instant"
     if field.quantity == "ghi":
@@ -87,7 +88,7 @@ def _flux_rule(field: WeatherField, request: Request) -> str:
     return rule
 
 
-def _closed_spans(field: WeatherField, starts: Times, request: Request) -> tuple[Times, Times]:
+def _closed_spans(field: WeatherField, starts: Times, request: SkyRequest) -> tuple[Times, Times]:
     """The file's spans. CDO bounds a day or a month by its first and last input, a step short."""
     ends = field.stamps
     gaps, shortest = np.unique(starts[1:] - ends[:-1]), (ends - starts).min()
@@ -106,7 +107,7 @@ def _monthly(stamps: Times) -> bool:
     return len(apart) > 0 and bool(apart.min() >= 28 * DAY)
 
 
-def _spans(field: WeatherField, request: Request | None) -> tuple[Times, Times]:
+def _spans(field: WeatherField, request: SkyRequest | None) -> tuple[Times, Times]:
     """The start and end of steps that are known only by a stamp each."""
     times, step = np.unique(field.stamps, return_inverse=True)
     months = times.astype("datetime64[M]")
@@ -118,7 +119,7 @@ def _spans(field: WeatherField, request: Request | None) -> tuple[Times, Times]:
     lengths = usual_lengths(times)[step] if len(times) > 1 else np.full(len(step), HOUR)
     if field.hourly and lengths.min() > HOUR and lengths.max() <= 12 * HOUR:
         lengths = _era5_lengths(field, lengths, request)
-    stamp = request.stamp if request else None
+    stamp = request.options.stamp if request else None
     if stamp is None:
         offset = (times[0] - times[0].astype("datetime64[D]")) % lengths[0]
         whole_days = lengths[0] >= DAY - HOUR and not field.hourly
@@ -138,10 +139,10 @@ def _spans(field: WeatherField, request: Request | None) -> tuple[Times, Times]:
     return starts, starts + lengths
 
 
-def _era5_lengths(field: WeatherField, lengths: Array, request: Request | None) -> Array:
+def _era5_lengths(field: WeatherField, lengths: Array, request: SkyRequest | None) -> Array:
     """ERA5 fetched for every third hour still holds single hours; its ensemble holds all three."""
     hours = np.full(len(lengths), HOUR)
-    if request and request.accumulation:
+    if request and request.options.accumulation:
         return lengths
     if _impossible(field, _differences(field, field.stamps - hours, field.stamps), _SLACK):
         return lengths
@@ -196,7 +197,7 @@ def _newest(samples: Samples, issued: Times | None) -> Samples:
     return samples.take(kept)
 
 
-def _detect(field: WeatherField, request: Request) -> str:
+def _detect(field: WeatherField, request: SkyRequest) -> str:
     if _monthly(field.stamps):
         each = "mean sum per day" if field.hourly else "sum"
         request.report.note(f"{field.name} is read as the {each} of each calendar month.")

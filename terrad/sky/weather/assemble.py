@@ -1,34 +1,29 @@
-"""From the files that a user gives to one `Weather`."""
+"""From the fields of all weather files to one checked `Weather`."""
 
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from terrad.errors import TerradError
-from terrad.io.sky.node_table import read_nodes_table
-from terrad.io.table.reader import SUFFIXES
 from terrad.sky.atmosphere import Place
+from terrad.sky.request import SkyRequest
 from terrad.sky.weather.accumulation import read_as, to_irradiance
 from terrad.sky.weather.index import Samples
 from terrad.sky.weather.merge import at_nodes, choose_shortwave, join
 from terrad.sky.weather.model import Weather
-from terrad.sky.weather.records import Request, Unsuited, WeatherField, check_size, utc_text
-from terrad.sky.weather.steps import DAY, check_steps
-from terrad.solar.periods import HOUR, Span
+from terrad.sky.weather.qc import check_steps
+from terrad.sky.weather.records import WeatherField, utc_text
+from terrad.solar.periods import DAY, HOUR, Span
 
-#: The most that a NetCDF file inside a zip may hold [bytes], since it is unpacked in memory.
-_MAX_ZIPPED = 1 << 30
 _EARLIEST, _LATEST = np.datetime64("1800"), np.datetime64("2200")
 _POSSIBLE = {"temp_air": (-95, 65), "wind_speed": (0, 120), "elevation": (-500, 9000)}
 
 
-def read_weather(files: Sequence[Path], span: Span | None, request: Request) -> Weather:
-    """The model at the nodes near the DEM, for the steps in and next to ``span`` (None: all)."""
-    fields = _read_files(files, request)
+def assemble_weather(fields: Sequence[WeatherField], request: SkyRequest) -> Weather:
+    """The model at the nodes near the DEM, for the steps in and next to the request's span."""
+    for field in fields:
+        _check_dates(field)
     ghi = choose_shortwave([field for field in fields if field.quantity == "ghi"], request)
     # ERA5-Land has no values over the sea.
     present = np.isfinite(ghi.values).any(axis=0)
@@ -42,7 +37,7 @@ def read_weather(files: Sequence[Path], span: Span | None, request: Request) -> 
     assert ghi.issued is not None
     if len(np.unique(ghi.stamps)) < len(ghi.stamps) and len(np.unique(ghi.issued)) > 1:
         request.report.note("Where runs of the weather model overlap, the latest one is used.")
-    samples = _during(ghi, samples, span, request)
+    samples = _during(ghi, samples, request.span, request)
     request.report.settings |= {"weather_variable": ghi.name, "accumulation": rule}
 
     def other(quantity: str) -> WeatherField | None:
@@ -66,37 +61,6 @@ def read_weather(files: Sequence[Path], span: Span | None, request: Request) -> 
     )
 
 
-def _read_files(files: Sequence[Path], request: Request) -> list[WeatherField]:
-    fields: list[WeatherField] = []
-    passed: dict[Path, Unsuited] = {}
-    size = 0
-    for path in files:
-        try:
-            found = _read_file(path, request)
-        except Unsuited as error:
-            passed[path] = error
-            continue
-        request.report.read(path)
-        fields += found
-        for field in found:
-            _check_dates(field)
-        size += sum(field.values.size for field in found if field.quantity == "ghi")
-        check_size(path, size // len(found[0].lon), len(found[0].lon))
-    if not any(field.quantity == "ghi" for field in fields):
-        if passed:
-            raise max(passed.values(), key=lambda error: "misses the DEM" in str(error))
-        wanted = request.variable or "surface shortwave (such as ssrd, SWDOWN or DSWRF)"
-        raise TerradError(
-            f"{files[0]}: {wanted} is in none of the weather files; add the file that has it, "
-            "or name it with --weather-variable"
-        )
-    if passed:
-        names = ", ".join(path.name for path in list(passed)[:3])
-        more = f" and {len(passed) - 3} more" if len(passed) > 3 else ""
-        request.report.note(f"Passed over, having no weather for this area: {names}{more}.")
-    return fields
-
-
 def _check_dates(field: WeatherField) -> None:
     times = field.stamps if field.starts is None else np.append(field.stamps, field.starts)
     if (wrong := (times < _EARLIEST) | (times > _LATEST)).any():
@@ -106,65 +70,9 @@ def _check_dates(field: WeatherField) -> None:
         )
 
 
-def _read_file(path: Path, request: Request) -> list[WeatherField]:
-    """The fields of a file, whose format shows in its first bytes."""
-    try:
-        with path.open("rb") as file:
-            head = file.read(256)
-    except OSError as error:
-        raise TerradError(f"{path}: it cannot be read ({error.strerror})") from error
-    suffix = path.suffix.lower()
-    if head.startswith((b"CDF", b"\x89HDF")) and suffix not in SUFFIXES:
-        return _read_netcdf(path, None, request)
-    if suffix in SUFFIXES and not head.startswith(b"GRIB"):
-        return read_nodes_table(path, request)
-    if b"GRIB" in head and b"\0" in head:
-        from terrad.io.sky.grib import read_grib
-
-        return read_grib(path, request)
-    if head.startswith(b"PK"):
-        return _read_zip(path, request)
-    kind = TerradError if suffix in (".nc", ".nc4", ".grib", ".grib2", ".grb2") else Unsuited
-    raise kind(f"{path}: this is not NetCDF, GRIB2, CSV or XLSX; check that it was fetched whole")
-
-
-def _read_netcdf(path: Path, content: bytes | None, request: Request) -> list[WeatherField]:
-    from terrad.io.sky.cf import read_cf
-    from terrad.io.sky.netcdf import open_netcdf
-    from terrad.io.sky.wrf import is_wrf, read_wrf
-
-    with open_netcdf(path, content) as dataset:
-        fields = (read_wrf if is_wrf(dataset) else read_cf)(path, dataset, request)
-    if not fields or not all(len(field.stamps) == len(field.values) > 0 for field in fields):
-        raise TerradError(f"{path}: it has no steps of surface shortwave; fetch it again")
-    return fields
-
-
-def _read_zip(path: Path, request: Request) -> list[WeatherField]:
-    """The NetCDF files in a zip, which is how the Climate Data Store sends sums with instants."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = [m for m in archive.infolist() if m.filename.lower().endswith(".nc")]
-            if sum(member.file_size for member in members) > _MAX_ZIPPED:
-                raise TerradError(f"{path}: it holds over 1 GB; unpack it, and give the folder")
-            contents = {
-                m.filename: archive.read(m) for m in members if "__MACOSX" not in m.filename
-            }
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
-        raise TerradError(f"{path}: this zip is damaged or cut short; fetch it again") from error
-    fields: list[WeatherField] = []
-    for name, content in contents.items():
-        try:
-            fields += _read_netcdf(path / name, content, request)
-        except Unsuited:
-            if len(contents) == 1:
-                raise
-    if not fields:
-        raise Unsuited(f"{path}: this zip has no NetCDF file with shortwave over the DEM")
-    return fields
-
-
-def _during(field: WeatherField, samples: Samples, span: Span | None, request: Request) -> Samples:
+def _during(
+    field: WeatherField, samples: Samples, span: Span | None, request: SkyRequest
+) -> Samples:
     """The steps of ``span`` and of a day on either side. Only those within it must be whole."""
     start, end = span or (samples.starts[0], samples.ends[-1])
     if samples.starts[0] > end or samples.ends[-1] < start:
@@ -179,7 +87,7 @@ def _during(field: WeatherField, samples: Samples, span: Span | None, request: R
     return samples.take(slice(first, last + 1))
 
 
-def _possible(field: WeatherField | None, request: Request) -> WeatherField | None:
+def _possible(field: WeatherField | None, request: SkyRequest) -> WeatherField | None:
     """A field without the values that cannot be, and None if a node is left with none."""
     if field is None:
         return None
@@ -191,7 +99,7 @@ def _possible(field: WeatherField | None, request: Request) -> WeatherField | No
     return replace(field, values=np.where(sound, field.values, np.nan))
 
 
-def _air(field: WeatherField | None, ghi: Samples, request: Request) -> Samples | None:
+def _air(field: WeatherField | None, ghi: Samples, request: SkyRequest) -> Samples | None:
     """Temperature or wind at the steps at which every node has it."""
     if field is None:
         return None
@@ -209,7 +117,7 @@ def _air(field: WeatherField | None, ghi: Samples, request: Request) -> Samples 
 
 
 def _beam(
-    field: WeatherField | None, source: WeatherField, ghi: Samples, rule: str, request: Request
+    field: WeatherField | None, source: WeatherField, ghi: Samples, rule: str, request: SkyRequest
 ) -> Samples | None:
     """The model's own beam on the horizontal, if it gives that or the diffuse at every step."""
     if field is None or field.energy != source.energy or not field.values.any():

@@ -1,26 +1,25 @@
 """The sky of ``--weather``."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.report import counted
 from terrad.errors import TerradError
-from terrad.io.files import find_files
-from terrad.io.table.reader import Dialect
-from terrad.options.groups import SkyOptions
 from terrad.sky.atmosphere import Place
-from terrad.sky.base import HOURLY_TRANSPOSITION, LAPSE_RATE
+from terrad.sky.base import HOURLY_TRANSPOSITION, LAPSE_RATE, NativeSteps
 from terrad.sky.request import SkyRequest
-from terrad.sky.weather.assemble import read_weather
+from terrad.sky.weather.assemble import assemble_weather
 from terrad.sky.weather.index import Course, Samples, index_course, modelled_beam
 from terrad.sky.weather.model import WeatherSky
-from terrad.sky.weather.records import Request, utc_text
-from terrad.sky.weather.steps import DARK, DAY, brightest_sun
+from terrad.sky.weather.qc import DARK, brightest_sun
+from terrad.sky.weather.records import WeatherField, utc_text
 from terrad.sky.weather.triangulation import Triangulation, mean_around
-from terrad.solar.periods import HOUR, SECOND, Span, midnights, parse_zone, to_local
-from terrad.solar.split import DEFAULT_SPLIT, MAX_SPLIT_HOURS
+from terrad.solar.periods import DAY, HOUR, SECOND, Span, midnights, to_local
+from terrad.solar.split import MAX_SPLIT_HOURS
 
 #: Díaz et al. give no value. Distance has most of it, since it also does best between stations.
 DISTANCE_WEIGHT = 0.8
@@ -30,28 +29,16 @@ _LATTICE = 32
 _LONG_RECORD = 27 * DAY
 
 
-def load_weather_sky(options: SkyOptions, request: SkyRequest) -> WeatherSky:
-    """Read the weather model around a region, and find the clear-sky index at its nodes.
+def build_sky(fields: Sequence[WeatherField], request: SkyRequest) -> WeatherSky:
+    """The sky of a weather model's fields: the clear-sky index at its nodes.
 
-    The model must cover the region's span, unless the region allows ``part_days``.
+    The model must cover the request's span, unless that allows ``part_days``.
     """
-    report, zone = request.report, options.get("timezone")
-    distance_weight = options.get("distance_weight")
-    distance_weight = DISTANCE_WEIGHT if distance_weight is None else distance_weight
-    asked = Request(
-        request.bounds,
-        report,
-        crs=request.terrain.crs if request.terrain else None,
-        variable=options.get("weather_variable"),
-        accumulation=options.get("accumulation"),
-        stamp=options.get("stamp"),
-        units=options.get("units"),
-        zone=None if zone is None else parse_zone(zone),
-        dialect=Dialect.of(options),
+    options, report, span = request.options, request.report, request.span
+    distance_weight = (
+        DISTANCE_WEIGHT if options.distance_weight is None else options.distance_weight
     )
-    span = request.span
-    weather = read_weather(find_files(options.get("weather") or (), "--weather"), span, asked)
-
+    weather = assemble_weather(fields, request)
     ghi = weather.ghi
     reach = ghi.starts[0], ghi.ends[-1]
     covered = _whole_days(reach, span, request)
@@ -63,22 +50,21 @@ def load_weather_sky(options: SkyOptions, request: SkyRequest) -> WeatherSky:
     sky = WeatherSky(
         triangulation,
         request.atmosphere,
-        ghi.middles,
-        reach,
+        NativeSteps(ghi.middles, reach),
         index_course(ghi, nodes, request.atmosphere, "total"),
         temp_air=_air_course(weather.temp_air, LAPSE_RATE * nodes.elevation[:, None]),
         wind_speed=_air_course(weather.wind_speed, 0.0),
         lapse=has_heights,
-        name=f"real sky from a weather model, {len(nodes.lon):,} node{'s' * (len(nodes.lon) > 1)}",
+        name=f"real sky from a weather model, {counted(len(nodes.lon), 'node')}",
         # The steps next to the years to average are read too, and must not count among them.
-        span=span if span and options.get("typical_year") else covered,
-        split=not options.get("single_factor"),
+        span=span if span and options.typical_year else covered,
+        split=not options.single_factor,
     )
     if len(ghi.ends) > 1:
         _check_brightness(sky, request)
     if not sky.daily:
         sky = replace(sky, transposition=HOURLY_TRANSPOSITION)
-    if sky.split and (beam := weather.beam or _beam(ghi, nodes, options, request)):
+    if sky.split and (beam := weather.beam or _beam(ghi, nodes, request)):
         sky = replace(sky, beam=index_course(beam, nodes, request.atmosphere, "beam"))
     report.results["weather"] = {
         "nodes": len(nodes.lon),
@@ -91,9 +77,9 @@ def load_weather_sky(options: SkyOptions, request: SkyRequest) -> WeatherSky:
     return sky
 
 
-def _beam(ghi: Samples, nodes: Place, options: SkyOptions, request: SkyRequest) -> Samples | None:
+def _beam(ghi: Samples, nodes: Place, request: SkyRequest) -> Samples | None:
     """The beam of a model that gives none; None where its clear-sky index is to give it."""
-    model = options.get("split") or DEFAULT_SPLIT
+    model = request.options.split
     if np.median((ghi.ends - ghi.starts) / HOUR) > MAX_SPLIT_HOURS:
         model = "clear-sky-index"
     request.report.settings["split"] = model
@@ -120,7 +106,7 @@ def _check_brightness(sky: WeatherSky, request: SkyRequest) -> None:
     if (sky.index.last > 0.1).mean() > 0.05:
         return
     dark = "weather model has under a tenth of the clear sky throughout; check --units"
-    if sky.reach[1] - sky.reach[0] >= 7 * DAY:
+    if np.ptp(sky.native_steps.reach) >= 7 * DAY:
         raise TerradError(
             f"--weather: the {dark}, and give ERA5's days as their sum, not as a mean of hours"
         )
@@ -134,7 +120,7 @@ def _air_course(samples: Samples | None, offset: Array | float) -> Course | None
 
 
 def _lattice(request: SkyRequest, on_land: bool) -> Place:
-    """Places all over the region; ``on_land``, only those that have a height, if any has."""
+    """Places all over the area; ``on_land``, only those that have a height, if any has."""
     west, south, east, north = request.bounds
     share = (np.arange(_LATTICE) + 0.5) / _LATTICE
     lon = np.tile(west + share * (east - west), _LATTICE)

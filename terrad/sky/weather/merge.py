@@ -7,7 +7,8 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
-from terrad.sky.weather.records import NO_TIME, Request, WeatherField, check_size, utc_text
+from terrad.sky.request import SkyRequest
+from terrad.sky.weather.records import NO_TIME, WeatherField, check_size, utc_text
 
 #: Nodes that agree to this many degrees are one.
 _SAME_NODE = 1e-4
@@ -20,18 +21,16 @@ def node_keys(lon: Array, lat: Array) -> Array:
     return np.rint(lat / _SAME_NODE).astype(np.int64) * 10**7 + east
 
 
-def choose_shortwave(fields: Sequence[WeatherField], request: Request) -> WeatherField:
+def choose_shortwave(fields: Sequence[WeatherField], request: SkyRequest) -> WeatherField:
     """The global radiation of all files. Sums and means, which miss no cloud, beat instants."""
     by_name: dict[str, list[WeatherField]] = {}
     for field in fields:
         by_name.setdefault(field.name.lower(), []).append(field)
     names = ", ".join(sorted({field.name for field in fields}))
-    if request.variable:
-        if request.variable.lower() not in by_name:
-            raise TerradError(
-                f"{fields[0].path}: --weather-variable {request.variable} is not among {names}"
-            )
-        return join(by_name[request.variable.lower()])
+    if wanted := request.options.weather_variable:
+        if wanted.lower() not in by_name:
+            raise TerradError(f"{fields[0].path}: --weather-variable {wanted} is not among {names}")
+        return join(by_name[wanted.lower()])
     joined = [join(group) for group in by_name.values()]
     if len(joined) == 1:
         return joined[0]

@@ -10,7 +10,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
-from terrad.sky.base import LAPSE_RATE, MIN_YEARS, Air, Sky
+from terrad.sky.base import LAPSE_RATE, MIN_YEARS, Air, NativeSteps, Sky
 from terrad.sky.weather.index import MAX_INDEX, Course, Position, Samples
 from terrad.sky.weather.triangulation import Triangulation, Weights
 from terrad.solar.periods import DEFAULT_YEAR, HOUR, Span, Steps
@@ -48,9 +48,7 @@ class WeatherSky(Sky):
 
     Attributes
     ----------
-    moments : the times that stand for the model's steps: instants, or the middles of means.
-    reach : from the start of its first step to the end of its last. ``span`` adds the nights
-        before and after.
+    native_steps : instants, or the middles of means. ``span`` adds the nights before and after.
     index : the clear-sky index at the nodes.
     beam : the same for the beam alone. Without it, `beam_index` gives the beam.
     temp_air : [°C], brought to sea level if ``lapse``.
@@ -58,8 +56,7 @@ class WeatherSky(Sky):
 
     nodes: Triangulation
     atmosphere: Atmosphere
-    moments: Times
-    reach: Span
+    native_steps: NativeSteps = field()
     index: Course
     beam: Course | None = None
     temp_air: Course | None = None
@@ -102,6 +99,9 @@ class WeatherSky(Sky):
         ghi = _spread(weights, sums[:, 0], sums[:, 2], clear.total)
         beam = _spread(weights, sums[:, 1], sums[:, 3], clear.beam)
         return self._bounded(ghi, beam, clear)
+
+    def extrapolates(self, places: Place) -> Array:
+        return self.nodes.locate(places)[2] > 1
 
     def air(self, steps: Steps, place: Place) -> Air:
         weights = self.nodes.weights(place)

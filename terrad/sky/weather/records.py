@@ -1,17 +1,15 @@
-"""What every reader of a weather format is asked, and what it answers."""
+"""What the readers of weather formats return, and the limits on its size."""
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
-from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
-from terrad.core.report import Report
+from terrad.core.objects import Input
 from terrad.errors import TerradError
-from terrad.io.table.text import DETECT, Dialect
+from terrad.sky.request import SkyRequest
 
 #: Nodes near the DEM times steps, for one variable: 30 hourly years of 380 nodes.
 MAX_VALUES = 100_000_000
@@ -25,27 +23,9 @@ GRAVITY = 9.80665
 Quantity: TypeAlias = Literal[
     "ghi", "beam", "diffuse", "temp_air", "wind_speed", "wind_u", "wind_v", "elevation"
 ]
-RADIATION = ("ghi", "beam", "diffuse")
+WEATHER_RADIATION = ("ghi", "beam", "diffuse")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6}
 _UNIT = re.compile(r"([km]?)(wh|ws|w|j)(?:/m2|m-2|perm2)")
-
-
-@dataclass(frozen=True)
-class Request:
-    """The area of interest and the user's options.
-
-    ``bounds`` is west, south, east, north [deg], where east may pass 180. ``crs`` is the DEM's.
-    """
-
-    bounds: tuple[float, float, float, float]
-    report: Report
-    crs: Any = None
-    variable: str | None = None
-    accumulation: str | None = None
-    stamp: str | None = None
-    units: str | None = None
-    zone: tzinfo | None = None
-    dialect: Dialect = DETECT
 
 
 @dataclass(frozen=True)
@@ -66,7 +46,7 @@ class WeatherField:
     hourly : whether it is one of ERA5's, whose means and sums cover at most an hour.
     """
 
-    path: Path
+    path: Input
     name: str
     quantity: Quantity
     lon: Array
@@ -85,14 +65,21 @@ class WeatherField:
         """The file and the variable, for messages."""
         return f"{self.path}, {self.name}"
 
+    def content(self) -> bytes:
+        """All that it holds, to tell it from another field."""
+        parts = vars(self).values()
+        return b"".join(
+            p.tobytes() if isinstance(p, np.ndarray) else str(p).encode() for p in parts
+        )
+
 
 class Unsuited(TerradError):
     """A file that holds nothing for this run, which may be passed over among others that do."""
 
 
-def radiation_unit(text: str | None, request: Request, label: str) -> tuple[float, bool]:
+def radiation_unit(text: str | None, request: SkyRequest, label: str) -> tuple[float, bool]:
     """The factor to W/m² or J/m², and whether it is the latter. ``--units`` overrules ``text``."""
-    text = request.units or text or ""
+    text = request.options.units or text or ""
     plain = re.sub(r"[\s*^(){}._]", "", text.lower().replace("²", "2").replace("⁻", "-"))
     plain = re.sub(r"watts?", "w", re.sub(r"joules?", "j", re.sub(r"met(er|re)s?", "m", plain)))
     if not (match := _UNIT.fullmatch(plain)):

@@ -1,0 +1,33 @@
+"""Cutting the output into tiles."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from terrad.terrain.grid import Grid, Window
+
+_TILE_CELLS = 400
+#: One sun position and one north serve a tile, so on the ground it should be this narrow [m].
+_TILE_METRES = 40_000.0
+#: Small tiles are slow, so coarse DEMs get this many cells a side, within the widest tile [m].
+_EFFICIENT_CELLS = 128
+_WIDEST_TILE = 250_000.0
+_MIN_TILE = 8
+
+
+def tile_windows(window: Window, grid: Grid, size: int | None) -> list[Window]:
+    """Tiles of equal size, as near as may be, with sides of at most ``size`` cells."""
+    if size is not None:
+        sides = (size, size)
+    else:
+        latitude = np.abs(grid.outline(window)[1]).max()
+        # Towards the poles north turns faster, which counts like larger cells.
+        cells = np.array(grid.spacing) * np.clip(np.tan(np.radians(latitude)), 1, 8)
+        wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, _TILE_CELLS)
+        down, across = (int(max(n, _MIN_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
+        sides = (down, across)
+    rows, cols = (
+        np.linspace(start, stop, -(-(stop - start) // side) + 1).round().astype(int).tolist()
+        for (start, stop), side in zip((window[:2], window[2:]), sides, strict=True)
+    )
+    return [Window(*down, *across) for down in pairwise(rows) for across in pairwise(cols)]

@@ -1,0 +1,123 @@
+"""The checked options of one run."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from itertools import combinations
+from typing import Any, ClassVar, Self, TypeVar
+
+from terrad.errors import TerradError
+from terrad.options import groups
+from terrad.options.kinds import Option, flag
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Options(
+    groups.OutputOptions,
+    groups.PeriodOptions,
+    groups.SurfaceOptions,
+    groups.DemOptions,
+    groups.ShadingOptions,
+    groups.MeshOptions,
+    groups.AtmosphereOptions,
+    groups.SourceOptions,
+    groups.StationOptions,
+    groups.ClimateOptions,
+    groups.WeatherOptions,
+    groups.TableOptions,
+    groups.RunningOptions,
+    groups.FaceOptions,
+    groups.PlaceOptions,
+):
+    """Every shared option, as an attribute. One that was left out, or None, has its default.
+
+    A command's subclass declares its own options, and names the shared ones that users may give.
+
+    Attributes
+    ----------
+    command, function : the command's name, and that of its public function.
+    shared : groups of options, and single ones by name.
+    given : the checked values of the options that were given.
+    settings : the same for ``run.json``, with files and lists as they were given.
+    """
+
+    command: ClassVar[str] = ""
+    function: ClassVar[str] = ""
+    shared: ClassVar[tuple[type | str, ...]] = ()
+
+    def __init__(self, /, **values: Any) -> None:
+        self.given: dict[str, Any] = {}
+        self.settings: dict[str, Any] = {}
+        for name, value in values.items():
+            option = getattr(type(self), name)
+            empty = isinstance(value, list | tuple) and not value
+            if value is not None and not (empty and option.may_be_empty):
+                self.given[name] = checked = option.check(value)
+                self.settings[name] = checked if isinstance(checked, int | float) else value
+
+    def has(self, name: str) -> bool:
+        """Whether an option was given, and not merely as False."""
+        return self.given.get(name, False) is not False
+
+    @classmethod
+    def declared(cls) -> dict[str, Option[Any]]:
+        """The command's options: the DEM, its own, and then the shared ones."""
+        names: list[str] = []
+        for part in (cls, *cls.shared):
+            members = {part: getattr(cls, part)} if isinstance(part, str) else vars(part)
+            names += [name for name, member in members.items() if isinstance(member, Option)]
+        return {name: getattr(cls, name) for name in sorted(names, key=lambda n: n != "dem")}
+
+    @classmethod
+    def parse(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options in the ``locals()`` of a public function, checked alone and together."""
+        values, declared = dict(arguments), cls.declared()
+        for name in values.pop("unknown", ()):
+            hint = "".join(f"; did you mean {c!r}?" for c in get_close_matches(name, declared, 1))
+            if name.startswith("no_") and name[3:] in declared:
+                hint = f"; write {name[3:]}=False"
+            raise TerradError(f"{name!r} is not an option of this function{hint}")
+        options = cls(**values)
+        given = [option for name, option in declared.items() if options.has(name)]
+        for option in declared.values():
+            if option.required and option not in given:
+                raise TerradError(f"terrad {cls.command} needs {option.flag}: give it")
+        for one, other in combinations(given, 2):
+            if one.sets and one.sets == other.sets:
+                raise TerradError(f"{one.flag} and {other.flag} both set {one.sets}: give one")
+        for option in given:
+            if option.needs and not any(map(options.has, option.needs)):
+                needed = " or ".join(flag(name) for name in option.needs if name in declared)
+                raise TerradError(
+                    f"{option.flag} means nothing without {needed}: add that, or drop it"
+                )
+        return options
+
+    @classmethod
+    def document(cls, function: F) -> F:
+        """Put the options into the docstring of the command's function, as numpydoc."""
+        lines = ["Parameters", "----------"]
+        for name, parameter in inspect.signature(function).parameters.items():
+            if parameter.kind is not parameter.VAR_KEYWORD:
+                lines += _describe(getattr(cls, name))
+        summary, heading, rest = (inspect.getdoc(function) or "").partition("Returns\n")
+        function.__doc__ = summary + "\n".join(lines) + f"\n\n{heading}{rest}"
+        return function
+
+
+def _describe(option: Option[Any]) -> list[str]:
+    kind, text = option.types, option.help
+    if option.default not in (None, ()):
+        kind += f", default {option.default!r}"
+    elif not option.required:
+        kind += ", optional"
+    if unit := getattr(option, "unit", ""):
+        text += f" [{unit}]"
+    if option.otherwise:
+        text += f" By default, {option.otherwise}."
+    text = re.sub(r"--([a-z-]+)", lambda match: f"`{match[1].replace('-', '_')}`", text)
+    indent = " " * 4
+    return [f"{option.name} : {kind}", textwrap.indent(textwrap.fill(text, 88), indent)]

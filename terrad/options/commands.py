@@ -1,0 +1,199 @@
+"""The options of each command. A class's docstring is its command's ``--help``."""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from terrad.core.objects import RASTER, TABLE
+from terrad.options import groups
+from terrad.options.base import Options
+from terrad.options.kinds import Choice, Files, Option, Switch
+from terrad.options.siting import LandOptions, PlantOptions, SizeOptions
+
+_TERRAIN = (groups.DemOptions, groups.ShadingOptions)
+_SKY = (
+    groups.AtmosphereOptions,
+    groups.StationOptions,
+    groups.ClimateOptions,
+    groups.WeatherOptions,
+    groups.SourceOptions,
+    groups.TableOptions,
+)
+#: What every command that computes on the DEM's grid takes.
+_GRID = (groups.SurfaceOptions, *_TERRAIN, groups.MeshOptions, groups.RunningOptions)
+
+
+def _needed(option: Any) -> Any:
+    return replace(option, required=True)
+
+
+def _layers(names: str) -> Option[Any]:
+    text = f"More rasters, with commas: {names}."
+    return Option(text, metavar="NAMES", types="str or list of str", may_be_empty=True)
+
+
+class DemoOptions(Options):
+    """Map a year of real sky on a synthetic island.
+
+    Writes the inputs (dem.tif, albedo.tif, stations.csv) as patterns for your own, and beside
+    them the results of terrad map.
+    """
+
+    command = function = "demo"
+    shared = (groups.OutputOptions,)
+    output = replace(Options.output, default="demo", otherwise="")
+
+
+class MapOptions(Options):
+    """Map radiation over periods, in kWh/m².
+
+    DEM is any raster that GDAL reads, or several. Writes global.tif, with a band per period, and
+    global_total.tif. The sky is clear unless --stations, --climate or --weather is given.
+    """
+
+    command, function = "map", "radiation_map"
+    shared = (groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY, groups.FaceOptions)
+    dem = _needed(Options.dem)
+    by = Choice[str]("The period of a band.", "month day hour total", default="month")
+    layers = _layers("beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc")
+
+
+class InstantOptions(Options):
+    """Map irradiance and shadows at one moment, in W/m².
+
+    Writes global.tif, beam.tif, diffuse.tif, reflected.tif and lighting.tif.
+    """
+
+    command, function = "instant", "instant_map"
+    shared = (groups.OutputOptions, "timezone", *_GRID, *_SKY)
+    dem = _needed(Options.dem)
+    time = Option[str | datetime](
+        "Such as 2025-06-21T12:00+02:00. It needs an offset, or --timezone.",
+        metavar="ISO",
+        types="str or datetime",
+        required=True,
+    )
+
+
+class PointOptions(Options):
+    """A series at one place, in kWh/m² per period.
+
+    Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the yield
+    and gain of each mounting, and with --dem, horizon.txt. The sky is clear unless --stations,
+    --climate or --weather is given.
+    """
+
+    command, function = "point", "point_series"
+    shared = (groups.OutputOptions, groups.PeriodOptions, groups.SurfaceOptions, *_TERRAIN, *_SKY)
+    lon, lat = _needed(Options.lon), _needed(Options.lat)
+    elevation = replace(Options.elevation, otherwise="the DEM's, else 0")
+    dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
+    horizon = Files("A horizon as PVGIS takes or gives it, in place of the DEM's.", TABLE)
+    by = Choice[str]("The period of a row.", "month day hour total minute", default="month")
+
+
+class ForecastOptions(Options):
+    """Forecast irradiance on the terrain in W/m², and the power of plants.
+
+    Needs --weather. Writes global.tif, with a band for each instant of up to ten days, and with
+    --plants also power.csv.
+    """
+
+    command = function = "forecast"
+    shared = (
+        *(groups.OutputOptions, "start", "end", "timezone", *_GRID, groups.AtmosphereOptions),
+        *(groups.WeatherOptions, groups.SourceOptions, groups.TableOptions, groups.FaceOptions),
+    )
+    dem, weather = _needed(Options.dem), _needed(Options.weather)
+    plants = Files("A table of PV plants, whose power is forecast.", TABLE)
+    step = Option[Any](
+        "The time between bands: minutes, or text such as 1h.",
+        metavar="MINUTES",
+        types="float, str or timedelta",
+        otherwise="the model's own steps",
+    )
+    layers = _layers("beam, diffuse, reflected, lighting, sky_view, clear_sky, kc")
+    map = Switch("Compute rasters as well as the plants.", off="Compute the plants, and no raster.")
+    animate = Switch("Also write the daylight steps as animation.gif.")
+
+
+class SiteOptions(Options, LandOptions, SizeOptions, PlantOptions):
+    """Map PV yield, and rank the places to build.
+
+    Writes yield.tif (kWh/kWp a year), yield_monthly.tif, terrain_loss.tif, sites.gpkg and
+    sites.csv. The surface is best-tilt unless --surface says otherwise, and the sky is clear
+    unless --stations, --climate or --weather is given.
+    """
+
+    command, function = "site", "find_sites"
+    shared = (
+        *(LandOptions, SizeOptions, PlantOptions),
+        *(groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY),
+    )
+    dem = _needed(Options.dem)
+
+
+class BuildMeshOptions(Options):
+    """Build the adaptive triangle mesh alone.
+
+    Writes mesh.nc, a UGRID file that QGIS opens as a mesh layer.
+    """
+
+    command, function = "mesh", "build_mesh"
+    shared = (
+        *(groups.OutputOptions, groups.MeshOptions),
+        *("albedo", "crs", "z_unit", "sea_level", "threads"),
+    )
+    dem = _needed(Options.dem)
+
+
+class ValidateOptions(Options):
+    """Score a station network by leaving out one station at a time.
+
+    Writes scores.csv with the error of each interpolation, and stations.csv with that of each
+    station and the suspects. Where stations also measure sunshine or diffuse, sunshine.csv and
+    diffuse.csv score those models.
+    """
+
+    command, function = "validate", "validate_stations"
+    shared = (
+        *(groups.OutputOptions, "year", "start", "end", "timezone", groups.DemOptions),
+        *(groups.AtmosphereOptions, groups.StationOptions, groups.TableOptions),
+        *("units", "stamp", "distance_weight", "split"),
+    )
+    stations = _needed(Options.stations)
+    dem = Files("The terrain around the stations, for horizons and heights.", RASTER, repeated=True)
+    albedo = replace(Options.albedo, needs=("dem",), otherwise="0.2")
+    reflection = replace(Options.reflection, needs=("dem",))
+
+
+class LinkeOptions(Options):
+    """Retrieve Linke turbidity from measured beam.
+
+    --stations takes records of an hour or less with dni, or with ghi and dhi; SURFRAD and MIDC
+    files work as they are. --lon, --lat and --elevation place files that do not say where they
+    are. Writes linke.csv, which --linke reads.
+    """
+
+    command, function = "linke", "fit_linke"
+    shared = (
+        *(groups.PlaceOptions, groups.OutputOptions, "timezone", "clear_sky", "station_list"),
+        *("station_crs", "column", "units", "stamp", groups.TableOptions),
+    )
+    stations = _needed(Options.stations)
+
+
+class PluginOptions(Options):
+    """Pack the Processing plugin for QGIS.
+
+    Writes terrad_qgis.zip, for "Install from ZIP" in QGIS 3.22 or later. The plugin runs this
+    very terrad command; nothing is installed into QGIS's Python.
+    """
+
+    command, function = "qgis-plugin", "write_qgis_plugin"
+    shared = ("overwrite",)
+    output = replace(Options.output, default="qgis-plugin", otherwise="")
+
+
+#: In the order of ``terrad --help``.
+COMMANDS = Options.__subclasses__()

@@ -1,0 +1,37 @@
+"""What the public functions accept, for editors. At run time no library is imported for it."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, tzinfo
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from terrad.core.objects import FilePath
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame, GeoSeries
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame, Series
+    from rasterio.io import DatasetReader
+    from shapely import Geometry
+    from xarray import DataArray, Dataset
+
+    from terrad.io.dem import Dem
+else:
+    GeoDataFrame = GeoSeries = ArrayLike = DataFrame = Series = Any
+    DatasetReader = Geometry = DataArray = Dataset = Dem = Any
+
+DateLike: TypeAlias = str | date
+ZoneLike: TypeAlias = str | tzinfo
+CrsLike: TypeAlias = Any
+Numbers: TypeAlias = float | str | Sequence[float]
+Names: TypeAlias = str | Sequence[str]
+ColumnNames: TypeAlias = Mapping[str, str] | Names
+TableLike: TypeAlias = FilePath | DataFrame | Series
+RasterLike: TypeAlias = FilePath | DataArray | Dataset | DatasetReader | Dem
+ShapesLike: TypeAlias = FilePath | GeoDataFrame | GeoSeries | Geometry | Sequence[Geometry]
+#: One or several. A path may be a file, a folder or a glob.
+Tables: TypeAlias = TableLike | Sequence[TableLike]
+Rasters: TypeAlias = RasterLike | Sequence[RasterLike]
+Shapes: TypeAlias = ShapesLike | Sequence[ShapesLike]
+WeatherLike: TypeAlias = Tables | Dataset | DataArray | Sequence[Dataset | DataArray]
+#: A number, twelve numbers, a raster, or for turbidity a table.
+Monthly: TypeAlias = ArrayLike | RasterLike | TableLike

@@ -1,0 +1,230 @@
+"""Cuts a scene into tiles, has the engine compute them, and keeps the results."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, pairwise
+
+import numpy as np
+
+from terrad import __version__
+from terrad.core.arrays import Times
+from terrad.core.jit import start_numba
+from terrad.core.layers import Layer
+from terrad.engine import runners
+from terrad.engine.faces import Faces, join
+from terrad.engine.lattice import Lattice
+from terrad.engine.model import Derive, Model, Tile
+from terrad.engine.radiation import STATIC, radiate, triangulate
+from terrad.engine.simd import GROUP
+from terrad.engine.tiling import tile_windows
+from terrad.errors import TerradError
+from terrad.io.output.tile_store import Piece, Store, fingerprint
+from terrad.pipeline.run import plain
+from terrad.pipeline.scene import Scene
+from terrad.solar.periods import Periods, Steps
+from terrad.terrain.grid import Window
+from terrad.terrain.mesh import mesh_window
+from terrad.terrain.relief import REACH
+
+MAX_BANDS = 20_000
+#: Values (cells times bands) of a result that is held in memory, and of one on the mesh.
+MAX_IN_MEMORY = 2_000_000_000
+MAX_ON_MESH = 200_000_000
+MAX_MESH_CELLS = 20_000_000
+_HEIGHT_TOLERANCE = 0.02
+#: A task returns about this many values at most.
+_TASK_VALUES = 16_000_000
+#: Bytes of disk per value: the tiles, one uncompressed draft with overviews, and the result.
+_DISK_BYTES = 13
+#: Options that cannot change a result, and so do not stop a run from resuming.
+_INCIDENTAL = ("overwrite", "preview", "threads", "workers", "scheduler")
+
+
+@dataclass(frozen=True)
+class Computed:
+    """The engine's layers, and with ``mesh=True`` its triangles (albedo first, then the bands)."""
+
+    store: Store
+    faces: Faces | None
+
+
+def compute_sums(
+    scene: Scene, periods: Periods, layers: Sequence[str], derive: Derive | None = None
+) -> Computed:
+    """Layers over periods [kWh/m²], by the names of `terrad.engine.radiation.radiate`."""
+    _check_bands(len(periods))
+    merge = periods.by == "total"
+    edges = Periods.of_span(periods.span, "month", periods.zone).edges if merge else periods.edges
+    minutes = scene.run.report.settings["step_minutes"] = periods.step_minutes
+    model = _model(scene, Steps.between(edges, minutes), layers, merge=merge)
+    return _compute(scene, radiate, replace(model, derive=derive))
+
+
+def compute_moments(scene: Scene, times: Times, layers: Sequence[Layer]) -> Computed:
+    """Layers at instants [W/m²]. The engine's ``sun_hours`` is then the lighting factor."""
+    _check_bands(len(times))
+    names = [layer.source or layer.name for layer in layers]
+    return _compute(scene, radiate, _model(scene, Steps.moments(times), names, moments=True))
+
+
+def compute_mesh(scene: Scene) -> Faces:
+    """The triangles alone."""
+    model = _model(scene, Steps.moments(np.zeros(1, "datetime64[s]")), (), moments=True)
+    faces = _compute(scene, triangulate, model).faces
+    assert faces is not None
+    return faces
+
+
+def _model(
+    scene: Scene, steps: Steps, layers: Sequence[str], moments: bool = False, merge: bool = False
+) -> Model:
+    conditions, effects = scene.conditions, scene.conditions.request.effects
+    bands = 1 if merge else steps.count
+    faces = scene.options.mesh or not layers
+    all_bands = sum(1 if name in STATIC else bands + 1 for name in layers) or bands
+    _check_size(scene, all_bands, bands if faces else 0)
+    with scene.run.report.timed("read"):
+        _ = scene.terrain.height_range  # The one pass over the whole DEM.
+        reflects = layers and effects.reflection == "terrain"
+        far_albedo = conditions.albedo.coarse_levels(scene.terrain) if reflects else []
+    return Model(
+        Lattice.over(scene.terrain.grid, conditions.atmosphere), conditions.sky,
+        conditions.transposition, scene.surface, steps, moments, merge, conditions.albedo.monthly,
+        far_albedo, *effects, tuple(layers), None, faces,
+    )  # fmt: skip
+
+
+def _check_bands(count: int) -> None:
+    if count > MAX_BANDS:
+        raise TerradError(
+            f"the result would have {count:,} bands and the limit is {MAX_BANDS:,}: "
+            "ask for a shorter period, or longer steps"
+        )
+
+
+def _check_size(scene: Scene, all_bands: int, mesh_bands: int) -> None:
+    """Refuse what cannot be held, before anything is read."""
+    rows, cols = scene.area.window.shape
+    size = f"{rows:,} x {cols:,} cells"
+    if mesh_bands and (rows * cols > MAX_MESH_CELLS or rows * cols * mesh_bands > MAX_ON_MESH):
+        raise TerradError(
+            f"{size} with {mesh_bands:,} bands are too many for mesh.nc, whose limits are "
+            f"{MAX_MESH_CELLS:,} cells and {MAX_ON_MESH:,} values: give --bounds"
+        )
+    if scene.run.folder is not None:
+        scene.run.folder.require_space(rows * cols * all_bands * _DISK_BYTES, size)
+    elif rows * cols * all_bands > MAX_IN_MEMORY:
+        raise TerradError(f"{size} with {all_bands:,} bands do not fit in memory: give output=")
+
+
+def _compute(scene: Scene, function: runners.Function, model: Model) -> Computed:
+    report, options = scene.run.report, scene.options
+    windows = tile_windows(scene.area.window, scene.terrain.grid, options.tile_size)
+    report.settings.update(
+        eps_height=_tolerances(scene)[0],
+        eps_albedo=_tolerances(scene)[1],
+        tile_size=max(max(window.shape) for window in windows),
+    )
+    store = _open_store(scene, model)
+    stacks = _stacks(model, windows[0].size)
+    pieces = {
+        Piece(window, groups.start * GROUP): groups
+        for window in windows
+        if scene.terrain.has_land(window)
+        for groups in stacks
+    }
+    waiting = {piece: groups for piece, groups in pieces.items() if not store.resume(piece)}
+    if resumed := len(pieces) - len(waiting):
+        report.note(f"Resuming a stopped run: {resumed} of {len(pieces)} tiles are done.")
+    advance = report.progress("Computing tiles", len(waiting))
+
+    def tasks() -> Iterator[runners.Task[Piece]]:
+        for window, run in groupby(waiting, lambda piece: piece.window):
+            tile = _tile(scene, window)
+            for piece in run:
+                if tile is None:
+                    advance()
+                else:
+                    yield piece, tile, waiting[piece]
+
+    workers, scheduler = options.workers, options.scheduler
+    if waiting and (workers or scheduler):
+        results = runners.on_dask(function, model, tasks(), workers, scheduler, options.threads)
+    else:
+        report.settings["threads"] = scene.threads
+        with report.timed("start"):
+            start_numba()
+        results = runners.on_threads(function, model, tasks(), scene.threads)
+    found: dict[Piece, Faces] = {}
+    with report.timed("compute"), closing(results):
+        for piece, result in results:
+            store.put(piece, result.layers)
+            if result.faces is not None:
+                found[piece] = result.faces
+            advance()
+    faces = [found[piece] for piece in sorted(found)]  # Tiles finish in any order.
+    if not store.bands and not faces:
+        raise TerradError(
+            f"{scene.terrain.name} has no data within --bounds and --mask: widen them"
+        )
+    report.results.update(tiles=len(pieces), resumed_tiles=resumed)
+    return Computed(store, join(faces) if faces else None)
+
+
+def _tile(scene: Scene, window: Window) -> Tile | None:
+    """Read a tile; None if it has no cell to compute."""
+    terrain = scene.terrain
+    wanted = np.ones(window.shape, bool)
+    if scene.area.mask is not None:
+        wanted &= scene.area.mask(terrain.grid.part(window))
+        if not wanted.any():
+            return None
+    near = mesh_window(window.grown(REACH + 2).clipped(terrain.extent))
+    fields = terrain.heights(near)[None]
+    heights = fields[0][window.within(near)]
+    wanted &= np.isfinite(heights)
+    if not wanted.any():
+        return None
+    if scene.conditions.albedo.raster is not None:
+        needed = np.zeros(near.shape, bool)
+        needed[window.within(near)] = wanted
+        fields = np.concatenate(
+            [fields, scene.conditions.albedo.on(terrain.grid.part(near), needed)]
+        )
+    height, albedo = _tolerances(scene)
+    tolerances = np.array([height, *[albedo] * (len(fields) - 1)])
+    far = terrain.far_levels(window, float(heights[wanted].min()))
+    beyond = terrain.beyond(near) if np.isnan(fields[0]).any() else None
+    return Tile(window, wanted, near, fields, tolerances, beyond, far, terrain.extent)
+
+
+def _open_store(scene: Scene, model: Model) -> Store:
+    folder, report, grid = scene.run.folder, scene.run.report, scene.terrain.grid
+    if folder is None or model.faces:
+        return Store(scene.area.window)
+    settings = sorted(item for item in plain(report.settings).items() if item[0] not in _INCIDENTAL)
+    cells = (tuple(grid.transform), grid.crs.srs, grid.shape, scene.area.window)
+    described = repr((__version__, settings, model.layers, cells)).encode()
+    contents = chain([described, model.steps.times], *(read() for read in report.contents))
+    store = Store(scene.area.window, folder.tiles, fingerprint(report.inputs, contents))
+    if store.discarded:
+        report.note("A stopped run here had other inputs or settings: starting afresh.")
+    return store
+
+
+def _tolerances(scene: Scene) -> tuple[float, float]:
+    height = scene.options.eps_height
+    if height is None:
+        height = float(f"{_HEIGHT_TOLERANCE * scene.terrain.grid.cell_size:.3g}")
+    return height, scene.options.eps_albedo
+
+
+def _stacks(model: Model, cells: int) -> list[range]:
+    """The groups of periods that each task of a tile computes."""
+    groups = len(model.groups)
+    if model.merge or model.derive or model.faces:
+        return [range(groups)]
+    size = max(1, _TASK_VALUES // (cells * GROUP * len(model.layers)))
+    edges = np.linspace(0, groups, -(-groups // size) + 1).round().astype(int).tolist()
+    return [range(*ends) for ends in pairwise(edges)]

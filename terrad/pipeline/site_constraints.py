@@ -1,0 +1,184 @@
+"""The constraints of a site search: checked and read first, and applied once the yield is known."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from terrad.core.arrays import Array
+from terrad.core.objects import Entry, InMemory
+from terrad.core.report import Report, listed
+from terrad.errors import TerradError
+from terrad.io.files import find_input, find_inputs
+from terrad.io.raster.cover import read_cover
+from terrad.io.raster.reader import open_raster
+from terrad.io.vector import REACH, read_shapes
+from terrad.options.commands import SiteOptions
+from terrad.options.kinds import Number, flag, is_geometries
+from terrad.siting.land import Land
+from terrad.siting.screening import Screening, faces_away, narrow
+
+_VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".fgb", ".gml", ".zip")
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What a site must meet.
+
+    Attributes
+    ----------
+    aspect : the first and last direction that a slope may face [deg].
+    areas : the cells that fail each constraint which comes from a file, by its description.
+    network : the shapes of ``--near``, or None.
+    """
+
+    options: SiteOptions
+    aspect: tuple[float, float] | None
+    areas: list[tuple[str, Array]]
+    network: Array | None
+
+    @classmethod
+    def read(cls, options: SiteOptions, land: Land, report: Report) -> "Constraints":
+        """Check the options, and lay their files over the grid."""
+        if not options.has("max_slope"):
+            report.note(f"Ground steeper than {options.max_slope:g}° is unsuitable (--max-slope).")
+            report.settings["max_slope"] = options.max_slope
+        low, high = options.min_elevation, options.max_elevation
+        if low is not None and high is not None and low > high:
+            raise TerradError("--min-elevation is above --max-elevation; swap them")
+        aspect = _aspect(options.aspect) if options.has("aspect") else None
+        areas = []
+        if options.within:
+            areas.append(_within(options.within, options.within_buffer or 0, land, report))
+        if options.exclude:
+            areas += _excluded(options.exclude, options.exclude_buffer or (0,), land, report)
+        if options.land_cover:
+            areas.append(_cover(options, land, report))
+        network = _network(options.near, land, report) if options.near else None
+        if network is not None and (distance := options.max_distance) is not None:
+            reach = land.buffer(network, max(distance, 1e-3))
+            areas.append((f"--max-distance {distance:g}", ~land.centred(reach)))
+        return cls(options, aspect, areas, network)
+
+    def apply(self, screening: Screening, read: Callable[[str], Array]) -> None:
+        """Take away all that fails. ``read`` gives slope, aspect, elevation or yield."""
+        for description, failing in self.areas:
+            screening.remove(description, failing)
+        options = self.options
+        for name, limit, layer, fails in (
+            ("--max-slope", options.max_slope, "slope", np.greater),
+            ("--min-elevation", options.min_elevation, "elevation", np.less),
+            ("--max-elevation", options.max_elevation, "elevation", np.greater),
+            ("--min-yield", options.min_yield, "yield", np.less),
+        ):
+            if limit is not None:
+                screening.remove(f"{name} {limit:g}", fails(read(layer), limit))
+        if self.aspect:
+            failing = faces_away(read("slope"), read("aspect"), *self.aspect)
+            screening.remove("--aspect {:g}:{:g}".format(*self.aspect), failing)
+        if width := options.min_width:
+            failing = narrow(screening.suitable, screening.land, width)
+            screening.remove(f"--min-width {width:g}", failing)
+
+
+def _aspect(given: Any) -> tuple[float, float]:
+    ends = re.split(r"[:,]", given) if isinstance(given, str) else np.ravel(given)
+    if len(ends) != 2:
+        raise TerradError(f"--aspect {given} must be FROM:TO, clockwise from north, such as 90:270")
+    direction = Number[float]("", 0.0, 360, "degrees")
+    direction.flag = "--aspect"
+    first, last = map(direction.parse, ends)
+    return first, last
+
+
+def _files(given: Sequence[Entry], option: str) -> Iterator[Entry]:
+    """The files of an option, each with its ``|layername=`` if it has one."""
+    for entry in given:
+        if "|" in str(entry) or str(entry).lower().rstrip("/").endswith(".gdb"):
+            yield entry
+        else:
+            yield from find_inputs([entry], option, _VECTOR_SUFFIXES)
+
+
+def _shapes(files: Sequence[Entry], land: Land, report: Report) -> Array:
+    return np.concatenate([read_shapes(f, land.crs, report, land.bounds) for f in files])
+
+
+def _names(files: Sequence[Entry]) -> str:
+    return listed([Path(str(file)).name for file in files], 10)
+
+
+def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -> tuple[str, Array]:
+    files = list(_files(given, "--within"))
+    shapes = _shapes(files, land, report)
+    if buffer < 0:  # A setback is from the outer edge, not from those between neighbours.
+        shapes = np.array([shapely.union_all(shapes)])
+    elif buffer == 0 and len(shapes) and not shapely.area(shapes).any():
+        raise TerradError(f"{_names(files)}: no polygon for --within; give --within-buffer METRES")
+    return f"--within {_names(files)}", ~land.inside(land.buffer(shapes, buffer))
+
+
+def _excluded(
+    entries: Sequence[Entry], buffers: Sequence[float], land: Land, report: Report
+) -> list[tuple[str, Array]]:
+    if len(buffers) == 1 and is_geometries(shapes := [getattr(e, "value", e) for e in entries]):
+        entries = [InMemory(shapes, "exclude geometries")]
+    if len(buffers) not in (1, len(entries)):
+        raise TerradError(
+            f"--exclude-buffer is given {len(buffers)} times for {len(entries)} of --exclude; "
+            "give it once for all, or once for each"
+        )
+    areas = []
+    for entry, metres in zip(entries, np.resize(buffers, len(entries)), strict=True):
+        for file in _files([entry], "--exclude"):
+            failing = land.touched(land.buffer(_shapes([file], land, report), metres))
+            if not failing.any():
+                report.note(f"{_names([file])} excludes nothing: none of it lies on the DEM.")
+            areas.append((f"--exclude {_names([file])}", failing))
+    return areas
+
+
+def _network(given: Sequence[Entry], land: Land, report: Report) -> Array:
+    files = list(_files(given, "--near"))
+    shapes = _shapes(files, land, report)
+    if not len(shapes):
+        raise TerradError(
+            f"{_names(files)}: nothing lies within {REACH / 1000:g} km of the DEM; "
+            "check its coordinate system, or leave out --near"
+        )
+    return shapes
+
+
+def _cover(options: SiteOptions, land: Land, report: Report) -> tuple[str, Array]:
+    chosen = [name for name in ("exclude_classes", "within_classes") if options.has(name)]
+    if len(chosen) != 1:
+        raise TerradError("--land-cover needs one of --exclude-classes and --within-classes")
+    (name,) = chosen
+    text = ",".join(map(str, np.ravel(options.given[name])))
+    path = find_input(options.land_cover[0], "--land-cover")
+    with closing(open_raster(path, report, options.crs)) as raster:
+        cover = read_cover(raster, _classes(name, text), land)
+    if not cover.chosen.any():
+        report.note(f"{path.name} has none of the classes {text} under the DEM.")
+    excluding = name == "exclude_classes"
+    if (unknown := np.mean(~(cover.chosen | cover.other))) > 0:
+        report.note(
+            f"{path.name} has no class for {100 * unknown:.2g} % of the grid, "
+            f"which is taken as {'suitable' if excluding else 'unsuitable'}."
+        )
+    return f"{flag(name)} {text}", cover.chosen if excluding else cover.other | ~cover.chosen
+
+
+def _classes(name: str, text: str) -> list[tuple[int, int]]:
+    ranges = []
+    for item in re.split(r"[,;\s]+", re.sub(r"\s*-\s*", "-", text.strip())):
+        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise TerradError(f"{flag(name)} {text} must be class numbers, such as 11,21-24")
+        ranges.append((int(match[1]), int(match[2] or match[1])))
+    return ranges

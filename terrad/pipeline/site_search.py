@@ -1,0 +1,129 @@
+"""The parcels of a site search: cut from the suitable land, or the user's own."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from terrad.core.arrays import Array
+from terrad.core.objects import Entry
+from terrad.core.report import Report, listed
+from terrad.errors import TerradError
+from terrad.io.candidates import read_candidates
+from terrad.options.commands import SiteOptions
+from terrad.options.kinds import flag
+from terrad.pipeline.scene import Scene
+from terrad.siting import search
+from terrad.siting.land import HECTARE, Land, Parcel
+from terrad.siting.scores import capacity_density
+from terrad.siting.screening import Screening, sea
+
+#: The search holds a few whole layers at a time.
+MAX_SEARCH_CELLS = 50_000_000
+
+
+class Sizes(NamedTuple):
+    """The area [m²] of a plant (None for whole patches) and of the least site; MWp per hectare."""
+
+    plant: float | None
+    least: float
+    density: float
+    max_sites: int
+
+
+def open_land(scene: Scene) -> Land:
+    """The output's cells as land."""
+    grid = scene.grid
+    if grid.window.size > MAX_SEARCH_CELLS:
+        raise TerradError(
+            f"{scene.terrain.name}: {grid.shape[0]:,} x {grid.shape[1]:,} cells are over the site "
+            f"search's limit of {MAX_SEARCH_CELLS:,}; give --bounds (terrain beyond them still "
+            "shades)"
+        )
+    return Land(grid.transform, grid.crs, grid.shape)
+
+
+def dry_cells(scene: Scene, computed: Array, elevation: Array) -> Array:
+    """The cells that have a yield and are not sea."""
+    options, report = scene.options, scene.run.report
+    level = options.sea_level
+    if level is None and scene.terrain.height_range == (0, 0):
+        report.note("The whole DEM lies at 0 m: it is taken as a plain, not as sea.")
+        return computed
+    water = computed & sea(elevation, level or 0.0)
+    if level is None and water.any():
+        report.note(
+            "Cells at 0 m, and lower ones that reach the edge, are taken as sea; "
+            "if they are land, give a --sea-level below them."
+        )
+    return computed & ~water
+
+
+def search_parcels(
+    screening: Screening, yields: Array, sizes: Sizes, report: Report
+) -> list[Parcel]:
+    """The best whole patches of suitable land, or its best parts of the plant's size."""
+    land, suitable = screening.land, screening.suitable
+    failing = search.too_small(suitable, land, sizes.least)
+    screening.remove(f"patches under {sizes.least / HECTARE:.4g} ha", failing)
+    if sizes.plant is None:
+        found, count = search.best_patches(suitable, yields, land, sizes.max_sites)
+        if count > len(found):
+            report.note(f"Of {count:,} patches the best {len(found)} are listed (--max-sites).")
+    else:
+        found = search.best_plants(
+            suitable, yields, land, sizes.plant, sizes.least, sizes.max_sites
+        )
+        if len(found) == sizes.max_sites:
+            report.note(f"The search stopped at {sizes.max_sites} sites (--max-sites).")
+    return [land.parcel_of_cells(cells) for cells in found]
+
+
+def candidate_parcels(
+    options: SiteOptions, land: Land, sizes: Sizes, report: Report
+) -> list[Parcel] | None:
+    """The user's parcels. A point becomes a square of the plant's size."""
+    if not options.candidates:
+        return None
+    (path,) = options.candidates
+    shapes, names = read_candidates(path, land.crs, land.bounds, report, options)
+    points = (shapely.get_dimensions(shapes) == 0) & ~shapely.is_empty(shapes)
+    if points.any():
+        shapes[points] = land.squares(shapes[points], sizes.plant or HECTARE)
+        if sizes.plant is None:
+            report.note("Each point stands for a square of 1 ha (--site-area or --capacity).")
+    elif sizes.plant is not None:
+        report.note("The plant's size applies to points only: parcels are scored whole.")
+    parcels = [land.parcel_of_shape(shape, name) for shape, name in zip(shapes, names, strict=True)]
+    return on_land(parcels, np.ones(land.shape, bool), path, report)
+
+
+def on_land(parcels: list[Parcel], dry: Array, path: Entry, report: Report) -> list[Parcel]:
+    """Those of the user's parcels that have any ``dry`` cell."""
+    kept = [dry.ravel()[parcel.cells].any() for parcel in parcels]
+    if not any(kept):
+        raise TerradError(
+            f"{path}: no candidate lies on the DEM's land; check the file's coordinate system, "
+            "and that longitude and latitude are not swapped"
+        )
+    if lost := [repr(p.name) for p, keep in zip(parcels, kept, strict=True) if not keep]:
+        report.note(f"Not on the DEM's land, and left out: {listed(lost)}.")
+    return [parcel for parcel, keep in zip(parcels, kept, strict=True) if keep]
+
+
+def resolve_sizes(options: SiteOptions, report: Report) -> Sizes:
+    """The size of a plant and of the smallest site."""
+    for name in ("max_sites", "min_area"):
+        if options.candidates and options.has(name):
+            raise TerradError(f"{flag(name)} does not apply to --candidates: all are ranked")
+    density = capacity_density(options.gcr, options.module_efficiency)
+    plant = options.capacity / density if options.capacity else options.site_area
+    least = (plant or 1.0) if options.min_area is None else options.min_area
+    if plant is not None:
+        report.settings["site_area"] = plant
+        if least > plant:
+            raise TerradError(f"--min-area is more than the plant's {plant:.4g} ha: lower it")
+    report.settings.update(
+        min_area=least, max_sites=options.max_sites, module_efficiency=options.module_efficiency
+    )
+    return Sizes(plant and plant * HECTARE, least * HECTARE, density, options.max_sites)

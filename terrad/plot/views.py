@@ -1,0 +1,85 @@
+"""The plain data that figures are drawn from. It pickles, and does not import matplotlib."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from affine import Affine
+
+from terrad.core.arrays import Array
+from terrad.core.layers import Layer
+from terrad.solar.timeline import Timeline
+from terrad.terrain.grid import Grid, Window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The cells of a band that are read at a time.
+_STRIP = 4_000_000
+
+
+class Drawing:
+    """A call of ``NAME_figure`` in the module ``terrad.plot.NAME``, for when it is wanted."""
+
+    def __init__(self, name: str, /, *arguments: Any, **keywords: Any) -> None:
+        self._call = name, arguments, keywords
+
+    def __call__(self) -> "Figure":
+        name, arguments, keywords = self._call
+        draw = getattr(import_module(f"terrad.plot.{name}"), f"{name}_figure")
+        return draw(*arguments, **keywords)
+
+
+class Relief(NamedTuple):
+    """The heights under a map, at every ``step``-th cell of its grid."""
+
+    grid: Grid
+    step: int
+    elevation: Array
+
+    @classmethod
+    def of(cls, grid: Grid, read: Callable[[Window], Array] | None, side: int = 1200) -> "Relief":
+        """For a picture of at most ``side`` cells a side. Without heights to ``read``, level."""
+        step = -(-max(grid.shape) // side)
+        level = cls(grid, step, np.zeros(grid.window.coarsened(step).shape, np.float32))
+        return level._replace(elevation=level.thinned(read)) if read else level
+
+    @property
+    def transform(self) -> Affine:
+        return self.grid.transform @ Affine.scale(self.step)
+
+    def thinned(self, read: Callable[[Window], Array]) -> Array:
+        """The same cells of another band, which is read a strip at a time."""
+        (rows, cols), step = self.grid.shape, self.step
+        depth = step * max(_STRIP // (step * cols), 1)
+        strips = (Window(top, min(top + depth, rows), 0, cols) for top in range(0, rows, depth))
+        return np.concatenate([read(strip)[::step, ::step].copy() for strip in strips])
+
+
+class MapView(NamedTuple):
+    """All that the figure of a layer needs but its values."""
+
+    layers: dict[str, Layer]
+    timeline: Timeline
+    relief: Relief
+    caption: str
+
+
+class Curves(NamedTuple):
+    """A forecast, its clear-sky twin and the clear-sky index, per step.
+
+    ``peak`` is a plant's peak power [kW]; None says that the curves are W/m² rather than kW.
+    """
+
+    name: str
+    forecast: Array
+    clear: Array
+    kc: Array
+    peak: float | None
+
+
+def map_caption(dem: str, surface: object, sky: str) -> str:
+    """The line under a map's title."""
+    return f"{Path(dem).name} · surface: {surface} · {sky}"

@@ -1,0 +1,50 @@
+"""What all results share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SHOWN_SETTINGS = ("dem", "sky", "surface", "start", "end", "timezone")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A result pickles, and shows a summary in a notebook. Only terrad's functions make them.
+
+    Attributes
+    ----------
+    run : dict
+        The content of ``run.json``: settings as resolved, notes, results and timings.
+    """
+
+    run: dict[str, Any]
+
+    def _head(self) -> "pd.DataFrame | None":
+        """The table whose first rows the summary shows."""
+        return None
+
+    def _repr_html_(self) -> str:
+        settings, notes = self.run["settings"], self.run["notes"]
+        facts = " · ".join(f"{key}: {settings[key]}" for key in _SHOWN_SETTINGS if key in settings)
+        table = self._head()
+        return (
+            f"<div><strong>{escape(repr(self)[1:-1])}</strong><p>{escape(facts)}</p>"
+            + ("" if table is None else table.head(12).to_html(max_cols=10, na_rep=""))
+            + f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes[:10])}</ul></div>"
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DrawnResult(Result):
+    """A result with one figure."""
+
+    _draw: Callable[[], "Figure"]
+
+    def plot(self) -> "Figure":
+        """The figure of ``preview.png``, as a matplotlib figure."""
+        return self._draw()

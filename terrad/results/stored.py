@@ -1,0 +1,210 @@
+"""The result of a stored run, from its files and its ``run.json``."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, tzinfo
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from affine import Affine
+
+from terrad.core import layers
+from terrad.core.arrays import Times
+from terrad.core.objects import FilePath
+from terrad.core.report import Report
+from terrad.errors import TerradError
+from terrad.io.horizon import read_horizon
+from terrad.io.output.csv import read_csv
+from terrad.io.output.folder import RECORD, read_record, unchanged
+from terrad.io.output.geotiff import read_bands, read_grid, read_labels
+from terrad.options.base import Options
+from terrad.plot.views import Drawing, MapView, Relief, map_caption
+from terrad.results.forecast import Forecast
+from terrad.results.maps import Cutout, Maps
+from terrad.results.mesh import TerrainMesh
+from terrad.results.point import PointSeries
+from terrad.results.tables import LinkeFit, Sites, Validation
+from terrad.siting.year import Year
+from terrad.sky.atmosphere import Place
+from terrad.sky.base import Sky
+from terrad.solar.periods import Periods, parse_zone, to_utc
+from terrad.solar.timeline import Timeline
+
+
+def open_result(folder: FilePath) -> Any:
+    """Open the result of a stored run, of this release or of an earlier one.
+
+    Parameters
+    ----------
+    folder : path
+        The run's output folder, or its ``run.json``.
+
+    Returns
+    -------
+    object
+        What the run's function returned, with the values as they were written. The inputs are not
+        needed, so maps are plotted without a hillshade, and ``to_pvlib()`` has no air.
+
+    Raises
+    ------
+    TerradError
+        If the folder holds no run, a newer release's, or a damaged one.
+    """
+    path = Path(folder).expanduser().absolute()
+    path = path.parent if path.name == RECORD else path
+    if (record := read_record(path)) is None:
+        raise TerradError(f"{folder} holds no terrad run: give the folder that has its {RECORD}")
+    try:
+        return _OPENERS[record["command"]](_StoredRun(path, record))
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError) as error:
+        raise TerradError(
+            f"{folder}: this run's files are missing or damaged ({error}); run it again"
+        ) from error
+
+
+class _StoredRun:
+    def __init__(self, folder: Path, record: dict[str, Any]) -> None:
+        self.folder, self.record = folder, record
+        self.settings, self.files = record["settings"], record["files"]
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        """The zone of its days. If that has no name that is known, the offset of its start."""
+        start = datetime.fromisoformat(self.settings["start"])
+        with suppress(TerradError):
+            zone = parse_zone(self.settings["timezone"])
+            if start.astimezone(zone).utcoffset() == start.utcoffset():
+                return zone
+        return start.tzinfo or UTC
+
+    def periods(self) -> Periods:
+        start, end = _instants([self.settings["start"], self.settings["end"]])
+        return Periods.of_span((start, end), self.settings["by"], self.zone)
+
+    def table(self, name: str, columns: Sequence[str] = ()) -> pd.DataFrame:
+        """A CSV file; empty, with ``columns``, if the run had no rows for it."""
+        if columns and name not in self.files:
+            return pd.DataFrame({column: [] for column in columns})
+        return read_csv(self.folder / name, text=("station", "suspect", "plant", "time"))
+
+    def drawing(self, title: str, series: pd.Series) -> Drawing:
+        preview = self.folder / "preview.png"
+        stored = preview.name in self.files and preview.exists()
+        return Drawing("stored", preview.read_bytes() if stored else None, title, series)
+
+    def maps(self, known: Iterable[layers.Layer], timeline: Timeline) -> Maps:
+        found = {layer.name: layer for layer in known if f"{layer.name}.tif" in self.files}
+        files = {name: unchanged(self.folder / f"{name}.tif") for name in found}
+        grid = read_grid(next(iter(files.values()))())
+        caption = map_caption(*(self.settings[key] for key in ("dem", "surface", "sky")))
+        cutout = Cutout(grid.transform)
+        if dem := self.record["results"].get("dem_grid"):
+            cutout = Cutout(Affine(*dem["transform"]), dem["row"], dem["column"])
+        view = MapView(found, timeline, Relief.of(grid, None), caption)
+        return Maps(self.record, view, cutout, lambda name: read_bands(files[name]()))
+
+
+def _instants(labels: Iterable[str]) -> Times:
+    return np.array([to_utc(datetime.fromisoformat(label)) for label in labels])
+
+
+def _map(run: _StoredRun) -> Maps:
+    known = layers.DEMO_LAYERS
+    if run.record["command"] == "map":
+        names = [name for name in run.settings["layers"] if name in layers.MAP_LAYERS]
+        known = [
+            *layers.chosen_layers(names, layers.MAP_LAYERS),
+            *layers.ORIENTATION,
+            layers.SPREAD,
+        ]
+    return run.maps(known, Timeline.of_periods(run.periods()))
+
+
+def _instant(run: _StoredRun) -> Maps:
+    label = run.settings["time"]
+    times = _instants([label])
+    return run.maps(layers.INSTANT_LAYERS, Timeline([label], times, label, times))
+
+
+def _forecast(run: _StoredRun) -> Forecast:
+    maps, names, columns = None, [], {}
+    if "power.csv" in run.files:
+        table = run.table("power.csv")
+        names = list(dict.fromkeys(table.pop("plant")))
+        times = _instants(table.pop("time")[: len(table) // len(names)])
+        columns = {
+            str(name): v.to_numpy(float).reshape(len(names), -1) for name, v in table.items()
+        }
+    if "global.tif" in run.files:
+        times = _instants(read_labels(run.folder / "global.tif"))
+        known = layers.chosen_layers(run.settings["layers"], layers.FORECAST_LAYERS)
+        maps = run.maps(known, Timeline.of_moments(times, run.zone))
+    power = columns["ac_power"][-1] if names else np.nan
+    total = pd.Series(power, pd.Index(times, name="time (UTC)"), name="AC power of all plants (kW)")
+    draw = maps.plot if maps and "preview.png" not in run.files else run.drawing("Forecast", total)
+    return Forecast(run.record, draw, maps, times, run.zone, names, columns)
+
+
+def _site(run: _StoredRun) -> Sites:
+    from terrad.io.output.gpkg import read_sites
+
+    year = Year.of(run.periods(), run.settings["typical_year"])
+    maps = run.maps([*layers.SITE_LAYERS, *layers.ORIENTATION], year.timeline)
+    table = read_sites(run.folder / "sites.gpkg")
+    yields = pd.Series(
+        table["specific_yield"], pd.Index(table["rank"], name="rank"), name="kWh/kWp"
+    )
+    draw = run.drawing("PV sites", yields) if "preview.png" in run.files else maps.plot
+    return Sites(run.record, draw, maps, table)
+
+
+def _point(run: _StoredRun) -> PointSeries:
+    place = Place(*(run.settings[name] for name in Place._fields))
+    horizon, sky, periods = None, Sky(), run.periods()
+    if "horizon.txt" in run.files:
+        horizon = read_horizon(run.folder / "horizon.txt", Report(), Options())
+    sky.name, surface = run.settings["sky"], run.settings["surface"]
+    series = run.table("series.csv").drop(columns="time")
+    if len(series) != len(periods):
+        raise ValueError(f"series.csv has {len(series)} rows of {len(periods)}")
+    columns = {str(name): values.to_numpy(float) for name, values in series.items()}
+    rows: Any = run.table("mountings.csv").set_index("mounting").astype(float).to_dict("index")
+    return PointSeries(run.record, place, horizon, sky, surface, periods, columns, rows)
+
+
+def _validate(run: _StoredRun) -> Validation:
+    from terrad.sky.stations.model_checks import DiffuseCheck, SunshineCheck
+
+    scores, stations = run.table("scores.csv"), run.table("stations.csv")
+    sunshine = run.table("sunshine.csv", SunshineCheck._fields)
+    diffuse = run.table("diffuse.csv", DiffuseCheck._fields)
+    draw = run.drawing("Leave-one-out error [kWh/m² per day]", scores.set_index("method")["rmse"])
+    return Validation(run.record, draw, scores, stations, sunshine, diffuse)
+
+
+def _linke(run: _StoredRun) -> LinkeFit:
+    table = run.table("linke.csv").set_index("month")
+    return LinkeFit(run.record, run.drawing("Linke turbidity", table["linke"]), table)
+
+
+def _mesh(run: _StoredRun) -> TerrainMesh:
+    from terrad.io.output.ugrid import read_mesh
+
+    return TerrainMesh(run.record, *read_mesh(run.folder / "mesh.nc"))
+
+
+_OPENERS: dict[str, Callable[[_StoredRun], Any]] = {
+    "demo": _map,
+    "map": _map,
+    "instant": _instant,
+    "forecast": _forecast,
+    "site": _site,
+    "point": _point,
+    "validate": _validate,
+    "linke": _linke,
+    "mesh": _mesh,
+    "qgis-plugin": lambda run: unchanged(run.folder / run.files[0])(),
+}

@@ -1,0 +1,86 @@
+"""What `terrad.find_sites`, `terrad.validate_stations` and `terrad.fit_linke` return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from terrad.core.arrays import Array
+from terrad.results.base import DrawnResult
+from terrad.results.maps import Maps
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sites(DrawnResult):
+    """Ranked sites. ``run["results"]`` says what each constraint removed.
+
+    Attributes
+    ----------
+    maps : Maps
+        ``yield``, ``yield_monthly``, ``terrain_loss``; for best tilt, ``tilt`` and ``azimuth``.
+    """
+
+    maps: Maps
+    _columns: dict[str, Array]
+
+    def __repr__(self) -> str:
+        return f"<Sites: {len(self._columns['rank'])} ranked; maps {', '.join(self.maps)}>"
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """A row per site, best first: the fields of ``sites.csv``, and a shapely ``geometry``.
+
+        ``geopandas.GeoDataFrame(sites.table, crs=sites.maps.crs)`` makes it a layer.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns)
+
+    def _head(self) -> "pd.DataFrame":
+        shown = ["name", "area_ha", "capacity_mwp", "specific_yield", "lon", "lat"]
+        return self.table.set_index("rank")[shown]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Validation(DrawnResult):
+    """The errors of a network. Each table has the columns of the CSV file of its name.
+
+    Attributes
+    ----------
+    scores, stations : DataFrame
+        Leave-one-out errors of daily global [kWh/m²], by method and by station.
+    sunshine, diffuse : DataFrame
+        Checks of those models, at the stations that allow them; else empty.
+    """
+
+    scores: "pd.DataFrame"
+    stations: "pd.DataFrame"
+    sunshine: "pd.DataFrame"
+    diffuse: "pd.DataFrame"
+
+    def __repr__(self) -> str:
+        return f"<Validation of {len(self.stations)} stations: scores, stations, sunshine, diffuse>"
+
+    def _head(self) -> "pd.DataFrame":
+        return self.scores
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LinkeFit(DrawnResult):
+    """Turbidity from measured beam. ``run["results"]`` has its errors against the measurements.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The content of ``linke.csv`` by month, in ESRA's convention. The option ``linke`` takes it.
+    """
+
+    table: "pd.DataFrame"
+
+    def __repr__(self) -> str:
+        return f"<LinkeFit of {len(self.table)} of 12 months, mean {self.table.linke.mean():.2f}>"
+
+    def _head(self) -> "pd.DataFrame":
+        return self.table

@@ -1,0 +1,106 @@
+"""The mistakes that are made in stations' coordinates and heights."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.report import Report, listed
+from terrad.errors import TerradError
+from terrad.sky.atmosphere import Place
+from terrad.sky.interpolation import separation
+from terrad.sky.stations.records import Reading, StationPlace
+from terrad.solar.periods import month_index
+
+if TYPE_CHECKING:
+    from terrad.terrain.pyramid import Terrain
+
+#: Rows of one station may differ in position by this much [m]: masts get moved.
+_MOVED = 5_000.0
+#: A station this far [m] from the rest is checked for swapped coordinates.
+_ASTRAY = 300_000.0
+#: A height this far [m] from the DEM's is pointed out.
+OFF_THE_GROUND = 400.0
+SWAP_ADVICE = "longitude and latitude look swapped: exchange them, or name them with --column"
+
+
+def check_same_place(site: StationPlace, other: StationPlace) -> None:
+    """Refuse two mentions of one station that are far apart."""
+    if other is not site and (apart := distances(site.place, other.place).item()) > _MOVED:
+        raise TerradError(
+            f"{other.where}: station {site.name} is {apart / 1000:,.0f} km from its place in "
+            f"{site.where}; correct the coordinates, or give each station its own name"
+        )
+
+
+def check_positions(sites: list[StationPlace], centre: tuple[float, float] | None) -> None:
+    """Refuse a station that is far away, but would be near with its coordinates swapped.
+
+    Near means near the ``centre`` (longitude, latitude) of the run, or else near the others.
+    """
+    lon, lat, _ = np.array([site.place for site in sites]).T
+    if centre is None and len(sites) < 3:
+        return
+    middle = Place._make([*(centre or np.median([lon, lat], axis=1)), 0.0])
+    written, swapped = (distances(middle, Place(*p, 0.0))[0] for p in ((lon, lat), (lat, lon)))
+    # In a network that spans continents, a station's mirror image may be near by chance.
+    extent = np.median(np.minimum(written, swapped))
+    astray = (written > max(_ASTRAY, 5 * extent)) & (swapped < written / 4) & (np.abs(lon) <= 90)
+    if astray.any():
+        first = astray.argmax()
+        raise TerradError(
+            f"{sites[first].where}: station {sites[first].name} is {written[first] / 1000:,.0f} km "
+            f"from {'the area of this run' if centre else 'the others'}; its {SWAP_ADVICE}"
+        )
+
+
+def with_elevations(
+    sites: list[StationPlace], terrain: "Terrain | None", report: Report
+) -> list[Place]:
+    """The places, with missing heights taken from the DEM or else from the other stations."""
+    lon, lat, stated = np.array([site.place for site in sites]).T
+    ground = terrain.elevation(lon, lat) if terrain else np.full(len(sites), np.nan)
+    heights = np.where(np.isnan(stated), ground, stated)
+    unknown = np.isnan(heights)
+    guess = 0.0 if unknown.all() else float(np.nanmedian(heights))
+    for chosen, text in (
+        (np.isnan(stated) & ~unknown, "Heights were taken from the DEM for {}."),
+        (unknown, f"There is no height for {{}}; {guess:.0f} m was assumed."),
+        (
+            np.abs(stated - ground) > OFF_THE_GROUND,
+            f"The DEM is over {OFF_THE_GROUND:.0f} m from the stated height of {{}}; check the "
+            "coordinates, and that heights are in metres.",
+        ),
+    ):
+        if chosen.any():
+            report.note(text.format(listed([sites[i].name for i in np.flatnonzero(chosen)])))
+    heights[unknown] = guess
+    return [Place(*map(float, place)) for place in zip(lon, lat, heights, strict=True)]
+
+
+def distances(origin: Place, places: Place) -> Array:
+    return np.sqrt(separation(origin, places)[0])
+
+
+def check_seasons(readings: list[Reading]) -> None:
+    """Refuse daily records whose seasons are those of their longitude taken as a latitude.
+
+    In the right place, the bright days of every month get a like share of the sun's light.
+    """
+    daily = [reading for reading in readings if reading.record.daily and "ghi" in reading.columns]
+    for reading in sorted(daily, key=lambda reading: len(reading.record))[-1:]:
+        record, values = reading.record, reading.columns["ghi"].values
+        lon, lat, _ = record.place
+        month = month_index(record.intervals.middles)
+        months = [rows for m in range(12) if (rows := (month == m) & (values > 0)).sum() >= 15]
+        if len(months) < 8 or abs(lon) > 60:
+            return
+        written, swapped = (
+            np.std([np.log(np.percentile(values[rows] / (top[rows] + 1), 90)) for rows in months])
+            for top in (reading.ghi_extra, record.intervals.ghi_extra(lat, lon))
+        )
+        if written > 0.3 and swapped < written / 3:
+            raise TerradError(
+                f"{record.source}: station {record.name} has the seasons of latitude {lon:g}, "
+                f"not {lat:g}; its {SWAP_ADVICE}"
+            )

@@ -1,0 +1,153 @@
+"""The units of station records: as stated, or else told from the values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.report import Report
+from terrad.core.units import DURATIONS, celsius, to_mean
+from terrad.errors import TerradError
+from terrad.sky.stations.records import RADIATION, Reading, StationRecord
+
+#: Loggers' codes for a gap that might pass for values.
+HIGH_GAP_CODES = np.array([999, 999.9, 9999, 9999.9, 32767, 99999, 999999], np.float32)
+#: The units among which one is inferred.
+_USUAL = ("W/m²", "kWh/m²", "Wh/m²", "MJ/m²", "J/cm²")
+#: Records of this many days include a bright one, in any climate.
+_MANY_DAYS = 20
+
+
+class Brightness:
+    """Global radiation in an unknown unit, against the radiation above the atmosphere.
+
+    Parameters
+    ----------
+    values, hours : as read, and the length of their intervals.
+    top : mean horizontal irradiance above the atmosphere [W/m²].
+    days : the number of different days that they come from.
+    """
+
+    def __init__(self, values: Array, hours: Array, top: Array, days: int) -> None:
+        # Within a day only the high sun tells, since a clock that is an hour out hardly moves it.
+        least = np.where(hours > 20, 20, 0.7 * top.max(initial=30))
+        telling = (values > 0) & (top > least)
+        self._shares, self._hours = values[telling] / top[telling], hours[telling]
+        self._long = days >= _MANY_DAYS and telling.sum() >= _MANY_DAYS
+
+    def clearness(self, unit: str, percentile: float = 95) -> float:
+        """The share of the light above the atmosphere that arrives; NaN if there is no daylight."""
+        if not len(self._shares):
+            return np.nan
+        return float(np.percentile(to_mean(self._shares, unit, self._hours), percentile))
+
+    def too_dark(self, unit: str) -> bool:
+        """Whether even the best weather in the records would be as dark as thick cloud."""
+        bright = self.clearness(unit)
+        weather = self._long and self.clearness(unit, 5) < bright / 2
+        return bright < (0.3 if weather else 0.02)
+
+    def possible_units(self) -> list[str]:
+        """The usual units that the values can be in; of two that mean the same, the first."""
+        possible: dict[float, str] = {}
+        for unit in _USUAL:
+            bright = self.clearness(unit)
+            if bright <= 1.1 and not self.too_dark(unit):
+                possible.setdefault(round(bright, 6), unit)
+        return list(possible.values())
+
+
+def settle_units(
+    readings: Sequence[Reading], given: str | None, report: Report
+) -> list[dict[str, str]]:
+    """The unit of each reading's radiation and sunshine.
+
+    ``given`` serves the columns that state none. If all of them state one, it overrules them.
+    Columns of one name and step are taken to have one unit, in however many files they are.
+    """
+    units: list[dict[str, str]] = [{} for _ in readings]
+    for quantity in (*RADIATION, "sunshine"):
+        alike: dict[tuple[str, str | None, bool], list[int]] = {}
+        for i, reading in enumerate(readings):
+            if column := reading.columns.get(quantity):
+                alike.setdefault((column.header, column.unit, reading.record.daily), []).append(i)
+        own = given if (given in DURATIONS) == (quantity == "sunshine") else None
+        overrules = own is not None and all(stated for _, stated, _ in alike)
+        for (header, stated, _), members in alike.items():
+            group = [readings[i] for i in members]
+            unit = own if overrules else stated or own
+            if stated and unit != stated:
+                report.note(f"Column {header!r} was read as {unit}, as --units says, not {stated}.")
+            if quantity == "ghi":
+                unit = _global_unit(group, header, unit, report)
+            elif quantity == "sunshine":
+                unit = unit or _sunshine_unit(group, header, report)
+            for i in members:
+                units[i][quantity] = unit or units[i].get("ghi") or _no_unit(readings[i], header)
+    report.settings["units"] = sorted({unit for each in units for unit in each.values()})
+    return units
+
+
+def _no_unit(reading: Reading, header: str) -> str:
+    raise TerradError(f"{reading.record.source}: {header!r} states no unit; give --units")
+
+
+def _global_unit(group: list[Reading], header: str, unit: str | None, report: Report) -> str:
+    values = np.concatenate([reading.columns["ghi"].values for reading in group])
+    brightness = Brightness(
+        np.where(np.isin(values, HIGH_GAP_CODES), np.nan, values),
+        np.concatenate([reading.record.intervals.hours for reading in group]),
+        np.concatenate([reading.ghi_extra for reading in group]),
+        max(len(np.unique(r.record.intervals.starts.astype("M8[D]"))) for r in group),
+    )
+    record = group[0].record
+    if unit is None:
+        possible = brightness.possible_units()
+        if len(possible) != 1:
+            could = f"could be {' or '.join(possible)}" if possible else "fit no usual unit"
+            raise TerradError(
+                f"{record.source}: {header!r} states no unit, and its values {could}; give --units"
+            )
+        report.note(
+            f"{header!r} was read as {possible[0]}, the only usual unit in which its values are "
+            "physically possible; --units changes that."
+        )
+        return possible[0]
+    if brightness.too_dark(unit):
+        row = int(np.nanargmax(own := group[0].columns["ghi"].values))
+        raise TerradError(
+            f"{record.source}: the highest value of station {record.name}, {own[row]:g} {unit} on "
+            f"{record.intervals.middles[row].astype('M8[D]')}, is too dark for the best weather; "
+            + unit_advice(brightness.possible_units())
+        )
+    return unit
+
+
+def unit_advice(possible: list[str]) -> str:
+    fitting = " or ".join(unit.replace("²", "2") for unit in possible)
+    return f"give the right --units ({fitting} would fit)" if possible else "give the right --units"
+
+
+def _sunshine_unit(group: list[Reading], header: str, report: Report) -> str:
+    """The largest unit in which the sunshine fits into its intervals."""
+    per_hour = [r.columns["sunshine"].values / r.record.intervals.hours for r in group]
+    most = np.nanpercentile(np.concatenate(per_hour), 98)
+    unit = next((unit for unit, hours in DURATIONS.items() if most * hours <= 1.01), "seconds")
+    report.note(f"{header!r} was read as {unit} of sunshine; --units changes that.")
+    return unit
+
+
+def converted(reading: Reading, units: dict[str, str]) -> StationRecord:
+    """The record with its values in terrad's units."""
+    values = {}
+    for quantity, column in reading.columns.items():
+        series = column.values
+        if quantity in units:
+            series = to_mean(series, units[quantity], reading.record.intervals.hours)
+        elif quantity == "pressure":  # Pa, hPa and kPa do not overlap at the ground.
+            series = series * np.select([series > 2000, series < 200], [0.01, 10], 1)
+        else:
+            series = celsius(series, column.header)
+        values[quantity] = series.astype(np.float32)
+    return replace(reading.record, values=values)

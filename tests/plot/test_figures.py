@@ -1,0 +1,119 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from affine import Affine
+from matplotlib import rcParams
+from PIL import Image
+from pyproj import CRS
+
+from terrad.plot import common as house
+from terrad.plot.maps import map_figure
+from terrad.plot.mesh import mesh_figure
+
+UTM = CRS(32627)
+NORTH_UP = Affine(30, 0, 600_000, 0, -30, 3_100_000)
+
+
+def preview(bands, total=None, transform=NORTH_UP, crs=UTM):
+    labels = [f"band {n}" for n in range(len(bands))]
+    words = {"title": "Title", "subtitle": "dem.tif", "unit": "kWh/m2", "name": "global"}
+    return map_figure(bands, labels, total, np.zeros(bands.shape[1:]), transform, crs, **words)
+
+
+def colour_at(figure, x, y):
+    figure.canvas.draw()
+    col, row = figure.axes[0].transData.transform((x, y)).astype(int)
+    return tuple(np.asarray(figure.canvas.buffer_rgba())[-1 - row, col, :3].tolist())
+
+
+def test_users_text_is_not_read_as_mathtext(tmp_path):
+    name = "_$\\nosuchsymbol{$ 山\x00"
+    before = dict(rcParams.items())
+    figure = house.new_figure(name, name, size=(4, 3))
+    axes = house.style_chart(figure.subplots(), name, name, name)
+    axes.plot([1, 2], label=house.literal(name))
+    assert len(axes.legend().get_texts()) == 1
+    house.save_png(figure, tmp_path / "a.png")
+    with Image.open(tmp_path / "a.png") as image:
+        assert image.size == (480, 360)
+    assert dict(rcParams.items()) == before
+
+
+@pytest.mark.parametrize(
+    "transform", [NORTH_UP, NORTH_UP @ Affine.scale(1, -1), NORTH_UP @ Affine.rotation(35)]
+)
+def test_cells_and_light_fall_in_place_on_any_grid(transform):
+    band = np.array([[1.0, 0, 0], [0, 0, np.nan]])
+    figure = preview(band[None], transform=transform)
+    assert colour_at(figure, *transform @ (0.5, 0.5))[0] > 240
+    assert colour_at(figure, *transform @ (0.5, 1.5))[0] < 10
+    assert colour_at(figure, *transform @ (2.5, 1.5)) == tuple(bytes.fromhex(house.NODATA[1:]))
+
+    x, y = transform @ np.meshgrid(np.arange(5), np.arange(4))
+    facing_north_west = 0.3 * ((x - x.min()) - (y - y.min()))
+    assert (house.hillshade(facing_north_west, transform, UTM) > 1.2).all()
+    assert (house.hillshade(-facing_north_west, transform, UTM) < 0.6).all()
+
+
+def test_degrees_of_longitude_are_half_as_long_at_60_north():
+    figure = preview(
+        np.ones((1, 10, 10)), transform=Affine(0.1, 0, 5, 0, -0.1, 60.5), crs=CRS(4326)
+    )
+    figure.canvas.draw()
+    width, height = figure.axes[0].bbox.size
+    assert height / width == pytest.approx(2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("count", "rows", "cols", "value"),
+    [(12, 20, 20, 0), (12, 2, 90, 1), (12, 90, 2, 1), (2, 10, 20, np.nan), (5, 1, 1, 7)],
+)
+def test_panels_fit_the_sheet_and_do_not_overlap(count, rows, cols, value):
+    bands = np.full((count, rows, cols), value, np.float32)
+    boxes = [axes.get_position(original=True) for axes in preview(bands, bands.sum(0)).axes]
+    assert len(boxes) == count + 3
+    for index, box in enumerate(boxes):
+        assert 0 < box.x0 < box.x1 < 1 and 0 < box.y0 < box.y1 < 1
+        assert not box.count_overlaps(boxes[:index])
+
+
+def test_polar_night_is_named_and_long_captions_fit():
+    bands = np.zeros((12, 60, 10), np.float32)
+    figure = preview(bands, bands.sum(0))
+    figure.canvas.draw()
+    assert figure.axes[2].get_title("left") == "band 0 (all 0)"
+    for axes in figure.axes[2:14]:
+        assert axes.get_tightbbox().width <= axes.get_position(True).width * figure.bbox.width + 1
+
+
+def test_bands_share_one_scale():
+    figure = preview(np.stack([np.full((4, 4), value) for value in (10.0, 20, 30)]))
+    assert figure.axes[-1].get_xlim() == (10, 30)
+    assert figure.axes[-1].get_xlabel() == "kWh/m²"
+    assert len({tuple(axes.images[0].get_array()[0, 0]) for axes in figure.axes[:3]}) == 3
+
+
+def test_mesh_figure_shows_the_ground_and_a_legible_window():
+    side = 101
+    x, y = (30.0 * axis.ravel() for axis in np.meshgrid(np.arange(side), np.arange(side)))
+    corner = np.arange(side * side).reshape(side, side)[:-1, :-1].ravel()
+    corner = corner[(x[corner] < 2400) | (y[corner] < 2400)]  # a bay in the north-east
+    faces = (corner[:, None, None] + [[0, 1, side + 1], [0, side + 1, side]]).reshape(-1, 3)
+
+    figure = mesh_figure(x, y, 0.1 * x, faces, UTM, title="Mesh")
+
+    opaque = figure.axes[0].images[0].get_array()[..., 3] > 0
+    assert opaque.mean() == pytest.approx(1 - 0.2**2, abs=0.002)
+    assert not opaque[0, -1]
+    assert sum(colour_at(figure, 2900, 500)) > 2 * sum(colour_at(figure, 100, 500))
+    assert 1000 < len(figure.axes[2].collections[0].get_paths()) < 7000
+
+
+def test_styles_need_no_matplotlib_and_figures_no_pyplot():
+    code = (
+        "import sys, terrad.io.output.qml; assert 'matplotlib' not in sys.modules;"
+        "import terrad.plot.maps; assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
