@@ -90,3 +90,13 @@ def test_the_manual_names_every_public_name_and_flag():
     commands = group.commands.values()
     flags = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
+
+
+def test_a_clear_sky_map_loads_no_table_library():
+    code = (
+        "import sys, numpy, terrad; "
+        "terrad.radiation_map(terrad.Dem(numpy.ones((3, 3)), (1, 0, 0, 0, -1, 9), 4326)); "
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert not {"pandas", "xarray", "matplotlib"} & set(loaded.split())

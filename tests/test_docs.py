@@ -11,6 +11,7 @@ import pytest
 
 import terrad
 from terrad.cli.main import run
+from terrad.io.sky import formats
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -32,6 +33,7 @@ def beside_the_demo(tmp_path_factory):
 @pages([page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))])
 def test_examples_run(page, beside_the_demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(beside_the_demo, tmp_path / "page"))
+    monkeypatch.setattr(formats, "FORMATS", list(formats.FORMATS))  # A page adds one.
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         lines = code.replace("\\\n", " ").splitlines()

@@ -71,7 +71,7 @@ def _say(text: str, stream: TextIO | None) -> None:
 
 @contextmanager
 def console(quiet: bool) -> Iterator[None]:
-    """Show what a job reports while the block runs, unless ``quiet``."""
+    """Show what a run reports while the block runs, unless ``quiet``."""
     handler, level = _Console(), log.level
     log.addHandler(handler)
     log.setLevel(logging.ERROR if quiet else logging.DEBUG)

@@ -21,7 +21,7 @@ from terrad.terrain.relief import Level
 
 
 class Derive(NamedTuple):
-    """Layers of a job's own, computed tile by tile from the engine's.
+    """Layers of a command's own, computed tile by tile from the engine's.
 
     ``function`` must be picklable. It is given the layers named in ``needs``, each (bands, cells)
     with all periods, and returns arrays of that form.

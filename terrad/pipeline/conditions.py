@@ -15,12 +15,7 @@ from terrad.sky.atmosphere import Atmosphere
 from terrad.sky.base import Sky, slack
 from terrad.sky.request import SkyRequest
 from terrad.sky.surroundings import TerrainEffects
-from terrad.solar.periods import (
-    DEFAULT_YEAR,
-    Periods,
-    Span,
-    time_label,
-)
+from terrad.solar.periods import DEFAULT_YEAR, Periods, Span, time_label
 from terrad.solar.surfaces import Surface
 from terrad.terrain.albedo import Albedo
 
@@ -137,12 +132,9 @@ def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
     typical = sky.typical_year()
     if sky.span is not None:
         first, last = outer_days(sky.span, request.zone)
+        caveat = "; a period of a year or less chooses the days to show, not the years to average"
         text = f"The typical year is the mean of {first} to {last}"
-        if dated:
-            text += (
-                "; a period of a year or less chooses the days to show, not the years to average"
-            )
-        request.report.note(f"{text}.")
+        request.report.note(f"{text}{caveat}." if dated else f"{text}.")
     elif request.span is not None:
         raise TerradError(
             f"--typical-year: the {sky.name} has no years for --start and --end to choose from; "

@@ -145,7 +145,7 @@ def _draw_table(axes: Axes, table: Mapping[str, Array]) -> None:
     for x, heading, field, form in columns:
         axes.text(x, -0.1, heading, ha="right", va="center", size=8.5, color=house.MUTED)
         for row, value in enumerate(table[field][:_NUMBERED], 1):
-            text = format(value, form) + " %" * (field == "terrain_loss")
+            text = f"{value:{form}} %" if field == "terrain_loss" else format(value, form)
             axes.text(x, row, text, ha="right", va="center", size=8.5, color=house.INK)
     for row, name in enumerate(table["name"][:_NUMBERED], 1):
         axes.text(0.02, row, str(row), va="center", **_badge(row - 1))  # type: ignore[arg-type]

@@ -56,17 +56,55 @@ def effective_irradiance(poa: Components, cos_aoi: Values) -> Array:
 
 
 def transmittance(cos_aoi: Values) -> Array:
-    """The share of the beam that passes the glass, against normal incidence (De Soto 2006)."""
+    """Compute the share of the beam that passes the glass.
+
+    Parameters
+    ----------
+    cos_aoi : float or ndarray
+        Cosine of the angle of incidence.
+
+    Returns
+    -------
+    float or ndarray
+        Transmittance over that at normal incidence [unitless].
+
+    References
+    ----------
+    .. [1] De Soto, W. et al. (2006). Improvement and validation of a model for photovoltaic array
+       performance. Solar Energy 80, 78-88.
+    """
     from pvlib import iam
 
     return iam.physical(np.degrees(np.arccos(np.clip(cos_aoi, 0, 1))))
 
 
 def convert(effective: Values, poa_global: Values, air: Air, system: System) -> Array:
-    """AC power [kW per kWp] from the light that reaches the cells and the light that warms them.
+    """Compute AC power from the light on a panel.
 
-    Cell temperature is Sandia's for an open rack (King et al. 2004); DC power, losses and the
-    inverter are those of PVWatts (Dobos 2014). Both irradiances are W/m².
+    Cell temperature is Sandia's for an open rack [1]_. DC power, losses and the inverter are those
+    of PVWatts [2]_.
+
+    Parameters
+    ----------
+    effective : float or ndarray
+        The light that reaches the cells [W/m²].
+    poa_global : float or ndarray
+        The light that warms them [W/m²].
+    air : Air
+        Temperature [°C] and wind speed [m/s].
+    system : System
+        The electrical side of the plant.
+
+    Returns
+    -------
+    ndarray
+        AC power [kW per kWp]; 0 in the dark.
+
+    References
+    ----------
+    .. [1] King, D. et al. (2004). Sandia photovoltaic array performance model. SAND report 3535,
+       Sandia National Laboratories.
+    .. [2] Dobos, A. P. (2014). PVWatts version 5 manual. NREL/TP-6A20-62641. doi:10.2172/1158421
     """
     from pvlib import inverter, pvsystem, temperature
 

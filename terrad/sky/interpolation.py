@@ -46,10 +46,28 @@ def _cartesian(place: Place) -> Array:
 def diaz_weights(
     squared_distance: Array, rise: Array, distance_weight: float, least_rise: float = 1.0
 ) -> Array:
-    """The weights of Díaz et al., eq. 12, shaped (nodes, places) like the arguments.
+    """Compute the weights of nodes from distance and height, by eq. 12 of [1]_.
 
-    ``distance_weight`` goes to inverse squared distance [m²] and the rest to inverse height
-    difference [m], floored at ``least_rise``. A place at a node takes that node's value.
+    Parameters
+    ----------
+    squared_distance : ndarray of shape (nodes, places)
+        Between each node and place [m²].
+    rise : ndarray of shape (nodes, places)
+        Their difference in height [m].
+    distance_weight : float
+        The share of inverse squared distance. The rest goes to inverse height difference.
+    least_rise : float
+        The floor on the difference in height [m].
+
+    Returns
+    -------
+    ndarray of shape (nodes, places)
+        Weights that add up to 1. A place at a node takes that node's value.
+
+    References
+    ----------
+    .. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. A new predictive
+       solar radiation numerical model.
     """
     near, level = _inverses(squared_distance, rise, least_rise)
     at_node = squared_distance.min(axis=0) <= _SAME_PLACE**2

@@ -1,6 +1,6 @@
 """Cloudless skies from the Linke turbidity.
 
-Every model takes the sun's altitude [rad], the elevation [m], the turbidity and the normal
+Every model takes the solar elevation [rad], the height [m], the turbidity and the normal
 irradiance above the atmosphere [W/m²]. All broadcast, and everything is 0 at night.
 """
 
@@ -22,14 +22,48 @@ def pressure_ratio(elevation: Values) -> Values:
 
 
 def relative_air_mass(solar_elevation: Values) -> Values:
-    """Air mass at sea level (Kasten and Young 1989)."""
+    """Compute the relative optical air mass at sea level.
+
+    Parameters
+    ----------
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad]. It must not be negative.
+
+    Returns
+    -------
+    float or ndarray
+        Air mass [unitless]: 1 at the zenith, and about 38 at the horizon.
+
+    References
+    ----------
+    .. [1] Kasten, F. and Young, A. T. (1989). Revised optical air mass tables and approximation
+       formula. Applied Optics 28, 4735-4738. doi:10.1364/AO.28.004735
+    """
     return 1 / (
         np.sin(solar_elevation) + 0.50572 * (solar_elevation * _DEGREES + 6.07995) ** -1.6364
     )
 
 
 def kasten_depth(solar_elevation: Values, elevation: Values) -> Values:
-    """Optical depth of a clean, dry atmosphere along the refracted ray (Kasten 1996)."""
+    """Compute the optical depth of a clean, dry atmosphere along the refracted ray.
+
+    Parameters
+    ----------
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad].
+    elevation : float or ndarray
+        Height above the sea [m].
+
+    Returns
+    -------
+    float or ndarray
+        Air mass times Rayleigh's optical thickness [unitless]. At night, that of the horizon.
+
+    References
+    ----------
+    .. [1] Kasten, F. (1996). The Linke turbidity factor based on improved values of the integral
+       Rayleigh optical thickness. Solar Energy 56(3), 239-244.
+    """
     h = np.maximum(solar_elevation, 0)
     refraction = 0.061359 * (0.1594 + h * (1.123 + 0.065656 * h))
     refraction /= 1 + h * (28.9344 + 277.3971 * h)
@@ -39,7 +73,25 @@ def kasten_depth(solar_elevation: Values, elevation: Values) -> Values:
 
 
 def remund_depth(solar_elevation: Values, elevation: Values) -> Values:
-    """The same depth with the pressure correction of Remund et al. (2003), unrefracted."""
+    """Compute the same depth with a correction for pressure, and without refraction.
+
+    Parameters
+    ----------
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad].
+    elevation : float or ndarray
+        Height above the sea [m].
+
+    Returns
+    -------
+    float or ndarray
+        Air mass times Rayleigh's optical thickness [unitless]. At night, that of the horizon.
+
+    References
+    ----------
+    .. [1] Remund, J. et al. (2003). Worldwide Linke turbidity information. Proceedings of the ISES
+       Solar World Congress, Göteborg.
+    """
     m0 = relative_air_mass(np.maximum(solar_elevation, 0))
     pressure = pressure_ratio(elevation)
     at_three_quarters = 1.248174 + m0 * (-0.011997 + 0.000370 * m0)
@@ -59,7 +111,27 @@ def _low_sun(air_mass: Values) -> Values:
 
 
 def diffuse_horizontal(solar_elevation: Values, turbidity: Values, dni_extra: Values) -> Values:
-    """Clear-sky diffuse on the horizontal [W/m²] (Scharmer and Greif 2000)."""
+    """Compute the clear-sky diffuse of the European Solar Radiation Atlas.
+
+    Parameters
+    ----------
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad].
+    turbidity : float or ndarray
+        Linke turbidity [unitless].
+    dni_extra : float or ndarray
+        Normal irradiance above the atmosphere [W/m²].
+
+    Returns
+    -------
+    float or ndarray
+        Irradiance on the horizontal [W/m²]; 0 at night.
+
+    References
+    ----------
+    .. [1] Šúri, M. and Hofierka, J. (2004). A new GIS-based solar radiation model and its
+       application to photovoltaic assessments. Transactions in GIS 8(2), 175-190.
+    """
     t = turbidity
     zenith_transmission = np.maximum(-0.015843 + t * (0.030543 + 0.0003797 * t), 1e-6)
     a0 = np.maximum(0.26463 + t * (-0.061581 + 0.0031408 * t), 0.0022 / zenith_transmission)
@@ -76,6 +148,12 @@ class ClearSkyModel(NamedTuple):
     ----------
     depth : the clean atmosphere's optical depth, from altitude and elevation.
     diffuse_turbidity : what enters the diffuse formula, from ESRA turbidity and elevation.
+
+    References
+    ----------
+    .. [1] Šúri, M. and Hofierka, J. (2004). A new GIS-based solar radiation model and its
+       application to photovoltaic assessments. Transactions in GIS 8(2), 175-190.
+    .. [2] Eftimie, E. Computer program for the solar radiation evaluation.
     """
 
     depth: Callable[[Values, Values], Values]

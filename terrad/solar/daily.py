@@ -104,15 +104,51 @@ def average_day_extraterrestrial(latitude: Values) -> Array:
 
 
 def liu_jordan(day: Day, clearness: Values = None) -> Profile:
-    """The share of the day's diffuse that falls per hour (Liu and Jordan 1960)."""
+    """Spread a day's diffuse over its hours.
+
+    Parameters
+    ----------
+    day : Day
+        The sun's path.
+    clearness : float or ndarray
+        Not used: all profiles take the same arguments.
+
+    Returns
+    -------
+    Profile
+        The share of the day's diffuse per hour [1/h]; 0 in polar night.
+
+    References
+    ----------
+    .. [1] Liu, B. Y. H. and Jordan, R. C. (1960). The interrelationship and characteristic
+       distribution of direct, diffuse and total solar radiation. Solar Energy 4(3), 1-19.
+    """
     return day.normalised(SINE)
 
 
 def cpr(day: Day, clearness: Values = None) -> Profile:
-    """The share of the day's global per hour (Collares-Pereira and Rabl 1979).
+    """Spread a day's global over its hours.
 
     As published, it integrates to 1 only roughly. In polar day, for which it was not made, it is
     normalised.
+
+    Parameters
+    ----------
+    day : Day
+        The sun's path.
+    clearness : float or ndarray
+        Not used: all profiles take the same arguments.
+
+    Returns
+    -------
+    Profile
+        The share of the day's global per hour [1/h]; 0 in polar night.
+
+    References
+    ----------
+    .. [1] Collares-Pereira, M. and Rabl, A. (1979). The average distribution of solar radiation:
+       correlations between diffuse and hemispherical and between daily and hourly insolation
+       values. Solar Energy 22(2), 155-164. doi:10.1016/0038-092X(79)90100-2
     """
     lag = np.sin(day.sunset - np.pi / 3)
     shape = Profile(0.409 + 0.5016 * lag, 0.6609 - 0.4767 * lag)
@@ -134,7 +170,25 @@ def gueymard_coefficients(day: Day, clearness: Values) -> tuple[Values, Values]:
 
 
 def gueymard(day: Day, clearness: Values) -> Profile:
-    """The share of the day's global per hour, ``sin h (a1 + a2 sin h)`` (Gueymard 2000)."""
+    """Spread a day's global over its hours as ``sin h (a1 + a2 sin h)``.
+
+    Parameters
+    ----------
+    day : Day
+        The sun's path.
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+
+    Returns
+    -------
+    Profile
+        The share of the day's global per hour [1/h]; 0 in polar night.
+
+    References
+    ----------
+    .. [1] Gueymard, C. (2000). Prediction and performance assessment of mean hourly global
+       radiation. Solar Energy 68(3), 285-303.
+    """
     a1, a2 = gueymard_coefficients(day, clearness)
     return day.normalised(Profile(a1 + a2 * day.p, a2 * day.q))
 

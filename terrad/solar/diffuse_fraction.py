@@ -26,7 +26,25 @@ _NASA_SUNSETS = (81.4, 100, 125, 150)
 
 
 def erbs_monthly(clearness: Values, sunset: Values) -> Values:
-    """For monthly means (Erbs et al. 1982), which were fitted on clearness of 0.3 to 0.8."""
+    """Compute the diffuse fraction of a month. The fit is for a clearness of 0.3 to 0.8.
+
+    Parameters
+    ----------
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+    sunset : float or ndarray
+        Hour angle of sunset [rad].
+
+    Returns
+    -------
+    float or ndarray
+        Diffuse over global, 0 to 1.
+
+    References
+    ----------
+    .. [1] Erbs, D. G., Klein, S. A. and Duffie, J. A. (1982). Estimation of the diffuse radiation
+       fraction for hourly, daily and monthly-average global radiation. Solar Energy 28(4), 293-302.
+    """
     k = np.minimum(clearness, 0.8)
     winter = polyval(k, (1.391, -3.560, 4.189, -2.137))
     summer = polyval(k, (1.311, -3.022, 3.427, -1.821))
@@ -34,7 +52,25 @@ def erbs_monthly(clearness: Values, sunset: Values) -> Values:
 
 
 def erbs_daily(clearness: Values, sunset: Values) -> Values:
-    """For single days (Erbs et al. 1982)."""
+    """Compute the diffuse fraction of a single day.
+
+    Parameters
+    ----------
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+    sunset : float or ndarray
+        Hour angle of sunset [rad].
+
+    Returns
+    -------
+    float or ndarray
+        Diffuse over global, 0 to 1.
+
+    References
+    ----------
+    .. [1] Erbs, D. G., Klein, S. A. and Duffie, J. A. (1982). Estimation of the diffuse radiation
+       fraction for hourly, daily and monthly-average global radiation. Solar Energy 28(4), 293-302.
+    """
     k = clearness
     winter = np.where(k < 0.715, polyval(k, (1, -0.2727, 2.4495, -11.9514, 9.3879)), 0.143)
     summer = np.where(k < 0.722, polyval(k, (1, 0.2832, -2.5557, 0.8448)), 0.175)
@@ -42,14 +78,47 @@ def erbs_daily(clearness: Values, sunset: Values) -> Values:
 
 
 def erbs_hourly(clearness: Values) -> Values:
-    """For single hours (Erbs et al. 1982)."""
+    """Compute the diffuse fraction of a single hour.
+
+    Parameters
+    ----------
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+
+    Returns
+    -------
+    float or ndarray
+        Diffuse over global, 0 to 1.
+
+    References
+    ----------
+    .. [1] Erbs, D. G., Klein, S. A. and Duffie, J. A. (1982). Estimation of the diffuse radiation
+       fraction for hourly, daily and monthly-average global radiation. Solar Energy 28(4), 293-302.
+    """
     k = clearness
     between = polyval(k, (0.9511, -0.1604, 4.388, -16.638, 12.336))
     return np.where(k <= 0.22, 1 - 0.09 * k, np.where(k <= 0.8, between, 0.165))
 
 
 def orgill_hollands(clearness: Values) -> Values:
-    """For single hours (Orgill and Hollands 1977)."""
+    """Compute the diffuse fraction of a single hour.
+
+    Parameters
+    ----------
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+
+    Returns
+    -------
+    float or ndarray
+        Diffuse over global, 0 to 1.
+
+    References
+    ----------
+    .. [1] Orgill, J. F. and Hollands, K. G. T. (1977). Correlation equation for hourly diffuse
+       radiation on a horizontal surface. Solar Energy 19(4), 357-359.
+       doi:10.1016/0038-092X(77)90006-8
+    """
     k = clearness
     return np.where(k < 0.35, 1 - 0.249 * k, np.where(k <= 0.75, 1.557 - 1.84 * k, 0.177))
 
@@ -61,9 +130,30 @@ def brl_hourly(
     daily_clearness: Values,
     persistence: Values,
 ) -> Values:
-    """For single hours (Ridley, Boland and Lauret 2010).
+    """Compute the diffuse fraction of a single hour with the BRL model.
 
-    ``solar_time`` is in hours, and ``persistence`` is the mean clearness of the hours either side.
+    Parameters
+    ----------
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+    solar_time : float or ndarray
+        True solar time [h].
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad].
+    daily_clearness : float or ndarray
+        The clearness index of the whole day.
+    persistence : float or ndarray
+        The mean clearness index of the hours before and after.
+
+    Returns
+    -------
+    float or ndarray
+        Diffuse over global, 0 to 1.
+
+    References
+    ----------
+    .. [1] Ridley, B., Boland, J. and Lauret, P. (2010). Modelling of diffuse solar fraction with
+       multiple predictors. Renewable Energy 35(2), 478-483. doi:10.1016/j.renene.2009.07.018
     """
     exponent = -5.38 + 6.63 * clearness + 0.006 * solar_time - 0.007 * np.degrees(solar_elevation)
     return 1 / (1 + np.exp(exponent + 1.75 * daily_clearness + 1.31 * persistence))
@@ -72,9 +162,30 @@ def brl_hourly(
 def nasa_monthly(
     clearness: Values, sunset: Values, noon_altitude: Values, latitude: Values
 ) -> Values:
-    """For monthly means, as in release 6 of NASA's Surface Meteorology and Solar Energy.
+    """Compute the diffuse fraction of a month as release 6 of NASA's SSE does.
 
     The coefficients are unconfirmed: they have not been checked against NASA's own text.
+
+    Parameters
+    ----------
+    clearness : float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+    sunset : float or ndarray
+        Hour angle of sunset [rad].
+    noon_altitude : float or ndarray
+        Angle of the sun above the horizontal at noon [rad].
+    latitude : float or ndarray
+        North is positive [rad].
+
+    Returns
+    -------
+    float or ndarray
+        Diffuse over global, 0 to 1.
+
+    References
+    ----------
+    .. [1] Obukhov, S. G., Plotnikov, I. A. and Masolov, V. G. Mathematical model of solar radiation
+       based on climatological data from NASA SSE.
     """
     k, sunset, noon = np.minimum(clearness, 0.8), np.degrees(sunset), np.degrees(noon_altitude)
     row = np.where(np.abs(latitude) <= np.pi / 4, 0, 1 + np.searchsorted(_NASA_SUNSETS, sunset))

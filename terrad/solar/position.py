@@ -75,7 +75,23 @@ class Ephemeris(NamedTuple):
 
 
 def ephemeris(times: Times) -> Ephemeris:
-    """The PSA algorithm (Blanco-Muriel et al. 2001), with its 2020 refit from that year on."""
+    """Compute where the sun is with the PSA algorithm, and from 2020 on with its refit.
+
+    Parameters
+    ----------
+    times : ndarray of datetime64
+        Instants in UTC.
+
+    Returns
+    -------
+    Ephemeris
+        The declination, and the hour angle at Greenwich [rad].
+
+    References
+    ----------
+    .. [1] Blanco-Muriel, M., Alarcón-Padilla, D. C., López-Moratalla, T. and Lara-Coira, M. (2001).
+       Computing the solar vector. Solar Energy 70(5), 431-441. doi:10.1016/S0038-092X(00)00156-0
+    """
     days = (times - _J2000) / np.timedelta64(1, "D")
     refit = times >= _PSA_REFIT
     declination, hour_angle = np.empty((2, *np.shape(days)))
@@ -126,16 +142,42 @@ def day_of_year(times: Times) -> Array:
 
 
 def cooper_declination(day: Values) -> Values:
-    """Declination from the day of the year (Cooper 1969); within 1.2 degrees."""
+    """Compute the sun's declination from the date, to within 1.2 degrees.
+
+    Parameters
+    ----------
+    day : float or ndarray
+        Day of the year, from 1.
+
+    Returns
+    -------
+    float or ndarray
+        Declination [rad].
+
+    References
+    ----------
+    .. [1] Cooper, P. I. (1969). The absorption of radiation in solar stills. Solar Energy 12(3),
+       333-346.
+    """
     return np.radians(23.45) * np.sin(2 * np.pi * (284 + day) / 365)
 
 
-def equation_of_time(day: Values) -> Values:
-    """True minus mean solar time [minutes] from the day of the year; within 1.4 minutes."""
-    b = 2 * np.pi * (day - 81) / 364
-    return 9.87 * np.sin(2 * b) - 7.53 * np.cos(b) - 1.5 * np.sin(b)
-
-
 def extraterrestrial(day: Values) -> Values:
-    """Normal irradiance above the atmosphere [W/m²] on a day of the year, as in ESRA."""
+    """Compute the irradiance above the atmosphere, as the European Solar Radiation Atlas does.
+
+    Parameters
+    ----------
+    day : float or ndarray
+        Day of the year, from 1.
+
+    Returns
+    -------
+    float or ndarray
+        Normal irradiance [W/m²].
+
+    References
+    ----------
+    .. [1] Šúri, M. and Hofierka, J. (2004). A new GIS-based solar radiation model and its
+       application to photovoltaic assessments. Transactions in GIS 8(2), 175-190.
+    """
     return SOLAR_CONSTANT * (1 + 0.03344 * np.cos(2 * np.pi * day / 365.25 - 0.048869))

@@ -49,11 +49,33 @@ def beam_index(kc: Values, exponent: float = DAILY_EXPONENT) -> Values:
 
 
 def hourly_beam(model: str, ghi: Array, clear: ClearHours) -> Array:
-    """The horizontal beam [W/m²] in a series of global, both (places, intervals). NaN is a gap.
+    """Estimate the beam in a series of hourly or finer global.
 
-    ``model`` is ``dirint`` (Perez et al. 1992), ``erbs`` (Erbs et al. 1982), ``clear-sky-index``
-    (`beam_index`), or ``ensemble``: the mean of DIRINT, DIRINDEX (Perez et al. 2002) and BRL
-    (Ridley, Boland and Lauret 2010), whose errors partly cancel.
+    Parameters
+    ----------
+    model : {"ensemble", "dirint", "erbs", "clear-sky-index"}
+        DIRINT [1]_, Erbs [2]_, or `beam_index`. The ensemble is the mean of DIRINT, DIRINDEX [3]_
+        and BRL [4]_, whose errors partly cancel.
+    ghi : ndarray of shape (places, intervals)
+        Global on the horizontal [W/m²]; NaN in gaps.
+    clear : ClearHours
+        The cloudless sky at the same places and times.
+
+    Returns
+    -------
+    ndarray of shape (places, intervals)
+        Beam on the horizontal [W/m²], at most the global. NaN passes through.
+
+    References
+    ----------
+    .. [1] Perez, R., Ineichen, P., Maxwell, E., Seals, R. and Zelenka, A. (1992). Dynamic
+       global-to-direct irradiance conversion models. ASHRAE Transactions, Research Series, 354-369.
+    .. [2] Erbs, D. G., Klein, S. A. and Duffie, J. A. (1982). Estimation of the diffuse radiation
+       fraction for hourly, daily and monthly-average global radiation. Solar Energy 28(4), 293-302.
+    .. [3] Perez, R. et al. (2002). A new operational model for satellite-derived irradiances:
+       description and validation. Solar Energy 73(5), 307-317.
+    .. [4] Ridley, B., Boland, J. and Lauret, P. (2010). Modelling of diffuse solar fraction with
+       multiple predictors. Renewable Energy 35(2), 478-483. doi:10.1016/j.renene.2009.07.018
     """
     ghi = np.maximum(ghi, 0)
     clearness = ghi / np.where(clear.ghi_extra > _TWILIGHT, clear.ghi_extra, np.nan)

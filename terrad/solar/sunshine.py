@@ -52,7 +52,26 @@ def _aerosol_depth(air_mass: Values, turbidity: Values) -> Values:
 
 
 def hybrid_transmittance(solar_elevation: Values, elevation: Values, air: AirColumn) -> Values:
-    """The cloudless beam transmittance of Huang, Yang and Tamai (1999)."""
+    """Compute the cloudless beam transmittance of the hybrid model.
+
+    Parameters
+    ----------
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad].
+    elevation : float or ndarray
+        Height above the sea [m].
+    air : AirColumn
+        The air above the place.
+
+    Returns
+    -------
+    float or ndarray
+        Beam over the radiation above the atmosphere [unitless].
+
+    References
+    ----------
+    .. [1] Huang, G., Yang, K. and Tamai, N. (1999). A new model for solar radiation estimation.
+    """
     m = (1 - 0.0001 * elevation) * _air_mass(solar_elevation)
     dry, ozone, wet = m * air.pressure, m * air.ozone, m * air.water
     depth = (
@@ -68,12 +87,45 @@ def hybrid_transmittance(solar_elevation: Values, elevation: Values, air: AirCol
 
 
 def hybrid_factor(sunshine: Values) -> Values:
-    """Global over the cloudless beam of `hybrid_transmittance`, as fitted to hours in Tokyo."""
+    """Compute the hybrid model's factor for cloud, as it was fitted to hours in Tokyo.
+
+    Parameters
+    ----------
+    sunshine : float or ndarray
+        Share of the possible duration, 0 to 1.
+
+    Returns
+    -------
+    float or ndarray
+        Global over the cloudless beam of `hybrid_transmittance` [unitless].
+
+    References
+    ----------
+    .. [1] Huang, G., Yang, K. and Tamai, N. (1999). A new model for solar radiation estimation.
+    """
     return 0.28013 + sunshine * (1.3167 - 0.4915 * sunshine)
 
 
 def yang_koike_transmittance(solar_elevation: Values, air: AirColumn) -> Values:
-    """Cloudless global over the radiation above the atmosphere (Yang and Koike 2005)."""
+    """Compute the cloudless global transmittance.
+
+    Parameters
+    ----------
+    solar_elevation : float or ndarray
+        Angle of the sun above the horizontal [rad].
+    air : AirColumn
+        The air above the place.
+
+    Returns
+    -------
+    float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+
+    References
+    ----------
+    .. [1] Yang, K. and Koike, T. (2005). A general model to estimate hourly and daily solar
+       radiation for hydrological studies. Water Resources Research 41(10).
+    """
     m = _air_mass(solar_elevation)
     dry = m * air.pressure
     wavelength = 0.547 + dry * (0.014 + dry * (-0.00038 + 4.6e-6 * dry))
@@ -85,14 +137,44 @@ def yang_koike_transmittance(solar_elevation: Values, air: AirColumn) -> Values:
 
 
 def angstrom_prescott(sunshine: Values, a: Values = 0.25, b: Values = 0.5) -> Values:
-    """Global over the radiation above the atmosphere; by default with FAO-56's coefficients."""
+    """Compute the clearness index by Ångström and Prescott's line.
+
+    Parameters
+    ----------
+    sunshine : float or ndarray
+        Share of the possible duration, 0 to 1.
+    a : float or ndarray
+        The clearness index without sunshine. The default is that of FAO-56.
+    b : float or ndarray
+        What full sunshine adds to it. The default is that of FAO-56.
+
+    Returns
+    -------
+    float or ndarray
+        Global over the radiation above the atmosphere [unitless].
+    """
     return a + b * sunshine
 
 
 def gopinathan_coefficients(
     latitude: Values, elevation: Values, sunshine: Values
 ) -> tuple[Values, Values]:
-    """The ``a`` and ``b`` of `angstrom_prescott` for a place (Gopinathan 1988)."""
+    """Compute the coefficients of `angstrom_prescott` for a place, after Gopinathan (1988).
+
+    Parameters
+    ----------
+    latitude : float or ndarray
+        North is positive [rad].
+    elevation : float or ndarray
+        Height above the sea [m].
+    sunshine : float or ndarray
+        Share of the possible duration, 0 to 1.
+
+    Returns
+    -------
+    a, b : float or ndarray
+        The intercept and the slope [unitless].
+    """
     km = elevation / 1000
     a = -0.309 + 0.539 * np.cos(latitude) - 0.0693 * km + 0.290 * sunshine
     b = 1.527 - 1.027 * np.cos(latitude) + 0.0926 * km - 0.359 * sunshine

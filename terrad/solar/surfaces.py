@@ -72,7 +72,13 @@ class Surface:
         return plane_normal(self.tilt, self.azimuth)
 
     def _rotation(self, ideal: Values) -> Values:
-        """Backtracking on level ground (Anderson and Mikofski 2020), then the rotation limit."""
+        """Backtrack on level ground, and then apply the limit of rotation.
+
+        References
+        ----------
+        .. [1] Anderson, K. and Mikofski, M. (2020). Slope-aware backtracking for single-axis
+           trackers. NREL/TP-5K00-76626. doi:10.2172/1660126
+        """
         if self.backtrack:
             ideal = ideal - np.sign(ideal) * np.arccos(np.clip(np.cos(ideal) / self.gcr, -1, 1))
         limit = np.radians(self.max_angle).item()

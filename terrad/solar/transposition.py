@@ -83,9 +83,29 @@ class Components(NamedTuple):
 def perez_coefficients(
     sun_up: Array, dni: Array, dhi: Array, dni_extra: Values
 ) -> tuple[Array, Array]:
-    """F1 and F2 of Perez et al. (1990): the brightening around the sun, and at the horizon.
+    """Compute the brightening of the Perez sky around the sun, and at the horizon.
 
-    ``sun_up`` is the sine of the sun's altitude, and irradiances are in W/m².
+    Parameters
+    ----------
+    sun_up : ndarray
+        Sine of the solar elevation.
+    dni : ndarray
+        Normal beam [W/m²].
+    dhi : ndarray
+        Diffuse on the horizontal [W/m²].
+    dni_extra : float or ndarray
+        Normal irradiance above the atmosphere [W/m²].
+
+    Returns
+    -------
+    F1, F2 : ndarray
+        The circumsolar share of the diffuse, and the horizon band's coefficient [unitless].
+
+    References
+    ----------
+    .. [1] Perez, R., Ineichen, P., Seals, R., Michalsky, J. and Stewart, R. (1990). Modeling
+       daylight availability and irradiance components from direct and global irradiance. Solar
+       Energy 44(5), 271-289.
     """
     altitude = np.arcsin(np.clip(sun_up, 0, 1))
     zenith = np.pi / 2 - altitude
@@ -102,11 +122,38 @@ def perez_coefficients(
 def light(
     model: str, sun: Direction, beam: Array, diffuse: Array, anisotropy: Array, band: Values = 0
 ) -> Light:
-    """Split horizontal ``beam`` and ``diffuse`` into the terms of a transposition model.
+    """Split the light on the horizontal into the terms of a transposition model.
 
-    ``model`` is ``muneer`` (1990), ``perez`` (1990), ``hay`` (1979) or ``isotropic``.
-    ``anisotropy`` is the circumsolar share of the diffuse: Perez's F1, or for Muneer and Hay the
-    beam's share of the radiation above the atmosphere. ``band`` is Perez's F2.
+    Parameters
+    ----------
+    model : {"muneer", "perez", "hay", "isotropic"}
+        The sky of Muneer [1]_, of Perez [2]_ or of Hay [3]_, or an even one.
+    sun : Direction
+        Towards the sun.
+    beam : ndarray
+        Beam on the horizontal [W/m²].
+    diffuse : ndarray
+        Diffuse on the horizontal [W/m²].
+    anisotropy : ndarray
+        The circumsolar share of the diffuse: Perez's F1, or for Muneer and Hay the beam's share of
+        the radiation above the atmosphere.
+    band : float or ndarray
+        Perez's F2.
+
+    Returns
+    -------
+    Light
+        The terms, in the unit of `beam`.
+
+    References
+    ----------
+    .. [1] Muneer, T. (1990). Solar radiation model for Europe. Building Services Engineering
+       Research and Technology 11(4), 153-163. doi:10.1177/014362449001100405
+    .. [2] Perez, R., Ineichen, P., Seals, R., Michalsky, J. and Stewart, R. (1990). Modeling
+       daylight availability and irradiance components from direct and global irradiance. Solar
+       Energy 44(5), 271-289.
+    .. [3] Hay, J. E. and Davies, J. A. (1980). Calculations of the solar radiation incident on an
+       inclined surface. Proceedings of the First Canadian Solar Radiation Data Workshop.
     """
     vector = np.array(sun)
     zero = np.zeros_like(diffuse)

@@ -1,6 +1,10 @@
 """Linke turbidity from measured beam, and its monthly statistics (after Eftimie).
 
 Turbidity is in ESRA's convention throughout. Eftimie's own is `AIR_MASS_2` times it.
+
+References
+----------
+.. [1] Eftimie, E. Computer program for the solar radiation evaluation.
 """
 
 from typing import NamedTuple

@@ -5,6 +5,14 @@ a node's position and never has to be stored. The nodes are the cell centres, an
 the *quads* between four of them; positions here count half cells, so that both are whole. A mesh
 is the set of nodes that are kept. A node is kept when one of its four children is, which makes
 the mesh conforming, or when the two triangles that it would split miss any cell by too much.
+
+References
+----------
+.. [1] Montero, G. et al. (2009). Solar radiation and shadow modelling with adaptive triangular
+   meshes. Solar Energy 83(7), 998-1012.
+.. [2] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. (2012). An adaptive
+   solar radiation numerical model. Journal of Computational and Applied Mathematics 236(18),
+   4611-4622.
 """
 
 from typing import NamedTuple

@@ -7,6 +7,12 @@ once, the same test is the tangent to the slice's upper convex hull, which is th
 
 Slices are one cell apart, and are sampled where they cross the lines of cell centres. Each quad's
 warning point, at its centre, takes its result from the two slices that pass either side of it.
+
+References
+----------
+.. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. (2012). An adaptive
+   solar radiation numerical model. Journal of Computational and Applied Mathematics 236(18),
+   4611-4622.
 """
 
 from typing import NamedTuple

@@ -335,7 +335,7 @@ def test_a_read_only_install_runs_and_stays_as_it_is(dem, out, tmp_path):
         (["--albedo", "7"], "--albedo"),
         (["--threads", "0"], "--threads"),
         (["--stations", "absent.csv"], "absent.csv"),
-        (["--workers", "2", "--scheduler", "tcp://127.0.0.1:0"], "give either"),
+        (["--workers", "2", "--scheduler", "tcp://127.0.0.1:0"], "give one"),
         (["--by", "hour", "--start", "2020-01-01", "--end", "2025-01-01"], "limit is 20,000"),
     ],
 )

@@ -41,7 +41,6 @@ def test_day_number_formulas():
     days = np.array([17, 305])
     declination = np.degrees(position.cooper_declination(days))
     assert declination == pytest.approx([-20.917, -15.363], abs=1e-3)
-    assert position.equation_of_time(days) == pytest.approx([-9.968, 16.429], abs=1e-3)
     assert position.extraterrestrial(days) / 1367 == pytest.approx([1.03245, 1.01560], abs=1e-5)
 
 

@@ -34,8 +34,8 @@ def read_csv(path: Path, text: Collection[str]) -> "pd.DataFrame":
     def original(cell: str) -> str:
         return cell[1:] if _cell(cell[1:]) == cell != cell[1:] else cell
 
-    converters = dict.fromkeys(text, original)
-    return pd.read_csv(path, converters=converters, float_precision="round_trip")
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values="")
+    return table.assign(**{n: table[n].fillna("").map(original) for n in text if n in table})
 
 
 def _cells(values: ArrayLike) -> list[str]:

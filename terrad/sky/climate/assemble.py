@@ -1,4 +1,4 @@
-"""From the user's climate files to a field per quantity, for the region of a run."""
+"""From the user's climate files to a field per quantity, around the area of a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -32,13 +32,7 @@ from terrad.sky.stations.records import (
 )
 from terrad.sky.stations.units import converted, settle_units
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import (
-    DAY,
-    SECOND,
-    midnights,
-    solar_zone,
-    time_label,
-)
+from terrad.solar.periods import DAY, SECOND, midnights, solar_zone, time_label
 
 
 def station_records(

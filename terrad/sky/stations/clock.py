@@ -95,9 +95,9 @@ def check_clocks(readings: list[Reading], report: Report) -> None:
     for source, group in by_file.items():
         if hours := DaylightCheck(group).clock_error():
             text = (
-                f"{source}: station {group[0].name} sees daylight about {abs(hours):g} h "
+                f"{source}: {group[0].name} sees daylight about {abs(hours):g} h "
                 f"{'before' if hours > 0 else 'after'} the sun gives it; check --timezone, "
-                "--stamp, and the sign and order of the coordinates"
+                "--stamp, and the coordinates (west is negative)"
             )
             if abs(hours) >= _WRONG_CLOCK:
                 raise TerradError(text)

@@ -103,8 +103,8 @@ def _limits(quantity: str, reading: Reading) -> tuple[Array | float, Array | flo
         return _NIGHT_OFFSET, record.intervals.dni_extra
     if record.daily:
         # Twilight adds a little, which matters at the edge of the polar night.
-        dimmest = _DARKEST_DAY * reading.ghi_extra * (quantity == "ghi") * (reading.ghi_extra > 30)
-        return np.where(dimmest > 0, dimmest, -5), reading.ghi_extra + 5
+        lit = (reading.ghi_extra > 30) & (quantity == "ghi")
+        return np.where(lit, _DARKEST_DAY * reading.ghi_extra, -5), reading.ghi_extra + 5
     # The Baseline Surface Radiation Network's limit, which allows for light off cloud edges.
     dni_extra = record.intervals.dni_extra
     return _NIGHT_OFFSET, 1.5 * dni_extra * (reading.ghi_extra / dni_extra) ** 1.2 + 100

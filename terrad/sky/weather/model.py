@@ -1,4 +1,10 @@
-"""Real sky from a weather model: the predictive model of Díaz et al."""
+"""Real sky from a weather model: the predictive model of Díaz et al.
+
+References
+----------
+.. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. A new predictive
+   solar radiation numerical model.
+"""
 
 import weakref
 from dataclasses import dataclass, field, replace

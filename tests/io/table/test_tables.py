@@ -298,7 +298,7 @@ def test_a_damaged_file_gives_values_or_a_one_line_refusal(tmp_path_factory, for
         except TerradError as error:
             assert str(error).startswith(str(path)) and "\n" not in str(error)
 
-    if table := attempt(read_table, path, Report(), expect=NAMES, header=header):
+    if table := attempt(read_table, path, Report(), Options(), expect=NAMES, header=header):
         for column in table.columns:
             for parse in (table.text, table.numbers, table.months, table.stamps):
                 values = attempt(parse, column)

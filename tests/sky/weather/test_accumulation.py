@@ -265,4 +265,4 @@ def test_the_night_may_be_left_out(tmp_path):
 def test_steps_may_grow_longer(tmp_path):
     times = np.concatenate([DAYS[:24], DAYS[24::3]])
     sky = load(write_wrf(tmp_path / "w", times, {"SWDOWN": 0.5 * clear_instants(times, 10, 45)}))
-    assert np.array_equal(sky.moments, times)
+    assert np.array_equal(sky.native_steps.times, times)

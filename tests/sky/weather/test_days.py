@@ -91,7 +91,7 @@ def test_a_grib_message_with_a_broken_frame_is_not_skipped(tmp_path, message, oc
 
 def test_padding_may_lie_between_grib_messages(tmp_path):
     (tmp_path / "a.grb2").write_bytes(b"".join(message + bytes(24) for message in MESSAGES))
-    assert load(tmp_path, lat=44).moments.tolist() == hours("2020-06-01T07", 3).tolist()
+    assert load(tmp_path, lat=44).native_steps.times.tolist() == hours("2020-06-01T07", 3).tolist()
 
 
 def test_grib_edition_1_is_named(tmp_path):
