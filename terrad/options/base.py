@@ -119,5 +119,5 @@ def _describe(option: Option[Any]) -> list[str]:
     if option.otherwise:
         text += f" By default, {option.otherwise}."
     text = re.sub(r"--([a-z-]+)", lambda match: f"`{match[1].replace('-', '_')}`", text)
-    indent = " " * 4
-    return [f"{option.name} : {kind}", textwrap.indent(textwrap.fill(text, 88), indent)]
+    lines = textwrap.wrap(text, 88, break_on_hyphens=False)
+    return [f"{option.name} : {kind}", *(f"    {line}" for line in lines)]

@@ -66,7 +66,7 @@ class SizeOptions:
     capacity = _Limit(
         "Or into plants of this capacity.", 0.001, 1e6, "MWp", sets="the plant's size"
     )
-    max_sites = Number[int]("How many sites to list.", 1, MAX_SITES, default=100)
+    max_sites = Number[int]("How many sites to list.", 1, MAX_SITES, default=100, rounds_down=True)
     candidates = Files("Score these parcels or points, and search for none.", TABLE + SHAPES)
 
 

@@ -126,8 +126,11 @@ def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -
 def _excluded(
     entries: Sequence[Entry], buffers: Sequence[float], land: Land, report: Report
 ) -> list[tuple[str, Array]]:
-    if len(buffers) == 1 and is_geometries(shapes := [getattr(e, "value", e) for e in entries]):
-        entries = [InMemory(shapes, "exclude geometries")]
+    if len(buffers) > 1 and is_geometries(shapes := getattr(entries[0], "value", [])):
+        entries = [
+            *(InMemory(s, f"exclude shape {n}") for n, s in enumerate(shapes, 1)),
+            *entries[1:],
+        ]
     if len(buffers) not in (1, len(entries)):
         raise TerradError(
             f"--exclude-buffer is given {len(buffers)} times for {len(entries)} of --exclude; "

@@ -65,7 +65,7 @@ def test_none_is_the_default():
         ({"output": ""}, "--output is empty"),
         ({"climate": {"month": [1, 2]}}, "path or DataFrame.*given a dict"),
         ({"mask": pd.DataFrame({"a": [1]})}, "given a DataFrame"),
-        ({"max_sites": 2.5}, "whole number"),
+        ({"year": 2025.5}, "whole number"),
         ({"workers": 2, "scheduler": "a"}, "both set the cluster"),
         ({"gamma_pdc": -0.004}, "not a fraction"),
         ({"losses": 0.14}, "not a fraction"),

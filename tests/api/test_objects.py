@@ -163,6 +163,9 @@ FRAMES = {
         ["station", "date"]
     ),
     "nameless index": lambda frame: frame.set_index(pd.to_datetime(frame.pop("date")).rename(None)),
+    "index beside its parts": lambda frame: frame.set_index(
+        index := pd.DatetimeIndex(frame.pop("date")).rename(None)
+    ).assign(year=index.year, month=index.month, day=index.day),
     "shuffled rows": lambda frame: frame.sort_values(["station", "date"], ascending=[True, False]),
     "other types": lambda frame: frame.convert_dtypes().astype({"station": "category"}),
     "text": lambda frame: frame.astype(str).replace(r"\.", ",", regex=True),

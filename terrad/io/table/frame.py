@@ -29,7 +29,7 @@ def frame_cells(given: InMemory, report: Report) -> tuple[Cells, Layout, set[str
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
         dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-        name = ("time" if dated else "") if index.name is None else str(index.name)
+        name = ("datetime" if dated else "") if index.name is None else str(index.name)
         if name not in columns if name else index.dtype.kind not in "iu":
             frame.insert(0, f"index {level}", index, allow_duplicates=True)
             columns.insert(0, name)
