@@ -3,7 +3,6 @@
 import gc
 import os
 import re
-import signal
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +10,7 @@ import click
 
 from terrad import __version__
 from terrad.cli.commands import build_command
+from terrad.cli.interrupts import stop_on_signals
 from terrad.errors import TerradError
 from terrad.options.commands import COMMANDS
 
@@ -63,7 +63,7 @@ def main() -> None:
     """The console script."""
     # Tiles already keep every core busy, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_on_signals()
     # Imports make many objects and little garbage; at the end, the system frees them faster.
     gc.set_threshold(200_000)
     status = run()

@@ -229,6 +229,23 @@ def test_a_stopped_run_harms_nothing_and_resumes(dem, out, function, call, numbe
     assert not (out / ".terrad-work").exists()
 
 
+def test_an_interrupt_inside_a_callback_from_c_still_stops_the_run(dem, out):
+    interrupt = """
+import ctypes, signal
+from terrad.io.output.tile_store import Store
+put = Store.put
+def interrupted(*arguments):
+    Store.put = put
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGTERM))()
+    return put(*arguments)
+Store.put = interrupted
+"""
+    options = ["--tile-size", "16", "--linke", "3"]
+    status, errors = finish(start("map", dem, *options, "-o", out, first=interrupt))
+    assert status == 130 and "Traceback" not in errors
+    assert not (out / "run.json").exists()
+
+
 @posix
 def test_a_kill_while_files_move_in_is_completed_by_the_next_run(dem, out, capsys):
     old = terrad.radiation_map(dem, output=out, layers="beam", albedo=0.5, **DAY_OPTIONS).run
