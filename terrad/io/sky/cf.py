@@ -99,7 +99,7 @@ def _time_methods(variable: Variable) -> list[str]:
 
 
 def _statistic(variable: Variable) -> str | None:
-    """A method, such as the maximum, after which values no longer stand for their time."""
+    """A method, such as the maximum, whose values do not stand for their time."""
     return next((method for method in _time_methods(variable) if method in _STATISTICS), None)
 
 

@@ -17,7 +17,7 @@ from terrad.io.table.stamps import month_number
 
 #: The header is looked for in this many lines.
 HEAD = 300
-#: So many rows of values in a row are no longer titles.
+#: So many rows of values in a row are a table's body, and not titles.
 _BODY = 50
 
 #: The usual headers of a longitude and of a latitude.
