@@ -29,6 +29,11 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def split_list(text: str) -> list[str]:
+    """The items of an option's list, which commas, semicolons or spaces separate."""
+    return re.split(r"[,;\s]+", text.strip())
+
+
 @dataclass(eq=False)
 class Option(Generic[T]):
     """An attribute of a group of options. On its own it takes any value, which its user parses.
@@ -117,7 +122,7 @@ class Number(Option[T]):
         if not (self.several or self.repeated):
             return self.parse(value)
         if isinstance(value, str):
-            return tuple(map(self.parse, re.split(r"[,;\s]+", value.strip())))
+            return tuple(map(self.parse, split_list(value)))
         if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
             return tuple(number for part in value for number in self.check(part))
         return (self.parse(value),)

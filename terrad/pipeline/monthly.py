@@ -3,7 +3,6 @@
 The readers of rasters load GDAL, so they are imported only for a raster.
 """
 
-import re
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -18,7 +17,7 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.files import find_input
 from terrad.options.base import Options
-from terrad.options.kinds import flag
+from terrad.options.kinds import flag, split_list
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 from terrad.terrain.albedo import DEFAULT_ALBEDO, Albedo, check_albedo
 from terrad.terrain.grid import Grid
@@ -87,7 +86,7 @@ def _numbers(given: Any, name: str, report: Report) -> Array | None:
     if isinstance(given, PathLike) or getattr(given, "ndim", 0) > 1:
         return None
     try:
-        words = re.split(r"[,;\s]+", given.strip()) if isinstance(given, str) else given
+        words = split_list(given) if isinstance(given, str) else given
         values = np.array(words, float, ndmin=1)
     except (TypeError, ValueError):
         return None

@@ -19,7 +19,7 @@ from terrad.io.raster.cover import read_cover
 from terrad.io.raster.reader import open_raster
 from terrad.io.vector import REACH, read_shapes
 from terrad.options.commands import SiteOptions
-from terrad.options.kinds import Number, flag, is_geometries
+from terrad.options.kinds import Number, flag, is_geometries, split_list
 from terrad.siting.land import Land
 from terrad.siting.screening import Screening, faces_away, narrow
 
@@ -179,7 +179,7 @@ def _cover(options: SiteOptions, land: Land, report: Report) -> tuple[str, Array
 
 def _classes(name: str, text: str) -> list[tuple[int, int]]:
     ranges = []
-    for item in re.split(r"[,;\s]+", re.sub(r"\s*-\s*", "-", text.strip())):
+    for item in split_list(re.sub(r"\s*-\s*", "-", text)):
         match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
         if not match or int(match[2] or match[1]) < int(match[1]):
             raise TerradError(f"{flag(name)} {text} must be class numbers, such as 11,21-24")
