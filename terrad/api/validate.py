@@ -12,7 +12,7 @@ from terrad.core.objects import FilePath
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.output.csv import write_csv
-from terrad.io.sky.formats import read_stations
+from terrad.io.sky.inputs import SkyFiles
 from terrad.options.commands import ValidateOptions
 from terrad.options.types import (
     ColumnNames,
@@ -20,8 +20,10 @@ from terrad.options.types import (
     DateLike,
     Monthly,
     Rasters,
+    SkyLike,
     TableLike,
     Tables,
+    WeatherLike,
     ZoneLike,
 )
 from terrad.pipeline.conditions import sky_request, with_surroundings
@@ -29,9 +31,10 @@ from terrad.pipeline.period import asked_days
 from terrad.pipeline.run import start_run
 from terrad.plot.views import Drawing
 from terrad.results.tables import Validation
+from terrad.sky.blend.correction import correct, tell_errors
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.assemble import station_records
-from terrad.sky.stations.build import chosen_method, tell_error
+from terrad.sky.stations.build import chosen_method, tell_trial
 from terrad.sky.stations.cross_validation import METHODS, Trial, fit, suspects
 from terrad.sky.stations.model_checks import (
     DiffuseCheck,
@@ -49,6 +52,11 @@ def validate_stations(
     *,
     dem: Rasters | None = None,
     stations: Tables | None = None,
+    sky: SkyLike | None = None,
+    climate: SkyLike | None = None,
+    weather: WeatherLike | None = None,
+    weather_variable: str | None = None,
+    accumulation: str | None = None,
     albedo: Monthly | None = None,
     reflection: str | None = None,
     output: FilePath | None = None,
@@ -80,6 +88,9 @@ def validate_stations(
 ) -> Validation:
     """Estimate each station's daily global from the other stations, and score the estimates.
 
+    With a grid, a model or a climatology beside them, ``scores`` also has the rows ``grid``,
+    ``stations`` and ``both``, and ``stations`` has the errors of both together.
+
     Returns
     -------
     Validation
@@ -88,18 +99,23 @@ def validate_stations(
     options = ValidateOptions.parse(locals())
     with start_run(options) as run:
         report = run.report
-        records, request = _read(options, report)
+        records, request, files = _read(options, report)
         run.reserve("scores.csv", "stations.csv")
-        study = study_stations(records, request)
-        network = study.run
+        correction = correct(records, files.others, request)
+        study = correction.study if correction else study_stations(records, request)
+        network, weight = study.run, options.distance_weight
         with report.timed("validation"):
-            chosen, weight = chosen_method(study, options, report), options.distance_weight
+            chosen = correction.alone if correction else chosen_method(study, options, report)
             rivals = {
                 m: chosen if m == chosen.name else fit(study.network, m, weight) for m in METHODS
             }
             trials = {name: Trial.of(network, rival) for name, rival in rivals.items()}
-            trial, odd = trials[chosen.name], suspects(network, chosen)
-            records = [record.between(*network.day_edges[[0, -1]]) for record in records]
+            method, odd = chosen.name, suspects(network, chosen)
+            if correction:
+                method, trials = "both", correction.beside(trials)
+            trial = trials[method]
+            span = network.day_edges[[0, -1]]
+            records = [record.between(*span) for record in records]
             diffuse = check_diffuse(
                 records, network.dates, request.zone, study.models, study.surroundings
             )
@@ -120,18 +136,23 @@ def validate_stations(
                 "give --stations more of them"
             )
         tell_scores(tables, report)
-        tell_error(study, chosen, odd, report)
+        if correction:
+            tell_errors(correction, odd, report)
+        else:
+            tell_trial(study, trial, method, odd, report)
         first, last = network.dates[[0, -1]]
         report.settings.update(start=str(first), end=str(last))
         for name, columns in tables.items():
             if run.writes and not frames[name].empty:
                 write_csv(run.path(f"{name}.csv"), columns)
-        shown = tables["scores"], tables["stations"], trial, chosen.name, f"{first} to {last}"
+        shown = tables["scores"], tables["stations"], trial, method, f"{first} to {last}"
         run.preview(draw := Drawing("validation", *shown))
         return Validation(run.record, draw, **frames)
 
 
-def _read(options: ValidateOptions, report: Report) -> tuple[list[StationRecord], SkyRequest]:
+def _read(
+    options: ValidateOptions, report: Report
+) -> tuple[list[StationRecord], SkyRequest, SkyFiles]:
     terrain = centre = None
     if options.dem:
         from terrad.pipeline.dem import open_terrain
@@ -144,8 +165,12 @@ def _read(options: ValidateOptions, report: Report) -> tuple[list[StationRecord]
             "stations' own"
         )
     with report.timed("reading"):
-        request = SkyRequest(options, report, terrain=terrain)
-        records = station_records(read_stations(request), request, centre=centre)
+        files = SkyFiles(SkyRequest(options, report, terrain=terrain))
+        if not (stations := files.stations()):
+            raise TerradError(
+                "terrad validate needs stations, and these files have none: give --stations"
+            )
+        records = station_records(stations, files.request, centre=centre)
     lon, lat, _ = np.array([record.place for record in records]).T
     request = sky_request(options, bounds_of(lon, lat), terrain, report, asked_days(options))
-    return records, with_surroundings(request) if terrain else request
+    return records, with_surroundings(request) if terrain else request, files

@@ -31,7 +31,10 @@ def _parameter(option: Option[Any]) -> click.Parameter:
         on: dict[str, Any] = {"is_flag": True, "flag_value": not option.off, "default": None}
         return click.Option([spelling, option.name], help=option.off or option.help, **on)
     spellings, text = [option.flag], option.help
-    more: dict[str, Any] = {"metavar": option.metavar, "required": option.required}
+    more: dict[str, Any] = {
+        "metavar": option.metavar,
+        "required": option.required and not option.unless,
+    }
     if option.repeated:
         text += " A file, a folder or a glob; may" if isinstance(option, Files) else " May"
         text += " be repeated."

@@ -26,3 +26,31 @@ def bounds_of(lon: Values, lat: Values) -> Bounds:
     """The box around some places, which may lie across the antimeridian."""
     lon = min(lon, lon % 360, key=np.ptp) if np.ptp(lon) > 180 else lon
     return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())
+
+
+def kilometres_from(bounds: tuple[float, ...], lon: Values, lat: Values) -> Values:
+    """How far places lie outside a box; good to a per cent within a few hundred kilometres."""
+    west, south, east, north = bounds
+    across = np.maximum(np.abs(wrap(lon - (west + east) / 2)) - (east - west) / 2, 0)
+    along = np.maximum(np.maximum(south - lat, lat - north), 0)
+    return METRES_PER_DEGREE / 1000 * np.hypot(across * np.cos(np.radians(lat)), along)
+
+
+def on_sphere(lon: Values, lat: Values) -> Values:
+    """Places as (3, places) metres from the centre of the Earth."""
+    lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
+    ring = EARTH_RADIUS * np.cos(lat)
+    return np.array([ring * np.cos(lon), ring * np.sin(lon), EARTH_RADIUS * np.sin(lat)])
+
+
+def lattice_over(bounds: Bounds, side: int) -> tuple[Values, Values]:
+    """The longitudes and latitudes of ``side`` by ``side`` places, from edge to edge of a box."""
+    west, south, east, north = bounds
+    lon, lat = np.meshgrid(np.linspace(west, east, side), np.linspace(south, north, side))
+    return lon.ravel(), lat.ravel()
+
+
+def place_name(lon: float, lat: float) -> str:
+    """A place for messages: ``28.10° N, 15.40° W``."""
+    lon = wrap(lon)
+    return f"{abs(lat):.2f}° {'NS'[bool(lat < 0)]}, {abs(lon):.2f}° {'EW'[bool(lon < 0)]}"

@@ -24,6 +24,7 @@ class Report:
     timings : seconds per stage.
     contents : for each input that is an object, a function that gives what was read of it, as
         bytes or arrays. A stopped run resumes only if these are the same.
+    quiet : whether notes are only kept, and not printed.
     """
 
     inputs: list[Path] = field(default_factory=list)
@@ -32,6 +33,7 @@ class Report:
     results: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
     contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
+    quiet: bool = False
     _seen: set[Path] = field(default_factory=set, repr=False)
 
     def read(self, path: Path) -> None:
@@ -44,7 +46,8 @@ class Report:
         """Print an assumption or a caveat, once, and keep it."""
         if text not in self.notes:
             self.notes.append(text)
-            log.warning(text)
+            if not self.quiet:
+                log.warning(text)
 
     def tell(self, text: str) -> None:
         """Print a finding. Its figures belong in ``results`` too."""

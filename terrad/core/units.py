@@ -20,15 +20,19 @@ _ENERGY = {
     "J/cm²": 10 / 3.6,
     "kJ/m²": 1 / 3.6,
     "J/m²": 1 / 3600,
+    "Ly": 41_840 / 3600,
 }
 #: W/m² in one unit of mean irradiance.
-_POWER = {"W/m²": 1.0, "kW/m²": 1000.0}
+_POWER = {"W/m²": 1.0, "kW/m²": 1000.0, "Ly/day": _ENERGY["Ly"] / 24}
 #: Hours in one unit of sunshine duration.
 DURATIONS = {"hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
 _SPELLINGS = {re.sub("[/²]", "", unit).lower(): unit for unit in _ENERGY | _POWER}
 _UNIT = re.compile(
     r"(?<![a-z])(?:(?P<what>k?w(?:[- ·]?hr?)?|[mk]?j)[\W_]*(?:per[\W_]*)?(?P<area>c?m)[\W_]*2"
     r"|(?P<bare>k?wh|[mk]j)(?![a-z]))(?:[\W_]*(?:per[\W_]*)?(?:day|d|hour|hr|h)(?![a-z])(?:-1)?)?"
+)
+_LANGLEYS = re.compile(
+    r"(?<![a-z])(?:ly|langleys?|cal\W*cm\W*2)(?![a-z])(\W*(?:per\W*)?d(?:ay)?\b)?"
 )
 _LOOSE_PREFIX = re.compile(r"((?:^|[(\[])[km]) (?=[wj])")
 #: Headers that are a weather service's code for a quantity in a fixed unit.
@@ -40,7 +44,10 @@ _CODES = {
 
 def _plain(text: str) -> str:
     """Text in lower case. A prefix that stands apart, as in ``(k Wh/m2)``, joins its unit."""
-    return _LOOSE_PREFIX.sub(r"\1", unicodedata.normalize("NFKC", text).casefold())
+    text = re.sub(
+        r"(?<![a-z])sq[. ]*m\b|m\*m", "m2", unicodedata.normalize("NFKC", text).casefold()
+    )
+    return _LOOSE_PREFIX.sub(r"\1", text)
 
 
 def without_unit(header: str) -> str:
@@ -53,6 +60,8 @@ def stated_unit(header: str) -> str | None:
     if match := _UNIT.search(_plain(header)):
         what = re.sub("[- ·r]", "", match["what"] or match["bare"])
         return _SPELLINGS.get(what + (match["area"] or "m"))
+    if match := _LANGLEYS.search(_plain(header)):
+        return "Ly/day" if match[1] else "Ly"
     return next((unit for unit, code in _CODES.items() if code.fullmatch(_plain(header))), None)
 
 
@@ -67,8 +76,8 @@ def parse_unit(text: str) -> str:
     if unit := stated_unit(text) or stated_unit(f"{text}/m2") or stated_duration(text):
         return unit
     raise TerradError(
-        f"--units {text!r} is not known: use kWh/m2, Wh/m2, MJ/m2, kJ/m2, J/m2, J/cm2 or W/m2, "
-        "or for sunshine hours, minutes or seconds"
+        f"--units {text!r} is not known: use kWh/m2, Wh/m2, MJ/m2, kJ/m2, J/m2, J/cm2, Ly, "
+        "Ly/day or W/m2, or for sunshine hours, minutes or seconds"
     )
 
 

@@ -1,6 +1,5 @@
 """Horizon profiles in the formats of PVGIS."""
 
-import json
 import re
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from terrad.core.arrays import Array
 from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.io.json import parse_json
 from terrad.io.table.reader import Table, read_table
 from terrad.io.table.text import read_text
 from terrad.options.base import Options
@@ -85,10 +85,9 @@ def _download(path: Input, text: str) -> Array:
         rows = [re.split(r"[\s,;]+", line)[:2] for line in lines if line]
     else:
         try:
-            rows = [
-                [row["A"], row["H_hor"]] for row in json.loads(text)["outputs"]["horizon_profile"]
-            ]
-        except (ValueError, LookupError, TypeError, RecursionError):
+            profile = parse_json(path, text)["outputs"]["horizon_profile"] if "{" in text else []
+            rows = [[row["A"], row["H_hor"]] for row in profile]
+        except (LookupError, TypeError):
             rows = []
     if not rows or any(len(row) != 2 for row in rows):
         raise TerradError(f"{path}: this is no whole PVGIS horizon profile; download it again")

@@ -4,6 +4,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Mapping
+from copy import copy
 from difflib import get_close_matches
 from itertools import combinations
 from typing import Any, ClassVar, Self, TypeVar
@@ -62,6 +63,12 @@ class Options(
         """Whether an option was given, and not merely as False."""
         return self.given.get(name, False) is not False
 
+    def without(self, name: str) -> Self:
+        """The same options, but for one."""
+        options = copy(self)
+        options.given = {key: value for key, value in self.given.items() if key != name}
+        return options
+
     @classmethod
     def declared(cls) -> dict[str, Option[Any]]:
         """The command's options: the DEM, its own, and then the shared ones."""
@@ -83,8 +90,9 @@ class Options(
         options = cls(**values)
         given = [option for name, option in declared.items() if options.has(name)]
         for option in declared.values():
-            if option.required and option not in given:
-                raise TerradError(f"terrad {cls.command} needs {option.flag}: give it")
+            if option.required and option not in given and not options.has(option.unless):
+                instead = f", or {flag(option.unless)}" if option.unless else ""
+                raise TerradError(f"terrad {cls.command} needs {option.flag}: give it{instead}")
         for one, other in combinations(given, 2):
             if one.sets and one.sets == other.sets:
                 raise TerradError(f"{one.flag} and {other.flag} both set {one.sets}: give one")
@@ -112,7 +120,7 @@ def _describe(option: Option[Any]) -> list[str]:
     kind, text = option.types, option.help
     if option.default not in (None, ()):
         kind += f", default {option.default!r}"
-    elif not option.required:
+    elif option.unless or not option.required:
         kind += ", optional"
     if unit := getattr(option, "unit", ""):
         text += f" [{unit}]"

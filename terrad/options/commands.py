@@ -23,8 +23,8 @@ _SKY = (
 _GRID = (groups.SurfaceOptions, *_TERRAIN, groups.MeshOptions, groups.RunningOptions)
 
 
-def _needed(option: Any) -> Any:
-    return replace(option, required=True)
+def _needed(option: Any, unless: str = "") -> Any:
+    return replace(option, required=True, unless=unless)
 
 
 def _layers(names: str) -> Option[Any]:
@@ -48,7 +48,7 @@ class MapOptions(Options):
     """Map radiation over periods, in kWh/m².
 
     DEM is any raster that GDAL reads, or several. Writes global.tif, with a band per period, and
-    global_total.tif. The sky is clear unless --stations, --climate or --weather is given.
+    global_total.tif. The sky is clear unless --sky or another source is given.
     """
 
     command, function = "map", "radiation_map"
@@ -79,8 +79,8 @@ class PointOptions(Options):
     """A series at one place, in kWh/m² per period.
 
     Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the yield
-    and gain of each mounting, and with --dem, horizon.txt. The sky is clear unless --stations,
-    --climate or --weather is given.
+    and gain of each mounting, and with --dem, horizon.txt. The sky is clear unless --sky or
+    another source is given.
     """
 
     command, function = "point", "point_series"
@@ -95,8 +95,8 @@ class PointOptions(Options):
 class ForecastOptions(Options):
     """Forecast irradiance on the terrain in W/m², and the power of plants.
 
-    Needs --weather. Writes global.tif, with a band for each instant of up to ten days, and with
-    --plants also power.csv.
+    Needs --weather or --sky. Writes global.tif, with a band for each instant of up to ten days, and
+    with --plants also power.csv.
     """
 
     command = function = "forecast"
@@ -104,7 +104,7 @@ class ForecastOptions(Options):
         *(groups.OutputOptions, "start", "end", "timezone", *_GRID, groups.AtmosphereOptions),
         *(groups.WeatherOptions, groups.SourceOptions, groups.TableOptions, groups.FaceOptions),
     )
-    dem, weather = _needed(Options.dem), _needed(Options.weather)
+    dem, weather = _needed(Options.dem), _needed(Options.weather, unless="sky")
     plants = Files("A table of PV plants, whose power is forecast.", TABLE)
     step = Option[Any](
         "The time between bands: minutes, or text such as 1h.",
@@ -122,7 +122,7 @@ class SiteOptions(Options, LandOptions, SizeOptions, PlantOptions):
 
     Writes yield.tif (kWh/kWp a year), yield_monthly.tif, terrain_loss.tif, sites.gpkg and
     sites.csv. The surface is best-tilt unless --surface says otherwise, and the sky is clear
-    unless --stations, --climate or --weather is given.
+    unless --sky or another source is given.
     """
 
     command, function = "site", "find_sites"
@@ -152,16 +152,17 @@ class ValidateOptions(Options):
 
     Writes scores.csv with the error of each interpolation, and stations.csv with that of each
     station and the suspects. Where stations also measure sunshine or diffuse, sunshine.csv and
-    diffuse.csv score those models.
+    diffuse.csv score those models. Beside a grid, a model or a climatology, it also scores that
+    alone, and as the stations correct it.
     """
 
     command, function = "validate", "validate_stations"
     shared = (
         *(groups.OutputOptions, "year", "start", "end", "timezone", groups.DemOptions),
         *(groups.AtmosphereOptions, groups.StationOptions, groups.TableOptions),
-        *("units", "stamp", "distance_weight", "split"),
+        *("sky", "climate", groups.WeatherOptions, "units", "stamp", "distance_weight", "split"),
     )
-    stations = _needed(Options.stations)
+    stations = _needed(Options.stations, unless="sky")
     dem = Files("The terrain around the stations, for horizons and heights.", RASTER, repeated=True)
     albedo = replace(Options.albedo, needs=("dem",), otherwise="0.2")
     reflection = replace(Options.reflection, needs=("dem",))

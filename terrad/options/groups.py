@@ -3,10 +3,12 @@
 from datetime import date, tzinfo
 from typing import Any
 
-from terrad.core.objects import DATASET, RASTER, SHAPES, TABLE
+from terrad.core.objects import DATASET, OPEN_RASTER, RASTER, SHAPES, TABLE
 from terrad.options.kinds import Choice, Files, Folder, Number, Option, Switch
 
-_STATIONS, _CLIMATE, _WEATHER = ("stations",), ("climate",), ("weather",)
+#: The options that give files of sky data.
+SKY_OPTIONS = ("sky", "stations", "climate", "weather")
+_STATIONS, _CLIMATE, _WEATHER = ("stations", "sky"), ("climate", "sky"), ("weather", "sky")
 _ANY_CRS = "str, int or CRS"
 
 
@@ -123,33 +125,39 @@ class AtmosphereOptions:
 class SourceOptions:
     """What more than one source of sky takes."""
 
+    sky = Files(
+        "Any sky file, recognised by its content. Stations correct the other sources, and "
+        "long-term means rescale a series.",
+        (*DATASET, OPEN_RASTER, *TABLE),
+        repeated=True,
+    )
     units = Option[str | None](
         "Of the sky source, if it does not say: kWh/m2, Wh/m2, MJ/m2, J/cm2, W/m2.",
         metavar="UNIT",
-        needs=_STATIONS + _CLIMATE + _WEATHER,
+        needs=SKY_OPTIONS,
     )
     stamp = Choice[str | None](
         "The part of its interval that a station's or a model's time marks.",
         "start middle end",
-        needs=_STATIONS + _WEATHER,
+        needs=("stations", "weather", "sky"),
     )
     distance_weight = Number[float | None](
         "Díaz's weight of distance against height.",
         0.0,
         1,
         otherwise="fitted for stations, 0.8 for a weather model",
-        needs=_STATIONS + _WEATHER,
+        needs=("stations", "weather", "sky"),
     )
     split = Choice[str](
         "Beam and diffuse from hours of global alone.",
         "ensemble dirint erbs clear-sky-index",
         default="ensemble",
-        needs=_STATIONS + _CLIMATE + _WEATHER,
+        needs=SKY_OPTIONS,
         sets="the diffuse",
     )
     single_factor = Switch(
         "Scale beam and diffuse by one clear-sky index, as published.",
-        needs=_STATIONS + _WEATHER,
+        needs=("stations", "weather", "sky"),
         sets="the diffuse",
     )
     transposition = Choice[str | None](
@@ -158,7 +166,7 @@ class SourceOptions:
 
 
 class StationOptions:
-    stations = Files("Station records.", TABLE, repeated=True, sets="the sky")
+    stations = Files("Station records.", TABLE, repeated=True)
     station_list = Files(
         "Where the stations are, if their records do not say.", TABLE, needs=_STATIONS
     )
@@ -193,7 +201,9 @@ class StationOptions:
 
 class ClimateOptions:
     climate = Files(
-        "NASA POWER downloads, or a table of 12 months.", TABLE, repeated=True, sets="the sky"
+        "Long-term means: NASA POWER, PVGIS, a table of months or a raster.",
+        (*DATASET, OPEN_RASTER, *TABLE),
+        repeated=True,
     )
     profile = Choice[str](
         "How a climatology's day is spread over its hours.",
@@ -214,10 +224,9 @@ class ClimateOptions:
 
 class WeatherOptions:
     weather = Files(
-        "Weather model output: NetCDF, GRIB2 or a table of nodes.",
+        "Weather model output: NetCDF, GRIB or a table of nodes.",
         DATASET + TABLE,
         repeated=True,
-        sets="the sky",
     )
     weather_variable = Option[str | None](
         "The model's shortwave variable, if it has several.", needs=_WEATHER

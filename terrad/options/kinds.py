@@ -45,6 +45,7 @@ class Option(Generic[T]):
     default : the value when none is given.
     otherwise : what holds when none is given, in words, where the run works that out.
     needs : it is refused unless one of these options is given.
+    unless : an option that stands in for it, if it is required.
     sets : it is refused beside another option that sets the same thing.
     repeated : whether the flag may be given several times.
     may_be_empty : whether an empty list counts as no value.
@@ -57,6 +58,7 @@ class Option(Generic[T]):
     default: Any = None
     otherwise: str = ""
     required: bool = False
+    unless: str = ""
     needs: tuple[str, ...] = ()
     sets: str = ""
     repeated: bool = False

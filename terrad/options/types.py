@@ -33,5 +33,6 @@ Tables: TypeAlias = TableLike | Sequence[TableLike]
 Rasters: TypeAlias = RasterLike | Sequence[RasterLike]
 Shapes: TypeAlias = ShapesLike | Sequence[ShapesLike]
 WeatherLike: TypeAlias = Tables | Dataset | DataArray | Sequence[Dataset | DataArray]
+SkyLike: TypeAlias = TableLike | RasterLike | Sequence[TableLike | RasterLike]
 #: A number, twelve numbers, a raster, or for turbidity a table.
 Monthly: TypeAlias = ArrayLike | RasterLike | TableLike

@@ -90,7 +90,7 @@ def resolve_conditions(
             sky = _typical(sky, request, dated=days is not None)
     albedo, transposition = request.albedo, request.transposition(sky.transposition)
     if options.albedo is None and sky.albedo is not None:
-        report.note("The albedo comes from the climate file; --albedo overrides it.")
+        report.note("The albedo comes from the sky's file; --albedo overrides it.")
         albedo = resolve_albedo(Options(albedo=sky.albedo), None, report)
     report.settings.update(
         sky=sky.name, transposition=transposition, typical_year=options.typical_year

@@ -32,7 +32,11 @@ def forecast_times(
 ) -> tuple[Times, Array]:
     """The instants of the forecast, and the hours that each stands for."""
     sky, span, report = scene.conditions.sky, scene.conditions.request.span, scene.run.report
-    assert sky.native_steps is not None
+    if sky.native_steps is None:
+        raise TerradError(
+            f"a forecast needs a weather model or a dated series, and the {sky.name} is neither: "
+            "use terrad map or terrad instant"
+        )
     own, reach = sky.native_steps
     start, end = reach
     if span is not None:

@@ -7,7 +7,7 @@ from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
-from terrad.io.sky.formats import read_stations
+from terrad.io.sky.inputs import read_stations
 from terrad.options.base import Options
 from terrad.sky.atmosphere import Place
 from terrad.sky.linke_fit import Retrieval, has_beam, retrieve

@@ -47,7 +47,7 @@ def choose_year(scene: Scene) -> tuple[Scene, Year]:
     if conditions.sky.is_cloudless:
         report.note(
             "The sky is cloudless, so yields are upper bounds: "
-            "give --climate, --stations or --weather for real ones."
+            "give --sky, --climate, --stations or --weather for real ones."
         )
     return replace(scene, conditions=conditions), year
 

@@ -1,40 +1,26 @@
-"""The sources of real sky."""
+"""From the files of the sky options to one sky."""
 
-from pkgutil import resolve_name
-from typing import NamedTuple
-
+from terrad.options.groups import SKY_OPTIONS
 from terrad.sky.base import Sky
 from terrad.sky.request import SkyRequest
 
 
-class Source(NamedTuple):
-    """A source: the option that gives its files, and the functions that make its sky.
-
-    ``read`` takes a `SkyRequest` and gives records. ``build`` takes those and the request, checks
-    them, and gives a `Sky`. Both are named as text, so that only the source in use is imported.
-    """
-
-    option: str
-    read: str
-    build: str
-
-    def load(self, request: SkyRequest) -> Sky:
-        """The sky of the request's files."""
-        return resolve_name(self.build)(resolve_name(self.read)(request), request)
-
-
-SOURCES = [
-    Source(
-        "stations", "terrad.io.sky.formats:read_stations", "terrad.sky.stations.build:build_sky"
-    ),
-    Source("climate", "terrad.io.sky.formats:read_climate", "terrad.sky.climate.build:build_sky"),
-    Source("weather", "terrad.io.sky.formats:read_weather", "terrad.sky.weather.build:build_sky"),
-]
-
-
 def load_sky(request: SkyRequest) -> Sky:
-    """The sky of the source that the options give; without one, the clear sky."""
-    for source in SOURCES:
-        if request.options.has(source.option):
-            return source.load(request)
-    return Sky()
+    """The sky of the files that the options give; without any, the clear sky."""
+    if not any(map(request.options.has, SKY_OPTIONS)):
+        return Sky()
+    from terrad.io.sky.inputs import SkyFiles
+    from terrad.sky.blend.build import Layers
+
+    files = SkyFiles(request)
+    request, stations = files.request, files.stations()
+    if not stations:
+        return Layers.of(files.others(request), request).build(request)
+    from terrad.sky.blend.correction import correct, corrected_sky
+    from terrad.sky.stations.assemble import station_records
+    from terrad.sky.stations.build import build_sky
+
+    records = station_records(stations, request, request.zone, request.centre)
+    if correction := correct(records, files.others, request):
+        return corrected_sky(correction, request)
+    return build_sky(records, request)

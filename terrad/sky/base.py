@@ -1,5 +1,6 @@
 """The one interface behind which every source of real sky stands."""
 
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
-from terrad.solar.periods import HOUR, Span, Steps
+from terrad.solar.periods import HOUR, Span, Steps, time_label
 from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon
 
@@ -90,6 +91,10 @@ class Sky:
         """Which places lie beyond the nodes that it interpolates between."""
         return np.zeros(np.shape(places.lon), bool)
 
+    def covers(self, places: Place) -> Array:
+        """Which places it has values of its own for, against which a station can be compared."""
+        return np.ones(np.shape(places.lon), bool)
+
     def air(self, steps: Steps, place: Place) -> Air:
         """The air at one place, corrected to its elevation."""
         return Air()
@@ -98,7 +103,7 @@ class Sky:
         """The long-term mean of this sky, which serves any year."""
         raise TerradError(
             f"--typical-year needs a sky source with several years, and {self.name} has none: "
-            "give --stations, --climate or --weather, or leave it out"
+            "give --sky, --stations, --climate or --weather, or leave it out"
         )
 
     def spread(self, places: Place) -> Array | None:
@@ -109,6 +114,21 @@ class Sky:
 def slack(span: Span) -> np.timedelta64:
     """How far the ends of a span may miss a midnight, as those of another zone's days do."""
     return min(3 * HOUR, (span[1] - span[0]) // 4)
+
+
+def lies_within(wanted: Span, span: Span) -> bool:
+    """Whether a span covers another, but for the `slack` at its ends."""
+    return bool(wanted[0] + slack(wanted) >= span[0] and wanted[1] - slack(wanted) <= span[1])
+
+
+def check_covers(source: object, span: Span | None, wanted: Span | None, zone: tzinfo) -> None:
+    """Refuse a run that goes beyond the ``span`` of its source."""
+    if span and wanted and not lies_within(wanted, span):
+        start, end = (time_label(edge, zone) for edge in span)
+        raise TerradError(
+            f"{source} covers {start} to {end}, and the run goes beyond that; choose a time "
+            "within it, or give --typical-year alone for its long-term means"
+        )
 
 
 def never_dark(real: Horizontal, clear: ClearSky) -> Horizontal:

@@ -5,21 +5,29 @@ Values have the nodes along their last axis.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.geo import EARTH_RADIUS
+from terrad.core.geo import on_sphere
 from terrad.sky.atmosphere import Place
 
 #: A place this near a node [m] is at the node.
 _SAME_PLACE = 1.0
 #: Elements of a working array: few enough to stay in the processor's cache.
 _BLOCK = 1 << 17
+#: With fewer nodes than this, kriging's three parameters cannot be told from chance.
+FEW_NODES = 6
+#: The values that each parameter may take, and the index of the one that a search starts from.
+_KRIGING_CHOICES = {
+    "height_scale": ((0.0, 10.0, 25.0, 50.0, 100.0, 200.0, 400.0), 3),
+    "nugget": ((0.003, 0.01, 0.03, 0.1, 0.3), 1),
+    "reach": ((10e3, 30e3, 100e3, 300e3, 1000e3), 2),
+}
 
 
 def separation(nodes: Place, places: Place) -> tuple[Array, Array]:
@@ -38,9 +46,7 @@ def separation(nodes: Place, places: Place) -> tuple[Array, Array]:
 
 def _cartesian(place: Place) -> Array:
     lon, lat, elevation = np.broadcast_arrays(*(np.atleast_1d(part) for part in place))
-    lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
-    ring = EARTH_RADIUS * np.cos(lat)
-    return np.array([ring * np.cos(lon), ring * np.sin(lon), EARTH_RADIUS * np.sin(lat), elevation])
+    return np.vstack([on_sphere(lon, lat), elevation])
 
 
 def diaz_weights(
@@ -102,6 +108,10 @@ class Interpolator(ABC):
             basis = self._basis(*separation(self.nodes, Place(*(part[block] for part in parts))))
             result[..., block] = factors @ basis + np.float32(constant)
         return result
+
+    def covers(self, places: Place) -> Array:
+        """Every place has a value."""
+        return np.ones(np.shape(places.lon), bool)
 
     def fill(self, values: Array) -> Array:
         """``values`` (times, nodes) with each NaN estimated from the other nodes of its row."""
@@ -189,6 +199,38 @@ class Kriging(Interpolator):
     reach: float
     height_scale: float
     nugget: float
+
+    @classmethod
+    def fitted(
+        cls, nodes: Place, errors: Callable[["Kriging"], Array], **fixed: float
+    ) -> "Kriging":
+        """The one with the least squared ``errors``, of which NaN do not count.
+
+        The search changes one parameter at a time, while a neighbouring choice is better.
+        """
+        free = {name: c for name, c in _KRIGING_CHOICES.items() if name not in fixed}
+        choices = [options for options, _ in free.values()]
+
+        def kriging(at: tuple[int, ...]) -> Kriging:
+            values = (options[i] for options, i in zip(choices, at, strict=True))
+            return cls(nodes, **fixed, **dict(zip(free, values, strict=True)))
+
+        @cache
+        def error(at: tuple[int, ...]) -> float:
+            return np.nansum(errors(kriging(at)) ** 2)
+
+        best, last = tuple(start for _, start in free.values()), None
+        while best != last:
+            moves = [
+                (*best[:axis], i, *best[axis + 1 :])
+                for axis, options in enumerate(choices)
+                for i in (best[axis] - 1, best[axis] + 1)
+                if 0 <= i < len(options)
+            ]
+            last, winner = best, min(moves, key=error)
+            if error(winner) < error(best) * (1 - 1e-6):
+                best = winner
+        return kriging(best)
 
     def _basis(self, squared_distance: Array, rise: Array) -> Array:
         apart = np.sqrt(squared_distance + np.square(self.height_scale * rise))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
 
-from terrad.core.geo import Bounds, centre_of
+from terrad.core.geo import Bounds, centre_of, wrap
 from terrad.core.report import Report
 from terrad.options.base import Options
 from terrad.sky.atmosphere import Atmosphere, Place
@@ -29,6 +29,8 @@ class SkyRequest:
     terrain, albedo, effects : the DEM if there is one, and what it does to a sensor's light.
     place : where the records were measured, if they do not say.
     part_days : whether the sky may cover only a part of ``span``, as in a forecast.
+    spots : longitudes and latitudes at which it is wanted too: those of the stations.
+    mixed : whether the run has several sources, which share the options.
     """
 
     options: Options
@@ -42,6 +44,8 @@ class SkyRequest:
     effects: TerrainEffects = field(default_factory=TerrainEffects)
     place: Place | None = None
     part_days: bool = False
+    spots: tuple[tuple[float, float], ...] = ()
+    mixed: bool = False
 
     @property
     def centre(self) -> tuple[float, float]:
@@ -49,9 +53,22 @@ class SkyRequest:
         return centre_of(self.bounds)
 
     @property
+    def extent(self) -> Bounds:
+        """The box around the bounds and the spots."""
+        west, south, east, north = self.bounds
+        lon = [west, east, *(wrap(lon, self.centre[0]) for lon, _ in self.spots)]
+        lat = [south, north, *(lat for _, lat in self.spots)]
+        return min(lon), min(lat), max(lon), max(lat)
+
+    @property
     def clock(self) -> tzinfo | None:
         """The zone of clock times that state none, if the user has named one."""
         return None if self.options.timezone is None else parse_zone(self.options.timezone)
+
+    def unit(self, written: str | None) -> str | None:
+        """A file's unit. ``--units`` overrules the ``written`` one, unless sources are mixed."""
+        given = self.options.units
+        return (written or given) if self.mixed else (given or written)
 
     def transposition(self, default: str) -> str:
         """The user's model, else ``default``. A single factor keeps the clear sky's."""

@@ -82,7 +82,7 @@ def test_mesh_reports_triangles_against_cells(dem, tmp_path, capsys):
         ("map dem.tif --eps-height -1", "--eps-height"),
         ("map dem.tif --threads 0", "--threads"),
         ("map dem.tif --typical-year", "--typical-year"),
-        ("map dem.tif --stations a.csv --climate b.csv", "give one"),
+        ("map dem.tif --workers 2 --scheduler tcp://127.0.0.1:1", "give one"),
         ("map dem.tif --profile cpr", "without --climate"),
         ("map dem.tif --timezone Moon/Base", "--timezone"),
         ("map dem.tif --colour red", "--colour"),

@@ -1,4 +1,4 @@
-"""What every registered source of sky must do. A new source needs only a row in `TABLES`."""
+"""What every source of sky must do. A new source needs only a row in `TABLES`."""
 
 import pickle
 
@@ -9,9 +9,8 @@ from landforms import placed
 
 import terrad
 from terrad.core.report import Report
-from terrad.io.sky.formats import FORMATS
 from terrad.options.base import Options
-from terrad.pipeline.sources import SOURCES
+from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import Sky
 from terrad.sky.request import SkyRequest
@@ -51,18 +50,18 @@ TABLES = {"stations": daily, "climate": monthly, "weather": daily}
 
 
 def load(source, given):
-    options = Options(**{source.option: given})
-    return source.load(SkyRequest(options, Report(), (9.95, 44.95, 10.05, 45.05)))
+    options = Options(**{source: given})
+    return load_sky(SkyRequest(options, Report(), (9.95, 44.95, 10.05, 45.05)))
 
 
-@pytest.fixture(scope="module", params=SOURCES, ids=lambda source: source.option)
+@pytest.fixture(scope="module", params=TABLES)
 def source(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
 def table(source):
-    return TABLES[source.option]()
+    return TABLES[source]()
 
 
 @pytest.fixture(scope="module")
@@ -74,11 +73,6 @@ def sky(source, table):
 def cloudless():
     months = np.arange("2022-01", "2023-02", dtype="M8[M]").astype("M8[s]")
     return AIR.clear_sky(Steps.between(months, 20), PLACE)
-
-
-def test_it_is_an_option_with_formats(source):
-    assert getattr(Options, source.option).sets == "the sky"
-    assert any(format.source == source.option for format in FORMATS)
 
 
 def test_it_gives_back_what_went_in(sky, cloudless):
@@ -131,15 +125,13 @@ def test_a_dataframe_is_its_file(source, table, sky, cloudless, tmp_path):
 
 
 def test_values_that_the_sun_cannot_give_are_refused(source, table):
-    with pytest.raises(
-        terrad.TerradError, match=f"<{source.option} DataFrame>.*(sun can|atmosphere)"
-    ):
+    with pytest.raises(terrad.TerradError, match=f"<{source} DataFrame>.*(sun can|atmosphere)"):
         load(source, table.assign(**{"ghi (W/m2)": 20 * table["ghi (W/m2)"]}))
 
 
 def test_a_map_and_a_point_agree_under_it(source, table):
     dem = placed(np.full((9, 9), PLACE.elevation), *PLACE[:2])
-    options = {source.option: table, "start": "2022-03-01", "end": "2022-03-31", "linke": 3}
+    options = {source: table, "start": "2022-03-01", "end": "2022-03-31", "linke": 3}
     cell = terrad.radiation_map(dem, surface="40:120", **options)["global_total"][4, 4]
     point = terrad.point_series(*PLACE[:2], dem=dem, surface="40:120", **options)
     assert cell == pytest.approx(point.total, rel=0.01)

@@ -58,6 +58,7 @@ class Raster:
     name : for messages.
     count : the number of bands.
     axes : the x and y of the cells' centres, if it came with its own.
+    tags : what its file says about it.
     """
 
     axes: tuple[Array, Array] | None = None
@@ -65,6 +66,7 @@ class Raster:
     def __init__(self, name: str, grid: Grid, count: int, storage: Storage, report: Report) -> None:
         self.name, self.grid, self.count = name, grid, count
         self.storage, self._report = storage, report
+        self.tags: dict[str, str] = {}
         _check_place(name, grid)
 
     @property

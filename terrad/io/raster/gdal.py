@@ -50,6 +50,7 @@ class GdalRaster(Raster):
             storage = Storage(file.dtypes[0], unit, declares, file.scales, file.offsets)
         grid = Grid(file.transform, crs, file.shape)
         super().__init__(str(source), grid, file.count, storage, report)
+        self.tags = file.tags()
         if not (isinstance(file, DatasetReader) and (self._owned or Path(file.name).is_file())):
             report.contents.append(self.content)
 

@@ -6,16 +6,15 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from affine import Affine
-from pyproj import CRS
 
 from terrad.core.arrays import Array
-from terrad.core.geo import Bounds
+from terrad.core.geo import Bounds, lattice_over
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.raster.base import Raster
+from terrad.io.raster.reader import read_around
+from terrad.terrain.excerpt import Excerpt
 from terrad.terrain.grid import Grid, bilinear
-from terrad.terrain.overlap import overlaps
 
 _CELLS_PER_DEGREE = 12
 _BLOCK = 60
@@ -63,38 +62,15 @@ class GriddedTurbidity:
     @classmethod
     def read(cls, raster: Raster, bounds: Bounds, report: Report) -> "GriddedTurbidity":
         """The part of a raster around ``bounds`` [deg]. Its voids take the nearest value."""
-        west, south, east, north = bounds
-        corner = Affine(east - west, 0, west, 0, south - north, north)
-        box = Grid(corner, CRS.from_epsg(4326), (1, 1))
-        missing = TerradError(f"{raster.name} has no turbidity at this place: check --linke")
-        if not (windows := overlaps(box, raster.grid, 2)):
-            raise missing
-        window = windows[-1]
-        if windows[1:]:  # A world map goes on past its right edge, with its left one.
-            right = min(window.right + windows[0].right, window.left + raster.grid.shape[1])
-            window = window._replace(right=right)
-        step = max(window.shape) // _MAX_CELLS + 1
-        grid = raster.grid.part(window.coarsened(step), step)
-        values = raster.read_on(grid)
-        void = np.isnan(values.sum(axis=0))
-        if void.all():
-            raise missing
-        places = np.nan_to_num(
-            grid.locate(*box.lonlat(*np.mgrid[-0.5:0.5:9j, -0.5:0.5:9j])), nan=-9
-        )
-        if np.isnan(bilinear(values, *places)).any():
+        if not (patch := read_around(raster, bounds, _MAX_CELLS)):
+            raise TerradError(f"{raster.name} has no turbidity at this place: check --linke")
+        if not patch.has_values(*lattice_over(bounds, 9)).all():
             report.note(
                 f"{Path(raster.name).name} has no turbidity for part of the area: "
                 "the nearest value is used there."
             )
-        if void.any():
-            from scipy.ndimage import distance_transform_edt
-
-            rows, cols = distance_transform_edt(void, return_distances=False, return_indices=True)
-            values = np.where(np.isnan(values), values[:, rows, cols], values)
-        return cls(np.broadcast_to(values, (12, *grid.shape)), grid, grid.cell_size)
+        grid = patch.grid
+        return cls(np.broadcast_to(patch.filled(), (12, *grid.shape)), grid, grid.cell_size)
 
     def monthly(self, lon: float, lat: float) -> Array:
-        row, col = np.nan_to_num(self.grid.locate(lon, lat))
-        rows, cols = self.grid.shape
-        return bilinear(self.values, np.clip(row, 0, rows - 1), np.clip(col, 0, cols - 1))
+        return Excerpt(self.values, self.grid).at(lon, lat)

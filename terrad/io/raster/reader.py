@@ -4,11 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from affine import Affine
+from pyproj import CRS
+
+from terrad.core.geo import Bounds
 from terrad.core.objects import DATASET, OPEN_RASTER, Input, is_a
 from terrad.core.report import Report
 from terrad.io.raster.base import ArrayRaster, Raster
 from terrad.io.raster.gdal import GdalRaster
 from terrad.io.raster.labelled import LabelledRaster
+from terrad.terrain.excerpt import Excerpt
+from terrad.terrain.grid import Grid
+from terrad.terrain.overlap import overlaps
 
 
 def open_raster(
@@ -22,3 +30,22 @@ def open_raster(
     dem = source.value
     name = "the DEM" if source.stem == "dem Dem" else str(source)
     return ArrayRaster(name, dem.elevation, dem.transform, dem.crs, report)
+
+
+def read_around(raster: Raster, bounds: Bounds, side: int, margin: int = 2) -> Excerpt | None:
+    """The cells within a ``margin`` of ``bounds`` [deg]; None if there is no value among them.
+
+    More than ``side`` cells along a side are averaged.
+    """
+    west, south, east, north = bounds
+    box = Grid(Affine(east - west, 0, west, 0, south - north, north), CRS.from_epsg(4326), (1, 1))
+    if not (windows := overlaps(box, raster.grid, margin)):
+        return None
+    window = windows[-1]
+    if windows[1:]:  # A world map goes on past its right edge, with its left one.
+        right = min(window.right + windows[0].right, window.left + raster.grid.shape[1])
+        window = window._replace(right=right)
+    step = max(window.shape) // side + 1
+    grid = raster.grid.part(window.coarsened(step), step)
+    values = raster.read_on(grid)
+    return None if np.isnan(values.sum(axis=0)).all() else Excerpt(values, grid)

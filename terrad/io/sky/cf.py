@@ -5,12 +5,13 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
-from netCDF4 import Dataset, Variable, num2date
+from netCDF4 import Dataset, Variable
 
-from terrad.core.arrays import Array, Times
+from terrad.core.arrays import Array
 from terrad.core.objects import Input
-from terrad.core.units import celsius, wind_factor
+from terrad.core.units import DURATIONS, celsius, stated_duration, wind_factor
 from terrad.errors import TerradError
+from terrad.io.sky.cf_time import clocks, dates, is_issue, statistic, valid_times, with_steps
 from terrad.io.sky.nearby import Nearby, check_grid, nearby
 from terrad.io.sky.variables import attribute, numbers, read_nodes
 from terrad.sky.request import SkyRequest
@@ -24,7 +25,6 @@ from terrad.sky.weather.records import (
     check_size,
     radiation_unit,
 )
-from terrad.solar.periods import HOUR, SECOND
 
 _SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
 #: Variable names, in lower case, and then standard names.
@@ -32,11 +32,15 @@ _NAMES: dict[Quantity, tuple[str, ...]] = {
     "ghi": (
         *("ssrd", "msdwswrf", "avg_sdswrf", "sdswrf", "dswrf", "rsds", "swgdn", "swdown", "ghi"),
         *(_SHORTWAVE, f"integral_wrt_time_of_{_SHORTWAVE}", f"integral_of_{_SHORTWAVE}_wrt_time"),
-        "surface_downwelling_shortwave_flux",
+        *("surface_downwelling_shortwave_flux", "sis", "dswrf_surface", "sdswrf_surface"),
     ),
-    "beam": ("fdir", "surface_direct_downwelling_shortwave_flux_in_air"),
+    "beam": ("fdir", "sid", "surface_direct_downwelling_shortwave_flux_in_air"),
     "diffuse": ("rsdsdiff", "dhi", "surface_diffuse_downwelling_shortwave_flux_in_air"),
-    "temp_air": ("t2m", "2t", "tas", "t2", "air_temperature_2m", "temp_air", "air_temperature"),
+    "sunshine": ("sdu", "duration_of_sunshine"),
+    "temp_air": (
+        *("t2m", "2t", "tas", "t2", "air_temperature_2m", "temp_air", "tmp_2maboveground"),
+        "air_temperature",
+    ),
     "wind_speed": ("si10", "sfcwind", "wind_speed"),
     "wind_u": ("u10", "10u", "uas", "u10m", "x_wind_10m", "eastward_wind", "x_wind"),
     "wind_v": ("v10", "10v", "vas", "v10m", "y_wind_10m", "northward_wind", "y_wind"),
@@ -45,28 +49,35 @@ _NAMES: dict[Quantity, tuple[str, ...]] = {
         *("surface_altitude", "surface_geopotential"),
     ),
 }
-_ERA5_SUMS = ("ssrd", "fdir")
-_ERA5_MEANS = ("msdwswrf", "avg_sdswrf")
-_STATISTICS = ("maximum", "minimum", "range", "standard_deviation", "variance")
 _AXES = {"longitude": r"degrees?_?e(ast)?", "latitude": r"degrees?_?n(orth)?"}
+
+
+class Undated(Exception):
+    """Names a variable of shortwave without times, which may be a raster of long-term means."""
 
 
 def read_cf(path: Input, dataset: Dataset, request: SkyRequest) -> list[WeatherField]:
     """The shortwave, air and ground height that a file has."""
-    fields = []
+    fields: list[WeatherField] = []
     grids: dict[frozenset[str], tuple[tuple[str, ...], Nearby] | None] = {}
     for quantity in _NAMES:
         for variable in _candidates(dataset, quantity, request):
             if (key := frozenset(variable.dimensions)) not in grids:
                 grids[key] = _grid(path, dataset, variable, request)
             if (grid := grids[key]) is None:
+                if quantity == "ghi" and valid_times(dataset, variable) is None:
+                    raise Undated(variable.name)
                 if quantity == "ghi":
                     raise TerradError(
                         f"{path}, {variable.name}: its nodes have no longitude and latitude, nor "
                         "x and y with a grid_mapping; add either"
                     )
                 continue
-            clock = _clock(dataset, variable)
+            clock = valid_times(dataset, variable)
+            if quantity == "sunshine" and any(field.quantity == "ghi" for field in fields):
+                break
+            if quantity == "ghi" and clock is None:
+                raise Undated(variable.name)
             if quantity == "ghi" or _at_surface(variable, clock, grid[0], quantity):
                 fields.append(_read(path, dataset, variable, quantity, clock, *grid, request))
                 break
@@ -89,18 +100,8 @@ def _candidates(dataset: Dataset, quantity: Quantity, request: SkyRequest) -> li
         if name in (variable.name.lower(), attribute(variable, "standard_name"))
         # ECMWF gives its net and clear-sky fluxes the standard name of the real one.
         and not re.search(r"\b(net|clear)", attribute(variable, "long_name").lower())
-        and not _statistic(variable)
+        and not statistic(dataset, variable)
     ]
-
-
-def _time_methods(variable: Variable) -> list[str]:
-    """What ``cell_methods`` says was done along time, in order."""
-    return re.findall(r"time\d*:\s*(?:\w+:\s*)*(\w+)", attribute(variable, "cell_methods").lower())
-
-
-def _statistic(variable: Variable) -> str | None:
-    """A method, such as the maximum, whose values do not stand for their time."""
-    return next((method for method in _time_methods(variable) if method in _STATISTICS), None)
 
 
 def _at_surface(
@@ -127,7 +128,7 @@ def _grid(
         found = (
             v
             for v in beside
-            if attribute(v, "standard_name") == standard_name
+            if attribute(v, "standard_name") in (standard_name, *names)
             or re.fullmatch(units, attribute(v, "units").lower())
             or v.name.lower() in names
         )
@@ -136,10 +137,9 @@ def _grid(
     x, y = (find(name, units, name, name[:3]) for name, units in _AXES.items())
     mapping = None
     if x is None or y is None:
-        x = find("projection_x_coordinate", "(?!)", "x", "rlon")
-        y = find("projection_y_coordinate", "(?!)", "y", "rlat")
-        mapping = dataset.variables.get(attribute(variable, "grid_mapping"))
-        if x is None or y is None or mapping is None:
+        x = find("projection_x_coordinate", "(?!)", "x", "rlon", "grid_longitude")
+        y = find("projection_y_coordinate", "(?!)", "y", "rlat", "grid_latitude")
+        if x is None or y is None or (mapping := _mapping(dataset, variable, x)) is None:
             return None
     space = tuple(d for d in variable.dimensions if d in (*x.dimensions, *y.dimensions))
     check_grid(path, prod(len(dataset.dimensions[name]) for name in space))
@@ -149,8 +149,17 @@ def _grid(
         if (degrees := _unproject(mapping, lon * scale, lat * scale)) is None:
             return None
         lon, lat = degrees
-    nodes = nearby(path, lon, lat, request.bounds)
+    nodes = nearby(path, lon, lat, request.bounds, request.spots)
     return space, nodes if space else nodes._replace(indices=())
+
+
+def _mapping(dataset: Dataset, variable: Variable, x: Variable) -> Variable | None:
+    """The grid mapping of an axis. It is named alone, or with its axes as in ``crs: x y``."""
+    written = attribute(variable, "grid_mapping")
+    for name, axes in re.findall(r"(\S+):((?:\s*[^\s:]+(?=\s|$))+)", written):
+        if x.name in axes.split():
+            written = name
+    return dataset.variables.get(written)
 
 
 def _along(variable: Variable, dimensions: tuple[str, ...]) -> Array:
@@ -170,54 +179,6 @@ def _unproject(mapping: Variable, x: Array, y: Array) -> tuple[Array, Array] | N
     except (ProjError, KeyError):
         return None
     return transformer.transform(x + 0 * y, y + 0 * x)
-
-
-def _clocks(dataset: Dataset, variable: Variable) -> list[Variable]:
-    """The variables that give dates to a variable's steps."""
-    bounds = {attribute(v, "bounds") for v in dataset.variables.values()}
-    return [
-        v
-        for v in dataset.variables.values()
-        if " since " in attribute(v, "units")
-        and {*v.dimensions} <= {*variable.dimensions}
-        and v.name not in bounds
-    ]
-
-
-def _is_issue(clock: Variable) -> bool:
-    return attribute(clock, "standard_name") == "forecast_reference_time"
-
-
-def _clock(dataset: Dataset, variable: Variable) -> Variable | None:
-    """The times at which a variable holds, as against those at which it was forecast."""
-    return max(
-        _clocks(dataset, variable),
-        key=lambda v: (v.name == "valid_time", not _is_issue(v), v.ndim, v.name == "time"),
-        default=None,
-    )
-
-
-def _dates(label: str, clock: Variable, offsets: Array) -> Times:
-    """The instants that ``offsets`` stand for in the units of ``clock``."""
-    units, calendar = attribute(clock, "units"), attribute(clock, "calendar").lower() or "standard"
-    if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
-        raise TerradError(
-            f"{label}: the calendar {calendar!r} has no real dates to place the sun by; "
-            "convert it to the standard one"
-        )
-    try:
-        base = np.floor(offsets.flat[0])
-        origin, second = np.asarray(num2date([base, base + 1], units, calendar))
-        seconds = (offsets - base) * (second - origin).total_seconds()
-        if not (np.abs(seconds) < 1e10).all() or not 1800 < origin.year < 2300:
-            raise ValueError
-    except (ValueError, TypeError, OverflowError, IndexError):
-        raise TerradError(
-            f"{label}: {clock.name} in {units!r} does not give a date to every step; correct it"
-        ) from None
-    # Fractions of days and hours are seldom exact.
-    grain = 60 if clock.dtype == np.float32 else 1
-    return np.datetime64(origin.isoformat(), "s") + grain * np.rint(seconds / grain).astype("m8[s]")
 
 
 def _read(
@@ -241,57 +202,19 @@ def _read(
         return replace(
             field, values=np.fmax.reduce(values)[None] / (GRAVITY if geopotential else 1)
         )
-    if clock is None:
-        raise TerradError(f"{label}: it has no times; add a variable in 'hours since ...'")
+    assert clock is not None
     check_size(label, clock.size, 1)
-    field = replace(field, stamps=_dates(label, clock, numbers(clock[...]).ravel()))
-    for other in _clocks(dataset, variable):
-        if _is_issue(other) and other is not clock and {*other.dimensions} <= {*time}:
+    field = replace(field, stamps=dates(label, clock, numbers(clock[...]).ravel()))
+    for other in clocks(dataset, variable):
+        if is_issue(other) and other is not clock and {*other.dimensions} <= {*time}:
             offsets = np.broadcast_to(_along(other, time), clock.shape).ravel()
-            field = replace(field, issued=_dates(label, other, offsets))
+            field = replace(field, issued=dates(label, other, offsets))
+    if quantity == "sunshine":
+        values *= DURATIONS[stated_duration(units) or "hours"]
+        return with_steps(field, dataset, variable, clock, request)
     if quantity not in WEATHER_RADIATION:
         convert = celsius(values, units) if quantity == "temp_air" else values * wind_factor(units)
         return replace(field, values=convert)
     factor, energy = radiation_unit(units, request, label)
     values *= factor
-    return _with_rule(replace(field, energy=energy), dataset, variable, clock, request)
-
-
-def _with_rule(
-    field: WeatherField, dataset: Dataset, variable: Variable, clock: Variable, request: SkyRequest
-) -> WeatherField:
-    """Add what the file says about the time that each value covers."""
-    name = variable.name.lower()
-    if statistic := _statistic(variable):
-        raise TerradError(
-            f"{field.label}: it holds each step's {statistic}; give instants, means or sums"
-        )
-    method = next(iter(_time_methods(variable)), None)
-    step_type = attribute(variable, "GRIB_stepType")
-    if not field.energy and (step_type == "instant" or method == "point"):
-        return replace(field, rule="instant")
-    bounds = dataset.variables.get(attribute(clock, "bounds"))
-    if bounds is not None and bounds.shape == (*clock.shape, 2):
-        if field.quantity == "ghi" and not (field.energy or method or request.options.accumulation):
-            request.report.note(
-                f"{field.name} has time bounds but no cell_methods, and is read as means over them."
-            )
-        limits = np.sort(_dates(field.label, clock, numbers(bounds[...]).reshape(-1, 2)))
-        return replace(field, starts=limits[:, 0], stamps=limits[:, 1])
-    if field.energy:
-        return replace(field, hourly=name in _ERA5_SUMS)
-    if (
-        step_type == "avg"
-        and attribute(variable, "GRIB_centre") == "kwbc"
-        and not request.options.accumulation
-    ):
-        # Converting GFS from GRIB loses the spans of its means.
-        request.report.note(
-            f"{field.name} is read as means that restart every 6 hours, as in GFS; if each covers "
-            "only its own step, give --accumulation mean."
-        )
-        since = (field.stamps - SECOND - field.stamps.astype("datetime64[D]")) % (6 * HOUR)
-        return replace(field, starts=field.stamps - SECOND - since)
-    if step_type.startswith("avg") or name in _ERA5_MEANS or method == "mean":
-        return replace(field, rule="mean", hourly=name in _ERA5_MEANS)
-    return field
+    return with_steps(replace(field, energy=energy), dataset, variable, clock, request)

@@ -1,41 +1,45 @@
-"""The formats of sky data, and the reading of each source's files.
+"""The formats of sky data, and which of them a file has.
 
 ``docs/contributing.md`` shows how to add a format.
 """
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from terrad.core.objects import Input
 from terrad.core.report import listed
 from terrad.errors import TerradError
-from terrad.io.files import find_inputs, is_same
+from terrad.io.archive import is_archive
 from terrad.io.sky import (
+    cams,
     grib,
+    mean_raster,
     midc,
     monthly_table,
     nasa_power,
     netcdf,
     node_table,
+    nsrdb,
+    open_meteo,
+    pvgis,
+    smet,
+    solargis,
+    solcast,
     station_table,
     surfrad,
+    typical_years,
+    uscrn,
 )
 from terrad.io.sky.file import SkyFile
 from terrad.io.table.reader import SUFFIXES
-from terrad.sky.climate.records import ClimateRecords, no_global
-from terrad.sky.request import SkyRequest
-from terrad.sky.stations.records import StationSeries
-from terrad.sky.weather.records import Unsuited, WeatherField, check_size
+from terrad.sky.weather.records import Unsuited
 
 
 class Format(NamedTuple):
-    """A format, and the option whose files may have it.
+    """A format, and the source that its files usually are.
 
-    ``read`` gives a list of `StationSeries` for ``stations``, of `ClimateRecords` for
-    ``climate``, and of `WeatherField` for ``weather``. It checks the layout, not the values.
+    ``read`` gives a list of `StationSeries` for ``stations``, of `PlaceSeries` for ``series``, of
+    `ClimateRecords` or `MeanRaster` for ``climate``, and of `WeatherField` for ``weather``. It
+    checks the layout, not the values.
     """
 
     name: str
@@ -44,85 +48,85 @@ class Format(NamedTuple):
     read: Callable[[SkyFile], Sequence[Any]]
 
 
-#: A file has the first format of its source that recognises it.
+#: Formats that tell what they are. A file has the first that recognises it, whatever its option.
 FORMATS = [
+    Format("NetCDF", "weather", netcdf.recognises, netcdf.read),
+    Format("raster of long-term means", "climate", mean_raster.recognises, mean_raster.read),
+    Format("GRIB", "weather", grib.recognises, grib.read),
     Format("SURFRAD", "stations", surfrad.recognises, surfrad.read),
     Format("MIDC", "stations", midc.recognises, midc.read),
-    Format("station table", "stations", lambda file: True, station_table.read),
+    Format("SMET", "stations", smet.recognises, smet.read),
+    Format("USCRN", "stations", uscrn.recognises, uscrn.read),
+    Format("EPW", "series", typical_years.is_epw, typical_years.read_epw),
+    Format("TMY3", "series", typical_years.is_tmy3, typical_years.read_tmy3),
+    Format("TMY2", "series", typical_years.is_tmy2, typical_years.read_tmy2),
+    Format("PVGIS", "series", pvgis.recognises, pvgis.read),
+    Format("NSRDB or SAM", "series", nsrdb.recognises, nsrdb.read),
+    Format("CAMS", "series", cams.recognises, cams.read),
+    Format("Open-Meteo", "series", open_meteo.recognises, open_meteo.read),
+    Format("Solargis", "series", solargis.recognises, solargis.read),
+    Format("Solcast", "series", solcast.recognises, solcast.read),
     Format("NASA POWER JSON", "climate", nasa_power.is_json, nasa_power.read_json),
     Format("NASA POWER CSV", "climate", nasa_power.is_csv, nasa_power.read_csv),
-    Format("table of months", "climate", lambda file: True, monthly_table.read),
-    Format("NetCDF", "weather", netcdf.recognises, netcdf.read),
-    Format("table of nodes", "weather", node_table.recognises, node_table.read),
-    Format("GRIB2", "weather", grib.recognises, grib.read),
-    Format("zip of NetCDF", "weather", netcdf.is_zip, netcdf.read_zip),
 ]
-#: A weather file with one of these names is refused, and not passed over, if it has no format.
-_WEATHER_SUFFIXES = (".nc", ".nc4", ".grib", ".grib2", ".grb2")
+#: Plain tables, by the option that says what they are. ``--sky`` tries them in turn.
+TABLES = {
+    "climate": Format("table of months", "climate", monthly_table.recognises, monthly_table.read),
+    "weather": Format("table of nodes", "weather", node_table.recognises, node_table.read),
+    "stations": Format("station table", "stations", station_table.recognises, station_table.read),
+}
+#: A file with one of these names is refused, and not passed over, if it has no format.
+MODEL_SUFFIXES = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2")
+_KNOWN = "PVGIS, EPW, TMY3, NSRDB, CAMS, Open-Meteo, NASA POWER, NetCDF, GRIB or a GeoTIFF"
 
 
-def read_file(source: str, file: SkyFile) -> Sequence[Any]:
-    """What one file holds, in whichever of a source's formats it is."""
-    formats = [format for format in FORMATS if format.source == source]
-    for format in formats:
-        if format.recognises(file):
-            return format.read(file)
-    kind = TerradError if file.suffix in _WEATHER_SUFFIXES else Unsuited
-    names = ", ".join(format.name for format in formats)
-    raise kind(f"{file.path}: this is none of {names}; check that it was fetched whole")
+def format_of(file: SkyFile) -> Format:
+    """The format of a file. Raises `Unsuited` if it has none."""
+    # A user who names the columns of a table of stations has said what it is.
+    plain = file.option == "stations" and file.options.has("column") and file.suffix in SUFFIXES
+    for format in FORMATS:
+        if (format.source == "stations" or not plain) and format.recognises(file):
+            return format
+    if file.option in ("stations", "climate") and not file.is_json:
+        return TABLES[file.option]
+    if file.option == "weather" and file.is_table and node_table.recognises(file):
+        return TABLES["weather"]
+    if file.option == "sky" and (found := _plain_table(file)):
+        return found
+    kind = TerradError if file.suffix in MODEL_SUFFIXES else Unsuited
+    raise kind(f"{file.path}: {_found(file)}")
 
 
-def read_stations(request: SkyRequest) -> list[StationSeries]:
-    """The series in the files of ``--stations``, each with its station's place."""
-    options = request.options
-    paths = find_inputs(options.stations, "--stations", SUFFIXES)
-    lists = find_inputs(options.station_list, "--station-list", SUFFIXES)
-    network = station_table.StationTables(request, [SkyFile(path, request) for path in lists])
-    paths = [path for path in paths if not any(is_same(path, other) for other in lists)]
-    advance = request.report.progress("Reading stations", len(paths))
-    for path in paths:
-        file = SkyFile(path, request)
-        network.add(file, read_file("stations", file))
-        advance()
-    return network.placed_series()
+def _plain_table(file: SkyFile) -> Format | None:
+    if not file.is_table or file.suffix in MODEL_SUFFIXES or file.opening.startswith("<"):
+        return None
+    try:
+        return next((format for format in TABLES.values() if format.recognises(file)), None)
+    except TerradError as error:
+        raise Unsuited(f"{error}. It was tried as a table, being none of {_KNOWN}") from error
 
 
-def read_climate(request: SkyRequest) -> list[ClimateRecords]:
-    """What the files of ``--climate`` hold, but for quantities that are all gaps."""
-    paths = find_inputs(request.options.climate, "--climate", (*SUFFIXES, *nasa_power.JSON))
-    found = (records for path in paths for records in read_file("climate", SkyFile(path, request)))
-    records = [part for part in found if np.isfinite(part.values).any()]
-    if not any(part.quantity in ("ghi", "kt") for part in records):
-        raise no_global(paths)
-    return records
-
-
-def read_weather(request: SkyRequest) -> list[WeatherField]:
-    """The fields in the files of ``--weather``. Files with none for this area are passed over."""
-    paths = find_inputs(request.options.weather, "--weather")
-    fields: list[WeatherField] = []
-    passed: dict[Input, Unsuited] = {}
-    size = 0
-    for path in paths:
-        try:
-            fields += (found := read_file("weather", SkyFile(path, request)))
-        except Unsuited as error:
-            passed[path] = error
-            continue
-        if isinstance(path, Path):
-            request.report.read(path)
-        size += sum(field.values.size for field in found if field.quantity == "ghi")
-        check_size(path, size // len(found[0].lon), len(found[0].lon))
-    if not any(field.quantity == "ghi" for field in fields):
-        if passed:
-            raise max(passed.values(), key=lambda error: "misses the DEM" in str(error))
-        wanted = request.options.weather_variable
-        raise TerradError(
-            f"{paths[0]}: {wanted or 'surface shortwave (such as ssrd, SWDOWN or DSWRF)'} is in "
-            "none of the weather files; add the file that has it, or name it with "
-            "--weather-variable"
+def _found(file: SkyFile) -> str:
+    """What a file of no known format holds, and what to give."""
+    if file.is_json:
+        document = file.document()
+        first = document[0] if isinstance(document, list) and document else document
+        keys = [" ".join(key.split())[:30] for key in first] if isinstance(first, dict) else []
+        return (
+            f"this JSON has {'the keys ' + listed(keys, 8) if keys else 'no keys'}, and is of no "
+            "known sky; give a download of PVGIS, Open-Meteo, NASA POWER, Solargis or Solcast"
         )
-    if passed:
-        names = listed([path.name for path in passed], 3)
-        request.report.note(f"Passed over, having no weather for this area: {names}.")
-    return fields
+    if file.suffix in MODEL_SUFFIXES:
+        return "this is neither NetCDF nor GRIB; check that it was fetched whole"
+    if file.opening.startswith("<"):
+        return f"this is HTML or XML, perhaps an error page; give {_KNOWN}"
+    if file.is_table:
+        start = " ".join(file.opening.partition("\n")[0].split())[:100]
+        return (
+            f"it begins {start!r}, and has no known columns of time and radiation; name them with "
+            f"--column date=HEADER --column ghi=HEADER, or give {_KNOWN}"
+        )
+    if is_archive(file.head):
+        return "this is an archive inside an archive, past the limit of one level; unpack it"
+    what = f"binary, and begins {file.head[:8]!r}" if file.head.strip() else "empty"
+    return f"this file is {what}; give a table, or {_KNOWN}"

@@ -1,6 +1,5 @@
 """NASA POWER downloads: point or regional, climatology to hourly, CSV or JSON."""
 
-import json
 import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
@@ -15,7 +14,6 @@ from terrad.errors import TerradError
 from terrad.io.sky import monthly_table
 from terrad.io.sky.file import SkyFile
 from terrad.io.table.reader import Table
-from terrad.io.table.text import read_text
 from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
 #: The parameters that are used. Of two for one quantity, the first that a file has is taken.
@@ -31,7 +29,7 @@ PARAMETERS = {
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 #: Names by which the table's header is known.
 _HEADERS = ("PARAMETER", "MO", "DY", "DOY", "HR", *MONTHS, *PARAMETERS, *monthly_table.HEADERS)
-JSON = (".json", ".geojson")
+_SIGNS = re.compile(r"-BEGIN HEADER-|\bALLSKY_(SFC_SW_DWN|SFC_SW_DIFF|KT)\b")
 #: Wind at 2 m over wind at 10 m, above short grass (FAO-56).
 _WIND_AT_2_M = 0.748
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
@@ -65,6 +63,10 @@ class _Header:
 
 def is_csv(file: SkyFile) -> bool:
     """Whether a table is a POWER download, with or without its header block."""
+    if not file.is_table:
+        return False
+    if file.option != "climate":
+        return bool(_SIGNS.search(file.opening)) or file.path.name.startswith("POWER_")
     table = file.table(*_HEADERS)
     return bool(table.find("PARAMETER", *PARAMETERS)) or "NASA/POWER" in "".join(table.preamble)
 
@@ -135,19 +137,17 @@ def _row_stamps(table: Table) -> Times:
 
 
 def is_json(file: SkyFile) -> bool:
-    return file.suffix in JSON
+    signs = re.search(r'"Feature(Collection)?"|"parameter"|POWER', file.opening)
+    return file.is_json and (bool(signs) or file.option == "climate")
 
 
 def read_json(file: SkyFile) -> list[ClimateRecords]:
     """The usable parameters of a JSON download: one GeoJSON feature, or a collection."""
     path = Path(str(file.path))
+    document = file.document()
     try:
-        return _from_document(path, json.loads(read_text(path, file.report, file.options)))
-    except json.JSONDecodeError as error:
-        raise TerradError(
-            f"{path}, line {error.lineno}: this JSON is damaged or cut short; download it again"
-        ) from None
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
+        return _from_document(path, document)
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         raise TerradError(
             f"{path}: this JSON is not laid out like NASA POWER's data; if it holds an error "
             "message from POWER, download it again"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.geo import METRES_PER_DEGREE, wrap
+from terrad.core.geo import METRES_PER_DEGREE, kilometres_from, on_sphere, wrap
 from terrad.errors import TerradError
 from terrad.sky.weather.records import MAX_GRID, Unsuited
 
@@ -33,8 +33,14 @@ def check_grid(label: object, nodes: int) -> None:
         )
 
 
-def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> Nearby:
-    """The nodes within two spacings of ``bounds`` (west, south, east, north) [deg].
+def nearby(
+    label: object,
+    lon: Array,
+    lat: Array,
+    bounds: tuple[float, ...],
+    spots: tuple[tuple[float, float], ...] = (),
+) -> Nearby:
+    """The nodes within two spacings of ``bounds`` (west, south, east, north), or of ``spots``.
 
     ``lon`` and ``lat`` broadcast to a grid's two axes, or to the one axis of scattered nodes.
     """
@@ -43,9 +49,7 @@ def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> 
         raise TerradError(f"{label}: no node has a longitude and a latitude in degrees")
     west, south, east, north = bounds
     lon, lat = (np.where(np.abs(part) <= 720, part, np.nan) for part in (lon, lat))
-    across = np.maximum(np.abs(wrap(lon - (west + east) / 2)) - (east - west) / 2, 0)
-    along = np.maximum(np.maximum(south - lat, lat - north), 0)
-    distance = METRES_PER_DEGREE / 1000 * np.hypot(across * np.cos(np.radians(lat)), along)
+    distance = kilometres_from(bounds, lon, lat)
     distance[~placed] = np.inf
     lon, lat = np.broadcast_arrays(lon, lat)
     nearest = np.unravel_index(distance.argmin(), distance.shape)
@@ -62,8 +66,23 @@ def nearby(label: object, lon: Array, lat: Array, bounds: tuple[float, ...]) -> 
     limit = distance[nearest] + 2 * spacing
     if distance.ndim == 1:
         limit = max(limit, np.sort(distance[placed])[:_MIN_SCATTERED][-1])
-    indices = np.nonzero(distance <= limit)
+    chosen = distance <= limit
+    if spots:
+        chosen |= _near_spots(lon, lat, distance, np.array(spots), bounds, spacing)
+    indices = np.nonzero(chosen)
     return Nearby(indices, wrap(lon[indices].astype(float)), lat[indices].astype(float))
+
+
+def _near_spots(
+    lon: Array, lat: Array, distance: Array, spots: Array, bounds: tuple[float, ...], spacing: float
+) -> Array:
+    """Which nodes lie within a spacing [km] of a spot, given their ``distance`` from the bounds."""
+    from scipy.spatial import KDTree
+
+    near = distance <= 1.1 * kilometres_from(bounds, *spots.T).max() + 2 * spacing
+    nodes, places = (on_sphere(*pair).T for pair in ((lon[near], lat[near]), spots.T))
+    near[near] = KDTree(places).query(nodes)[0] <= 1000 * spacing
+    return near
 
 
 def _spacing(lon: Array, lat: Array, node: tuple[np.intp, ...]) -> float:

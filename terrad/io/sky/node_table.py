@@ -1,5 +1,6 @@
 """A table of nodes, with a row for each node and time."""
 
+import re
 from dataclasses import replace
 from datetime import UTC
 
@@ -11,6 +12,7 @@ from terrad.core.units import FOOT, celsius, header_unit, wind_factor
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.nearby import nearby
+from terrad.io.sky.station_columns import Columns
 from terrad.io.table.columns import row_places
 from terrad.io.table.layout import LAT, LON
 from terrad.io.table.reader import SUFFIXES, Table
@@ -25,6 +27,7 @@ from terrad.sky.weather.records import (
     radiation_unit,
     utc_text,
 )
+from terrad.solar.periods import HOUR
 
 _TIME = ("time", "valid_time", "time_utc", "datetime", "timestamp", "date")
 _COLUMNS: dict[Quantity, tuple[str, ...]] = {
@@ -36,23 +39,47 @@ _COLUMNS: dict[Quantity, tuple[str, ...]] = {
         "ssrd",
         "rsds",
         "shortwave_radiation",
+        "shortwave_radiation_instant",
         "irradiance",
     ),
-    "diffuse": ("dhi", "diffuse", "diffuse_radiation"),
-    "beam": ("fdir",),
+    "diffuse": ("dhi", "diffuse", "diffuse_radiation", "diffuse_radiation_instant"),
+    "beam": ("fdir", "direct_radiation", "direct_radiation_instant"),
     "temp_air": ("temp_air", "temperature", "t2m", "t2", "temperature_2m", "air_temperature"),
     "wind_speed": ("wind_speed", "wind", "wind_speed_10m"),
     "wind_u": ("u10",),
     "wind_v": ("v10",),
     "elevation": ("elevation", "altitude", "height", "hgt", "z"),
 }
+#: Headers that only a model's table has.
+_MODELS = ("ssrd", "dswrf", "shortwave_radiation", "shortwave_radiation_instant")
+#: Open-Meteo's columns are means over the step before, unless they say otherwise.
+_OPEN_METEO = re.compile(r"(?:shortwave|diffuse|direct)_radiation(_instant)?\b")
 #: What stands for a gap in tables, at and below this.
 _SENTINEL = -999
 
 
 def recognises(file: SkyFile) -> bool:
-    is_table = file.suffix in SUFFIXES and not file.head.startswith(b"GRIB")
-    return is_table or is_a(file.path, *TABLE)
+    """Whether a table is a model's and not a network's: its places have no names, and make a grid.
+
+    Under ``--weather`` every table is one.
+    """
+    if file.option == "weather" or file.options.command == "forecast":
+        return is_a(file.path, *TABLE) or file.suffix in SUFFIXES
+    if not re.search(r"\b(lon|longitude|long|lng)\b", file.opening, re.IGNORECASE):
+        return False
+    columns = Columns(file.options.column)
+    roles = columns.of(table := file.table(*columns.expected))
+    if roles.keys() & {"station", "name"} or not {"lon", "lat"} <= roles.keys():
+        return False
+    if table.find(*_MODELS) or file.options.weather_variable:
+        return True
+    lon, lat = (table.numbers(roles[axis]) for axis in ("lon", "lat"))
+    lines = len(np.unique(lon)), len(np.unique(lat))
+    return (
+        min(lines) > 1
+        and len(np.unique(lon + 1j * lat)) > 0.75 * lines[0] * lines[1]
+        and "ghi" in roles
+    )
 
 
 def read(file: SkyFile) -> list[WeatherField]:
@@ -66,7 +93,7 @@ def read(file: SkyFile) -> list[WeatherField]:
         raise table.lacks("global irradiance", advice, Unsuited)
     lon, lat = row_places(table, request.terrain and request.terrain.crs, file.report)
     places, node = np.unique(lon + 1j * lat, return_inverse=True)
-    nodes = nearby(path, places.real, places.imag, request.bounds)
+    nodes = nearby(path, places.real, places.imag, request.bounds, request.spots)
     rows = np.flatnonzero(np.isin(node, nodes.indices[0]))
     node = np.searchsorted(nodes.indices[0], node[rows])
     stamps, step = np.unique(_times(table, rows, node, request), return_inverse=True)
@@ -120,10 +147,18 @@ def _converted(field: WeatherField, request: SkyRequest) -> WeatherField:
                 f"The weather table's {field.name} is read as {unit}; give --units if it is not."
             )
         factor, energy = radiation_unit(unit, request, field.label)
-        return replace(field, values=values * factor, energy=energy, hourly=hourly)
+        field = replace(field, values=values * factor, energy=energy, hourly=hourly)
+        if match := _OPEN_METEO.match(field.name):
+            return replace(field, rule="instant") if match[1] else _hour_before(field)
+        return field
     if field.quantity == "elevation":
         metres = np.fmax.reduce(values)[None] * (FOOT if unit in ("ft", "feet") else 1)
         return replace(field, stamps=np.array([NO_TIME]), values=metres)
     if field.quantity == "temp_air":
         return replace(field, values=celsius(values, unit))
     return replace(field, values=values * wind_factor(unit))
+
+
+def _hour_before(field: WeatherField) -> WeatherField:
+    within_days = len(field.stamps) > 1 and np.diff(field.stamps).min() <= HOUR
+    return replace(field, rule="mean", stamp="end") if within_days and not field.energy else field

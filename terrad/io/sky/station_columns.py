@@ -11,17 +11,19 @@ from terrad.options.types import ColumnNames
 
 _KNOWN = {
     "station": "station station_id station_abbr station_code station/location stations_id stn "
-    "site_id site id code indicativo codi_estacio estacion",
-    "name": "station_name site_name name nombre nom",
-    "lon": "lon longitude long lng longitud station_coordinates_wgs84_lon geolaenge",
-    "lat": "lat latitude latitud station_coordinates_wgs84_lat geobreite",
+    "site_id site id code indicativo codi_estacio estacion stn_id idestacion wbanno "
+    "bureau_of_meteorology_station_number",
+    "name": "station_name site_name stn_name name nombre nom",
+    "lon": "lon longitude long lng longitud station_coordinates_wgs84_lon geolaenge geogr_laenge",
+    "lat": "lat latitude latitud station_coordinates_wgs84_lat geobreite geogr_breite",
     "x": "x easting east utm_x x_utm station_coordinates_lv95_east",
     "y": "y northing north utm_y y_utm station_coordinates_lv95_north",
     "elevation": "elevation altitude elev alt height z altitud station_height_masl stationshoehe "
     "elevation_m altitude_m elev_m alt_m height_m z_m elevation_ft altitude_ft elev_ft",
     "date": "datetime timestamp date_and_time reference_timestamp mess_datum timestamp_utc "
-    "datetime_utc date datum fecha data yyyymmdd",
-    "time": "time time_utc hour hora heure zeit uhrzeit hh hr",
+    "datetime_utc date datum fecha data yyyymmdd utc_date lst_date",
+    "time": "time time_utc utc_time hora_utc hour hora heure zeit uhrzeit hh hr",
+    "since": "von_datum valid_from",
     "year": "year yyyy jahr",
     "month": "month mo monat",
     "day": "day dy tag",
@@ -31,7 +33,8 @@ _KNOWN = {
     "global_horizontal_irradiance global_horizontal_irradiation global_irradiance "
     "global_irradiation solar_radiation shortwave_radiation sw_in swin swdown rsds iswr srad rs "
     "rad radiation irradiance irradiation insolation solar globalstrahlung radiacion "
-    "radiacion_global rayonnement_global gre000d0 gre000h0 gre000z0 fg_strahl fg_lberg gs_10",
+    "radiacion_global rayonnement_global gre000d0 gre000h0 gre000z0 fg_strahl fg_lberg gs_10 "
+    "radiacao_global sol_rad solarad solarad_daily daily_global_solar_exposure",
     "dhi": "dhi diffuse diffuse_radiation diffuse_horizontal diffuse_horiz diffuse_irradiance "
     "diffuse_horizontal_irradiance diffuse_solar_radiation sw_dif ods000d0 ods000h0 ods000z0 "
     "fd_strahl fd_lberg ds_10",
@@ -48,6 +51,8 @@ _KNOWN = {
 HEADERS = {role: names.split() for role, names in _KNOWN.items()}
 SUNSHINE = ("sunshine_minutes", "sunshine_hours", "sunshine")
 _OTHER_NAMES = {"global": "ghi", "diffuse": "dhi", "ghi_kwh_m2": "ghi", "altitude": "elevation"}
+#: A header such as ``Irradiance (tilted)`` would pass for a level sensor's without its brackets.
+_TILTED = re.compile(r"[(\[].*\b(poa|gti|tilt|inclin|in.plane|plane of)", re.IGNORECASE)
 _NONE = ("", "none")
 
 
@@ -87,7 +92,7 @@ class Columns:
         }
         by_name: dict[str, list[str]] = {}
         for column in dict.fromkeys(table.columns):
-            if column not in found.values():
+            if column not in found.values() and not _TILTED.search(column):
                 for key in {name_key(column), name_key(without_unit(column))}:
                     by_name.setdefault(key, []).append(column)
         for role, names in HEADERS.items():

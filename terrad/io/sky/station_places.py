@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Times
+from terrad.core.report import Report
 from terrad.core.units import FOOT
 from terrad.errors import TerradError
 from terrad.io.table.layout import name_key
@@ -27,9 +28,9 @@ def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -
     x, y = (table.numbers(columns[role]) for role in (("x", "y") if projected else ("lon", "lat")))
     could_be_degrees = not ((np.abs(x) > 360) | (np.abs(y) > 360)).any()
     if crs is not None and (projected or not could_be_degrees):
-        x, y = _to_degrees(x, y, crs)
+        x, y = to_degrees(x, y, crs)
     elif projected:
-        lon, lat = _to_degrees(x, y, terrain.crs) if terrain else (x, y)
+        lon, lat = to_degrees(x, y, terrain.crs) if terrain else (x, y)
         on_dem = terrain and could_be_degrees and np.isfinite(terrain.elevation(lon, lat)).any()
         taken = "longitude and latitude"
         if terrain and (on_dem or not could_be_degrees):
@@ -51,7 +52,7 @@ def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -
     return Place(np.where(x > 180, x - 360, x), y, elevation)
 
 
-def _to_degrees(x: Array, y: Array, crs: Any) -> tuple[Array, Array]:
+def to_degrees(x: Array, y: Array, crs: Any) -> tuple[Array, Array]:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
@@ -83,6 +84,17 @@ def site_of(
     return site
 
 
+def _latest(name: str, rows: Array, since: Times, places: Place, report: Report) -> Array:
+    """The row of a station's present place. A note tells of its last move of over a kilometre."""
+    rows = rows[np.argsort(since[rows], kind="stable")]
+    own = Place(*(part[rows] for part in places))
+    moved = np.flatnonzero(distances(Place(*(part[-1] for part in own)), own)[0] > 1000)
+    if len(moved):
+        day = since[rows[moved[-1] + 1]].astype("M8[D]")
+        report.note(f"Station {name} is put at its last place; before {day} it stood elsewhere.")
+    return rows[-1:]
+
+
 def group_rows(names: Array) -> dict[str, Array]:
     """The rows of each station, in order, under the first spelling of its name."""
     starts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
@@ -106,14 +118,16 @@ class StationList:
     def __bool__(self) -> bool:
         return bool(self._by_key)
 
-    def add(self, table: Table, columns: Mapping[str, str], places: Place) -> None:
-        """Take in a table with a row for each station."""
+    def add(self, table: Table, columns: Mapping[str, str], places: Place, report: Report) -> None:
+        """Take in a table with a row for each station, or for each of its places over the years."""
         named = [table.text(columns[role]) for role in ("station", "name") if role in columns]
         if not named:
             raise TerradError(
                 f"{table.path}: no column names the stations; give --column station=HEADER"
             )
         for name, rows in group_rows(named[0]).items():
+            if "since" in columns and len(rows) > 1:
+                rows = _latest(name, rows, table.stamps(columns["since"]).clock, places, report)
             if name and (site := site_of(name, places, rows, table.where)):
                 self._by_key.setdefault(station_key(name), site)
                 for names in named:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, timedelta, timezone
 
 import numpy as np
 
@@ -38,11 +38,21 @@ def station_series(
     columns: Mapping[str, Column],
     rows: Array | None = None,
     stamp: str | None = None,
+    zone: float | None = None,
+    ends_days: bool = False,
 ) -> StationSeries:
-    """The series in some ``rows`` of a table, or in all. ``stamp`` is the format's own."""
+    """The series in some ``rows`` of a table, or in all.
+
+    ``stamp`` and ``zone`` [h] are the format's own, for clock times. With ``ends_days``, a day's
+    value bears the time at which it ended.
+    """
     rows = np.arange(len(stamps.clock)) if rows is None else rows
     stamps, shown, clock = stamps.take(rows), name or file.path.stem, file.request.clock
-    if daily := stamp is None and is_daily(stamps, shown):
+    clock = clock if zone is None else timezone(timedelta(hours=zone))
+    daily = is_daily(stamps, shown) and (stamp is None or len(rows) > 1 or stamps.dates_only)
+    if daily and ends_days:
+        times = dates_of(replace(stamps, dates_only=False), file.options.stamp or "end")
+    elif daily:
         times = dates_of(stamps, file.options.stamp)
         if file.options.stamp is None and (stamps.clock != times).any():
             file.report.note(

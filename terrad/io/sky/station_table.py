@@ -1,5 +1,6 @@
 """Station tables: a long one, a column per station, a file per station, or a list of stations."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from terrad.core.report import listed
 from terrad.core.units import DURATIONS, parse_unit, stated_duration, stated_unit, without_unit
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
+from terrad.io.sky.networks import Convention, convention_of, place_above
 from terrad.io.sky.station_columns import SUNSHINE, Columns
 from terrad.io.sky.station_places import StationList, group_rows, read_places, site_of
 from terrad.io.sky.station_series import read_column, station_series
@@ -34,13 +36,33 @@ def read(file: SkyFile) -> list[StationSeries | _Other]:
     table, roles = _open(file)
     if not (_has_measurements(roles) and has_times(roles)):
         return [_Other(file, table, roles)]
+    return [*table_series(file, table, roles, convention_of(file.opening))]
+
+
+def table_series(
+    file: SkyFile, table: Table, roles: Mapping[str, str], convention: Convention
+) -> Iterator[StationSeries]:
+    """A series for each station of a table. Its place may be written above the rows."""
     places = read_places(table, roles, file.request)
-    stamps, columns = read_stamps(table, roles), _quantities(table, roles)
-    found: list[StationSeries | _Other] = []
-    for name, rows in _stations(table, roles, places):
+    stamps, columns = read_stamps(table, roles), _quantities(table, roles, convention.unit)
+    stations = list(_stations(table, roles, places))
+    for name, rows in stations:
         site = site_of(name or file.path.stem, places, rows, table.where) if places else None
-        found.append(station_series(file, name, site, stamps, columns, rows))
-    return found
+        if site is None and (place := place_above(file.opening, name, len(stations) == 1)):
+            site = StationPlace(name or file.path.stem, place, str(file.path))
+        rules = convention.stamp, convention.zone, convention.ends_days
+        yield station_series(file, name, site, stamps, columns, rows, *rules)
+
+
+def recognises(file: SkyFile) -> bool:
+    """Whether a table has times or places, as one of records or a list of stations does."""
+    roles = _open(file)[1]
+    return has_times(roles) or bool(roles.keys() & {"lon", "x"})
+
+
+def is_dwd_metadata(file: SkyFile) -> bool:
+    """Whether it is one of the files beside DWD's records that do not place the station."""
+    return bool(re.match(r"Metadaten_(?!Geographie)", file.path.name))
 
 
 class StationTables:
@@ -59,7 +81,7 @@ class StationTables:
             self._saw(file)
             if not (places := read_places(table, roles, request)):
                 raise table.lacks("the coordinates", "give --column lon=HEADER --column lat=HEADER")
-            self._stations.add(table, roles, places)
+            self._stations.add(table, roles, places, file.report)
 
     def add(self, file: SkyFile, parts: Iterable[StationSeries | _Other]) -> None:
         """Take in what one file holds."""
@@ -71,7 +93,7 @@ class StationTables:
             _, table, roles = part
             bare = not (_has_measurements(roles) or has_times(roles) or self._has_list)
             if bare and (places := read_places(table, roles, self._request)):
-                self._stations.add(table, roles, places)
+                self._stations.add(table, roles, places, file.report)
                 file.report.note(f"{file.path.name} was taken as the list of stations.")
             else:
                 self._others.append(part)
@@ -147,8 +169,12 @@ class StationTables:
 
 
 def _open(file: SkyFile) -> tuple[Table, dict[str, str]]:
-    columns = Columns(file.options.column)
-    table = file.table(*columns.expected)
+    convention = convention_of(file.opening)
+    columns = Columns(file.options.column, convention.columns)
+    if convention.header:
+        table = file.tables[()] = file.part(file.line(convention.header))
+    else:
+        table = file.table(*columns.expected)
     return table, columns.of(table)
 
 
@@ -181,9 +207,9 @@ def _stations(
     yield from groups.items()
 
 
-def _quantities(table: Table, roles: Mapping[str, str]) -> dict[str, Column]:
+def _quantities(table: Table, roles: Mapping[str, str], unit: str | None) -> dict[str, Column]:
     columns = {
-        role: read_column(table, roles[role], stated_unit(roles[role]))
+        role: read_column(table, roles[role], stated_unit(roles[role]) or unit)
         for role in (*RADIATION, "dew_point", "pressure")
         if role in roles
     }

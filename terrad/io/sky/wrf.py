@@ -13,7 +13,14 @@ from terrad.errors import TerradError
 from terrad.io.sky.nearby import check_grid, nearby
 from terrad.io.sky.variables import attribute, numbers, read_nodes
 from terrad.sky.request import SkyRequest
-from terrad.sky.weather.records import NO_TIME, Quantity, WeatherField, check_size
+from terrad.sky.weather.qc import brightest_sun
+from terrad.sky.weather.records import (
+    NO_TIME,
+    WEATHER_RADIATION,
+    Quantity,
+    WeatherField,
+    check_size,
+)
 
 _VARIABLES: dict[str, Quantity] = {
     "ACSWDNB": "ghi",
@@ -24,6 +31,8 @@ _VARIABLES: dict[str, Quantity] = {
     "V10": "wind_v",
     "HGT": "elevation",
 }
+#: The most light that the first frames of runs may stand for.
+_FIRST_FRAMES = 0.5
 
 
 def is_wrf(dataset: Dataset) -> bool:
@@ -38,7 +47,7 @@ def read_wrf(path: Input, dataset: Dataset, request: SkyRequest) -> list[Weather
     space = dataset["XLAT"].dimensions[-2:]
     check_grid(path, prod(dataset["XLAT"].shape[-2:]))
     lon, lat = (_coordinate(path, dataset, name) for name in ("XLONG", "XLAT"))
-    nodes = nearby(path, lon, lat, request.bounds)
+    nodes = nearby(path, lon, lat, request.bounds, request.spots)
     start = attribute(dataset, "SIMULATION_START_DATE")
     issued = np.full(len(stamps), _times(path, np.array(start))[0] if start else NO_TIME)
 
@@ -73,6 +82,11 @@ def read_wrf(path: Input, dataset: Dataset, request: SkyRequest) -> list[Weather
                 request.report.note(f"In the WRF files {lack}, so SWDOWN is used.")
                 continue
             field = replace(field, energy=True, rule="running")
+        elif quantity in WEATHER_RADIATION:
+            # The frame at the start of a run is written before any radiation is computed.
+            by_day = brightest_sun(stamps, stamps, nodes.lon, nodes.lat) > 0
+            values[(stamps == issued) & by_day & ~values.any(axis=1)] = np.nan
+            field = replace(field, gaps=_FIRST_FRAMES if start else 0.0)
         fields.append(field)
     return fields
 

@@ -12,6 +12,7 @@ import zipfile
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time, timedelta
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -152,8 +153,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [quoted or word for quoted, word in _QUOTED_OR_WORD.findall(line)]
 
 
-def read_sheets(path: Path, content: bytes) -> Iterator[tuple[str, Cells]]:
-    """The name and the cells of each visible sheet of an ``.xlsx`` workbook."""
+def read_sheets(
+    path: Path, content: bytes, most: int = MAX_ROWS + 1
+) -> Iterator[tuple[str, Cells]]:
+    """The name and the cells, up to the ``most`` rows, of each visible sheet of a workbook."""
     import openpyxl
 
     try:
@@ -173,7 +176,7 @@ def read_sheets(path: Path, content: bytes) -> Iterator[tuple[str, Cells]]:
         for sheet in book.worksheets:
             if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # some programs state them wrongly
-                values = enumerate(sheet.iter_rows(values_only=True), 1)
+                values = enumerate(islice(sheet.iter_rows(values_only=True), most), 1)
                 rows = ((line, [_spell(value) for value in row]) for line, row in values)
                 with warnings.catch_warnings(action="ignore"):
                     cells = Cells.from_rows(path, rows)

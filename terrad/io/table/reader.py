@@ -163,6 +163,7 @@ def read_table(
     expect: Collection[str] = (),
     header: bool | None = True,
     skip_lines: int = 0,
+    content: bytes | None = None,
 ) -> Table:
     """Read a table of one or more rows.
 
@@ -173,12 +174,15 @@ def read_table(
     header : False for a table without one. Lines of text above its values are then titles.
         None if it may have one: a first row that has values is then no header.
     skip_lines : lines at the top to pass over.
+    content : stands in for the file's own, as for a part of it or a file in an archive.
     """
     keys = {name_key(name) for name in expect}
     delimiter, numeric, preamble = None, set[str](), []
     if isinstance(path, InMemory):
         cells, layout, numeric = frame_cells(path, report)
-    elif (content := read_bytes(path, report)).startswith(b"PK\x03\x04"):
+    elif (content := read_bytes(path, report) if content is None else content).startswith(
+        b"PK\x03\x04"
+    ):
         cells, layout = _best_sheet(path, content, report, keys, header, skip_lines)
         preamble = [" ".join(cells.row(row)).strip() for row in range(layout.start)]
         cells.keep(slice(layout.body, None))

@@ -70,10 +70,22 @@ def decode(content: bytes, path: Path, report: Report, options: TableOptions) ->
         )
     # DOS programs end a file with Ctrl-Z, and loggers pad it with zeros.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if len(_CONTROL.findall(text, 0, 4096)) > 2 + min(len(text), 4096) / 50:
+    if _has_controls(text):
         raise TerradError(f"{path}: this is not a text file; save it as CSV, or give --encoding")
     text = unicodedata.normalize("NFC", text).replace("\x00", " ").replace("\x1f", " ")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_binary(head: bytes) -> bool:
+    """Whether a file's first bytes are evidently not text."""
+    if head.startswith(tuple(_NOT_TEXT)):
+        return True
+    text = head[:4096].decode(_evident_encoding(head) or "latin-1", errors="ignore")
+    return _has_controls(text.rstrip("\x00\x1a"))
+
+
+def _has_controls(text: str) -> bool:
+    return len(_CONTROL.findall(text, 0, 4096)) > 2 + min(len(text), 4096) / 50
 
 
 def _decode_legacy(content: bytes) -> str:

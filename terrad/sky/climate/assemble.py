@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from terrad.core.arrays import Array, Values
-from terrad.core.geo import EARTH_RADIUS, Bounds, centre_of, wrap
+from terrad.core.geo import EARTH_RADIUS, Bounds, bounds_of, centre_of, place_name, wrap
 from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
@@ -15,6 +15,7 @@ from terrad.sky.climate.field import HOUR, MONTH, ClimateField
 from terrad.sky.climate.model import ghi_extra
 from terrad.sky.climate.records import ClimateRecords, join
 from terrad.sky.climate.units import in_watts
+from terrad.sky.request import SkyRequest
 from terrad.solar.periods import DEFAULT_YEAR, solar_zone
 
 #: How far [km] from a run its climate may be. POWER's radiation cells are 1 degree wide.
@@ -23,10 +24,21 @@ REACH = 100.0
 
 @dataclass(frozen=True)
 class ClimateInput:
-    """A field, and the records that it was joined from."""
+    """A field, and the records that it was joined from.
+
+    Attributes
+    ----------
+    everywhere : the records of all places around the run. If they make no grid, the field and its
+        ``parts`` are those of the nearest.
+    """
 
     field: ClimateField
     parts: list[ClimateRecords]
+    everywhere: list[ClimateRecords]
+
+    @property
+    def is_scattered(self) -> bool:
+        return self.parts is not self.everywhere
 
     @property
     def path(self) -> Input:
@@ -34,14 +46,18 @@ class ClimateInput:
         return self.parts[0].path
 
 
-def gather(
-    records: Sequence[ClimateRecords], bounds: Bounds, report: Report, units: str | None
-) -> dict[str, ClimateInput]:
-    """Join the files that bear on ``bounds`` (west, south, east, north [deg]), by quantity.
+def is_near(part: ClimateRecords, bounds: Bounds) -> bool:
+    """Whether records lie within reach of a box."""
+    return bool(_distance(_box(_placed(part, bounds)), bounds) <= REACH)
+
+
+def gather(records: Sequence[ClimateRecords], request: SkyRequest) -> dict[str, ClimateInput]:
+    """Join the files that bear on the area of a run, by quantity.
 
     Radiation comes out in W/m², and a temperature of known elevation as at sea level.
     """
-    placed = [_placed(part, bounds) for part in records]
+    bounds, report = request.bounds, request.report
+    placed = [_within_reach(_placed(part, bounds), bounds) for part in records]
     distances = [_distance(_box(part), bounds) for part in placed]
     radiation = [i for i, part in enumerate(placed) if part.quantity in ("ghi", "kt")]
     nearest = min(radiation, key=distances.__getitem__)
@@ -56,12 +72,12 @@ def gather(
         if distance > REACH:
             report.note(f"{part.path.name} is for somewhere else, and was left out.")
             continue
-        part = part.take(_around(part, bounds))
+        part = part.take(_around(part, request.extent))
         if not np.isfinite(part.values).any():
             continue
         if part.quantity in ("ghi", "dhi"):
             above, sibling = _above(part, bounds), global_units.get(part.path)
-            part, unit = in_watts(part, above, report, units, sibling)
+            part, unit = in_watts(part, above, request, sibling)
             global_units.setdefault(part.path, unit)
         elif part.quantity == "temp_air" and part.elevation is not None:
             part = replace(part, values=part.values + LAPSE_RATE * part.elevation)
@@ -83,13 +99,16 @@ def _placed(part: ClimateRecords, bounds: Bounds) -> ClimateRecords:
     return replace(part, lon=wrap(part.lon, lon))
 
 
-def _nodes(part: ClimateRecords) -> tuple[Array, Array]:
-    assert part.lon is not None and part.lat is not None
-    return part.lon, part.lat
+def _within_reach(part: ClimateRecords, bounds: Bounds) -> ClimateRecords:
+    """Of places that make no grid, those that bear on the area; of none that does, the nearest."""
+    if _is_grid([part]):
+        return part
+    distance = _distance(part.places * 2, bounds)
+    return part.take(distance <= (2 * REACH if distance.min() <= REACH else distance.min()))
 
 
 def _box(part: ClimateRecords) -> Bounds:
-    lon, lat = _nodes(part)
+    lon, lat = part.places
     return lon.min(), lat.min(), lon.max(), lat.max()
 
 
@@ -104,8 +123,7 @@ def _distance(one: Sequence[Values], other: Bounds) -> Values:
 
 
 def _where(box: Bounds) -> str:
-    lon, lat = wrap((box[0] + box[2]) / 2, 0), (box[1] + box[3]) / 2
-    place = f"{abs(lat):.2f}° {'NS'[bool(lat < 0)]}, {abs(lon):.2f}° {'EW'[bool(lon < 0)]}"
+    place = place_name(*centre_of(box))
     return place if box[:2] == box[2:] else f"the area around {place}"
 
 
@@ -114,15 +132,19 @@ def _around(part: ClimateRecords, bounds: Bounds) -> Array:
     keep = np.ones(len(part.values), bool)
     if not _is_grid([part]):
         return keep
-    for axis, low, high in zip(_nodes(part), bounds[:2], bounds[2:], strict=True):
+    for axis, low, high in zip(part.places, bounds[:2], bounds[2:], strict=True):
         keep &= axis >= axis[axis <= low].max(initial=-np.inf)
         keep &= axis <= axis[axis >= high].min(initial=np.inf)
     return keep
 
 
 def _is_grid(parts: Sequence[ClimateRecords]) -> bool:
-    lon, lat = np.concatenate([_nodes(part) for part in parts], axis=1)
-    return len(np.unique(lon + 1j * lat)) == len(np.unique(lon)) * len(np.unique(lat))
+    lon, lat = np.concatenate([part.places for part in parts], axis=1)
+    lines = len(np.unique(lon)), len(np.unique(lat))
+    heights = [part.elevation for part in parts if part.elevation is not None]
+    if min(lines) == 1 < max(lines) and heights and np.ptp(np.concatenate(heights)):
+        return False  # Places that only happen to lie in a line, between which height counts.
+    return len(np.unique(lon + 1j * lat)) == lines[0] * lines[1]
 
 
 def _offset(part: ClimateRecords, bounds: Bounds) -> np.timedelta64:
@@ -130,43 +152,40 @@ def _offset(part: ClimateRecords, bounds: Bounds) -> np.timedelta64:
     if part.utc and part.step != MONTH:
         return np.timedelta64(0, "s")
     if part.step == HOUR:
-        return np.timedelta64(3600 * round(wrap(_nodes(part)[0].mean(), 0) / 15), "s")
+        return np.timedelta64(3600 * round(wrap(part.places[0].mean(), 0) / 15), "s")
     return np.timedelta64(solar_zone(centre_of(bounds)[0]).utcoffset(None), "s")
 
 
 def _above(part: ClimateRecords, bounds: Bounds) -> Array:
     stamps = part.stamps if part.dated else part.stamps + 12 * (DEFAULT_YEAR - 1970)
     every = np.arange(stamps.min(), stamps.max() + 1)
-    lon, lat = (axis.mean() for axis in _nodes(part))
+    lon, lat = (axis.mean() for axis in part.places)
     return ghi_extra(every, _offset(part, bounds), lon, lat)[(stamps - every[0]).astype(int)]
 
 
 def _joined(parts: list[ClimateRecords], bounds: Bounds, report: Report) -> ClimateInput:
-    first = parts[0]
+    first, everywhere = parts[0], parts
     for other in parts:
         if other.form != first.form:
             raise TerradError(
                 f"{first.path} ({first.form}) and {other.path} ({other.form}) both give "
-                f"{first.quantity} for this place; give --climate only one of them"
+                f"{first.quantity} for this place; give only one of them"
             )
     if not _is_grid(parts):
-        lon, lat = np.concatenate([_nodes(part) for part in parts], axis=1)
-        x, y = centre_of(bounds)
-        best = np.argmin(_distance((lon, lat, lon, lat), (x, y, x, y)))
+        lon, lat = np.concatenate([part.places for part in parts], axis=1)
+        known = np.concatenate([np.isfinite(part.values) for part in parts])
+        distance = _distance((lon, lat, lon, lat), centre_of(bounds) * 2)
+        best = np.argmin(np.where(known, distance, np.inf))
         parts = [part.take((part.lon == lon[best]) & (part.lat == lat[best])) for part in parts]
         parts = [part for part in parts if np.isfinite(part.values).any()]
-        if not parts:
-            raise TerradError(f"{first.path}: {first.quantity} is missing at the nearest place")
-        report.note(
-            "The places in the climate files make no grid, so only the nearest was used: "
-            f"{_where(_box(parts[0]))}."
-        )
+        if first.quantity not in ("ghi", "kt", "dhi"):
+            report.note(f"{first.quantity} is that of the nearest place, {_where(_box(parts[0]))}.")
     field = join(parts, _offset(parts[0], bounds))
-    box = field.lon[0], field.lat[0], field.lon[-1], field.lat[-1]
+    box = bounds_of(*np.concatenate([part.places for part in everywhere], axis=1))
     corners = np.array(bounds)[[[0, 0, 2, 2], [1, 3, 1, 3]]]
     if first.quantity in ("ghi", "kt") and (far := _distance([*corners] * 2, box).max()) > REACH:
         report.note(
             f"The area reaches {far:.0f} km beyond the climate of {first.path.name}, which is "
             "kept unchanged there; a regional download would cover it."
         )
-    return ClimateInput(field, parts)
+    return ClimateInput(field, parts, everywhere)

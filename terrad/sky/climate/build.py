@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import Report
+from terrad.core.report import Report, counted
 from terrad.errors import TerradError
 from terrad.options.base import Options
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.climate.assemble import ClimateInput, gather
 from terrad.sky.climate.field import HOUR, MONTH, ClimateField
+from terrad.sky.climate.means import Means, scaled_by_year, scaled_to
 from terrad.sky.climate.model import ClimateSky
+from terrad.sky.climate.places import place_means, tell_places
 from terrad.sky.climate.qc import (
     check_covered,
     check_diffuse_within,
@@ -31,11 +33,9 @@ from terrad.solar.split import hourly_beam
 
 
 def build_sky(records: Sequence[ClimateRecords], request: SkyRequest) -> Sky:
-    """The sky of NASA POWER's records, or of a table of months."""
+    """The sky of means over months, days or hours, at one place, on a grid or at several places."""
     options, report = request.options, request.report
-    sources = gather(records, request.bounds, report, options.units)
-    if not (main := next((name for name in ("ghi", "kt") if name in sources), None)):
-        raise no_global(list(dict.fromkeys(part.path for part in records)))
+    sources, main = _gathered(records, request)
     check_covered(sources[main], request)
     if request.span and options.typical_year:
         sources = {name: _during(source, request.span) for name, source in sources.items()}
@@ -61,7 +61,7 @@ def build_sky(records: Sequence[ClimateRecords], request: SkyRequest) -> Sky:
     whole = without_gaps(ghi, source, report)
     if split not in (None, "erbs"):
         dhi = _completed_diffuse(whole, dhi, str(split), source, request)
-    return ClimateSky(
+    sky = ClimateSky(
         ghi=whole,
         dhi=dhi,
         transposition=HOURLY_TRANSPOSITION if ghi.step == HOUR else ClimateSky.transposition,
@@ -76,6 +76,30 @@ def build_sky(records: Sequence[ClimateRecords], request: SkyRequest) -> Sky:
         span=ghi.span(request.zone),
         albedo=_monthly_albedo(albedo.field, request) if albedo else None,
     )
+    if not source.is_scattered:
+        return sky
+    means = place_means(sources, request)
+    tell_places(means, report)
+    name = f"{sky.name} at {counted(len(means.carry.nodes.lon), 'place')}"
+    return scaled_by_year(scaled_to(sky, means, request, name, one_factor=False), means, request)
+
+
+def long_term_means(records: Sequence[ClimateRecords], request: SkyRequest) -> Means:
+    """The means of a climate that is to rescale a series."""
+    sources, main = _gathered(records, request)
+    if main == "ghi":
+        check_plausible(sources[main].field, sources[main], request.report)
+    return place_means(sources, request)
+
+
+def _gathered(
+    records: Sequence[ClimateRecords], request: SkyRequest
+) -> tuple[dict[str, ClimateInput], str]:
+    """The quantities around the run, and the one that gives its global."""
+    sources = gather(records, request)
+    if not (main := next((name for name in ("ghi", "kt") if name in sources), None)):
+        raise no_global(list(dict.fromkeys(part.path for part in records)))
+    return sources, main
 
 
 def _across(field: ClimateField, request: SkyRequest) -> ClimateField:

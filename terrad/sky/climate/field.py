@@ -11,7 +11,7 @@ from terrad.sky.base import MIN_YEARS
 from terrad.solar.periods import Span, midnights
 
 #: numpy's units of time, by which a field's step is known.
-MONTH, DAY, HOUR = "M", "D", "h"
+YEAR, MONTH, DAY, HOUR = "Y", "M", "D", "h"
 _WHOLE_MONTH_DAYS = 20
 
 

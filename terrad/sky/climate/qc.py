@@ -9,12 +9,12 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.sky.base import slack
+from terrad.sky.base import check_covers
 from terrad.sky.climate.assemble import ClimateInput
 from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
 from terrad.sky.climate.model import ghi_extra
 from terrad.sky.request import SkyRequest
-from terrad.solar.periods import DEFAULT_YEAR, time_label
+from terrad.solar.periods import DEFAULT_YEAR
 
 #: What twilight and the size of a source's cell may add to a mean [W/m²] near polar night.
 _TWILIGHT = 10.0
@@ -98,12 +98,4 @@ def note_zone(source: ClimateInput, request: SkyRequest) -> None:
 
 
 def check_covered(source: ClimateInput, request: SkyRequest) -> None:
-    span, wanted = source.field.span(request.zone), request.span
-    if span is None or wanted is None:
-        return
-    if wanted[0] + slack(wanted) < span[0] or wanted[1] - slack(wanted) > span[1]:
-        start, end = (time_label(edge, request.zone) for edge in span)
-        raise TerradError(
-            f"{source.path} covers {start} to {end}, and the run goes beyond that; choose a time "
-            "within it, or give --typical-year alone for its long-term means"
-        )
+    check_covers(source.path, source.field.span(request.zone), request.span, request.zone)

@@ -9,6 +9,7 @@ from terrad.core.arrays import Array, Times
 from terrad.core.objects import Input
 from terrad.errors import TerradError
 from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
+from terrad.terrain.excerpt import Excerpt
 
 #: The most values that one quantity may have, over all times and nodes around a run.
 MAX_VALUES = 50_000_000
@@ -68,6 +69,12 @@ class ClimateRecords:
         return np.datetime_data(self.stamps.dtype)[0]
 
     @property
+    def places(self) -> tuple[Array, Array]:
+        """``lon`` and ``lat``, once it has them."""
+        assert self.lon is not None and self.lat is not None
+        return self.lon, self.lat
+
+    @property
     def form(self) -> str:
         """Its kind of time, in words. Only files of one form can be joined."""
         if not self.dated:
@@ -83,6 +90,25 @@ class ClimateRecords:
         """Some of its rows."""
         names = ("values", "stamps", "lon", "lat", "elevation")
         return replace(self, **{n: v[rows] for n in names if (v := getattr(self, n)) is not None})
+
+
+@dataclass(frozen=True)
+class MeanRaster:
+    """The part of a raster of long-term means that lies around a run.
+
+    Attributes
+    ----------
+    quantity : ``ghi`` or ``dhi``.
+    excerpt : twelve bands for the months, or one.
+    month : of a single band, from 0; None if it is the year's.
+    unit : as written; None when it is not.
+    """
+
+    path: Input
+    quantity: str
+    excerpt: Excerpt
+    month: int | None
+    unit: str | None
 
 
 def calendar_stamps(

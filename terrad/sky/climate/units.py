@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import Report
 from terrad.core.units import stated_unit, to_mean
 from terrad.errors import TerradError
-from terrad.sky.climate.field import DAY, HOUR, MONTH
+from terrad.sky.climate.field import DAY, HOUR, MONTH, YEAR
 from terrad.sky.climate.records import ClimateRecords
+from terrad.sky.request import SkyRequest
 
-_PER = re.compile(r"(?:/|per|\d\s)\s*(?:(?P<month>mo|month)|(?P<day>d|day)|(?P<hour>h|hr|hour))\b")
+_PER = re.compile(
+    r"(?:/|per|\d\s)\s*(?:(?P<year>y|yr|year|a)|(?P<month>mo|month)|(?P<day>d|day)|(?P<hour>h|hr|hour))\b"
+)
 #: What an unnamed unit may be. The first is the one to assume when it is possible at all.
 _USUAL = {
-    MONTH: ("kWh/m²/day", "MJ/m²/day", "kWh/m²/month", "W/m²", "Wh/m²/day"),
+    YEAR: ("kWh/m²/day", "kWh/m²/year", "MJ/m²/day", "W/m²"),
+    MONTH: ("kWh/m²/day", "MJ/m²/day", "kWh/m²/month", "W/m²", "Wh/m²/day", "kJ/m²/day"),
     DAY: ("kWh/m²/day", "MJ/m²/day", "W/m²", "Wh/m²/day"),
     HOUR: ("W/m²", "MJ/m²/hour", "kWh/m²/hour"),
 }
@@ -26,8 +29,7 @@ _PLAUSIBLE = {"ghi": (0.23, 0.82), "dhi": (0.1, 0.35)}
 def in_watts(
     records: ClimateRecords,
     above: Array,
-    report: Report,
-    stated: str | None,
+    request: SkyRequest,
     sibling: str | None = None,
 ) -> tuple[ClimateRecords, str]:
     """The records as mean W/m², and the unit that they were in.
@@ -37,20 +39,21 @@ def in_watts(
 
     Parameters
     ----------
-    stated : the user's ``--units``, which overrules the file.
     sibling : the unit of the file's global radiation, which its diffuse most likely shares.
     """
-    written = stated or records.unit
+    written = request.unit(records.unit)
     options = _readings(written, records) if written else _USUAL[records.step]
+    if request.mixed and not records.unit and not _plausible(records, above, options):
+        written, options = None, _USUAL[records.step]  # --units was meant for another source.
     if sibling and (sibling in options or not written):
         options = (sibling,)
     if len(options) > 1:
         options = (_only_plausible(records, above, options),)
-        report.note(
+        request.report.note(
             f"{records.path.name}: {records.quantity} was read as {options[0]}, going by its size; "
             "--units overrules that."
         )
-    return replace(records, values=_means(records, options[0])), options[0]
+    return replace(records, values=to_watts(records, options[0])), options[0]
 
 
 def _readings(written: str, records: ClimateRecords) -> tuple[str, ...]:
@@ -64,25 +67,32 @@ def _readings(written: str, records: ClimateRecords) -> tuple[str, ...]:
         return (unit,)
     if per := _PER.search(written.lower()):
         return (f"{unit}/{per.lastgroup}",)
-    times = {MONTH: ("day", "month"), DAY: ("day",), HOUR: ("hour",)}[records.step]
-    return tuple(f"{unit}/{time}" for time in times)
+    times = {YEAR: ("day", "year"), MONTH: ("day", "month"), DAY: ("day",), HOUR: ("hour",)}
+    return tuple(f"{unit}/{time}" for time in times[records.step])
 
 
-def _means(records: ClimateRecords, unit: str) -> Array:
+def to_watts(records: ClimateRecords, unit: str) -> Array:
+    """The values of records that are in a unit such as ``MJ/m²/day``, as mean W/m²."""
     energy, time = unit.split("²")
     months = records.stamps.astype("datetime64[M]")
     days = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
-    hours = 24 * days if time == "/month" else np.array(24 if time == "/day" else 1)
+    hours = 24 * days if time == "/month" else np.array({"/year": 8760, "/day": 24}.get(time, 1))
     return to_mean(records.values, f"{energy}²", hours)
 
 
-def _only_plausible(records: ClimateRecords, above: Array, options: tuple[str, ...]) -> str:
+def _plausible(
+    records: ClimateRecords, above: Array, options: tuple[str, ...], darker: float = 1.0
+) -> list[str]:
+    """The units in which the records are a real climate's, or one so many times ``darker``."""
     known = np.isfinite(records.values)
     low, high = (share * above[known].sum() for share in _PLAUSIBLE[records.quantity])
-    sums = {unit: _means(records, unit)[known].sum() for unit in options}
-    fitting = [unit for unit in options if low <= sums[unit] <= high]
-    if not fitting and low / 3 <= sums[options[0]] <= high:
-        fitting = [options[0]]
+    return [
+        unit for unit in options if low / darker <= to_watts(records, unit)[known].sum() <= high
+    ]
+
+
+def _only_plausible(records: ClimateRecords, above: Array, options: tuple[str, ...]) -> str:
+    fitting = _plausible(records, above, options) or _plausible(records, above, options[:1], 3)
     if len(fitting) != 1:
         doubt = f"could be {' or '.join(fitting)}" if fitting else "fits no usual unit here"
         raise TerradError(

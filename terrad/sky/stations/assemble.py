@@ -61,7 +61,8 @@ def station_records(
     check_clocks(readings, report)
     if centre is None:
         check_seasons(readings)
-    units = settle_units(readings, parse_unit(options.units) if options.units else None, report)
+    given = parse_unit(options.units) if options.units else None
+    units = settle_units(readings, given, report, request.mixed)
     screen = Screen(zone)
     records = [
         screen(reading, converted(reading, unit), unit)

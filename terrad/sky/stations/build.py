@@ -13,11 +13,10 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
 from terrad.sky.interpolation import Interpolator, separation
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.assemble import station_records
 from terrad.sky.stations.cross_validation import Score, Trial, fit, suspects
 from terrad.sky.stations.model import StationSky
 from terrad.sky.stations.network import Network
-from terrad.sky.stations.records import StationSeries
+from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.study import Study, study_stations
 from terrad.solar.periods import month_index
 
@@ -25,14 +24,15 @@ from terrad.solar.periods import month_index
 _FAR, _TOO_FAR = 100_000.0, 1_000_000.0
 
 
-def build_sky(series: Sequence[StationSeries], request: SkyRequest) -> Sky:
-    """The sky of stations' series. Prints its leave-one-out error and keeps it."""
+def build_sky(records: Sequence[StationRecord], request: SkyRequest) -> Sky:
+    """The sky of stations' records. Prints its leave-one-out error and keeps it."""
     options, report = request.options, request.report
-    study = study_stations(station_records(series, request, request.zone, request.centre), request)
+    study = study_stations(records, request)
     _check_distance(study.network, request)
     interpolate = chosen_method(study, options, report)
     network = study.run
-    tell_error(study, interpolate, suspects(network, interpolate), report)
+    trial, odd = Trial.of(network, interpolate), suspects(network, interpolate)
+    tell_trial(study, trial, interpolate.name, odd, report)
     _note_empty_days(study, options.typical_year, report)
     return StationSky.of(network, study.network, interpolate, study.models)
 
@@ -58,22 +58,26 @@ def chosen_method(study: Study, options: Options, report: Report) -> Interpolato
     if weight is not None and method not in ("auto", "diaz"):
         raise TerradError(f"--distance-weight belongs to --interpolation diaz, not to {method}")
     interpolate = fit(study.network, method, weight)
+    record_method(interpolate, report)
+    return interpolate
+
+
+def record_method(interpolate: Interpolator, report: Report) -> None:
+    """Put an interpolation and its parameters into the report's settings."""
     names = [field.name for field in fields(interpolate) if field.name != "nodes"]
     parameters = {name: getattr(interpolate, name) for name in names}
     report.settings["interpolation"] = interpolate.name
     report.settings.update({"kriging": parameters} if interpolate.name == "kriging" else parameters)
-    return interpolate
 
 
-def tell_error(
-    study: Study, interpolate: Interpolator, odd: Mapping[str, str], report: Report
+def tell_trial(
+    study: Study, trial: Trial, method: str, odd: Mapping[str, str], report: Report
 ) -> None:
     """Print the leave-one-out error and the ``odd`` stations, and keep them."""
-    trial = Trial.of(study.run, interpolate)
     score = Score.of(study.scored(trial.errors))
     mean = Score.of(study.scored(trial.measured)).bias
     report.results["leave_one_out"] = {
-        "method": interpolate.name,
+        "method": method,
         "rmse": round(float(score.rmse), 4),
         "bias": round(float(score.bias), 4),
         "mean": round(float(mean), 4),
@@ -86,7 +90,7 @@ def tell_error(
         return
     against = ", against global estimated from sunshine" if study.modelled.all() else ""
     report.tell(
-        f"Leave-one-out error of daily global ({interpolate.name}, {len(study.modelled)} stations"
+        f"Leave-one-out error of daily global ({method}, {len(study.modelled)} stations"
         f"{against}): RMSE {score.rmse:.3f} kWh/m² ({100 * score.rmse / max(mean, 1e-9):.0f} % of "
         f"the mean), bias {score.bias:+.3f}."
     )

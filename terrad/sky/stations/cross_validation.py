@@ -6,17 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.sky.interpolation import Diaz, Interpolator, Kriging, Nearest
+from terrad.sky.interpolation import FEW_NODES, Diaz, Interpolator, Kriging, Nearest
 from terrad.sky.stations.network import Network
 
 METHODS = ("nearest", "diaz", "kriging")
-#: With fewer stations than this, kriging's three parameters cannot be told from chance.
-FEW_STATIONS = 6
-_KRIGING_CHOICES = {
-    "height_scale": (0.0, 10.0, 25.0, 50.0, 100.0, 200.0, 400.0),
-    "nugget": (0.003, 0.01, 0.03, 0.1, 0.3),
-    "reach": (10e3, 30e3, 100e3, 300e3, 1000e3),
-}
 #: Kriging is fitted on about this many station-days, spread evenly over the records.
 _FITTING_VALUES = 20_000
 #: A station is judged on at least this many days.
@@ -49,9 +42,13 @@ class Trial(NamedTuple):
     @classmethod
     def of(cls, network: Network, interpolate: Interpolator) -> "Trial":
         """Shaped (days, stations), and NaN in both unless both are known."""
-        kc, clear = network.sunlit_kc, network.per_index / 1000
-        estimate = np.maximum(interpolate.leave_one_out(kc), 0)
-        both = np.where(np.isfinite(kc + estimate), clear, np.nan)
+        kc = network.sunlit_kc
+        return cls.between(network, kc, np.maximum(interpolate.leave_one_out(kc), 0))
+
+    @classmethod
+    def between(cls, network: Network, kc: Array, estimate: Array) -> "Trial":
+        """The same from a measured and an estimated clear-sky index."""
+        both = np.where(np.isfinite(kc + estimate), network.per_index / 1000, np.nan)
         return cls(kc * both, estimate * both)
 
     @property
@@ -72,7 +69,7 @@ def fit(network: Network, method: str, distance_weight: float | None = None) -> 
     if distance_weight is not None:
         return Diaz(network.places, distance_weight)
     diaz = _fit_diaz(network)
-    if method == "diaz" or len(network.names) < FEW_STATIONS:
+    if method == "diaz" or len(network.names) < FEW_NODES:
         return diaz
     rivals = (diaz, _fit_kriging(network))
     return min(rivals, key=lambda rival: np.nansum(Trial.of(network, rival).errors ** 2))
@@ -89,37 +86,16 @@ def _fit_diaz(network: Network) -> Diaz:
     return Diaz(network.places, round(float(weight), 3))
 
 
-def _fit_kriging(network: Network) -> Kriging:
-    """A search of one parameter at a time, moving while a neighbouring choice is better."""
-    kc = network.sunlit_kc
+def fitting_days(kc: Array) -> Array:
+    """The days of (days, stations) that kriging is fitted on."""
     days = np.flatnonzero(np.isfinite(kc).sum(axis=1) > 1)
-    days = days[:: 1 + len(days) * len(network.names) // _FITTING_VALUES]
-    kc, clear = kc[days], network.per_index[days]
-    choices = list(_KRIGING_CHOICES.values())
-    errors: dict[tuple[int, ...], float] = {}
+    return days[:: 1 + len(days) * kc.shape[1] // _FITTING_VALUES]
 
-    def kriging(at: tuple[int, ...]) -> Kriging:
-        values = (options[i] for options, i in zip(choices, at, strict=True))
-        return Kriging(network.places, **dict(zip(_KRIGING_CHOICES, values, strict=True)))
 
-    def error(at: tuple[int, ...]) -> float:
-        if at not in errors:
-            errors[at] = np.nansum(((kriging(at).leave_one_out(kc) - kc) * clear) ** 2)
-        return errors[at]
-
-    best: tuple[int, ...] = (3, 1, 2)
-    last = None
-    while best != last:
-        moves = [
-            (*best[:axis], i, *best[axis + 1 :])
-            for axis, options in enumerate(choices)
-            for i in (best[axis] - 1, best[axis] + 1)
-            if 0 <= i < len(options)
-        ]
-        last, winner = best, min(moves, key=error)
-        if error(winner) < error(best) * (1 - 1e-6):
-            best = winner
-    return kriging(best)
+def _fit_kriging(network: Network) -> Kriging:
+    days = fitting_days(network.sunlit_kc)
+    kc, clear = network.sunlit_kc[days], network.per_index[days]
+    return Kriging.fitted(network.places, lambda kriging: (kriging.leave_one_out(kc) - kc) * clear)
 
 
 def suspects(network: Network, interpolate: Interpolator) -> dict[str, str]:

@@ -25,12 +25,14 @@ _AT_SENSOR = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class _IndexSky(Sky):
+class IndexSky(Sky):
     """A sky of indices that are constant through each of some slots of time.
 
     Attributes
     ----------
     indices : kc and kb without gaps, shaped (2, slots, stations).
+    years : the clear-sky index of each whole year, shaped (years, stations), in a typical year.
+    base : a sky that the indices add to, if they are only departures from it.
     """
 
     name: str = field()
@@ -38,6 +40,8 @@ class _IndexSky(Sky):
     interpolate: Interpolator
     indices: Array
     sensors: list[Sensor]
+    years: Array | None = None
+    base: Sky | None = None
 
     def _slots(self, steps: Steps, lon: float) -> Array:
         raise NotImplementedError
@@ -56,6 +60,9 @@ class _IndexSky(Sky):
         here = self.interpolate(self.indices[:, first : slot.max() + 1], clear.place)
         kc, kb = here[:, slot - first, 0]
         ghi, beam = kc * clear.horizontal.total, (kb if self.split else kc) * clear.horizontal.beam
+        if self.base is not None:
+            under = self.base.series(clear)
+            ghi, beam = self._added(ghi, beam, under, clear.horizontal)
         return Horizontal(*split_global(ghi, beam, clear.ghi_extra))
 
     def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
@@ -65,13 +72,38 @@ class _IndexSky(Sky):
             steps.sum(np.array([light.total, light.beam]))[..., None]
             for light in (self.series(nearby), nearby.horizontal)
         )
+        if self.base is not None:
+            under = self.base.series(nearby)
+            real -= steps.sum(np.array([under.total, under.beam]))[..., None]
         linear = self.interpolate(means, nearby.place)
         means += np.divide(real, cloudless, linear.astype(float), where=cloudless > 0) - linear
         there = self.interpolate(means.reshape(2 * steps.count, -1), places)
         kc, kb = there.reshape(2, steps.count, -1)
         kc *= clear.total
         kb *= clear.beam
+        if self.base is not None:
+            kc, kb = self._added(kc, kb, self.base.totals(nearby, places, clear), clear)
         return Horizontal(*split_global(kc, kb))
+
+    def _added(
+        self, ghi: Array, beam: Array, under: Horizontal, clear: Horizontal
+    ) -> tuple[Array, Array]:
+        """Global and beam, from their departures from ``under``."""
+        ghi = ghi + under.total
+        if self.split:
+            return ghi, beam + under.beam
+        return ghi, ghi * clear.beam / np.maximum(clear.total, np.float32(1e-9))
+
+    def spread(self, places: Place) -> Array | None:
+        if self.years is None or len(self.years) < MIN_YEARS:
+            return None
+        parts = np.broadcast_arrays(*(np.atleast_1d(part) for part in places))
+        spread = np.empty(len(parts[0]), np.float32)
+        for start in range(0, len(spread), 65_536):
+            block = slice(start, start + 65_536)
+            annual = self.interpolate(self.years, Place(*(part[block] for part in parts)))
+            spread[block] = annual.std(axis=0, ddof=1) / annual.mean(axis=0)
+        return spread
 
     def _period_means(self, nearby: ClearSky) -> Array:
         """The stations' indices (2, periods, stations), weighted by the clear sky of each step."""
@@ -91,15 +123,8 @@ class _IndexSky(Sky):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TypicalStationSky(_IndexSky):
-    """Long-term monthly means, which serve any year.
-
-    Attributes
-    ----------
-    years : the clear-sky index of each whole year, shaped (years, stations).
-    """
-
-    years: Array
+class TypicalStationSky(IndexSky):
+    """Long-term monthly means, which serve any year."""
 
     def _slots(self, steps: Steps, lon: float) -> Array:
         return month_index(steps.times, lon)
@@ -107,20 +132,9 @@ class TypicalStationSky(_IndexSky):
     def typical_year(self) -> Sky:
         return self
 
-    def spread(self, places: Place) -> Array | None:
-        if len(self.years) < MIN_YEARS:
-            return None
-        parts = np.broadcast_arrays(*(np.atleast_1d(part) for part in places))
-        spread = np.empty(len(parts[0]), np.float32)
-        for start in range(0, len(spread), 65_536):
-            block = slice(start, start + 65_536)
-            annual = self.interpolate(self.years, Place(*(part[block] for part in parts)))
-            spread[block] = annual.std(axis=0, ddof=1) / annual.mean(axis=0)
-        return spread
-
 
 @dataclass(frozen=True, kw_only=True)
-class StationSky(_IndexSky):
+class StationSky(IndexSky):
     """The sky as it was on the days of a network's records."""
 
     span: Span = field()
@@ -140,7 +154,7 @@ class StationSky(_IndexSky):
         indices = np.array([interpolate.fill(part) for part in network.slots], np.float32)
         if (empty := np.isnan(indices[0, :, 0])).any():
             usual = _monthly(years, _completed(years, interpolate))
-            indices[:, empty] = usual[:, _months(network.dates)[day[empty]]]
+            indices[:, empty] = usual[:, calendar_months(network.dates)[day[empty]]]
         return cls(
             name=f"real sky from {counted(len(network.names), 'station')}",
             split=models.split is not None,
@@ -158,7 +172,7 @@ class StationSky(_IndexSky):
 
     def typical_year(self) -> Sky:
         network = self.network
-        months = _months(network.dates)
+        months = calendar_months(network.dates)
         if lacking := sorted(set(range(12)) - set(months[network.measured])):
             raise TerradError(
                 "--typical-year needs records from every month, and those of --stations have none "
@@ -167,8 +181,6 @@ class StationSky(_IndexSky):
         daily = _completed(network, self.interpolate)
         means = _monthly(network, daily)
         kc = np.where(np.isnan(daily[0]), means[0, months], daily[0])
-        years, year = np.unique(network.dates.astype("M8[Y]"), return_inverse=True)
-        annual = _weighted_means(kc, network.cloudless.ghi, year, len(years))
         first, last = network.dates[network.measured][[0, -1]].astype("M8[Y]")
         return TypicalStationSky(
             name=f"typical year from {self.name.removeprefix('real sky from ')}, "
@@ -177,8 +189,15 @@ class StationSky(_IndexSky):
             interpolate=self.interpolate,
             indices=means,
             sensors=self.sensors,
-            years=annual[np.bincount(year, network.measured) >= _WHOLE_YEAR],
+            years=whole_years(network, kc),
         )
+
+
+def whole_years(network: Network, kc: Array) -> Array:
+    """The means of a daily index (days, stations) over each year that was measured throughout."""
+    years, year = np.unique(network.dates.astype("M8[Y]"), return_inverse=True)
+    annual = weighted_means(kc, network.cloudless.ghi, year, len(years))
+    return annual[np.bincount(year, network.measured) >= _WHOLE_YEAR]
 
 
 def _monthly(network: Network, daily: Array) -> Array:
@@ -186,11 +205,11 @@ def _monthly(network: Network, daily: Array) -> Array:
 
     A month without records gets the mean of all the records.
     """
-    months, everything = _months(network.dates), np.zeros(len(network.dates), int)
+    months, everything = calendar_months(network.dates), np.zeros(len(network.dates), int)
     means = []
     for values, weights in zip(daily, network.cloudless[:2], strict=True):
-        monthly = _weighted_means(values, weights, months, 12)
-        overall = np.nan_to_num(_weighted_means(values, weights, everything, 1), nan=1)
+        monthly = weighted_means(values, weights, months, 12)
+        overall = np.nan_to_num(weighted_means(values, weights, everything, 1), nan=1)
         means.append(np.where(np.isnan(monthly), overall, monthly))
     return np.array(means, np.float32)
 
@@ -201,16 +220,16 @@ def _completed(network: Network, interpolate: Interpolator) -> Array:
     The estimate from the other stations is corrected by how far the station lies from it, on
     average, in that calendar month. Days without any station stay NaN.
     """
-    months, completed = _months(network.dates), []
+    months, completed = calendar_months(network.dates), []
     for values, weights in zip(network.daily, network.cloudless[:2], strict=True):
         estimates = interpolate.leave_one_out(values)
-        departure = _weighted_means(values - estimates, weights, months, 12, _ENOUGH_DAYS)
+        departure = weighted_means(values - estimates, weights, months, 12, _ENOUGH_DAYS)
         estimates = np.maximum(estimates + np.nan_to_num(departure)[months], 0)
         completed.append(np.where(np.isnan(values), estimates, values))
     return np.array(completed)
 
 
-def _weighted_means(
+def weighted_means(
     values: Array, weights: Array, group: Array, groups: int, least: int = 1
 ) -> Array:
     """Means of (days, stations) over groups of days; NaN with fewer than ``least`` values."""
@@ -221,5 +240,6 @@ def _weighted_means(
     return member @ (weights * np.nan_to_num(values)) / total
 
 
-def _months(dates: Times) -> Array:
+def calendar_months(dates: Times) -> Array:
+    """0 for January."""
     return dates.astype("M8[M]").astype(int) % 12

@@ -59,11 +59,12 @@ class Brightness:
 
 
 def settle_units(
-    readings: Sequence[Reading], given: str | None, report: Report
+    readings: Sequence[Reading], given: str | None, report: Report, mixed: bool = False
 ) -> list[dict[str, str]]:
     """The unit of each reading's radiation and sunshine.
 
-    ``given`` serves the columns that state none. If all of them state one, it overrules them.
+    ``given`` serves the columns that state none. If all of them state one, it overrules them,
+    unless sources are ``mixed`` and it may be meant for another.
     Columns of one name and step are taken to have one unit, in however many files they are.
     """
     units: list[dict[str, str]] = [{} for _ in readings]
@@ -73,7 +74,7 @@ def settle_units(
             if column := reading.columns.get(quantity):
                 alike.setdefault((column.header, column.unit, reading.record.daily), []).append(i)
         own = given if (given in DURATIONS) == (quantity == "sunshine") else None
-        overrules = own is not None and all(stated for _, stated, _ in alike)
+        overrules = own is not None and not mixed and all(stated for _, stated, _ in alike)
         for (header, stated, _), members in alike.items():
             group = [readings[i] for i in members]
             unit = own if overrules else stated or own

@@ -26,6 +26,8 @@ _SUMS = ("step", "daily", "running")
 _SLACK = 100.0
 #: The rounding of packed sums, and the light of dusk [W/m²].
 _NOISE = 5.0
+_RESTART = 6 * HOUR
+_LAST_RESORT = np.iinfo(np.int64).min
 _DUSK = np.sin(np.radians(-6.0))
 
 
@@ -43,9 +45,13 @@ def to_irradiance(field: WeatherField, request: SkyRequest) -> tuple[Samples, st
             f"{field.label}: --accumulation {rule} does not suit values in "
             f"{'J/m²' if field.energy else 'W/m²'}; give {fitting}, or correct them with --units"
         )
+    if field.hourly and field.starts is None and rule in (None, "step", "mean"):
+        _refuse_single_hours(field, request)
     if field.starts is not None and rule in (None, "step", "mean"):
         rule = "step" if field.energy else "mean"
         samples = _differences(field, *_closed_spans(field, field.starts, request))
+    elif not field.energy and (restarting := _restarting_means(field, request)):
+        rule, samples = "mean", restarting
     elif not field.energy:
         rule = rule or _flux_rule(field, request)
         samples = read_as(field, rule, request)
@@ -58,6 +64,9 @@ def to_irradiance(field: WeatherField, request: SkyRequest) -> tuple[Samples, st
         raise TerradError(f"{field.label}: {RULES[rule]} need two steps or more; add the next file")
     if problem := _impossible(field, samples, _SLACK):
         raise TerradError(f"{field.label}: read as {RULES[rule]}, {problem}; {_advice(field)}")
+    # A run's first frame has no mean, nor in WRF any radiation.
+    first = int(np.isfinite(samples.values[:, :2]).any(axis=0).argmax())
+    samples = samples.take(slice(first, None))
     return samples._replace(values=np.maximum(samples.values, 0, dtype=np.float32)), rule
 
 
@@ -68,13 +77,65 @@ def read_as(field: WeatherField, rule: str, request: SkyRequest | None = None) -
         return _newest(Samples(stamps, stamps, field.values.T), field.issued)
     if rule == "daily":
         starts = (stamps - SECOND).astype("datetime64[D]").astype("datetime64[s]")
-        return _differences(field, starts, stamps)
+        # A first sum at 00 UTC is the whole of a day that the files do not otherwise have.
+        return _differences(field, starts, stamps, longest_first=DAY - SECOND)
     if rule == "running":
         assert field.issued is not None
         # Where the start of the run is not known, its first value only serves the next.
         unknown = np.isnat(field.issued) | (field.issued > stamps)
         return _differences(field, np.where(unknown, stamps.min(), field.issued), stamps)
     return _differences(field, *_spans(field, request))
+
+
+def gfs_starts(stamps: Times) -> Times:
+    """The starts of means that restart at 00, 06, 12 and 18 UTC."""
+    return stamps - SECOND - (stamps - SECOND - stamps.astype("datetime64[D]")) % _RESTART
+
+
+def _restarting_means(field: WeatherField, request: SkyRequest) -> Samples | None:
+    """The steps of means that restart every 6 hours; None unless the values bear that out.
+
+    Converting GFS from GRIB loses the spans. Read step by step, such means shine on after dusk.
+    """
+    times, options = np.unique(field.stamps), request.options
+    if len(times) < 3 or options.stamp or "instant" in (options.accumulation, field.rule):
+        return None
+    step = np.diff(times).min()
+    if step >= _RESTART or _RESTART % step or ((times - times.astype("M8[D]")) % step).any():
+        return None
+    restarting = _differences(field, gfs_starts(field.stamps), field.stamps)
+    plain = read_as(field, "mean")
+    glow, plain_glow = (_night_light(field, samples) for samples in (restarting, plain))
+    evident = plain_glow > _NOISE and glow < plain_glow / 2
+    likely = field.restarts and glow <= plain_glow + _NOISE
+    if not (evident or likely) or _impossible(field, restarting, _SLACK):
+        return None
+    if field.quantity == "ghi":
+        request.report.note(
+            f"{field.name} is read as means that restart every 6 hours, as in GFS; if each covers "
+            "only its own step, give --stamp end."
+        )
+    return restarting
+
+
+def _refuse_single_hours(field: WeatherField, request: SkyRequest) -> None:
+    """ERA5 fetched for one hour of each day or month looks like its days or months."""
+    times = np.unique(field.stamps)
+    if len(times) < 2 or np.diff(times).min() < DAY or request.options.stamp:
+        return
+    hours = _differences(field, field.stamps - HOUR, field.stamps)
+    by_day = brightest_sun(hours.starts, hours.ends, field.lon, field.lat) > 0
+    if field.energy and (hours.values[:, by_day] > 0).any() and not _exceeds_sun(field, hours):
+        raise TerradError(
+            f"{field.label}: its values fit the one hour before {utc_text(times[0])[11:]}, and "
+            "single hours a day or more apart give no sums; fetch every hour, or monthly means. "
+            "If each does cover a whole day, give --stamp"
+        )
+
+
+def _exceeds_sun(field: WeatherField, samples: Samples) -> bool:
+    sun = brightest_sun(samples.starts, samples.ends, field.lon, field.lat)
+    return bool((samples.values > SOLAR_CONSTANT * np.maximum(sun, 0) + _NOISE).any())
 
 
 def _flux_rule(field: WeatherField, request: SkyRequest) -> str:
@@ -119,7 +180,7 @@ def _spans(field: WeatherField, request: SkyRequest | None) -> tuple[Times, Time
     lengths = usual_lengths(times)[step] if len(times) > 1 else np.full(len(step), HOUR)
     if field.hourly and lengths.min() > HOUR and lengths.max() <= 12 * HOUR:
         lengths = _era5_lengths(field, lengths, request)
-    stamp = request.options.stamp if request else None
+    stamp = (request.options.stamp if request else None) or field.stamp
     if stamp is None:
         offset = (times[0] - times[0].astype("datetime64[D]")) % lengths[0]
         whole_days = lengths[0] >= DAY - HOUR and not field.hourly
@@ -155,8 +216,13 @@ def _era5_lengths(field: WeatherField, lengths: Array, request: SkyRequest | Non
     return hours
 
 
-def _differences(field: WeatherField, starts: Times, ends: Times) -> Samples:
-    """Means over separate steps, from means or sums of which several may share their start."""
+def _differences(
+    field: WeatherField, starts: Times, ends: Times, longest_first: np.timedelta64 = 0 * SECOND
+) -> Samples:
+    """Means over separate steps, from means or sums of which several may share their start.
+
+    A run's first step is dropped if it is longer than both the next and ``longest_first``.
+    """
     assert field.issued is not None
     runs = field.issued.astype(np.int64)
     order = np.lexsort((ends, starts, runs))
@@ -174,7 +240,7 @@ def _differences(field: WeatherField, starts: Times, ends: Times) -> Samples:
     if len(later):
         # The first value of a run's sum may hold all the hours before its files begin.
         first = np.flatnonzero(np.append(True, runs[1:-1] != runs[:-2]) & (runs[1:] == runs[:-1]))
-        keep[first] &= lengths[first] <= lengths[first + 1]
+        keep[first] &= lengths[first] <= np.maximum(lengths[first + 1], longest_first)
     energy /= np.maximum(lengths / SECOND, 1)[:, None]
     return _newest(Samples(starts, ends, energy.T).take(keep), field.issued[order][keep])
 
@@ -186,7 +252,8 @@ def _newest(samples: Samples, issued: Times | None) -> Samples:
     if issued is None or (starts[order][1:] >= ends[order][:-1]).all():
         return samples.take(order)
     kept = order[:0]
-    runs = issued.astype(np.int64)
+    # A step without values gives way to any other.
+    runs = np.where(np.isnan(samples.values).all(axis=0), _LAST_RESORT, issued.astype(np.int64))
     for run in np.unique(runs)[::-1]:
         own = order[runs[order] == run]
         free = np.searchsorted(ends[kept], starts[own], "right") == np.searchsorted(
@@ -213,7 +280,7 @@ def _detect(field: WeatherField, request: SkyRequest) -> str:
             f"as {RULES['daily']}, {problems['daily']}; {_advice(field)}"
         )
     possible = [
-        rule for rule in possible if not _shines_at_night(field, readings[rule])
+        rule for rule in possible if _night_light(field, readings[rule]) <= _NOISE
     ] or possible
     if not possible or not _alike([readings[rule] for rule in possible]):
         choices = ", or ".join(f"{rule} for {RULES[rule]}" for rule in possible or _SUMS)
@@ -265,9 +332,10 @@ def _above_atmosphere(field: WeatherField, samples: Samples, sun: Array) -> Arra
     return top
 
 
-def _shines_at_night(field: WeatherField, samples: Samples) -> bool:
+def _night_light(field: WeatherField, samples: Samples) -> float:
+    """The most light [W/m²] in any step that lies wholly after dusk."""
     night = brightest_sun(samples.starts, samples.ends, field.lon, field.lat) < _DUSK
-    return bool((samples.values[:, night] > _NOISE).any())
+    return float(np.fmax.reduce(samples.values[:, night], axis=None, initial=0))
 
 
 def _advice(field: WeatherField) -> str:

@@ -14,6 +14,7 @@ from terrad.sky.weather.merge import at_nodes, choose_shortwave, join
 from terrad.sky.weather.model import Weather
 from terrad.sky.weather.qc import check_steps
 from terrad.sky.weather.records import WeatherField, utc_text
+from terrad.sky.weather.sunshine import from_sunshine
 from terrad.solar.periods import DAY, HOUR, Span
 
 _EARLIEST, _LATEST = np.datetime64("1800"), np.datetime64("2200")
@@ -24,7 +25,11 @@ def assemble_weather(fields: Sequence[WeatherField], request: SkyRequest) -> Wea
     """The model at the nodes near the DEM, for the steps in and next to the request's span."""
     for field in fields:
         _check_dates(field)
-    ghi = choose_shortwave([field for field in fields if field.quantity == "ghi"], request)
+    shortwave = [field for field in fields if field.quantity == "ghi"]
+    if shortwave:
+        ghi = choose_shortwave(shortwave, request)
+    else:
+        ghi = from_sunshine(join([f for f in fields if f.quantity == "sunshine"]), request.report)
     # ERA5-Land has no values over the sea.
     present = np.isfinite(ghi.values).any(axis=0)
     if not present.any():
@@ -58,6 +63,7 @@ def assemble_weather(fields: Sequence[WeatherField], request: SkyRequest) -> Wea
         _beam(other("beam") or other("diffuse"), ghi, samples, rule, request),
         _air(_possible(other("temp_air"), request), samples, request),
         _air(_possible(wind, request), samples, request),
+        product=ghi.product,
     )
 
 
@@ -121,6 +127,8 @@ def _beam(
 ) -> Samples | None:
     """The model's own beam on the horizontal, if it gives that or the diffuse at every step."""
     if field is None or field.energy != source.energy or not field.values.any():
+        return None
+    if field.rule == "instant" and source.starts is not None:
         return None
     part = to_irradiance(replace(field, rule=rule), request)[0]
     part = part.take(np.isin(part.ends, ghi.ends))

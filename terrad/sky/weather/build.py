@@ -14,7 +14,7 @@ from terrad.sky.base import HOURLY_TRANSPOSITION, LAPSE_RATE, NativeSteps
 from terrad.sky.request import SkyRequest
 from terrad.sky.weather.assemble import assemble_weather
 from terrad.sky.weather.index import Course, Samples, index_course, modelled_beam
-from terrad.sky.weather.model import WeatherSky
+from terrad.sky.weather.model import Weather, WeatherSky
 from terrad.sky.weather.qc import DARK, brightest_sun
 from terrad.sky.weather.records import WeatherField, utc_text
 from terrad.sky.weather.triangulation import Triangulation, mean_around
@@ -34,47 +34,62 @@ def build_sky(fields: Sequence[WeatherField], request: SkyRequest) -> WeatherSky
 
     The model must cover the request's span, unless that allows ``part_days``.
     """
-    options, report, span = request.options, request.report, request.span
-    distance_weight = (
-        DISTANCE_WEIGHT if options.distance_weight is None else options.distance_weight
-    )
+    given = request.options.distance_weight
+    distance_weight = DISTANCE_WEIGHT if given is None else given
     weather = assemble_weather(fields, request)
-    ghi = weather.ghi
-    reach = ghi.starts[0], ghi.ends[-1]
-    covered = _whole_days(reach, span, request)
-    if not request.part_days:
-        _check_period(reach, covered, span)
     nodes, has_heights = _with_heights(weather.nodes, request)
     triangulation = Triangulation(nodes, request.centre, distance_weight)
+    sky = weather_sky(weather, triangulation, has_heights, request)
     _note_cover(triangulation, request)
+    request.report.settings["distance_weight"] = distance_weight
+    return sky
+
+
+def weather_sky(
+    weather: Weather,
+    triangulation: Triangulation,
+    has_heights: bool,
+    request: SkyRequest,
+    typical: bool = False,
+) -> WeatherSky:
+    """The sky of values at nodes. A ``typical`` year of them serves any year."""
+    options, ghi, nodes = request.options, weather.ghi, triangulation.nodes
+    reach = ghi.starts[0], ghi.ends[-1]
     sky = WeatherSky(
         triangulation,
         request.atmosphere,
-        NativeSteps(ghi.middles, reach),
+        None if typical else NativeSteps(ghi.middles, reach),
         index_course(ghi, nodes, request.atmosphere, "total"),
         temp_air=_air_course(weather.temp_air, LAPSE_RATE * nodes.elevation[:, None]),
         wind_speed=_air_course(weather.wind_speed, 0.0),
         lapse=has_heights,
-        name=f"real sky from a weather model, {counted(len(nodes.lon), 'node')}",
-        # The steps next to the years to average are read too, and must not count among them.
-        span=span if span and options.typical_year else covered,
+        name=f"real sky from {weather.product}, {counted(len(nodes.lon), 'node')}",
+        span=None if typical else _span(weather.source, reach, request),
         split=not options.single_factor,
+        albedo=weather.albedo,
     )
     if len(ghi.ends) > 1:
-        _check_brightness(sky, request)
+        _check_brightness(sky, weather.source, reach, request)
     if not sky.daily:
         sky = replace(sky, transposition=HOURLY_TRANSPOSITION)
     if sky.split and (beam := weather.beam or _beam(ghi, nodes, request)):
         sky = replace(sky, beam=index_course(beam, nodes, request.atmosphere, "beam"))
-    report.results["weather"] = {
+    request.report.results["weather"] = {
         "nodes": len(nodes.lon),
         "steps": len(ghi.ends),
         "from": utc_text(reach[0]),
         "to": utc_text(reach[1]),
         "has": [name for name in ("beam", "temp_air", "wind_speed") if getattr(weather, name)],
     }
-    report.settings["distance_weight"] = distance_weight
     return sky
+
+
+def _span(source: str, reach: Span, request: SkyRequest) -> Span:
+    covered = _whole_days(reach, request.span, request)
+    if not request.part_days:
+        _check_period(source, reach, covered, request.span)
+    # The steps next to the years to average are read too, and must not count among them.
+    return request.span if request.span and request.options.typical_year else covered
 
 
 def _beam(ghi: Samples, nodes: Place, request: SkyRequest) -> Samples | None:
@@ -88,27 +103,27 @@ def _beam(ghi: Samples, nodes: Place, request: SkyRequest) -> Samples | None:
     return modelled_beam(ghi, nodes, request.atmosphere, model)
 
 
-def _check_period(reach: Span, covered: Span, asked: Span | None) -> None:
+def _check_period(source: str, reach: Span, covered: Span, asked: Span | None) -> None:
     if asked is None and reach[0] == reach[1]:
         raise TerradError(
-            f"--weather has a single instant, {utc_text(reach[0])}, and a sum needs more: "
+            f"{source} has a single instant, {utc_text(reach[0])}, and a sum needs more: "
             "add files, or use terrad forecast"
         )
     if asked is not None and (asked[0] < covered[0] or asked[1] - SECOND > covered[1]):
         raise TerradError(
-            f"--weather covers {utc_text(reach[0])} to {utc_text(reach[1])}, which is only part of "
+            f"{source} covers {utc_text(reach[0])} to {utc_text(reach[1])}, which is only part of "
             "the period: add files, or change --start and --end or --year, or leave them out"
         )
 
 
-def _check_brightness(sky: WeatherSky, request: SkyRequest) -> None:
+def _check_brightness(sky: WeatherSky, source: str, reach: Span, request: SkyRequest) -> None:
     """A day or two may be very dark, and dawn may be bright in any unit. A week is not."""
     if (sky.index.last > 0.1).mean() > 0.05:
         return
     dark = "weather model has under a tenth of the clear sky throughout; check --units"
-    if np.ptp(sky.native_steps.reach) >= 7 * DAY:
+    if reach[1] - reach[0] >= 7 * DAY:
         raise TerradError(
-            f"--weather: the {dark}, and give ERA5's days as their sum, not as a mean of hours"
+            f"{source}: the {dark}, and give ERA5's days as their sum, not as a mean of hours"
         )
     request.report.note(f"The {dark}.")
 
@@ -172,7 +187,7 @@ def _whole_days(reach: Span, asked: Span | None, request: SkyRequest) -> Span:
     needed = True if asked is None else np.array([asked[0] < start, asked[1] > end])
     for which in np.flatnonzero(held & needed):
         request.report.note(
-            f"The weather model lacks {utc_text(starts[which])} to {utc_text(ends[which])} of its "
+            f"The sky source lacks {utc_text(starts[which])} to {utc_text(ends[which])} of its "
             f"{('first', 'last')[which]} local day, for which the nearest clear-sky index is kept."
         )
     return before if (dark | held)[0] else start, after if (dark | held)[1] else end

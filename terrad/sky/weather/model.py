@@ -39,6 +39,8 @@ class Weather:
     nodes : the elevation is NaN where the model does not give it.
     ghi, beam : global and beam on the horizontal [W/m²]. The beam has the steps of the global.
     temp_air, wind_speed : at 2 m [°C] and 10 m [m/s].
+    source, product : what messages and titles call it.
+    albedo : twelve values, if it has them.
     """
 
     nodes: Place
@@ -46,6 +48,9 @@ class Weather:
     beam: Samples | None = None
     temp_air: Samples | None = None
     wind_speed: Samples | None = None
+    source: str = "--weather"
+    product: str = "a weather model"
+    albedo: Array | None = None
 
 
 @dataclass
@@ -62,7 +67,7 @@ class WeatherSky(Sky):
 
     nodes: Triangulation
     atmosphere: Atmosphere
-    native_steps: NativeSteps = field()
+    native_steps: NativeSteps | None = field()
     index: Course
     beam: Course | None = None
     temp_air: Course | None = None
@@ -72,6 +77,7 @@ class WeatherSky(Sky):
     span: Span | None = None
     split: bool = True
     transposition: str = Sky.transposition
+    albedo: Array | None = None
     _sums: dict[tuple[int, ...], dict[int, Array]] = field(default_factory=dict, init=False)
     _weights: dict[tuple[int, ...], Weights] = field(default_factory=dict, init=False)
 
@@ -109,6 +115,9 @@ class WeatherSky(Sky):
     def extrapolates(self, places: Place) -> Array:
         return self.nodes.locate(places)[2] > 1
 
+    def covers(self, places: Place) -> Array:
+        return self.nodes.locate(places)[2] <= self.nodes.spacing
+
     def air(self, steps: Steps, place: Place) -> Air:
         weights = self.nodes.weights(place)
         shares = weights.within.toarray()[0] + weights.beyond.sum(axis=1)
@@ -132,7 +141,7 @@ class WeatherSky(Sky):
         hours = np.arange(start, end + np.timedelta64(1, "h")).astype("datetime64[s]")
         if (days := (self.span[1] - self.span[0]) / HOUR / 24) < 364:
             raise TerradError(
-                f"--typical-year needs a whole year of weather or more, and --weather covers "
+                f"--typical-year needs a whole year of weather or more, and the files cover "
                 f"{days:.0f} days: add files, or leave it out"
             )
         steps = Steps.between(hours, 15)
@@ -180,7 +189,8 @@ class WeatherSky(Sky):
     @cached_property
     def _years(self) -> Array | None:
         """Global [Wh/m²] in each whole calendar year, per 365 days, as (nodes, years)."""
-        assert self.span is not None  # A typical year is handed the years that it came from.
+        if self.span is None:  # A typical year that came from years is handed those.
+            return None
         first, last = self.span[0] - 15 * HOUR, self.span[1] + 15 * HOUR
         edges: Array = np.arange(first.astype("M8[Y]"), last.astype("M8[Y]")) + np.timedelta64(
             1, "Y"

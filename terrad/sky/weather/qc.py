@@ -40,6 +40,12 @@ def brightest_sun(starts: Times, ends: Times, lon: Array, lat: Array) -> Array:
     return highest
 
 
+def _light_share(field: WeatherField, samples: Samples, chosen: Array) -> float:
+    """The share of the sun's light in ``chosen`` (nodes, steps), at the node that has most."""
+    sun = np.maximum(brightest_sun(samples.starts, samples.ends, field.lon, field.lat), 0)
+    return float((chosen @ sun).max() / sun.sum())
+
+
 def check_steps(field: WeatherField, samples: Samples, span: Span, report: Report) -> None:
     """Refuse daylight in ``span`` for which the model has no value; note what can be bridged."""
     starts, ends = samples.starts, samples.ends
@@ -55,7 +61,12 @@ def check_steps(field: WeatherField, samples: Samples, span: Span, report: Repor
         return (first <= last) & (brightest_sun(first, last, field.lon, field.lat) > DARK)
 
     blank = np.isnan(samples.values) & needed(starts, ends)
-    if blank.any():
+    if blank.any() and (share := _light_share(field, samples, blank)) <= field.gaps:
+        report.note(
+            f"{field.name} has no values for {max(share, 0.001):.1%} of the daylight, from "
+            f"{utc_text(ends[blank.any(axis=0)][0])} on; the nearest clear-sky index is kept there."
+        )
+    elif blank.any():
         step = blank.any(axis=0).argmax()
         node = blank[:, step].argmax()
         where = f" for the node at {field.lon[node]:.4f}, {field.lat[node]:.4f}"

@@ -21,7 +21,7 @@ NO_TIME = np.datetime64("NaT", "s")
 GRAVITY = 9.80665
 
 Quantity: TypeAlias = Literal[
-    "ghi", "beam", "diffuse", "temp_air", "wind_speed", "wind_u", "wind_v", "elevation"
+    "ghi", "beam", "diffuse", "sunshine", "temp_air", "wind_speed", "wind_u", "wind_v", "elevation"
 ]
 WEATHER_RADIATION = ("ghi", "beam", "diffuse")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6}
@@ -37,13 +37,17 @@ class WeatherField:
     name : as the file calls it.
     lon, lat : of the nodes [deg].
     stamps : the time of each step; NaT for a variable that has none.
-    values : (steps, nodes), NaN for gaps, in W/m², J/m², °C, m/s or m.
+    values : (steps, nodes), NaN for gaps, in W/m², J/m², hours of sunshine, °C, m/s or m.
     energy : whether radiation is in J/m².
     rule : what the file says that its stamps mean: a value of ``--accumulation``, or None.
     starts : where the file says so, the start of each mean or sum, which ends at its stamp.
     issued : the start of the model run that gave each step, if known.
     domain : which of a model's nested grids it is on.
     hourly : whether it is one of ERA5's, whose means and sums cover at most an hour.
+    stamp : the part of its step that a mean's time marks, if the publisher fixes that.
+    restarts : whether it comes from a model whose means restart every 6 hours, as GFS's do.
+    gaps : the share of the light that may be missing, as from a satellite's images.
+    product : what titles call its source.
     """
 
     path: Input
@@ -59,6 +63,10 @@ class WeatherField:
     issued: Times | None = None
     domain: str = ""
     hourly: bool = False
+    stamp: str | None = None
+    restarts: bool = False
+    gaps: float = 0.0
+    product: str = "a weather model"
 
     @property
     def label(self) -> str:
@@ -78,8 +86,8 @@ class Unsuited(TerradError):
 
 
 def radiation_unit(text: str | None, request: SkyRequest, label: str) -> tuple[float, bool]:
-    """The factor to W/m² or J/m², and whether it is the latter. ``--units`` overrules ``text``."""
-    text = request.options.units or text or ""
+    """The factor to W/m² or J/m², and whether it is the latter, for values written in ``text``."""
+    text = request.unit(text) or ""
     plain = re.sub(r"[\s*^(){}._]", "", text.lower().replace("²", "2").replace("⁻", "-"))
     plain = re.sub(r"watts?", "w", re.sub(r"joules?", "j", re.sub(r"met(er|re)s?", "m", plain)))
     if not (match := _UNIT.fullmatch(plain)):

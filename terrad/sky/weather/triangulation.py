@@ -69,9 +69,12 @@ class Triangulation:
     nodes : arrays, with no two nodes at one place.
     centre : longitude and latitude [deg] of the middle of the area of interest.
     distance_weight : the share of distance, against height, in `diaz_weights`.
+    fades : if not, the nearest point of the rim holds at any distance outside.
     """
 
-    def __init__(self, nodes: Place, centre: tuple[float, float], distance_weight: float) -> None:
+    def __init__(
+        self, nodes: Place, centre: tuple[float, float], distance_weight: float, fades: bool = True
+    ) -> None:
         self.nodes, self.centre, self.distance_weight = nodes, centre, distance_weight
         self._points = points = self._plane(nodes)
         try:
@@ -88,6 +91,8 @@ class Triangulation:
         self._rim = _rim(corners) if len(corners) else _chain(points)
         first, second = points[self._rim.T]
         self.spacing = float(np.median(np.hypot(*(second - first).T))) or _LONE_SPACING
+        if not fades:
+            self.spacing = np.inf
         along = (np.arange(_RIM_SAMPLES)[:, None] + 0.5) / _RIM_SAMPLES
         self._rim_tree = KDTree((first[:, None] + along * (second - first)[:, None]).reshape(-1, 2))
         spreading = np.arange(len(points))

@@ -131,7 +131,7 @@ def test_a_folder_with_a_parameter_per_file_and_other_places(tmp_path):
     assert np.array(sums(sky)) / DAYS == pytest.approx(np.array([GHI, DHI]), rel=1e-3)
     assert sky.albedo == pytest.approx(0.3)
     assert "far.csv is for somewhere else" in report.notes[0]
-    assert "only the nearest" in report.notes[1]
+    assert "interpolated by distance" in report.notes[1]
 
 
 def test_downloads_of_consecutive_years_are_joined(tmp_path):

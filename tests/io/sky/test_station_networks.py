@@ -7,7 +7,7 @@ from synthetic_stations import HERE, clear_sky, dates, load, sums, write_indices
 
 from terrad import point_series
 from terrad.core.report import Report
-from terrad.io.sky.formats import read_stations
+from terrad.io.sky.inputs import read_stations
 from terrad.options.base import Options
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.assemble import station_records

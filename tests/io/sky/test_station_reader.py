@@ -19,7 +19,7 @@ from synthetic_stations import (
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.core.units import celsius, stated_unit
-from terrad.io.sky.formats import read_stations
+from terrad.io.sky.inputs import read_stations
 from terrad.options.base import Options
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.assemble import station_records

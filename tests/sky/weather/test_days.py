@@ -94,12 +94,6 @@ def test_padding_may_lie_between_grib_messages(tmp_path):
     assert load(tmp_path, lat=44).native_steps.times.tolist() == hours("2020-06-01T07", 3).tolist()
 
 
-def test_grib_edition_1_is_named(tmp_path):
-    (tmp_path / "a.grb").write_bytes(b"GRIB\0\0\x28\1" + bytes(28) + b"7777")
-    with pytest.raises(TerradError, match="edition 1"):
-        load(tmp_path)
-
-
 def test_grib_messages_on_different_grids_are_refused(tmp_path):
     moved = bytearray(MESSAGES[2])
     moved[74] ^= 32  # The number of rows.

@@ -1,0 +1,1 @@
+"""The real sky from series and typical years at single places."""
