@@ -161,8 +161,11 @@ def _level(
         )
     if not np.nansum(values.get("dhi", 0)):
         values.pop("dhi", None)
-        if beam is not None and np.nansum(beam):
-            values["dhi"] = np.maximum(values["ghi"] - beam, 0)
+    if beam is not None and np.nansum(beam):
+        # Three components give the diffuse twice, and seldom add up. Both ways count alike.
+        by_beam = np.maximum(values["ghi"] - beam, 0)
+        stated = values.get("dhi", by_beam)
+        values["dhi"] = (np.fmin(stated, by_beam) + np.fmax(stated, by_beam)) / 2
     return values
 
 

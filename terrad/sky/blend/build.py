@@ -83,7 +83,7 @@ class Layers:
         if self.rasters:
             sky = _rescaled(sky, raster_means(self.rasters, request), request, bool(self.series))
         if whole is not request and not request.part_days:
-            check_covers(sky.name, sky.span, request.span, request.zone)
+            check_covers("the sky source", sky.span, request.span, request.zone)
         return sky
 
 
@@ -109,11 +109,12 @@ def _by_step(
 
 def _rescaled(sky: Sky, means: Means, request: SkyRequest, is_series: bool) -> ScaledSky:
     months = np.unique(whole_months(sky, request)[0].astype(int) % 12)
+    what = "series" if is_series else "table of months"
     known = np.flatnonzero(np.isfinite(means.by_calendar(means.ghi)).any(axis=1))
     if len(months) < 12 if means.is_annual else not np.intersect1d(months, known).size:
         needed = "every month of the year" if means.is_annual else "a whole month that they have"
         raise TerradError(
-            f"{means.name}: to be rescaled to these means, the {sky.name} needs {needed}; give a "
+            f"{means.name}: to be rescaled to these means, the {what} needs {needed}; give a "
             "longer series, or leave out one of the two"
         )
     scaled = scaled_to(sky, means, request, f"{sky.name}, scaled to {means.name}", is_series)
@@ -123,25 +124,25 @@ def _rescaled(sky: Sky, means: Means, request: SkyRequest, is_series: bool) -> S
     )
     if not 1 / _MOST_APART < middle < _MOST_APART:
         raise TerradError(
-            f"{means.name} has {middle:.2g} times the light of the {sky.name}; check the unit and "
+            f"{means.name} has {middle:.2g} times the light of the {what}; check the unit and "
             "the place of each"
         )
     request.report.note(
-        f"The {sky.name} is scaled to the long-term means of {means.name}"
-        + (f", by {low:.2f} to {high:.2f}." if is_series else ", and gives them its seasons.")
+        f"The {what} was scaled by {low:.2f} to {high:.2f}, to the long-term means of {means.name}."
     )
     return scaled
 
 
 def _raster_sky(means: Means, request: SkyRequest) -> ScaledSky:
     report = request.report
-    if means.is_annual:
+    alone = not request.spots  # Stations bring the seasons and the diffuse.
+    if alone and means.is_annual:
         report.note(
             f"{means.name} has only the year's mean, so every month gets the same share of the "
             "clear sky: months and tilted planes are uncertain. Add monthly means or a typical "
             "year with --sky, for the seasons."
         )
-    if means.dhi is None:
+    if alone and means.dhi is None:
         report.note(f"There is no diffuse in {means.name}, so it comes from a correlation.")
     options = request.options.without("units")
     if means.dhi is not None and options.diffuse_fraction == "measured":

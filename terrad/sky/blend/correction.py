@@ -70,19 +70,19 @@ def correct(
         return None
     stations = _kept(stations, near, f"over {_REACH:.0f} km from the run", report)
     sky = _other_sky(Layers.of(others, theirs, beside_stations=True), stations, theirs)
-    stations = _kept(stations, sky.covers(_places(stations)), f"outside the {sky.name}", report)
+    stations = _kept(stations, sky.covers(_places(stations)), "outside the other source", report)
     if not (shared := _during(stations, sky.span)):
         assert sky.span is not None
         start, end = (time_label(edge, request.zone)[:10] for edge in sky.span)
         raise TerradError(
             f"{stations[0].source}: the stations have no day from {start} to {end}, which the "
-            f"{sky.name} covers; give files of one time, or long-term means"
+            "other source covers; give files of one time, or long-term means"
         )
     shared = _during(shared, _whole_years(request)) or shared
     study = study_stations(shared, replace(request, span=None))
     network = study.run
     comparison = Comparison.of(network, sky, request.atmosphere)
-    _check_ratio(comparison, sky, report)
+    _check_ratio(comparison, report)
     alone = together = chosen_method(study, options, report)
     if options.interpolation in ("auto", "kriging") and options.distance_weight is None:
         report.settings.pop("distance_weight", None)
@@ -133,7 +133,7 @@ def tell_errors(correction: Correction, odd: Mapping[str, str], report: Report) 
         for name, (rmse, bias, count) in scores.items()
     }
     grid, stations, both = scores.values()
-    text = f"The {correction.sky.name} alone has RMSE {grid.rmse:.3f} and bias {grid.bias:+.3f}"
+    text = f"The other source alone has RMSE {grid.rmse:.3f} and bias {grid.bias:+.3f}"
     report.tell(
         f"{text}, and the stations alone {stations.rmse:.3f}." if both.count else f"{text}."
     )
@@ -184,18 +184,20 @@ def _other_sky(layers: Layers, stations: Sequence[StationRecord], request: SkyRe
         _during(stations, sky.span) and lies_within(request.span or sky.span, sky.span)
     )
     if misses and not layers.series:
-        request.report.note(f"The {sky.name} are of other years, and give their long-term pattern.")
+        request.report.note(
+            "The monthly means are of other years than the stations, and give their usual pattern."
+        )
         return sky.typical_year()
     if not request.part_days:
-        check_covers(sky.name, sky.span, request.span, request.zone)
+        check_covers("the other source", sky.span, request.span, request.zone)
     return sky
 
 
-def _check_ratio(comparison: Comparison, sky: Sky, report: Report) -> None:
+def _check_ratio(comparison: Comparison, report: Report) -> None:
     overall = comparison.ratios_over(0 * comparison.month, 1)[0]
     if np.isnan(overall).all():
         raise TerradError(
-            f"the stations and the {sky.name} have no day of light in common; give longer records"
+            "the stations and the other source have no day of light in common; give longer records"
         )
     names = comparison.network.names
     report.results["station_ratios"] = {
@@ -204,6 +206,6 @@ def _check_ratio(comparison: Comparison, sky: Sky, report: Report) -> None:
         if np.isfinite(value)
     }
     low, middle, high = np.nanquantile(overall, [0, 0.5, 1])
-    text = f"The stations have {low:.2f} to {high:.2f} times the light of the {sky.name}"
+    text = f"The stations have {low:.2f} to {high:.2f} times the light of the other source"
     doubt = "" if 1 / _MOST_APART < middle < _MOST_APART else "; check the unit of each"
     report.note(f"{text}, and correct it{doubt}.")

@@ -109,5 +109,5 @@ def tell_places(means: Means, report: Report) -> None:
         }
         report.tell(
             f"Leave-one-out error of their monthly means: RMSE {0.024 * rmse:.3f} kWh/m² a day "
-            f"({rmse / max(mean, 1e-9):.0%} of the mean)."
+            f"({100 * rmse / max(mean, 1e-9):.0f} % of the mean)."
         )

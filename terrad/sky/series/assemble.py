@@ -17,15 +17,18 @@ from terrad.sky.stations.records import without_repeats
 from terrad.sky.weather.index import Samples
 from terrad.sky.weather.model import Weather
 from terrad.sky.weather.records import check_size, utc_text
+from terrad.solar.daily import ratio
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import DAY, SECOND, month_index
+from terrad.solar.periods import DAY, SECOND, month_index, solar_days
 
 #: Beyond this [km] the user is told how far away the nearest series is.
 _FAR = 25.0
 #: The share of the sun's light that may be missing, and the days over which a gap is bridged.
 _MOST_MISSING, _BRIDGE = 0.1, 15
 #: Shares of a series' light beyond the sun's reach that are pointed out, and refused.
-_ODD_CLOCK, _WRONG_CLOCK = 0.02, 0.1
+_ODD_CLOCK, _WRONG_CLOCK = 0.003, 0.1
+#: The most light at the edge of a cloud, over that above the atmosphere.
+_BRIGHTEST = 1.2
 _YEAR = 365 * DAY
 
 
@@ -130,6 +133,9 @@ def _whole(series: PlaceSeries, report: Report) -> PlaceSeries:
                 f"{text}, which is too much to fill; add the rest, or give the files of one stretch"
             )
         report.note(f"{text}; the same hours of the nearest days fill it.")
+    values["ghi"] = _within_daylight(
+        values["ghi"], above, solar_days(series.middles, series.place.lon)
+    )
     whole = {q: v for q, v in values.items() if np.isfinite(v).all() or q == "albedo"}
     return replace(series, values=whole)
 
@@ -163,17 +169,23 @@ def _bridged(values: Array, times: Times) -> Array:
     return filled
 
 
+def _within_daylight(ghi: Array, above: Array, days: Times) -> Array:
+    """The global, with what the sun cannot give at an hour shared among the rest of that day."""
+    day, possible = (days - days[0]).astype(int), np.minimum(ghi, _BRIGHTEST * above)
+    return possible * np.minimum(ratio(np.bincount(day, ghi), np.bincount(day, possible)), 1.2)[day]
+
+
 def _check_clock(series: PlaceSeries, above: Array, report: Report) -> None:
     ghi = series.values["ghi"]
-    beyond = np.nansum(np.maximum(ghi - 1.2 * above - 10, 0)) / max(np.nansum(ghi), 1e-9)
+    beyond = np.nansum(np.maximum(ghi - _BRIGHTEST * above - 10, 0)) / max(np.nansum(ghi), 1e-9)
     text = (
-        f"{series.path}: {beyond:.0%} of its light is more than the sun can give at those hours; "
+        f"{series.path}: {beyond:.1%} of its light is more than the sun can give at those hours; "
         "check the time zone and the place in the file"
     )
     if beyond > _WRONG_CLOCK:
         raise TerradError(text)
     if beyond > _ODD_CLOCK:
-        report.note(f"{text}.")
+        report.note(f"{text}. Each day keeps its sum.")
 
 
 def _around_the_year(series: PlaceSeries) -> PlaceSeries:
