@@ -35,7 +35,7 @@ def validation_figure(
     figure = new_figure(
         "Each station estimated from the others",
         f"Daily global radiation at {len(stations['station'])} stations, {period}; "
-        f"interpolation: {method}",
+        f"method: {method}",
         size=(11, 7),
     )
     panels = figure.subplot_mosaic("MS;MB", width_ratios=(1.55, 1), height_ratios=(2.6, 1))

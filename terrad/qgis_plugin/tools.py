@@ -30,13 +30,21 @@ _ZONE = f.Text(
     "Such as Europe/Zurich, UTC or +01:00: for days, and for clock times in tables.",
     advanced=True,
 )
-_WEATHER = "NetCDF, GRIB2 or a CSV of nodes. For many files, type a folder or a pattern with *."
+_WEATHER = (
+    "NetCDF, GRIB, Open-Meteo or a CSV of nodes. For many, type a folder or a pattern with *."
+)
 _SKY = [
+    f.File(
+        "sky",
+        "Sky from any file",
+        "PVGIS, EPW, TMY3, NSRDB, a Global Solar Atlas raster, a satellite grid and more. For "
+        "several files, type a folder or a pattern with *. With no sky at all, it is clear.",
+    ),
     f.File(
         "stations",
         "Sky from station records",
-        "A table such as station,lon,lat,elevation,date,ghi_kwh_m2. Give one source of sky, or "
-        "none for a clear sky.",
+        "A table such as station,lon,lat,elevation,date,ghi_kwh_m2. Stations correct any other "
+        "source of sky.",
     ),
     f.File("climate", "Sky from a climatology", "A NASA POWER download, or a table of 12 months."),
     f.File("weather", "Sky from a weather model", _WEATHER),

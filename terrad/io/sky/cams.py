@@ -30,10 +30,10 @@ def read(file: SkyFile) -> Series:
     with laid_out_as("a CAMS file", file):
         data, about = read_cams(StringIO(above + body), integrated=True, map_variables=False)
         starts, ends = np.array(data["Observation period"].str.split("/").tolist(), "M8[s]").T
-        place, step = header_place(above), (ends - starts).min()
+        place, step = header_place(above), ends[0] - starts[0]
         values = {q: data[name].to_numpy(float) for q, name in _COLUMNS.items() if name in data}
-        if place is None:
-            raise ValueError("no place")
+        if place is None or not (ends > starts).all():
+            raise ValueError("its place or a period is not whole")
     if not values:
         raise Unsuited(f"{file.path}: it has only the clear sky; download the actual weather too")
     ahead = np.zeros(len(starts))

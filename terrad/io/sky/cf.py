@@ -100,8 +100,15 @@ def _candidates(dataset: Dataset, quantity: Quantity, request: SkyRequest) -> li
         if name in (variable.name.lower(), attribute(variable, "standard_name"))
         # ECMWF gives its net and clear-sky fluxes the standard name of the real one.
         and not re.search(r"\b(net|clear)", attribute(variable, "long_name").lower())
+        and not (quantity == "ghi" and name != variable.name.lower() and _is_a_part(variable))
         and not statistic(dataset, variable)
     ]
+
+
+def _is_a_part(variable: Variable) -> bool:
+    """Whether it is only the direct or the diffuse, though it has the global's standard name."""
+    words = set(re.findall("direct|diffuse", attribute(variable, "long_name").lower()))
+    return len(words) == 1 or variable.name.lower() in ("dni", "sid")
 
 
 def _at_surface(

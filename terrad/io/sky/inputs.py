@@ -1,19 +1,18 @@
-"""The files of all the sky options: finding, unpacking, recognising and reading them."""
+"""The files of all the sky options: recognising and reading them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from terrad.core.objects import Input
 from terrad.core.report import listed
 from terrad.errors import TerradError
-from terrad.io.archive import is_archive, members
-from terrad.io.files import find_inputs, is_same
+from terrad.io.files import find_inputs
 from terrad.io.sky import station_table
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.formats import TABLES, Format, format_of
+from terrad.io.sky.listing import option_files
 from terrad.io.sky.networks import convention_of
 from terrad.io.table.reader import SUFFIXES
 from terrad.options.groups import SKY_OPTIONS
@@ -24,15 +23,8 @@ from terrad.sky.series.records import PlaceSeries
 from terrad.sky.stations.records import StationSeries
 from terrad.sky.weather.records import Unsuited, WeatherField, check_size
 
-#: The files that are taken from a folder, where not all are.
-_IN_FOLDERS = {
-    "stations": (*SUFFIXES, ".smet", ".epw"),
-    "climate": (*SUFFIXES, ".json", ".geojson", ".epw", ".tif"),
-}
 #: The option and the source of a file that may be one of a network's stations.
 _STATION_SERIES = ("stations", "series")
-#: What stands beside rasters and GRIB files, and is no input of its own.
-_SIDECARS = (".xml", ".ovr", ".prj", ".tfw", ".hdr", ".idx", ".qml", ".pdf", ".html", ".png")
 
 
 class SkyFiles:
@@ -87,7 +79,12 @@ class SkyFiles:
     def others(self, request: SkyRequest) -> Records:
         """What the other files hold around the area of a request. This ends the reading."""
         records, size = self._records, 0
-        for file, format in self._others:
+        for file, format in sorted(self._others, key=lambda pair: pair[1].source == "weather"):
+            if format.source == "weather" and not records.weather:
+                # A series is compared with long-term means at their own places.
+                request = replace(
+                    request, spots=(*request.spots, *records.places_near(request.bounds))
+                )
             records.add(parts := self._read(file, format, request))
             file.release()
             for field in (part for part in parts if isinstance(part, WeatherField)):
@@ -137,7 +134,7 @@ class SkyFiles:
 
     def _recognised(self, option: str) -> list[tuple[SkyFile, Format]]:
         found = []
-        for file in self._unpacked(option):
+        for file in option_files(option, self.request, self._lists):
             try:
                 found.append((file, format_of(file)))
             except Unsuited as error:
@@ -145,33 +142,13 @@ class SkyFiles:
             file.release()
         # A folder of one option's own files may hold others, which that option never read.
         if any(format.source == option for _, format in found):
-            strays = [p for p in found if not p[0].named and p[1].source not in (option, "series")]
+            own = _STATION_SERIES if option == "stations" else (option,)
+            strays = [
+                (file, form) for file, form in found if not file.named and form.source not in own
+            ]
             self._passed += [(file, Unsuited(f"{file.path} is no {option}")) for file, _ in strays]
             found = [pair for pair in found if pair not in strays]
         return found
-
-    def _unpacked(self, option: str) -> Iterator[SkyFile]:
-        """An option's files, with those of an archive in its place."""
-        request, entries = self.request, getattr(self.request.options, option)
-        find = partial(find_inputs, option=f"--{option}", suffixes=_IN_FOLDERS.get(option))
-        named = {found[0] for entry in entries if len(found := find([entry])) == 1}
-        for path in find(entries):
-            file = SkyFile(path, request, option, path in named)
-            if any(is_same(path, other) for other in self._lists):
-                continue
-            if not (isinstance(path, Path) and is_archive(file.head)) or file.is_workbook:
-                files = [file]
-            else:
-                request.report.read(path)
-                inside = members(path, file.head)
-                alone = file.named and len(inside) == 1
-                files = [
-                    SkyFile(path / m.name.lstrip("/"), request, option, alone, m) for m in inside
-                ]
-                if not inside:
-                    raise TerradError(f"{path}: this archive is empty; fetch it again")
-            wanted = [f for f in files if f.named or not _is_companion(f)]
-            yield from wanted or (files if file.named else ())
 
     def _read(self, file: SkyFile, format: Format, request: SkyRequest) -> Sequence[Any]:
         file.request = request
@@ -185,8 +162,8 @@ class SkyFiles:
         name = convention_of(file.opening).name if format is TABLES["stations"] else format.name
         if format.source != file.option or (file.option == "stations" and name != "station table"):
             self._taken.setdefault(name, []).append(file.path.name)
-        request.report.results.setdefault("sky_formats", {}).setdefault(name, 0)
-        request.report.results["sky_formats"][name] += 1
+        counts = request.report.results.setdefault("sky_formats", {})
+        counts[name] = counts.get(name, 0) + 1
         return parts
 
     def _series_of_stations(self, beside_others: bool) -> list[tuple[SkyFile, PlaceSeries]]:
@@ -215,10 +192,6 @@ def read_stations(request: SkyRequest) -> list[StationSeries]:
     if files.others(request):
         raise TerradError("--stations: this command needs stations' records, and no grid or means")
     return stations
-
-
-def _is_companion(file: SkyFile) -> bool:
-    return file.suffix in _SIDECARS or station_table.is_dwd_metadata(file)
 
 
 def _no_shortwave(path: Input, request: SkyRequest) -> TerradError:

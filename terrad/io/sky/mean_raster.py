@@ -25,7 +25,7 @@ _SUFFIXES = (".vrt", ".img", ".bil", ".sdat", ".rst")
 #: The words of a name that tell what a raster holds.
 _GLOBAL = {"ghi", "sis", "srad", "rsds", "ssrd", "gh"}
 _DIFFUSE = {"dif", "dhi", "diffuse"}
-_RADIATION = {"global", "solar", "radiation", "irradiation", "irradiance", "cmsaf", "sarah", "gsa"}
+_RADIATION = {"solar", "radiation", "irradiation", "irradiance", "cmsaf", "sarah", "gsa"}
 _OTHER = {
     **dict.fromkeys(("dni", "bni", "sid", "beam"), "direct radiation"),
     **dict.fromkeys(("gti", "poa", "tilted", "gopt"), "radiation on a tilted plane"),

@@ -1,6 +1,5 @@
 """Station tables: a long one, a column per station, a file per station, or a list of stations."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -58,11 +57,6 @@ def recognises(file: SkyFile) -> bool:
     """Whether a table has times or places, as one of records or a list of stations does."""
     roles = _open(file)[1]
     return has_times(roles) or bool(roles.keys() & {"lon", "x"})
-
-
-def is_dwd_metadata(file: SkyFile) -> bool:
-    """Whether it is one of the files beside DWD's records that do not place the station."""
-    return bool(re.match(r"Metadaten_(?!Geographie)", file.path.name))
 
 
 class StationTables:

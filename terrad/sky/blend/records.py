@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from terrad.core.geo import Bounds, kilometres_from
+from terrad.sky.climate.assemble import REACH
 from terrad.sky.climate.records import ClimateRecords, MeanRaster
 from terrad.sky.series.records import PlaceSeries
 from terrad.sky.weather.records import WeatherField
@@ -34,6 +36,18 @@ class Records:
                 self.rasters.append(part)
             elif np.isfinite(part.values).any():
                 self.climate.append(part)
+
+    def places_near(self, bounds: Bounds) -> list[tuple[float, float]]:
+        """The longitudes and latitudes of the climates and series that bear on a box."""
+        places = [
+            part.lon + 1j * part.lat
+            for part in self.climate
+            if part.lon is not None and part.lat is not None
+        ]
+        places += [np.array([complex(*one.place[:2])]) for one in self.series]
+        distinct = np.unique(np.concatenate([np.empty(0, complex), *places]))
+        near = distinct[kilometres_from(bounds, distinct.real, distinct.imag) <= 2 * REACH]
+        return list(zip(near.real.tolist(), near.imag.tolist(), strict=True))
 
     @property
     def has_means(self) -> bool:

@@ -10,9 +10,8 @@ from terrad.sky.request import SkyRequest
 from terrad.sky.weather.index import Samples
 from terrad.sky.weather.qc import brightest_sun, usual_lengths
 from terrad.sky.weather.records import WeatherField, utc_text
-from terrad.solar.intervals import Intervals
+from terrad.sky.weather.sunlight import NOISE, SLACK, exceeds_sun, impossible, misfit, night_light
 from terrad.solar.periods import DAY, HOUR, SECOND
-from terrad.solar.position import SOLAR_CONSTANT
 
 RULES = {
     "instant": "instants",
@@ -22,13 +21,8 @@ RULES = {
     "running": "sums since the start of the run, as in WRF",
 }
 _SUMS = ("step", "daily", "running")
-#: What a model may give [W/m²] beyond the sun's reach: its radiation lags by up to half an hour.
-_SLACK = 100.0
-#: The rounding of packed sums, and the light of dusk [W/m²].
-_NOISE = 5.0
 _RESTART = 6 * HOUR
 _LAST_RESORT = np.iinfo(np.int64).min
-_DUSK = np.sin(np.radians(-6.0))
 
 
 def to_irradiance(field: WeatherField, request: SkyRequest) -> tuple[Samples, str]:
@@ -45,7 +39,12 @@ def to_irradiance(field: WeatherField, request: SkyRequest) -> tuple[Samples, st
             f"{field.label}: --accumulation {rule} does not suit values in "
             f"{'J/m²' if field.energy else 'W/m²'}; give {fitting}, or correct them with --units"
         )
-    if field.hourly and field.starts is None and rule in (None, "step", "mean"):
+    if (
+        field.hourly
+        and field.quantity == "ghi"
+        and field.starts is None
+        and rule in (None, "step", "mean")
+    ):
         _refuse_single_hours(field, request)
     if field.starts is not None and rule in (None, "step", "mean"):
         rule = "step" if field.energy else "mean"
@@ -62,7 +61,7 @@ def to_irradiance(field: WeatherField, request: SkyRequest) -> tuple[Samples, st
         samples = read_as(field, rule, request)
     if not len(samples.ends):
         raise TerradError(f"{field.label}: {RULES[rule]} need two steps or more; add the next file")
-    if problem := _impossible(field, samples, _SLACK):
+    if problem := impossible(field, samples, SLACK):
         raise TerradError(f"{field.label}: read as {RULES[rule]}, {problem}; {_advice(field)}")
     # A run's first frame has no mean, nor in WRF any radiation.
     first = int(np.isfinite(samples.values[:, :2]).any(axis=0).argmax())
@@ -105,10 +104,10 @@ def _restarting_means(field: WeatherField, request: SkyRequest) -> Samples | Non
         return None
     restarting = _differences(field, gfs_starts(field.stamps), field.stamps)
     plain = read_as(field, "mean")
-    glow, plain_glow = (_night_light(field, samples) for samples in (restarting, plain))
-    evident = plain_glow > _NOISE and glow < plain_glow / 2
-    likely = field.restarts and glow <= plain_glow + _NOISE
-    if not (evident or likely) or _impossible(field, restarting, _SLACK):
+    glow, plain_glow = (night_light(field, samples) for samples in (restarting, plain))
+    evident = plain_glow > NOISE and glow < plain_glow / 2
+    likely = field.restarts and misfit(field, restarting) < 2 * misfit(field, plain)
+    if not (evident or likely) or impossible(field, restarting, SLACK):
         return None
     if field.quantity == "ghi":
         request.report.note(
@@ -125,17 +124,12 @@ def _refuse_single_hours(field: WeatherField, request: SkyRequest) -> None:
         return
     hours = _differences(field, field.stamps - HOUR, field.stamps)
     by_day = brightest_sun(hours.starts, hours.ends, field.lon, field.lat) > 0
-    if field.energy and (hours.values[:, by_day] > 0).any() and not _exceeds_sun(field, hours):
+    if field.energy and (hours.values[:, by_day] > 0).any() and not exceeds_sun(field, hours):
         raise TerradError(
             f"{field.label}: its values fit the one hour before {utc_text(times[0])[11:]}, and "
             "single hours a day or more apart give no sums; fetch every hour, or monthly means. "
             "If each does cover a whole day, give --stamp"
         )
-
-
-def _exceeds_sun(field: WeatherField, samples: Samples) -> bool:
-    sun = brightest_sun(samples.starts, samples.ends, field.lon, field.lat)
-    return bool((samples.values > SOLAR_CONSTANT * np.maximum(sun, 0) + _NOISE).any())
 
 
 def _flux_rule(field: WeatherField, request: SkyRequest) -> str:
@@ -205,7 +199,7 @@ def _era5_lengths(field: WeatherField, lengths: Array, request: SkyRequest | Non
     hours = np.full(len(lengths), HOUR)
     if request and request.options.accumulation:
         return lengths
-    if _impossible(field, _differences(field, field.stamps - hours, field.stamps), _SLACK):
+    if impossible(field, _differences(field, field.stamps - hours, field.stamps), SLACK):
         return lengths
     if request and field.quantity == "ghi":
         request.report.note(
@@ -270,7 +264,7 @@ def _detect(field: WeatherField, request: SkyRequest) -> str:
         request.report.note(f"{field.name} is read as the {each} of each calendar month.")
         return "step"
     readings = {rule: read_as(field, rule) for rule in _SUMS}
-    problems = {rule: _impossible(field, readings[rule], _NOISE) for rule in _SUMS}
+    problems = {rule: impossible(field, readings[rule], NOISE) for rule in _SUMS}
     possible = [rule for rule in _SUMS if len(readings[rule].ends) and not problems[rule]]
     if len(np.unique(field.stamps)) == 1:
         possible = []
@@ -280,7 +274,7 @@ def _detect(field: WeatherField, request: SkyRequest) -> str:
             f"as {RULES['daily']}, {problems['daily']}; {_advice(field)}"
         )
     possible = [
-        rule for rule in possible if _night_light(field, readings[rule]) <= _NOISE
+        rule for rule in possible if night_light(field, readings[rule]) <= NOISE
     ] or possible
     if not possible or not _alike([readings[rule] for rule in possible]):
         choices = ", or ".join(f"{rule} for {RULES[rule]}" for rule in possible or _SUMS)
@@ -300,42 +294,7 @@ def _alike(readings: list[Samples]) -> bool:
     """Whether readings give the same values for the steps that they share."""
     shared = reduce(np.intersect1d, (reading.ends for reading in readings))
     first, *others = (r.values[:, np.searchsorted(r.ends, shared)] for r in readings)
-    return not any((np.abs(other - first) > _NOISE).any() for other in others)
-
-
-def _impossible(field: WeatherField, samples: Samples, fall: float) -> str | None:
-    """The first step that is below ``-fall`` or beyond the sun's reach, in words."""
-    if not len(samples.ends):
-        return None
-    low, high = np.fmin.reduce(samples.values), np.fmax.reduce(samples.values)
-    sun = brightest_sun(samples.starts, samples.ends, field.lon, field.lat)
-    most = 1.2 * _above_atmosphere(field, samples, sun) + _SLACK
-    if not (wrong := (low < -fall) | (high > most)).any():
-        return None
-    step = wrong.argmax()
-    when = utc_text(samples.ends[step])
-    if not high[step] > most[step]:
-        return f"it is negative at {when} ({low[step]:,.0f} W/m²)"
-    excess = "with the sun down" if sun[step] <= 0 else "more than the sun can give"
-    return f"it is {high[step]:,.0f} W/m² at {when}, {excess}"
-
-
-def _above_atmosphere(field: WeatherField, samples: Samples, sun: Array) -> Array:
-    """A bound [W/m²] for each step: that of its highest ``sun``, or for days and months a day's."""
-    top = SOLAR_CONSTANT * np.maximum(sun, 0)
-    lengths = samples.ends - samples.starts
-    if (days := (lengths >= DAY - HOUR) & (lengths <= 31 * DAY + HOUR)).any():
-        middles = samples.middles[days]
-        day = Intervals(middles - DAY // 2, middles + DAY // 2)
-        edges = field.lat.min(), field.lat.max()
-        top[days] = np.maximum(*(day.ghi_extra(0.0, lat) for lat in edges))
-    return top
-
-
-def _night_light(field: WeatherField, samples: Samples) -> float:
-    """The most light [W/m²] in any step that lies wholly after dusk."""
-    night = brightest_sun(samples.starts, samples.ends, field.lon, field.lat) < _DUSK
-    return float(np.fmax.reduce(samples.values[:, night], axis=None, initial=0))
+    return not any((np.abs(other - first) > NOISE).any() for other in others)
 
 
 def _advice(field: WeatherField) -> str:

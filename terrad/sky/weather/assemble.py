@@ -126,7 +126,7 @@ def _beam(
     field: WeatherField | None, source: WeatherField, ghi: Samples, rule: str, request: SkyRequest
 ) -> Samples | None:
     """The model's own beam on the horizontal, if it gives that or the diffuse at every step."""
-    if field is None or field.energy != source.energy or not field.values.any():
+    if field is None or field.energy != source.energy or not np.nansum(field.values):
         return None
     if field.rule == "instant" and source.starts is not None:
         return None
