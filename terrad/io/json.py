@@ -25,7 +25,7 @@ def check_json_size(label: object, size: int) -> None:
 def parse_json(label: object, text: str) -> Any:
     """The value of a document."""
     check_json_size(label, len(text))
-    if _depth(text) > MAX_DEPTH:
+    if _depth(text[:100_000]) > MAX_DEPTH or _depth(text) > MAX_DEPTH:  # The first is quick.
         raise TerradError(
             f"{label}: this JSON is nested past the limit of {MAX_DEPTH} levels; download it again"
         )

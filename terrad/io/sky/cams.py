@@ -11,6 +11,7 @@ from terrad.io.sky.series import Series, laid_out_as, place_series
 from terrad.sky.weather.records import Unsuited
 from terrad.solar.periods import HOUR, Steps
 
+_ONE_CELL = re.compile(r'^"([^"]*)"(?:[,;]"")*$')
 _COLUMNS = {"ghi": "GHI", "dhi": "DHI", "beam": "BHI"}
 
 
@@ -23,10 +24,12 @@ def read(file: SkyFile) -> Series:
     from pvlib.iotools import read_cams
 
     start = file.line(r"\W*Observation period\W+TOA")
-    above = "".join(line.strip(',;\t"') + "\n" for line in file.lines[:start])
-    body = "\n".join(file.lines[start:])
-    if not file.lines[start].startswith("# Observation period;") or "," in body:
-        body = separated_by(";", file.lines[start:])
+    # A spreadsheet that expects commas holds each line in one cell.
+    lines = [_ONE_CELL.sub(r"\1", line.rstrip(",;\t")) for line in file.lines]
+    above = "".join(line.strip('"') + "\n" for line in lines[:start])
+    body = "\n".join(lines[start:])
+    if not lines[start].startswith("# Observation period;") or "," in body:
+        body = separated_by(";", lines[start:])
     with laid_out_as("a CAMS file", file):
         data, about = read_cams(StringIO(above + body), integrated=True, map_variables=False)
         starts, ends = np.array(data["Observation period"].str.split("/").tolist(), "M8[s]").T

@@ -20,6 +20,8 @@ from terrad.options.base import Options
 from terrad.sky.request import SkyRequest
 
 _HEAD_BYTES = 20_000
+#: Excel's hint, which would pass for a file's first line.
+_SEPARATOR_LINE = re.compile(r'\A"?sep=[^\r\n]*')
 
 
 class SkyFile:
@@ -70,7 +72,7 @@ class SkyFile:
 
     @cached_property
     def opening(self) -> str:
-        """The start of its text, to recognise it by. A DataFrame's is its headers."""
+        """The start of its text, without empty lines. A DataFrame's is its headers."""
         if isinstance(self.path, InMemory):
             return ",".join(map(str, getattr(self.path.value, "columns", ())))
         if self.is_workbook:
@@ -78,7 +80,8 @@ class SkyFile:
         if is_binary(self.head):
             return ""
         text = self.head.replace(b"\0", b"").decode(errors="ignore").replace("\ufeff", "")
-        return re.sub(r"\r+\n?", "\n", text).lstrip()
+        lines = _SEPARATOR_LINE.sub("", text).splitlines()
+        return "\n".join(line for line in lines if line.strip(',;\t" ')).lstrip()
 
     @property
     def is_json(self) -> bool:
@@ -100,7 +103,8 @@ class SkyFile:
         """All its text. A workbook's is that of its first sheet, with tabs between the cells."""
         if self.is_workbook:
             return self._sheet(MAX_ROWS)
-        return decode(self.content(), Path(str(self.path)), self.report, self.options)
+        text = decode(self.content(), Path(str(self.path)), self.report, self.options)
+        return _SEPARATOR_LINE.sub("", text)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -108,9 +112,16 @@ class SkyFile:
 
     def document(self) -> Any:
         """The file as JSON."""
+        return parse_json(self.path, self._json_text())
+
+    def has_key(self, *names: str) -> bool:
+        """Whether it is JSON in which one of the names occurs, at any depth."""
+        return self.is_json and any(f'"{name}"' in self._json_text() for name in names)
+
+    def _json_text(self) -> str:
         size = self.member.size if self.member else Path(str(self.path)).stat().st_size
         check_json_size(self.path, size)
-        return parse_json(self.path, self.text)
+        return self.text
 
     def table(self, *headers: str) -> Table:
         """The file as a table. The ``headers`` that it may have help to find them under titles."""

@@ -27,11 +27,13 @@ _VARIABLES = {
 #: Of several tables in one reply, the first of these that has radiation is read.
 _BLOCKS = ("hourly", "minutely_15", "daily")
 _ENDINGS = re.compile(r"_radiation(_instant|_sum)?(.*)")
+_TIME = re.compile(r"\btime\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"_(max|min|spread|member\d+|previous_day\d)")
 
 
 def recognises(file: SkyFile) -> bool:
-    return "utc_offset_seconds" in file.opening[:1000]
+    key = "utc_offset_seconds"
+    return file.has_key(key) or key in file.opening.partition("\n")[0].lower()
 
 
 def read(file: SkyFile) -> Series:
@@ -56,9 +58,7 @@ def _from_json(file: SkyFile) -> Series:
 def _from_csv(file: SkyFile) -> Series:
     """A table of the places, and then one for each step, with blank lines between them."""
     start = file.line(r"\W*\w")
-    headers = [
-        n for n, line in enumerate(file.lines) if re.match(r"\W*(location_id\W+)?time\b", line)
-    ]
+    headers = [n for n, line in enumerate(file.lines) if _TIME.search(line)]
     places = file.part(start, headers[0])
     usable = [n for n in headers if _has_radiation(re.split(r"[,;\t\"]", file.lines[n]))]
     if not usable:
@@ -79,14 +79,18 @@ def _from_csv(file: SkyFile) -> Series:
         }
         rows = np.arange(len(table))
         if "location_id" in names:
-            rows = rows[table.numbers("location_id") == places.numbers("location_id")[n]]
+            rows = rows[
+                table.numbers(names["location_id"]) == places.numbers(names["location_id"])[n]
+            ]
         own = {name: values[rows] for name, values in columns.items()}
         found += _series(file, about, stamps.take(rows), own, units)
     return found
 
 
 def _has_radiation(names: Any) -> bool:
-    return any(str(name).strip().startswith(("shortwave_rad", "diffuse_rad")) for name in names)
+    return any(
+        str(name).strip().lower().startswith(("shortwave_rad", "diffuse_rad")) for name in names
+    )
 
 
 def _no_radiation(file: SkyFile, names: list[str]) -> Unsuited:

@@ -29,8 +29,7 @@ _LEVEL = {"ghi": "G(h)", "dni": "Gb(n)", "dhi": "Gd(h)"}
 _AIR = {"temp_air": "T2m", "wind_speed": "WS10m"}
 _COMPONENTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 _USED = (*_LEVEL.values(), *_AIR.values(), *_COMPONENTS, "G(i)", "H(h)_m", "H(i)_m", "Kd", "year")
-_HEADER = r"\W*(time|year|month)\b.*\b([GH][bdr]?\([hin]|T2m|Kd)"
-_JSON = re.compile(r'"inputs"\s*:\s*\{\s*"location"|"time\(UTC\)"\s*:|"(radiation|horizon)_db"')
+_HEADER = r"(?=.*\b(time|month)\b).*\b([GH][bdr]?\([hin]|T2m|Kd)"
 _OFFSET = re.compile(r"Irradiance Time Offset \(h\)\W*?(-?\d*[.,]?\d+)")
 #: The ground's albedo in PVGIS.
 _ALBEDO = 0.2
@@ -56,7 +55,7 @@ class _Download(NamedTuple):
 
 def recognises(file: SkyFile) -> bool:
     if file.is_json:
-        return bool(_JSON.search(file.opening))
+        return file.has_key("meteo_data", "horizon_db", "time(UTC)")
     return bool(re.match(r"\W*Latitude \(decimal degrees\)", file.opening))
 
 
@@ -165,14 +164,15 @@ def _from_csv(file: SkyFile) -> _Download:
     if start == len(file.lines) or (place := header_place(above)) is None:
         raise ValueError("no table of radiation under a latitude and a longitude")
     # The legend follows the rows, and so does the year's total.
-    table = file.part(start, file.line(r"\W*[a-z]", start + 1))
+    table = file.part(start, file.line(r"\W*(year|aoi|pvgis|[^,;\t]*: )", start + 1))
     tilt = header_number(above, "slope|fixed slope of modules")
     azimuth = header_number(above, r"azimuth|orientation \(azimuth\) of modules")
     plane = None if tilt is None else (tilt, 180 + (azimuth or 0))
     if re.search(r"axis|tracking", above, re.IGNORECASE) or (tilt and azimuth is None):
         plane = None
-    columns = {name: table.numbers(name) for name in _USED if name in table.columns}
-    if time := table.find("time(UTC)", "time"):
+    headers = {header.lower(): header for header in table.columns}
+    columns = {n: table.numbers(headers[n.lower()]) for n in _USED if n.lower() in headers}
+    if time := headers.get("time(utc)") or headers.get("time"):
         times = table.stamps(time).clock
     else:
         times = table.months(table.require("the month", "month"))

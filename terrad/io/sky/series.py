@@ -104,6 +104,10 @@ def place_series(
         )
     if not len(clock):
         raise TerradError(f"{file.path}: there are no rows of values in it")
+    if np.isnat(clock).any():
+        raise TerradError(
+            f"{file.path}: row {np.isnat(clock).argmax() + 1} has no time; correct it"
+        )
     place, clock = Place(*map(float, place)), clock.astype("M8[s]")
     step = step or _usual_step(clock)
     if step > 31 * DAY or DAY + HOUR < step < 28 * DAY:

@@ -27,8 +27,7 @@ _ZONE = re.compile(
 
 def recognises(file: SkyFile) -> bool:
     if file.is_json:
-        keys = set(re.findall(r'"(site|metadata|data|DATETIME)"\s*:', file.opening))
-        return "DATETIME" in keys or {"site", "metadata"} <= keys
+        return file.has_key("DATETIME") and file.has_key("site")
     signs = re.search(r'^"?#.*(solargis|time reference)|^"?#Data:', file.opening, re.I | re.M)
     return bool(signs and re.search(f"^{_HEADER}", file.opening, re.M))
 

@@ -26,7 +26,7 @@ DOWNLOADS = [
     ("stations/WFJ.smet", (9.806384, 46.833332, 2690), days("2014-11-01", "2014-11-30"), 58.7),
     ("stations/etmgeg_260.cut.txt", (5.18, 52.1), LISTED, 1098.7),
     ("stations/INMET_A301.cut.CSV", (-34.959, -8.059), LISTED, 201.2),
-    ("stations/cimis_hourly.csv", DAVIS, LISTED, 54.47),
+    ("stations/cimis_hourly.csv", DAVIS, LISTED | days("2023-07-13", "2023-07-13"), 7.858),
     (
         "stations/cimis_langleys.cut.csv",
         DAVIS,

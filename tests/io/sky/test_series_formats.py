@@ -115,8 +115,25 @@ def test_a_file_that_a_spreadsheet_saved_gives_the_same(written, writer, tmp_pat
     text, path = written(writer).read_text("utf-8"), tmp_path / "saved.csv"
     if writer not in ("cams", "solargis"):  # Their comments have commas.
         text = _spreadsheet(text, ";", ",")
-    path.write_bytes(text.encode("utf-16"))
+    path.write_bytes(f"sep=;\r\n{text}".encode("utf-16"))
     assert point(path).total == pytest.approx(point(written(writer)).total, rel=1e-6)
+
+
+@pytest.mark.parametrize("writer", ["pvgis_tmy_json", "open_meteo_json", "solargis_json"])
+def test_json_with_its_keys_in_another_order_gives_the_same(written, writer, tmp_path):
+    document = json.loads(written(writer).read_text("utf-8"))
+    path = saved(tmp_path, json.dumps(dict(reversed(document.items())), indent=1))
+    assert point(path).total == point(written(writer)).total
+
+
+def test_series_under_stations_are_a_network_or_correct_a_grid(tmp_path):
+    replies = [files.open_meteo_reply(LON + east, k) for east, k in ((0, 0.9), (0.3, 0.5))]
+    level = point(stations=saved(tmp_path, json.dumps(replies)))
+    assert level.total == pytest.approx(0.9 * files.truth()[0], rel=0.005)
+    assert level.run["results"]["stations"]["count"] == 2
+    both = point(saved(tmp_path, files.epw(), "a.epw"), stations=tmp_path / "sky.csv")
+    assert both.total == pytest.approx(level.total, rel=0.005)
+    assert both.run["settings"]["sky"] == "climatology, corrected by 2 stations"
 
 
 def test_a_workbook_gives_the_same(written, tmp_path):
