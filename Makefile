@@ -25,6 +25,7 @@ benchmark: .venv/dev
 	$(BIN)/python benchmarks/instruments.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/real_sky.py
+	$(BIN)/python benchmarks/sky_files.py
 	$(BIN)/python benchmarks/speed.py
 
 .venv/core: pyproject.toml constraints.txt | $(BIN)/python

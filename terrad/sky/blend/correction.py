@@ -1,5 +1,6 @@
 """Stations beside the other sources: which of their places and days meet, and the errors."""
 
+from calendar import month_abbr
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -21,10 +22,10 @@ from terrad.sky.interpolation import Interpolator
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.build import chosen_method, record_method, tell_trial
 from terrad.sky.stations.cross_validation import Score, Trial, suspects
-from terrad.sky.stations.model import calendar_months
+from terrad.sky.stations.network import Network
 from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.study import Study, study_stations
-from terrad.solar.periods import SECOND, Span, midnights, time_label, to_local
+from terrad.solar.periods import DAY, SECOND, Span, midnights, month_index, time_label, to_local
 
 #: Stations further than this [km] from the run say nothing of the other source's error there.
 _REACH = 300.0
@@ -104,23 +105,33 @@ def correct(
 def corrected_sky(correction: Correction, request: SkyRequest) -> Sky:
     """The sky of a correction. Prints its errors and keeps them."""
     sky, study, comparison, alone, together, _ = correction
-    network, report = comparison.network, request.report
+    network, report, typical = comparison.network, request.report, request.options.typical_year
+    if sky.span is None and (typical or request.span):
+        _check_months(network, None if typical else request.span)
     tell_errors(correction, suspects(network, alone), report)
-    records = network.edges[0], network.edges[-1]
     period = request.span or sky.span
-    if request.options.typical_year and period is None:
-        beyond = len(np.unique(calendar_months(network.dates[network.measured]))) < 12
-    else:
-        beyond = period is not None and not lies_within(period, records)
+    beyond = period is not None and not lies_within(period, (network.edges[0], network.edges[-1]))
     if beyond or not network.measured.all():
-        caveat = "" if sky.span else "; against long-term means, that takes their weather for bias"
         days, (first, last) = counted(int(network.measured.sum()), "day"), network.dates[[0, -1]]
         report.note(
             f"The stations have {days} from {first} to {last}. Other days get their mean ratio, "
-            f"by month where they have one{caveat}."
+            "by month where they have one."
         )
-    dated = not (request.span and beyond) or request.options.typical_year
-    return CorrectedSky.of(sky, comparison, together, study.models, dated)
+    return CorrectedSky.of(sky, comparison, together, study.models, dated=typical or not beyond)
+
+
+def _check_months(network: Network, span: Span | None) -> None:
+    """Against long-term means, a ratio is mostly weather, and says little of other months."""
+    wanted = np.arange(12)
+    if span is not None:  # The middle of a short span, or of each of its days.
+        half = min(DAY, span[1] - span[0]) // 2
+        wanted = month_index(np.arange(span[0] + half, span[1] + SECOND, DAY))
+    if len(lacking := np.setdiff1d(wanted, month_index(network.dates[network.measured]))):
+        raise TerradError(
+            f"the stations have no day of {listed([month_abbr[n + 1] for n in lacking], 12)}, and "
+            "their other months cannot correct long-term means there; choose --start and --end "
+            f"from {network.dates[0]} to {network.dates[-1]}, or leave the stations out"
+        )
 
 
 def tell_errors(correction: Correction, odd: Mapping[str, str], report: Report) -> None:

@@ -242,6 +242,16 @@ def test_a_few_months_of_stations_correct_the_whole_of_a_grid(tmp_path):
         assert has_note(result, "Other days get their mean ratio")
 
 
+def test_one_months_weather_does_not_correct_the_long_term_means_of_others(tmp_path):
+    given = {"sky": raster(tmp_path / "a.tif", MONTHLY), "stations": stations(days=slice(31))}
+    assert at((5, 5), **given).total == pytest.approx(SUMS[0, 5, 5], rel=0.01)
+    for period in ({"typical_year": True}, {"year": 2021}):
+        with pytest.raises(TerradError, match="no day of Feb, Mar"):
+            at((5, 5), **given, **period)
+    noon = terrad.instant_map(DEM, "2021-01-31T12:00Z", **given)["global"]
+    assert 0 < noon[5, 5] < noon[5, 0]
+
+
 def test_a_corrected_sky_has_a_typical_year_and_pickles(high):
     given = {"sky": high, "stations": stations()}
     typical = at((5, 5), typical_year=True, **given)
