@@ -139,14 +139,14 @@ class SourceOptions:
     stamp = Choice[str | None](
         "The part of its interval that a station's or a model's time marks.",
         "start middle end",
-        needs=("stations", "weather", "sky"),
+        needs=("sky", "stations", "weather"),
     )
     distance_weight = Number[float | None](
         "Díaz's weight of distance against height.",
         0.0,
         1,
         otherwise="fitted for stations, 0.8 for a weather model",
-        needs=("stations", "weather", "sky"),
+        needs=("sky", "stations", "weather"),
     )
     split = Choice[str](
         "Beam and diffuse from hours of global alone.",
@@ -157,7 +157,7 @@ class SourceOptions:
     )
     single_factor = Switch(
         "Scale beam and diffuse by one clear-sky index, as published.",
-        needs=("stations", "weather", "sky"),
+        needs=("sky", "stations", "weather"),
         sets="the diffuse",
     )
     transposition = Choice[str | None](
