@@ -10,6 +10,7 @@ from terrad.errors import TerradError
 
 if TYPE_CHECKING:
     from terrad.api.demo import demo
+    from terrad.api.fetch import fetch
     from terrad.api.forecast import forecast
     from terrad.api.instant import instant_map
     from terrad.api.linke import fit_linke
@@ -30,6 +31,7 @@ __all__ = [
     "TerradError",
     "build_mesh",
     "demo",
+    "fetch",
     "find_sites",
     "fit_linke",
     "forecast",
@@ -47,6 +49,7 @@ _HOMES = {
     "Maps": "results.maps",
     "build_mesh": "api.mesh",
     "demo": "api.demo",
+    "fetch": "api.fetch",
     "find_sites": "api.site",
     "fit_linke": "api.linke",
     "forecast": "api.forecast",

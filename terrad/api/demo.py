@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import Never
 
 from affine import Affine
 from pyproj import CRS
 
-from terrad.core.arrays import Array
 from terrad.core.layers import DEMO_LAYERS, Layer
 from terrad.core.objects import FilePath
+from terrad.core.report import command_line
 from terrad.datasets.island import synthetic_island
 from terrad.datasets.trade_winds import island_stations
 from terrad.io.dem import Dem
@@ -19,12 +18,15 @@ from terrad.io.output.csv import write_csv
 from terrad.options.base import Options
 from terrad.options.commands import DemoOptions
 from terrad.pipeline.compute import compute_sums
-from terrad.pipeline.export import export_maps, reserve_layers, write_layer
+from terrad.pipeline.export import export_maps, reserve_layers, write_array
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
 from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Grid
+
+_HEIGHT = Layer("height", "m", "synthetic height")
+_ALBEDO = Layer("albedo", "1", "synthetic albedo")
 
 
 @DemoOptions.document
@@ -52,8 +54,8 @@ def demo(
         with report.timed("island"):
             island = synthetic_island()
             grid = Grid(Affine(*island.transform), CRS(island.epsg), island.heights.shape)
-            _write_raster(run.path("dem.tif"), island.heights, grid, Layer("height", "m", ""))
-            _write_raster(run.path("albedo.tif"), island.albedo, grid, Layer("albedo", "1", ""))
+            write_array(run.path("dem.tif"), _HEIGHT, grid, island.heights)
+            write_array(run.path("albedo.tif"), _ALBEDO, grid, island.albedo)
             write_csv(run.path("stations.csv"), island_stations(island.heights, grid))
 
         heights = Dem(island.heights, grid.transform, grid.crs)
@@ -71,10 +73,5 @@ def demo(
         dem, albedo, stations = (str(folder / n) for n in ("dem.tif", "albedo.tif", "stations.csv"))
         report.settings.update(dem=dem, albedo=albedo, stations=stations)
     command = ["terrad", "map", dem, "--albedo", albedo, "--stations", stations]
-    report.tell(f"The same map, as you would make it:\n  {shlex.join(command)} -o my-map")
+    report.tell(f"The same map, as you would make it:\n  {command_line(command)} -o my-map")
     return maps
-
-
-def _write_raster(path: Path, values: Array, grid: Grid, layer: Layer) -> None:
-    labels = [f"synthetic {layer.name}"]
-    write_layer(path, layer, grid, labels, lambda _, part: values[None, *part.within(grid.window)])

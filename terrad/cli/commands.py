@@ -24,8 +24,15 @@ def build_command(options: type[Options]) -> click.Command:
 
 
 def _parameter(option: Option[Any]) -> click.Parameter:
-    if option.name == "dem" and option.required:
-        return click.Argument(["dem"], nargs=-1, required=True)
+    if option.positional and option.repeated:
+        return click.Argument([option.name], nargs=-1, required=True)
+    if option.positional:  # A name of several words needs no quotes.
+        return click.Argument(
+            [option.name],
+            nargs=-1,
+            metavar=f"[{option.label}]",
+            callback=lambda _, __, words: " ".join(words) if words else None,
+        )
     if isinstance(option, Switch):
         spelling = option.flag.replace("--", "--no-") if option.off else option.flag
         on: dict[str, Any] = {"is_flag": True, "flag_value": not option.off, "default": None}

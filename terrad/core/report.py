@@ -1,6 +1,9 @@
 """What a run tells its user: assumptions, findings, timings and progress."""
 
 import logging
+import shlex
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -20,6 +23,7 @@ class Report:
     inputs : every file that was read. Outputs never replace these.
     settings : options as resolved, by their Python names.
     notes : assumptions made for the user, one sentence each.
+    credits : what the inputs' makers ask to be said of them.
     results : figures that the run found, such as a leave-one-out error.
     timings : seconds per stage.
     contents : for each input that is an object, a function that gives what was read of it, as
@@ -30,6 +34,7 @@ class Report:
     inputs: list[Path] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    credits: list[str] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
     contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
@@ -48,6 +53,11 @@ class Report:
             self.notes.append(text)
             if not self.quiet:
                 log.warning(text)
+
+    def credit(self, text: str | None) -> None:
+        """Keep the credit of an input, once."""
+        if text and text not in self.credits:
+            self.credits.append(text)
 
     def tell(self, text: str) -> None:
         """Print a finding. Its figures belong in ``results`` too."""
@@ -86,3 +96,13 @@ def listed(names: list[str], limit: int = 5) -> str:
 def counted(count: int, noun: str) -> str:
     """``1 plant``, or ``1,200 plants``."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def one_line(text: object, limit: int = 200) -> str:
+    """The start of someone else's text, with nothing in it that a terminal would obey."""
+    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())[:limit]
+
+
+def command_line(words: list[str]) -> str:
+    """A command as this system's shell takes it."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

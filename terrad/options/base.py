@@ -92,10 +92,10 @@ class Options(
         for option in declared.values():
             if option.required and option not in given and not options.has(option.unless):
                 instead = f", or {flag(option.unless)}" if option.unless else ""
-                raise TerradError(f"terrad {cls.command} needs {option.flag}: give it{instead}")
+                raise TerradError(f"terrad {cls.command} needs {option.label}: give it{instead}")
         for one, other in combinations(given, 2):
             if one.sets and one.sets == other.sets:
-                raise TerradError(f"{one.flag} and {other.flag} both set {one.sets}: give one")
+                raise TerradError(f"{one.label} and {other.label} both set {one.sets}: give one")
         for option in given:
             if option.needs and not any(map(options.has, option.needs)):
                 needed = " or ".join(flag(name) for name in option.needs if name in declared)

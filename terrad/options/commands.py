@@ -7,7 +7,7 @@ from typing import Any
 from terrad.core.objects import RASTER, TABLE
 from terrad.options import groups
 from terrad.options.base import Options
-from terrad.options.kinds import Choice, Files, Option, Switch
+from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch
 from terrad.options.siting import LandOptions, PlantOptions, SizeOptions
 
 _TERRAIN = (groups.DemOptions, groups.ShadingOptions)
@@ -27,6 +27,9 @@ def _needed(option: Any, unless: str = "") -> Any:
     return replace(option, required=True, unless=unless)
 
 
+_DEM = replace(Options.dem, required=True, positional=True)
+
+
 def _layers(names: str) -> Option[Any]:
     text = f"More rasters, with commas: {names}."
     return Option(text, metavar="NAMES", types="str or list of str", may_be_empty=True)
@@ -44,6 +47,40 @@ class DemoOptions(Options):
     output = replace(Options.output, default="demo", otherwise="")
 
 
+class FetchOptions(Options):
+    """Download the terrain and the sky of a place.
+
+    PLACE is a name, such as "Gran Canaria"; or give --bounds. Writes dem.tif from the Copernicus
+    DEM, climate.csv from PVGIS or NASA POWER, and credits.txt. No other command uses the network.
+    """
+
+    command = function = "fetch"
+    shared = ("overwrite", "preview")
+    place = Option[str | None](
+        "The name of an island, a town, a region or a peak.",
+        required=True,
+        unless="bounds",
+        sets="the area",
+        positional=True,
+    )
+    output = replace(Options.output, help="The folder for the files.", required=True, otherwise="")
+    bounds = replace(
+        Options.bounds, help="Or a box in degrees: west, south, east, north.", sets="the area"
+    )
+    resolution = NumberChoice(
+        "The size of the DEM's cells: 30 or 90.", 30, 90, "metres", default=30
+    )
+    margin = Number[float](
+        "Terrain beyond the place, which casts shadows on it.",
+        0.0,
+        200_000,
+        "metres",
+        default=10_000.0,
+    )
+    land_cover = Switch("Also write land_cover.tif from ESA WorldCover, and albedo.tif from that.")
+    forecast = Switch("Also write forecast.json: a week from Open-Meteo, for non-commercial use.")
+
+
 class MapOptions(Options):
     """Map radiation over periods, in kWh/m².
 
@@ -53,7 +90,7 @@ class MapOptions(Options):
 
     command, function = "map", "radiation_map"
     shared = (groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY, groups.FaceOptions)
-    dem = _needed(Options.dem)
+    dem = _DEM
     by = Choice[str]("The period of a band.", "month day hour total", default="month")
     layers = _layers("beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc")
 
@@ -66,7 +103,7 @@ class InstantOptions(Options):
 
     command, function = "instant", "instant_map"
     shared = (groups.OutputOptions, "timezone", *_GRID, *_SKY)
-    dem = _needed(Options.dem)
+    dem = _DEM
     time = Option[str | datetime](
         "Such as 2025-06-21T12:00+02:00. It needs an offset, or --timezone.",
         metavar="ISO",
@@ -104,7 +141,7 @@ class ForecastOptions(Options):
         *(groups.OutputOptions, "start", "end", "timezone", *_GRID, groups.AtmosphereOptions),
         *(groups.WeatherOptions, groups.SourceOptions, groups.TableOptions, groups.FaceOptions),
     )
-    dem, weather = _needed(Options.dem), _needed(Options.weather, unless="sky")
+    dem, weather = _DEM, _needed(Options.weather, unless="sky")
     plants = Files("A table of PV plants, whose power is forecast.", TABLE)
     step = Option[Any](
         "The time between bands: minutes, or text such as 1h.",
@@ -130,7 +167,7 @@ class SiteOptions(Options, LandOptions, SizeOptions, PlantOptions):
         *(LandOptions, SizeOptions, PlantOptions),
         *(groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY),
     )
-    dem = _needed(Options.dem)
+    dem = _DEM
 
 
 class BuildMeshOptions(Options):
@@ -144,7 +181,7 @@ class BuildMeshOptions(Options):
         *(groups.OutputOptions, groups.MeshOptions),
         *("albedo", "crs", "z_unit", "sea_level", "threads"),
     )
-    dem = _needed(Options.dem)
+    dem = _DEM
 
 
 class ValidateOptions(Options):

@@ -47,6 +47,7 @@ class Option(Generic[T]):
     needs : it is refused unless one of these options is given.
     unless : an option that stands in for it, if it is required.
     sets : it is refused beside another option that sets the same thing.
+    positional : whether it is the command's argument, and has no flag.
     repeated : whether the flag may be given several times.
     may_be_empty : whether an empty list counts as no value.
     """
@@ -61,6 +62,7 @@ class Option(Generic[T]):
     unless: str = ""
     needs: tuple[str, ...] = ()
     sets: str = ""
+    positional: bool = False
     repeated: bool = False
     may_be_empty: bool = False
 
@@ -77,6 +79,11 @@ class Option(Generic[T]):
     def check(self, value: Any) -> Any:
         """The value as the run uses it; refuses a wrong one."""
         return value
+
+    @property
+    def label(self) -> str:
+        """What the command line calls it."""
+        return self.name.upper() if self.positional else self.flag
 
     @property
     def default_text(self) -> str:
@@ -137,6 +144,17 @@ class Number(Option[T]):
             if not wrong and (number.is_integer() or self.rounds_down or not self.whole):
                 return int(number) if self.whole else number
         raise TerradError(f"{self.flag} {value}: {self.advice}")
+
+
+class NumberChoice(Number[int]):
+    """Either ``low`` or ``high``."""
+
+    @property
+    def advice(self) -> str:
+        return f"give {self.low} or {self.high}"
+
+    def refuses(self, value: Any) -> Any:
+        return value not in (self.low, self.high)
 
 
 @dataclass(eq=False)

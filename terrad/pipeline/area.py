@@ -9,6 +9,7 @@ import numpy as np
 from affine import Affine
 
 from terrad.core.arrays import Array
+from terrad.core.geo import Bounds
 from terrad.core.objects import RASTER, Input, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
@@ -41,19 +42,25 @@ def resolve_area(options: Options, grid: Grid, report: Report) -> Area:
     return Area(window, lambda cells: np.abs(raster.read_on(cells, classes=True)[0]) > 0)
 
 
-def bounded(bounds: Any, grid: Grid) -> Window:
-    """The cells that ``bounds`` touch, or all cells if it is None."""
-    if bounds is None:
-        return grid.window
+def parse_bounds(bounds: Any, in_degrees: bool) -> Bounds:
+    """The four numbers of ``--bounds``. Across the antimeridian, east goes on past 180."""
     try:
         words = re.split(r"[,\s]+", bounds.strip()) if isinstance(bounds, str) else bounds
         west, south, east, north = map(float, words)
     except (TypeError, ValueError):
         raise TerradError(f"--bounds {bounds}: give west, south, east and north") from None
-    if grid.crs.is_geographic and east < west and west - east > 180:
+    if in_degrees and east < west and west - east > 180:
         east += 360
     if not (west < east and south < north and np.isfinite([west, south, east, north]).all()):
         raise TerradError(f"--bounds {bounds}: the order is west, south, east, north")
+    return west, south, east, north
+
+
+def bounded(bounds: Any, grid: Grid) -> Window:
+    """The cells that ``bounds`` touch, or all cells if it is None."""
+    if bounds is None:
+        return grid.window
+    west, south, east, north = parse_bounds(bounds, grid.crs.is_geographic)
     box = Grid(Affine(east - west, 0, west, 0, south - north, north), grid.crs, (1, 1))
     if not (windows := overlaps(box, grid)):
         spans = ", ".join(f"{edge:.10g}" for edge in grid.bounds)

@@ -84,11 +84,25 @@ def write_layer(
     labels: Sequence[str],
     read: Callable[[range, Window], Array],
     threads: int = 1,
+    credits: Sequence[str] = (),
 ) -> None:
     """Write a GeoTIFF with a band per label, and its style."""
     cyclic = layer.name == "azimuth"
-    low, high = write_cog(path, grid, labels, layer.unit, read, threads=threads, cyclic=cyclic)
+    low, high = write_cog(
+        path, grid, labels, layer.unit, read, threads=threads, cyclic=cyclic, credits=credits
+    )
     write_raster_style(path, low=low, high=high, unit=layer.unit, name=layer.name)
+
+
+def write_array(
+    path: Path, layer: Layer, grid: Grid, values: Array, credits: Sequence[str] = ()
+) -> None:
+    """Write a GeoTIFF of one band, which has the layer's title, and its style."""
+
+    def read(_: range, window: Window) -> Array:
+        return values[None, *window.within(grid.window)]
+
+    write_layer(path, layer, grid, [layer.title], read, credits=credits)
 
 
 def mesh_arrays(grid: Grid, faces: Faces) -> tuple[Array, Array, Array, Array, Array, CRS]:

@@ -118,6 +118,7 @@ def _record(command: str, report: Report) -> dict[str, Any]:
         "inputs": [str(path) for path in report.inputs],
         "settings": plain(dict(sorted(report.settings.items()))),
         "notes": report.notes,
+        "credits": report.credits,
         "results": plain(report.results),
         "timings": report.timings,
     }

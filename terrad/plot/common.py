@@ -30,6 +30,7 @@ INK = "#22262b"
 MUTED = "#667079"
 RULE = "#d5dade"
 NODATA = "#e9eff3"
+SEA = "#cfe3f0"
 #: Line colours, the most important first. They stay apart under colour blindness.
 COLOURS = ("#d9480f", "#1c6ea4", "#e8a317", "#3a9679", "#7b5ea7", "#667079")
 #: Inches at the top of a figure that its title and subtitle take.

@@ -22,6 +22,7 @@ from terrad.io.output.folder import RECORD, read_record, unchanged
 from terrad.io.output.geotiff import read_bands, read_grid, read_labels
 from terrad.options.base import Options
 from terrad.plot.views import Drawing, MapView, Relief, map_caption
+from terrad.results.fetched import Fetched, fetched_drawing
 from terrad.results.forecast import Forecast
 from terrad.results.maps import Cutout, Maps
 from terrad.results.mesh import TerrainMesh
@@ -123,6 +124,12 @@ def _map(run: _StoredRun) -> Maps:
     return run.maps(known, Timeline.of_periods(run.periods()))
 
 
+def _fetch(run: _StoredRun) -> Fetched:
+    dem, table = run.folder / "dem.tif", run.folder / "climate.csv"
+    draw = fetched_drawing(run.record["results"], read_grid(dem), read_bands(dem)[0], table)
+    return Fetched(run.record, draw, run.folder)
+
+
 def _instant(run: _StoredRun) -> Maps:
     label = run.settings["time"]
     times = _instants([label])
@@ -198,6 +205,7 @@ def _mesh(run: _StoredRun) -> TerrainMesh:
 
 _OPENERS: dict[str, Callable[[_StoredRun], Any]] = {
     "demo": _map,
+    "fetch": _fetch,
     "map": _map,
     "instant": _instant,
     "forecast": _forecast,

@@ -5,8 +5,8 @@ driver can keep each band of a very deep stack in blocks of its own. The overvie
 a chunk at a time: GDAL's own take time that grows much faster than the raster.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from rasterio.errors import RasterioError
 
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
+from terrad.io.credits import CREDIT_TAG
 from terrad.io.raster.base import CACHE_BYTES, reading
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.relief import halve
@@ -58,6 +59,7 @@ def write_cog(
     *,
     threads: int,
     cyclic: bool = False,
+    credits: Sequence[str] = (),
 ) -> tuple[float, float]:
     """Write a band per label from ``read``, and return a range that shows most of the values."""
     rows, cols = grid.shape
@@ -78,10 +80,13 @@ def write_cog(
     every = max(1, round(np.sqrt(rows * cols * len(labels) / 200_000)))
     samples = []
     try:
-        with rasterio.Env(
-            GDAL_CACHEMAX=CACHE_BYTES,
-            GDAL_TIFF_OVR_BLOCKSIZE=block if by_pixel else _BLOCK,
-            GDAL_DISABLE_READDIR_ON_OPEN=False,
+        with (
+            _writing(path),
+            rasterio.Env(
+                GDAL_CACHEMAX=CACHE_BYTES,
+                GDAL_TIFF_OVR_BLOCKSIZE=block if by_pixel else _BLOCK,
+                GDAL_DISABLE_READDIR_ON_OPEN=False,
+            ),
         ):
             with ExitStack() as stack:
                 files = [
@@ -89,6 +94,7 @@ def write_cog(
                     for level, draft in enumerate(drafts)
                 ]
                 files[0].descriptions, files[0].units = labels, [unit] * len(labels)
+                files[0].update_tags(**_credit_tags(credits))
                 for bands, window in _chunks(grid.shape, len(labels), block):
                     values = read(bands, window)
                     samples.append(values[:, ::every, ::every].ravel().copy())
@@ -103,10 +109,6 @@ def write_cog(
                 predictor=3, num_threads=threads, **layout,
             )  # fmt: skip
             _check_whole(path)
-    except (RasterioError, CPLE_BaseError) as error:
-        raise TerradError(
-            f"{path.name} could not be written ({error.__cause__ or error}): is the disk full?"
-        ) from error
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
@@ -114,6 +116,36 @@ def write_cog(
     sample = sample[np.isfinite(sample)]
     low, high = np.percentile(sample, [0.5, 99.5]) if sample.size else (0, 1)
     return float(low), float(high)
+
+
+def write_classes(
+    path: Path, grid: Grid, classes: Array, colours: Mapping[int, str], credits: Sequence[str]
+) -> None:
+    """Write a band of bytes with a palette of hexadecimal colours; 0 is nodata."""
+    with _writing(path):
+        with rasterio.open(
+            path, "w", driver="GTiff", height=grid.shape[0], width=grid.shape[1], count=1,
+            dtype="uint8", nodata=0, transform=grid.transform, crs=grid.crs.to_wkt(), tiled=True,
+            compress="deflate",
+        ) as file:  # fmt: skip
+            file.write_colormap(1, {n: tuple(bytes.fromhex(rgb)) for n, rgb in colours.items()})
+            file.update_tags(**_credit_tags(credits))
+            file.write(classes, 1)
+        _check_whole(path)
+
+
+def _credit_tags(credits: Sequence[str]) -> dict[str, str]:
+    return {CREDIT_TAG: "\n".join(credits)} if credits else {}
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (RasterioError, CPLE_BaseError) as error:
+        raise TerradError(
+            f"{path.name} could not be written ({error.__cause__ or error}): is the disk full?"
+        ) from error
 
 
 def _create(path: Path, grid: Grid, step: int, bands: int, layout: dict[str, Any]) -> Any:

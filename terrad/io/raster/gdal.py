@@ -18,9 +18,10 @@ from rasterio.io import DatasetReader
 
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
-from terrad.core.report import Report
+from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
 from terrad.io.classic_netcdf import classic_netcdf_fault
+from terrad.io.credits import CREDIT_TAG
 from terrad.io.raster.base import EASTINGS, Raster, Storage, choose_crs, choose_variable, reading
 from terrad.terrain.grid import Grid, Window
 
@@ -51,6 +52,8 @@ class GdalRaster(Raster):
         grid = Grid(file.transform, crs, file.shape)
         super().__init__(str(source), grid, file.count, storage, report)
         self.tags = file.tags()
+        for line in self.tags.get(CREDIT_TAG, "").splitlines():
+            report.credit(one_line(line, 1000))
         if not (isinstance(file, DatasetReader) and (self._owned or Path(file.name).is_file())):
             report.contents.append(self.content)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from terrad.core.report import listed
 from terrad.errors import TerradError
+from terrad.io import credits
 from terrad.io.archive import is_archive
 from terrad.io.sky import (
     cams,
@@ -39,13 +40,14 @@ class Format(NamedTuple):
 
     ``read`` gives a list of `StationSeries` for ``stations``, of `PlaceSeries` for ``series``, of
     `ClimateRecords` or `MeanRaster` for ``climate``, and of `WeatherField` for ``weather``. It
-    checks the layout, not the values.
+    checks the layout, not the values. ``credit`` is for formats that only one publisher has.
     """
 
     name: str
     source: str
     recognises: Callable[[SkyFile], bool]
     read: Callable[[SkyFile], Sequence[Any]]
+    credit: str | None = None
 
 
 #: Formats that tell what they are. A file has the first that recognises it, whatever its option.
@@ -60,14 +62,14 @@ FORMATS = [
     Format("EPW", "series", typical_years.is_epw, typical_years.read_epw),
     Format("TMY3", "series", typical_years.is_tmy3, typical_years.read_tmy3),
     Format("TMY2", "series", typical_years.is_tmy2, typical_years.read_tmy2),
-    Format("PVGIS", "series", pvgis.recognises, pvgis.read),
+    Format("PVGIS", "series", pvgis.recognises, pvgis.read, credits.PVGIS),
     Format("NSRDB or SAM", "series", nsrdb.recognises, nsrdb.read),
     Format("CAMS", "series", cams.recognises, cams.read),
-    Format("Open-Meteo", "series", open_meteo.recognises, open_meteo.read),
+    Format("Open-Meteo", "series", open_meteo.recognises, open_meteo.read, credits.OPEN_METEO),
     Format("Solargis", "series", solargis.recognises, solargis.read),
     Format("Solcast", "series", solcast.recognises, solcast.read),
-    Format("NASA POWER JSON", "climate", nasa_power.is_json, nasa_power.read_json),
-    Format("NASA POWER CSV", "climate", nasa_power.is_csv, nasa_power.read_csv),
+    Format("NASA POWER JSON", "climate", nasa_power.is_json, nasa_power.read_json, credits.POWER),
+    Format("NASA POWER CSV", "climate", nasa_power.is_csv, nasa_power.read_csv, credits.POWER),
 ]
 #: Plain tables, by the option that says what they are. ``--sky`` tries them in turn.
 TABLES = {

@@ -159,6 +159,7 @@ class SkyFiles:
             return []
         if isinstance(file.path, Path) and not file.member:
             request.report.read(file.path)
+        request.report.credit(format.credit)
         name = convention_of(file.opening).name if format is TABLES["stations"] else format.name
         if format.source != file.option or (file.option == "stations" and name != "station table"):
             self._taken.setdefault(name, []).append(file.path.name)

@@ -8,6 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.units import BRACKETS, celsius, header_unit, wind_factor, without_unit
 from terrad.errors import TerradError
+from terrad.io import credits
 from terrad.io.sky.file import SkyFile
 from terrad.io.table.layout import LAT, LON, name_key
 from terrad.io.table.reader import Table
@@ -68,6 +69,9 @@ def read(file: SkyFile) -> list[ClimateRecords]:
         raise TerradError(f"{table.path}: give the elevation in every row, or remove its column")
     if (share := given.pop("kd", None)) and "ghi" in given:
         given.setdefault("dhi", (given["ghi"][0] * share[0], given["ghi"][1]))
+    if column := table.find("source"):
+        for source in np.unique(table.text(column)).tolist():
+            file.report.credit(credits.of_source(source))
     dated = year is not None
     stamps = calendar_stamps(table.path, np.full(len(rows), 1970) if year is None else year, month)
     return [

@@ -146,7 +146,7 @@ def read_json(file: SkyFile) -> list[ClimateRecords]:
     path = Path(str(file.path))
     document = file.document()
     try:
-        return _from_document(path, document)
+        return document_records(path, document)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         raise TerradError(
             f"{path}: this JSON is not laid out like NASA POWER's data; if it holds an error "
@@ -154,7 +154,8 @@ def read_json(file: SkyFile) -> list[ClimateRecords]:
         ) from None
 
 
-def _from_document(path: Path, document: Any) -> list[ClimateRecords]:
+def document_records(path: Path, document: Any) -> list[ClimateRecords]:
+    """Those of a parsed document. One of another layout raises what indexing it does."""
     about, features = document.get("header", {}), document.get("features") or [document]
     header = _Header(
         path,

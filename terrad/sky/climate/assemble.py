@@ -178,7 +178,8 @@ def _joined(parts: list[ClimateRecords], bounds: Bounds, report: Report) -> Clim
         best = np.argmin(np.where(known, distance, np.inf))
         parts = [part.take((part.lon == lon[best]) & (part.lat == lat[best])) for part in parts]
         parts = [part for part in parts if np.isfinite(part.values).any()]
-        if first.quantity not in ("ghi", "kt", "dhi"):
+        is_air = first.quantity in ("temp_air", "wind_speed")
+        if first.quantity == "albedo" or (is_air and first.step != MONTH):
             report.note(f"{first.quantity} is that of the nearest place, {_where(_box(parts[0]))}.")
     field = join(parts, _offset(parts[0], bounds))
     box = bounds_of(*np.concatenate([part.places for part in everywhere], axis=1))

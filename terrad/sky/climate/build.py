@@ -15,7 +15,7 @@ from terrad.sky.climate.assemble import ClimateInput, gather
 from terrad.sky.climate.field import HOUR, MONTH, ClimateField
 from terrad.sky.climate.means import Means, scaled_by_year, scaled_to
 from terrad.sky.climate.model import ClimateSky
-from terrad.sky.climate.places import place_means, tell_places
+from terrad.sky.climate.places import air_field, place_means, tell_places
 from terrad.sky.climate.qc import (
     check_covered,
     check_diffuse_within,
@@ -68,9 +68,9 @@ def build_sky(records: Sequence[ClimateRecords], request: SkyRequest) -> Sky:
         profile=options.profile,
         correlation=correlation,
         average_days=average_days,
-        temp_air=temp_air.field if temp_air else None,
+        temp_air=air_field(temp_air, request) if temp_air else None,
         lapse=temp_air is not None and all(p.elevation is not None for p in temp_air.parts),
-        wind_speed=wind_speed.field if wind_speed else None,
+        wind_speed=air_field(wind_speed, request) if wind_speed else None,
         variation=ghi.variation(),
         name=source.parts[0].form,
         span=ghi.span(request.zone),

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.geo import kilometres_from
+from terrad.core.geo import kilometres_from, lattice_over, on_sphere
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.climate.assemble import ClimateInput
-from terrad.sky.climate.field import group_means
+from terrad.sky.climate.field import MONTH, ClimateField, group_means
 from terrad.sky.climate.means import Means
 from terrad.sky.climate.records import ClimateRecords, join
 from terrad.sky.interpolation import FEW_NODES, Kriging
@@ -23,6 +23,8 @@ MAX_PLACES = 1000
 _NUGGET = 1e-4
 #: Kriging's range [m] and the distance that a metre of height counts as, for a few places.
 _REACH, _HEIGHT_SCALE = 100_000.0, 50.0
+#: The nodes along a side of the grid of the air.
+_AIR_SIDE = 17
 
 
 def place_means(sources: Mapping[str, ClimateInput], request: SkyRequest) -> Means:
@@ -42,6 +44,23 @@ def place_means(sources: Mapping[str, ClimateInput], request: SkyRequest) -> Mea
     flat = Kriging(nodes, _REACH, 0.0, _NUGGET)
     means = Means(main.path.name, flat, ghi, dhi, first)
     return replace(means, carry=_kriging(nodes, means.by_calendar(ghi), request))
+
+
+def air_field(source: ClimateInput, request: SkyRequest) -> ClimateField:
+    """Temperature or wind. Months at scattered places go onto a grid, by inverse distance."""
+    if not source.is_scattered or source.field.step != MONTH:
+        return source.field
+    nodes = _nodes(source.everywhere, request)
+    first, values = _by_month(source.everywhere, nodes)
+    lon, lat = lattice_over(request.bounds, _AIR_SIDE)
+    apart = on_sphere(nodes.lon, nodes.lat)[:, :, None] - on_sphere(lon, lat)[:, None]
+    weights = 1 / (1 + (apart**2).sum(axis=0))
+    with np.errstate(invalid="ignore"):
+        means = (np.nan_to_num(values) @ weights) / (np.isfinite(values) @ weights)
+    (lons, cols), (lats, rows) = (np.unique(axis, return_inverse=True) for axis in (lon, lat))
+    shaped = np.empty((len(means), len(lats), len(lons)))
+    shaped[:, rows, cols] = means
+    return replace(source.field, values=shaped, lon=lons, lat=lats, first=first)
 
 
 def _nodes(parts: Sequence[ClimateRecords], request: SkyRequest) -> Place:

@@ -1,0 +1,1 @@
+"""The services that ``terrad fetch`` asks. Nothing else in terrad touches the network."""
