@@ -1,4 +1,5 @@
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+# No test may reach a real service by mistake.
+os.environ["TERRAD_MIRROR"] = "http://127.0.0.1:1"
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +18,24 @@ def real_data():
     if not folder:
         pytest.skip("TERRAD_TEST_DATA is not set: the real data is not part of the repository")
     return Path(folder) / "data"
+
+
+@pytest.fixture
+def services(tmp_path, monkeypatch):
+    """The stand-in for all that ``terrad fetch`` asks, with an empty cache.
+
+    Its ``waits`` are the seconds that the client would have slept.
+    """
+    from stand_in import Island, StandIn
+
+    from terrad.io.fetch import client
+
+    with closing(StandIn(Island(-16.0, 28.0))) as server:
+        server.cache, server.waits = tmp_path / "cache" / "terrad", []
+        monkeypatch.setenv("TERRAD_MIRROR", server.url)
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.setenv("XDG_CACHE_HOME", str(server.cache.parent))
+        monkeypatch.setattr(client, "sleep", server.waits.append)
+        monkeypatch.setattr(client, "monotonic", lambda: sum(server.waits))
+        monkeypatch.setattr(client, "_next_turn", {})
+        yield server

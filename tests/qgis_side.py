@@ -8,6 +8,7 @@ import os
 import sys
 import traceback
 from pathlib import Path
+from unittest.mock import Mock
 
 from qgis import core, utils
 from qgis.PyQt.QtCore import QDateTime, QSize, Qt
@@ -130,6 +131,21 @@ def choose_command(path):
     from processing.core.ProcessingConfig import ProcessingConfig
 
     ProcessingConfig.setSettingValue("TERRAD_COMMAND", path)
+
+
+def set_environment(**values):
+    os.environ.update(values)
+
+
+def show(box=None, crs=None):
+    """Give QGIS a map canvas that shows a box, or with none, take it away."""
+    utils.iface = None
+    if box:
+        view = core.QgsMapSettings()
+        view.setDestinationCrs(core.QgsCoordinateReferenceSystem(crs))
+        view.setOutputSize(QSize(200, 200))
+        view.setExtent(core.QgsRectangle(*box))
+        utils.iface = Mock(**{"mapCanvas.return_value.mapSettings.return_value": view})
 
 
 class _Feedback(core.QgsProcessingFeedback):

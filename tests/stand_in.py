@@ -18,7 +18,11 @@ import pvlib
 import rasterio
 from affine import Affine
 
-NOMINATIM, PVGIS, POWER = "nominatim.openstreetmap.org", "re.jrc.ec.europa.eu", "power.larc.nasa.gov"
+NOMINATIM, PVGIS, POWER = (
+    "nominatim.openstreetmap.org",
+    "re.jrc.ec.europa.eu",
+    "power.larc.nasa.gov",
+)
 GLO_30, GLO_90 = (f"copernicus-dem-{metres}m.s3.amazonaws.com" for metres in (30, 90))
 WORLDCOVER, OPEN_METEO = "esa-worldcover.s3.eu-central-1.amazonaws.com", "api.open-meteo.com"
 AT_SEA = {"message": "Location over the sea. Please, select another location", "status": 400}
@@ -83,7 +87,7 @@ def match(name, bounds, kind="island", **more):
 def above_atmosphere(lat):
     """Each month's radiation on the level [kWh/m²], by pvlib."""
     times = pd.date_range("2022-01-01 00:30", periods=8760, freq="h", tz="UTC")
-    days, angle = times.dayofyear.to_numpy(), np.radians(15 * (times.hour.to_numpy() - 11.5))
+    days, angle = times.day_of_year.to_numpy(), np.radians(15 * (times.hour.to_numpy() - 11.5))
     declination = pvlib.solarposition.declination_spencer71(days)
     zenith = pvlib.solarposition.solar_zenith_analytical(np.radians(lat), angle, declination)
     level = pvlib.irradiance.get_extra_radiation(days) * np.maximum(np.cos(zenith), 0)
@@ -97,7 +101,10 @@ def tile(island, kind, west, south, shape, degrees=1):
     transform = Affine(degrees / cols, 0, west, 0, -degrees / rows, south + degrees)
     if kind != "Map":
         transform @= Affine.translation(-0.5, -0.5)
-    lon, lat = (transform @ (np.arange(cols) + 0.5, 0))[0], (transform @ (0, np.arange(rows) + 0.5))[1]
+    lon, lat = (
+        (transform @ (np.arange(cols) + 0.5, 0))[0],
+        (transform @ (0, np.arange(rows) + 0.5))[1],
+    )
     across = np.flatnonzero(abs(island.east_of(lon)) <= island.radius)
     down = np.flatnonzero(abs(lat - island.lat) <= island.radius)
     if not (len(across) and len(down)):
@@ -163,13 +170,17 @@ class StandIn:
 
     def answer(self, request):
         self.log.append(request)
-        given = [b for (host, p), b in self.files.items() if host == request.host and p in request.path]
+        given = [
+            b for (host, p), b in self.files.items() if host == request.host and p in request.path
+        ]
         services = {NOMINATIM: self.search, PVGIS: self.pvgis, POWER: self.power}
         services |= {GLO_30: self.copernicus, GLO_90: self.copernicus}
         services |= {WORLDCOVER: self.worldcover, OPEN_METEO: self.forecast}
         found = given[0] if given else services[request.host](request)
         if found is None:
-            found = Answer(404, "<Error><Message>The specified key does not exist.</Message></Error>")
+            found = Answer(
+                404, "<Error><Message>The specified key does not exist.</Message></Error>"
+            )
         answer = found if isinstance(found, Answer) else Answer(200, found)
         if self.ranges and answer.status == 200 and "Range" in request.headers:
             first, last = map(int, re.findall(r"\d+", request.headers["Range"]))
@@ -208,7 +219,9 @@ class StandIn:
         return tile(self.island, kind[2] or kind[3], west, south, copernicus_shape(south, metres))
 
     def worldcover(self, request):
-        assert re.fullmatch(r"v200/2021/map/ESA_WorldCover_10m_2021_v200_\w{7}_Map.tif", request.path)
+        assert re.fullmatch(
+            r"v200/2021/map/ESA_WorldCover_10m_2021_v200_\w{7}_Map.tif", request.path
+        )
         return tile(self.island, "Map", *corner_in(request.path), (36_000, 36_000), 3)
 
     def months(self, lat):
@@ -255,7 +268,7 @@ class StandIn:
         replies = []
         places = (request.query[name].split(",") for name in ("longitude", "latitude"))
         for lon, lat in np.array(list(places), float).T.round(1).tolist():
-            sun = pvlib.solarposition.ephemeris(ends - pd.Timedelta("30min"), lat, lon)
+            sun = pvlib.solarposition.spa_python(ends - pd.Timedelta("30min"), lat, lon)
             ghi = np.maximum(660 * np.sin(np.radians(sun["elevation"].to_numpy())), 0).round()
             hourly = {"shortwave_radiation": ghi, "diffuse_radiation": ghi / 2}
             hourly |= {"temperature_2m": 20 + ghi / 100, "wind_speed_10m": ghi * 0 + 3}
@@ -266,7 +279,10 @@ class StandIn:
                     "hourly_units": {"wind_speed_10m": "m/s", "shortwave_radiation": "W/m²"},
                     "hourly": {
                         "time": ends.strftime("%Y-%m-%dT%H:%M").tolist(),
-                        **{name: hourly[name].tolist() for name in request.query["hourly"].split(",")},
+                        **{
+                            name: hourly[name].tolist()
+                            for name in request.query["hourly"].split(",")
+                        },
                     },
                 }
             )

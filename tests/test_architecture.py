@@ -100,3 +100,12 @@ def test_a_clear_sky_map_loads_no_table_library():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert not {"pandas", "xarray", "matplotlib"} & set(loaded.split())
+
+
+def test_only_fetch_can_reach_the_network():
+    libraries = {"requests", "urllib", "urllib3", "http", "socket"}
+    found = [(file, name) for package in RANK for file, name in imports(package)]
+    assert {file for file, name in found if name[0] in libraries} == {"client.py"}
+    users = {file for file, name in found if name[:3] == ["terrad", "io", "fetch"]}
+    own = {path.name for path in (PACKAGE / "io" / "fetch").glob("*.py")}
+    assert all(file.startswith("fetch") for file in users - own)

@@ -31,7 +31,8 @@ def beside_the_demo(tmp_path_factory):
 
 
 @pages([page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))])
-def test_examples_run(page, beside_the_demo, tmp_path, monkeypatch):
+def test_examples_run(page, beside_the_demo, services, tmp_path, monkeypatch):
+    services.places["Gran Canaria"] = services.places["Cone"]
     monkeypatch.chdir(shutil.copytree(beside_the_demo, tmp_path / "page"))
     monkeypatch.setattr(formats, "FORMATS", list(formats.FORMATS))  # A page adds one.
     names = {"__name__": "example"}

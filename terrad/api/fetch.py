@@ -74,15 +74,14 @@ def fetch(
 
 def _next_commands(folder: Path, record: dict[str, Any]) -> list[str]:
     """The commands that use a run's files. The margin is to cast shadows, and gets no results."""
-    results, inside = record["results"], Path() / folder
-    # The folder's name must not pass for a flag.
-    prefix = "./" * str(inside).startswith("-")
+    results = record["results"]
 
     def file(name: str) -> str:
-        return f"{prefix}{inside / name}"
+        path = str(folder / name)
+        return f"./{path}" if path.startswith("-") else path
 
     ground, keep_out = [file("dem.tif")], []
-    if results["dem"]["margin_cells"]:
+    if results["dem"]["margin_cells"] > 0.01 * results["dem"]["land_cells"]:
         ground += ["--bounds", *bounds_text(results["bounds"]).split()]
     if "land_cover.tif" in record["files"]:
         ground += ["--albedo", file("albedo.tif")]

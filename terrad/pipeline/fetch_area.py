@@ -52,10 +52,12 @@ def resolve_region(options: FetchOptions, client: Client) -> Region:
     size = "{1:,.0f} by {0:,.0f} km".format(*np.multiply(grid.shape, grid.spacing) / 1000)
     cells = f"{grid.window.size / 1e6:,.1f} million cells of {options.resolution} m"
     if grid.window.size > MAX_FETCHED_CELLS:
-        coarser = dem_grid(whole, 90).window.size <= MAX_FETCHED_CELLS
+        coarser = (
+            "--resolution 90, or " if dem_grid(whole, 90).window.size <= MAX_FETCHED_CELLS else ""
+        )
         raise TerradError(
             f"{name} is {size} with its margin, or {cells}, and the limit is "
-            f"{MAX_FETCHED_CELLS / 1e6:.0f} million: give {'--resolution 90, or ' * coarser}"
+            f"{MAX_FETCHED_CELLS / 1e6:.0f} million: give {coarser}"
             f"a smaller place, or --bounds for a part of {bounds_text(bounds)}"
         )
     report.tell(

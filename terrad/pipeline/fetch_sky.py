@@ -62,8 +62,9 @@ def _from_pvgis(client: Client, lon: Array, lat: Array) -> tuple[list[PlaceMonth
             faults[n] = error
             client.report.note(f"PVGIS fails at {place_name(*place)}, which is left out.")
         else:
-            places += [months] if months else []
             lacking[n] = months is None
+            if months is not None:
+                places.append(months)
         advance()
     if faults and not places:
         raise faults.popitem()[1]

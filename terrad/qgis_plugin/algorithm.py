@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qgis import core
+from qgis import core, utils
 
 from .command import CommandError, run
 from .fields import Form, Text
@@ -38,6 +38,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         super().__init__()
         self.tool = tool
         self.executable = executable
+        self.canvas: Any = None
 
     def createInstance(self) -> Algorithm:
         return Algorithm(self.tool, self.executable)
@@ -61,6 +62,15 @@ class Algorithm(core.QgsProcessingAlgorithm):
         self.addParameter(core.QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"))
         for name in map(Path, self.tool.results):
             self.addOutput(_OUTPUTS[name.suffix](name.stem.upper(), name.name))
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Note the canvas's extent. This runs on the main thread, which alone may touch it."""
+        if utils.iface is not None:
+            view = utils.iface.mapCanvas().mapSettings()
+            box, crs = view.visibleExtent(), view.destinationCrs()
+            if crs.isValid() and not box.isEmpty():
+                self.canvas = core.QgsReferencedRectangle(box, crs)
+        return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any

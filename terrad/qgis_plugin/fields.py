@@ -172,6 +172,14 @@ class Dem(Raster):
         return [str(path) for path in self._values(form)]
 
 
+class Name(Text):
+    """A place's name, which is the command's argument."""
+
+    def _arguments(self, form: Form) -> list[str]:
+        name = form.get("String", self.name).strip()
+        return [f" {name}" if name.startswith("-") else name] if name else []  # Never a flag.
+
+
 class Extent(Text):
     """A rectangle in any CRS, passed on in that of the DEM."""
 
@@ -179,9 +187,25 @@ class Extent(Text):
         return core.QgsProcessingParameterExtent(self.name, self.label)
 
     def _arguments(self, form: Form) -> list[str]:
-        box = form.get("Extent", self.name, form.get("RasterLayer", "DEM").crs())
+        box = form.get("Extent", self.name, self._crs(form))
         edges = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
         return [f"--{self.flag}", *map(str, edges)]
+
+    def _crs(self, form: Form) -> Any:
+        return form.get("RasterLayer", "DEM").crs()
+
+
+class View(Extent):
+    """A rectangle, passed on in degrees. Without it or a name, the map canvas's extent."""
+
+    def arguments(self, form: Form) -> list[str]:
+        given, canvas = super().arguments(form), form.algorithm.canvas
+        if given or canvas is None or form.get("String", "PLACE").strip():
+            return given
+        return self._arguments(form._replace(values={**form.values, self.name: canvas}))
+
+    def _crs(self, form: Form) -> Any:
+        return core.QgsCoordinateReferenceSystem("EPSG:4326")
 
 
 class Place(Text):

@@ -59,6 +59,19 @@ _MESH = f.Switch(
     "A mesh layer with every step, which the Temporal Controller plays.",
     advanced=True,
 )
+_CLOSING = [
+    f.MoreOptions(
+        "more",
+        "More options",
+        "Any other flags of the terrad command, such as --no-preview.",
+        advanced=True,
+    ),
+    f.Switch(
+        "overwrite",
+        "Replace earlier results",
+        "Needed if the output folder holds an earlier run. Other files in it are left alone.",
+    ),
+]
 _LAST = [
     f.Raster("albedo", "Albedo", "A raster of 1 or 12 bands. By default, 0.2.", advanced=True),
     f.Text(
@@ -88,17 +101,7 @@ _LAST = [
         advanced=True,
         options=("ensemble", "dirint", "erbs", "clear-sky-index"),
     ),
-    f.MoreOptions(
-        "more",
-        "More options",
-        "Any other flags of the terrad command, such as --albedo 0.3 --z-unit ft.",
-        advanced=True,
-    ),
-    f.Switch(
-        "overwrite",
-        "Replace earlier results",
-        "Needed if the output folder holds an earlier run. Other files in it are left alone.",
-    ),
+    *_CLOSING,
 ]
 
 
@@ -112,6 +115,29 @@ def _by(row: str, *more: str) -> f.Choice:
 
 
 TOOLS = [
+    Tool(
+        "fetch",
+        "Fetch terrain and sky",
+        "Downloads an elevation model and a climate for the other tools: give them dem.tif, and "
+        "climate.csv as the sky. Choose an output folder, to keep them. credits.txt has the "
+        "licences.",
+        [
+            f.Name("place", "Place", "A name, such as Gran Canaria."),
+            f.View("bounds", "Or an extent", "With neither, what the map canvas shows."),
+            f.Choice(
+                "resolution",
+                "Cell size (m)",
+                "90 is for large areas.",
+                default=0,
+                options=("30", "90"),
+            ),
+            f.Switch("land-cover", "Also land cover and albedo", "From ESA WorldCover."),
+            f.Switch("forecast", "Also the next week", "From Open-Meteo, for non-commercial use."),
+            f.Number("margin", "Margin for shadows (m)", "By default, 10,000.", advanced=True),
+            *_CLOSING,
+        ],
+        ["dem.tif", "land_cover.tif", "albedo.tif", "climate.csv"],
+    ),
     Tool(
         "map",
         "Radiation map",

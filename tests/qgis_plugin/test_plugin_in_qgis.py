@@ -55,13 +55,13 @@ def settings(folder):
 
 def test_every_field_is_a_flag_of_its_command(qgis, plugin):
     algorithms = qgis("algorithms")
-    assert set(algorithms) == {"map", "instant", "point", "forecast", "site"}
+    assert set(algorithms) == {"fetch", "map", "instant", "point", "forecast", "site"}
     for name, algorithm in algorithms.items():
         flags = {o: p for p in commands.get_command(None, name).params for o in p.opts}
-        assert algorithm["types"]["DEM"] == "raster"
+        assert name == "fetch" or algorithm["types"]["DEM"] == "raster"
         for flag, field in algorithm["flags"].items():
             assert field["help"] and "<b>" in algorithm["help"]
-            if flag not in ("dem", "point", "more"):
+            if flag not in ("dem", "place", "point", "more"):
                 known = flags[f"--{flag}"]
                 choices = getattr(known.type, "choices", None) or known.help
                 assert all(option in choices for option in field["options"])
@@ -196,3 +196,24 @@ def test_the_setting_chooses_the_command(qgis, plugin, dem, tmp_path):
 
     assert refused["errors"][0].startswith(f"Cannot run {other}: Permission denied. Choose")
     assert failed["errors"] == ["terrad ended with status 1: broken"]
+
+
+def test_fetch_takes_a_name_or_what_the_canvas_shows(qgis, plugin, services, tmp_path):
+    qgis("set_environment", TERRAD_MIRROR=services.url, XDG_CACHE_HOME=tmp_path / "cache")
+    services.places["--Cone"] = services.places["Cone"]
+    run = plugin("fetch", tmp_path / "named", PLACE="--Cone", LAND_COVER=True, MARGIN=0)
+    assert run["ok"], run["errors"]
+    assert {name: layer.get("renderer") for name, layer in run["layers"].items()} == {
+        **{"dem": STYLED, "land_cover": "paletted", "albedo": STYLED, "climate": None}
+    }
+    assert "Found Cone, Synthetic Ocean (island)." in run["log"]
+
+    x, y = Transformer.from_crs(4326, 3857, always_xy=True).transform(*services.island[:2])
+    qgis("show", box=[x - 2000, y - 2000, x + 2000, y + 2000], crs="EPSG:3857")
+    run = plugin("fetch", tmp_path / "shown", RESOLUTION=1, MARGIN=0)
+    qgis("show")
+    assert run["ok"], run["errors"]
+    west, south, east, north = terrad.open_result(tmp_path / "shown").bounds
+    assert east - west == pytest.approx(4000 / 111_319.5, rel=0.01)
+    assert [(west + east) / 2, (south + north) / 2] == pytest.approx(services.island[:2], abs=1e-4)
+    assert "needs PLACE" in plugin("fetch", tmp_path / "nothing")["errors"][-1]

@@ -85,6 +85,10 @@ class _Fault(NamedTuple):
     wait: float = 0.0
 
 
+#: Whether a refusal says that there is no such thing.
+Absence = Callable[[Reply], bool]
+
+
 def is_not_found(reply: Reply) -> bool:
     return reply.status == 404
 
@@ -108,7 +112,7 @@ class Client:
         service: Service,
         url: str,
         read: Callable[[bytes], T],
-        is_absent: Callable[[Reply], bool] = lambda _: False,
+        is_absent: Absence = lambda _: False,
     ) -> T | None:
         """What ``read`` makes of a reply, from the cache if it is there; else as `ask`."""
         if (content := self.cache.read(url, service.max_age)) is not None:
@@ -132,7 +136,7 @@ class Client:
         service: Service,
         url: str,
         read: Callable[[Reply], T],
-        is_absent: Callable[[Reply], bool],
+        is_absent: Absence,
         headers: Mapping[str, str] | None = None,
     ) -> T | None:
         """What ``read`` makes of a reply; None if the service says that there is no such thing.

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from terrad.core.arrays import Array
 from terrad.core.geo import Bounds
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
-from terrad.io.fetch.client import Client, Service, is_not_found
+from terrad.io.fetch.client import Client, Reply, Service, is_not_found
 from terrad.io.fetch.remote import RemoteRaster, open_remote, tile_corner
 from terrad.io.raster.base import ArrayRaster
 from terrad.terrain.grid import Grid, Window, bilinear
@@ -28,7 +27,7 @@ _BUCKETS = {
 _COLUMNS = {50: 3600, 60: 2400, 70: 1800, 80: 1200, 85: 720, 90: 360}
 #: The side of the tiles' blocks, which are downloaded whole, and about how many bytes a cell takes.
 _BLOCK, _BYTES_PER_CELL = 1024, 3.2
-_OCEAN, _LAKE, _RIVER = 1, 2, 3
+_LAND, _OCEAN, _LAKE, _RIVER = range(4)
 _TILE_NAME = re.compile(r"Copernicus_DSM_COG_\d\d_[NS]\d\d_00_[EW]\d\d\d_00_DEM")
 
 
@@ -61,21 +60,23 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
     """The heights on a `dem_grid`. GLO-90 stands in for tiles that GLO-30 withholds."""
     report, tiles = client.report, list(_tiles(grid))
     heights, water = np.zeros(grid.shape, np.float32), np.full(grid.shape, _OCEAN, np.uint8)
-    catalogue, used, unmasked = _Catalogue(client), dict[int, list[str]](), []
+    used, unmasked = dict[int, list[str]](), []
     advance = report.progress("Fetching the DEM", len(tiles))
     for corner, window in tiles:
         cells = window.within(grid.window)
         for metres in sorted({resolution, 90}):
-            with catalogue.open(metres, corner) as tile:
+            bucket, name = _BUCKETS[metres], _tile_name(metres, corner)
+            with open_remote(client, bucket, f"{name}/{name}.tif", _is_absent) as tile:
                 if tile is None:
+                    _confirm_absent(client, bucket, name)
                     continue
                 heights[cells] = _heights(tile, window, grid, heights)
             used.setdefault(metres, []).append("".join(corner))
-            name = _tile_name(metres, corner)
             path = f"{name}/AUXFILES/{name.removesuffix('DEM')}WBM.tif"
-            with open_remote(client, _BUCKETS[metres], path) as mask:
-                water[cells] = _water(mask, grid.part(window)) if mask else 0
-                unmasked += [] if mask else [cells]
+            with open_remote(client, bucket, path, _is_absent) as mask:
+                water[cells] = _water(mask, grid.part(window)) if mask else _LAND
+            if mask is None:
+                unmasked.append(cells)
             break
         advance()
     if unmasked:
@@ -87,32 +88,18 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
     return FetchedDem(heights, (water == _LAKE) | (water == _RIVER), sorted(used))
 
 
-class _Catalogue:
-    """Which tiles there are. Its list tells the open sea, which has none, from a lost tile."""
+def _confirm_absent(client: Client, bucket: Service, name: str) -> None:
+    """Refuse to take a lost tile for the open sea, which has none."""
+    names = client.get(bucket, bucket.url("tileList.txt"), _names, is_not_found)
+    if names is None:
+        client.report.note("There is no list of tiles, so any absent one is taken as sea.")
+    elif name in names:
+        raise TerradError(f"{bucket.name} lists {name}, but does not serve it: try again later")
 
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._lists: dict[int, set[str] | None] = {}
 
-    @contextmanager
-    def open(self, metres: int, corner: tuple[str, str]) -> Iterator[RemoteRaster | None]:
-        bucket, name, names = _BUCKETS[metres], _tile_name(metres, corner), self._list(metres)
-        if names is not None and name not in names:
-            yield None
-            return
-        with open_remote(self._client, bucket, f"{name}/{name}.tif") as tile:
-            if tile is None and names is not None:
-                raise TerradError(f"{bucket.name} lists {name}, but does not serve it: try later")
-            yield tile
-
-    def _list(self, metres: int) -> set[str] | None:
-        if metres not in self._lists:
-            bucket, client = _BUCKETS[metres], self._client
-            names = client.get(bucket, bucket.url("tileList.txt"), _names, is_not_found)
-            if names is None:
-                client.report.note("There is no list of tiles, so any absent one is taken as sea.")
-            self._lists[metres] = names
-        return self._lists[metres]
+def _is_absent(reply: Reply) -> bool:
+    """A bucket that may not be browsed answers 403 for what it lacks."""
+    return reply.status in (403, 404)
 
 
 def _names(body: bytes) -> set[str]:

@@ -57,4 +57,4 @@ def _bounds(place: dict[str, Any]) -> Bounds:
         outline = shapely.from_geojson(json.dumps(place["geojson"]), on_invalid="ignore")
         if len(corners := shapely.get_coordinates(outline)):
             return bounds_of(*np.transpose(corners))
-    return west, south, east + 360 * (east < west), north
+    return west, south, east if west <= east else east + 360, north

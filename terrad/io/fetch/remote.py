@@ -13,7 +13,7 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.errors import TerradError
-from terrad.io.fetch.client import Client, Reply, Service, is_not_found
+from terrad.io.fetch.client import Absence, Client, Reply, Service, is_not_found
 from terrad.io.raster.base import Raster, Storage, reading
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import footprint
@@ -26,8 +26,9 @@ _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 class _Pieces:
     """The bytes of a file. GDAL cannot pass an exception on, so one waits in ``failure``."""
 
-    def __init__(self, client: Client, service: Service, url: str) -> None:
+    def __init__(self, client: Client, service: Service, url: str, is_absent: Absence) -> None:
         self._client, self._service, self._url = client, service, url
+        self._is_absent = is_absent
         self._held: dict[int, bytes] = {}
         self.failure: BaseException | None = None
         self.size = int(client.cache.read(f"size {url}") or 0)
@@ -64,7 +65,7 @@ class _Pieces:
             self._service,
             self._url,
             lambda reply: self._keep(reply, start, stop),
-            lambda reply: not self.size and is_not_found(reply),
+            lambda reply: not self.size and self._is_absent(reply),
             {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"},
         )
 
@@ -129,9 +130,11 @@ class RemoteRaster(Raster):
 
 
 @contextmanager
-def open_remote(client: Client, service: Service, path: str) -> Iterator[RemoteRaster | None]:
+def open_remote(
+    client: Client, service: Service, path: str, is_absent: Absence = is_not_found
+) -> Iterator[RemoteRaster | None]:
     """A tile, or None if the service has none. One that GDAL cannot read leaves the cache."""
-    pieces, name = _Pieces(client, service, service.url(path)), path.rpartition("/")[2]
+    pieces, name = _Pieces(client, service, service.url(path), is_absent), path.rpartition("/")[2]
 
     def opener(wanted: str, mode: str = "rb") -> _Stream:
         if not wanted.endswith(name):

@@ -4,6 +4,7 @@ import pickle
 from datetime import UTC
 
 import numpy as np
+import pandas as pd
 import pytest
 from synthetic_climate import (
     DAYS,
@@ -19,7 +20,7 @@ from synthetic_climate import (
     write_table,
 )
 
-from terrad import TerradError
+from terrad import TerradError, point_series
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import Steps
@@ -220,3 +221,18 @@ def test_albedo_comes_by_month_or_from_snow(tmp_path):
     assert load(write_table(tmp_path / "a.csv", ghi=GHI, albedo=albedo)).albedo[0] == pytest.approx(
         0.5
     )
+
+
+def test_the_air_of_scattered_places_is_interpolated_at_sea_level():
+    places = [(0.0, 0.0, 0, 10.0), (0.4, 0.01, 1000, 20 - 6.5), (0.21, 1.5, 0, 15.0)]
+    table = pd.DataFrame(
+        [(*place, month, 5.0) for place in places for month in range(1, 13)],
+        columns=["lon", "lat", "elevation", "temp_air", "month", "ghi"],
+    )
+    day = {"start": "2025-06-01", "end": "2025-06-01"}
+
+    def air(lon, lat):
+        point = point_series(lon, lat, elevation=0, sky=table, linke=3, by="hour", **day)
+        return point.to_pvlib()["temp_air"].mean()
+
+    assert [air(0, 0), air(0.2, 0.005), air(0.4, 0.01)] == pytest.approx([10, 15, 20], abs=0.05)
