@@ -32,4 +32,5 @@ def copernicus(resolution: int) -> str:
 
 def of_source(name: str) -> str | None:
     """The credit of a table's ``source``, such as ``PVGIS-SARAH3`` or ``NASA POWER``."""
-    return PVGIS if "PVGIS" in name.upper() else POWER if "POWER" in name.upper() else None
+    known = {"PVGIS": PVGIS, "NASA POWER": POWER}
+    return next((credit for sign, credit in known.items() if sign in name.upper()), None)

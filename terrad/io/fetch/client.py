@@ -29,6 +29,8 @@ _TRIES, _TRIES_UNANSWERED = 5, 3
 #: The longest ``Retry-After`` [s] that is waited for.
 _LONGEST_WAIT = 90.0
 _MAX_BYTES = 250_000_000
+#: What a reader raises on a reply of another layout.
+_MISREAD = (TerradError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 #: When each host may next be asked, by any run of this process.
 _next_turn: dict[str, float] = {}
 
@@ -153,7 +155,7 @@ class Client:
             elif reply.status in (200, 206):
                 try:
                     return read(reply)
-                except (TerradError, LookupError, TypeError, ValueError, AttributeError):
+                except _MISREAD:
                     fault = _Fault(f"sent something else than its data ({reply.reason[:80]})")
             elif is_absent(reply):
                 self._absent.add(absent)

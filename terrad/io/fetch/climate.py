@@ -51,7 +51,8 @@ def pvgis_months(client: Client, lon: float, lat: float) -> PlaceMonths | None:
             np.array([row.get(name) for row in rows], float)
             for name in ("year", "month", "H(h)_m", "Kd", "T2m")
         )
-        if not (ghi >= 0).any():
+        ghi[ghi < 0] = np.nan
+        if np.isnan(ghi).all():
             raise ValueError("no radiation")
         about = inputs.get("meteo_data", {})
         if about.get("use_horizon"):

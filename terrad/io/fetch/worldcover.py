@@ -73,8 +73,10 @@ def fetch_cover(client: Client, grid: Grid, land: Array) -> FetchedCover:
                     np.copyto(classes[cells], commonest, where=classes[cells] == 0)
                     fill_voids(albedo[cells], mean)
         advance()
-    classes[~land], albedo[~land] = WATER, CLASSES[WATER].albedo
-    return FetchedCover(classes, np.nan_to_num(albedo, copy=False, nan=DEFAULT_ALBEDO))
+    albedo[np.isnan(albedo)] = DEFAULT_ALBEDO
+    sea = ~land
+    classes[sea], albedo[sea] = WATER, CLASSES[WATER].albedo
+    return FetchedCover(classes, albedo)
 
 
 def _tile_paths(grid: Grid) -> list[str]:
