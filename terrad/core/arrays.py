@@ -31,3 +31,12 @@ def check_range(values: Array, name: str, low: float, high: float, advice: str) 
     """Refuse the input ``name`` if any of its values is out of range by more than rounding."""
     if (wrong := (values < low - 1e-6) | (values > high + 1e-6)).any():
         raise TerradError(f"{name}: {values[wrong][0]:g} is outside {low:g} to {high:g}; {advice}")
+
+
+def joined_to_edge(cells: Array, diagonal: bool) -> Array:
+    """Which of some cells others join to the edge of their array, by sides or also by corners."""
+    from scipy import ndimage
+
+    neighbours = ndimage.generate_binary_structure(2, 2 if diagonal else 1)
+    bodies, _ = ndimage.label(np.pad(cells, 1, constant_values=True), neighbours)
+    return bodies[1:-1, 1:-1] == bodies[0, 0]

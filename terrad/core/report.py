@@ -98,9 +98,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def printable(text: object) -> str:
+    """Someone else's text, with spaces for all that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
 def one_line(text: object, limit: int = 200) -> str:
-    """The start of someone else's text, with nothing in it that a terminal would obey."""
-    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())[:limit]
+    """The start of a `printable` text, with single spaces."""
+    return " ".join(printable(text).split())[:limit]
 
 
 def command_line(words: list[str]) -> str:

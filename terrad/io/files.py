@@ -8,6 +8,9 @@ from pathlib import Path
 from terrad.core.objects import Entry, FilePath, InMemory, Input
 from terrad.errors import TerradError
 
+#: The first bytes of a TIFF or a BigTIFF, in either byte order.
+TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
 
 def find_inputs(
     entries: Sequence[Entry], option: str, suffixes: Collection[str] | None = None

@@ -15,7 +15,7 @@ from pyproj.exceptions import ProjError
 from terrad.core.arrays import Array
 from terrad.core.geo import METRES_PER_DEGREE, wrap
 from terrad.core.objects import Entry, InMemory, Input, is_a
-from terrad.core.report import Report
+from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
 from terrad.options.siting import MAX_DISTANCE
 
@@ -109,7 +109,7 @@ def _reading(file: Path) -> Iterator[None]:
         advice = "save it as GeoPackage, GeoJSON or a shapefile"
         if file.suffix.lower() == ".shp":
             advice = "a shapefile needs its .shx and .dbf beside it"
-        cause = " ".join(str(error).split(";")[0].split())[:120]
+        cause = one_line(str(error).split(";")[0], 120)
         raise TerradError(f"{file}: cannot be read as a vector file ({cause}); {advice}") from None
 
 

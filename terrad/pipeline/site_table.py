@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.report import printable
 from terrad.pipeline.scene import Scene
 from terrad.plot.views import Drawing
 from terrad.siting import scores
@@ -145,8 +146,7 @@ def _summary(table: dict[str, Array], unit: str, rows: int = 5) -> str:
     }
     for row, name in enumerate(table["name"][:rows]):
         figures = (format(table[field][row], form) for field, form in forms.items())
-        shown = "".join(c if c.isprintable() else " " for c in name)
-        lines.append(layout.format(row + 1, shown, *figures))
+        lines.append(layout.format(row + 1, printable(name), *figures))
     return "\n".join(lines)
 
 

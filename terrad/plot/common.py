@@ -24,6 +24,7 @@ from pyproj import CRS
 
 from terrad.core.arrays import Array
 from terrad.core.geo import METRES_PER_DEGREE
+from terrad.core.report import printable
 from terrad.io.output.qml import Look
 
 INK = "#22262b"
@@ -51,7 +52,7 @@ def literal(text: object) -> str:
 
     Dollar signs would start mathtext, and a leading underscore would hide a legend entry.
     """
-    shown = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+    shown = printable(text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 

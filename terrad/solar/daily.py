@@ -103,6 +103,11 @@ def average_day_extraterrestrial(latitude: Values) -> Array:
     return dni_extra * average_days(latitude).integral()
 
 
+def monthly_ghi_extra(lat: Array) -> Array:
+    """H0 as a mean over the day [W/m²] at latitudes [deg], as (12, latitudes)."""
+    return average_day_extraterrestrial(np.radians(lat)[:, None]).T / 24
+
+
 def liu_jordan(day: Day, clearness: Values = None) -> Profile:
     """Spread a day's diffuse over its hours.
 

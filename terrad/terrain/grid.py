@@ -58,6 +58,14 @@ class Window(NamedTuple):
         """The cells of these blocks."""
         return Window(*(edge * step for edge in self))
 
+    def squares(self, side: int) -> list["Window"]:
+        """Itself cut into squares, row by row. Those at the far edges may be smaller."""
+        return [
+            Window(top, top + side, left, left + side).clipped(self)
+            for top in range(self.top, self.bottom, side)
+            for left in range(self.left, self.right, side)
+        ]
+
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Where it lies in an array that holds ``outer``."""
         return (
@@ -89,6 +97,13 @@ class Grid:
         """The grid of a window, which counts in blocks of ``step`` cells."""
         moved = self.transform @ Affine.scale(step) @ Affine.translation(window.left, window.top)
         return Grid(moved, self.crs, window.shape)
+
+    def transform_beside(self, other: "Grid") -> Affine:
+        """Its transform. If both are in degrees, on the other's side of the antimeridian."""
+        if not (self.crs.is_geographic and other.crs.is_geographic):
+            return self.transform
+        lon, theirs = (grid.xy(*grid.window.centre)[0] for grid in (self, other))
+        return Affine.translation(wrap(lon, theirs) - lon, 0) @ self.transform
 
     @cached_property
     def _to_lonlat(self) -> Transformer:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from pyproj import CRS
 
-from terrad.core.arrays import Array, Values, fill_voids
+from terrad.core.arrays import Array, Values, fill_voids, joined_to_edge
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.solar.position import Direction
@@ -191,23 +191,15 @@ class Terrain:
 
     def _blocks(self, label: str) -> Iterator[Window]:
         """The coarse copy's cells, in windows small enough to read in full detail."""
-        whole = self._overview
-        side = max(_SCAN_BLOCK // self._step, 1)
-        corners = [
-            (i, j)
-            for i in range(whole.top, whole.bottom, side)
-            for j in range(whole.left, whole.right, side)
-        ]
-        advance = self._report.progress(label, len(corners)) if self._step > 1 else lambda: None
-        for top, left in corners:
-            yield Window(top, top + side, left, left + side).clipped(whole)
+        blocks = self._overview.squares(max(_SCAN_BLOCK // self._step, 1))
+        advance = self._report.progress(label, len(blocks)) if self._step > 1 else lambda: None
+        for block in blocks:
+            yield block
             advance()
 
     @cached_property
     def _sea(self) -> Array:
         """Which coarse cells lie below sea level and are joined so to an edge or to nodata."""
-        from scipy import ndimage
-
         whole = self._overview
         low, void = np.zeros((2, *whole.shape), bool)
         for block in self._blocks("Finding the sea"):
@@ -215,8 +207,7 @@ class Terrain:
             cells = heights.reshape(block.shape[0], self._step, block.shape[1], self._step)
             low[block.within(whole)] = (cells < self._sea_level).any(axis=(1, 3))
             void[block.within(whole)] = np.isnan(cells).all(axis=(1, 3))
-        bodies, _ = ndimage.label(np.pad(low | void, 1, constant_values=True), np.ones((3, 3)))
-        return bodies[1:-1, 1:-1] == bodies[0, 0]
+        return joined_to_edge(low | void, diagonal=True)
 
     @cached_property
     def _survey(self) -> tuple[dict[int, Level], tuple[float, float]]:

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from affine import Affine
 from pyproj import CRS
-from scipy import ndimage
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, joined_to_edge
 from terrad.core.geo import Bounds
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
@@ -60,6 +60,7 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
     """The heights on a `dem_grid`. GLO-90 stands in for tiles that GLO-30 withholds."""
     report, tiles = client.report, list(_tiles(grid))
     heights, water = np.zeros(grid.shape, np.float32), np.full(grid.shape, _OCEAN, np.uint8)
+    tile_list = cache(partial(_tile_list, client))
     used, unmasked = dict[int, list[str]](), []
     advance = report.progress("Fetching the DEM", len(tiles))
     for corner, window in tiles:
@@ -68,7 +69,7 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
             bucket, name = _BUCKETS[metres], _tile_name(metres, corner)
             with open_remote(client, bucket, f"{name}/{name}.tif", _is_absent) as tile:
                 if tile is None:
-                    _confirm_absent(client, bucket, name)
+                    _confirm_absent(bucket, name, tile_list(bucket))
                     continue
                 heights[cells] = _heights(tile, window, grid, heights)
             used.setdefault(metres, []).append("".join(corner))
@@ -80,7 +81,9 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
             break
         advance()
     if unmasked:
-        _mark_level_sea(heights, water, unmasked)
+        sea = joined_to_edge((heights == 0) | np.isnan(heights), diagonal=False)
+        for cells in unmasked:
+            water[cells][sea[cells]] = _OCEAN
         report.note("Where a tile has no water mask, open water at 0 m is taken as the sea.")
     if resolution == 30 and 90 in used:
         report.note(f"GLO-30 withholds {listed(used[90])}, where GLO-90 is interpolated instead.")
@@ -88,12 +91,16 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
     return FetchedDem(heights, (water == _LAKE) | (water == _RIVER), sorted(used))
 
 
-def _confirm_absent(client: Client, bucket: Service, name: str) -> None:
-    """Refuse to take a lost tile for the open sea, which has none."""
+def _tile_list(client: Client, bucket: Service) -> set[str]:
     names = client.get(bucket, bucket.url("tileList.txt"), _names, is_not_found)
     if names is None:
         client.report.note("There is no list of tiles, so any absent one is taken as sea.")
-    elif name in names:
+    return names or set()
+
+
+def _confirm_absent(bucket: Service, name: str, names: set[str]) -> None:
+    """Refuse to take a lost tile for the open sea, which has none."""
+    if name in names:
         raise TerradError(f"{bucket.name} lists {name}, but does not serve it: try again later")
 
 
@@ -152,12 +159,3 @@ def _with_rim(tile: RemoteRaster, cells: Grid) -> tuple[Array, Grid]:
     values, own = tile.under(cells)
     rimmed = own.part(own.window.grown(1))
     return np.pad(values, 1, "edge") if values.size else np.full(rimmed.shape, np.nan), rimmed
-
-
-def _mark_level_sea(heights: Array, water: Array, windows: list[tuple[slice, slice]]) -> None:
-    """Mark the cells at 0 m that are joined so to the sea or to the edge."""
-    level = np.pad((heights == 0) | np.isnan(heights), 1, constant_values=True)
-    bodies, _ = ndimage.label(level)
-    sea = bodies[1:-1, 1:-1] == bodies[0, 0]
-    for cells in windows:
-        water[cells][sea[cells]] = _OCEAN

@@ -14,13 +14,13 @@ from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.errors import TerradError
 from terrad.io.fetch.client import Absence, Client, Reply, Service, is_not_found
+from terrad.io.files import TIFF_STARTS
 from terrad.io.raster.base import Raster, Storage, reading
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import footprint
 
 #: Bytes are asked for, and cached, in pieces of this size.
 _PIECE = 1 << 18
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 class _Pieces:
@@ -78,7 +78,7 @@ class _Pieces:
                 raise ValueError("another range")
         else:
             start = 0
-        if start == 0 and not body.startswith(_TIFF):
+        if start == 0 and not body.startswith(TIFF_STARTS):
             raise ValueError("no TIFF")
         if self.size and size != self.size:
             self.forget()

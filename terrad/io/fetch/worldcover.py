@@ -5,15 +5,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from affine import Affine
 from rasterio.warp import Resampling, reproject
 
 from terrad.core.arrays import Array, fill_voids
-from terrad.core.geo import wrap
 from terrad.io.fetch.client import Client, Service
 from terrad.io.fetch.remote import RemoteRaster, open_remote, tile_corner
 from terrad.terrain.albedo import DEFAULT_ALBEDO
-from terrad.terrain.grid import Grid, Window
+from terrad.terrain.grid import Grid
 
 WORLDCOVER = Service("ESA WorldCover", "esa-worldcover.s3.eu-central-1.amazonaws.com")
 _TILE_DEGREES = 3
@@ -58,10 +56,7 @@ class FetchedCover(NamedTuple):
 def fetch_cover(client: Client, grid: Grid, land: Array) -> FetchedCover:
     """The cover of the cells of a grid in degrees. Those that are not ``land`` are water."""
     classes, albedo = np.zeros(grid.shape, np.uint8), np.full(grid.shape, np.nan, np.float32)
-    squares = (
-        Window(top, top + _SIDE, left, left + _SIDE).clipped(grid.window)
-        for top, left in product(*(range(0, size, _SIDE) for size in grid.shape))
-    )
+    squares = grid.window.squares(_SIDE)
     windows = [window for window in squares if land[window.within(grid.window)].any()]
     advance = client.report.progress("Fetching land cover", len(windows))
     for window in windows:
@@ -94,7 +89,7 @@ def _summarised(tile: RemoteRaster, grid: Grid) -> FetchedCover:
     values, own = tile.under(grid, step)
     pixels = np.nan_to_num(values).astype(np.uint8)
     found = FetchedCover(np.zeros(grid.shape, np.uint8), np.full(grid.shape, np.nan, np.float32))
-    turn = Affine.translation(wrap(grid.transform.c, own.transform.c) - grid.transform.c, 0)
+    beside = grid.transform_beside(own)
     for source, target, nodata, resampling in (
         (pixels, found.classes, 0, Resampling.mode),
         (_ALBEDOS[pixels], found.albedo, np.nan, Resampling.average),
@@ -103,6 +98,6 @@ def _summarised(tile: RemoteRaster, grid: Grid) -> FetchedCover:
             reproject(
                 source, target, resampling=resampling,
                 src_transform=own.transform, src_crs=own.crs.to_wkt(), src_nodata=nodata,
-                dst_transform=turn @ grid.transform, dst_crs=grid.crs.to_wkt(), dst_nodata=nodata,
+                dst_transform=beside, dst_crs=grid.crs.to_wkt(), dst_nodata=nodata,
             )  # fmt: skip
     return found

@@ -40,11 +40,7 @@ def _chunks(shape: tuple[int, int], bands: int, block: int) -> list[tuple[range,
     whole = Window(0, shape[0], 0, shape[1])
     # Whole blocks, and whole stacks of them where the bands share a block.
     side = block * int(np.clip(np.sqrt(_CHUNK_VALUES / bands) // block, 1, 4))
-    windows = [
-        Window(top, top + side, left, left + side).clipped(whole)
-        for top in range(0, shape[0], side)
-        for left in range(0, shape[1], side)
-    ]
+    windows = whole.squares(side)
     depth = _CHUNK_VALUES // windows[0].size
     stacks = [range(first, min(first + depth, bands)) for first in range(0, bands, depth)]
     return [(stack, window) for window in windows for stack in stacks]

@@ -16,7 +16,6 @@ from rasterio.errors import RasterioError
 from rasterio.warp import reproject
 
 from terrad.core.arrays import Array, fill_voids
-from terrad.core.geo import wrap
 from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
@@ -136,10 +135,7 @@ class Raster:
         shape = max(1, int(needed.shape[0] / thinning)), max(1, int(needed.shape[1] / thinning))
         source = self.grid.part(needed).transform
         source @= Affine.scale(needed.shape[1] / shape[1], needed.shape[0] / shape[0])
-        target = grid.transform
-        if self.grid.crs.is_geographic and grid.crs.is_geographic:
-            lon, own_lon = grid.xy(*grid.window.centre)[0], self.grid.xy(*needed.centre)[0]
-            target = Affine.translation(wrap(lon, own_lon) - lon, 0) @ target
+        target = grid.transform_beside(self.grid.part(needed))
         finer = self.grid.cell_size < 0.7 * grid.cell_size
         values = np.full((self.count, *grid.shape), np.nan, np.float32)
         with reading(self.name):

@@ -1,15 +1,12 @@
 """Land-cover classes from a raster on any grid."""
 
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from affine import Affine
 from rasterio.warp import Resampling, reproject
 
 from terrad.core.arrays import Array
-from terrad.core.geo import wrap
 from terrad.errors import TerradError
 from terrad.io.raster.base import Raster
 from terrad.terrain.grid import Grid, Window
@@ -43,8 +40,7 @@ def read_cover(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -
         )
     side = int(np.clip(np.sqrt(grid.window.size * _BLOCK_PIXELS / max(pixels, 1)), 1, 4096))
     cover = np.zeros((2, *grid.shape), bool)
-    for top, left in product(*(range(0, size, side) for size in grid.shape)):
-        block = Window(top, top + side, left, left + side).clipped(grid.window)
+    for block in grid.window.squares(side):
         cover[:, *block.within(grid.window)] = _shares(raster, classes, grid.part(block)) > _TRACE
     if not cover.any():
         raise TerradError(f"{raster.name} has no classes under the DEM; check its CRS")
@@ -68,15 +64,13 @@ def _shares(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -> A
     chosen = np.zeros(values.shape, bool)
     for first, last in classes:
         chosen |= (values >= first) & (values <= last)
-    source, target = raster.grid.part(window).transform, grid.transform
-    if raster.grid.crs.is_geographic and grid.crs.is_geographic:
-        target = Affine.translation(wrap(target.c, source.c) - target.c, 0) @ target
+    under = raster.grid.part(window)
     reproject(
         np.array([chosen, known & ~chosen]).view(np.uint8),
         shares,
-        src_transform=source,
+        src_transform=under.transform,
         src_crs=raster.grid.crs.to_2d().to_wkt(),
-        dst_transform=target,
+        dst_transform=grid.transform_beside(under),
         dst_crs=grid.crs.to_2d().to_wkt(),
         resampling=Resampling.average,
     )

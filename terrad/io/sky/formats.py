@@ -6,7 +6,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from terrad.core.report import listed
+from terrad.core.report import listed, one_line
 from terrad.errors import TerradError
 from terrad.io import credits
 from terrad.io.archive import is_archive
@@ -113,7 +113,7 @@ def _found(file: SkyFile) -> str:
     if file.is_json:
         document = file.document()
         first = document[0] if isinstance(document, list) and document else document
-        keys = [" ".join(key.split())[:30] for key in first] if isinstance(first, dict) else []
+        keys = [one_line(key, 30) for key in first] if isinstance(first, dict) else []
         return (
             f"this JSON has {'the keys ' + listed(keys, 8) if keys else 'no keys'}, and is of no "
             "known sky; give a download of PVGIS, Open-Meteo, NASA POWER, Solargis or Solcast"
@@ -123,7 +123,7 @@ def _found(file: SkyFile) -> str:
     if file.opening.startswith("<"):
         return f"this is HTML or XML, perhaps an error page; give {_KNOWN}"
     if file.is_table:
-        start = " ".join(file.opening.partition("\n")[0].split())[:100]
+        start = one_line(file.opening.partition("\n")[0], 100)
         return (
             f"it begins {start!r}, and has no known columns of time and radiation; name them with "
             f"--column date=HEADER --column ghi=HEADER, or give {_KNOWN}"

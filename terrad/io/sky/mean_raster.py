@@ -12,6 +12,7 @@ from terrad.core.arrays import Array
 from terrad.core.objects import RASTER, InMemory, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.io.files import TIFF_STARTS
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.series import note_shade
 from terrad.io.table.stamps import month_number
@@ -20,7 +21,6 @@ from terrad.sky.weather.records import Unsuited
 
 #: The most cells along a side. A finer raster is averaged.
 MAX_SIDE = 700
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _SUFFIXES = (".vrt", ".img", ".bil", ".sdat", ".rst")
 #: The words of a name that tell what a raster holds.
 _GLOBAL = {"ghi", "sis", "srad", "rsds", "ssrd", "gh"}
@@ -41,7 +41,7 @@ _RANGE = 2.0
 
 def recognises(file: SkyFile) -> bool:
     is_grid = re.match(r"ncols\s", file.opening, re.IGNORECASE) or file.suffix in _SUFFIXES
-    return file.head.startswith(_TIFF) or bool(is_grid) or is_a(file.path, *RASTER)
+    return file.head.startswith(TIFF_STARTS) or bool(is_grid) or is_a(file.path, *RASTER)
 
 
 def read(file: SkyFile, variable: str | None = None) -> list[MeanRaster]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
+from terrad.core.report import one_line
 from terrad.core.units import to_mean
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
@@ -33,7 +34,7 @@ def laid_out_as(name: str, file: SkyFile) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        reason = " ".join(str(error).split())[:80]
+        reason = one_line(error, 80)
         raise TerradError(
             f"{file.path}: this is not laid out like {name} ({reason}); if it is damaged, or holds "
             "an error message, download it again"

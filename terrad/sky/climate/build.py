@@ -26,7 +26,7 @@ from terrad.sky.climate.qc import (
 )
 from terrad.sky.climate.records import ClimateRecords, no_global
 from terrad.sky.request import SkyRequest
-from terrad.solar.daily import average_day_extraterrestrial
+from terrad.solar.daily import monthly_ghi_extra
 from terrad.solar.diffuse_fraction import HOURLY
 from terrad.solar.periods import Span, Steps
 from terrad.solar.split import hourly_beam
@@ -112,8 +112,7 @@ def _across(field: ClimateField, request: SkyRequest) -> ClimateField:
 def _from_clearness(clearness: ClimateField, average_days: bool) -> ClimateField:
     above = field_ghi_extra(clearness)
     if average_days and clearness.step == MONTH:
-        daily = average_day_extraterrestrial(np.radians(clearness.lat)[:, None])
-        above = daily.T[clearness.months, :, None] / 24
+        above = monthly_ghi_extra(clearness.lat)[clearness.months, :, None]
     return replace(clearness, values=clearness.values * above)
 
 

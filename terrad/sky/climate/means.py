@@ -9,7 +9,7 @@ from terrad.sky.base import Sky
 from terrad.sky.climate.field import group_means
 from terrad.sky.request import SkyRequest
 from terrad.sky.scaled import ScaledSky, Spread, monthly_means, whole_months
-from terrad.solar.daily import average_day_extraterrestrial, average_days, ratio
+from terrad.solar.daily import average_days, monthly_ghi_extra, ratio
 from terrad.solar.diffuse_fraction import erbs_monthly
 
 MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -98,7 +98,7 @@ def _with_diffuse(factor: Array, own: Array, dhi: Array | None, month: Array, la
     """
     total, latitude = np.nan_to_num(own.sum(axis=0)), np.radians(lat)[:, None]
     share = ratio(np.nan_to_num(own[1]), total)
-    clearness = ratio(24 * total, average_day_extraterrestrial(latitude).T[month])
+    clearness = ratio(total, monthly_ghi_extra(lat)[month])
     sunset = average_days(latitude).sunset.T[month]
     wanted = share * ratio(
         erbs_monthly(factor * clearness, sunset), erbs_monthly(clearness, sunset)

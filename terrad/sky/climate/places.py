@@ -16,7 +16,7 @@ from terrad.sky.climate.means import Means
 from terrad.sky.climate.records import ClimateRecords, join
 from terrad.sky.interpolation import FEW_NODES, Kriging
 from terrad.sky.request import SkyRequest
-from terrad.solar.daily import average_day_extraterrestrial
+from terrad.solar.daily import monthly_ghi_extra
 
 MAX_PLACES = 1000
 #: So small that each place gets its own means back.
@@ -36,7 +36,7 @@ def place_means(sources: Mapping[str, ClimateInput], request: SkyRequest) -> Mea
     nodes, ghi = Place(*(part[has_values] for part in nodes)), ghi[:, has_values]
     if "ghi" not in sources:
         calendar = (np.arange(len(ghi)) + (0 if first is None else first.astype(int))) % 12
-        ghi = ghi * average_day_extraterrestrial(np.radians(nodes.lat)[:, None]).T[calendar] / 24
+        ghi = ghi * monthly_ghi_extra(nodes.lat)[calendar]
     dhi = None
     if "dhi" in sources:
         start, values = _by_month(sources["dhi"].everywhere, nodes)

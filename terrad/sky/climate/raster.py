@@ -16,7 +16,7 @@ from terrad.sky.climate.means import Means, annual
 from terrad.sky.climate.records import ClimateRecords, MeanRaster
 from terrad.sky.climate.units import in_watts, to_watts
 from terrad.sky.request import SkyRequest
-from terrad.solar.daily import average_day_extraterrestrial, ratio
+from terrad.solar.daily import monthly_ghi_extra, ratio
 from terrad.solar.periods import DEFAULT_YEAR, Steps
 from terrad.terrain.excerpt import Excerpt
 
@@ -108,7 +108,7 @@ def _in_watts(
         raise TerradError(f"{raster.path}: it has no radiation in or near the area of the run")
     values = excerpt._replace(values=np.where(void, np.nan, excerpt.values)).filled()
     values = values.reshape(len(values), -1).astype(float)
-    above = average_day_extraterrestrial(np.radians(cells.nodes.lat)[:, None]).T / 24
+    above = monthly_ghi_extra(cells.nodes.lat)
     stamps = np.arange(12).astype("M8[M]")
     if len(values) == 1:
         above, stamps = annual(above)[None], np.zeros(1, "M8[Y]")
@@ -130,7 +130,7 @@ def smooth_climate(means: Means, request: SkyRequest) -> list[ClimateRecords]:
     """Twelve months by latitude, with the raster's usual share of the clear sky in each."""
     lat = means.carry.nodes.lat
     lines = np.linspace(lat.min(), lat.max(), 1 + int(np.ceil(np.ptp(lat) / _LATITUDES)))
-    above = average_day_extraterrestrial(np.radians(lines)[:, None]).T / 24
+    above = monthly_ghi_extra(lines)
     if means.is_annual:
         steps = Steps.between(np.arange(13).astype("M8[M]") + 12 * (DEFAULT_YEAR - 1970), 30)
         clear = request.atmosphere.clear_hours(
@@ -138,7 +138,7 @@ def smooth_climate(means: Means, request: SkyRequest) -> list[ClimateRecords]:
         ).ghi.T
         ghi = clear * np.minimum(np.median(means.ghi) / np.median(annual(clear)), 1)
     else:
-        at_cells = average_day_extraterrestrial(np.radians(lat)[:, None]).T / 24
+        at_cells = monthly_ghi_extra(lat)
         clearness = np.clip(ratio(means.ghi.mean(axis=1), at_cells.mean(axis=1)), 0.1, 0.8)
         ghi = above * clearness[:, None]
     months, lon = (
