@@ -57,6 +57,7 @@ def forecast(
     max_angle: float | None = None,
     gcr: float | None = None,
     backtrack: bool | None = None,
+    follow_slope: bool | None = None,
     crs: CrsLike | None = None,
     z_unit: str | None = None,
     sea_level: float | None = None,

@@ -16,6 +16,7 @@ from terrad.options.types import (
     CrsLike,
     DateLike,
     Monthly,
+    Numbers,
     Rasters,
     SkyLike,
     TableLike,
@@ -29,11 +30,14 @@ from terrad.pipeline.point import (
     point_model,
     point_periods,
     resolve_place,
+    series_columns,
     write_point,
 )
+from terrad.pipeline.point_plant import PointPlant, check_plant_options
+from terrad.pipeline.pv_system import standing_on
 from terrad.pipeline.run import start_run
-from terrad.results.point import PointSeries, mounting_table
-from terrad.sky.mountings import compare_mountings, point_sums, step_minutes, usual_mountings
+from terrad.results.point import PLANT_UNITS, PointSeries, point_summary
+from terrad.sky.mountings import compare_mountings, series_daylight, step_minutes, usual_mountings
 from terrad.solar.periods import Steps
 
 
@@ -46,6 +50,18 @@ def point_series(
     elevation: float | None = None,
     horizon: TableLike | None = None,
     by: str = "month",
+    peak_power: float | None = None,
+    losses: float | None = None,
+    gamma_pdc: float | None = None,
+    dc_ac_ratio: float | None = None,
+    bifaciality: float | None = None,
+    row_height: float | None = None,
+    row_width: float | None = None,
+    snow_loss: Numbers | str | None = None,
+    temp_air: Numbers | None = None,
+    temp_air_elevation: float | None = None,
+    collector: Numbers | str | None = None,
+    fluid_temperature: float | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     preview: bool | None = None,
@@ -58,6 +74,7 @@ def point_series(
     max_angle: float | None = None,
     gcr: float | None = None,
     backtrack: bool | None = None,
+    follow_slope: bool | None = None,
     crs: CrsLike | None = None,
     z_unit: str | None = None,
     sea_level: float | None = None,
@@ -93,7 +110,7 @@ def point_series(
     encoding: str | None = None,
     **unknown: Never,
 ) -> PointSeries:
-    """Compute radiation through time at one place, and the yield of each mounting there.
+    """Compute radiation through time at one place, and what a plant or each mounting gets there.
 
     The surface is ``horizontal`` by default. An `elevation` above the DEM's ground, as on a roof,
     has the horizon that is seen from there.
@@ -101,9 +118,11 @@ def point_series(
     Returns
     -------
     PointSeries
-        ``series``, ``mountings``, ``horizon`` and ``total``, in kWh/m² and degrees.
+        ``series``, ``mountings``, ``horizon`` and ``total``, in kWh/m² and degrees; with
+        `peak_power`, also ``losses``.
     """
     options = PointOptions.parse(locals())
+    check_plant_options(options)
     with start_run(options) as run:
         report, lon, lat = run.report, float(wrap(options.given["lon"])), options.given["lat"]
         plane, terrain = resolve_surface(options, "horizontal", report), None
@@ -122,12 +141,14 @@ def point_series(
         if sensor and from_dem and plane.kind == "fixed" and not plane.tilt:
             report.note(f"The place is that of {sensor.name}, and has the horizon of its sensor.")
             skyline = sensor.horizon
-        run.reserve("series.csv", "mountings.csv")
+        run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))
         if from_dem:
             run.reserve("horizon.txt")
         report.settings.update(place._asdict())
         with report.timed("horizon"):
             point = point_model(conditions, place, skyline)
+        plane = standing_on(terrain, place, plane)
+        plant = PointPlant.of(options, point, plane, periods, report)
         if plane.kind == "terrain" and terrain:
             plane = ground_plane(terrain, place, plane)
         with report.timed("radiation"):
@@ -135,22 +156,25 @@ def point_series(
             daylight = point.daylight(Steps.between(edges, step_minutes("total", periods.days)))
             mountings = usual_mountings(daylight, plane, lat)
             best, rows = mountings["best-tilt"], compare_mountings(daylight, mountings)
-            plane = best if plane.kind == "best-tilt" else plane
-            sums = point_sums(point, periods, plane, daylight)
-        series = {"global": sums.total, **sums._asdict()}
+            if plane.kind == "best-tilt":
+                plane = plant.best_plane(daylight) if plant and plant.peak_power else best
+            plant = plant and plant.facing(plane)
+            series = series_columns(series_daylight(point, periods, daylight), plane, plant)
+            stages = plant.losses(daylight, series) if plant else {}
         result = PointSeries(
-            run.record, place, skyline, point.sky, str(plane), periods, series, rows
+            run.record, place, skyline, point.sky, str(plane), periods, series, rows, stages
         )
         report.results.update(
             total=round(result.total, 4),
             best_tilt=best.tilt,
             best_azimuth=rows["best-tilt"]["azimuth"],
             mountings=rows,
+            **{name: round(series[name].sum(), 4) for name in PLANT_UNITS if name in series},
         )
-        report.tell(mounting_table(result, best))
+        report.tell(point_summary(result, best, options.peak_power))
         if run.writes:
             with report.timed("write"):
-                write_point(run, periods, series, rows)
+                write_point(run, periods, series, rows, stages)
                 if from_dem and skyline:
                     write_horizon(run.path("horizon.txt"), skyline)
         run.preview(result.plot)

@@ -30,10 +30,12 @@ from terrad.options.types import (
     ZoneLike,
 )
 from terrad.pipeline.compute import compute_sums
-from terrad.pipeline.export import export_maps, reserve_layers
+from terrad.pipeline.export import export_maps, reserve_layers, write_suitability
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pipeline.site_constraints import Constraints
+from terrad.pipeline.site_findings import sites_drawing, tell_findings
+from terrad.pipeline.site_ranking import merit_map, resolve_ranking
 from terrad.pipeline.site_search import (
     candidate_parcels,
     dry_cells,
@@ -42,8 +44,9 @@ from terrad.pipeline.site_search import (
     resolve_sizes,
     search_parcels,
 )
-from terrad.pipeline.site_table import site_table, sites_drawing, tell_findings
-from terrad.pipeline.site_yield import choose_year, yield_layers
+from terrad.pipeline.site_table import Survey
+from terrad.pipeline.site_year import choose_year
+from terrad.pipeline.site_yield import yield_layers
 from terrad.results.tables import Sites
 from terrad.siting.screening import Screening
 
@@ -71,11 +74,24 @@ def find_sites(
     site_area: float | None = None,
     capacity: float | None = None,
     max_sites: int | None = None,
+    min_separation: float | None = None,
     candidates: ShapesLike | TableLike | None = None,
     module_efficiency: float | None = None,
+    rank_by: str | None = None,
+    capex: float | None = None,
+    line_cost: float | None = None,
+    slope_cost: float | None = None,
+    opex: float | None = None,
+    discount_rate: float | None = None,
+    lifetime: int | None = None,
+    degradation: float | None = None,
     losses: float | None = None,
     gamma_pdc: float | None = None,
     dc_ac_ratio: float | None = None,
+    bifaciality: float | None = None,
+    row_height: float | None = None,
+    row_width: float | None = None,
+    snow_loss: Numbers | str | None = None,
     temp_air: Numbers | None = None,
     temp_air_elevation: float | None = None,
     output: FilePath | None = None,
@@ -90,6 +106,7 @@ def find_sites(
     max_angle: float | None = None,
     gcr: float | None = None,
     backtrack: bool | None = None,
+    follow_slope: bool | None = None,
     crs: CrsLike | None = None,
     z_unit: str | None = None,
     sea_level: float | None = None,
@@ -140,7 +157,7 @@ def find_sites(
     Returns
     -------
     Sites
-        ``table``, which is empty when nothing qualifies, and ``maps``.
+        ``table``, which is empty when nothing qualifies, ``maps`` and ``suitability``.
     """
     return _find_sites(SiteOptions.parse(locals()))
 
@@ -151,13 +168,14 @@ def _find_sites(options: SiteOptions) -> Sites:
         scene, year = choose_year(open_scene(run, options, "best-tilt"))
         layers = SITE_LAYERS + ORIENTATION if scene.surface.kind == "best-tilt" else SITE_LAYERS
         reserve_layers(run, layers)
-        run.reserve("sites.gpkg", "sites.csv")
-        land, sizes = open_land(scene), resolve_sizes(options, report)
+        run.reserve("sites.gpkg", "sites.csv", "suitability.tif")
+        land, sizes = open_land(scene), resolve_sizes(options, scene.surface, report)
+        ranking = resolve_ranking(options, scene, year)
         with report.timed("constraints"):
             constraints = Constraints.read(options, land, report)
             parcels = candidate_parcels(options, land, sizes, report)
         with report.timed("plant"):
-            derive = yield_layers(scene, options, year)
+            derive = yield_layers(scene, options, year, ranking.bands)
         computed = compute_sums(scene, year.periods, ("tilt", "azimuth", "slope", "aspect"), derive)
         maps = export_maps(scene, computed, layers, year.timeline, preview=False)
 
@@ -168,18 +186,22 @@ def _find_sites(options: SiteOptions) -> Sites:
 
         with report.timed("sites"):
             yields = reduce(np.add, (layer("yield_monthly", i) for i in range(len(year.months))))
-            screening = Screening(land, dry_cells(scene, np.isfinite(yields), layer("elevation")))
+            dry = dry_cells(scene, np.isfinite(yields), layer("elevation"))
+            screening = Screening(land, dry, np.isfinite(yields) & ~dry)
             constraints.apply(screening, lambda name: yields if name == "yield" else layer(name))
+            merit = merit_map(ranking, layer, land, sizes, constraints.network)
             if parcels is None:
-                parcels = search_parcels(screening, yields, sizes, report)
+                parcels = search_parcels(screening, merit, sizes, report)
             else:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
-            table, monthly = site_table(
-                parcels, layer, scene, year, screening, sizes.density, constraints.network
-            )
-            tell_findings(table, scene, screening, year.unit)
+            survey = Survey(scene, year, screening, merit, sizes, constraints.network, layer)
+            table, monthly = survey.table(parcels)
+            tell_findings(table, survey)
             if run.writes:
                 write_sites(run.path("sites.gpkg"), run.path("sites.csv"), table, land.crs)
-        draw = sites_drawing(table, monthly, yields, scene, year, screening)
+                write_suitability(
+                    run.path("suitability.tif"), land, screening.classes, screening.legend
+                )
+        draw = sites_drawing(table, monthly, yields, survey)
         run.preview(draw)
-        return Sites(run.record, draw, maps, table)
+        return Sites(run.record, draw, maps, screening.classes, table)

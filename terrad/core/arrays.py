@@ -40,3 +40,10 @@ def joined_to_edge(cells: Array, diagonal: bool) -> Array:
     neighbours = ndimage.generate_binary_structure(2, 2 if diagonal else 1)
     bodies, _ = ndimage.label(np.pad(cells, 1, constant_values=True), neighbours)
     return bodies[1:-1, 1:-1] == bodies[0, 0]
+
+
+def linear_weights(axis: Array, places: Values) -> Array:
+    """The weight of each node of a rising axis at each place: (nodes, places), single precision."""
+    position = np.interp(np.atleast_1d(places), axis, np.arange(len(axis))).astype(np.float32)
+    nodes = np.arange(len(axis), dtype=np.float32)[:, None]
+    return np.maximum(1 - np.abs(position - nodes), 0)

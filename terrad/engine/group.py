@@ -14,7 +14,8 @@ from terrad.engine.receivers import Mounting, Receivers
 from terrad.engine.reflection import Glow, Reflection
 from terrad.engine.shading import Cover, Shading
 from terrad.engine.strip import StripCells, StripLayout
-from terrad.engine.surfaces import Surfaces, cell_albedo
+from terrad.engine.surfaces import Surfaces
+from terrad.engine.trackers import slope_changes
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import Sky
 from terrad.solar.periods import Steps
@@ -105,6 +106,11 @@ class Group:
         if "sun_hours" in names:
             hours = self._hours.sums(strip.quad, part.under_terrain.plane)
             layers["sun_hours"] = strip.to_cells(hours[: self._steps.count])
+        if "behind" in names:
+            brightness = self._albedo(part)
+            if (glow := self._real.glow) is not None:
+                brightness = glow.in_view(strip.cells, strip.ground, brightness, back=True)
+            layers["behind"] = brightness * sky.sums.total / 1000
         if "probed" in names:
             layers["probed"] = self._probed(strip.cells).reshape(-1, len(strip))
         layers = {name: values for name, values in layers.items() if name in names}
@@ -114,6 +120,11 @@ class Group:
             components = self._components(part, part.under_terrain, sky, self._real, True)
             layers["patches"] = components.sum(axis=0)
         return layers
+
+    def _albedo(self, part: Surfaces) -> Array:
+        """(1 or periods, cells)."""
+        albedo = part.cells.albedo
+        return albedo[self._real.exposure.centre.months] if len(albedo) > 1 else albedo
 
     def _components(
         self,
@@ -125,14 +136,13 @@ class Group:
     ) -> Array:
         """(3, periods, places): beam, diffuse and reflected on a strip's cells, or its patches."""
         strip, (exposure, covers, glow) = part.strip, lighting
-        layout = strip.layout
+        layout, on_cells = strip.layout, sky.sums
         home: Values = slice(None)
         if per_patch:
             layout, home = StripLayout.one_each(len(strip.quad)), strip.home
             sky = sky.take(home)
         out, ground_view = exposure.received(covers, strip.quad, receivers, layout, sky)
-        albedo = cell_albedo(self._model, strip)
-        albedo = albedo[exposure.centre.months] if len(albedo) > 1 else albedo
+        albedo = self._albedo(part)
         if self._model.reflection == "local":
             out[2] = albedo[:, home] * (out[2] + ground_view * sky.sums.diffuse)
         else:
@@ -145,6 +155,11 @@ class Group:
                 along = np.einsum("in,pin->pn", slope, exposure.centre.tracker_covariance @ slope)
                 reflected = np.maximum(reflected - albedo[:, home] * lit * along / 2, reflected / 2)
             out[2] = reflected
+        if self._model.surface.tracks_on_slope and strip.ground[:2].any():
+            skyline = part.cells.skyline if receivers is part.under_terrain else None
+            changes = slope_changes(exposure.centre, strip.ground, skyline, on_cells, albedo)
+            out[0] *= changes[0][:, home]
+            out[1:] = np.maximum(out[1:] + changes[1:][..., home], 0)
         return out if self._model.moments else np.multiply(out, 1e-3, out=out)
 
     def _ground_in_view(

@@ -13,7 +13,9 @@ from terrad.engine.simd import GROUP
 from terrad.engine.tables import SunTable, sun_table
 from terrad.sky.atmosphere import ClearSky, Horizontal
 from terrad.sky.base import Sky, never_dark, sky_light
+from terrad.sky.mean_day import MeanDays
 from terrad.solar.periods import Steps, month_index
+from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Light, incident, open_sky_view, view
 
@@ -115,6 +117,14 @@ class SkyTerms:
         lean = lean - (steps.sum(lean * ghi) / np.maximum(steps.sum(ghi), 1e-9))[:, steps.period]
         covariance = steps.sum(lean[:, None] * beam) / np.maximum(self.sums[0], 1e-9)
         return covariance.transpose(2, 0, 1).astype(np.float32)
+
+    @lazy
+    def mean_days(self) -> MeanDays:
+        """With the normal beam and circumsolar, and the background on level ground."""
+        light, sun, steps = self.light, self.clear.sun, self.clear.steps
+        beam, circumsolar = (sun.dot(Direction(*light.sunlit[n : n + 3])) for n in (0, 3))
+        energy = np.array([beam, circumsolar, light.shade[0] + light.sunlit[6]])
+        return MeanDays.of(self.clear, energy, steps.period, steps.count)
 
     def table(self, tracking: bool, columns: int = GROUP) -> tuple[SunTable, Array]:
         """The sunlit terms as a table, and the others as (4, ``columns``)."""

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.engine.lattice import Lattice
 from terrad.engine.simd import GROUP
-from terrad.sky.atmosphere import ClearSky
+from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import Sky
 from terrad.solar.periods import Steps
+from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Light
 from terrad.terrain.grid import Grid, Window
@@ -20,19 +21,42 @@ from terrad.terrain.mesh import Mesh, build
 from terrad.terrain.relief import Level
 
 
-class Derive(NamedTuple):
-    """Layers of a command's own, computed tile by tile from the engine's.
+class Outlooks(Protocol):
+    """Cells or patches, and what they see."""
 
-    ``function`` must be picklable. It is given the layers named in ``needs``, each (bands, cells)
-    with all periods, and returns arrays of that form.
+    @property
+    def places(self) -> Place: ...
+    @property
+    def ground(self) -> Array:
+        """(3, places): its normal."""
+
+    @property
+    def albedo(self) -> Array:
+        """(1 or 12, places)."""
+
+    def skyline(self, azimuths: Array) -> tuple[Array, Array]:
+        """As a `terrad.sky.mean_day.Skyline`."""
+
+    def sky(self, facing: Direction) -> Array:
+        """(3, places): the sky in front of planes, whose dot product with a normal is its view."""
+
+
+class Derive(NamedTuple):
+    """Layers of a command's own, computed tile by tile from the engine's. All must be picklable.
+
+    ``function`` is given the layers named in ``needs``, each (bands, cells) with all periods, and
+    those cells. It returns arrays of that form.
 
     ``probe`` makes (n, steps) values of a place's clear sky and real light. The layer ``probed``
     then has their sums under each cell's own cloud, n bands per period; or 0 under a clear sky.
+
+    ``orient`` gives patches their normals (3, patches), in place of a lone panel's best tilt.
     """
 
     needs: tuple[str, ...]
-    function: Callable[[Mapping[str, Array]], Mapping[str, Array]]
+    function: Callable[[Mapping[str, Array], Outlooks], Mapping[str, Array]]
     probe: Callable[[ClearSky, Light], Array] | None = None
+    orient: Callable[[Outlooks], Array] | None = None
 
 
 @dataclass(frozen=True)

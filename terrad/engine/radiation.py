@@ -10,11 +10,12 @@ from terrad.engine.faces import Faces, join, strip_faces
 from terrad.engine.group import Group, TileTerrain
 from terrad.engine.light import sectors
 from terrad.engine.model import Model, Tile
+from terrad.engine.outlooks import patch_albedo
 from terrad.engine.receivers import Mounting
 from terrad.engine.reflection import Reflection
 from terrad.engine.shading import Shading
 from terrad.engine.strip import Strip, spread_over, strips
-from terrad.engine.surfaces import Surfaces, patch_albedo
+from terrad.engine.surfaces import Surfaces
 from terrad.sky.atmosphere import Place
 
 #: Layers that have one band, whatever the periods.
@@ -35,8 +36,9 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
 
     Layers with a band per period are ``global``, ``beam``, ``diffuse``, ``reflected``; the same
     without terrain, as ``open_beam`` and so on; ``clear_sky``, ``kc``, and ``sun_hours``, which for
-    a moment is the lighting factor. `Derive` explains ``probed``. The `STATIC` layers come with the
-    first group only.
+    a moment is the lighting factor. ``behind`` is the light that leaves the terrain that a panel's
+    back sees, and ``normal`` has the panel's three components; `Derive` explains ``probed``. The
+    `STATIC` layers come with the first group only.
     """
     names = {*model.layers, *(model.derive.needs if model.derive else ())}
     mesh, frame = tile.mesh(), model.grid.frame(*tile.window.centre)
@@ -46,7 +48,7 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
     mounting = Mounting(model, centre, candidates, shading)
     reflection = None
     if model.reflection == "terrain":
-        reflection = Reflection(model, tile, frame, mounting.facing)
+        reflection = Reflection(model, tile, frame, mounting.facing, "behind" in names)
     terrain = TileTerrain(centre, candidates, shading, mounting, reflection)
     parts = [
         Surfaces(model, strip, shading, mounting)
@@ -74,10 +76,16 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
         if groups.start == 0:
             cells.update((name, part.static(name)[None]) for name in names.intersection(STATIC))
         if model.faces:
-            faces.append(strip_faces(part.strip, mesh, np.vstack([part.albedo, cells["patches"]])))
+            faces.append(
+                strip_faces(
+                    part.strip, mesh, np.vstack([patch_albedo(model, part.strip), cells["patches"]])
+                )
+            )
         kept = {name: cells[name] for name in model.layers if name in cells}
         if model.derive is not None:
-            kept.update(model.derive.function({name: cells[name] for name in model.derive.needs}))
+            cells["normal"] = part.normal
+            needed = {name: cells[name] for name in model.derive.needs}
+            kept.update(model.derive.function(needed, part.cells))
         for name, values in kept.items():
             if name not in layers:
                 layers[name] = np.full((len(values), *tile.window.shape), np.nan, np.float32)

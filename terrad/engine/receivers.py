@@ -9,16 +9,16 @@ from terrad.core.arrays import Array, Values
 from terrad.core.lazy import lazy
 from terrad.engine.light import SkyTerms
 from terrad.engine.model import Model
+from terrad.engine.outlooks import PatchOutlooks
 from terrad.engine.shading import Cover, Shading
 from terrad.engine.strip import Strip
 from terrad.engine.timing import Timing
 from terrad.sky.atmosphere import Place
-from terrad.solar.best_tilt import FROM_LEVEL, best_normal
+from terrad.sky.mean_day import per_cell
+from terrad.solar.best_tilt import FROM_LEVEL, FROM_OPEN_GROUND, best_normal
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS, plane_normal
 from terrad.solar.transposition import Light, View, on_surface, open_sky_view, view
-
-_FROM_OPEN_GROUND = (0.15, 0.08)
 
 
 class Receivers(NamedTuple):
@@ -87,6 +87,8 @@ class Mounting:
         if self.facing is None:
             return strip.patches.normal
         if self._model.surface.kind == "best-tilt":
+            if (derive := self._model.derive) and derive.orient:
+                return derive.orient(PatchOutlooks(self._model, strip, self._shading))
             return self._best(strip)
         return _repeated(self.facing, strip)
 
@@ -167,7 +169,7 @@ class Mounting:
             sunlit += added.sunlit
             return self._total(Light(sunlit, shade), normal, seen, albedo)
 
-        return np.array(best_normal(energy, Direction(*start), _FROM_OPEN_GROUND), np.float32)
+        return np.array(best_normal(energy, Direction(*start), FROM_OPEN_GROUND), np.float32)
 
     @staticmethod
     def _total(light: Light, normal: Direction, sky_view: Array | None, albedo: object) -> Array:
@@ -175,4 +177,4 @@ class Mounting:
 
 
 def _repeated(direction: Direction, strip: Strip) -> Array:
-    return np.repeat(np.array(direction, np.float32)[:, None], len(strip.quad), axis=1)
+    return per_cell(direction, len(strip.quad))

@@ -17,6 +17,7 @@ from terrad.engine.shading import Cover
 from terrad.engine.simd import GROUP, load, store
 from terrad.engine.strip import StripCells, StripLayout
 from terrad.engine.tables import SunTable
+from terrad.sky.mean_day import per_cell
 from terrad.solar.position import Direction
 from terrad.solar.transposition import view
 from terrad.terrain.facets import Detail, Facets, Landscape
@@ -41,23 +42,24 @@ class Glow(NamedTuple):
     Attributes
     ----------
     numbers : `terrad.terrain.facets.Facets.finest`.
-    seen : (facets, `SECTORS` + 1, `GROUP`), the brightness of each sector of ground, then its own.
+    seen : (facets, `SECTORS` + 1, `GROUP`), the brightness of each sector of ground, then its own;
+        for the front, and then for the back if that is wanted.
     views : (facets, `SECTORS` + 1, 4), how much a cell sees of each of those, as `_blend` takes it.
     received : (facets, `GROUP`), the light that falls on it.
     """
 
     periods: int
     numbers: Level
-    seen: Array
-    views: Array
+    seen: list[Array]
+    views: list[Array]
     received: Array
 
-    def in_view(self, cells: StripCells, ground: Array, albedo: Array) -> Array:
+    def in_view(self, cells: StripCells, ground: Array, albedo: Array, back: bool = False) -> Array:
         """(periods, cells): the brightness of the terrain that cells see above their own ground.
 
         ``ground`` (3, cells) is its normal, and ``albedo`` serves where there is no facet.
         """
-        return self._at(self.seen, self.views, cells, ground, albedo)
+        return self._at(self.seen[back], self.views[back], cells, ground, albedo)
 
     def on_ground(self, cells: StripCells, ground: Array) -> Array:
         """(periods, cells): the light that falls on the ground around cells."""
@@ -80,8 +82,13 @@ class Glow(NamedTuple):
 class Reflection:
     """The facets around a tile, which are the same in every period."""
 
-    def __init__(self, model: Model, tile: Tile, frame: Array, facing: Direction | None) -> None:
-        """``facing`` is the way that panels face, by and large; None for the ground itself."""
+    def __init__(
+        self, model: Model, tile: Tile, frame: Array, facing: Direction | None, back: bool
+    ) -> None:
+        """``facing`` is the way that panels face, by and large; None for the ground itself.
+
+        With ``back``, what lies behind them is wanted too.
+        """
         details = next(DETAIL[cells] for cells in DETAIL if model.grid.window.size <= cells)
         albedo = tile.fields[1:] if len(tile.fields) > 1 else model.albedo
         levels = tile.levels(tile.fields[0])
@@ -92,14 +99,16 @@ class Reflection:
         self._receivers = Receivers(facets.normal, facets.normal, np.array(seen[:3], np.float32))
         self._ground_view = seen.ground.astype(np.float32)
         self._count = int(facets.finest.heights.max(initial=-1)) + 1
-        self._links = facets.links
+        self._links = [facets.links]
         if facing is not None:
-            self._links = facets.seen_by(np.repeat(np.array(facing)[:, None], self._count, axis=1))
-        self._views = np.zeros((self._count, SECTORS + 1, 4), np.float32)
-        self._views[:, SECTORS, 3] = _NEARBY
+            sides = (facing, facing.opposite)[: 1 + back]
+            self._links = [facets.seen_by(per_cell(side, self._count)) for side in sides]
+        self._views = np.zeros((len(self._links), self._count, SECTORS + 1, 4), np.float32)
+        self._views[..., SECTORS, 3] = _NEARBY
         # The ground's own tilt decides which sectors it sees. Panels all face much the same way.
         used = slice(0, 3) if facing is None else slice(3, 4)
-        self._views[:, :SECTORS, used] = self._links.sectors[: self._count, :, used]
+        for views, links in zip(self._views, self._links, strict=True):
+            views[:, :SECTORS, used] = links.sectors[: self._count, :, used]
         # Beyond the tile, a facet has the sky of the tile's nearest edge and height.
         window, heights = tile.window, tile.heights
         self.cells = StripCells(
@@ -129,10 +138,12 @@ class Reflection:
         for _ in range(facets.bounces(self._ground_view)):
             received = direct + ground_view * _means(facets.links, brightness, len(facets), 1)[:, 0]
             brightness[: len(facets)] = albedo * received
-        seen = _means(self._links, brightness, self._count, SECTORS)
         own = slice(self._count)
-        seen = np.hstack([seen, brightness[own, None]])
-        return Glow(periods, facets.finest, seen, self._views, received[own])
+        seen = [
+            np.hstack([_means(links, brightness, self._count, SECTORS), brightness[own, None]])
+            for links in self._links
+        ]
+        return Glow(periods, facets.finest, seen, list(self._views), received[own])
 
     def _cover(self, table: SunTable) -> Cover:
         codes = np.rint(self._facets.horizons(np.radians(table.azimuths), self._shadows))

@@ -45,14 +45,19 @@ class Shading:
         self._swept: set[int] = set()
         self._sectors = sectors
 
+    def horizons(self, azimuths: Array) -> tuple[Array, Array]:
+        """Altitude codes (any, rows, columns) of the quads, and the row of each azimuth [deg]."""
+        slots = np.rint(azimuths * self._sectors / 360).astype(np.int64) % self._sectors
+        for slot in set(slots.tolist()) - self._swept:
+            self._terrain.horizon(2 * np.pi * slot / self._sectors, self._horizons[slot])
+            self._swept.add(slot)
+        return self._horizons, slots
+
     def cover(self, table: SunTable, terrain: bool) -> Cover:
         """What hides a table from each quad: the terrain, or nothing."""
         codes, slots = self._horizons, np.full(len(table.azimuths), self._sectors)
         if terrain and table.altitudes is None:
-            slots = np.rint(table.azimuths * self._sectors / 360).astype(np.int64)
-            for slot in set(slots.tolist()) - self._swept:
-                self._terrain.horizon(2 * np.pi * slot / self._sectors, codes[slot])
-                self._swept.add(slot)
+            slots = self.horizons(table.azimuths)[1]
         elif terrain and table.altitudes is not None:
             codes = np.zeros((len(slots) + 1, *self._terrain.quads), np.uint8)
             slots = np.arange(len(slots))
@@ -62,5 +67,9 @@ class Shading:
 
     def sky_view(self, quad: Array, normal: Array) -> Array:
         """The sky view factor of patches."""
-        seen = self.cover(sky_view_table(), True).sums(quad, normal)
+        seen = self.sky_vector(quad, normal)
         return normal[0] * seen[0] + normal[1] * seen[1] + normal[2] * seen[2]
+
+    def sky_vector(self, quad: Array, normal: Array) -> Array:
+        """(3, patches): the sky in front of them, whose dot product with a normal is its view."""
+        return self.cover(sky_view_table(), True).sums(quad, normal)[:3]

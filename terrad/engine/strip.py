@@ -81,6 +81,7 @@ class Strip:
     Attributes
     ----------
     fields : (n, cells), the mesh's height and albedos there.
+    in_tile : where its rows lie among the tile's.
     quad : each patch's quad, counted in the whole tile.
     layout : patches add up on their four cells, in a buffer of the window with a border.
     """
@@ -89,7 +90,8 @@ class Strip:
         self, tile: Tile, window: Window, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool
     ) -> None:
         self.window, self._mesh, self._frame = window, mesh, frame
-        self.wanted = tile.wanted[window.within(tile.window)]
+        self.in_tile = window.within(tile.window)[0]
+        self.wanted = tile.wanted[self.in_tile]
         self.patches = cut(mesh, window, self.wanted, frame, whole_quads)
         rows, cols = np.nonzero(self.wanted)
         self.fields = mesh.fields[:, *window.within(mesh.window)][:, self.wanted]

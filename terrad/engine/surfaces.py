@@ -5,6 +5,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.lazy import lazy
 from terrad.engine.model import Model
+from terrad.engine.outlooks import CellOutlooks
 from terrad.engine.receivers import Mounting, Receivers
 from terrad.engine.shading import Shading
 from terrad.engine.strip import Strip
@@ -12,29 +13,13 @@ from terrad.solar.position import Direction
 from terrad.solar.surfaces import plane_angles
 
 
-def cell_albedo(model: Model, strip: Strip) -> Array:
-    """(1 or 12, cells)."""
-    if len(strip.fields) > 1:
-        return strip.fields[1:]
-    monthly = model.albedo if np.ptp(model.albedo) else model.albedo[:1]
-    return np.broadcast_to(monthly.astype(np.float32)[:, None], (len(monthly), len(strip)))
-
-
-def patch_albedo(model: Model, strip: Strip) -> Array:
-    """(1, patches): the mean of the year."""
-    return cell_albedo(model, strip).mean(axis=0, keepdims=True)[:, strip.home]
-
-
 class Surfaces:
     """What is the same for a strip in every period."""
 
     def __init__(self, model: Model, strip: Strip, shading: Shading, mounting: Mounting) -> None:
         self.strip, self._model, self._shading, self._mounting = strip, model, shading, mounting
+        self.cells = CellOutlooks(model, strip, shading)
         self._normal = mounting.normals(strip)
-
-    @property
-    def albedo(self) -> Array:
-        return patch_albedo(self._model, self.strip)
 
     @lazy
     def under_terrain(self) -> Receivers:
@@ -47,19 +32,24 @@ class Surfaces:
     @lazy
     def to_ground(self) -> Array:
         """(cells,): the cosine between a panel's normal and the ground's."""
-        return np.einsum("kn,kn->n", self.strip.to_cells(self._normal), self.strip.ground)
+        return np.einsum("kn,kn->n", self.normal, self.strip.ground)
 
     @lazy
     def _panel_angles(self) -> tuple[Array, Array]:
-        return self._angles(self._normal)
+        return plane_angles(Direction(*self.normal))
 
     @lazy
     def _ground_angles(self) -> tuple[Array, Array]:
-        return self._angles(self.strip.patches.normal)
+        return plane_angles(Direction(*self._mean(self.strip.patches.normal)))
 
-    def _angles(self, normal: Array) -> tuple[Array, Array]:
+    def _mean(self, normal: Array) -> Array:
         mean = self.strip.to_cells(normal)
-        return plane_angles(Direction(*(mean / np.linalg.norm(mean, axis=0))))
+        return mean / np.linalg.norm(mean, axis=0)
+
+    @lazy
+    def normal(self) -> Array:
+        """(3, cells): a panel's, as the mean of its patches'."""
+        return self._mean(self._normal)
 
     def static(self, name: str) -> Array:
         """One of the `STATIC` layers, per cell."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pyproj import CRS
@@ -17,8 +18,9 @@ from terrad.io.table.layout import LAT, LON, name_key
 from terrad.io.table.numbers import is_gap
 from terrad.io.table.reader import Table, read_table
 from terrad.options.base import Options
-from terrad.options.commands import SiteOptions
+from terrad.options.commands import PointOptions
 from terrad.options.kinds import Number
+from terrad.pv.design import collector_of, steepest_tilt, twelve
 from terrad.pv.plants import Plant
 from terrad.pv.power import System
 from terrad.solar.surfaces import TRACKERS, Surface
@@ -36,13 +38,20 @@ _PEAK_VAGUE = ("capacity", "power")
 _NUMBERS: dict[str, tuple[tuple[str, ...], float, float]] = {
     "width": (("width_m",), 0, 20_000),
     "length": (("length_m",), 0, 20_000),
-    "height": (("height_m", "height_above_ground"), 0, 300),
+    "area": (("area_m2", "collector_area", "aperture_area"), 0, 1e8),
+    "height": (("height_m", "height_above_ground", "row_height"), 0, 300),
     "tilt": (("surface_tilt", "tilt_deg"), 0, 90),
     "azimuth": (("surface_azimuth", "azimuth_deg"), 0, 360),
 }
-_ELECTRICAL = ("losses", "gamma_pdc", "dc_ac_ratio")
-#: The columns that are options of ``terrad site`` too, with the same limits.
-_OPTIONS = ("max_angle", "gcr", *_ELECTRICAL)
+_ELECTRICAL = ("losses", "gamma_pdc", "dc_ac_ratio", "bifaciality")
+#: The columns that are options of ``terrad point`` too, with the same limits; then those of them
+#: that hold several numbers.
+_OPTIONS = ("max_angle", "gcr", "row_width", "fluid_temperature", *_ELECTRICAL)
+_LISTS = ("snow_loss", "collector")
+#: A plant with any of these stands in rows.
+_OF_ROWS = ("gcr", "row_width", "bifaciality")
+#: A collector's curve, in a column each.
+_CURVE = ("eta0", "a1", "a2")
 _HINTS = {
     "azimuth": ", clockwise from north (south is 180)",
     "height": " metres above the ground, not above the sea",
@@ -56,14 +65,15 @@ def read_plants(
 ) -> list[Plant]:
     """The plants of a table. ``crs`` places x and y; ``rows`` has the trackers' defaults."""
     table = read_table(
-        path, report, options, expect=(*_NAME, *LON, *LAT, *_PEAK, *_NUMBERS, *_OPTIONS)
+        path, report, options, expect=(*_NAME, *LON, *LAT, *_PEAK, *_NUMBERS, *_OPTIONS, *_LISTS)
     )
     if len(table) > MAX_PLANTS:
         raise TerradError(f"{path}: {len(table):,} plants are over {MAX_PLANTS:,}; split the list")
     lon, lat = row_places(table, crs, report)
-    peak, names = _peak_power(table, report), _names(table)
+    snow, curves = _lists(table, PointOptions.snow_loss), _curves(table)
+    peak, names = _peak_power(table, report, np.array([*map(bool, curves)], bool)), _names(table)
     columns = {name: _optional(table, name) for name in _NUMBERS}
-    columns |= {name: _option_column(table, getattr(SiteOptions, name)) for name in _OPTIONS}
+    columns |= {name: _option_column(table, getattr(PointOptions, name)) for name in _OPTIONS}
     tracker = table.find("tracker", "tracking", "mounting", "surface")
     kinds = table.text(tracker) if tracker else np.full(len(table), "")
     if np.isnan(columns["width"] + columns["length"]).any():
@@ -73,21 +83,21 @@ def read_plants(
     plants = []
     for row, name in enumerate(names):
         given = {key: float(v[row]) for key, v in columns.items() if np.isfinite(v[row])}
-        electrical = {k: given[k] for k in _ELECTRICAL if k in given}
-        plants.append(
-            Plant(
-                name,
-                float(lon[row]),
-                float(lat[row]),
-                float(peak[row]),
-                _surface(str(kinds[row]), given, rows, table.where(row)),
-                given.get("width", 0.0),
-                given.get("length", 0.0),
-                given.get("height", DEFAULT_HEIGHT),
-                System(**electrical),
-                table.where(row),
-            )
+        where, size = table.where(row), [given.get(side, 0.0) for side in ("width", "length")]
+        surface, height = _surface(str(kinds[row]), given, rows, where), given.get("height")
+        in_rows = options.has("gcr") or any(given.get(key) for key in _OF_ROWS)
+        if "row_width" in given:
+            steepest_tilt(surface, height, given["row_width"], where)
+        system = System(
+            **{key: given[key] for key in _ELECTRICAL if key in given},
+            snow_loss=twelve(snow[row] or (0,), f"{where}: snow_loss"),
         )
+        plant = Plant(
+            name, float(lon[row]), float(lat[row]), float(peak[row]),
+            replace(surface, alone=not in_rows), size[0], size[1],
+            DEFAULT_HEIGHT if height is None else height, system, where,
+        )  # fmt: skip
+        plants.append(_with_collector(plant, curves[row], given, report) if curves[row] else plant)
     if any(
         p.surface.tilt > 5 and np.cos(np.radians(p.surface.azimuth)) * p.lat > 15 for p in plants
     ):
@@ -103,7 +113,7 @@ def _optional(table: Table, name: str) -> Array:
     return scale * within(table, column, low, high / scale, _HINTS.get(name, ""))
 
 
-def _option_column(table: Table, option: Number[float]) -> Array:
+def _option_column(table: Table, option: Number[Any]) -> Array:
     if (column := table.find(option.name)) is None:
         return np.full(len(table), np.nan)
     values = table.numbers(column)
@@ -112,8 +122,47 @@ def _option_column(table: Table, option: Number[float]) -> Array:
     return values
 
 
-def _peak_power(table: Table, report: Report) -> Array:
-    """[kW], from kW unless the header names another unit."""
+def _lists(table: Table, option: Number[Any]) -> list[tuple[float, ...]]:
+    """Each row's numbers in one cell. Commas part them only if nothing else does."""
+    column, lists = table.find(option.name), []
+    for row, text in enumerate(table.text(column).tolist() if column else [""] * len(table)):
+        words = [word.strip(",") for word in re.split(r"[;\s]+", text.strip())]
+        if len(words) == 1 and text.count(",") > 1:
+            words = text.split(",")
+        try:
+            lists.append(() if is_gap(text) else option.check([w.replace(",", ".") for w in words]))
+        except TerradError:
+            raise TerradError(
+                f"{table.where(row)}: {column} is {text[:60]!r}; for each value, {option.advice}"
+            ) from None
+    return lists
+
+
+def _curves(table: Table) -> list[tuple[float, ...]]:
+    """Each row's collector, from one column or from three; empty for PV."""
+    curves = _lists(table, PointOptions.collector)
+    if not (columns := [column for name in _CURVE if (column := table.find(name))]):
+        return curves
+    apart = np.transpose([within(table, column, 0, 100) for column in columns])
+    return [one or tuple(row[np.isfinite(row)]) for one, row in zip(curves, apart, strict=True)]
+
+
+def _with_collector(
+    plant: Plant, curve: tuple[float, ...], given: Mapping[str, float], report: Report
+) -> Plant:
+    fluid = given.get("fluid_temperature", PointOptions.fluid_temperature.default)
+    if "fluid_temperature" not in given:
+        report.note(f"Collectors without a fluid_temperature run at {fluid:g} °C.")
+    if not (area := given.get("area") or plant.width * plant.length):
+        report.note("Collectors without an area, or a width and a length, count as 1 m².")
+    collector = collector_of(curve, fluid, f"{plant.where}: collector")
+    return replace(plant, collector=collector, area=area or 1.0)
+
+
+def _peak_power(table: Table, report: Report, thermal: Array) -> Array:
+    """[kW], from kW unless the header names another unit. ``thermal`` rows need none."""
+    if thermal.all() and not table.find(*_PEAK, *_PEAK_MW, *_PEAK_VAGUE):
+        return np.zeros(len(table))
     column = table.require("the peak power in kW", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE)
     if name_key(column) in _PEAK_VAGUE:
         report.note(f"{table.path.name}: {column} is taken as kW; for MW name it '{column} (MW)'.")
@@ -123,7 +172,8 @@ def _peak_power(table: Table, report: Report) -> Array:
     if unit not in _KILOWATTS:
         raise TerradError(f"{table.path}: the unit of {column!r} is not known; use W, kW or MW")
     scale = _KILOWATTS[unit]
-    return scale * filled(table, column, 1e-3 / scale, 1e8 / scale)
+    needed = ~thermal | (table.numbers(column) > 0)
+    return scale * np.nan_to_num(filled(table, column, 1e-3 / scale, 1e8 / scale, rows=needed))
 
 
 def _names(table: Table) -> list[str]:

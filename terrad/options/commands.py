@@ -8,7 +8,13 @@ from terrad.core.objects import RASTER, TABLE
 from terrad.options import groups
 from terrad.options.base import Options
 from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch
-from terrad.options.siting import LandOptions, PlantOptions, SizeOptions
+from terrad.options.siting import (
+    CollectorOptions,
+    LandOptions,
+    PlantOptions,
+    RankOptions,
+    SizeOptions,
+)
 
 _TERRAIN = (groups.DemOptions, groups.ShadingOptions)
 _SKY = (
@@ -112,21 +118,26 @@ class InstantOptions(Options):
     )
 
 
-class PointOptions(Options):
+class PointOptions(Options, PlantOptions, CollectorOptions):
     """A series at one place, in kWh/m² per period.
 
-    Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the yield
-    and gain of each mounting, and with --dem, horizon.txt. The sky is clear unless --sky or
-    another source is given.
+    Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the
+    radiation and gain of each mounting, and with --dem, horizon.txt. --peak-power adds a PV plant's
+    energy and losses.csv, and --collector adds heat. The sky is clear unless --sky or another
+    source is given.
     """
 
     command, function = "point", "point_series"
-    shared = (groups.OutputOptions, groups.PeriodOptions, groups.SurfaceOptions, *_TERRAIN, *_SKY)
+    shared = (
+        *(PlantOptions, CollectorOptions),
+        *(groups.OutputOptions, groups.PeriodOptions, groups.SurfaceOptions, *_TERRAIN, *_SKY),
+    )
     lon, lat = _needed(Options.lon), _needed(Options.lat)
     elevation = replace(Options.elevation, otherwise="the DEM's, else 0")
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A horizon as PVGIS takes or gives it, in place of the DEM's.", TABLE)
     by = Choice[str]("The period of a row.", "month day hour total minute", default="month")
+    peak_power = Number[float | None]("The DC rating of a PV plant here.", 0.001, 1e8, "kWp")
 
 
 class ForecastOptions(Options):
@@ -154,17 +165,17 @@ class ForecastOptions(Options):
     animate = Switch("Also write the daylight steps as animation.gif.")
 
 
-class SiteOptions(Options, LandOptions, SizeOptions, PlantOptions):
+class SiteOptions(Options, LandOptions, SizeOptions, RankOptions, PlantOptions):
     """Map PV yield, and rank the places to build.
 
-    Writes yield.tif (kWh/kWp a year), yield_monthly.tif, terrain_loss.tif, sites.gpkg and
-    sites.csv. The surface is best-tilt unless --surface says otherwise, and the sky is clear
-    unless --sky or another source is given.
+    Writes yield.tif (kWh/kWp a year), yield_monthly.tif, terrain_loss.tif, suitability.tif,
+    sites.gpkg and sites.csv. The surface is best-tilt unless --surface says otherwise, and the sky
+    is clear unless --sky or another source is given.
     """
 
     command, function = "site", "find_sites"
     shared = (
-        *(LandOptions, SizeOptions, PlantOptions),
+        *(LandOptions, SizeOptions, RankOptions, PlantOptions),
         *(groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY),
     )
     dem = _DEM

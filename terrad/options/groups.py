@@ -49,6 +49,10 @@ class SurfaceOptions:
         "One-axis trackers turn back, so that rows do not shade rows.",
         off="One-axis trackers follow the sun even when rows shade rows.",
     )
+    follow_slope = Switch(
+        "One-axis trackers lie on the ground's slope, and backtrack for it.",
+        off="One-axis trackers have a level axis, and backtrack for level ground.",
+    )
 
 
 class DemOptions:

@@ -1,9 +1,9 @@
-"""The options of a site search: the land, the sites and the plant."""
+"""The options of a site search: the land, the sites, their ranking and the plant."""
 
 from typing import Any
 
 from terrad.core.objects import RASTER, SHAPES, TABLE
-from terrad.options.kinds import Files, Number, Option
+from terrad.options.kinds import Choice, Files, Number, Option
 
 #: The widest buffer and the longest distance [m].
 MAX_DISTANCE = 100_000.0
@@ -67,15 +67,41 @@ class SizeOptions:
         "Or into plants of this capacity.", 0.001, 1e6, "MWp", sets="the plant's size"
     )
     max_sites = Number[int]("How many sites to list.", 1, MAX_SITES, default=100, rounds_down=True)
+    min_separation = _Limit(
+        "The least distance between the edges of listed sites.", 0.0, MAX_DISTANCE, "metres"
+    )
+    module_efficiency = Number[float](
+        "With --gcr, it sets MWp per hectare.", 1.0, 50, "per cent", default=20.0
+    )
     candidates = Files("Score these parcels or points, and search for none.", TABLE + SHAPES)
+
+
+class RankOptions:
+    """Costs are in any one currency. Those that are left out follow from the capital."""
+
+    rank_by = Choice[str](
+        "The year's yield, the winter half's, or the levelised cost.",
+        "yield winter cost",
+        default="yield",
+    )
+    capex = Number[float]("Capital per kWp on level ground.", 0.001, 1e12, default=700.0)
+    line_cost = _Limit(
+        "Per km of line to --near.", 0.0, 1e15, otherwise="200 times --capex", needs=("near",)
+    )
+    slope_cost = Number[float](
+        "More capital for each degree of slope.", 0.0, 100, "per cent", 0.1, default=1.0
+    )
+    opex = _Limit("Running cost per kWp and year.", 0.0, 1e12, otherwise="2 % of --capex")
+    discount_rate = Number[float]("Per year.", 0.0, 50, "per cent", 0.3, default=6.0)
+    lifetime = Number[int]("The plant's life.", 1, 100, "years", default=25)
+    degradation = Number[float](
+        "The yield that ageing takes each year.", 0.0, 10, "per cent", 0.05, default=0.5
+    )
 
 
 class PlantOptions:
     """The defaults are those of PVWatts for silicon modules."""
 
-    module_efficiency = Number[float](
-        "With --gcr, it sets MWp per hectare.", 1.0, 50, "per cent", default=20.0
-    )
     losses = Number[float](
         "Soiling, wiring, mismatch and the like.", 0.0, 90, "per cent", 0.5, default=14.0
     )
@@ -83,6 +109,16 @@ class PlantOptions:
         "The change of power per kelvin.", -1.0, 0, "per cent", 0.02, default=-0.37
     )
     dc_ac_ratio = Number[float]("The modules' rating over the inverter's.", 0.5, 3, default=1.2)
+    bifaciality = Number[float]("The back's share of the front's efficiency.", 0.0, 1, default=0.0)
+    row_height = _Limit("The height of the rows' centre above the ground.", 0.05, 300, "metres")
+    row_width = Number[float]("The rows' width up their slope.", 0.1, 50, "metres", default=2.0)
+    snow_loss = Number[tuple[float, ...] | None](
+        "The energy that snow takes: a number, or 12 for the months.",
+        0.0,
+        100,
+        "per cent",
+        several=True,
+    )
     temp_air = Number[tuple[float, ...] | None](
         "The air by day: a number, or 12 for the months.",
         -70.0,
@@ -93,4 +129,17 @@ class PlantOptions:
     )
     temp_air_elevation = Number[float](
         "The height at which that holds.", -500.0, 9000, "metres", default=0.0, needs=("temp_air",)
+    )
+
+
+class CollectorOptions:
+    collector = Number[tuple[float, ...] | None](
+        "A solar thermal collector's efficiency curve, as in ISO 9806: 0.78,3.5,0.015.",
+        0.0,
+        100,
+        several=True,
+    )
+    collector.metavar = "ETA0,A1,A2"
+    fluid_temperature = Number[float](
+        "The mean in the collector.", -20.0, 250, "°C", default=50.0, needs=("collector",)
     )

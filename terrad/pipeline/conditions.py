@@ -16,7 +16,7 @@ from terrad.sky.base import Sky, slack
 from terrad.sky.request import SkyRequest
 from terrad.sky.surroundings import TerrainEffects
 from terrad.solar.periods import DEFAULT_YEAR, Periods, Span, time_label
-from terrad.solar.surfaces import Surface
+from terrad.solar.surfaces import ACROSS, Surface
 from terrad.terrain.albedo import Albedo
 
 if TYPE_CHECKING:
@@ -145,13 +145,11 @@ def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
 
 def resolve_surface(options: Options, default: str, report: Report) -> Surface:
     """The receiving surface. ``default`` is the command's."""
-    named = Surface.parse(options.surface or default)
-    surface = replace(
-        named, max_angle=options.max_angle, gcr=options.gcr, backtrack=options.backtrack
-    )
+    rows = {
+        name: getattr(options, name) for name in ("max_angle", "gcr", "backtrack", "follow_slope")
+    }
+    surface = replace(Surface.parse(options.surface or default), **rows)
     report.settings["surface"] = str(surface)
-    if surface.kind in ("single-axis", "east-west-axis"):
-        report.settings.update(
-            max_angle=surface.max_angle, gcr=surface.gcr, backtrack=surface.backtrack
-        )
+    if surface.kind in ACROSS:
+        report.settings.update(rows)
     return surface

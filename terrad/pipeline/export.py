@@ -1,7 +1,8 @@
 """From the engine's tiles to styled GeoTIFFs, a preview, a mesh, and the `Maps` result."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import chain, cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,8 +12,8 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.core.layers import Layer
 from terrad.engine.faces import Faces, nodes
-from terrad.io.output.geotiff import read_bands, write_cog
-from terrad.io.output.qml import write_raster_style
+from terrad.io.output.geotiff import read_bands, write_classes, write_cog
+from terrad.io.output.qml import write_class_style, write_raster_style
 from terrad.io.output.tile_store import Store
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.run import Run
@@ -24,6 +25,9 @@ from terrad.terrain.grid import Grid, Window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SUITABLE_AND_SEA = ("2e9e5b", "c6dcec")
+_REMOVED = ("b9b2a6", "d9a05b", "a678b4", "d66d6d", "6f8fb8", "d8cf72", "8a6d55", "e3a6c4")
 
 
 def reserve_layers(run: Run, layers: Iterable[Layer]) -> None:
@@ -103,6 +107,13 @@ def write_array(
         return values[None, *window.within(grid.window)]
 
     write_layer(path, layer, grid, [layer.title], read, credits=credits)
+
+
+def write_suitability(path: Path, grid: Grid, classes: Array, names: Mapping[int, str]) -> None:
+    """Write the classes of a `terrad.siting.screening.Screening`, and their style."""
+    colours = dict(zip(names, chain(_SUITABLE_AND_SEA, cycle(_REMOVED)), strict=False))
+    write_classes(path, grid, classes, colours, (), names)
+    write_class_style(path, colours, names)
 
 
 def mesh_arrays(grid: Grid, faces: Faces) -> tuple[Array, Array, Array, Array, Array, CRS]:

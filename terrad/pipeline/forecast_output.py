@@ -20,7 +20,7 @@ from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Steps, to_local
 
-_DECIMALS = {"ac_power": 3, "clear_ac_power": 3, "kc": 4, "lighting": 3}
+_DECIMALS = {"power": 3, "kc": 4, "lighting": 3}
 #: The cells along the longer side of a map in a picture.
 _SIDE = 640
 _MAX_FRAMES = 300
@@ -49,7 +49,7 @@ class ForecastOutput:
         """Report the plants' energy, and write ``power.csv``, the preview and the animation."""
         run, names, columns = self.scene.run, [], {}
         if self.output is not None:
-            names, columns = [*(plant.name for plant in self.plants), TOTAL], self.output._asdict()
+            names, columns = [*(plant.name for plant in self.plants), TOTAL], self.output.columns()
             self._tell(names, self.output)
         if run.writes and names:
             with run.report.timed("write"):
@@ -69,20 +69,29 @@ class ForecastOutput:
         return Forecast(run.record, draw, maps, self.times, self.zone, names, columns)
 
     def _tell(self, names: list[str], output: Output) -> None:
-        report, count = self.scene.run.report, len(self.plants)
-        energy, clear = output.ac_power @ self.hours, output.clear_ac_power[-1] @ self.hours
-        report.results["energy_kwh"] = dict(zip(names, energy.round(2), strict=True))
-        span = span_text(self.times, self.zone)
-        share = f", {energy[-1] / clear:.0%} of a clear sky's" if clear else ""
-        report.tell(
-            f"{counted(count, 'plant')}: {energy[-1]:,.0f} kWh from {span}{share}; "
-            f"at most {output.ac_power[-1].max():,.0f} kW."
-        )
+        report, span = self.scene.run.report, span_text(self.times, self.zone)
+        for key, noun, kind, count, power, clear in (
+            ("energy_kwh", "plant", "", sum(p.peak_power > 0 for p in self.plants),
+             output.ac_power, output.clear_ac_power),
+            ("heat_kwh", "collector", " of heat", sum(p.area > 0 for p in self.plants),
+             output.heat_power, output.clear_heat_power),
+        ):  # fmt: skip
+            if not count:
+                continue
+            energy, most = power @ self.hours, clear[-1] @ self.hours
+            report.results[key] = dict(zip(names, energy.round(2), strict=True))
+            share = f", {energy[-1] / most:.0%} of a clear sky's" if most else ""
+            report.tell(
+                f"{counted(count, noun)}: {energy[-1]:,.0f} kWh{kind} from {span}{share}; "
+                f"at most {power[-1].max():,.0f} kW."
+            )
 
     def _write_power(self, names: list[str], columns: Mapping[str, Array]) -> None:
         stamps = [to_local(time, self.zone).isoformat() for time in self.times]
         rows = {"time": stamps * len(names), "plant": [name for name in names for _ in stamps]}
-        numbers = {k: v.ravel().round(_DECIMALS.get(k, 2)) + 0.0 for k, v in columns.items()}
+        numbers = {
+            k: v.ravel().round(_DECIMALS.get(k.split("_")[-1], 2)) + 0.0 for k, v in columns.items()
+        }
         write_csv(self.scene.run.path("power.csv"), {**rows, **numbers})
 
     def _curves(self, names: list[str]) -> list[Curves]:
@@ -90,8 +99,16 @@ class ForecastOutput:
         if (out := self.output) is not None:
             peaks = [plant.peak_power for plant in self.plants]
             rows = names, out.ac_power, out.clear_ac_power, out.kc, [*peaks, sum(peaks)]
-            *each, total = map(Curves, *rows)
-            return [total._replace(name="All plants" if len(each) > 1 else each[0].name), *each]
+            curves = list(map(Curves, *rows))
+            # What has no PV shows its heat, against that at its best efficiency under 1 kW/m².
+            best = [p.area * p.collector.eta0 if p.collector else 0 for p in self.plants]
+            for n, peak in enumerate([*best, sum(best)]):
+                if not curves[n].peak:
+                    heat = out.heat_power[n], out.clear_heat_power[n]
+                    curves[n] = Curves(names[n], *heat, out.kc[n], peak, heat=True)
+            *each, total = curves
+            name = "All plants" if all(one.heat == total.heat for one in each) else "All PV plants"
+            return [total._replace(name=name if len(each) > 1 else each[0].name), *each]
         conditions = self.scene.conditions
         lon, lat = conditions.request.centre
         place = Place(lon, lat, np.nan_to_num(self.scene.terrain.elevation(lon, lat)))

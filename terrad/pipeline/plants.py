@@ -12,9 +12,10 @@ from terrad.errors import TerradError
 from terrad.io.files import find_input
 from terrad.io.plants import read_plants
 from terrad.pipeline.conditions import resolve_conditions
+from terrad.pipeline.pv_system import standing_on, tell_air
 from terrad.pipeline.scene import Scene
+from terrad.pv.air import DEFAULT_WIND_SPEED, Ambient
 from terrad.pv.plants import Output, Plant, plant_output, with_total
-from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED
 from terrad.sky.atmosphere import Place
 from terrad.sky.viewpoints import Viewpoints
 from terrad.solar.periods import Steps
@@ -73,10 +74,9 @@ def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output
         )
     steps, (lon, lat) = Steps.moments(times), _lonlat(plants)
     heights = scene.terrain.elevation(lon, lat) + [plant.height for plant in plants]
-    air = sky.air(steps, Place(lon[0], lat[0], heights[0]))
-    if air.temp_air is None:
-        report.note(f"The weather model has no air temperature: {DEFAULT_TEMP_AIR:g} °C is used.")
-    if air.wind_speed is None:
+    first = Place(lon[0], lat[0], heights[0])
+    tell_air(Ambient(sky), times[:1], first, report, "give weather that has it")
+    if sky.air(steps, first).wind_speed is None:
         report.note(f"The weather model has no wind: {DEFAULT_WIND_SPEED:g} m/s is used.")
     if outside := sky.extrapolates(Place(lon, lat, heights)).sum():
         report.note(f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.")
@@ -87,10 +87,11 @@ def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output
     for plant, height in zip(plants, heights, strict=True):
         horizons = _horizons(scene.terrain, plant, height) if shadows or sky_view else []
         mean = Horizon(np.mean([h.altitudes for h in horizons], axis=0)) if sky_view else None
+        place = Place(plant.lon, plant.lat, height)
         outputs.append(
             plant_output(
-                plant,
-                conditions.atmosphere.clear_sky(steps, Place(plant.lon, plant.lat, height)),
+                replace(plant, surface=standing_on(scene.terrain, place, plant.surface)),
+                conditions.atmosphere.clear_sky(steps, place),
                 sky,
                 conditions.transposition,
                 viewpoints.at(plant.lon, plant.lat, plant.height, mean),

@@ -1,6 +1,6 @@
 """A single place: its height, horizon and periods, and the files of its series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,12 +15,16 @@ from terrad.io.output.csv import write_csv
 from terrad.io.output.series import write_series
 from terrad.options.commands import PointOptions
 from terrad.pipeline.conditions import Conditions
+from terrad.pipeline.point_plant import PointPlant
 from terrad.pipeline.run import Run
+from terrad.results.point import Rows
 from terrad.sky.atmosphere import Place
-from terrad.sky.point import PointModel
+from terrad.sky.point import PointModel, period_sums
+from terrad.sky.surroundings import Daylight
 from terrad.sky.viewpoints import Viewpoints
 from terrad.solar.periods import Periods
 from terrad.solar.surfaces import Surface, plane_angles
+from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
@@ -53,7 +57,7 @@ def resolve_place(
                 f"{terrain.name} has no ground at longitude {lon:g}, latitude {lat:g}: {advice}"
             )
         if elevation is None:
-            elevation = floor
+            elevation = floor + (options.row_height or 0)
         elif elevation < floor - _UNDERGROUND:
             report.note(
                 f"--elevation counts from the sea, and {elevation:g} m is below the DEM's ground "
@@ -104,11 +108,26 @@ def ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:
     return replace(surface, kind="fixed", tilt=tilt, azimuth=azimuth)
 
 
+def series_columns(
+    parts: Iterable[Daylight], surface: Surface, plant: PointPlant | None
+) -> dict[str, Array]:
+    """The columns of ``series.csv``, from the light of some periods at a time."""
+    found = []
+    for daylight in parts:
+        sums = Components(*period_sums(daylight, surface))
+        made = plant.columns(daylight) if plant else {}
+        found.append({"global": sums.total, **sums._asdict(), **made})
+    return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+
+
 def write_point(
-    run: Run, periods: Periods, series: Mapping[str, Array], rows: Mapping[str, Mapping[str, float]]
+    run: Run, periods: Periods, series: Mapping[str, Array], mountings: Rows, losses: Rows
 ) -> None:
-    """Write the series, and a row for each mounting."""
+    """Write the series, a row for each mounting, and one for each of a plant's losses."""
     decimals = _DECIMALS.get(periods.by, 4)
     write_series(run.path("series.csv"), periods.edges[:-1], periods.zone, series, decimals)
-    columns = {key: [row[key] for row in rows.values()] for key in rows["horizontal"]}
-    write_csv(run.path("mountings.csv"), {"mounting": list(rows), **columns})
+    for name, label, rows in (("mountings", "mounting", mountings), ("losses", "stage", losses)):
+        if rows:
+            keys = next(iter(rows.values()))
+            columns = {key: [row[key] for row in rows.values()] for key in keys}
+            write_csv(run.path(f"{name}.csv"), {label: list(rows), **columns})

@@ -15,20 +15,39 @@ from terrad.options.kinds import flag
 from terrad.pipeline.scene import Scene
 from terrad.siting import search
 from terrad.siting.land import HECTARE, Land, Parcel
-from terrad.siting.scores import capacity_density
+from terrad.siting.ranking import Merit
+from terrad.siting.scores import capacity_density, surface_per_ground
 from terrad.siting.screening import Screening, sea
+from terrad.solar.surfaces import Surface
 
 #: The search holds a few whole layers at a time.
 MAX_SEARCH_CELLS = 50_000_000
 
 
 class Sizes(NamedTuple):
-    """The area [m²] of a plant (None for whole patches) and of the least site; MWp per hectare."""
+    """The sites that are sought.
+
+    Attributes
+    ----------
+    plant, least : the area [m²] of a plant (None for whole patches), and of the smallest site.
+    density : MWp per hectare.
+    flush : whether that is of the sloping surface, and not of its plan.
+    by_capacity : whether the plant's area follows from a capacity, and so is of that kind too.
+    separation : between sites [m].
+    """
 
     plant: float | None
     least: float
     density: float
+    flush: bool
+    by_capacity: bool
     max_sites: int
+    separation: float
+
+    def per_hectare(self, slope: Array) -> Array:
+        """MWp on a hectare of plan, for each cell."""
+        stretch = surface_per_ground(slope) if self.flush else np.float32(1)
+        return np.broadcast_to(self.density * stretch, slope.shape)
 
 
 def open_land(scene: Scene) -> Land:
@@ -60,23 +79,27 @@ def dry_cells(scene: Scene, computed: Array, elevation: Array) -> Array:
 
 
 def search_parcels(
-    screening: Screening, yields: Array, sizes: Sizes, report: Report
+    screening: Screening, merit: Merit, sizes: Sizes, report: Report
 ) -> list[Parcel]:
     """The best whole patches of suitable land, or its best parts of the plant's size."""
-    land, suitable = screening.land, screening.suitable
-    failing = search.too_small(suitable, land, sizes.least)
+    land, suitable, most = screening.land, screening.suitable, sizes.max_sites
+    areas = land.areas
+    if sizes.flush and sizes.by_capacity:
+        areas = areas * surface_per_ground(merit.slope)
+    failing = search.too_small(suitable, areas, sizes.least)
     screening.remove(f"patches under {sizes.least / HECTARE:.4g} ha", failing)
     if sizes.plant is None:
-        found, count = search.best_patches(suitable, yields, land, sizes.max_sites)
-        if count > len(found):
-            report.note(f"Of {count:,} patches the best {len(found)} are listed (--max-sites).")
-    else:
-        found = search.best_plants(
-            suitable, yields, land, sizes.plant, sizes.least, sizes.max_sites
-        )
-        if len(found) == sizes.max_sites:
-            report.note(f"The search stopped at {sizes.max_sites} sites (--max-sites).")
-    return [land.parcel_of_cells(cells) for cells in found]
+        patches, count = search.best_patches(suitable, merit, land, most, sizes.separation)
+        if count > len(patches) == most:
+            report.note(f"Of {count:,} patches the best {most} are listed (--max-sites).")
+        return [land.parcel_of_cells(cells) for cells in patches]
+    per_cell = merit.of_plants(sizes.plant / HECTARE * sizes.density, np.sqrt(sizes.plant))
+    plants = search.best_plants(
+        suitable, per_cell, land, areas, sizes.plant, sizes.least, most, sizes.separation
+    )
+    if len(plants) == most:
+        report.note(f"The search stopped at {most} sites (--max-sites).")
+    return [land.parcel_of_cells(*plant) for plant in plants]
 
 
 def candidate_parcels(
@@ -111,12 +134,16 @@ def on_land(parcels: list[Parcel], dry: Array, path: Entry, report: Report) -> l
     return [parcel for parcel, keep in zip(parcels, kept, strict=True) if keep]
 
 
-def resolve_sizes(options: SiteOptions, report: Report) -> Sizes:
+def resolve_sizes(options: SiteOptions, surface: Surface, report: Report) -> Sizes:
     """The size of a plant and of the smallest site."""
-    for name in ("max_sites", "min_area"):
+    for name in ("max_sites", "min_area", "min_separation"):
         if options.candidates and options.has(name):
             raise TerradError(f"{flag(name)} does not apply to --candidates: all are ranked")
-    density = capacity_density(options.gcr, options.module_efficiency)
+    flush, cover = surface.kind == "terrain", options.gcr
+    if flush and not options.has("gcr"):
+        cover = 1.0
+        report.note("The panels lie on the surface and cover all of it; --gcr gives a share.")
+    density = capacity_density(cover, options.module_efficiency)
     plant = options.capacity / density if options.capacity else options.site_area
     least = (plant or 1.0) if options.min_area is None else options.min_area
     if plant is not None:
@@ -124,6 +151,10 @@ def resolve_sizes(options: SiteOptions, report: Report) -> Sizes:
         if least > plant:
             raise TerradError(f"--min-area is more than the plant's {plant:.4g} ha: lower it")
     report.settings.update(
-        min_area=least, max_sites=options.max_sites, module_efficiency=options.module_efficiency
-    )
-    return Sizes(plant and plant * HECTARE, least * HECTARE, density, options.max_sites)
+        min_area=least, max_sites=options.max_sites, module_efficiency=options.module_efficiency,
+        gcr=cover,
+    )  # fmt: skip
+    return Sizes(
+        plant and plant * HECTARE, least * HECTARE, density, flush, options.has("capacity"),
+        options.max_sites, options.min_separation or 0.0,
+    )  # fmt: skip

@@ -1,176 +1,136 @@
 """The table of sites, from parcels and the maps under them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import printable
 from terrad.pipeline.scene import Scene
-from terrad.plot.views import Drawing
-from terrad.siting import scores
+from terrad.pipeline.site_ranking import ranking_error
+from terrad.pipeline.site_search import Sizes
+from terrad.siting import leads, scores
 from terrad.siting.land import HECTARE, Parcel
-from terrad.siting.scores import size_format
+from terrad.siting.ranking import Merit
 from terrad.siting.screening import Screening
 from terrad.siting.year import Year
 from terrad.sky.atmosphere import Place
 from terrad.solar.surfaces import TRACKERS
-from terrad.terrain.relief import ray_steps
 
-#: A site this near [m] the DEM's edge may well lie in a shadow that the DEM lacks.
-_EDGE = 2000.0
-#: A lake with its shore has a mean slope below this [deg].
-_LAKE = 0.25
-#: Decimals by the end of a field's name; other numbers get one.
-_DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "terrain_loss": 2}
+#: Decimals by the end of a field's name; leads get two, and other numbers one.
+_DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "_loss": 2, "gcr": 3, "lcoe": 3}
+#: Plots are neighbours if no more than so many of their widths apart.
+_NEIGHBOURS = 2
 
 
-def site_table(
-    parcels: Sequence[Parcel],
-    layer: Callable[[str, int], Array],
-    scene: Scene,
-    year: Year,
-    screening: Screening,
-    density: float,
-    network: Array | None,
-) -> tuple[dict[str, Array], Array]:
-    """The ranked columns, and each site's monthly yield [kWh/kWp] as (sites, months).
+@dataclass(frozen=True)
+class Survey:
+    """All that a site search knows of its land. ``layer`` reads one band of a map."""
 
-    ``layer`` reads one band of a map, and ``density`` is MWp per hectare.
-    """
-    land = screening.land
-    sampler = scores.Sampler.of(parcels, screening.dry, screening.suitable)
-    months = year.months
-    monthly = np.transpose([sampler.mean(layer("yield_monthly", i)) for i in range(len(months))])
-    specific = monthly.sum(axis=1)
-    capacity = sampler.suitable_area / HECTARE * density
-    shapes = np.array([parcel.shape for parcel in parcels], object)
-    place = Place(*scores.inner_points(shapes, land), sampler.mean(layer("elevation", 0)))
+    scene: Scene
+    year: Year
+    screening: Screening
+    merit: Merit
+    sizes: Sizes
+    network: Array | None
+    layer: Callable[..., Array]
 
-    columns: dict[str, Any] = {
-        "name": np.array([parcel.name for parcel in parcels], object),
-        "area_ha": np.array([parcel.areas.sum() for parcel in parcels]) / HECTARE,
-    }
-    if scene.options.has("candidates"):
-        columns["suitable_ha"] = sampler.suitable_area / HECTARE
-    columns.update(
-        capacity_mwp=capacity,
-        specific_yield=specific,
-        period=np.full(len(parcels), year.timeline.title, object),
-    )
-    columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
-    if year.whole:
-        if parcels and (spread := scene.conditions.sky.spread(place)) is not None:
-            columns["p90_energy_mwh"] = scores.p90(capacity * specific, spread)
-        columns["worst_month"] = np.array(months, object)[monthly.argmin(axis=1)]
-        columns["worst_month_yield"] = monthly.min(axis=1)
-    columns["terrain_loss"] = sampler.mean(layer("terrain_loss", 0))
-    if scene.surface.kind not in TRACKERS:
-        tilt, azimuth = sampler.orientation(layer("tilt", 0), layer("azimuth", 0))
-        columns.update(tilt=tilt, azimuth=azimuth.round(1) % 360)
-    columns.update(slope=sampler.mean(layer("slope", 0)), elevation=place.elevation)
-    if network is not None:
-        columns["distance_m"] = land.distances(shapes, network)
-    columns.update(lon=place.lon, lat=place.lat)
-    for month, values in zip(months, monthly.T, strict=True):
-        columns[f"energy_{month.lower().replace('-', '_')}_mwh"] = capacity * values
+    def table(self, parcels: Sequence[Parcel]) -> tuple[dict[str, Array], Array]:
+        """The ranked columns, and each site's monthly yield [kWh/kWp] as (sites, months)."""
+        land, ranking, months = self.screening.land, self.merit.ranking, self.year.months
+        sampler = scores.Sampler.of(parcels, self.screening.dry, self.screening.suitable)
+        monthly = np.transpose(
+            [sampler.mean(self.layer("yield_monthly", band)) for band in range(len(months))]
+        )
+        shapes = np.array([parcel.shape for parcel in parcels], object)
+        columns = self._figures(parcels, shapes, sampler, monthly)
+        capacity, ranked = columns["capacity_mwp"], monthly @ ranking.bands
+        terms = columns["slope"], columns.get("distance_m", 0), capacity
+        if ranking.costs:
+            columns["lcoe"] = ranking.costs.levelised(monthly.sum(axis=1), *terms)
+        merit = ranking.merit(ranked, *terms)
+        columns |= self._leads(sampler, merit / np.maximum(ranked, 1e-9), capacity)
+        for month, values in zip(months, monthly.T, strict=True):
+            columns[f"energy_{month.lower().replace('-', '_')}_mwh"] = capacity * values
 
-    order = scores.rank_order(specific, capacity)
-    table = {"rank": np.arange(1, len(order) + 1)}
-    table |= {name: _rounded(name, values[order]) for name, values in columns.items()}
-    names = [name or f"Site {rank}" for rank, name in enumerate(table["name"], 1)]
-    return {**table, "name": np.array(names, object), "geometry": shapes[order]}, monthly[order]
+        order = scores.rank_order(merit if ranking.by == "cost" else merit.round(1), capacity)
+        table = {"rank": np.arange(1, len(order) + 1)}
+        table |= {name: _rounded(name, values[order]) for name, values in columns.items()}
+        names = [name or f"Site {rank}" for rank, name in enumerate(table["name"], 1)]
+        table["name"] = np.array(names, object)
+        table["tied_with"] = leads.ties(
+            (merit * (capacity > 0))[order], ranking_error(self.scene)[0]
+        )
+        if self.sizes.plant and not (self.sizes.separation or self.scene.options.has("candidates")):
+            gap = _NEIGHBOURS * np.sqrt(self.sizes.plant)
+            table["area_rank"] = leads.neighbourhoods(shapes[order], land, gap)
+        return {**table, "geometry": shapes[order]}, monthly[order]
+
+    def _figures(
+        self, parcels: Sequence[Parcel], shapes: Array, sampler: scores.Sampler, monthly: Array
+    ) -> dict[str, Any]:
+        scene, year, layer, land = self.scene, self.year, self.layer, self.screening.land
+        specific, slope = monthly.sum(axis=1), self.merit.slope
+        capacity = sampler.suitable_area / HECTARE * sampler.mean(self.sizes.per_hectare(slope))
+        place = Place(*scores.inner_points(shapes, land), sampler.mean(layer("elevation")))
+        columns: dict[str, Any] = {
+            "name": np.array([parcel.name for parcel in parcels], object),
+            "area_ha": np.array([parcel.areas.sum() for parcel in parcels]) / HECTARE,
+        }
+        if scene.options.has("candidates"):
+            columns["suitable_ha"] = sampler.suitable_area / HECTARE
+        columns.update(
+            capacity_mwp=capacity,
+            specific_yield=specific,
+            period=np.full(len(parcels), year.timeline.title, object),
+        )
+        columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
+        if year.whole:
+            if parcels and (spread := scene.conditions.sky.spread(place)) is not None:
+                columns["p90_energy_mwh"] = scores.p90(capacity * specific, spread)
+            columns["worst_month"] = np.array(year.months, object)[monthly.argmin(axis=1)]
+            columns["worst_month_yield"] = monthly.min(axis=1)
+        if year.whole or self.merit.ranking.by == "winter":
+            columns["winter_yield"] = monthly @ self.merit.ranking.winter
+        columns["global_kwh_m2"] = sampler.mean(layer("radiation"))
+        columns["terrain_loss"] = sampler.mean(layer("terrain_loss"))
+        if scene.surface.kind not in TRACKERS:
+            tilt, azimuth = sampler.orientation(layer("tilt"), layer("azimuth"))
+            columns.update(tilt=tilt, azimuth=azimuth.round(1) % 360)
+        if not self.sizes.flush:
+            columns["gcr"] = np.full(len(parcels), scene.surface.gcr)
+        columns.update(slope=sampler.mean(slope), elevation=place.elevation)
+        if self.network is not None:
+            columns["distance_m"] = land.distances(shapes, self.network)
+        return {**columns, "lon": place.lon, "lat": place.lat}
+
+    def _leads(self, sampler: scores.Sampler, thrift: Array, capacity: Array) -> dict[str, Array]:
+        """Each site's lead [%] over the mean of the suitable land, and its parts.
+
+        ``thrift`` is a site's merit per unit of yield.
+        """
+        screening, merit, causes = self.screening, self.merit, list(leads.CAUSES)
+        among = screening.suitable if screening.suitable.any() else screening.dry
+
+        def usual(layer: Array) -> float:
+            return float(layer.mean(where=among, dtype=float)) if among.any() else 1.0
+
+        layers = (self.layer("factors", band) for band in range(len(causes)))
+        factors = [(sampler.mean(layer), usual(layer)) for layer in layers]
+        if merit.ranking.by == "cost":
+            size = np.median(capacity[capacity > 0]) if capacity.any() else np.float64(1)
+            mean = merit.ranking.merit(1.0, usual(merit.slope), usual(merit.distance), size)
+            factors.append((np.where(capacity > 0, thrift, mean), float(mean)))
+            causes.append("cost")
+        parts = leads.lead_parts(*map(np.array, zip(*factors, strict=True)))
+        return {"lead": parts.sum(axis=0)} | {
+            f"lead_{cause}": part for cause, part in zip(causes, parts, strict=True)
+        }
 
 
 def _rounded(name: str, values: Array) -> Array:
     if values.dtype == object:
         return values
     decimals = next((n for end, n in _DECIMALS.items() if name.endswith(end)), 1)
-    return values.astype(float).round(decimals) + 0.0  # No negative zero.
-
-
-def tell_findings(table: dict[str, Array], scene: Scene, screening: Screening, unit: str) -> None:
-    """Report where the land went, the best sites, and what to doubt about them."""
-    report = scene.run.report
-    report.results.update(
-        sites=len(table["rank"]),
-        land_ha=round(screening.hectares(screening.dry), 2),
-        suitable_ha=round(screening.hectares(screening.suitable), 2),
-        constraints=[removal._asdict() for removal in screening.removals],
-    )
-    if not len(table["rank"]):
-        report.note(f"No site qualifies. {screening.account()}")
-        return
-    report.tell(f"{screening.account()}\n{_summary(table, unit)}")
-    terrain = scene.terrain
-    if np.ptp(terrain.height_range) == 0:
-        return
-    if level := _ranks(table["slope"] < _LAKE):
-        report.note(
-            f"Dead level sites ({level}) may be lakes: "
-            "rule out water with --exclude or --land-cover."
-        )
-    # The sun comes from east, west and the equator's side, but hardly from the pole's.
-    row, col = terrain.grid.locate(table["lon"], table["lat"])
-    bearings = np.radians([90, 180 if terrain.grid.centre[1] > 0 else 0, 270])
-    down, across = _EDGE * ray_steps(terrain.grid.frame(*terrain.grid.window.centre), bearings)
-    rows, cols, (top, bottom, left, right) = (
-        row[:, None] + down,
-        col[:, None] + across,
-        terrain.extent,
-    )
-    beyond = (rows < top) | (rows > bottom) | (cols < left) | (cols > right)
-    if near := _ranks(beyond.any(axis=1)):
-        report.note(
-            f"Sites within {_EDGE / 1000:g} km of the DEM's edge ({near}) miss any shade from "
-            "beyond it: give --surroundings, or a wider DEM with --bounds."
-        )
-
-
-def _ranks(chosen: Array) -> str:
-    ranks = [str(index + 1) for index in np.flatnonzero(chosen)]
-    return f"rank {', '.join(ranks[:8])}{', ...' if ranks[8:] else ''}" if ranks else ""
-
-
-def _summary(table: dict[str, Array], unit: str, rows: int = 5) -> str:
-    """The best sites, for the terminal."""
-    layout = "{:>4}  {:<20.20}{:>10}{:>9}{:>23}{:>12}{:>11}"
-    lines = [layout.format("rank", "name", "ha", "MWp", unit, "lon", "lat")]
-    forms = {
-        "area_ha": size_format(table["area_ha"]),
-        "capacity_mwp": size_format(table["capacity_mwp"]),
-        "specific_yield": ",.0f",
-        "lon": ".4f",
-        "lat": ".4f",
-    }
-    for row, name in enumerate(table["name"][:rows]):
-        figures = (format(table[field][row], form) for field, form in forms.items())
-        lines.append(layout.format(row + 1, printable(name), *figures))
-    return "\n".join(lines)
-
-
-def sites_drawing(
-    table: dict[str, Array],
-    monthly: Array,
-    yields: Array,
-    scene: Scene,
-    year: Year,
-    screening: Screening,
-) -> Drawing:
-    """The numbered sites on the map of ``yields``, beside their ``monthly`` ones."""
-    relief = scene.relief(900)
-    cells = (slice(None, None, relief.step),) * 2
-    return Drawing(
-        "sites",
-        table,
-        monthly,
-        year.months,
-        np.where(screening.dry[cells], yields[cells], np.nan),
-        screening.suitable[cells].copy(),
-        relief,
-        title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.title}",
-        subtitle=scene.caption,
-        unit=year.unit,
-        removed={removal.constraint: removal.removed_ha for removal in screening.removals},
-    )
+    return values.astype(float).round(2 if "lead" in name else decimals) + 0.0  # No negative zero.

@@ -1,137 +1,195 @@
-"""The yield maps of a site search: the year that they stand for, and the plant on every cell."""
+"""The yield maps of a site search: the plant on every cell."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from terrad.core.arrays import Array
-from terrad.engine.model import Derive
-from terrad.errors import TerradError
-from terrad.options.siting import PlantOptions
+from terrad.core.arrays import Array, linear_weights
+from terrad.engine.model import Derive, Outlooks
+from terrad.options.commands import SiteOptions
+from terrad.pipeline.pv_system import ambient_of, resolve_design, tell_air
 from terrad.pipeline.scene import Scene
-from terrad.pv.performance import STEP_MINUTES, Panels, Performance, Traits, sky_traits
-from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, System
+from terrad.pv.air import Warmth
+from terrad.pv.orientation import Orienter, Stands
+from terrad.pv.performance import STEP_MINUTES, Panels, Performance, Stages, Traits, sky_traits
+from terrad.pv.sums import ratio, typical
 from terrad.siting.year import Year
-from terrad.sky.atmosphere import Place
-from terrad.sky.base import LAPSE_RATE, Air, never_dark, sky_light
-from terrad.solar.periods import HOUR, Steps, month_index
-from terrad.solar.transposition import Components
+from terrad.sky.atmosphere import ClearSky, Place
+from terrad.sky.base import never_dark, sky_light
+from terrad.sky.mean_day import per_cell
+from terrad.sky.surroundings import Daylight, open_daylight
+from terrad.solar.periods import Steps, month_index
+from terrad.solar.position import ZENITH, Direction
+from terrad.solar.transposition import Components, open_sky
 
 #: One series serves a stretch of at most this many metres, with at most this many each way.
-_SERIES_METRES = 100_000.0
-_MAX_SERIES = 5
-#: A sky source of more days than this is averaged unless a period is asked for.
-_TWO_YEARS = 729
+_SERIES_METRES, _MAX_SERIES = 100_000.0, 5
+#: Likewise for the places at which the air is taken.
+_AIR_METRES, _MAX_AIR = 4000.0, 16
+#: So many values of a layer stay in the cache.
+_AT_ONCE = 40_000
 _OPEN = tuple(f"open_{name}" for name in Components._fields)
-
-
-def choose_year(scene: Scene) -> tuple[Scene, Year]:
-    """The year to rank by. A plant outlives any one year, so a long record gives its mean."""
-    conditions, report = scene.conditions, scene.run.report
-    typical, span = scene.options.typical_year, conditions.sky.span
-    if conditions.days is None and span and (span[1] - span[0]) / HOUR / 24 > _TWO_YEARS:
-        with suppress(TerradError), report.timed("sky"):  # Refused if it lacks a calendar month.
-            conditions, typical = replace(conditions, sky=conditions.sky.typical_year()), True
-            report.settings.update(typical_year=True, sky=conditions.sky.name)
-            report.note("Yields are those of the sky source's typical year; --year picks one.")
-    year = Year.of(conditions.periods("month"), typical)
-    if not year.whole:
-        report.note(
-            f"The run covers {year.timeline.title}, less than a year: yields, best tilts and "
-            "ranks hold for that time only, and there are no annual figures."
-        )
-    if conditions.sky.is_cloudless:
-        report.note(
-            "The sky is cloudless, so yields are upper bounds: "
-            "give --sky, --climate, --stations or --weather for real ones."
-        )
-    return replace(scene, conditions=conditions), year
 
 
 @dataclass(frozen=True)
 class _Yield:
-    """Turns the engine's layers into yield. Cells blend the series of the places around them."""
+    """Turns the engine's layers into yield. Cells blend the series of the places around them.
+
+    Attributes
+    ----------
+    months : each period's, from 0.
+    weights, ranked : the periods' weights in each band, and in what is ranked.
+    """
 
     lons: Array
     lats: Array
     series: list[Performance]
+    orienters: list[Orienter]
+    warmth: Warmth
+    months: Array
     weights: Array
+    ranked: Array
 
-    def __call__(self, layers: Mapping[str, Array]) -> dict[str, Array]:
-        poa, open_poa = (Components(*map(layers.get, n)) for n in (Components._fields, _OPEN))
-        panels = Panels(*(layers[name][0] for name in Panels._fields))
-        across, up = _shares(layers["lon"][0], self.lons), _shares(layers["lat"][0], self.lats)
-        own = layers.get("probed")
-        if own is not None:
-            own = own.reshape(len(poa.beam), len(Traits._fields), -1)
-        yields = sum(
-            series.specific_yield(poa, open_poa, panels, own) * share
-            for series, (a, b) in zip(self.series, product(across, up), strict=True)
-            if (share := a * b).any()
+    def __call__(self, layers: Mapping[str, Array], cells: Outlooks) -> dict[str, Array]:
+        poa, open_poa = (
+            Components(*(1000 * layers[name] for name in names))
+            for names in (Components._fields, _OPEN)
         )
+        traits, both_sides = None, "behind" in layers
+        if "probed" in layers:
+            probed = layers["probed"].reshape(len(self.months), len(Traits._fields), -1)
+            traits = Traits(*np.maximum(probed, 0).swapaxes(0, 1))
+        ground, albedo = Direction(*cells.ground), cells.albedo
+        panels = Panels(
+            poa, open_poa, Direction(*layers["normal"]), ground, self.warmth.at(cells.places),
+            traits, albedo[self.months] if len(albedo) > 1 else albedo, open_sky(ground),
+        )  # fmt: skip
+        if both_sides:
+            sky, behind = Direction(*cells.sky(ZENITH)), 1000 * layers["behind"]
+            panels = panels._replace(sky=sky, sky_view=layers.get("sky_view"), behind=behind)
+        found = np.zeros((len(Stages._fields), *poa.beam.shape), np.float32)
+        for n, share in self._shares(cells.places):
+            codes, slots = cells.skyline(self.series[n].light.days.azimuths)
+            for some in _pieces(len(share), len(self.months)):
+                stages = self.series[n].stages(_take(panels, some), (codes[:, some].copy(), slots))
+                found[..., some] += share[some] * np.array(stages)
+        return self._layers(Stages(*found), poa.total, open_poa.total)
+
+    def _layers(self, stages: Stages, received: Array, offered: Array) -> dict[str, Array]:
         per_period = self.weights.sum(axis=0)
-        received, offered = (sum(per_period @ part for part in p) for p in (poa, open_poa))
         # A hillside can reflect a little more than the sky that it hides: that counts as no loss.
-        loss = 100 * np.maximum(offered - received, 0) / np.maximum(offered, 1e-9)
-        return {"yield_monthly": self.weights @ yields, "terrain_loss": loss[None]}
+        loss = 100 * np.maximum(ratio(per_period @ (offered - received), per_period @ offered), 0)
+        sky, effective, energy = (self.ranked @ stage for stage in stages)
+        terrain = ratio(self.ranked @ received, self.ranked @ offered)
+        factors = [sky, terrain, ratio(effective, sky * terrain), ratio(energy, effective)]
+        return {
+            "yield_monthly": self.weights @ stages.energy,
+            "terrain_loss": loss[None],
+            "radiation": (per_period @ received)[None] / 1000,
+            "factors": np.array(factors),
+        }
+
+    def orient(self, patches: Outlooks) -> Array:
+        """(3, patches): the normals at which their rows yield most."""
+        places, ground, albedo = patches.places, Direction(*patches.ground), patches.albedo
+        normals = np.zeros((3, len(places.lon)), np.float32)
+        sky = Direction(*patches.sky(ZENITH)) if self.series[0].bifaciality else open_sky(ground)
+        for n, share in self._shares(places):
+            orienter = self.orienters[n]
+            codes, slots = patches.skyline(orienter.light.days.azimuths)
+            hidden = per_cell(open_sky(orienter.start), 1) - patches.sky(orienter.start)
+            stands = Stands(ground, sky, Direction(*hidden), albedo, orienter.cloud(places))
+            for some in _pieces(len(share), 2):
+                best = orienter.best(_take(stands, some), (codes[:, some].copy(), slots))
+                normals[:, some] += share[some] * best
+        return normals / np.linalg.norm(normals, axis=0)
+
+    def _shares(self, places: Place) -> Iterator[tuple[int, Array]]:
+        """The series that count at some places, with their weight at each."""
+        across, up = linear_weights(self.lons, places.lon), linear_weights(self.lats, places.lat)
+        shares = (a * b for a, b in product(across, up))
+        return ((n, share) for n, share in enumerate(shares) if share.any())
 
 
-def _shares(values: Array, nodes: Array) -> list[Array]:
-    """Each node's weight in a linear interpolation, which holds level beyond the ends."""
-    return [np.interp(values, nodes, unit).astype(np.float32) for unit in np.eye(len(nodes))]
+def _pieces(count: int, bands: int) -> list[slice]:
+    size = max(_AT_ONCE // bands, 256)
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def yield_layers(scene: Scene, options: PlantOptions, year: Year) -> Derive:
-    """What makes ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%] on a tile."""
+def _take(values: Any, some: slice) -> Any:
+    """Some places of every array in nested named tuples."""
+    if hasattr(values, "_fields"):
+        return type(values)(*(_take(part, some) for part in values))
+    return values[..., some] if isinstance(values, np.ndarray) else values
+
+
+def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) -> Derive:
+    """What makes a tile's ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%].
+
+    It also makes the panel's ``radiation`` [kWh/m²], and a band of ``factors`` for each of
+    `terrad.siting.leads.CAUSES`, whose product is the yield of the ``ranked`` bands.
+    """
     conditions, report = scene.conditions, scene.run.report
-    system = System(options.losses, options.gamma_pdc, options.dc_ac_ratio)
-    report.settings.update(vars(system), gcr=scene.surface.gcr)
-    west, south, east, north = conditions.request.bounds
-    extent = max(np.multiply(scene.grid.shape, scene.grid.spacing))
-    count = min(int(np.ceil(extent / _SERIES_METRES)), _MAX_SERIES)
-    middles = (np.arange(count) + 0.5) / count
-    lons, lats = west + middles * (east - west), south + middles * (north - south)
-    steps = Steps.between(year.periods.edges, STEP_MINUTES)
-    series = []
-    for lon, lat in product(lons, lats):
-        height = np.nan_to_num(scene.terrain.elevation(lon, lat), nan=scene.terrain.height_range[0])
-        place = Place(float(lon), float(lat), float(np.ravel(height)[0]))
-        air = _air(scene, options, steps, place)
-        clear = conditions.atmosphere.clear_sky(steps, place)
-        sky = conditions.sky
-        real = never_dark(sky.series(clear), clear)
-        light = sky_light(clear, real, conditions.transposition, sky.split)
-        series.append(Performance.simulate(clear, light, air, scene.surface, system))
-    needs = (*Components._fields, *_OPEN, *Panels._fields, "lon", "lat")
-    if not conditions.sky.is_cloudless:
-        needs += ("probed",)
-    probe = partial(sky_traits, scene.surface)
-    return Derive(needs, _Yield(lons, lats, series, year.weights), probe)
-
-
-def _air(scene: Scene, options: PlantOptions, steps: Steps, place: Place) -> Air:
-    """The user's air temperature, else the sky source's, else a standard one."""
-    report = scene.run.report
-    air = scene.conditions.sky.air(steps, place)
-    given = options.temp_air
-    if air.wind_speed is None:
-        report.settings["wind_speed"] = DEFAULT_WIND_SPEED
-    if given is None and air.temp_air is not None:
-        report.settings["temp_air"] = "the sky source's"
-        return air
-    if given is None:
-        given, report.settings["temp_air"] = (DEFAULT_TEMP_AIR,), DEFAULT_TEMP_AIR
-        report.note(
-            f"The air is taken as {given[0]:g} °C at sea level and {1000 * LAPSE_RATE:g} K colder "
-            "per km; give --temp-air if you know better."
+    system, rows, steepest = resolve_design(options, scene.surface, report)
+    sky, (lon, lat) = conditions.sky, conditions.request.centre
+    ambient, albedo = ambient_of(options, sky, report), conditions.albedo.monthly
+    steps, usual = Steps.between(year.periods.edges, STEP_MINUTES), typical(rows, lat)
+    lons, lats = _lattice(scene, _SERIES_METRES, _MAX_SERIES)
+    lights = [_open_light(scene, steps, albedo, *place) for place in product(lons, lats)]
+    clear, middle = lights[len(lights) // 2]
+    tell_air(ambient, steps.times[:1], clear.place, report)
+    poa = middle.irradiance(usual.normal(clear.sun)).total
+    places = _lattice(scene, _AIR_METRES, 1 if sky.is_cloudless else _MAX_AIR)
+    warmth = Warmth.over(ambient, steps, poa, *places)
+    series, orienters = [], []
+    for clear, daylight in lights:
+        air = ambient.at(steps, clear.place)
+        series.append(
+            Performance.simulate(clear, daylight, air, rows, system, warmth.at(clear.place))
         )
-    elif not scene.options.has("temp_air_elevation"):
-        report.note("--temp-air is taken to hold at sea level (--temp-air-elevation).")
-    if len(given) not in (1, 12):
-        raise TerradError("--temp-air: give one number, or 12 separated by commas")
-    monthly, rise = np.resize(given, 12), place.elevation - options.temp_air_elevation
-    return air._replace(temp_air=monthly[month_index(steps.times, place.lon)] - LAPSE_RATE * rise)
+        if rows.kind == "best-tilt":
+            counts = year.weights.sum(axis=0)
+            orienters.append(Orienter.of(clear, daylight, air, sky, rows, system, steepest, counts))
+
+    needs = (*Components._fields, *_OPEN, "normal")
+    needs += () if sky.is_cloudless else ("probed",)
+    needs += ("behind", "sky_view") if system.bifaciality else ()
+    edges = year.periods.edges
+    months = month_index(edges[:-1] + np.diff(edges) // 2, lon)
+    tiles = _Yield(
+        lons,
+        lats,
+        series,
+        orienters,
+        warmth,
+        months,
+        year.weights,
+        year.weights[ranked].sum(axis=0),
+    )
+    return Derive(needs, tiles, partial(sky_traits, usual, albedo), tiles.orient)
+
+
+def _lattice(scene: Scene, metres: float, most: int) -> tuple[Array, Array]:
+    """The longitudes and latitudes of the middles of equal stretches of the output."""
+    west, south, east, north = scene.conditions.request.bounds
+    extent = max(np.multiply(scene.grid.shape, scene.grid.spacing))
+    count = min(int(np.ceil(extent / metres)), most)
+    middles = (np.arange(count) + 0.5) / count
+    return west + middles * (east - west), south + middles * (north - south)
+
+
+def _open_light(
+    scene: Scene, steps: Steps, albedo: Array, lon: float, lat: float
+) -> tuple[ClearSky, Daylight]:
+    """The clear sky at a place, and the real light there if the ground were open."""
+    conditions, sky = scene.conditions, scene.conditions.sky
+    height = np.nan_to_num(scene.terrain.elevation(lon, lat), nan=scene.terrain.height_range[0])
+    place = Place(float(lon), float(lat), float(np.ravel(height)[0]))
+    clear = conditions.atmosphere.clear_sky(steps, place)
+    real = never_dark(sky.series(clear), clear)
+    light = sky_light(clear, real, conditions.transposition, sky.split)
+    return clear, open_daylight(clear, light, albedo)

@@ -142,7 +142,8 @@ def _map(
 def _chart(figure: Figure, times: Times, zone: tzinfo, curves: Curves, left: float) -> Axes:
     axes = _axes(figure, left, house.HEADER + 0.25, _WIDTH - left - 0.75, _ROW - 1.0)
     scale, unit = (1e-3, "MW") if (curves.peak or 0) > 5000 else (1, "kW")
-    label = "global irradiance (W/m²)" if curves.peak is None else f"AC power ({unit})"
+    power = f"{'heat' if curves.heat else 'AC power'} ({unit})"
+    label = "global irradiance (W/m²)" if curves.peak is None else power
     house.style_chart(axes, curves.name[:60], f"time ({zone})", label)
     marker = "o" if len(times) <= 30 else None
     axes.fill_between(times, scale * curves.forecast, color=_FORECAST, alpha=0.15, lw=0)
@@ -201,7 +202,8 @@ def _panels(axes: Axes, times: Times, hours: Array, plants: Sequence[Curves], co
         room = 120 // max(columns, 3) - 8
         name = plant.name if len(plant.name) <= room else plant.name[: room - 1] + "…"
         if len(plants) <= _MAX_WITH_FIGURES:
-            name += f" · {peak:,.6g} kWp · {plant.forecast @ hours:,.0f} kWh"
+            rating = "heat" if plant.heat else f"{peak:,.6g} kWp"
+            name += f" · {rating} · {plant.forecast @ hours:,.0f} kWh"
         axes.text(
             column,
             -row - 0.17,

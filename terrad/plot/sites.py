@@ -37,10 +37,14 @@ def sites_figure(
     subtitle: str,
     unit: str,
     removed: Mapping[str, float],
+    shortlist: Array,
+    ranked: tuple[str, str, str] | None,
 ) -> Figure:
     """``monthly`` is (sites, months); ``yields`` and ``suitable`` are on the relief's cells.
 
-    With no site, the hectares ``removed`` by each constraint are shown instead.
+    The first rows of the ``shortlist`` get their numbers. ``ranked`` is the field, heading and
+    format of what they go by, if not the yield. With no site, the hectares ``removed`` by each
+    constraint are shown instead.
     """
     figure = house.new_figure(title, subtitle, size=(12.5, 7), arrange=False)
     axes = figure.add_axes((0.04, 0.16, 0.52, 0.68))
@@ -60,9 +64,10 @@ def sites_figure(
     house.add_colour_bar(figure, scale, unit, cax=bar, orientation="horizontal")
 
     if len(table["rank"]):
-        _draw_sites(axes, table["geometry"])
-        _draw_months(figure.add_axes((0.635, 0.5, 0.345, 0.34)), monthly, months)
-        _draw_table(figure.add_axes((0.6, 0.03, 0.38, 0.39)), table)
+        best = {name: values[shortlist[:_NUMBERED]] for name, values in table.items()}
+        _draw_sites(axes, table["geometry"], best)
+        _draw_months(figure.add_axes((0.635, 0.5, 0.345, 0.34)), monthly[shortlist], months)
+        _draw_table(figure.add_axes((0.6, 0.03, 0.38, 0.39)), best, ranked)
     else:
         _draw_removals(figure.add_axes((0.74, 0.3, 0.23, 0.54)), removed)
     return figure
@@ -78,11 +83,11 @@ def _badge(index: int) -> dict[str, object]:
     return {"color": "white", "size": 8, "weight": "bold", "ha": "center", "bbox": disc}
 
 
-def _draw_sites(axes: Axes, shapes: Array) -> None:
+def _draw_sites(axes: Axes, shapes: Array, best: Mapping[str, Array]) -> None:
     for chosen, colour, width in (
-        (shapes[_NUMBERED:], _OUTLINE, 0.4),
-        (shapes[:_NUMBERED], "white", 2.0),
-        (shapes[:_NUMBERED], _OUTLINE, 1.0),
+        (shapes, _OUTLINE, 0.4),
+        (best["geometry"], "white", 2.0),
+        (best["geometry"], _OUTLINE, 1.0),
     ):
         rings = list(map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(chosen))))
         axes.add_collection(LineCollection(rings, colors=colour, linewidths=width), autolim=False)
@@ -90,10 +95,10 @@ def _draw_sites(axes: Axes, shapes: Array) -> None:
     extent = np.array([axes.get_xlim()[1], axes.get_ylim()[1]]) - corner
     shown = extent * [1, float(axes.get_aspect())]
     shown /= shown.max()
-    points = shapely.get_coordinates(shapely.point_on_surface(shapes[:_NUMBERED]))
+    points = shapely.get_coordinates(shapely.point_on_surface(best["geometry"]))
     for index, place in enumerate(_spread((points - corner) / extent * shown, shown)):
         axes.annotate(
-            str(index + 1),
+            str(best["rank"][index]),
             tuple(points[index]),
             tuple(place / shown * extent + corner),
             va="center",
@@ -132,24 +137,27 @@ def _draw_months(axes: Axes, monthly: Array, months: Sequence[str]) -> None:
     axes.grid(False, axis="x")
 
 
-def _draw_table(axes: Axes, table: Mapping[str, Array]) -> None:
+def _draw_table(
+    axes: Axes, table: Mapping[str, Array], ranked: tuple[str, str, str] | None
+) -> None:
     axes.set(xlim=(0, 1), ylim=(_NUMBERED + 0.5, -0.7))
     axes.set_axis_off()
     columns = (
-        (0.5, "ha", "area_ha", size_format(table["area_ha"])),
-        (0.63, "MWp", "capacity_mwp", size_format(table["capacity_mwp"])),
-        (0.8, "kWh/kWp", "specific_yield", ",.0f"),
-        (1.0, "terrain loss", "terrain_loss", ".1f"),
+        (0.42, "capacity_mwp", "MWp", size_format(table["capacity_mwp"])),
+        (0.56, "elevation", "height m", ",.0f"),
+        (0.68, "slope", "slope °", ".1f"),
+        (0.82, "specific_yield", "kWh/kWp", ",.0f"),
+        (1.0, *(ranked or ("terrain_loss", "terrain loss", ".1f"))),
     )
     axes.add_line(Line2D([0, 1], [0.4, 0.4], color=house.RULE, linewidth=0.8))
-    for x, heading, field, form in columns:
+    for x, field, heading, form in columns:
         axes.text(x, -0.1, heading, ha="right", va="center", size=8.5, color=house.MUTED)
-        for row, value in enumerate(table[field][:_NUMBERED], 1):
+        for row, value in enumerate(table[field], 1):
             text = f"{value:{form}} %" if field == "terrain_loss" else format(value, form)
             axes.text(x, row, text, ha="right", va="center", size=8.5, color=house.INK)
-    for row, name in enumerate(table["name"][:_NUMBERED], 1):
-        axes.text(0.02, row, str(row), va="center", **_badge(row - 1))  # type: ignore[arg-type]
-        short = name if len(name) <= 22 else name[:21] + "…"
+    for row, name in enumerate(table["name"], 1):
+        axes.text(0.02, row, str(table["rank"][row - 1]), va="center", **_badge(row - 1))  # type: ignore[arg-type]
+        short = name if len(name) <= 18 else name[:17] + "…"
         axes.text(0.07, row, house.literal(short), va="center", size=8.5, color=house.INK)
 
 

@@ -71,6 +71,7 @@ class Curves(NamedTuple):
     """A forecast, its clear-sky twin and the clear-sky index, per step.
 
     ``peak`` is a plant's peak power [kW]; None says that the curves are W/m² rather than kW.
+    They are AC power, or else a collector's ``heat``.
     """
 
     name: str
@@ -78,6 +79,7 @@ class Curves(NamedTuple):
     clear: Array
     kc: Array
     peak: float | None
+    heat: bool = False
 
 
 def map_caption(dem: str, surface: object, sky: str) -> str:

@@ -4,41 +4,28 @@ Power is not linear in light, so sums alone do not give it. A series on open gro
 supplies what the sums have lost: where the sun stood, and how efficient the plant was.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.pv import power, rows
+from terrad.pv.beams import sum_beams
+from terrad.pv.chain import operate
+from terrad.pv.power import System, cell_temperature, convert
+from terrad.pv.sums import MeanLight, Setting, ratio, typical
 from terrad.sky.atmosphere import ClearSky
-from terrad.sky.base import LAPSE_RATE, Air
-from terrad.solar import transposition
+from terrad.sky.base import Air
+from terrad.sky.surroundings import Daylight, open_daylight
 from terrad.solar.position import Direction
-from terrad.solar.surfaces import TRACKERS, Surface, plane_angles, plane_normal
+from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components, Light
 
-#: The length of the steps of the series, and of the parts of a period's mean day.
+#: The length of the steps of the series.
 STEP_MINUTES = 30
-#: Axes of the table of efficiency: a cell's radiation over the series', and elevation [m].
+#: Axes of the table of efficiency: a cell's light over the series', and its air less the series'.
 _BRIGHTNESS = np.linspace(0.2, 2.6, 13)
-_ELEVATIONS = np.linspace(-500.0, 8500.0, 5)
-_TILTS = np.linspace(0.0, 90.0, 46)
-_COSINES = np.linspace(0.0, 1.0, 1024)
-_ALBEDO = 0.2
-
-
-class Panels(NamedTuple):
-    """Where panels stand, per cell. Angles are degrees, and azimuths clockwise from true north.
-
-    ``tilt`` and ``azimuth`` are the panel's own, and mean nothing for a tracker.
-    """
-
-    tilt: Array
-    azimuth: Array
-    slope: Array
-    aspect: Array
-    elevation: Array
+_WARMTH = np.linspace(-60.0, 60.0, 9)
 
 
 class Traits(NamedTuple):
@@ -47,14 +34,14 @@ class Traits(NamedTuple):
     Attributes
     ----------
     total, square : of the irradiance, and of its square.
-    diffuse, background : the sky's diffuse, and its part that is not from around the sun.
+    beam, circumsolar : its parts from the sun, and from around it.
     morning, noon, afternoon : the level beam, by `Steps.part_of_day`.
     """
 
     total: Array
     square: Array
-    diffuse: Array
-    background: Array
+    beam: Array
+    circumsolar: Array
     morning: Array
     noon: Array
     afternoon: Array
@@ -62,31 +49,54 @@ class Traits(NamedTuple):
     @property
     def peakedness(self) -> Array:
         """Greater, the fewer the hours in which the light comes."""
-        return _ratio(self.square, self.total * self.total)
-
-    @property
-    def circumsolar(self) -> Array:
-        """The share of the diffuse that comes from around the sun."""
-        return np.clip(1 - _ratio(self.background, self.diffuse), 0, 1)
+        return ratio(self.square, self.total * self.total)
 
 
-def sky_traits(surface: Surface, clear: ClearSky, light: Light) -> Array:
+def sky_traits(surface: Surface, albedo: Array, clear: ClearSky, light: Light) -> Array:
     """(`Traits`, steps): what each step adds to them per hour."""
-    _, poa, background = _on_panel(surface, clear, light)
-    return _traits(clear, light, poa, background)
-
-
-def _traits(clear: ClearSky, light: Light, poa: Components, background: Array) -> Array:
-    part = clear.steps.part_of_day(*clear.place[:2])
+    daylight, normal = open_daylight(clear, light, albedo), surface.normal(clear.sun)
+    poa, part = daylight.irradiance(normal), clear.steps.part_of_day(*clear.place[:2])
     beams = light.sunlit[2] * (part == np.arange(3)[:, None])
-    return np.array([poa.total, poa.total**2, poa.diffuse, background, *beams])
+    return np.array([poa.total, poa.total**2, poa.beam, daylight.circumsolar(normal), *beams])
 
 
-class _MeanDay(NamedTuple):
-    suns: Array
-    dni: Array
-    turned: Array
-    part: Array
+class Panels(NamedTuple):
+    """Panels on some cells. What has periods is (periods, cells), and light is in Wh/m².
+
+    Attributes
+    ----------
+    poa, open_poa : on a lone panel's front, under terrain and on open ground.
+    normal, ground : its normal, which means nothing for a tracker, and the ground's.
+    temp_cell : their `terrad.pv.air.Warmth`.
+    traits : their own, if their cloud is not that of the series.
+    albedo, sky, sky_view, behind : as in `Setting`.
+    """
+
+    poa: Components
+    open_poa: Components
+    normal: Direction
+    ground: Direction
+    temp_cell: Array
+    traits: Traits | None
+    albedo: Array
+    sky: Direction
+    sky_view: Array | None = None
+    behind: Array | None = None
+
+
+class Stages(NamedTuple):
+    """Each (periods, cells).
+
+    Attributes
+    ----------
+    sky : the light on one and the same panel, on open level ground [Wh/m²].
+    effective : the light in the cells of the rows [Wh/m²].
+    energy : at the meter [kWh/kWp].
+    """
+
+    sky: Array
+    effective: Array
+    energy: Array
 
 
 @dataclass(frozen=True)
@@ -95,157 +105,96 @@ class Performance:
 
     Attributes
     ----------
-    days : each period's mean day, as `rows.beam_kept` takes it.
-    glass : transmittance against the incidence cosine.
-    traits : (periods, `Traits`), of the series itself.
-    sky_kept : (periods, tilts). The share of the background diffuse that the rows let by.
-    efficiency : (periods, brightness, elevations). kWh/kWp per kWh/m² that reaches the cells.
+    traits, back : the series' own, and the light on the back of its rows.
+    temp_cell : its `terrad.pv.air.Warmth`.
+    efficiency : (periods, brightness, warmth). kWh/kWp per Wh/m² that reaches the cells.
     """
 
     surface: Surface
-    days: list[_MeanDay]
-    glass: Array
-    traits: Array
-    sky_kept: Array
+    bifaciality: float
+    light: MeanLight
+    traits: Traits
+    back: Array
+    temp_cell: Array
     efficiency: Array
 
     @classmethod
     def simulate(
-        cls, clear: ClearSky, light: Light, air: Air, surface: Surface, system: power.System
-    ) -> "Performance":
-        """Run a plant through the real ``light`` and the ``air`` at the place of ``clear``."""
-        steps = clear.steps
-        normal, poa, background = _on_panel(surface, clear, light)
-        kept = np.tile(rows.sky_kept(_TILTS, surface.gcr), (steps.count, 1))
-        if surface.kind in TRACKERS:
-            by_step = np.interp(plane_angles(normal)[0], _TILTS, kept[0])
-            kept[:] = _ratio(steps.sum(background * by_step), steps.sum(background))[:, None]
-
-        effective = power.effective_irradiance(poa, clear.sun.dot(normal))
-        scale = _BRIGHTNESS[:, None]
-        energy = []
-        for elevation in _ELEVATIONS:
-            cooler = air._replace(
-                temp_air=air.temp_air - LAPSE_RATE * (elevation - clear.place.elevation)
-            )
-            ac = power.convert(scale * effective, scale * poa.total, cooler, system)
-            energy.append(_ratio(steps.sum(ac), scale * steps.sum(effective) / 1000))
+        cls, clear: ClearSky, daylight: Daylight, air: Air, surface: Surface, system: System,
+        temp_cell: Array,
+    ) -> "Performance":  # fmt: skip
+        """Run a plant through the open ground's ``daylight`` and the ``air`` of one place."""
+        steps, usual = clear.steps, typical(surface, float(clear.place.lat))
+        plant, scale = operate(daylight, usual, system, air), _BRIGHTNESS[:, None]
+        day = np.flatnonzero(plant.effective > 0)
+        lit, effective = steps.take(day), scale * plant.effective[day]
+        heated = cell_temperature(scale * plant.warming[day], Air(*(part[day] for part in air)))
+        snow_free = system.snow_free(daylight.month[day])
+        energy = [lit.sum(convert(effective, heated + k, system).ac * snow_free) for k in _WARMTH]
+        traits = sky_traits(usual, daylight.surroundings.albedo, clear, daylight.light)
+        *sums, back = steps.sum(np.vstack([traits, plant.light.back])).astype(np.float32)[..., None]
         return cls(
             surface,
-            _mean_days(clear, light, surface),
-            power.transmittance(_COSINES).astype(np.float32),
-            steps.sum(_traits(clear, light, poa, background)).T.astype(np.float32),
-            kept,
-            np.ascontiguousarray(np.transpose(energy), np.float32),
+            system.bifaciality,
+            MeanLight.of(clear, daylight, usual, steps.period),
+            Traits(*sums),
+            back,
+            temp_cell,
+            np.ascontiguousarray(ratio(np.array(energy), lit.sum(effective)).T, np.float32),
         )
 
-    def specific_yield(
-        self, poa: Components, open_poa: Components, panels: Panels, own: Array | None = None
-    ) -> Array:
-        """kWh/kWp, (periods, cells), from kWh/m² on the panels under terrain and on open ground.
+    def stages(self, panels: Panels, horizons: tuple[Array, Array]) -> Stages:
+        """What the rows on each cell get, and what they make of it.
 
-        ``own`` (periods, `Traits`, cells) is for cells whose cloud is not that of the series.
+        ``horizons`` is the cells' skyline for the suns of `light`.
         """
-        normal, rise, across = self._geometry(panels)
-        level, upper = _locate(panels.elevation, _ELEVATIONS)
-        # Rows hide the sky by their tilt against the ground. A tracker's table is level.
-        uphill = np.arctan((normal[:2] * across).sum(axis=0) / np.hypot(*normal[:2] + 1e-9))
-        step, steeper = _locate(np.abs(panels.tilt + np.degrees(uphill)), _TILTS)
-        gcr = np.float32(self.surface.gcr)
-        result = np.empty(poa.beam.shape, np.float32)
-        for period, day in enumerate(self.days):
-            beam, diffuse, reflected = (part[period] for part in poa)
-            unshaded = Components(*(part[period] for part in open_poa))
-            hidden = np.clip(1 - _ratio(beam, unshaded.beam), 0, 1).astype(np.float32)
-            series = traits = Traits(*self.traits[period])
-            timing = np.ones((3, len(beam)), np.float32)
-            if own is not None:
-                traits = Traits(*np.maximum(own[period], 0))
-                timing = _timing(day, np.array([traits.morning, traits.noon, traits.afternoon]))
-            past_rows, past_glass = rows.beam_kept(
-                *day, timing, normal, rise, across, hidden, gcr, self.glass
-            )
-            around_sun = traits.circumsolar
-            sky = _between(self.sky_kept[period].astype(np.float32), step, steeper)
-            effective = beam * past_glass + reflected
-            effective += diffuse * (around_sun * past_rows + (1 - around_sun) * sky)
-
-            # The same energy in fewer hours heats and clips as more energy does.
-            brightness = _ratio(1000 * unshaded.total, series.total)
-            brightness *= np.clip(_ratio(traits.peakedness, series.peakedness), 0.5, 2)
-            row, brighter = _locate(brightness, _BRIGHTNESS)
-            table, corner = self.efficiency[period].ravel(), row * len(_ELEVATIONS) + level
-            dim = _between(table, corner, upper)
-            bright = _between(table, corner + len(_ELEVATIONS), upper)
-            result[period] = effective * (dim + brighter * (bright - dim))
-        return result
-
-    def _geometry(self, panels: Panels) -> tuple[Array, Array, Array]:
-        """The fixed part of the normal, the ground's gradient, and its part across the rows."""
-        downhill = np.radians(panels.aspect)
-        rise = -np.tan(np.radians(panels.slope)) * np.array([np.sin(downhill), np.cos(downhill)])
-        kind = self.surface.kind
-        if kind in TRACKERS:
-            normal = np.zeros((3, len(downhill)))
-            across = rise * [[kind != "east-west-axis"], [kind != "single-axis"]]
-        else:
-            normal = np.array(plane_normal(panels.tilt, panels.azimuth))
-            facing = np.array(plane_normal(90.0, panels.azimuth)[:2])
-            across = facing * (facing * rise).sum(axis=0)
-        return normal.astype(np.float32), rise.astype(np.float32), across.astype(np.float32)
-
-
-def _on_panel(
-    surface: Surface, clear: ClearSky, light: Light
-) -> tuple[Direction, Components, Array]:
-    """A lone panel's normal, its irradiance, and the background part of its diffuse."""
-    sun, day = clear.sun, clear.sun.up > 0
-    normal = Direction(*np.broadcast_arrays(*_typical(surface, clear).normal(sun), day)[:3])
-    lit = day & (sun.dot(normal) > 0)
-    poa = transposition.on_surface(light, normal, transposition.view(normal.up), lit, _ALBEDO)
-    circumsolar = np.maximum(normal.dot(Direction(*light.sunlit[3:6])), 0) * lit
-    return normal, poa, np.maximum(poa.diffuse - circumsolar, 0)
-
-
-def _typical(surface: Surface, clear: ClearSky) -> Surface:
-    """One surface that stands for a map of them."""
-    if surface.kind == "best-tilt":
-        lat = float(clear.place.lat)
-        return Surface("fixed", min(abs(lat), 45), 180 if lat > 0 else 0)
-    return Surface() if surface.kind == "terrain" else surface
-
-
-def _mean_days(clear: ClearSky, light: Light, surface: Surface) -> list[_MeanDay]:
-    """Each period's beam, summed by time of day into a few dozen suns."""
-    steps, times = clear.steps, 24 * 60 // STEP_MINUTES
-    time = (steps.solar_time(clear.place.lon) * times / 24).astype(int) % times
-    bins = (steps.period * times + time) * 3 + steps.part_of_day(*clear.place[:2])
-    sums = [np.bincount(bins, b * steps.hours, steps.count * times * 3) for b in light.sunlit[:3]]
-    days = []
-    for vectors in np.transpose(sums).reshape(steps.count, times * 3, 3):
-        used = np.flatnonzero(vectors[:, 2] > 0)
-        dni = np.linalg.norm(vectors[used], axis=1)
-        order = np.argsort(vectors[used, 2] / dni)
-        suns = vectors[used[order]] / dni[order, None]
-        turned = np.zeros_like(suns)
-        if surface.kind in TRACKERS:
-            turned = np.transpose(surface.normal(Direction(*suns.T)))
-        suns, dni, turned = (
-            np.ascontiguousarray(a, np.float32) for a in (suns, dni[order], turned)
+        light, series, traits = self.light, self.traits, panels.traits or self.traits
+        rows, open_poa = replace(self.surface, ground=panels.ground), panels.open_poa
+        timing = _timing(traits, series, panels.temp_cell.shape)
+        beams = sum_beams(light.days, horizons, timing, rows, panels.normal)
+        halo, margin = np.minimum(ratio(traits.circumsolar, traits.beam), 10), 0.01 * light.beam
+        beam = ratio(open_poa.beam + margin, beams.open + margin)
+        background = np.maximum(open_poa.diffuse - halo * open_poa.beam, 0)
+        background = ratio(background, light.sky_background(panels.normal, None))
+        setting = Setting(
+            beam, background, halo, panels.albedo, panels.sky, panels.sky_view, panels.behind
         )
-        days.append(_MeanDay(suns, dni, turned, used[order] % 3))
-    return days
+        got = light.in_rows(rows, panels.normal, beams, setting, self.bifaciality > 0, panels.poa)
+        effective = got.front_cells + self.bifaciality * got.back_cells
+
+        # The same energy in fewer hours heats and clips as more energy does.
+        brightness = ratio(
+            open_poa.total + self.bifaciality * got.back,
+            series.total + self.bifaciality * self.back,
+        )
+        brightness *= np.clip(ratio(traits.peakedness, series.peakedness), 0.5, 2)
+        efficiency = self._efficiency(brightness, panels.temp_cell - self.temp_cell)
+        # What the series' own panel would get under the cell's sky.
+        rest = series.total - series.beam - series.circumsolar
+        sky = beam * (1 + halo) * series.beam + background * rest
+        return Stages(sky, effective, effective * efficiency)
+
+    def _efficiency(self, brightness: Array, warmth: Array) -> Array:
+        (row, brighter), (column, warmer) = (
+            _locate(brightness, _BRIGHTNESS),
+            _locate(warmth, _WARMTH),
+        )
+        first = np.arange(len(self.efficiency))[:, None] * len(_BRIGHTNESS)
+        corner = (first + row) * len(_WARMTH) + column
+        table = self.efficiency.ravel()
+        steps = np.diff(table, append=table[-1])
+        dim, bright = (
+            table.take(at) + warmer * steps.take(at) for at in (corner, corner + len(_WARMTH))
+        )
+        return dim + brighter * (bright - dim)
 
 
-def _timing(day: _MeanDay, by_part: Array) -> Array:
-    """(3, cells): what makes a mean day's beam each cell's own in each part, but for its sum."""
-    level = np.bincount(day.part, day.dni * day.suns[:, 2], 3)[:, None]
-    factors = _ratio(by_part + 1e-3 * level, level)
-    return _ratio(factors, factors.max(axis=0)).astype(np.float32)
-
-
-def _ratio(part: Array, whole: Array) -> Array:
-    return part / np.maximum(whole, 1e-9)
+def _timing(own: Traits, series: Traits, shape: tuple[int, ...]) -> Array:
+    """(periods, 3, cells): what gives a mean day each cell's own parts, at the same level sum."""
+    parts, usual = np.stack(own[-3:], axis=1), np.stack(series[-3:], axis=1)
+    parts = parts + 1e-3 * usual
+    shares = (ratio(part, part.sum(axis=1, keepdims=True)) for part in (parts, usual))
+    return np.ascontiguousarray(np.broadcast_to(ratio(*shares), (shape[0], 3, shape[1])), "f4")
 
 
 def _locate(values: Array, axis: Array) -> tuple[Array, Array]:
@@ -254,7 +203,3 @@ def _locate(values: Array, axis: Array) -> tuple[Array, Array]:
     place = np.fmin(np.fmax(place, 0), len(axis) - 1.001)
     below = np.floor(place)
     return below.astype(np.intp), place - below
-
-
-def _between(table: Array, node: Array, way: Array) -> Array:
-    return table.take(node) + way * np.diff(table).take(node)

@@ -1,4 +1,4 @@
-"""PV plants as rectangular collectors that the terrain shades (Díaz et al.)."""
+"""PV and thermal plants as rectangular collectors that the terrain shades (Díaz et al.)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, System, ac_power
+from terrad.pv.air import Ambient
+from terrad.pv.chain import operate
+from terrad.pv.power import System
+from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import ClearSky
-from terrad.sky.base import Air, Sky, sky_light
+from terrad.sky.base import Sky, sky_light
 from terrad.sky.surroundings import Surroundings
 from terrad.solar.surfaces import Surface
-from terrad.solar.transposition import Components
+from terrad.solar.transposition import Light
 from terrad.terrain.horizon import Horizon
 
 #: A unit rectangle is two triangles. Each has four warning points, at the centroids of its 4-T
@@ -28,11 +31,12 @@ class Plant:
     Attributes
     ----------
     lon, lat : of its centre [deg].
-    peak_power : the modules' DC rating [kW].
+    peak_power : the modules' DC rating [kW]; 0 if it only makes heat.
     width, length : its level side, and its side up the slope [m]. A tracker's width runs east
         to west.
     height : of its centre above the ground [m].
     where : the file and line that list it.
+    collector, area : a thermal collector's curve and its area [m²], if it makes heat.
     """
 
     name: str
@@ -45,6 +49,8 @@ class Plant:
     height: float
     system: System
     where: str = ""
+    collector: Collector | None = None
+    area: float = 0.0
 
     def warning_points(self) -> Array:
         """East, north and up [m] from its centre, shaped (3, 8). Trackers count as level."""
@@ -66,6 +72,8 @@ class Output(NamedTuple):
     kc : the clear-sky index on open level ground; NaN at night.
     lighting : the share of the warning points that see the sun.
     temp_air, wind_speed : [°C] and [m/s], as used.
+    heat : a thermal collector's [W/m²]; NaN for other plants.
+    heat_power, clear_heat_power : the same on its whole area [kW].
     """
 
     poa_global: Array
@@ -76,6 +84,14 @@ class Output(NamedTuple):
     lighting: Array
     temp_air: Array
     wind_speed: Array
+    heat: Array
+    heat_power: Array
+    clear_heat_power: Array
+
+    def columns(self) -> dict[str, Array]:
+        """By name; those of heat only if any plant makes it."""
+        thermal = np.isfinite(self.heat).any()
+        return {name: v for name, v in self._asdict().items() if thermal or "heat" not in name}
 
 
 def plant_output(
@@ -91,37 +107,40 @@ def plant_output(
     ``shading`` has the horizons of its warning points; without them, nothing casts shadows on it.
     """
     sun, real = clear.sun, sky.series(clear)
-    normal = plant.surface.normal(sun)
-    cos_aoi = sun.dot(normal)
     visible = 1.0 * (sun.up > 0)
     if shading:
         visible = np.mean([horizon.shows(sun) for horizon in shading], axis=0)
-    lighting = visible * (cos_aoi > 0)
-    lights = (
-        sky_light(clear, real, transposition, sky.split),
-        sky_light(clear, clear.horizontal, transposition),
-    )
-    both = [surroundings.daylight(clear, light, visible).irradiance(normal) for light in lights]
-    poa = Components(*np.stack(both, axis=1))
-    given, ones = sky.air(clear.steps, clear.place), np.ones(len(lighting))
-    temp_air = DEFAULT_TEMP_AIR * ones if given.temp_air is None else given.temp_air
-    wind_speed = DEFAULT_WIND_SPEED * ones if given.wind_speed is None else given.wind_speed
-    power = plant.peak_power * ac_power(poa, cos_aoi, Air(temp_air, wind_speed), plant.system)
+    air = Ambient(sky).at(clear.steps, clear.place)
+
+    def run(light: Light) -> tuple[Array, Array, Array]:
+        daylight = surroundings.daylight(clear, light, visible)
+        got = operate(daylight, plant.surface, plant.system, air)
+        heat = np.full(len(visible), np.nan)
+        if plant.collector:
+            heat = plant.collector.heat(got.light.front, air.temp_air)
+        return got.light.lone, plant.peak_power * got.metered, heat
+
+    poa, power, heat = run(sky_light(clear, real, transposition, sky.split))
+    clear_poa, clear_power, clear_heat = run(sky_light(clear, clear.horizontal, transposition))
     kc = real.total / np.where(sun.up > 0, clear.horizontal.total, np.nan)
-    return Output(
-        poa.total[0], power[0], poa.total[1], power[1], kc, lighting, temp_air, wind_speed
-    )
+    lighting = visible * (sun.dot(plant.surface.normal(sun)) > 0)
+    whole = np.nan_to_num([heat, clear_heat]) * plant.area / 1000
+    return Output(poa, power, clear_poa, clear_power, kc, lighting, *air, heat, *whole)
 
 
 def with_total(plants: Sequence[Plant], outputs: Sequence[Output]) -> Output:
-    """Arrays of (plants + 1, steps). The last row adds the powers, and weights the rest by kWp."""
+    """Arrays of (plants + 1, steps), whose last row adds up the powers.
+
+    It weights the rest by kWp. Heat goes by area, and so does everything if there is no PV.
+    """
     each = Output(*np.stack(outputs, axis=1))
-    peaks = np.array([plant.peak_power for plant in plants])
+    peaks, areas = np.transpose([(plant.peak_power, plant.area) for plant in plants])
 
     def total(name: str, values: Array) -> Array:
-        if name.endswith("ac_power"):
+        if name.endswith("_power"):
             return values.sum(axis=0)
-        known = peaks @ np.isfinite(values)
-        return peaks @ np.nan_to_num(values) / np.where(known > 0, known, np.nan)
+        weights = peaks if peaks.any() and name != "heat" else areas
+        known = weights @ np.isfinite(values)
+        return weights @ np.nan_to_num(values) / np.where(known > 0, known, np.nan)
 
     return Output(*(np.vstack([v, total(name, v)]) for name, v in each._asdict().items()))

@@ -1,88 +1,136 @@
-"""What long rows of panels take from each other."""
+"""Long, equal rows of panels: what each takes from the next, and what its back sees.
 
-import numba
+The formulas are linear in the light, so they serve for moments and for sums.
+"""
+
+from typing import NamedTuple
+
 import numpy as np
 
 from terrad.core.arrays import Array, Values
-from terrad.solar.transposition import open_sky_view
-
-_TINY = np.float32(1e-12)
-_ZERO = np.float32(0)
-
-
-def sky_kept(tilt: Values, gcr: float) -> Array:
-    """The share of its view of the sky that the row in front leaves a panel of ``tilt`` [deg]."""
-    from pvlib.bifacial.utils import vf_row_sky_2d_integ
-
-    return vf_row_sky_2d_integ(tilt, gcr) / open_sky_view(np.cos(np.radians(tilt)))
+from terrad.pv.power import transmittance
+from terrad.sky.surroundings import Daylight
+from terrad.solar.position import Direction
+from terrad.solar.surfaces import Surface
+from terrad.solar.transposition import Components
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def beam_kept(
-    suns: Array,
-    dni: Array,
-    turned: Array,
-    part: Array,
-    timing: Array,
-    normal: Array,
-    rise: Array,
-    across: Array,
-    hidden: Array,
-    gcr: np.float32,
-    glass: Array,
-) -> tuple[Array, Array]:
-    """The share of the beam under terrain that passes the rows, and that passes the glass too.
+class RowView(NamedTuple):
+    """What one side of a row sees.
 
-    Rows cannot catch more than falls on their ground, which is the shaded fraction of Anderson
-    and Jensen (2024) for equal rows. Terrain and rows both take the low sun, and it is lost
-    only once: what terrain hides is taken to be the sun behind the cell's own slope, and then
-    the lowest.
+    Attributes
+    ----------
+    ground : a lone panel's view of the ground that it stands on.
+    below, above : the shares of that view, and of all the rest, that the next row leaves.
+    gaps : the view of the sky from the ground between the rows.
+    """
+
+    ground: Values
+    below: Values
+    above: Values
+    gaps: Values
+
+
+def row_views(normal: Direction, spacing: Direction) -> tuple[RowView, RowView]:
+    """Compute the view factors of a row's front and back, by Hottel's crossed strings.
 
     Parameters
     ----------
-    suns, dni : (n, 3) and (n,). Directions of the sun, lowest first, and the energy of each.
-    turned, normal : (n, 3) and (3, cells). Their sum is the panel's normal: a tracker has only
-        the first, a fixed plane only the second.
-    part, timing : (n,) and (3, cells). Each sun's part of the day, and each cell's factor on the
-        energy of that part.
-    rise, across : (2, cells). The ground's gradient (east, north), and its part across the rows.
-    hidden : (cells,). The share of the open ground's beam on the panel that terrain hides.
-    glass : transmittance at equal steps of the incidence cosine from 0 to 1.
+    normal : Direction
+        The front's.
+    spacing : Direction
+        As `Surface.spacing` gives it.
 
-    Everything but ``part`` is single precision.
+    Returns
+    -------
+    front, back : RowView
+
+    References
+    ----------
+    .. [1] Mikofski, M. et al. (2019). Bifacial performance modeling in large arrays. 46th IEEE
+       Photovoltaic Specialists Conference, 1282-1287. doi:10.1109/PVSC40753.2019.8980572
     """
-    cells = len(hidden)
-    # To the ground's own slope goes all of the sun behind it; ``owed`` is what remains to hide.
-    owed = np.zeros(cells, np.float32)
-    for k in range(len(dni)):
-        east, north, up = suns[k]
-        energy, factor = dni[k], timing[part[k]]
-        common = turned[k, 0] * east + turned[k, 1] * north + turned[k, 2] * up
-        for i in range(cells):
-            cos_aoi = common + normal[0, i] * east + normal[1, i] * north + normal[2, i] * up
-            behind = np.float32(up <= rise[0, i] * east + rise[1, i] * north)
-            owed[i] += energy * factor[i] * max(cos_aoi, _ZERO) * (hidden[i] - behind)
+    square, overlap = spacing.dot(spacing), normal.dot(spacing)
+    pitch = np.sqrt(square)
+    short, long = (np.sqrt(np.maximum(1 + square + sign * overlap, 0)) for sign in (-2, 2))
+    above, below = 2 * pitch / (1 + pitch + short), 2 * pitch / (1 + pitch + long)
+    ground = (1 - overlap / pitch) / 2
+    gaps = np.maximum(1 - (ground * below + (1 - ground) * above) / pitch, 0)
+    return RowView(ground, below, above, gaps), RowView(1 - ground, above, below, gaps)
 
-    seen = np.full(cells, _TINY)
-    past_rows, past_glass = seen.copy(), seen.copy()
-    cosines, caught = np.empty(cells, np.float32), np.empty(cells, np.float32)
-    last = np.float32(len(glass) - 1)
-    for k in range(len(dni)):
-        east, north, up = suns[k]
-        energy, factor = dni[k], timing[part[k]]
-        common = turned[k, 0] * east + turned[k, 1] * north + turned[k, 2] * up
-        for i in range(cells):
-            cos_aoi = common + normal[0, i] * east + normal[1, i] * north + normal[2, i] * up
-            cos_aoi = max(cos_aoi, _TINY)
-            clear = np.float32(up > rise[0, i] * east + rise[1, i] * north)
-            offered = energy * factor[i] * cos_aoi * clear
-            taken = min(max(owed[i], _ZERO), offered)
-            on_ground = max(up - across[0, i] * east - across[1, i] * north, _ZERO)
-            owed[i] -= taken
-            seen[i] += offered - taken
-            caught[i] = (offered - taken) * min(on_ground / (gcr * cos_aoi), np.float32(1))
-            cosines[i] = min(cos_aoi * last + np.float32(0.5), last)
-        for i in range(cells):
-            past_rows[i] += caught[i]
-            past_glass[i] += caught[i] * glass[np.uint32(cosines[i])]
-    return past_rows / seen, past_glass / seen
+
+class Soil(NamedTuple):
+    """The light that leaves the ground: ``bare`` without rows, and ``between`` them."""
+
+    bare: Values
+    between: Values
+
+    @classmethod
+    def of(
+        cls, albedo: Values, direct: Values, scattered: Values, unshaded: Values, view: RowView
+    ) -> "Soil":
+        """From the light on bare ground, and the share of the ``direct`` that passes the rows.
+
+        As in pvlib's infinite sheds, the rows' shadows are spread evenly over the ground.
+        """
+        between = direct * unshaded + scattered * view.gaps
+        return cls(albedo * (direct + scattered), albedo * between)
+
+
+def in_row(
+    lone: Components, circumsolar: Values, lit: Values, view: RowView, soil: Soil
+) -> Components:
+    """The light on one side of a row, from that on a ``lone`` panel and the row's ``lit`` share."""
+    circumsolar = np.minimum(circumsolar, lone.diffuse)
+    near = np.minimum(view.ground * soil.bare, lone.reflected)
+    dimmed = view.below * soil.between / np.maximum(soil.bare, 1e-9)
+    return Components(
+        lone.beam * lit,
+        circumsolar * lit + (lone.diffuse - circumsolar) * view.above,
+        near * dimmed + (lone.reflected - near) * view.above,
+    )
+
+
+class RowLight(NamedTuple):
+    """W/m² per step.
+
+    Attributes
+    ----------
+    lone : on the front of a panel without neighbours.
+    front, back : on a row; the back's is 0 unless it was asked for.
+    front_cells, back_cells : what passes the glass. As in a ModelChain, only the beam loses to it.
+    """
+
+    lone: Array
+    front: Array
+    back: Array
+    front_cells: Array
+    back_cells: Array
+    soil: Soil
+
+
+def row_light(
+    daylight: Daylight, surface: Surface, both_sides: bool, normal: Direction | None = None
+) -> RowLight:
+    """The light on rows of a ``surface``, or on fixed rows that stand like it with a ``normal``."""
+    sun = daylight.sun
+    normal = normal or surface.normal(sun)
+    spacing, cos_aoi = surface.spacing(normal), sun.dot(normal)
+    front_view, back_view = row_views(normal, spacing)
+    # Rows catch no more than falls between them (Anderson and Jensen 2024).
+    offered, room = np.abs(cos_aoi) + 1e-9, np.maximum(sun.dot(spacing), 0) + 1e-9
+    room = room + surface.alone  # Nothing shades it, even with the sun behind its slope.
+    lit, unshaded = np.minimum(room / offered, 1), np.maximum(1 - offered / room, 0)
+    ground = daylight.irradiance(surface.ground)
+    direct = ground.beam + np.minimum(daylight.circumsolar(surface.ground), ground.diffuse)
+    soil = Soil.of(daylight.albedo, direct, ground.total - direct, unshaded, front_view)
+
+    lone = daylight.irradiance(normal)
+    front = in_row(lone, daylight.circumsolar(normal), lit, front_view, soil)
+    back = Components(0 * lit, 0, 0)
+    if both_sides:
+        behind = daylight.irradiance(normal, back=True)
+        back = in_row(behind, daylight.circumsolar(normal.opposite), lit, back_view, soil)
+    reflects = 1 - transmittance(np.abs(cos_aoi))
+    cells = (side.total - reflects * side.beam for side in (front, back))
+    return RowLight(lone.total, front.total, back.total, next(cells), next(cells), soil)

@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+#: A small table, by row and column.
+Rows = dict[str, dict[str, float]]
+#: The columns of a series that are no radiation.
+PLANT_UNITS = {"ac_energy": "kWh", "heat": "kWh/m²"}
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PointSeries(Result):
@@ -32,7 +37,8 @@ class PointSeries(Result):
     _surface: str
     _periods: Periods
     _columns: dict[str, Array]
-    _mountings: dict[str, dict[str, float]]
+    _mountings: Rows
+    _losses: Rows
 
     def __repr__(self) -> str:
         return f"<PointSeries at {self._where}, by {self._periods.by}. {self._summary}>"
@@ -44,7 +50,10 @@ class PointSeries(Result):
 
     @cached_property
     def series(self) -> "pd.DataFrame":
-        """Global, beam, diffuse and reflected [kWh/m² per period], by each period's start."""
+        """Global, beam, diffuse and reflected [kWh/m² per period], by each period's start.
+
+        A PV plant adds ``ac_energy`` [kWh], and a thermal collector ``heat`` [kWh/m²].
+        """
         return self._frame(self._columns, self._periods.edges[:-1])
 
     @cached_property
@@ -53,6 +62,13 @@ class PointSeries(Result):
         import pandas as pd
 
         return pd.DataFrame(self._mountings).T.rename_axis("mounting")
+
+    @cached_property
+    def losses(self) -> "pd.DataFrame | None":
+        """A PV plant's energy [kWh] and its change [%] by stage, from open ground to the meter."""
+        import pandas as pd
+
+        return pd.DataFrame(self._losses).T.rename_axis("stage") if self._losses else None
 
     @cached_property
     def horizon(self) -> "pd.Series | None":
@@ -90,7 +106,10 @@ class PointSeries(Result):
         import xarray as xr
 
         return xr.Dataset(
-            {name: ("time", values, {"units": "kWh/m²"}) for name, values in self._columns.items()},
+            {
+                name: ("time", values, {"units": PLANT_UNITS.get(name, "kWh/m²")})
+                for name, values in self._columns.items()
+            },
             {"time": self._periods.stamps, **self._place._asdict()},
             {"surface": self._surface, "sky": self._sky.name},
         )
@@ -127,8 +146,30 @@ class PointSeries(Result):
         return pd.DataFrame(columns, index)
 
 
-def mounting_table(result: PointSeries, best: Surface) -> str:
-    """The summary and the mountings, for the terminal."""
+def point_summary(result: PointSeries, best: Surface, peak_power: float | None) -> str:
+    """The mountings, a plant's losses and a collector's heat, for the terminal."""
+    parts = [_mounting_table(result, best)]
+    if peak_power:
+        parts.append(_loss_table(result._losses, result._surface, peak_power))
+    if "heat" in result._columns:
+        heat = result._columns["heat"].sum()
+        share = f", {100 * heat / result.total:.0f} % of its radiation" if result.total else ""
+        parts.append(f"The collector gives {heat:,.1f} kWh/m² of heat{share}.")
+    return "\n\n".join(parts)
+
+
+def _loss_table(losses: Rows, surface: str, peak_power: float) -> str:
+    layout, metered = "{:<15}{:>15}{:>11}", losses["snow"]["energy_kwh"]
+    digits = 0 if metered >= 1000 else 2
+    lines = [layout.format("stage", "kWh", "change")]
+    for stage, row in losses.items():
+        change = "" if np.isnan(row["change_percent"]) else f"{row['change_percent']:+.1f} %"
+        lines.append(layout.format(stage, f"{row['energy_kwh']:,.{digits}f}", change).rstrip())
+    total = f"{metered:,.{digits}f} kWh at the meter, or {metered / peak_power:,.1f} kWh/kWp"
+    return "\n".join([*lines, "", f"{peak_power:,g} kWp, surface {surface}: {total}."])
+
+
+def _mounting_table(result: PointSeries, best: Surface) -> str:
     rows = result._mountings
     layout = "{:<15}{:>6}{:>9}{:>10}{:>11}"
     lines = [result._summary, "", layout.format("mounting", "tilt", "azimuth", "kWh/m²", "gain")]
@@ -139,5 +180,6 @@ def mounting_table(result: PointSeries, best: Surface) -> str:
         lines.append(
             layout.format(name, tilt, azimuth, f"{row['global']:.{digits}f}", gain).rstrip()
         )
+    lone = " for a lone panel's radiation" if result._losses else ""
     facing = f", facing {best.azimuth}° (--surface {best})" if best.tilt else ""
-    return "\n".join([*lines, "", f"The best tilt is {best.tilt:g}°{facing}."])
+    return "\n".join([*lines, "", f"The best tilt{lone} is {best.tilt:g}°{facing}."])

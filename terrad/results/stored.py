@@ -91,6 +91,10 @@ class _StoredRun:
             return pd.DataFrame({column: [] for column in columns})
         return read_csv(self.folder / name, text=("station", "suspect", "plant", "time"))
 
+    def rows(self, name: str, label: str) -> Any:
+        """A small table of numbers, by its column ``label``; empty if the run has none."""
+        return self.table(name, [label]).set_index(label).astype(float).to_dict("index")
+
     def drawing(self, title: str, series: pd.Series) -> Drawing:
         preview = self.folder / "preview.png"
         stored = preview.name in self.files and preview.exists()
@@ -165,7 +169,10 @@ def _site(run: _StoredRun) -> Sites:
         table["specific_yield"], pd.Index(table["rank"], name="rank"), name="kWh/kWp"
     )
     draw = run.drawing("PV sites", yields) if "preview.png" in run.files else maps.plot
-    return Sites(run.record, draw, maps, table)
+    classes = None
+    if "suitability.tif" in run.files:
+        classes = read_bands(run.folder / "suitability.tif")[0]
+    return Sites(run.record, draw, maps, classes, table)
 
 
 def _point(run: _StoredRun) -> PointSeries:
@@ -178,8 +185,10 @@ def _point(run: _StoredRun) -> PointSeries:
     if len(series) != len(periods):
         raise ValueError(f"series.csv has {len(series)} rows of {len(periods)}")
     columns = {str(name): values.to_numpy(float) for name, values in series.items()}
-    rows: Any = run.table("mountings.csv").set_index("mounting").astype(float).to_dict("index")
-    return PointSeries(run.record, place, horizon, sky, surface, periods, columns, rows)
+    mountings, losses = run.rows("mountings.csv", "mounting"), run.rows("losses.csv", "stage")
+    return PointSeries(
+        run.record, place, horizon, sky, surface, periods, columns, mountings, losses
+    )
 
 
 def _validate(run: _StoredRun) -> Validation:

@@ -20,9 +20,13 @@ class Sites(DrawnResult):
     ----------
     maps : Maps
         ``yield``, ``yield_monthly``, ``terrain_loss``; for best tilt, ``tilt`` and ``azimuth``.
+    suitability : ndarray or None
+        The classes of ``suitability.tif``, which ``run["results"]["suitability"]`` names. None for
+        a stored run that has no such file.
     """
 
     maps: Maps
+    suitability: Array | None
     _columns: dict[str, Array]
 
     def __repr__(self) -> str:

@@ -12,12 +12,12 @@ from pyproj import CRS, Transformer
 from rasterio import features
 from shapely.geometry.base import BaseGeometry
 
-from terrad.core.arrays import Array, Values
+from terrad.core.arrays import Array, Values, linear_weights
 from terrad.core.geo import wrap
 from terrad.terrain.grid import Grid
 
 HECTARE = 10_000.0
-_AREA_NODES = 9
+_AREA_NODES, _DISTANCE_NODES = 9, 200
 #: Sides of a buffer's quarter circle.
 _QUARTER = 8
 #: How far [cells] a shape must enter a cell to touch it.
@@ -45,13 +45,9 @@ class Land(Grid):
     @cached_property
     def areas(self) -> Array:
         """The area of each cell on the ellipsoid [m²]."""
-        rows, cols = (np.linspace(0, n - 1, min(n, _AREA_NODES)) for n in self.shape)
+        rows, cols = self._nodes(_AREA_NODES)
         at_nodes = [[abs(np.linalg.det(self.frame(row, col))) for col in cols] for row in rows]
-        by_row, by_col = (
-            np.array([np.interp(np.arange(n), nodes, unit) for unit in np.eye(len(nodes))], "f4")
-            for n, nodes in zip(self.shape, (rows, cols), strict=True)
-        )
-        return by_row.T @ np.array(at_nodes, np.float32) @ by_col
+        return self._between(np.array(at_nodes))
 
     def degrees(self, x: Values, y: Values) -> tuple[Values, Values]:
         """Longitude (-180 to 180) and latitude of map coordinates."""
@@ -91,6 +87,17 @@ class Land(Grid):
         )
         return metres
 
+    def distance_map(self, targets: Array) -> Array:
+        """Metres from each cell to the nearest of ``targets``, interpolated from a lattice."""
+        rows, cols = self._nodes(_DISTANCE_NODES)
+        points = self.from_cells(shapely.points(*np.meshgrid(cols + 0.5, rows + 0.5)))
+        return self._between(self.distances(points.ravel(), targets).reshape(points.shape))
+
+    def pairs_within(self, shapes: Array, metres: float) -> Array:
+        """(2, pairs): the indices of the shapes that come so near each other."""
+        shapes = self._to_metres(shapes)
+        return shapely.STRtree(shapes).query(shapes, "dwithin", metres)
+
     def touched(self, shapes: Array) -> Array:
         """The cells that any part of a shape enters."""
         return _burn(self.to_cells(shapes), self.shape, all_touched=True)
@@ -105,8 +112,8 @@ class Land(Grid):
         outside = shapely.box(0, 0, self.shape[1], self.shape[0]).difference(covered)
         return ~_burn(np.array([outside]), self.shape, all_touched=True)
 
-    def parcel_of_cells(self, cells: Array) -> Parcel:
-        """The parcel made of whole cells that join by their sides."""
+    def parcel_of_cells(self, cells: Array, last: float = 1.0) -> Parcel:
+        """The parcel of cells that join by their sides, with a share of the ``last`` of them."""
         rows, cols = np.divmod(cells, self.shape[1])
         top, left = rows.min(), cols.min()
         chosen = np.zeros((rows.max() - top + 1, cols.max() - left + 1), np.uint8)
@@ -115,9 +122,14 @@ class Land(Grid):
             shapely.geometry.shape(piece)
             for piece, _ in features.shapes(chosen, chosen, transform=Affine.translation(left, top))
         ]
-        shape = self.from_cells(shapely.multipolygons(np.array(pieces)))
-        valid = shape if shape.is_valid else shapely.make_valid(shape, method="structure")
-        return Parcel(valid, cells, self.areas.ravel()[cells].astype(float))
+        shape: Values = shapely.multipolygons(np.array(pieces))
+        areas = self.areas.ravel()[cells].astype(float)
+        if not shape.is_valid:
+            shape = shapely.make_valid(shape, method="structure")
+        if last < 1:
+            shape, areas[-1] = shape - _spare(rows, cols, last), last * areas[-1]
+            shape = shapely.multipolygons(shapely.get_parts(shape))
+        return Parcel(self.from_cells(shape), cells, areas)
 
     def parcel_of_shape(self, shape: BaseGeometry, name: str) -> Parcel:
         """A polygon as a parcel, with the part that it covers of each cell."""
@@ -135,6 +147,18 @@ class Land(Grid):
         row, col = np.nonzero(share > 1e-9)
         cells = (row + top) * width + col + left
         return Parcel(shape, cells, share[row, col] * self.areas.ravel()[cells], name)
+
+    def _nodes(self, most: int) -> list[Array]:
+        """The rows and the columns of an even lattice."""
+        return [np.linspace(0, n - 1, min(n, most)) for n in self.shape]
+
+    def _between(self, at_nodes: Array) -> Array:
+        """A value for each cell, from those at some `_nodes`."""
+        by_row, by_col = (
+            linear_weights(np.linspace(0, n - 1, nodes), np.arange(n))
+            for n, nodes in zip(self.shape, at_nodes.shape, strict=True)
+        )
+        return by_row.T @ at_nodes.astype(np.float32) @ by_col
 
     @cached_property
     def _to_plane(self) -> Transformer:
@@ -160,6 +184,17 @@ class Land(Grid):
 
         shapes = self._short_edges(shapes, self.cell_size)
         return shapely.make_valid(_moved(shapes, back))
+
+
+def _spare(rows: Array, cols: Array, used: float) -> BaseGeometry:
+    """What the last cell leaves, in (column, row), if a share that joins the others is ``used``."""
+    x, y = cols[-1], rows[-1]
+    cell = shapely.box(x, y, x + 1, y + 1)
+    beside = np.flatnonzero(np.abs(rows - y) + np.abs(cols - x) == 1)
+    if not len(beside):
+        return cell - cell.centroid.buffer(np.sqrt(used) / 2, cap_style="square")
+    x, y = x + (x - cols[beside[0]]) * used, y + (y - rows[beside[0]]) * used
+    return cell & shapely.box(x, y, x + 1, y + 1)
 
 
 def _moved(shapes: Values, function: Callable[..., Any]) -> Values:

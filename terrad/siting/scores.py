@@ -13,11 +13,17 @@ from terrad.solar.surfaces import plane_angles, plane_normal
 
 #: Standard deviations below its mean that a normal variable exceeds nine times in ten.
 _P90 = 1.2816
+_STEEPEST_ROOF = 75.0
 
 
 def capacity_density(gcr: float, module_efficiency: float) -> float:
     """MWp per hectare, from the share of the ground under modules and their efficiency [%]."""
     return gcr * module_efficiency / 100 * HECTARE / 1000
+
+
+def surface_per_ground(slope: Array) -> Array:
+    """The area of a slope [deg] over its plan. A wall, or a roof's edge, counts as a steep roof."""
+    return 1 / np.cos(np.radians(np.minimum(slope, _STEEPEST_ROOF)))
 
 
 def p90(mean: Array, spread: Array) -> Array:
@@ -51,7 +57,7 @@ class Sampler:
 
     def mean(self, layer: Array) -> Array:
         """The mean of a (rows, cols) layer over each parcel."""
-        return self._sum(layer.ravel()[self.cells])
+        return self._sum(layer[np.unravel_index(self.cells, layer.shape)])
 
     def orientation(self, tilt: Array, azimuth: Array) -> tuple[Array, Array]:
         """Mean tilt and azimuth [deg]. Azimuths are averaged as directions, weighted by tilt."""
@@ -69,9 +75,9 @@ def inner_points(shapes: Array, land: Land) -> tuple[Array, Array]:
     return land.degrees(*shapely.get_coordinates(points).T)
 
 
-def rank_order(specific_yield: Array, capacity: Array) -> Array:
-    """Indices by falling yield; of equals the larger first, and last those with no room at all."""
-    return np.lexsort((-capacity, -specific_yield.round(1), capacity == 0))
+def rank_order(merit: Array, capacity: Array) -> Array:
+    """Indices by falling merit; of equals the larger first, and last those with no room at all."""
+    return np.lexsort((-capacity, -merit, capacity == 0))
 
 
 def size_format(sizes: Array) -> str:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.siting.land import HECTARE, Land
 
 #: Ground with less slope [deg] faces nowhere, and passes any range of aspects.
 LEVEL = 3.0
+#: The classes of cells. 0 is no data, and each constraint in turn follows the sea.
+SUITABLE, SEA, _LAST_CLASS = 1, 2, 255
 
 
 class Removal(NamedTuple):
@@ -23,15 +25,21 @@ class Removal(NamedTuple):
 
 @dataclass
 class Screening:
-    """Constraints applied in turn to the cells that are ``dry``."""
+    """Constraints applied in turn to the cells that are ``dry``.
+
+    ``classes`` says of each cell that it is suitable or sea, or which constraint removed it.
+    """
 
     land: Land
     dry: Array
+    sea: Values = False
     suitable: Array = field(init=False)
+    classes: Array = field(init=False)
     removals: list[Removal] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.suitable = self.dry.copy()
+        self.classes = np.uint8(SUITABLE) * self.dry + np.uint8(SEA) * self.sea
 
     def hectares(self, cells: Array) -> float:
         """The area of the cells that are true."""
@@ -41,7 +49,16 @@ class Screening:
         """Take away the cells that fail a constraint."""
         removed, alone = (self.hectares(failing & cells) for cells in (self.suitable, self.dry))
         self.removals.append(Removal(constraint, round(removed, 2), round(alone, 2)))
+        self.classes[self.suitable & failing] = min(SEA + len(self.removals), _LAST_CLASS)
         self.suitable &= ~failing
+
+    @property
+    def legend(self) -> dict[int, str]:
+        """What each class means."""
+        names = ["suitable", "sea", *(removal.constraint for removal in self.removals)]
+        if len(names) > _LAST_CLASS:
+            names[_LAST_CLASS - 1 :] = ["later constraints"]
+        return dict(enumerate(names, SUITABLE))
 
     def account(self) -> str:
         """One sentence that says where the land went."""

@@ -8,72 +8,99 @@ from scipy import ndimage
 
 from terrad.core.arrays import Array
 from terrad.siting.land import Land
+from terrad.siting.ranking import Merit
+from terrad.terrain.grid import Window
 
-#: What a plant's square loses of its mean yield, as a starting place, if none of it is suitable.
+#: What a plant's square loses of its mean merit, as a starting place, if none of it is suitable.
 _SPRAWL = 0.04
 #: An area this close to the one asked for is enough: a UTM hectare is not quite a true one.
 _ENOUGH = 0.995
 
 
-def too_small(suitable: Array, land: Land, least: float) -> Array:
-    """The cells of patches under ``least`` m². Cells that share a side are one patch."""
+def too_small(suitable: Array, areas: Array, least: float) -> Array:
+    """The cells of patches whose ``areas`` are under ``least`` m². A patch's cells share sides."""
     labels, _ = ndimage.label(suitable)
-    return suitable & (np.bincount(labels.ravel(), land.areas.ravel()) < least * _ENOUGH)[labels]
+    return suitable & (np.bincount(labels.ravel(), areas.ravel()) < least * _ENOUGH)[labels]
 
 
-def best_patches(suitable: Array, yields: Array, land: Land, most: int) -> tuple[list[Array], int]:
-    """The flat indices of the ``most`` patches of highest mean yield, and the number of all."""
+def best_patches(
+    suitable: Array, merit: Merit, land: Land, most: int, separation: float
+) -> tuple[list[Array], int]:
+    """The flat indices of the ``most`` patches of highest merit, and the number of all.
+
+    A patch is passed over if it comes within ``separation`` metres of a better one.
+    """
     labels, count = ndimage.label(suitable)
     cells = np.flatnonzero(suitable)
-    patch, areas = labels.ravel()[cells] - 1, land.areas.ravel()[cells]
-    mean = np.bincount(patch, areas * yields.ravel()[cells]) / np.bincount(patch, areas)
+    patch = labels.ravel()[cells] - 1
     cells = cells[np.argsort(patch, kind="stable")]
     edges = np.append(0, np.cumsum(np.bincount(patch)))
-    return [cells[edges[i] : edges[i + 1]] for i in np.argsort(-mean, kind="stable")[:most]], count
+    free = suitable.copy()
+    found: list[Array] = []
+    for index in np.argsort(-merit.of_patches(cells, edges[:-1]), kind="stable"):
+        if len(found) == most:
+            break
+        if free.ravel()[own := cells[edges[index] : edges[index + 1]]].all():
+            found.append(own)
+            _keep_away(free, own, land, separation)
+    return found, count
 
 
 def best_plants(
-    suitable: Array, yields: Array, land: Land, area: float, least: float, most: int
-) -> list[Array]:
-    """The flat indices of up to ``most`` plants of ``area`` m², or failing that of ``least``.
+    suitable: Array, merit: Array, land: Land, areas: Array, area: float, least: float, most: int,
+    separation: float,
+) -> list[tuple[Array, float]]:  # fmt: skip
+    """Up to ``most`` plants whose ``areas`` add up to ``area`` m², or failing that to ``least``.
 
-    Each starts where a square of its size yields most, and grows from there as squarely as the
-    suitable land allows. The next is chosen from what is left.
+    Each starts where a square of its size has most ``merit``, and grows from there as squarely as
+    the suitable land allows. The next is chosen from what is left, ``separation`` metres away.
+    Returns the flat indices of each, and the share that it needs of the last.
     """
     free = suitable.copy()
     sides = np.sqrt(area) / np.array(land.spacing)
     size = np.clip(np.rint(sides), 1, 2 * np.array(land.shape)).astype(int)
-    promise = _promise(free, yields, size)
+    promise = _promise(free, merit, size)
     # With the best of each row at hand, a plant costs its own surroundings, not the whole grid.
     row_best = promise.max(axis=1)
-    plants: list[Array] = []
+    plants: list[tuple[Array, float]] = []
     while len(plants) < most and row_best.max() > -np.inf:
         row = int(row_best.argmax())
         col = int(promise[row].argmax())
-        cells = _grow(free, land.areas, row, col, *land.spacing, area * (1 - 1e-6))
-        if land.areas.ravel()[cells].sum() >= least * _ENOUGH:
-            plants.append(cells)
-        places = np.unravel_index(cells, land.shape)
+        cells = _grow(free, areas, row, col, *land.spacing, area * (1 - 1e-6))
+        taken = areas.ravel()[cells].astype(float)
+        if enough := taken.sum() >= least * _ENOUGH:
+            plants.append((cells, min((area - taken[:-1].sum()) / taken[-1], 1)))
+        used = _keep_away(free, cells, land, separation * enough)
         changed, needed = (
-            tuple(
-                slice(max(p.min() - reach * s, 0), p.max() + reach * s + 1)
-                for p, s in zip(places, size // 2 + 1, strict=True)
-            )
-            for reach in (1, 2)
+            used.grown(n * (size.max() // 2 + 1)).clipped(land.window) for n in (1, 2)
         )
-        part = tuple(
-            slice(c.start - n.start, c.stop - n.start) for c, n in zip(changed, needed, strict=True)
-        )
-        promise[changed] = _promise(free[needed], yields[needed], size)[part]
-        row_best[changed[0]] = promise[changed[0]].max(axis=1)
+        here, around = changed.within(land.window), needed.within(land.window)
+        promise[here] = _promise(free[around], merit[around], size)[changed.within(needed)]
+        row_best[here[0]] = promise[here[0]].max(axis=1)
     return plants
 
 
-def _promise(free: Array, yields: Array, size: Array) -> Array:
-    """The mean yield of the free cells in a square around each, lowered where they are few."""
+def _keep_away(free: Array, cells: Array, land: Land, metres: float) -> Window:
+    """Take the cells whose edge is within ``metres`` of ``cells``; returns a window around all."""
+    rows, cols = np.unravel_index(cells, land.shape)
+    window = Window(rows.min(), rows.max() + 1, cols.min(), cols.max() + 1)
+    if not metres:
+        return window
+    spacing, metres = np.linalg.norm(land.frame(*window.centre), axis=0), metres / _ENOUGH
+    window = window.grown(int(metres / spacing.min()) + 2).clipped(land.window)
+    taken = np.zeros(window.shape, bool)
+    taken[rows - window.top, cols - window.left] = True
+    # From a cell's centre to those that touch a site is as far as from its edge to the site's.
+    beside = ndimage.maximum_filter(taken, 3)
+    free[window.within(land.window)] &= ndimage.distance_transform_edt(~beside, spacing) >= metres
+    return window
+
+
+def _promise(free: Array, merit: Array, size: Array) -> Array:
+    """The mean merit of the free cells in a square around each, lowered where they are few."""
     share, total = (
         ndimage.uniform_filter(values, size.tolist(), np.float32, mode="constant")
-        for values in (free, np.where(free, yields, 0))
+        for values in (free, np.where(free, merit, 0))
     )
     mean = total / np.maximum(share, 1e-9)
     return np.where(free, mean * (1 - _SPRAWL * (1 - share)), -np.inf)

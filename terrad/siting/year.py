@@ -38,6 +38,11 @@ class Year:
         """That of the yield over all bands."""
         return f"{YIELD} a year" if self.whole else f"{YIELD} in the period"
 
+    def winter(self, lat: float) -> Array:
+        """Which bands lie from October to March; south of the equator, the others."""
+        months = np.arange(12) if self.whole else np.array(self.months, "M8[M]").astype(int) % 12
+        return ((months < 3) | (months > 8)) == (lat >= 0)
+
     @classmethod
     def of(cls, periods: Periods, typical: bool) -> "Year":
         """A year or more becomes a mean year. Less than a year stays as it is."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times
+from terrad.core.arrays import Array, Times, Values
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.solar.periods import HOUR, Span, Steps, time_label
@@ -24,8 +24,8 @@ _TRACE = 0.01
 class Air(NamedTuple):
     """Air temperature [°C] and wind speed [m/s] per step; None where the source lacks one."""
 
-    temp_air: Array | None = None
-    wind_speed: Array | None = None
+    temp_air: Values = None
+    wind_speed: Values = None
 
 
 class Sensor(NamedTuple):

@@ -1,6 +1,6 @@
 """The series at one place on its own surface, and what each mounting would receive there."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,17 +21,18 @@ def step_minutes(by: str, days: float) -> int:
     return 5 if days <= 4000 else 10
 
 
-def point_sums(
-    point: PointModel, periods: Periods, surface: Surface, daylight: Daylight
-) -> Components:
-    """``daylight`` has the run's own periods, unless they are minutes or hours."""
+def series_daylight(point: PointModel, periods: Periods, daylight: Daylight) -> Iterator[Daylight]:
+    """The light of a series, some periods at a time.
+
+    ``daylight`` has the run's own periods, unless they are minutes or hours.
+    """
     if daylight.steps.count == len(periods):
-        return Components(*period_sums(daylight, surface))
+        yield daylight
+        return
     minutes = step_minutes(periods.by, periods.days)
     at_once = _STEPS_AT_ONCE // (1 if periods.by == "minute" else 60 // minutes)
-    parts = (periods.edges[i : i + at_once + 1] for i in range(0, len(periods), at_once))
-    sums = [period_sums(point.daylight(Steps.between(edges, minutes)), surface) for edges in parts]
-    return Components(*np.hstack(sums))
+    for first in range(0, len(periods), at_once):
+        yield point.daylight(Steps.between(periods.edges[first : first + at_once + 1], minutes))
 
 
 def usual_mountings(daylight: Daylight, surface: Surface, lat: float) -> dict[str, Surface]:

@@ -1,6 +1,7 @@
 """Radiation at one place, on any mounting, and the plane that receives most there."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -45,20 +46,27 @@ def period_sums(daylight: Daylight, surface: Surface) -> Array:
     return daylight.steps.sum(np.array(daylight.irradiance(surface.normal(daylight.sun)))) / 1000
 
 
-def best_plane(daylight: Daylight) -> Surface:
-    """The fixed plane that receives most over all steps, to the whole degree."""
+def _radiation(daylight: Daylight, normal: Direction) -> Array:
+    return daylight.irradiance(normal).total
+
+
+def best_plane(
+    daylight: Daylight,
+    gain: Callable[[Daylight, Direction], Array] = _radiation,
+    steepest: float = 90.0,
+) -> Surface:
+    """The fixed plane that has the most of ``gain`` over all steps, to the whole degree."""
     if (count := len(daylight.month)) > _SEARCH_STEPS:
         daylight = daylight.take(even_sample(count, _SEARCH_STEPS))
-    normal = best_normal(
-        partial(_energy, daylight, daylight.terrain_exitance(ZENITH)), ZENITH, FROM_LEVEL
-    )
+
+    def energy(light: Daylight, plane: Direction) -> Array:
+        return gain(light, plane) @ light.steps.hours
+
     # How bright the distant terrain is changes little with the plane, so once more is enough.
-    normal = best_normal(
-        partial(_energy, daylight, daylight.terrain_exitance(normal)), normal, (0.05, 0.03)
-    )
+    normal = ZENITH
+    for stencils in (FROM_LEVEL, (0.05, 0.03)):
+        held = replace(daylight, distant=daylight.terrain_exitance(normal))
+        normal = best_normal(partial(energy, held), normal, stencils, steepest)
     tilt, azimuth = (round(float(angle)) for angle in plane_angles(normal))
+    tilt = min(tilt, int(steepest))
     return Surface("fixed", tilt, azimuth % 360) if tilt else Surface()
-
-
-def _energy(daylight: Daylight, distant: Array, plane: Direction) -> Array:
-    return daylight.irradiance(plane, distant).total @ daylight.steps.hours

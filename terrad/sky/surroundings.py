@@ -67,6 +67,9 @@ class Surroundings:
         """The sky view factor of a plane, or of a tracker's planes; None if terrain hides none."""
         if self.horizon is None or not self.effects.sky_view:
             return None
+        if np.max(normal.up, initial=-1) <= 0 and np.min(normal.up, initial=0) < 0:
+            # Of any patch of sky, the two sides of a plane differ by its cosine.
+            return np.maximum(self.sky_view(normal.opposite) + normal.dot(self.horizon.sky), 0)
         if np.size(normal.up) < _FEW_PLANES:
             return self.horizon.sky_view(normal)
         return bilinear(self._views, *(angle / _VIEW_SPACING for angle in plane_angles(normal)))
@@ -78,6 +81,11 @@ class Surroundings:
         return self.horizon.sky_view(plane_normal(tilt, azimuth))
 
 
+def open_daylight(clear: ClearSky, light: Light, albedo: Array) -> "Daylight":
+    """``light`` on open level ground with twelve albedos."""
+    return Surroundings(albedo, None, TerrainEffects()).daylight(clear, light)
+
+
 @dataclass(frozen=True)
 class Daylight:
     """The light at one place, step by step.
@@ -87,6 +95,7 @@ class Daylight:
     light : on open ground.
     visible : the share of the place that sees the sun.
     month : of each step, from 0.
+    distant : what stands in for every plane's own `terrain_exitance`, if anything does.
     """
 
     surroundings: Surroundings
@@ -95,22 +104,37 @@ class Daylight:
     light: Light
     visible: Array
     month: Array
+    distant: Array | None = None
 
-    def irradiance(self, normal: Direction, distant: Array | None = None) -> Components:
-        """W/m² per step on a plane. ``distant`` stands in for its own `terrain_exitance`."""
+    def irradiance(self, normal: Direction, back: bool = False) -> Components:
+        """W/m² per step on a plane, or on its ``back``.
+
+        The published reflected term lights the ground only when the surface is lit, so it never
+        serves for a back.
+        """
+        normal = normal.opposite if back else normal
         direct, ground_view = self._direct(normal)
         around = self.surroundings
-        if around.effects.reflection == "local":
+        if around.effects.reflection == "local" and not back:
             return direct
-        distant = self.terrain_exitance(normal) if distant is None else distant
+        distant = self.terrain_exitance(normal) if self.distant is None else self.distant
         own = None if around.horizon is None else self._ground_exitance
         reflected = reflected_by_terrain(ground_view, distant, own, normal.dot(self._ground))
         return direct._replace(reflected=reflected)
 
+    def circumsolar(self, normal: Direction) -> Array:
+        """The part of a plane's diffuse that comes from around the sun [W/m²]."""
+        return np.maximum(normal.dot(Direction(*self.light.sunlit[3:6])), 0) * self.visible
+
+    def in_the_open(self) -> "Daylight":
+        """The same light on open level ground."""
+        around = replace(self.surroundings, horizon=None, outlook=None)
+        return replace(self, surroundings=around, visible=self.sun.up > 0)
+
     def terrain_exitance(self, normal: Direction) -> Array:
         """W/m² per step that leave the terrain in a plane's view, beyond the ground at its foot."""
         if (outlook := self.surroundings.outlook) is None:
-            return self._albedo * self.light.ghi
+            return self.albedo * self.light.ghi
         return outlook.exitance(self.light, self.sun, self.month, normal)
 
     def take(self, index: Array) -> "Daylight":
@@ -124,10 +148,11 @@ class Daylight:
         """Light with the published reflected term, and the plane's view of the ground."""
         seen = view(normal.up, self.surroundings.sky_view(normal))
         lighting = self.visible * (self.sun.dot(normal) > 0)
-        return on_surface(self.light, normal, seen, lighting, self._albedo), seen.ground
+        return on_surface(self.light, normal, seen, lighting, self.albedo), seen.ground
 
     @cached_property
-    def _albedo(self) -> Array:
+    def albedo(self) -> Array:
+        """Of the ground at the place, per step."""
         return self.surroundings.albedo.astype(np.float32)[self.month]
 
     @property
@@ -139,4 +164,4 @@ class Daylight:
     def _ground_exitance(self) -> Array:
         direct, ground_view = self._direct(self._ground)
         reflected = reflected_by_terrain(ground_view, self.terrain_exitance(self._ground))
-        return self._albedo * (direct.beam + direct.diffuse + reflected)
+        return self.albedo * (direct.beam + direct.diffuse + reflected)

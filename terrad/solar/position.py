@@ -48,6 +48,11 @@ class Direction(NamedTuple):
         angle = np.arctan2(self.east, self.north)
         return np.where(angle < 0, angle + 2 * np.pi, angle)
 
+    @property
+    def opposite(self) -> "Direction":
+        """The reverse, such as the normal of a panel's back."""
+        return Direction(-self.east, -self.north, -self.up)
+
     def dot(self, other: "Direction") -> Values:
         """Cosine of the angle between the two."""
         return self.east * other.east + self.north * other.north + self.up * other.up

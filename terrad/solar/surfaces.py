@@ -1,16 +1,21 @@
 """Receiving surfaces: the ground itself, fixed planes and trackers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from terrad.core.arrays import Values
 from terrad.errors import TerradError
 from terrad.options.groups import SurfaceOptions
-from terrad.solar.position import Direction
+from terrad.solar.position import ZENITH, Direction
 
-TRACKERS = ("single-axis", "east-west-axis", "two-axis")
+#: The level direction towards which each one-axis tracker turns.
+ACROSS = {"single-axis": Direction(1.0, 0.0, 0.0), "east-west-axis": Direction(0.0, 1.0, 0.0)}
+TRACKERS = (*ACROSS, "two-axis")
 _NAMES = ("terrain", "horizontal", "best-tilt", *TRACKERS)
+#: The pitch, in widths, of rows that do nothing to each other.
+_FAR_APART = 1e6
+_ONE, _TINY = np.float32(1), np.float32(1e-12)
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,11 @@ class Surface:
     kind : ``terrain``, ``fixed`` (horizontal included), ``best-tilt`` or one of `TRACKERS`.
     tilt, azimuth : of a fixed plane [deg]; the azimuth runs clockwise from true north.
     max_angle : how far a one-axis tracker turns from level [deg].
-    gcr : ground cover ratio of the rows, for backtracking.
+    gcr : ground cover ratio: the rows' width over their level pitch.
     backtrack : whether a one-axis tracker turns back to keep its rows from shading each other.
+    follow_slope : whether its axis lies on the ground, and it backtracks for the slope.
+    alone : whether no rows stand near it, whatever a tracker backtracks for.
+    ground : the normal of the ground under the rows, at one place or at many.
     """
 
     kind: str = "fixed"
@@ -32,6 +40,9 @@ class Surface:
     max_angle: float = SurfaceOptions.max_angle.default
     gcr: float = SurfaceOptions.gcr.default
     backtrack: bool = True
+    follow_slope: bool = True
+    alone: bool = False
+    ground: Direction = ZENITH
 
     @classmethod
     def parse(cls, text: str) -> "Surface":
@@ -58,31 +69,95 @@ class Surface:
             return self.kind
         return f"{self.tilt:g}:{self.azimuth:g}" if self.tilt else "horizontal"
 
+    @property
+    def tracks_on_slope(self) -> bool:
+        """Whether the ground's slope changes the way that it faces."""
+        return self.kind in ACROSS and self.follow_slope
+
     def normal(self, sun: Direction) -> Direction:
-        """The normal of a fixed plane or a tracker. Trackers lie level at night."""
+        """The normal of a fixed plane or a tracker. Trackers rest at night."""
         day = sun.up > 0
         if self.kind == "two-axis":
             return Direction(sun.east * day, sun.north * day, np.where(day, sun.up, 1))
-        if self.kind in TRACKERS:
-            across = sun.east if self.kind == "single-axis" else sun.north
-            rotation = self._rotation(np.arctan2(across, sun.up)) * day
-            lean, still = np.sin(rotation), np.zeros_like(rotation)
-            east, north = (lean, still) if self.kind == "single-axis" else (still, lean)
-            return Direction(east, north, np.cos(rotation))
-        return plane_normal(self.tilt, self.azimuth)
+        if self.kind not in ACROSS:
+            return plane_normal(self.tilt, self.azimuth)
+        across, rest, room, limit = self.drive()
+        sine, cosine = rotation(sun.dot(across), sun.dot(rest), sun.dot(room), *limit)
+        sine, cosine = sine * day, np.where(day, cosine, 1)
+        return Direction(*(sine * a + cosine * r for a, r in zip(across, rest, strict=True)))
 
-    def _rotation(self, ideal: Values) -> Values:
-        """Backtrack on level ground, and then apply the limit of rotation.
+    def drive(self) -> tuple[Direction, Direction, Direction, tuple[Values, Values]]:
+        """What steers a one-axis tracker, for `rotation`.
 
-        References
-        ----------
-        .. [1] Anderson, K. and Mikofski, M. (2020). Slope-aware backtracking for single-axis
-           trackers. NREL/TP-5K00-76626. doi:10.2172/1660126
+        Returns the direction in which it turns, its normal at rest, the `spacing` that it
+        backtracks for, and the sine and cosine of its limit.
         """
-        if self.backtrack:
-            ideal = ideal - np.sign(ideal) * np.arccos(np.clip(np.cos(ideal) / self.gcr, -1, 1))
-        limit = np.radians(self.max_angle).item()
-        return np.clip(ideal, -limit, limit)
+        planned = replace(self, alone=False, ground=self.ground if self.follow_slope else ZENITH)
+        rest, room = planned._rest(), planned.spacing()
+        if not self.backtrack:
+            room = Direction(*(_FAR_APART * part for part in rest))
+        limit = np.radians(self.max_angle)
+        return ACROSS[self.kind], rest, room, (np.float32(np.sin(limit)), np.float32(np.cos(limit)))
+
+    def spacing(self, normal: Direction | None = None) -> Direction:
+        """The normal of the ground across the rows, as long as their pitch over their width.
+
+        Its dot product with the sun is the beam that falls between two rows, per area of panel
+        and of normal beam. A fixed plane gives its ``normal``, and its rows keep a level edge.
+        """
+        east, north = (part / self.ground.up for part in self.ground[:2])
+        up, pitch = np.ones_like(east), _FAR_APART if self.alone else 1 / self.gcr
+        if self.tracks_on_slope:
+            return Direction(*(part * (pitch * self._rest().up) for part in (east, north, up)))
+        if self.kind != "two-axis":
+            facing = ACROSS.get(self.kind) or normal or plane_normal(self.tilt, self.azimuth)
+            x, y = facing.east, facing.north - 1e-7  # Level rows run from east to west.
+            fall = (east * x + north * y) / (x * x + y * y + _TINY * _TINY)
+            east, north = fall * x, fall * y
+        return Direction(pitch * east, pitch * north, pitch * up)
+
+    def _rest(self) -> Direction:
+        """The ground's normal without its part across the rows."""
+        across = ACROSS[self.kind]
+        east, north = self.ground.east * across.north, self.ground.north * across.east
+        size = (east * east + north * north + self.ground.up * self.ground.up) ** 0.5
+        return Direction(east / size, north / size, self.ground.up / size)
+
+
+def rotation(
+    across: Values, above: Values, room: Values, sin_limit: Values, cos_limit: Values
+) -> tuple[Values, Values]:
+    """Compute how far a one-axis tracker turns from rest, on level or sloping ground.
+
+    It faces the sun, turns back until it catches no more than falls between its rows [1]_, and
+    then keeps to its limit. There is no branch, so that numba compiles it for scalars.
+
+    Parameters
+    ----------
+    across, above : float or ndarray
+        The sun vector's parts in the direction of turning, and along the normal at rest.
+    room : float or ndarray
+        Its dot product with `Surface.spacing`.
+    sin_limit, cos_limit : float
+        Of the greatest rotation.
+
+    Returns
+    -------
+    sine, cosine : float or ndarray
+        Of the rotation.
+
+    References
+    ----------
+    .. [1] Anderson, K. and Mikofski, M. (2020). Slope-aware backtracking for single-axis
+       trackers. NREL/TP-5K00-76626. doi:10.2172/1660126
+    """
+    per_size = _ONE / np.sqrt(across * across + above * above + _TINY)
+    kept = np.minimum(np.abs(room) * per_size, _ONE)
+    back = np.copysign(np.sqrt(_ONE - kept * kept), across)
+    sine = (across * kept - above * back) * per_size
+    cosine = (above * kept + across * back) * per_size
+    sine = sine + (cosine < cos_limit) * (np.copysign(sin_limit, sine) - sine)
+    return sine, np.maximum(cosine, cos_limit)
 
 
 def plane_normal(tilt: Values, azimuth: Values) -> Direction:

@@ -183,6 +183,11 @@ def open_sky_view(normal_up: Values) -> Values:
     return (1 + normal_up) / 2
 
 
+def open_sky(normal: Direction) -> Direction:
+    """The sky in front of such a plane, as a vector whose dot product with it is that factor."""
+    return Direction(normal.east / 2, normal.north / 2, (normal.up + 1) / 2)
+
+
 def view(normal_up: Values, sky_view: Values | None = None) -> View:
     """The view of a plane, given the cosine of its tilt and its sky view factor under terrain.
 

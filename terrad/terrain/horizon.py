@@ -1,7 +1,7 @@
 """The horizon of one place, and the sky that a horizon leaves in view."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import open_sky_view
 from terrad.terrain.altitudes import code_altitudes
 
-_SKY_VIEW_AZIMUTHS = 120
+_SKY_VIEW_AZIMUTHS = (np.arange(120) + 0.5) * (2 * np.pi / 120)
 _CHUNK = 8192
 
 
@@ -50,9 +50,15 @@ class Horizon:
         """Whether the sun stands above it."""
         return sun.altitude > np.maximum(self.at(sun.azimuth), 0)
 
+    @cached_property
+    def sky(self) -> Direction:
+        """All the sky above it, as a sum of `sky_sector`."""
+        sectors = sky_sector(_SKY_VIEW_AZIMUTHS, np.maximum(self.at(_SKY_VIEW_AZIMUTHS), 0))
+        return Direction(*np.mean(sectors, axis=1).tolist())
+
     def sky_view(self, normal: Direction = ZENITH) -> Values:
         """The sky view factor of planes under this horizon: 1 for open level ground."""
-        azimuths = (np.arange(_SKY_VIEW_AZIMUTHS) + 0.5) * (2 * np.pi / _SKY_VIEW_AZIMUTHS)
+        azimuths = _SKY_VIEW_AZIMUTHS
         terrain = np.maximum(self.at(azimuths), 0)
         outward = Direction.from_angles(0.0, azimuths)
         parts = np.broadcast_arrays(*normal)

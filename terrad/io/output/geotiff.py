@@ -115,9 +115,14 @@ def write_cog(
 
 
 def write_classes(
-    path: Path, grid: Grid, classes: Array, colours: Mapping[int, str], credits: Sequence[str]
+    path: Path,
+    grid: Grid,
+    classes: Array,
+    colours: Mapping[int, str],
+    credits: Sequence[str],
+    names: Mapping[int, str] | None = None,
 ) -> None:
-    """Write a band of bytes with a palette of hexadecimal colours; 0 is nodata."""
+    """Write a band of bytes with a palette of hexadecimal colours, and ``names``; 0 is nodata."""
     with _writing(path):
         with rasterio.open(
             path, "w", driver="GTiff", height=grid.shape[0], width=grid.shape[1], count=1,
@@ -126,6 +131,7 @@ def write_classes(
         ) as file:  # fmt: skip
             file.write_colormap(1, {n: tuple(bytes.fromhex(rgb)) for n, rgb in colours.items()})
             file.update_tags(**_credit_tags(credits))
+            file.update_tags(**{f"CLASS_{n}": name for n, name in (names or {}).items()})
             file.write(classes, 1)
         _check_whole(path)
 

@@ -5,7 +5,7 @@ writing a style does not import matplotlib.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -14,6 +14,7 @@ import numpy as np
 import rasterio
 
 from terrad.core.arrays import Times
+from terrad.core.report import printable
 
 _RAMPS = {
     "inferno": "000004 110a30 320a5e 57106e 781c6d 9a2865 bc3754 d84c3e ed6925 f98e09 fbb61a "
@@ -79,6 +80,25 @@ def write_raster_style(raster: Path, *, low: float, high: float, unit: str, name
     # "None" marks the range as chosen, so that QGIS keeps it when the band is changed.
     _add(_add(renderer, "minMaxOrigin"), "limits").text = "None"
     _add_shader(_add(renderer, "rastershader"), look, low, high, unit)
+    _write(root, raster)
+
+
+def write_class_style(raster: Path, colours: Mapping[int, str], names: Mapping[int, str]) -> None:
+    """Give each class its colour, and its name in the legend."""
+    root = _style_root()
+    renderer = _add(
+        _add(root, "pipe"), "rasterrenderer", type="paletted", band=1, opacity=1, alphaBand=-1
+    )
+    palette = _add(renderer, "colorPalette")
+    for value, name in names.items():
+        _add(
+            palette,
+            "paletteEntry",
+            value=value,
+            color=f"#{colours[value]}",
+            alpha=255,
+            label=printable(name),
+        )
     _write(root, raster)
 
 

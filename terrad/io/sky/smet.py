@@ -14,7 +14,13 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.stations.records import Column, StationPlace, StationSeries
 from terrad.sky.weather.records import Unsuited
 
-_FIELDS = {"ghi": "ISWR", "dhi": "ISWR_DIFF", "beam": "ISWR_DIR"}
+_FIELDS = {
+    "ghi": "ISWR",
+    "dhi": "ISWR_DIFF",
+    "beam": "ISWR_DIR",
+    "temp_air": "TA",
+    "wind_speed": "VW",
+}
 #: The Julian date of 1970-01-01 00:00.
 _EPOCH = 2_440_587.5
 

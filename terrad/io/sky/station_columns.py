@@ -8,6 +8,7 @@ from terrad.errors import TerradError
 from terrad.io.table.layout import name_key
 from terrad.io.table.reader import Table
 from terrad.options.types import ColumnNames
+from terrad.sky.stations.records import AIR
 
 _KNOWN = {
     "station": "station station_id station_abbr station_code station/location stations_id stn "
@@ -46,6 +47,9 @@ _KNOWN = {
     "sunshine": "sunshine sunshine_duration sonnenscheindauer",
     "dew_point": "dew_point temp_dew dew_point_temperature dew_point_c tde200d0 tde200h0 tde200s0",
     "pressure": "pressure air_pressure station_pressure pressure_hpa prestad0 prestah0 prestas0",
+    "temp_air": "temp_air air_temperature air_temp temperature_2m t2m tair t_air dry_bulb dbt "
+    "ambient_temperature t_amb tre200d0 tre200h0 tre200s0 temperature temp",
+    "wind_speed": "wind_speed wind_speed_10m ws10 ws10m wspd fkl010d0 fkl010h0 fkl010z0",
 }
 #: The headers that are recognised for each role, the likeliest first.
 HEADERS = {role: names.split() for role, names in _KNOWN.items()}
@@ -99,6 +103,8 @@ class Columns:
             if role in found or self._given.get(role, role).lower() in _NONE:
                 continue
             matches = next((by_name[key] for key in map(name_key, names) if key in by_name), [])
+            if len(matches) > 1 and role in AIR:  # Not worth a refusal.
+                continue
             if len(matches) > 1:
                 raise TerradError(
                     f"{table.path}: both {matches[0]!r} and {matches[1]!r} could hold {role}; "

@@ -1,6 +1,7 @@
 """Station tables: a long one, a column per station, a file per station, or a list of stations."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +20,14 @@ from terrad.io.sky.station_times import has_times, read_stamps
 from terrad.io.table.reader import Table
 from terrad.sky.atmosphere import Place
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.records import MAX_STATIONS, RADIATION, Column, StationPlace, StationSeries
+from terrad.sky.stations.records import (
+    AIR,
+    MAX_STATIONS,
+    RADIATION,
+    Column,
+    StationPlace,
+    StationSeries,
+)
 
 
 class _Other(NamedTuple):
@@ -207,6 +215,9 @@ def _quantities(table: Table, roles: Mapping[str, str], unit: str | None) -> dic
         for role in (*RADIATION, "dew_point", "pressure")
         if role in roles
     }
+    for air in filter(roles.get, AIR):
+        with suppress(TerradError):  # A plant's run says so if it has no air.
+            columns[air] = read_column(table, roles[air], None)
     if role := next((role for role in SUNSHINE if role in roles), None):
         unit = stated_duration(role) or stated_duration(roles[role])
         columns["sunshine"] = read_column(table, roles[role], unit)

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.table.layout import LAT, LON
 from terrad.io.table.reader import Table
 
 
-def within(table: Table, column: str, low: float, high: float, hint: str = "") -> Array:
-    """A column's numbers, of which none may be outside the limits. NaN for gaps."""
-    values = table.numbers(column)
+def within(
+    table: Table, column: str, low: float, high: float, hint: str = "", rows: Values = True
+) -> Array:
+    """A column's numbers, of which none may be outside the limits. NaN for gaps and other rows."""
+    values = np.where(rows, table.numbers(column), np.nan)
     if (wrong := (values < low) | (values > high)).any():
         raise TerradError(
             f"{table.where(int(wrong.argmax()))}: {column} is {values[wrong][0]:g}; "
@@ -22,10 +24,12 @@ def within(table: Table, column: str, low: float, high: float, hint: str = "") -
     return values
 
 
-def filled(table: Table, column: str, low: float, high: float, hint: str = "") -> Array:
+def filled(
+    table: Table, column: str, low: float, high: float, hint: str = "", rows: Values = True
+) -> Array:
     """Like `within`, for a column that may have no gaps."""
-    values = within(table, column, low, high, hint)
-    if (blank := np.isnan(values)).any():
+    values = within(table, column, low, high, hint, rows)
+    if (blank := np.isnan(values) & rows).any():
         raise TerradError(f"{table.where(int(blank.argmax()))}: {column} is empty; fill it in")
     return values
 

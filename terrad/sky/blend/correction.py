@@ -102,7 +102,7 @@ def correct(
     )
 
 
-def corrected_sky(correction: Correction, request: SkyRequest) -> Sky:
+def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
     """The sky of a correction. Prints its errors and keeps them."""
     sky, study, comparison, alone, together, _ = correction
     network, report, typical = comparison.network, request.report, request.options.typical_year

@@ -93,7 +93,10 @@ class CorrectedSky(IndexSky):
         return self.base.extrapolates(places)
 
     def air(self, steps: Steps, place: Place) -> Air:
-        return self.base.air(steps, place)
+        """The other source's, and the stations' where that has none."""
+        own = self.base.air(steps, place)
+        measured = super().air(steps, place) if any(part is None for part in own) else own
+        return Air(*(b if a is None else a for a, b in zip(own, measured, strict=True)))
 
     def typical_year(self) -> Sky:
         if self.edges is None:
@@ -103,6 +106,7 @@ class CorrectedSky(IndexSky):
             name=f"typical year of {self.name}",
             base=self.base.typical_year(),
             indices=self.indices[:, :12],
+            measured_air=self.measured_air.typical(),
             span=None,
             edges=None,
         )

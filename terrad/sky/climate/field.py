@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times, Values
+from terrad.core.arrays import Array, Times, Values, linear_weights
 from terrad.core.geo import wrap
 from terrad.sky.base import MIN_YEARS
 from terrad.solar.periods import Span, midnights
@@ -133,13 +133,6 @@ class ClimateField:
         means = np.array([np.average(self.values[r], axis=0, weights=hours[r]) for r in rows])
         spread = means.std(axis=0, ddof=1) / np.maximum(means.mean(axis=0), 1e-9)
         return replace(self, values=spread[None])
-
-
-def linear_weights(axis: Array, places: Values) -> Array:
-    """The weight of each node of a rising axis at each place: (nodes, places), single precision."""
-    position = np.interp(np.atleast_1d(places), axis, np.arange(len(axis))).astype(np.float32)
-    nodes = np.arange(len(axis), dtype=np.float32)[:, None]
-    return np.maximum(1 - np.abs(position - nodes), 0)
 
 
 def group_means(values: Array, group: Array, count: int) -> Array:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times, Values
+from terrad.core.arrays import Array, Times, Values, linear_weights
 from terrad.core.geo import wrap
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.base import LAPSE_RATE, Air, Sky
-from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField, linear_weights
+from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
 from terrad.solar import daily, diffuse_fraction
 from terrad.solar.clearsky import MODELS
 from terrad.solar.daily import Day, Profile, ratio

@@ -5,12 +5,12 @@ from dataclasses import fields
 
 import numpy as np
 
+from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.options.base import Options
 from terrad.sky.atmosphere import Place
-from terrad.sky.base import Sky
 from terrad.sky.interpolation import Interpolator, separation
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.cross_validation import Score, Trial, fit, suspects
@@ -24,7 +24,7 @@ from terrad.solar.periods import month_index
 _FAR, _TOO_FAR = 100_000.0, 1_000_000.0
 
 
-def build_sky(records: Sequence[StationRecord], request: SkyRequest) -> Sky:
+def build_sky(records: Sequence[StationRecord], request: SkyRequest) -> StationSky:
     """The sky of stations' records. Prints its leave-one-out error and keeps it."""
     options, report = request.options, request.report
     study = study_stations(records, request)
@@ -82,6 +82,7 @@ def tell_trial(
         "bias": round(float(score.bias), 4),
         "mean": round(float(mean), 4),
         "count": int(score.count),
+        "rmse_of_means": round(rmse_of_means(study.scored(trial.errors)), 4),
         "unit": "kWh/m² per day",
     }
     report.results["suspect_stations"] = dict(odd)
@@ -97,6 +98,13 @@ def tell_trial(
     if odd:
         reasons = listed([f"{name} {reason}" for name, reason in odd.items()], 3)
         report.note(f"Suspect, but used: {reasons}.")
+
+
+def rmse_of_means(errors: Array) -> float:
+    """The error that remains in a station's long-term mean, from errors (days, stations)."""
+    days = np.isfinite(errors).sum(axis=0)
+    means = np.nansum(errors, axis=0) / np.maximum(days, 1)
+    return float(np.sqrt(days @ means**2 / days.sum())) if days.any() else np.nan
 
 
 def _note_empty_days(study: Study, typical: bool, report: Report) -> None:

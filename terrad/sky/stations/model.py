@@ -9,8 +9,9 @@ from terrad.core.arrays import Array, Times
 from terrad.core.report import counted
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
-from terrad.sky.base import MIN_YEARS, Sensor, Sky
+from terrad.sky.base import MIN_YEARS, Air, Sensor, Sky
 from terrad.sky.interpolation import Interpolator, separation
+from terrad.sky.stations.air import StationAir
 from terrad.sky.stations.network import Network
 from terrad.sky.stations.slots import Models
 from terrad.solar.periods import Span, Steps, month_index
@@ -33,6 +34,7 @@ class IndexSky(Sky):
     indices : kc and kb without gaps, shaped (2, slots, stations).
     years : the clear-sky index of each whole year, shaped (years, stations), in a typical year.
     base : a sky that the indices add to, if they are only departures from it.
+    measured_air : what the stations have of it.
     """
 
     name: str = field()
@@ -42,6 +44,7 @@ class IndexSky(Sky):
     sensors: list[Sensor]
     years: Array | None = None
     base: Sky | None = None
+    measured_air: StationAir = field(default_factory=StationAir)
 
     def _slots(self, steps: Steps, lon: float) -> Array:
         raise NotImplementedError
@@ -93,6 +96,9 @@ class IndexSky(Sky):
         if self.split:
             return ghi, beam + under.beam
         return ghi, ghi * clear.beam / np.maximum(clear.total, np.float32(1e-9))
+
+    def air(self, steps: Steps, place: Place) -> Air:
+        return self.measured_air.at(steps, place)
 
     def spread(self, places: Place) -> Array | None:
         if self.years is None or len(self.years) < MIN_YEARS:
@@ -190,6 +196,7 @@ class StationSky(IndexSky):
             indices=means,
             sensors=self.sensors,
             years=whole_years(network, kc),
+            measured_air=self.measured_air.typical(),
         )
 
 

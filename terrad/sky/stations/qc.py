@@ -9,13 +9,15 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.report import Report, counted, listed
 from terrad.errors import TerradError
-from terrad.sky.stations.records import RADIATION, Reading, StationRecord
+from terrad.sky.stations.records import AIR, RADIATION, Reading, StationRecord
 from terrad.sky.stations.units import HIGH_GAP_CODES, Brightness, unit_advice
 from terrad.solar.periods import time_label
 from terrad.solar.position import cooper_declination, day_of_year, sunset_angle
 
 #: With this share of a station's daylight values too large, the unit is wrong and not the values.
 _WRONG_UNIT = 0.25
+#: Likewise for its temperatures or its winds, gap codes included.
+_ODD_AIR = 0.1
 #: Pyranometers read down to this [W/m²] at night.
 _NIGHT_OFFSET = -30.0
 #: No cloud lets through less than this share of a day's light above the atmosphere.
@@ -29,6 +31,7 @@ class Screen:
         self._zone = zone
         self._dropped: Counter[str] = Counter()
         self._first = ""
+        self._unread: list[str] = []
 
     def __call__(
         self, reading: Reading, record: StationRecord, units: dict[str, str]
@@ -39,6 +42,9 @@ class Screen:
             least, most = _limits(quantity, reading)
             impossible = (series < least) | (series > most)
             values[quantity] = np.where(impossible, np.float32(np.nan), series)
+            if quantity in AIR and impossible.sum() > _ODD_AIR * np.isfinite(series).sum():
+                self._unread.append(reading.columns[quantity].header)
+                del values[quantity]
             if quantity not in units:
                 continue
             values[quantity] = np.maximum(values[quantity], 0)
@@ -55,6 +61,11 @@ class Screen:
 
     def tell(self, report: Report) -> None:
         """Say what was dropped."""
+        if self._unread:
+            report.note(
+                f"Not used, being too often impossible as °C or m/s: {listed(self._unread)}. "
+                "Put a unit such as (°F) or (km/h) in the header."
+            )
         count = report.results["dropped_values"] = self._dropped.total()
         if count:
             stations = listed([f"{name} ({n:,})" for name, n in self._dropped.most_common()])
@@ -92,6 +103,10 @@ def _limits(quantity: str, reading: Reading) -> tuple[Array | float, Array | flo
     record = reading.record
     if quantity == "dew_point":
         return -80, 40
+    if quantity == "temp_air":
+        return -90, 60
+    if quantity == "wind_speed":
+        return 0, 75
     if quantity == "pressure":
         return 300, 1100
     if quantity == "sunshine":

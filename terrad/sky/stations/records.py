@@ -15,6 +15,7 @@ from terrad.solar.intervals import Intervals
 
 MAX_STATIONS = 2_000
 RADIATION = ("ghi", "dhi", "dni", "beam")
+AIR = ("temp_air", "wind_speed")
 #: How far through its interval a stamp stands.
 STAMPS = {"end": 1.0, "start": 0.0, "middle": 0.5}
 
@@ -71,7 +72,7 @@ class StationRecord:
     daily : whether the intervals are calendar days.
     values : a float32 array for each quantity that was measured, NaN in its gaps: ``ghi``,
         ``dhi``, ``dni`` and ``beam`` (horizontal) as mean W/m²; ``sunshine`` as a share of the
-        interval; ``dew_point`` [°C]; ``pressure`` [hPa].
+        interval; ``dew_point`` and ``temp_air`` [°C]; ``pressure`` [hPa]; ``wind_speed`` [m/s].
     """
 
     name: str

@@ -7,7 +7,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.report import Report
-from terrad.core.units import DURATIONS, celsius, to_mean
+from terrad.core.units import DURATIONS, celsius, header_unit, to_mean, wind_factor
 from terrad.errors import TerradError
 from terrad.sky.stations.records import RADIATION, Reading, StationRecord
 
@@ -148,6 +148,8 @@ def converted(reading: Reading, units: dict[str, str]) -> StationRecord:
             series = to_mean(series, units[quantity], reading.record.intervals.hours)
         elif quantity == "pressure":  # Pa, hPa and kPa do not overlap at the ground.
             series = series * np.select([series > 2000, series < 200], [0.01, 10], 1)
+        elif quantity == "wind_speed":
+            series = series * wind_factor(header_unit(column.header))
         else:
             series = celsius(series, column.header)
         values[quantity] = series.astype(np.float32)

@@ -1,0 +1,174 @@
+"""What a site search prints and draws: its shortlist, the reasons for it, and what to doubt."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.report import counted, printable
+from terrad.pipeline.scene import Scene
+from terrad.pipeline.site_ranking import has_one_sky, ranking_error
+from terrad.pipeline.site_table import Survey
+from terrad.plot.views import Drawing
+from terrad.siting.scores import size_format
+from terrad.sky.base import LAPSE_RATE
+from terrad.terrain.relief import ray_steps
+
+#: A site this near [m] the DEM's edge may well lie in a shadow that the DEM lacks.
+_EDGE = 2000.0
+#: A lake with its shore has a mean slope below this [deg].
+_LAKE = 0.25
+_PRINTED = 5
+#: The heading and the format of what each ranking goes by, beside the yield.
+_RANKED = {"winter": ("winter_yield", "in winter", ",.0f"), "cost": ("lcoe", "cost/MWh", ",.1f")}
+
+SiteTable = Mapping[str, Array]
+
+
+def tell_findings(table: SiteTable, survey: Survey) -> None:
+    """Report where the land went, the best sites, why they lead, and what to doubt about them."""
+    scene, screening = survey.scene, survey.screening
+    report, (error, made_of) = scene.run.report, ranking_error(scene)
+    report.results.update(
+        sites=len(table["rank"]),
+        land_ha=round(screening.hectares(screening.dry), 2),
+        suitable_ha=round(screening.hectares(screening.suitable), 2),
+        constraints=[removal._asdict() for removal in screening.removals],
+        suitability=screening.legend,
+    )
+    if not len(table["rank"]):
+        report.note(f"No site qualifies. {screening.account()}")
+        return
+    one_sky = has_one_sky(
+        scene, survey.year, screening.land, screening.dry, survey.layer("elevation")
+    )
+    report.results.update(tie_percent=round(error, 2), one_sky=one_sky)
+    best = _shortlist(table)[:_PRINTED]
+    parts = [screening.account(), _sites(table, best, survey), _leads(table, best)]
+    if len(table["rank"]) > 1:
+        parts.append(f"{_ties(table)} within the error of {error:.1f} % ({made_of}).")
+        _note_causes(table, one_sky, scene)
+    report.tell("\n\n".join(parts))
+    _note_doubts(table, scene)
+
+
+def _shortlist(table: SiteTable) -> Array:
+    """The rows of the best site of each area; without areas, all rows."""
+    return np.unique(table.get("area_rank", table["rank"]), return_index=True)[1]
+
+
+def _sites(table: SiteTable, rows: Array, survey: Survey) -> str:
+    fields = [
+        ("area_ha", "ha", size_format(table["area_ha"])),
+        ("capacity_mwp", "MWp", size_format(table["capacity_mwp"])),
+        ("specific_yield", survey.year.unit, ",.0f"),
+        *filter(None, [_RANKED.get(survey.merit.ranking.by)]),
+        ("elevation", "height m", ",.0f"),
+        ("slope", "slope °", ".1f"),
+        ("lon", "lon", ".4f"),
+        ("lat", "lat", ".4f"),
+    ]
+    columns = {"name": [printable(name)[:20] for name in table["name"][rows]]}
+    columns |= {head: [format(v, form) for v in table[name][rows]] for name, head, form in fields}
+    if "area_rank" not in table:
+        return _laid_out(table["rank"][rows], columns)
+    plots = np.bincount(table["area_rank"])[1:]
+    columns["plots"] = [f"{count:,}" for count in plots[: len(rows)]]
+    return (
+        f"Neighbouring plots form {counted(len(plots), 'area')}; each is shown by its best plot. "
+        f"--min-separation lists distinct sites.\n{_laid_out(table['rank'][rows], columns)}"
+    )
+
+
+def _leads(table: SiteTable, rows: Array) -> str:
+    columns = {
+        name.removeprefix("lead_"): [f"{value:+.1f}" for value in values[rows].round(1) + 0.0]
+        for name, values in table.items()
+        if name.startswith("lead")
+    }
+    heading = "The lead over the mean of the suitable land, in %, and where it comes from:"
+    return f"{heading}\n{_laid_out(table['rank'][rows], columns)}"
+
+
+def _laid_out(ranks: Array, columns: Mapping[str, list[str]]) -> str:
+    padded = []
+    for heading, cells in {"rank": [*map(str, ranks)], **columns}.items():
+        width, pad = max(map(len, [heading, *cells])), str.ljust if heading == "name" else str.rjust
+        padded.append([pad(cell, width) for cell in (heading, *cells)])
+    return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+
+def _ties(table: SiteTable) -> str:
+    first, counts = np.unique(table["tied_with"], return_counts=True)
+    spans = [f"{a} to {a + n - 1}" for a, n in zip(first, counts, strict=True) if n > 1]
+    if not spans:
+        return "No ranks are ties"
+    return f"Ranks {', '.join(spans[:4])}{' and more' if spans[4:] else ''} are ties"
+
+
+def _note_causes(table: SiteTable, one_sky: bool, scene: Scene) -> None:
+    """Say when the ranking rests on what was assumed."""
+    report = scene.run.report
+    if one_sky:
+        report.note(
+            "One sky serves the whole area, so the ranking knows nothing of where it is cloudier, "
+            "and a lead in sky is only thinner air or latitude; give a sky with several places."
+        )
+    if (cooler := table["lead_temperature"][0]) > max(table["lead"][0] / 4, 0.5):
+        report.note(
+            f"{cooler:.1f} points of the best site's lead are cooler cells, and rest on an assumed "
+            f"lapse rate of {1000 * LAPSE_RATE:g} K per km; --max-elevation shows the lower land."
+        )
+
+
+def _note_doubts(table: SiteTable, scene: Scene) -> None:
+    terrain, report = scene.terrain, scene.run.report
+    if np.ptp(terrain.height_range) == 0:
+        return
+    if not scene.options.has("candidates") and (level := _ranks(table["slope"] < _LAKE)):
+        report.note(
+            f"Dead level sites ({level}) may be lakes: "
+            "rule out water with --exclude or --land-cover."
+        )
+    # The sun comes from east, west and the equator's side, but hardly from the pole's.
+    row, col = terrain.grid.locate(table["lon"], table["lat"])
+    bearings = np.radians([90, 180 if terrain.grid.centre[1] > 0 else 0, 270])
+    down, across = _EDGE * ray_steps(terrain.grid.frame(*terrain.grid.window.centre), bearings)
+    rows, cols, (top, bottom, left, right) = (
+        row[:, None] + down,
+        col[:, None] + across,
+        terrain.extent,
+    )
+    beyond = (rows < top) | (rows > bottom) | (cols < left) | (cols > right)
+    if near := _ranks(beyond.any(axis=1)):
+        report.note(
+            f"Sites within {_EDGE / 1000:g} km of the DEM's edge ({near}) miss any shade from "
+            "beyond it: give --surroundings, or a wider DEM with --bounds."
+        )
+
+
+def _ranks(chosen: Array) -> str:
+    ranks = [str(index + 1) for index in np.flatnonzero(chosen)]
+    return f"rank {', '.join(ranks[:8])}{', ...' if ranks[8:] else ''}" if ranks else ""
+
+
+def sites_drawing(table: SiteTable, monthly: Array, yields: Array, survey: Survey) -> Drawing:
+    """The numbered sites on the map of ``yields``, beside their ``monthly`` ones."""
+    scene, year, screening = survey.scene, survey.year, survey.screening
+    relief = scene.relief(900)
+    cells = (slice(None, None, relief.step),) * 2
+    return Drawing(
+        "sites",
+        table,
+        monthly,
+        year.months,
+        np.where(screening.dry[cells], yields[cells], np.nan),
+        screening.suitable[cells].copy(),
+        relief,
+        title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.title}",
+        subtitle=scene.caption,
+        unit=year.unit,
+        shortlist=_shortlist(table),
+        ranked=_RANKED.get(survey.merit.ranking.by),
+        removed={removal.constraint: removal.removed_ha for removal in screening.removals},
+    )
