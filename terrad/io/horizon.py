@@ -104,7 +104,7 @@ def _refuse_pairs(path: Input, lines: list[str]) -> None:
 
 
 def _from_table(path: Input, report: Report, options: Options) -> tuple[Array | None, Array]:
-    table: Table = read_table(path, report, options, expect=(*_AZIMUTH, *_HEIGHT))
+    table: Table = read_table(path, report, options, expect=(*_AZIMUTH, *_HEIGHT), header=None)
     if azimuth := table.find(*_AZIMUTH):
         return table.numbers(azimuth), table.numbers(table.require("the heights", *_HEIGHT))
     table = read_table(path, report, options, header=False)

@@ -193,14 +193,15 @@ def _names(table: Table) -> list[str]:
 
 def _surface(kind: str, given: Mapping[str, float], rows: Surface, where: str) -> Surface:
     key = name_key(kind)
+    rows = replace(rows, gcr=given.get("gcr", rows.gcr))
     for tracker in TRACKERS:
         if key.replace("dual", "two") == name_key(tracker):
-            max_angle, gcr = given.get("max_angle", rows.max_angle), given.get("gcr", rows.gcr)
-            return replace(rows, kind=tracker, tilt=0.0, max_angle=max_angle, gcr=gcr)
+            max_angle = given.get("max_angle", rows.max_angle)
+            return replace(rows, kind=tracker, tilt=0.0, max_angle=max_angle)
     if not is_gap(kind) and key not in _FIXED:
         raise TerradError(
             f"{where}: the tracker {kind[:60]!r} is not known; use fixed, {', '.join(TRACKERS)}"
         )
     if "tilt" not in given or (given["tilt"] and "azimuth" not in given):
         raise TerradError(f"{where}: give this plant a tilt and an azimuth, or a tracker")
-    return Surface("fixed", given["tilt"], given.get("azimuth", 180.0))
+    return Surface("fixed", given["tilt"], given.get("azimuth", 180.0), gcr=rows.gcr)

@@ -71,11 +71,13 @@ class _Yield:
         if both_sides:
             sky, behind = Direction(*cells.sky(ZENITH)), 1000 * layers["behind"]
             panels = panels._replace(sky=sky, sky_view=layers.get("sky_view"), behind=behind)
+        middle = self.series[len(self.series) // 2].temp_cell
         found = np.zeros((len(Stages._fields), *poa.beam.shape), np.float32)
         for n, share in self._shares(cells.places):
             codes, slots = cells.skyline(self.series[n].light.days.azimuths)
             for some in _pieces(len(share), len(self.months)):
-                stages = self.series[n].stages(_take(panels, some), (codes[:, some].copy(), slots))
+                horizons = codes[:, some].copy(), slots
+                stages = self.series[n].stages(_take(panels, some), horizons, middle)
                 found[..., some] += share[some] * np.array(stages)
         return self._layers(Stages(*found), poa.total, open_poa.total)
 
@@ -83,9 +85,9 @@ class _Yield:
         per_period = self.weights.sum(axis=0)
         # A hillside can reflect a little more than the sky that it hides: that counts as no loss.
         loss = 100 * np.maximum(ratio(per_period @ (offered - received), per_period @ offered), 0)
-        sky, effective, energy = (self.ranked @ stage for stage in stages)
+        sky, in_place, energy = (self.ranked @ stage for stage in stages)
         terrain = ratio(self.ranked @ received, self.ranked @ offered)
-        factors = [sky, terrain, ratio(effective, sky * terrain), ratio(energy, effective)]
+        factors = [sky, terrain, ratio(in_place, sky * terrain), ratio(energy, in_place)]
         return {
             "yield_monthly": self.weights @ stages.energy,
             "terrain_loss": loss[None],

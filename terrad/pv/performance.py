@@ -85,17 +85,17 @@ class Panels(NamedTuple):
 
 
 class Stages(NamedTuple):
-    """Each (periods, cells).
+    """Energy at the meter [kWh/kWp], each (periods, cells).
 
     Attributes
     ----------
-    sky : the light on one and the same panel, on open level ground [Wh/m²].
-    effective : the light in the cells of the rows [Wh/m²].
-    energy : at the meter [kWh/kWp].
+    sky : of one and the same lone panel on open level ground, in the air of the area's middle.
+    in_place : of the cell's rows under its terrain, in that air.
+    energy : the same in its own air.
     """
 
     sky: Array
-    effective: Array
+    in_place: Array
     energy: Array
 
 
@@ -143,10 +143,11 @@ class Performance:
             np.ascontiguousarray(ratio(np.array(energy), lit.sum(effective)).T, np.float32),
         )
 
-    def stages(self, panels: Panels, horizons: tuple[Array, Array]) -> Stages:
+    def stages(self, panels: Panels, horizons: tuple[Array, Array], middle: Array) -> Stages:
         """What the rows on each cell get, and what they make of it.
 
-        ``horizons`` is the cells' skyline for the suns of `light`.
+        ``horizons`` is the cells' skyline for the suns of `light`, and ``middle`` the
+        ``temp_cell`` of the area's middle.
         """
         light, series, traits = self.light, self.traits, panels.traits or self.traits
         rows, open_poa = replace(self.surface, ground=panels.ground), panels.open_poa
@@ -168,11 +169,14 @@ class Performance:
             series.total + self.bifaciality * self.back,
         )
         brightness *= np.clip(ratio(traits.peakedness, series.peakedness), 0.5, 2)
-        efficiency = self._efficiency(brightness, panels.temp_cell - self.temp_cell)
+        own, usual = (
+            self._efficiency(brightness, temp_cell - self.temp_cell)
+            for temp_cell in (panels.temp_cell, middle)
+        )
         # What the series' own panel would get under the cell's sky.
         rest = series.total - series.beam - series.circumsolar
         sky = beam * (1 + halo) * series.beam + background * rest
-        return Stages(sky, effective, effective * efficiency)
+        return Stages(sky * usual, effective * usual, effective * own)
 
     def _efficiency(self, brightness: Array, warmth: Array) -> Array:
         (row, brighter), (column, warmer) = (

@@ -105,6 +105,23 @@ _LAST = [
 ]
 
 
+def _rare(*fields: tuple[str, str, str]) -> list[f.Number]:
+    return [f.Number(*field, advanced=True) for field in fields]
+
+
+_PLANT = [
+    *_rare(
+        ("gcr", "Ground cover ratio", "The rows' width over their pitch; by default, 0.35."),
+        ("bifaciality", "Bifaciality", "The back's share of the front's efficiency, such as 0.8."),
+        ("row-height", "Height of the rows (m)", "Of their centre; it limits the tilt."),
+        ("row-width", "Width of the rows (m)", "Up their slope; by default, 2."),
+        ("losses", "System losses (%)", "By default, 14."),
+    ),
+    f.Text("snow-loss", "Snow loss (%)", "A number, or 12 with commas.", advanced=True),
+    f.Switch("no-follow-slope", "Level trackers", "Their axis ignores the slope.", advanced=True),
+]
+
+
 def _surface(default: str) -> f.Text:
     return f.Text("surface", "Receiving surface", _SURFACES, default=default)
 
@@ -203,10 +220,14 @@ TOOLS = [
             *_PERIOD,
             _by("row", "minute"),
             _surface("horizontal"),
+            f.Number("peak-power", "PV plant (kWp)", "Adds its energy, and a table of losses."),
+            *_PLANT,
+            f.Text("collector", "Thermal collector", "Its curve: 0.78,3.5,0.015.", advanced=True),
+            *_rare(("fluid-temperature", "Fluid temperature (°C)", "By default, 50.")),
             _ZONE,
             *_LAST,
         ],
-        ["series.csv", "mountings.csv"],
+        ["series.csv", "mountings.csv", "losses.csv"],
     ),
     Tool(
         "forecast",
@@ -241,6 +262,14 @@ TOOLS = [
             *_PERIOD,
             _surface("best-tilt"),
             f.Number("capacity", "Plant size (MWp)", "Without it, whole patches are ranked."),
+            f.Number("min-separation", "Between sites (m)", "Lists distinct alternatives."),
+            f.Choice(
+                "rank-by",
+                "Rank by",
+                "The year's yield, the winter half's, or the levelised cost.",
+                default=0,
+                options=("yield", "winter", "cost"),
+            ),
             f.Number("max-slope", "Steepest slope (degrees)", "By default, 10."),
             f.Number("min-area", "Smallest site (ha)", "By default, the plant's size, or 1."),
             f.Integer("max-sites", "Sites to list", "By default, 100."),
@@ -257,10 +286,24 @@ TOOLS = [
                 "Parcels or points to score, instead of a search.",
                 advanced=True,
             ),
+            *_PLANT,
+            *_rare(
+                ("capex", "Capital per kWp", "In any one currency; by default, 700."),
+                (
+                    "line-cost",
+                    "Line per km",
+                    "To the layer of Stay near; by default, 200 times that.",
+                ),
+                ("slope-cost", "More capital per degree (%)", "By default, 1."),
+                ("opex", "Running cost per kWp a year", "By default, 2 % of the capital."),
+                ("discount-rate", "Discount rate (%)", "By default, 6."),
+                ("degradation", "Ageing (% a year)", "By default, 0.5."),
+            ),
+            f.Integer("lifetime", "Life (years)", "By default, 25.", advanced=True),
             _AREA,
             _ZONE,
             *_LAST,
         ],
-        ["sites.gpkg", "yield.tif"],
+        ["sites.gpkg", "yield.tif", "suitability.tif"],
     ),
 ]

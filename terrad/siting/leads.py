@@ -6,8 +6,8 @@ from scipy.sparse import coo_array, csgraph
 from terrad.core.arrays import Array
 from terrad.siting.land import Land
 
-#: The factors of a yield: the light on one and the same panel on open ground; what terrain makes
-#: of it; the rows with their tilt, glass and back; and the cells' heat with the inverter.
+#: The factors of a yield: what one and the same panel makes of the sky on open ground; what
+#: terrain does to its light; the rows with their tilt, glass and back; and the air and the wind.
 CAUSES = ("sky", "terrain", "rows", "temperature")
 #: By how much two yields under one sky may be out against each other [%].
 MODEL_ERROR = 2.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
-from terrad.solar.clearsky import pressure_ratio
+from terrad.solar.clearsky import MODELS, pressure_ratio
 from terrad.solar.diffuse_fraction import brl_hourly, erbs_hourly
 from terrad.solar.periods import Steps, solar_days
 from terrad.solar.position import day_of_year, extraterrestrial
@@ -18,6 +18,8 @@ HOURLY_EXPONENT = 2.5
 MAX_SPLIT_HOURS = 1.5
 #: Under less than this above the atmosphere [W/m²], a clearness index means nothing.
 _TWILIGHT = 5.0
+#: The Linke turbidity of very clean, cold air (Scharmer and Greif 2000).
+_CLEAN_LINKE = 2.0
 
 
 class ClearHours(NamedTuple):
@@ -55,7 +57,7 @@ def hourly_beam(model: str, ghi: Array, clear: ClearHours) -> Array:
     ----------
     model : {"ensemble", "dirint", "erbs", "clear-sky-index"}
         DIRINT [1]_, Erbs [2]_, or `beam_index`. The ensemble is the mean of DIRINT, DIRINDEX [3]_
-        and BRL [4]_, whose errors partly cancel.
+        and BRL [4]_, whose errors partly cancel; each is held below the beam of very clean air.
     ghi : ndarray of shape (places, intervals)
         Global on the horizontal [W/m²]; NaN in gaps.
     clear : ClearHours
@@ -89,7 +91,15 @@ def hourly_beam(model: str, ghi: Array, clear: ClearHours) -> Array:
         dirint, cloudless = _dirint(np.array([ghi, clear.ghi]), clear)
         dirindex = dirint * clear.beam / np.where(cloudless > 0, cloudless, np.inf)
         estimates = [dirint, dirindex, ghi * (1 - _brl(clearness, clear))]
+        estimates = [np.minimum(beam, _cleanest_beam(clear)) for beam in estimates]
     return np.mean([np.minimum(np.nan_to_num(beam), ghi) for beam in estimates], axis=0)
+
+
+def _cleanest_beam(clear: ClearHours) -> Array:
+    """The beam on the horizontal through very clean air. Light beyond it comes off clouds."""
+    height = _solar_elevation(clear)
+    share = MODELS["esra"].dni(height, clear.elevation[:, None], _CLEAN_LINKE, 1.0)
+    return np.maximum(share * clear.ghi_extra, clear.beam)
 
 
 def _solar_elevation(clear: ClearHours) -> Array:

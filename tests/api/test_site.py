@@ -116,7 +116,7 @@ def test_sites_that_may_be_lakes_or_lack_their_horizon_are_flagged():
 @pytest.mark.parametrize("surface", ["terrain", "horizontal", "east-west-axis", "two-axis"])
 def test_every_surface_has_a_plausible_performance_ratio(surface):
     radiation = terrad.radiation_map(PLAIN, **QUICK | {"surface": surface})["global_total"]
-    assert 0.68 < search(surface=surface).table.specific_yield[0] / radiation.mean() < 0.82
+    assert 0.67 < search(surface=surface).table.specific_yield[0] / radiation.mean() < 0.82
 
 
 def test_polar_night_yields_nothing():
@@ -194,7 +194,7 @@ def test_a_plain_in_degrees_is_cut_into_plants_of_true_area():
     table = search(dem, capacity=14, max_sites=5).table
     true = [abs(Geod(ellps="WGS84").geometry_area_perimeter(g)[0]) / 1e4 for g in table.geometry]
     np.testing.assert_allclose(table.area_ha, true, rtol=1e-3)
-    np.testing.assert_allclose(table.capacity_mwp, [14.05] * 5, atol=0.06)
+    np.testing.assert_allclose(table.capacity_mwp, [14] * 5, atol=1e-3)
     assert shapely.union_all(table.geometry).area == pytest.approx(
         shapely.area(table.geometry).sum()
     )

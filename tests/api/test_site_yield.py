@@ -9,6 +9,7 @@ import pytest
 from affine import Affine
 from horizons import under_horizon
 from pv_reference import model_chain
+from pyproj import Transformer
 
 import terrad
 from terrad import Dem
@@ -81,10 +82,11 @@ def test_best_tilt_is_that_of_a_brute_force_search_and_faces_the_equator(open_gr
         tilts[:, None], facing, *series, dni_extra, albedo=0.2, model="haydavies"
     )
     expected = tilts[np.nansum(poa["poa_global"], axis=1).argmax()]
-    (site,) = terrad.find_sites(dem, **sky).table.itertuples()
-    print(f"tilt {site.tilt} against {expected}; azimuth {site.azimuth}")
-    assert site.tilt == pytest.approx(expected, abs=2)
-    assert np.cos(np.radians(site.azimuth - facing)) > np.cos(np.radians(2))
+    best = terrad.radiation_map(dem, surface="best-tilt", by="total", **sky)
+    tilt, azimuth = best["tilt"][2, 2], best["azimuth"][2, 2]
+    print(f"tilt {tilt:.1f} against {expected}; azimuth {azimuth:.1f}")
+    assert tilt == pytest.approx(expected, abs=2)
+    assert np.cos(np.radians(azimuth - facing)) > np.cos(np.radians(2))
 
 
 @pytest.mark.parametrize("lat", [45.0, -30.0])
@@ -110,17 +112,148 @@ def test_best_tilt_turns_away_from_a_mountain_that_takes_the_morning(lat):
     assert plane_normal(tilt, azimuth).dot(plane_normal(*expected)) > np.cos(np.radians(2))
 
 
-def test_dense_rows_cost_more_and_favour_a_lower_tilt():
-    def specific(surface, gcr):
-        sites = terrad.find_sites(ground(8.0, 47.0), surface=surface, gcr=gcr, **SKY)
-        return sites.table.specific_yield[0]
+def incline(slope, aspect, lat=47.0):
+    """A plane of 21 by 21 cells of 30 m, whose middle cell is at 9° E."""
+    north = Transformer.from_crs(4326, 32632, always_xy=True).transform(9, lat)[1]
+    row, col = 30.0 * np.mgrid[-10:11, -10:11]
+    normal = plane_normal(slope, aspect)
+    heights = 1500 - (normal.east * col - normal.north * row) / normal.up
+    return Dem(heights, Affine(30, 0, 500_000 - 315, 0, -30, north + 315), 32632)
 
-    alone, usual, dense = (specific("best-tilt", gcr) for gcr in (0.01, 0.35, 0.6))
-    flatter = specific("25:180", 0.6)
-    print(
-        "against a lone panel:", np.round(100 * (np.array([usual, dense, flatter]) / alone - 1), 1)
+
+def point_yield(dem, lat=47.0, **options):
+    return terrad.point_series(9, lat, dem=dem, peak_power=1, **options).series.ac_energy.to_numpy()
+
+
+SNOW = [0.7] * 4 + [0.2] * 6 + [0.7] * 2
+
+
+@pytest.mark.parametrize(
+    ("slope", "aspect", "options"),
+    [
+        (0, 0, {"surface": "35:180", "gcr": 0.6, "transposition": "perez"}),
+        (10, 0, {"surface": "35:180", "gcr": 0.5, "snow_loss": [30, 20] + [0] * 10}),
+        (15, 90, {"surface": "35:150", "dc_ac_ratio": 1.6, "temp_air": 30}),
+        (15, 200, {"surface": "70:180", "bifaciality": 0.8, "albedo": SNOW}),
+        (5, 300, {"surface": "90:90", "bifaciality": 0.9, "albedo": 0.7, "gcr": 0.2}),
+        (10, 180, {"surface": "40:180", "bifaciality": 0.7, "sky_view": False}),
+        (30, 150, {"surface": "terrain"}),
+        (8, 0, {"surface": "single-axis", "bifaciality": 0.7, "albedo": SNOW}),
+        (12, 260, {"surface": "single-axis", "transposition": "perez"}),
+        (10, 80, {"surface": "single-axis", "follow_slope": False}),
+        (10, 20, {"surface": "east-west-axis", "backtrack": False}),
+        (5, 100, {"surface": "two-axis"}),
+    ],
+)
+def test_a_cells_yield_is_that_of_a_plant_there(slope, aspect, options):
+    dem = incline(slope, aspect)
+    found = terrad.find_sites(dem, linke=3, **options).maps["yield_monthly"][:, 10, 10]
+    expected = point_yield(dem, linke=3, **options)
+    worst = np.abs(found - expected).max() / expected.mean()
+    print(f"year {found.sum() / expected.sum() - 1:+.2%}, worst month {worst:.2%} of the mean")
+    assert found.sum() == pytest.approx(expected.sum(), rel=0.01)
+    assert worst < 0.04
+
+
+@pytest.mark.parametrize(("slope", "aspect"), [(8, 0), (8, 180), (12, 90), (15, 225)])
+def test_trackers_on_a_slope_get_pvlibs_radiation(slope, aspect):
+    dem, plain = incline(slope, aspect), {"linke": 3, "albedo": 0, "transposition": "isotropic"}
+    level = terrad.point_series(9, 47, elevation=1500, by="hour", **plain).to_pvlib()
+    sun = pvlib.solarposition.get_solarposition(level.index, 47, 9)[["zenith", "azimuth"]]
+    along = pvlib.tracking.calc_axis_tilt(aspect, slope, 180)
+    across = pvlib.tracking.calc_cross_axis_tilt(aspect, slope, 180, along)
+    turned = pvlib.tracking.singleaxis(sun.zenith, sun.azimuth, along, 180, 60, True, 0.35, across)
+    above = pvlib.irradiance.aoi(slope, aspect, sun.zenith, sun.azimuth) < 90
+    dni = (level.poa_direct / pvlib.tools.cosd(sun.zenith)).where(above & (sun.zenith < 89), 0)
+    expected = pvlib.irradiance.get_total_irradiance(
+        turned.surface_tilt, turned.surface_azimuth, sun.zenith, sun.azimuth, dni, 0,
+        level.poa_diffuse,
+    ).poa_global.sum() / 1000  # fmt: skip
+    options = {"surface": "single-axis", **plain}
+    found = [
+        terrad.point_series(9, 47, dem=dem, **options).total,
+        terrad.radiation_map(dem, **options)["global_total"][10, 10],
+    ]
+    print("point and map:", np.round(100 * (np.divide(found, expected) - 1), 2))
+    assert found == pytest.approx([expected] * 2, rel=0.01)
+
+
+def test_a_level_axis_stays_selectable():
+    def north_over_south(**options):
+        sites = (
+            terrad.find_sites(incline(8, aspect), surface="single-axis", linke=3, **options)
+            for aspect in (0, 180)
+        )
+        return np.divide(*(found.maps["yield"][10, 10] for found in sites))
+
+    assert north_over_south(follow_slope=False) == pytest.approx(1, abs=0.01)
+    assert north_over_south() < 0.9
+
+
+def test_a_moment_on_a_slope_is_that_of_the_series():
+    dem, options = incline(12, 80), {"surface": "single-axis", "linke": 3, "timezone": "UTC"}
+    day = {"start": "2025-03-21", "end": "2025-03-21", "by": "minute"}
+    series = 60_000 * terrad.point_series(9, 47, dem=dem, **day, **options).series["global"]
+    for clock in ("06:20", "11:00", "16:00"):
+        found = terrad.instant_map(dem, time=f"2025-03-21T{clock}:30", **options)["global"][10, 10]
+        assert found == pytest.approx(series[f"2025-03-21 {clock}"], rel=0.025)
+
+
+@pytest.mark.parametrize(
+    ("slope", "aspect", "options"),
+    [
+        (0, 0, {}),
+        (0, 0, {"gcr": 0.6}),
+        (9, 0, {"gcr": 0.5}),
+        (9, 100, {}),
+        (15, 180, {"bifaciality": 0.8, "albedo": SNOW}),
+        (0, 0, {"snow_loss": [100] * 3 + [0] * 7 + [100] * 2}),
+    ],
+)
+def test_no_other_plane_gives_the_rows_more(slope, aspect, options):
+    dem, options = incline(slope, aspect), {"linke": 3, **options}
+    maps = terrad.find_sites(dem, **options).maps
+    tilt, azimuth = maps["tilt"][10, 10], maps["azimuth"][10, 10]
+    found, best, *others = (
+        point_yield(dem, surface=surface, **options).sum()
+        for surface in (
+            f"{tilt}:{azimuth}",
+            "best-tilt",
+            f"{tilt + 6}:{azimuth}",
+            f"{tilt - 6}:{azimuth}",
+        )
     )
-    assert dense < flatter < usual < alone
+    print(f"{tilt:.1f}:{azimuth:.1f} gives {found / best - 1:+.2%} of point's best")
+    assert best * 0.998 < found > max(others)
+
+
+def test_dense_rows_cost_more_and_favour_a_lower_tilt():
+    alone, usual, dense = (
+        terrad.find_sites(ground(8.0, 47.0), gcr=gcr, **SKY).table.loc[0]
+        for gcr in (0.01, 0.35, 0.6)
+    )
+    print([(site.tilt, site.specific_yield) for site in (alone, usual, dense)])
+    assert dense.specific_yield < usual.specific_yield < alone.specific_yield
+    assert dense.tilt + 10 < usual.tilt < alone.tilt
+
+
+def test_low_rows_tilt_no_further_than_the_ground_allows():
+    sites = terrad.find_sites(ground(8.0, 47.0), row_height=0.7, row_width=4, **SKY)
+    assert sites.table.tilt[0] == pytest.approx(np.degrees(np.arcsin(0.35)), abs=0.1)
+
+
+def test_cells_take_the_air_of_their_own_place():
+    months = pd.DataFrame({"month": range(1, 13), "ghi (kWh/m2/day)": 3.0, "lat": 10.0})
+    places = [months.assign(lon=lon, temp_air=air) for lon, air in ((8.8, 10), (9.2, 30))]
+    options = {"climate": pd.concat(places), "surface": "10:180"}
+    dem = ground(9.0, 10.0, np.full((5, 41), 10.0), cell=0.01)
+    found = terrad.find_sites(dem, **options).maps["yield"][2, [2, 38]]
+    expected = [
+        terrad.point_series(lon, 10, elevation=10, peak_power=1, **options).series.ac_energy.sum()
+        for lon in (8.82, 9.18)
+    ]
+    assert found[0] / found[1] > 1.06
+    assert found == pytest.approx(expected, rel=0.005)
 
 
 def test_colder_air_and_wider_rows_yield_more():

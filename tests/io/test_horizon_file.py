@@ -81,3 +81,8 @@ def test_a_damaged_file_gives_a_horizon_or_a_refusal(tmp_path_factory, text, whe
             tmp_path_factory.getbasetemp(), text[:start] + insert + text[start + length :]
         )
         assert (np.abs(horizon.altitudes) <= np.pi / 2).all()
+
+
+def test_a_list_of_equal_heights_is_no_repeated_header(tmp_path):
+    (path := tmp_path / "ring.txt").write_text("10\n" * 36)
+    assert np.degrees(read_horizon(path, Report(), Options()).altitudes) == pytest.approx([10] * 36)

@@ -34,8 +34,8 @@ def test_other_headers_units_and_projected_places(tmp_path):
     assert (fixed.name, tracker.name) == ("Süd", "plant 2")
     assert (fixed.lon, fixed.lat, fixed.width) == pytest.approx((9, 45, 30.48))
     assert (fixed.peak_power, fixed.system.losses, tracker.system.losses) == (1500, 10, 14)
-    assert fixed.surface == Surface("fixed", 20, 170)
-    assert tracker.surface == Surface("single-axis", max_angle=45, gcr=0.5)
+    assert fixed.surface == Surface("fixed", 20, 170, gcr=0.5, alone=True)
+    assert tracker.surface == Surface("single-axis", max_angle=45, gcr=0.5, alone=True)
     assert len(report.notes) == 3
 
 
@@ -95,3 +95,33 @@ def test_warning_points_lie_in_the_collector(tmp_path):
     assert up == pytest.approx(-east * np.tan(np.radians(30)))
     assert np.sort(north) == pytest.approx([-20, -20, -10, -10, 10, 10, 20, 20])
     assert np.hypot(east, up).max() == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("lon,lat,tilt,azimuth,collector,area", '9,45,30,180,"0.78,3.5,0.015",8'),
+        ("lon;lat;tilt;azimuth;collector;width;length", "9;45;30;180;0,78 3,5 0,015;4;2"),
+        ("lon,lat,tilt,azimuth,eta0,a1,a2,area,kwp", "9,45,30,180,0.78,3.5,0.015,8,0"),
+    ],
+)
+def test_a_collector_is_read_however_its_curve_is_written(tmp_path, lines):
+    (plant,) = read(tmp_path, *lines)
+    assert (plant.collector, plant.area, plant.peak_power) == ((0.78, 3.5, 0.015, 50), 8, 0)
+
+
+def test_a_ground_cover_ratio_puts_a_plant_in_rows(tmp_path):
+    months = " ".join(map(str, range(12)))
+    rows = f"{ROW},0.6,{months}", f'B{ROW[1:]},,"2,5"'
+    dense, lone = read(tmp_path, f"{HEADER},gcr,snow_loss", *rows)
+    assert (dense.surface.gcr, dense.surface.alone, lone.surface.alone) == (0.6, False, True)
+    assert (dense.system.snow_loss, lone.system.snow_loss) == (tuple(range(12)), (2.5,) * 12)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("snow_loss", "1 2"), ("snow_loss", "much"), ("collector", "78 3 0"), ("row_width", "20")],
+)
+def test_a_design_that_cannot_be_is_refused_by_its_line(tmp_path, column, value):
+    with pytest.raises(TerradError, match="line 2"):
+        read(tmp_path, f"{HEADER},{column}", f"{ROW},{value}")

@@ -6,9 +6,8 @@ from pv_reference import model_chain
 
 from terrad import TerradError
 from terrad.options.commands import SiteOptions
-from terrad.pv.power import System, ac_power
+from terrad.pv.power import System, cell_temperature, convert, transmittance
 from terrad.sky.base import Air
-from terrad.solar.transposition import Components
 
 
 def test_power_is_that_of_a_model_chain():
@@ -19,19 +18,16 @@ def test_power_is_that_of_a_model_chain():
     weather["temp_air"] = rng.uniform(-15, 35, len(times))
     weather["wind_speed"] = rng.uniform(0, 8, len(times))
     chain = model_chain(place, pvlib.pvsystem.FixedMount(35, 160), weather)
-    light = chain.total_irrad[["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]]
-    power = ac_power(
-        Components(*light.to_numpy().T),
-        np.cos(np.radians(chain.aoi.to_numpy())),
-        Air(weather.temp_air.to_numpy(), weather.wind_speed.to_numpy()),
-        System(),
-    )
+    light = chain.total_irrad
+    effective = light.poa_direct * transmittance(np.cos(np.radians(chain.aoi))) + light.poa_diffuse
+    temp_cell = cell_temperature(light.poa_global, Air(weather.temp_air, weather.wind_speed))
+    power = convert(effective.to_numpy(), temp_cell.to_numpy(), System()).ac
     assert power.max() == pytest.approx(1 / 1.2)
     np.testing.assert_allclose(power, chain.ac, atol=1e-6)
 
 
 def test_darkness_gives_no_power():
-    assert ac_power(Components(0.0, 0.0, 0.0), -0.5, Air(), System()) == 0
+    assert not np.any(convert(np.zeros(1), 20.0, System()))
 
 
 @pytest.mark.parametrize("given", [{"losses": 100}, {"gamma_pdc": 0.4}, {"dc_ac_ratio": np.nan}])
