@@ -15,10 +15,11 @@ from terrad.engine.reflection import Glow, Reflection
 from terrad.engine.shading import Cover, Shading
 from terrad.engine.strip import StripCells, StripLayout
 from terrad.engine.surfaces import Surfaces
-from terrad.engine.trackers import slope_changes
+from terrad.engine.trackers import SlopeChanges, slope_changes
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import Sky
 from terrad.solar.periods import Steps
+from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import reflected_by_terrain
 
@@ -136,42 +137,63 @@ class Group:
     ) -> Array:
         """(3, periods, places): beam, diffuse and reflected on a strip's cells, or its patches."""
         strip, (exposure, covers, glow) = part.strip, lighting
-        layout, on_cells = strip.layout, sky.sums
+        layout = strip.layout
         home: Values = slice(None)
         if per_patch:
             layout, home = StripLayout.one_each(len(strip.quad)), strip.home
             sky = sky.take(home)
         out, ground_view = exposure.received(covers, strip.quad, receivers, layout, sky)
-        albedo = self._albedo(part)
-        if self._model.reflection == "local":
-            out[2] = albedo[:, home] * (out[2] + ground_view * sky.sums.diffuse)
+        sloping = self._sloping(part, exposure, receivers is part.under_terrain, home)
+        if sloping:
+            out[0] *= sloping.beam
+            out[1] = np.maximum(out[1] + sloping.diffuse * sky.sums.diffuse, 0)
+        if glow is not None:
+            out[2] = self._reflected(part, lighting, out[2], ground_view, sky, sloping, home)
         else:
-            seen = [albedo] if glow is None else self._ground_in_view(part, exposure, glow, albedo)
-            share = reflected_by_terrain(ground_view, *(value[:, home] for value in seen))
-            reflected = share * sky.sums.total
-            if self._tracking and glow is not None:
-                # It looks at the slope that it stands on most when the sun shines on that least.
-                slope, lit = strip.ground[:2, home], out[2] / np.maximum(ground_view, 1e-6)
-                along = np.einsum("in,pin->pn", slope, exposure.centre.tracker_covariance @ slope)
-                reflected = np.maximum(reflected - albedo[:, home] * lit * along / 2, reflected / 2)
-            out[2] = reflected
-        if self._model.surface.tracks_on_slope and strip.ground[:2].any():
-            skyline = part.cells.skyline if receivers is part.under_terrain else None
-            changes = slope_changes(exposure.centre, strip.ground, skyline, on_cells, albedo)
-            out[0] *= changes[0][:, home]
-            out[1:] = np.maximum(out[1:] + changes[1:][..., home], 0)
+            level = ground_view * sky.sums.total
+            if self._model.reflection == "local":
+                level = out[2] + ground_view * sky.sums.diffuse
+            if sloping:
+                level = np.maximum(level - sloping.sky_view * sky.sums.total, 0)
+            out[2] = self._albedo(part)[:, home] * level
         return out if self._model.moments else np.multiply(out, 1e-3, out=out)
 
-    def _ground_in_view(
-        self, part: Surfaces, exposure: Exposure, glow: Glow, albedo: Array
-    ) -> list[Array]:
-        """The arguments of `reflected_by_terrain` after the first, per cell."""
-        strip, count = part.strip, self._steps.count
-        distant = glow.in_view(strip.cells, strip.ground, albedo)
+    def _sloping(
+        self, part: Surfaces, exposure: Exposure, under_terrain: bool, home: Values
+    ) -> SlopeChanges | None:
+        """What their slope does to trackers, if anything."""
+        ground = part.strip.ground if self._model.surface.tracks_on_slope else None
+        if ground is None or not ground[:2].any():
+            return None
+        floor = Direction(*ground) if under_terrain and self._model.sky_view else ZENITH
+        changes = slope_changes(exposure, part, under_terrain, floor)
+        return SlopeChanges(*(change[:, home] for change in changes))
+
+    def _reflected(
+        self, part: Surfaces, lighting: _Lighting, ground_beam: Array, ground_view: Array,
+        sky: LocalSky, sloping: SlopeChanges | None, home: Values,
+    ) -> Array:  # fmt: skip
+        """The light from the terrain. ``ground_beam`` is the level beam times the ground view."""
+        strip, centre, glow = part.strip, lighting.exposure.centre, lighting.glow
+        assert glow is not None
+        albedo = self._albedo(part)
+        distant = glow.in_view(strip.cells, strip.ground, albedo)[:, home]
         if (facing := self._terrain.mounting.facing) is None:
-            return [distant]
-        cosine = part.to_ground[None]
-        if self._tracking:  # The mean of its normals is shorter than they are.
-            mean_up = 2 * exposure.centre.tracker_views[0, :count, None] - 1
+            return reflected_by_terrain(ground_view, distant) * sky.sums.total
+        own, cosine = (
+            (albedo * glow.on_ground(strip.cells, strip.ground))[:, home],
+            part.to_ground[home],
+        )
+        if sloping:  # Backtracking changes how much it sees of its foot, and not of the distance.
+            cosine, tabled = sloping.cosine, sloping.tabled_cosine
+            ground_view = np.maximum(ground_view - (1 - tabled) / 2, 0) + (1 - cosine) / 2
+        elif self._tracking:  # The mean of its normals is shorter than they are.
+            mean_up = 2 * centre.tracker_views[0, : self._steps.count, None] - 1
             cosine = cosine * (mean_up / np.float32(max(facing.up, 1e-3)))
-        return [distant, albedo * glow.on_ground(strip.cells, strip.ground), cosine]
+        reflected = reflected_by_terrain(ground_view, distant, own, cosine) * sky.sums.total
+        if sloping or not self._tracking:
+            return reflected
+        # It looks at the slope that it stands on most when the sun shines on that least.
+        slope, lit = strip.ground[:2, home], ground_beam / np.maximum(ground_view, 1e-6)
+        along = np.einsum("in,pin->pn", slope, centre.tracker_covariance @ slope)
+        return np.maximum(reflected - albedo[:, home] * lit * along / 2, reflected / 2)

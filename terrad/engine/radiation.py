@@ -48,7 +48,9 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
     mounting = Mounting(model, centre, candidates, shading)
     reflection = None
     if model.reflection == "terrain":
-        reflection = Reflection(model, tile, frame, mounting.facing, "behind" in names)
+        # A tracker that lies on the slope looks at the terrain much as the slope does.
+        facing = None if model.surface.tracks_on_slope else mounting.facing
+        reflection = Reflection(model, tile, frame, facing, "behind" in names)
     terrain = TileTerrain(centre, candidates, shading, mounting, reflection)
     parts = [
         Surfaces(model, strip, shading, mounting)

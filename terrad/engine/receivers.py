@@ -17,7 +17,7 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.mean_day import per_cell
 from terrad.solar.best_tilt import FROM_LEVEL, FROM_OPEN_GROUND, best_normal
 from terrad.solar.position import ZENITH, Direction
-from terrad.solar.surfaces import TRACKERS, plane_normal
+from terrad.solar.surfaces import TRACKERS, plane_normal, turned
 from terrad.solar.transposition import Light, View, on_surface, open_sky_view, view
 
 
@@ -101,7 +101,7 @@ class Mounting:
         if self._model.surface.kind not in TRACKERS:
             return Receivers(normal, normal, np.array(seen_by(normal)[:3], np.float32))
         morning, noon, afternoon = (
-            seen_by(_repeated(pose, strip)).isotropic / open_sky_view(pose.up)
+            seen_by(self._standing(pose, strip)).isotropic / open_sky_view(pose.up)
             for pose in self._poses
         )
         mean = (morning + noon + afternoon) / 3
@@ -109,6 +109,14 @@ class Mounting:
         return Receivers(
             _repeated(ZENITH, strip), _repeated(Direction(1, 0, 0), strip), shares, True
         )
+
+    def _standing(self, pose: Direction, strip: Strip) -> Array:
+        """(3, patches): a level tracker's pose, with its axis on each patch's slope."""
+        if self._model.surface.tracks_on_slope:
+            on_slope = replace(self._model.surface, ground=Direction(*strip.patches.normal))
+            across, rest = on_slope.drive()[:2]
+            pose = turned(across, rest, pose.dot(across), pose.up)
+        return _repeated(pose, strip)
 
     @lazy
     def _best_in_the_open(self) -> Direction:

@@ -1,16 +1,16 @@
 """One-axis trackers on slopes. Tables hold a level tracker, and each cell's slope corrects that."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.jit import helper, kernel
-from terrad.engine.light import SkyTerms
-from terrad.sky.atmosphere import Horizontal
+from terrad.engine.exposure import Exposure
+from terrad.engine.surfaces import Surfaces
 from terrad.sky.mean_day import (
     MeanDays,
-    Skyline,
     drive_arrays,
     open_skyline,
     per_cell,
@@ -18,70 +18,109 @@ from terrad.sky.mean_day import (
     turn,
     visible,
 )
-from terrad.solar.position import ZENITH, Direction
+from terrad.solar.position import Direction
+from terrad.solar.surfaces import Surface
 
 _ZERO = np.float32(0)
 
 
-def slope_changes(
-    centre: SkyTerms, ground: Array, skyline: Skyline | None, sums: Horizontal, albedo: Array
-) -> Array:
-    """(3, periods, cells): a factor on a level tracker's beam, and what to add to the rest.
+class SlopeChanges(NamedTuple):
+    """How a tracker on a slope differs from what the tables give, each (periods, cells).
 
-    ``ground`` (3, cells) is the normal of the slope, ``sums`` are the cells' own on open level
-    ground, and without a ``skyline`` the same trackers stand in the open.
+    They give it the beam of a level tracker, and the views of one that turns like that.
+
+    Attributes
+    ----------
+    beam : a factor on the beam.
+    diffuse : what it adds to the diffuse, as a share of that on open level ground.
+    sky_view : what it adds to the view of the sky.
+    cosine : between its normal and the floor's, weighted by the light on that.
+    tabled_cosine : the same for the tables' views.
     """
-    days, surface, cells = centre.mean_days, centre.model.surface, ground.shape[1]
-    codes, slots = skyline(days.azimuths) if skyline else open_skyline(cells, days.azimuths)
-    floor = Direction(*ground) if skyline else ZENITH
 
-    def received(standing_on: Direction) -> Array:
-        tracker = replace(surface, ground=standing_on)
-        out = np.zeros((len(days.starts) - 1, 4, cells), np.float32)
-        _sum_suns(days, codes, slots, *drive_arrays(tracker, cells), per_cell(floor, cells), out)
+    beam: Array
+    diffuse: Array
+    sky_view: Array
+    cosine: Array
+    tabled_cosine: Array
+
+
+def slope_changes(
+    exposure: Exposure, part: Surfaces, shaded: bool, floor: Direction
+) -> SlopeChanges:
+    """For a strip's cells, whether terrain has them ``shaded`` or not.
+
+    ``floor`` is the normal of the ground that hides their sky.
+    """
+    centre, cells = exposure.centre, len(part.strip)
+    days, surface = centre.mean_days, centre.model.surface
+    horizons = part.cells.skyline(days.azimuths) if shaded else open_skyline(cells, days.azimuths)
+    timing = np.ones((centre.clear.steps.count, 3, cells), np.float32)
+    if exposure.timing is not None and exposure.timing.count:
+        places, which = part.strip.cells.thinned
+        timing = np.ascontiguousarray(exposure.timing.beam_timing(places)[..., which])
+
+    on_slope = replace(surface, ground=Direction(*part.strip.ground))
+    across, rest = on_slope.drive()[:2]
+    leaning = per_cell(Direction(across.dot(floor), rest.dot(floor), 0), cells)
+
+    def received(tracker: Surface) -> Array:
+        drive = drive_arrays(tracker, cells)
+        out = np.zeros((len(timing), 5, cells), np.float32)
+        _sum_suns(days, *horizons, timing, *drive, per_cell(floor, cells), leaning, out)
         return out.swapaxes(0, 1)
 
-    sloping, level = received(Direction(*ground)), received(ZENITH)
-    _, circumsolar, background, ground_light = sloping - level
-    whole = np.maximum(centre.sums, 1e-9)[..., None]
+    sloping, level = received(on_slope), received(surface)
+    circumsolar, background = sloping[1:3] - level[1:3]
+    diffuse = np.maximum(centre.sums[1], 1e-9)[:, None]
+    period = np.repeat(np.arange(len(timing)), np.diff(days.starts))
+    all_background = (
+        np.bincount(period, days.sums[:, 2], len(timing)).astype(np.float32)[:, None] + 1e-9
+    )
     # A plane sees (1 + cosine) / 2 above the ground that it stands on, and the rest below it.
-    diffuse = (circumsolar + background / 2) * (sums.diffuse / whole[1])
-    reflected = -ground_light / 2 * albedo * (sums.total / whole.sum(axis=0))
-    return np.array([sloping[0] / np.maximum(level[0], 1e-20), diffuse, reflected], np.float32)
+    return SlopeChanges(
+        sloping[0] / np.maximum(level[0], 1e-20),
+        (circumsolar + background / 2) / diffuse,
+        background / 2 / all_background,
+        sloping[3] / np.maximum(sloping[4], 1e-20),
+        level[2] / all_background,
+    )
 
 
 @kernel
 def _sum_suns(
-    days: MeanDays, codes: Array, slots: Array, shared: Array, own: Array, floor: Array,
-    out: Array,
+    days: MeanDays, codes: Array, slots: Array, timing: Array, shared: Array, own: Array,
+    floor: Array, leaning: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Add to ``out`` (periods, 4, cells) what trackers make of `SkyTerms.mean_days`.
+    """Add to ``out`` (periods, 5, cells) what trackers make of `SkyTerms.mean_days`.
 
-    These are the beam and the circumsolar on them; and the background and the light on the
-    ``floor``, each times the cosine between the tracker and that floor.
+    These are the beam and the circumsolar on them; the background and the light on the ``floor``,
+    each times the cosine between the tracker and that floor; and the light on the floor itself.
+    ``leaning`` has that cosine for a tracker that stands upright, and for one at rest.
     """
-    work = np.empty((7, codes.shape[1]), np.float32)
+    work = np.empty((5, codes.shape[1]), np.float32)
     sine, cosine, cos_aoi, seen, on_floor = work[0], work[1], work[2], work[3], work[4]
-    upright, resting = work[5], work[6]
-    for i in range(len(seen)):
-        upright[i] = shared[0] * floor[0, i] + shared[1] * floor[1, i]
-        resting[i] = own[0, i] * floor[0, i] + own[1, i] * floor[1, i] + own[2, i] * floor[2, i]
+    upright, resting = leaning[0], leaning[1]
     for period in range(len(out)):
         for k in range(days.starts[period], days.starts[period + 1]):
             turn(days.sun[k], shared, own, sine, cosine, cos_aoi)
             visible(days.reach[k], codes[slots[k]], seen)
             project(days.sun[k], floor, on_floor)
+            factor = timing[period, days.part[k]]
             beam, circumsolar, background = days.sums[k, 0], days.sums[k, 1], days.sums[k, 2]
             for i in range(len(seen)):
                 cosine[i] = sine[i] * upright[i] + cosine[i] * resting[i]
+                seen[i] *= factor[i]
             for i in range(len(seen)):
                 cos_aoi[i] = seen[i] * max(cos_aoi[i], _ZERO)
                 lit = (beam + circumsolar) * seen[i] * max(on_floor[i], _ZERO)
-                on_floor[i] = (lit + background) * cosine[i]
+                on_floor[i] = lit + background
+                sine[i] = on_floor[i] * cosine[i]
             _add(out[period, 0], beam, cos_aoi)
             _add(out[period, 1], circumsolar, cos_aoi)
             _add(out[period, 2], background, cosine)
-            _add(out[period, 3], np.float32(1), on_floor)
+            _add(out[period, 3], np.float32(1), sine)
+            _add(out[period, 4], np.float32(1), on_floor)
 
 
 @helper

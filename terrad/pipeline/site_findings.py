@@ -114,7 +114,7 @@ def _note_causes(table: SiteTable, one_sky: bool, scene: Scene) -> None:
             "One sky serves the whole area, so the ranking knows nothing of where it is cloudier, "
             "and a lead in sky is only thinner air or latitude; give a sky with several places."
         )
-    if (cooler := table["lead_temperature"][0]) > max(table["lead"][0] / 4, 0.5):
+    if (cooler := table["lead_temperature"][0]) > max(table["lead"][0] / 8, 0.5):
         report.note(
             f"{cooler:.1f} points of the best site's lead are cooler cells, and rest on an assumed "
             f"lapse rate of {1000 * LAPSE_RATE:g} K per km; --max-elevation shows the lower land."

@@ -24,6 +24,7 @@ from terrad.sky.mean_day import per_cell
 from terrad.sky.surroundings import Daylight, open_daylight
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
+from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Components, open_sky
 
 #: One series serves a stretch of at most this many metres, with at most this many each way.
@@ -59,7 +60,7 @@ class _Yield:
             Components(*(1000 * layers[name] for name in names))
             for names in (Components._fields, _OPEN)
         )
-        traits, both_sides = None, "behind" in layers
+        traits = None
         if "probed" in layers:
             probed = layers["probed"].reshape(len(self.months), len(Traits._fields), -1)
             traits = Traits(*np.maximum(probed, 0).swapaxes(0, 1))
@@ -68,9 +69,10 @@ class _Yield:
             poa, open_poa, Direction(*layers["normal"]), ground, self.warmth.at(cells.places),
             traits, albedo[self.months] if len(albedo) > 1 else albedo, open_sky(ground),
         )  # fmt: skip
-        if both_sides:
-            sky, behind = Direction(*cells.sky(ZENITH)), 1000 * layers["behind"]
-            panels = panels._replace(sky=sky, sky_view=layers.get("sky_view"), behind=behind)
+        if self.series[0].bifaciality:
+            panels = panels._replace(sky=Direction(*cells.sky(ZENITH)))
+        if "behind" in layers:
+            panels = panels._replace(sky_view=layers["sky_view"], behind=1000 * layers["behind"])
         middle = self.series[len(self.series) // 2].temp_cell
         found = np.zeros((len(Stages._fields), *poa.beam.shape), np.float32)
         for n, share in self._shares(cells.places):
@@ -159,7 +161,7 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
 
     needs = (*Components._fields, *_OPEN, "normal")
     needs += () if sky.is_cloudless else ("probed",)
-    needs += ("behind", "sky_view") if system.bifaciality else ()
+    needs += ("behind", "sky_view") if system.bifaciality and rows.kind not in TRACKERS else ()
     edges = year.periods.edges
     months = month_index(edges[:-1] + np.diff(edges) // 2, lon)
     tiles = _Yield(

@@ -16,6 +16,7 @@ from terrad.pv.power import System, cell_temperature, convert
 from terrad.pv.sums import MeanLight, Setting, ratio, typical
 from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import Air
+from terrad.sky.mean_day import own_timing
 from terrad.sky.surroundings import Daylight, open_daylight
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
@@ -151,7 +152,8 @@ class Performance:
         """
         light, series, traits = self.light, self.traits, panels.traits or self.traits
         rows, open_poa = replace(self.surface, ground=panels.ground), panels.open_poa
-        timing = _timing(traits, series, panels.temp_cell.shape)
+        timing = np.empty((len(light.beam), 3, len(panels.ground.up)), np.float32)
+        timing[:] = own_timing(*(np.stack(one[-3:], axis=1) for one in (traits, series)))
         beams = sum_beams(light.days, horizons, timing, rows, panels.normal)
         halo, margin = np.minimum(ratio(traits.circumsolar, traits.beam), 10), 0.01 * light.beam
         beam = ratio(open_poa.beam + margin, beams.open + margin)
@@ -191,14 +193,6 @@ class Performance:
             table.take(at) + warmer * steps.take(at) for at in (corner, corner + len(_WARMTH))
         )
         return dim + brighter * (bright - dim)
-
-
-def _timing(own: Traits, series: Traits, shape: tuple[int, ...]) -> Array:
-    """(periods, 3, cells): what gives a mean day each cell's own parts, at the same level sum."""
-    parts, usual = np.stack(own[-3:], axis=1), np.stack(series[-3:], axis=1)
-    parts = parts + 1e-3 * usual
-    shares = (ratio(part, part.sum(axis=1, keepdims=True)) for part in (parts, usual))
-    return np.ascontiguousarray(np.broadcast_to(ratio(*shares), (shape[0], 3, shape[1])), "f4")
 
 
 def _locate(values: Array, axis: Array) -> tuple[Array, Array]:

@@ -83,6 +83,16 @@ class MeanDays(NamedTuple):
         return np.degrees(Direction(*self.sun.T).azimuth)
 
 
+def own_timing(own: Array, usual: Array) -> Array:
+    """Factors that give the ``usual`` level beam each cell's ``own`` parts, at the same sum.
+
+    All three are (periods, 3, cells), by part of the day.
+    """
+    own, usual = own + 1e-3 * usual, usual + 1e-9
+    own, usual = (part / (part.sum(axis=1, keepdims=True) + 1e-9) for part in (own, usual))
+    return (own / np.maximum(usual, 3e-3)).astype(np.float32)
+
+
 def open_skyline(cells: int, azimuths: Array) -> tuple[Array, Array]:
     """The `Skyline` of cells that nothing shades."""
     return np.zeros((1, cells), np.uint8), np.zeros(len(azimuths), np.int64)

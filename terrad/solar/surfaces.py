@@ -83,8 +83,7 @@ class Surface:
             return plane_normal(self.tilt, self.azimuth)
         across, rest, room, limit = self.drive()
         sine, cosine = rotation(sun.dot(across), sun.dot(rest), sun.dot(room), *limit)
-        sine, cosine = sine * day, np.where(day, cosine, 1)
-        return Direction(*(sine * a + cosine * r for a, r in zip(across, rest, strict=True)))
+        return turned(across, rest, sine * day, np.where(day, cosine, 1))
 
     def drive(self) -> tuple[Direction, Direction, Direction, tuple[Values, Values]]:
         """What steers a one-axis tracker, for `rotation`.
@@ -158,6 +157,11 @@ def rotation(
     cosine = (above * kept + across * back) * per_size
     sine = sine + (cosine < cos_limit) * (np.copysign(sin_limit, sine) - sine)
     return sine, np.maximum(cosine, cos_limit)
+
+
+def turned(across: Direction, rest: Direction, sine: Values, cosine: Values) -> Direction:
+    """The normal of a one-axis tracker that has turned from ``rest`` towards ``across``."""
+    return Direction(*(sine * a + cosine * r for a, r in zip(across, rest, strict=True)))
 
 
 def plane_normal(tilt: Values, azimuth: Values) -> Direction:

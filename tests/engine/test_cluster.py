@@ -53,7 +53,7 @@ def guarded(folder):
     (folder / "sitecustomize.py").write_text(GUARD)
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
     yield {**os.environ, "PYTHONPATH": path, "ADDRESS_LOG": str(folder / "addresses")}
-    assert set((folder / "addresses").read_text().split()) == {"'127.0.0.1'"}
+    assert set((folder / "addresses").read_text().split()) - {"'::1'"} == {"'127.0.0.1'"}
 
 
 @pytest.fixture(scope="module")

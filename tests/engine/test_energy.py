@@ -161,6 +161,8 @@ def test_panels_in_polar_night_get_nothing(surface):
 
 
 def test_a_tracker_that_cannot_turn_is_a_level_plane():
-    stuck = one_day(HILLS, "2025-03-01", surface="single-axis", max_angle=0)["global"]
+    stuck = one_day(HILLS, "2025-03-01", surface="single-axis", max_angle=0, follow_slope=False)[
+        "global"
+    ]
     level = one_day(HILLS, "2025-03-01", surface="horizontal")["global"]
     assert stuck == pytest.approx(level, rel=2e-3)

@@ -365,7 +365,7 @@ def test_bad_input_found_after_some_tiles_writes_nothing(dem, out, monkeypatch):
     def refuse(*_):
         raise TerradError("bad")
 
-    monkeypatch.setattr(site, "site_table", refuse)
+    monkeypatch.setattr(site, "tell_findings", refuse)
     with pytest.raises(TerradError, match="bad"):
         terrad.find_sites(dem, output=out, **DAY_OPTIONS)
     assert not out.exists()

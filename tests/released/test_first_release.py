@@ -43,17 +43,36 @@ def tables(result):
 @pytest.mark.parametrize("run", RUNS)
 def test_the_program_still_writes_the_same_files_columns_and_values(now, run):
     then, today = terrad.open_result(STORED / run), terrad.open_result(now[0] / run)
-    assert then.run["files"] == today.run["files"] and type(then) is type(today)
+    added = {"suitability.tif", "suitability.qml"}
+    assert then.run["files"] == [name for name in today.run["files"] if name not in added]
+    assert type(then) is type(today)
     for part in ("settings", "results"):
         assert then.run[part].keys() <= today.run[part].keys()
     assert tables(then).keys() == tables(today).keys() != set()
     for name, table in tables(then).items():
-        table, again = (
-            t.drop(columns="geometry", errors="ignore") for t in (table, tables(today)[name])
-        )
+        again = tables(today)[name]
+        assert [column for column in again if column in table] == list(table)
+        if run == "site" and name != "times":
+            continue  # Its tilt now serves the rows, and its sites have the size asked for.
+        if name == "mountings":  # Trackers now lie on the slope.
+            table, again = (t.drop(["single-axis", "east-west-axis"]) for t in (table, again))
         # Tables are rounded. Under a real sky, a cell now has its own hours of cloud.
         slack = 6e-3 * table.max(axis=None) if isinstance(table.columns, pd.RangeIndex) else 0.02
         pd.testing.assert_frame_equal(table, again, rtol=3e-3, atol=min(slack, 1.5), obj=name)
+
+
+def test_the_level_axis_gives_the_first_releases_trackers(now):
+    then = terrad.open_result(STORED / "point")
+    options = {"surface": "30:180", "follow_slope": False, **now[1]["plain"]}
+    today = terrad.point_series(now[1]["LON"], now[1]["LAT"], dem=now[0] / "dem.tif", **options)
+    pd.testing.assert_frame_equal(then.mountings, today.mountings, rtol=3e-3, atol=0.02)
+
+
+def test_a_sites_yield_is_still_about_that_of_the_first_release(now):
+    then, today = (terrad.open_result(folder / "site") for folder in (STORED, now[0]))
+    gain = today.maps["yield"] / then.maps["yield"]
+    print(np.percentile(gain, [0, 5, 50, 95, 100]))
+    assert np.median(gain) == pytest.approx(1, abs=0.01) and gain.min() > 0.97
 
 
 @pytest.mark.parametrize("run", RUNS)

@@ -11,6 +11,7 @@ from pyproj import CRS, Geod
 from terrad.siting import screening
 from terrad.siting import search as parcels
 from terrad.siting.land import Land
+from terrad.siting.ranking import Merit, Ranking
 
 
 def land_of(transform, crs):
@@ -82,10 +83,14 @@ def test_narrow_strips_are_removed(width, left):
     assert (cells & ~screening.narrow(cells, UTM, width)).sum() == left
 
 
+def best_plants(suitable, yields, *sizes):
+    return [cells for cells, _ in parcels.best_plants(suitable, yields, UTM, UTM.areas, *sizes, 0)]
+
+
 def test_a_plain_is_cut_into_squares_from_its_best_spot():
     rows, cols = np.indices(UTM.shape)
     yields = 1800 - np.hypot(rows - 19.5, cols - 49.5)
-    plants = parcels.best_plants(np.ones(UTM.shape, bool), yields, UTM, 25e4, 25e4, 5)
+    plants = best_plants(np.ones(UTM.shape, bool), yields, 25e4, 25e4, 5)
     assert [len(cells) for cells in plants] == [100] * 5
     best = UTM.to_cells(UTM.parcel_of_cells(plants[0]).shape)
     assert best.bounds == pytest.approx((45, 15, 55, 25))
@@ -96,11 +101,12 @@ def test_a_plain_is_cut_into_squares_from_its_best_spot():
 def test_sites_of_any_pattern_are_valid_apart_and_suitable(seed, share):
     rng = np.random.default_rng(seed)
     suitable, yields = rng.random(UTM.shape) < share, rng.uniform(1000, 2000, UTM.shape)
-    suitable &= ~parcels.too_small(suitable, UTM, 2e4)
-    patches, _ = parcels.best_patches(suitable, yields, UTM, 6)
+    suitable &= ~parcels.too_small(suitable, UTM.areas, 2e4)
+    merit = Merit(Ranking("yield", np.ones(1, bool), None), yields, yields, yields, UTM.areas)
+    patches, _ = parcels.best_patches(suitable, merit, UTM, 6, 0)
     means = [yields.ravel()[cells].mean() for cells in patches]
     assert means == sorted(means, reverse=True)
-    for sites in (patches, parcels.best_plants(suitable, yields, UTM, 1e5, 2e4, 6)):
+    for sites in (patches, best_plants(suitable, yields, 1e5, 2e4, 6)):
         cells = np.concatenate(sites)
         assert suitable.ravel()[cells].all() and len(set(cells)) == len(cells)
         for site in map(UTM.parcel_of_cells, sites):
