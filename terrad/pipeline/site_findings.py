@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import counted, printable
+from terrad.core.report import counted, listed, printable
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.site_ranking import has_one_sky, ranking_error
 from terrad.pipeline.site_table import Survey
@@ -46,7 +46,7 @@ def tell_findings(table: SiteTable, survey: Survey) -> None:
     best = _shortlist(table)[:_PRINTED]
     parts = [screening.account(), _sites(table, best, survey), _leads(table, best)]
     if len(table["rank"]) > 1:
-        parts.append(f"{_ties(table)} within the error of {error:.1f} % ({made_of}).")
+        parts.append(f"Ties within the error of {error:.1f} % ({made_of}): {_ties(table)}.")
         _note_causes(table, one_sky, scene)
     report.tell("\n\n".join(parts))
     _note_doubts(table, scene)
@@ -101,9 +101,7 @@ def _laid_out(ranks: Array, columns: Mapping[str, list[str]]) -> str:
 def _ties(table: SiteTable) -> str:
     first, counts = np.unique(table["tied_with"], return_counts=True)
     spans = [f"{a} to {a + n - 1}" for a, n in zip(first, counts, strict=True) if n > 1]
-    if not spans:
-        return "No ranks are ties"
-    return f"Ranks {', '.join(spans[:4])}{' and more' if spans[4:] else ''} are ties"
+    return f"ranks {listed(spans, 4)}" if spans else "none"
 
 
 def _note_causes(table: SiteTable, one_sky: bool, scene: Scene) -> None:
@@ -123,6 +121,8 @@ def _note_causes(table: SiteTable, one_sky: bool, scene: Scene) -> None:
 
 def _note_doubts(table: SiteTable, scene: Scene) -> None:
     terrain, report = scene.terrain, scene.run.report
+    if not any(map(scene.options.has, ("exclude", "within", "land_cover", "candidates"))):
+        report.note("Nothing keeps sites out of towns or reserves (--exclude, --land-cover).")
     if np.ptp(terrain.height_range) == 0:
         return
     if not scene.options.has("candidates") and (level := _ranks(table["slope"] < _LAKE)):

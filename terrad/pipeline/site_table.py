@@ -20,8 +20,6 @@ from terrad.solar.surfaces import TRACKERS
 
 #: Decimals by the end of a field's name; leads get two, and other numbers one.
 _DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "_loss": 2, "gcr": 3, "lcoe": 3}
-#: Plots are neighbours if no more than so many of their widths apart.
-_NEIGHBOURS = 2
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Survey:
         if ranking.costs:
             columns["lcoe"] = ranking.costs.levelised(monthly.sum(axis=1), *terms)
         merit = ranking.merit(ranked, *terms)
-        columns |= self._leads(sampler, merit / np.maximum(ranked, 1e-9), capacity)
+        columns |= self._leads(sampler, merit, capacity)
         for month, values in zip(months, monthly.T, strict=True):
             columns[f"energy_{month.lower().replace('-', '_')}_mwh"] = capacity * values
 
@@ -63,8 +61,8 @@ class Survey:
             (merit * (capacity > 0))[order], ranking_error(self.scene)[0]
         )
         if self.sizes.plant and not (self.sizes.separation or self.scene.options.has("candidates")):
-            gap = _NEIGHBOURS * np.sqrt(self.sizes.plant)
-            table["area_rank"] = leads.neighbourhoods(shapes[order], land, gap)
+            centres, width = land.centres(shapes[order]), np.sqrt(self.sizes.plant)
+            table["area_rank"] = leads.neighbourhoods(centres, width)
         return {**table, "geometry": shapes[order]}, monthly[order]
 
     def _figures(
@@ -105,25 +103,23 @@ class Survey:
             columns["distance_m"] = land.distances(shapes, self.network)
         return {**columns, "lon": place.lon, "lat": place.lat}
 
-    def _leads(self, sampler: scores.Sampler, thrift: Array, capacity: Array) -> dict[str, Array]:
-        """Each site's lead [%] over the mean of the suitable land, and its parts.
-
-        ``thrift`` is a site's merit per unit of yield.
-        """
+    def _leads(self, sampler: scores.Sampler, merits: Array, capacity: Array) -> dict[str, Array]:
+        """Each site's lead [%] over the mean of the suitable land, and its parts."""
         screening, merit, causes = self.screening, self.merit, list(leads.CAUSES)
         among = screening.suitable if screening.suitable.any() else screening.dry
 
         def usual(layer: Array) -> float:
             return float(layer.mean(where=among, dtype=float)) if among.any() else 1.0
 
-        layers = (self.layer("factors", band) for band in range(len(causes)))
-        factors = [(sampler.mean(layer), usual(layer)) for layer in layers]
+        layers = (self.layer("stages", band) for band in range(len(causes)))
+        stages = [(sampler.mean(layer), usual(layer)) for layer in layers]
         if merit.ranking.by == "cost":
             size = np.median(capacity[capacity > 0]) if capacity.any() else np.float64(1)
-            mean = merit.ranking.merit(1.0, usual(merit.slope), usual(merit.distance), size)
-            factors.append((np.where(capacity > 0, thrift, mean), float(mean)))
+            (own, mean), slope, distance = stages[-1], usual(merit.slope), usual(merit.distance)
+            thrift = merit.ranking.merit(1.0, slope, distance, size)
+            stages.append((np.where(capacity > 0, merits, own * thrift), float(mean * thrift)))
             causes.append("cost")
-        parts = leads.lead_parts(*map(np.array, zip(*factors, strict=True)))
+        parts = leads.lead_parts(*map(np.array, zip(*stages, strict=True)))
         return {"lead": parts.sum(axis=0)} | {
             f"lead_{cause}": part for cause, part in zip(causes, parts, strict=True)
         }

@@ -89,12 +89,11 @@ class _Yield:
         loss = 100 * np.maximum(ratio(per_period @ (offered - received), per_period @ offered), 0)
         sky, in_place, energy = (self.ranked @ stage for stage in stages)
         terrain = ratio(self.ranked @ received, self.ranked @ offered)
-        factors = [sky, terrain, ratio(in_place, sky * terrain), ratio(energy, in_place)]
         return {
             "yield_monthly": self.weights @ stages.energy,
             "terrain_loss": loss[None],
             "radiation": (per_period @ received)[None] / 1000,
-            "factors": np.array(factors),
+            "stages": np.array([sky, sky * terrain, in_place, energy]),
         }
 
     def orient(self, patches: Outlooks) -> Array:
@@ -134,8 +133,8 @@ def _take(values: Any, some: slice) -> Any:
 def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) -> Derive:
     """What makes a tile's ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%].
 
-    It also makes the panel's ``radiation`` [kWh/m²], and a band of ``factors`` for each of
-    `terrad.siting.leads.CAUSES`, whose product is the yield of the ``ranked`` bands.
+    It also makes the panel's ``radiation`` [kWh/m²], and ``stages``: the yield of the ``ranked``
+    bands with one more of `terrad.siting.leads.CAUSES` in each band.
     """
     conditions, report = scene.conditions, scene.run.report
     system, rows, steepest = resolve_design(options, scene.surface, report)

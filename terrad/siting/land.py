@@ -93,10 +93,9 @@ class Land(Grid):
         points = self.from_cells(shapely.points(*np.meshgrid(cols + 0.5, rows + 0.5)))
         return self._between(self.distances(points.ravel(), targets).reshape(points.shape))
 
-    def pairs_within(self, shapes: Array, metres: float) -> Array:
-        """(2, pairs): the indices of the shapes that come so near each other."""
-        shapes = self._to_metres(shapes)
-        return shapely.STRtree(shapes).query(shapes, "dwithin", metres)
+    def centres(self, shapes: Array) -> Array:
+        """(shapes, 2): their centroids, in true metres on a plane."""
+        return shapely.get_coordinates(self._to_metres(shapely.centroid(shapes)))
 
     def touched(self, shapes: Array) -> Array:
         """The cells that any part of a shape enters."""

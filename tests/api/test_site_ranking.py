@@ -14,7 +14,7 @@ from pyproj import Geod
 import terrad
 from terrad import Dem, TerradError
 from terrad.siting.cost import Costs
-from terrad.siting.leads import lead_parts, ties
+from terrad.siting.leads import lead_parts, neighbourhoods, ties
 
 WEST, NORTH = 499_000, 5_200_000
 CELLS = Affine(100, 0, WEST, 0, -100, NORTH)
@@ -83,8 +83,10 @@ def test_leads_name_their_causes():
     assert low.lead_terrain - high.lead_terrain == pytest.approx(-low.terrain_loss, abs=1)
     parts = sites.table.filter(like="lead_").sum(axis=1)
     np.testing.assert_allclose(parts, sites.table.lead, atol=0.03)
-    ratio = (100 + high.lead) / (100 + low.lead)
-    assert ratio == pytest.approx(high.specific_yield / low.specific_yield, rel=2e-3)
+    mean = sites.maps["yield"][sites.suitability == 1].mean()
+    np.testing.assert_allclose(
+        sites.table.lead, 100 * (sites.table.specific_yield / mean - 1), atol=0.02
+    )
     assert all(words in " ".join(sites.run["notes"]) for words in ("One sky", "lapse rate"))
 
 
@@ -160,9 +162,15 @@ def test_ties_reach_as_far_as_the_error():
     assert ties(np.array([100, 99, 98.1, 97.9, 96.5, 90]), 2).tolist() == [1, 1, 1, 4, 4, 6]
 
 
+def test_an_area_is_a_chain_of_neighbours_near_its_best_plot():
+    east = np.array([0, 50, 2, 4, 6, 8, 10.5, 12, 52, -5])
+    areas = neighbourhoods(np.column_stack([east, 0 * east]), 1.0)
+    assert areas.tolist() == [1, 2, 1, 1, 1, 1, 3, 3, 2, 4]
+
+
 def test_the_parts_of_a_lead_add_up_to_it():
     factors = np.random.default_rng(0).uniform(0.5, 1.5, (4, 50))
-    leads = lead_parts(factors, np.ones(4)).sum(axis=0)
+    leads = lead_parts(factors.cumprod(axis=0), np.ones(4)).sum(axis=0)
     np.testing.assert_allclose(leads, 100 * (factors.prod(axis=0) - 1), atol=1e-5)
 
 
