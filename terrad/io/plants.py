@@ -38,7 +38,6 @@ _PEAK_VAGUE = ("capacity", "power")
 _NUMBERS: dict[str, tuple[tuple[str, ...], float, float]] = {
     "width": (("width_m",), 0, 20_000),
     "length": (("length_m",), 0, 20_000),
-    "area": (("area_m2", "collector_area", "aperture_area"), 0, 1e8),
     "height": (("height_m", "height_above_ground", "row_height"), 0, 300),
     "tilt": (("surface_tilt", "tilt_deg"), 0, 90),
     "azimuth": (("surface_azimuth", "azimuth_deg"), 0, 360),
@@ -74,6 +73,8 @@ def read_plants(
     peak, names = _peak_power(table, report, np.array([*map(bool, curves)], bool)), _names(table)
     columns = {name: _optional(table, name) for name in _NUMBERS}
     columns |= {name: _option_column(table, getattr(PointOptions, name)) for name in _OPTIONS}
+    if any(curves):
+        columns["area"] = _area(table)
     tracker = table.find("tracker", "tracking", "mounting", "surface")
     kinds = table.text(tracker) if tracker else np.full(len(table), "")
     if np.isnan(columns["width"] + columns["length"]).any():
@@ -141,10 +142,20 @@ def _lists(table: Table, option: Number[Any]) -> list[tuple[float, ...]]:
 def _curves(table: Table) -> list[tuple[float, ...]]:
     """Each row's collector, from one column or from three; empty for PV."""
     curves = _lists(table, PointOptions.collector)
-    if not (columns := [column for name in _CURVE if (column := table.find(name))]):
+    if not table.find(_CURVE[0]):
         return curves
+    columns = [column for name in _CURVE if (column := table.find(name))]
     apart = np.transpose([within(table, column, 0, 100) for column in columns])
     return [one or tuple(row[np.isfinite(row)]) for one, row in zip(curves, apart, strict=True)]
+
+
+def _area(table: Table) -> Array:
+    """The collectors' [m²]."""
+    if (column := table.find("area", "area_m2", "collector_area", "aperture_area")) is None:
+        return np.full(len(table), np.nan)
+    if name_key(header_unit(column)) not in ("", "m2", "sqm"):
+        raise TerradError(f"{table.path}: give {column!r} in m²")
+    return within(table, column, 0, 1e8)
 
 
 def _with_collector(

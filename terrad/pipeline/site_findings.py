@@ -18,6 +18,8 @@ from terrad.terrain.relief import ray_steps
 _EDGE = 2000.0
 #: A lake with its shore has a mean slope below this [deg].
 _LAKE = 0.25
+#: A site so far [m] above the mean of the suitable land is cooler for its height.
+_HIGHER = 100.0
 _PRINTED = 5
 #: The heading and the format of what each ranking goes by, beside the yield.
 _RANKED = {"winter": ("winter_yield", "in winter", ",.0f"), "cost": ("lcoe", "cost/MWh", ",.1f")}
@@ -39,15 +41,15 @@ def tell_findings(table: SiteTable, survey: Survey) -> None:
     if not len(table["rank"]):
         report.note(f"No site qualifies. {screening.account()}")
         return
-    one_sky = has_one_sky(
-        scene, survey.year, screening.land, screening.dry, survey.layer("elevation")
-    )
+    elevation = survey.layer("elevation")
+    one_sky = has_one_sky(scene, survey.year, screening.land, screening.dry, elevation)
     report.results.update(tie_percent=round(error, 2), one_sky=one_sky)
     best = _shortlist(table)[:_PRINTED]
     parts = [screening.account(), _sites(table, best, survey), _leads(table, best)]
     if len(table["rank"]) > 1:
         parts.append(f"Ties within the error of {error:.1f} % ({made_of}): {_ties(table)}.")
-        _note_causes(table, one_sky, scene)
+        usual = elevation.mean(where=screening.suitable) if screening.suitable.any() else np.inf
+        _note_causes(table, one_sky, table["elevation"][0] > usual + _HIGHER, scene)
     report.tell("\n\n".join(parts))
     _note_doubts(table, scene)
 
@@ -104,7 +106,7 @@ def _ties(table: SiteTable) -> str:
     return f"ranks {listed(spans, 4)}" if spans else "none"
 
 
-def _note_causes(table: SiteTable, one_sky: bool, scene: Scene) -> None:
+def _note_causes(table: SiteTable, one_sky: bool, is_high: bool, scene: Scene) -> None:
     """Say when the ranking rests on what was assumed."""
     report = scene.run.report
     if one_sky:
@@ -112,7 +114,7 @@ def _note_causes(table: SiteTable, one_sky: bool, scene: Scene) -> None:
             "One sky serves the whole area, so the ranking knows nothing of where it is cloudier, "
             "and a lead in sky is only thinner air or latitude; give a sky with several places."
         )
-    if (cooler := table["lead_temperature"][0]) > max(table["lead"][0] / 8, 0.5):
+    if is_high and (cooler := table["lead_temperature"][0]) > max(table["lead"][0] / 8, 0.5):
         report.note(
             f"{cooler:.1f} points of the best site's lead are cooler cells, and rest on an assumed "
             f"lapse rate of {1000 * LAPSE_RATE:g} K per km; --max-elevation shows the lower land."

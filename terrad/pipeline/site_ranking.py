@@ -12,7 +12,7 @@ from terrad.pipeline.scene import Scene
 from terrad.pipeline.site_search import Sizes
 from terrad.siting.cost import Costs
 from terrad.siting.land import HECTARE, Land
-from terrad.siting.leads import MODEL_ERROR
+from terrad.siting.leads import CAUSES, MODEL_ERROR
 from terrad.siting.ranking import Merit, Ranking
 from terrad.siting.year import Year
 from terrad.sky.atmosphere import Horizontal, Place
@@ -60,12 +60,12 @@ def merit_map(
     ranking: Ranking, layer: Callable[..., Array], land: Land, sizes: Sizes, network: Array | None
 ) -> Merit:
     """The ranking on the grid. ``layer`` reads one band of a map."""
-    yields = sum(layer("yield_monthly", band) for band in np.flatnonzero(ranking.bands))
+    yields = layer("stages", len(CAUSES) - 1)
     slope, distance = layer("slope"), np.broadcast_to(np.float32(0), land.shape)
     if network is not None and ranking.by == "cost":
         distance = land.distance_map(network)
     capacity = land.areas * sizes.per_hectare(slope) / np.float32(HECTARE)
-    return Merit(ranking, np.asarray(yields), slope, distance, capacity)
+    return Merit(ranking, yields, slope, distance, capacity)
 
 
 def ranking_error(scene: Scene) -> tuple[float, str]:

@@ -125,3 +125,9 @@ def test_a_ground_cover_ratio_puts_a_plant_in_rows(tmp_path):
 def test_a_design_that_cannot_be_is_refused_by_its_line(tmp_path, column, value):
     with pytest.raises(TerradError, match="line 2"):
         read(tmp_path, f"{HEADER},{column}", f"{ROW},{value}")
+
+
+def test_an_area_means_nothing_without_a_collector(tmp_path):
+    assert read(tmp_path, f"{HEADER},area,a1", f"{ROW},North,yes")[0].area == 0
+    with pytest.raises(TerradError, match="in m²"):
+        read(tmp_path, f"{HEADER},area (ha),collector", f"{ROW},2,0.8 3 0")
