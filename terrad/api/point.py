@@ -169,6 +169,7 @@ def point_series(
             best_tilt=best.tilt,
             best_azimuth=rows["best-tilt"]["azimuth"],
             mountings=rows,
+            surface=str(plane),
             **{name: round(series[name].sum(), 4) for name in PLANT_UNITS if name in series},
         )
         report.tell(point_summary(result, best, options.peak_power))

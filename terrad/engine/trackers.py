@@ -74,9 +74,7 @@ def slope_changes(
     circumsolar, background = sloping[1:3] - level[1:3]
     diffuse = np.maximum(centre.sums[1], 1e-9)[:, None]
     period = np.repeat(np.arange(len(timing)), np.diff(days.starts))
-    all_background = (
-        np.bincount(period, days.sums[:, 2], len(timing)).astype(np.float32)[:, None] + 1e-9
-    )
+    all_background = np.bincount(period, days.sums[:, 2], len(timing))[:, None] + 1e-9
     # A plane sees (1 + cosine) / 2 above the ground that it stands on, and the rest below it.
     return SlopeChanges(
         sloping[0] / np.maximum(level[0], 1e-20),
