@@ -5,7 +5,6 @@ glass need the suns one by one, so each cell passes a mean day under its own hor
 serves as a ratio on the exact sums.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,6 @@ from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface, rotation
 from terrad.terrain.altitudes import altitude_code
 
-#: From azimuths [deg] to the horizons' altitude codes (any, cells), and each azimuth's row of them.
-Skyline = Callable[[Array], tuple[Array, Array]]
 _ONE = np.float32(1)
 #: A hidden sun keeps this share, so that ratios hold where the exact sums see more than it does.
 _GLIMPSE = np.float32(1e-4)
@@ -94,7 +91,10 @@ def own_timing(own: Array, usual: Array) -> Array:
 
 
 def open_skyline(cells: int, azimuths: Array) -> tuple[Array, Array]:
-    """The `Skyline` of cells that nothing shades."""
+    """The skyline of cells that nothing shades.
+
+    A skyline is the horizons' altitude codes (any, cells), and the row of each azimuth [deg].
+    """
     return np.zeros((1, cells), np.uint8), np.zeros(len(azimuths), np.int64)
 
 

@@ -18,7 +18,7 @@ HOURLY_EXPONENT = 2.5
 MAX_SPLIT_HOURS = 1.5
 #: Under less than this above the atmosphere [W/m²], a clearness index means nothing.
 _TWILIGHT = 5.0
-#: The Linke turbidity of very clean, cold air (Scharmer and Greif 2000).
+#: The Linke turbidity of very clean, cold air.
 _CLEAN_LINKE = 2.0
 
 
