@@ -150,9 +150,10 @@ class Group:
         if glow is not None:
             out[2] = self._reflected(part, lighting, out[2], ground_view, sky, sloping, home)
         else:
-            level = ground_view * sky.sums.total
             if self._model.reflection == "local":
                 level = out[2] + ground_view * sky.sums.diffuse
+            else:
+                level = ground_view * sky.sums.total
             if sloping:
                 level = np.maximum(level - sloping.sky_view * sky.sums.total, 0)
             out[2] = self._albedo(part)[:, home] * level

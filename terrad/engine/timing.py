@@ -19,7 +19,7 @@ from terrad.engine.kernels import TERMS
 from terrad.engine.light import SkyTerms, sectors, shade_sums
 from terrad.engine.simd import GROUP
 from terrad.engine.tables import SunTable, sun_table
-from terrad.sky.atmosphere import ClearSky, Horizontal, Place
+from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.mean_day import own_timing
 from terrad.solar.periods import Steps
 from terrad.solar.transposition import Light
@@ -82,8 +82,7 @@ class Timing:
         The place itself follows.
         """
         shape = (self._bins.count, len(places.lon))
-        clear = Horizontal(*(np.broadcast_to(part[:, None], shape) for part in self._clear))
-        sums = self._centre.sky.totals(self._base.clear, places, clear)
+        sums = self._centre.sky.totals_under(self._base.clear, places, self._clear)
         profiles = np.empty((2 * shape[0] + 3, shape[1]), np.float32)
         for part, out in zip(sums, np.split(profiles[:-3], 2), strict=True):
             np.multiply(part, self._unit, out=out)

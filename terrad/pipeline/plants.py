@@ -76,7 +76,7 @@ def plants_output(scene: Scene, plants: Sequence[Plant], times: Times) -> Output
     heights = scene.terrain.elevation(lon, lat) + [plant.height for plant in plants]
     first = Place(lon[0], lat[0], heights[0])
     tell_air(Ambient(sky), times[:1], first, report, "give weather that has it")
-    if sky.air(steps, first).wind_speed is None:
+    if sky.air(Steps.moments(times[:1]), first).wind_speed is None:
         report.note(f"The weather model has no wind: {DEFAULT_WIND_SPEED:g} m/s is used.")
     if outside := sky.extrapolates(Place(lon, lat, heights)).sum():
         report.note(f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.")

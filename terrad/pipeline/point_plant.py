@@ -16,7 +16,7 @@ from terrad.pv.design import collector_of
 from terrad.pv.rows import row_light
 from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import Place
-from terrad.sky.point import PointModel, best_plane
+from terrad.sky.point import PointModel, best_plane, search_sample
 from terrad.sky.surroundings import Daylight
 from terrad.solar.periods import Periods
 from terrad.solar.position import Direction
@@ -90,10 +90,10 @@ class PointPlant:
 
     def best_plane(self, daylight: Daylight) -> Surface:
         """The fixed plane at which the PV rows yield most."""
-        system, rows, steepest = self.design
+        (system, rows, steepest), daylight = self.design, search_sample(daylight)
+        air = self.ambient.at(daylight.steps, self.place)
 
         def power(light: Daylight, normal: Direction) -> Array:
-            air = self.ambient.at(light.steps, self.place)
             return operate(light, rows, system, air, normal).metered
 
         return best_plane(daylight, power, steepest)

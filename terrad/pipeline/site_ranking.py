@@ -15,7 +15,7 @@ from terrad.siting.land import HECTARE, Land
 from terrad.siting.leads import CAUSES, MODEL_ERROR
 from terrad.siting.ranking import Merit, Ranking
 from terrad.siting.year import Year
-from terrad.sky.atmosphere import Horizontal, Place
+from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Steps
 
 #: A km of line, and a year's running cost per kWp, over the capital per kWp.
@@ -87,6 +87,6 @@ def has_one_sky(scene: Scene, year: Year, land: Land, cells: Array, elevation: A
     places = Place(*land.lonlat(rows, cols), elevation[rows, cols])
     steps = Steps.between(np.array(year.periods.span), 60)
     nearby = conditions.atmosphere.clear_sky(steps, Place(*(part[0] for part in places)))
-    clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)[..., None]
-    real = conditions.sky.totals(nearby, places, Horizontal(*clear.repeat(len(rows), 2))).total
+    clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)
+    real = conditions.sky.totals_under(nearby, places, clear).total
     return bool(np.ptp(real) <= _ONE_SKY * real.mean())

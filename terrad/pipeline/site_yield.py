@@ -67,10 +67,8 @@ class _Yield:
         ground, albedo = Direction(*cells.ground), cells.albedo
         panels = Panels(
             poa, open_poa, Direction(*layers["normal"]), ground, self.warmth.at(cells.places),
-            traits, albedo[self.months] if len(albedo) > 1 else albedo, open_sky(ground),
+            traits, albedo[self.months] if len(albedo) > 1 else albedo, self._sky(cells),
         )  # fmt: skip
-        if self.series[0].bifaciality:
-            panels = panels._replace(sky=Direction(*cells.sky(ZENITH)))
         if "behind" in layers:
             panels = panels._replace(sky_view=layers["sky_view"], behind=1000 * layers["behind"])
         middle = self.series[len(self.series) // 2].temp_cell
@@ -100,7 +98,7 @@ class _Yield:
         """(3, patches): the normals at which their rows yield most."""
         places, ground, albedo = patches.places, Direction(*patches.ground), patches.albedo
         normals = np.zeros((3, len(places.lon)), np.float32)
-        sky = Direction(*patches.sky(ZENITH)) if self.series[0].bifaciality else open_sky(ground)
+        sky = self._sky(patches)
         for n, share in self._shares(places):
             orienter = self.orienters[n]
             codes, slots = patches.skyline(orienter.light.days.azimuths)
@@ -110,6 +108,12 @@ class _Yield:
                 best = orienter.best(_take(stands, some), (codes[:, some].copy(), slots))
                 normals[:, some] += share[some] * best
         return normals / np.linalg.norm(normals, axis=0)
+
+    def _sky(self, places: Outlooks) -> Direction:
+        """The sky above their horizon. Only a back needs more than that of their own slope."""
+        if self.series[0].bifaciality:
+            return Direction(*places.sky(ZENITH))
+        return open_sky(Direction(*places.ground))
 
     def _shares(self, places: Place) -> Iterator[tuple[int, Array]]:
         """The series that count at some places, with their weight at each."""

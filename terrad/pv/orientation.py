@@ -10,7 +10,7 @@ from terrad.pv.beams import sum_beams
 from terrad.pv.chain import operate
 from terrad.pv.power import System, cell_temperature, convert
 from terrad.pv.sums import MeanLight, Setting, ratio, typical
-from terrad.sky.atmosphere import ClearSky, Horizontal, Place
+from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import Air, Sky
 from terrad.sky.mean_day import open_skyline
 from terrad.sky.surroundings import Daylight
@@ -101,8 +101,7 @@ class Orienter:
             return np.ones((count // 3, 4, size), np.float32)
         clear = self.binned.steps.sum(np.array(self.binned.horizontal)).astype(np.float32)
         both = Place(*map(np.append, places, self.binned.place))
-        offered = Horizontal(*(np.broadcast_to(part[:, None], (count, size + 1)) for part in clear))
-        sums = np.array(self.sky.totals(self.binned, both, offered)) + 0.01 * clear[..., None]
+        sums = np.array(self.sky.totals_under(self.binned, both, clear)) + 0.01 * clear[..., None]
         beam, diffuse = sums.reshape(2, -1, 3, size + 1)
         sums = np.hstack([beam, diffuse.sum(axis=1, keepdims=True)])
         return ratio(sums[..., :-1], sums[..., -1:]).astype(np.float32)

@@ -21,7 +21,7 @@ from terrad.solar.transposition import Components, Light, incident, reflected_by
 
 
 def ratio(part: Values, whole: Values) -> Array:
-    """A quotient that is 0 in the dark."""
+    """A quotient of two sums of light, which is 0 where both are."""
     return part / np.maximum(whole, 1e-9)
 
 

@@ -83,6 +83,11 @@ class Sky:
         """
         return clear
 
+    def totals_under(self, nearby: ClearSky, places: Place, clear: Array) -> Horizontal:
+        """`totals` under the same ``clear`` sums (2, periods) everywhere: only cloud differs."""
+        same = np.broadcast_to(clear[..., None], (*clear.shape, len(places.lon)))
+        return self.totals(nearby, places, Horizontal(*same))
+
     def sensor_at(self, lon: float, lat: float, elevation: float | None) -> Sensor | None:
         """The sensor that measured this sky at a place under terrain, if one did."""
         return None

@@ -50,14 +50,19 @@ def _radiation(daylight: Daylight, normal: Direction) -> Array:
     return daylight.irradiance(normal).total
 
 
+def search_sample(daylight: Daylight) -> Daylight:
+    """The steps on which `best_plane` searches."""
+    count = len(daylight.month)
+    return daylight.take(even_sample(count, _SEARCH_STEPS)) if count > _SEARCH_STEPS else daylight
+
+
 def best_plane(
     daylight: Daylight,
     gain: Callable[[Daylight, Direction], Array] = _radiation,
     steepest: float = 90.0,
 ) -> Surface:
     """The fixed plane that has the most of ``gain`` over all steps, to the whole degree."""
-    if (count := len(daylight.month)) > _SEARCH_STEPS:
-        daylight = daylight.take(even_sample(count, _SEARCH_STEPS))
+    daylight = search_sample(daylight)
 
     def energy(light: Daylight, plane: Direction) -> Array:
         return gain(light, plane) @ light.steps.hours

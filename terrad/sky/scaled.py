@@ -123,6 +123,5 @@ def monthly_means(sky: Sky, places: Place, request: SkyRequest, by_year: bool = 
     means = np.empty((2, steps.count, len(places.lon)), np.float32)
     for start in range(0, len(places.lon), _PLACES_AT_ONCE):
         some = Place(*(part[start : start + _PLACES_AT_ONCE] for part in places))
-        there = np.broadcast_to(clear[..., None], (*clear.shape, len(some.lon)))
-        means[..., start : start + _PLACES_AT_ONCE] = sky.totals(nearby, some, Horizontal(*there))
+        means[..., start : start + _PLACES_AT_ONCE] = sky.totals_under(nearby, some, clear)
     return means / np.where(hours > 0, hours, np.nan).astype(np.float32)[:, None]

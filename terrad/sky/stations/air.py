@@ -10,14 +10,14 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.base import LAPSE_RATE, Air
 from terrad.sky.interpolation import separation
 from terrad.sky.stations.records import AIR, StationRecord
-from terrad.solar.periods import HOUR, Steps
+from terrad.solar.periods import HOUR, Steps, month_index
 
 _NEAREST = 4
 
 
 def _slot(times: Times) -> Array:
     """The calendar month and the hour of the day, as one number."""
-    return times.astype("M8[M]").astype(int) % 12 * 24 + times.astype("M8[h]").astype(int) % 24
+    return month_index(times) * 24 + times.astype("M8[h]").astype(int) % 24
 
 
 @dataclass(frozen=True)
