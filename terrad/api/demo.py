@@ -22,7 +22,6 @@ from terrad.pipeline.export import export_maps, reserve_layers, write_array
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
-from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Grid
 
 _HEIGHT = Layer("height", "m", "synthetic height")
@@ -65,7 +64,7 @@ def demo(
         reserve_layers(run, DEMO_LAYERS)
         periods = scene.conditions.periods("month")
         computed = compute_sums(scene, periods, ["global"])
-        maps = export_maps(scene, computed, DEMO_LAYERS, Timeline.of_periods(periods))
+        maps = export_maps(scene, computed, DEMO_LAYERS, scene.conditions.timeline(periods))
 
         # The inputs are among this run's outputs: record them by the names that they end up with.
         report.inputs.remove(run.path("stations.csv"))

@@ -27,11 +27,11 @@ from terrad.options.types import (
 )
 from terrad.pipeline.compute import compute_sums
 from terrad.pipeline.export import export_maps, reserve_layers
+from terrad.pipeline.map_findings import tell_total
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import Scene, open_scene
 from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
-from terrad.solar.timeline import Timeline
 
 
 @MapOptions.document
@@ -40,9 +40,11 @@ def radiation_map(
     *,
     by: str = "month",
     layers: Names = (),
+    zones: ShapesLike | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     preview: bool | None = None,
+    report: bool | None = None,
     year: int | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
@@ -104,7 +106,8 @@ def radiation_map(
     Returns
     -------
     Maps
-        ``global``, with a band per period, ``global_total``, and the layers asked for.
+        ``global``, with a band per period, ``global_total``, the layers asked for, and
+        ``zones``.
 
     References
     ----------
@@ -112,7 +115,10 @@ def radiation_map(
        adaptive solar radiation numerical model. Journal of Computational and Applied Mathematics
        236(18), 4611-4622.
     """
-    options = MapOptions.parse(locals())
+    return _radiation_map(MapOptions.parse(locals()))
+
+
+def _radiation_map(options: MapOptions) -> Maps:
     with start_run(options) as run:
         wanted = chosen_layers(options.layers, MAP_LAYERS)
         scene = open_scene(run, options)
@@ -123,8 +129,19 @@ def radiation_map(
         reserve_layers(run, wanted)
         periods = scene.conditions.periods(options.by)
         names = run.report.settings["layers"] = [x.name for x in wanted if x.bands != "sum"]
+        scene.conditions.note_cloudless("values")
+        scene.conditions.note_years(periods)
+        timeline, zones = scene.conditions.timeline(periods), None
+        if options.zones:
+            from terrad.pipeline.zones import Zones
+
+            zones = Zones.read(scene, len(periods))
+            names = list(dict.fromkeys([*names, *zones.needs]))
         computed = compute_sums(scene, periods, names)
-        return export_maps(scene, computed, wanted, Timeline.of_periods(periods))
+        tell_total(scene, computed, wanted[1], timeline)
+        table = zones.table(computed, wanted, timeline.labels) if zones else None
+        maps = export_maps(scene, computed, wanted, timeline, zones=table)
+        return maps
 
 
 def _has_spread(scene: Scene) -> bool:

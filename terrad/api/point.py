@@ -1,15 +1,10 @@
-"""``terrad point``: a series at one place, and what each mounting would yield there."""
+"""``terrad point``: a series at one place or at many, and what each mounting would yield there."""
 
 from __future__ import annotations
 
-from typing import Never
+from typing import Any, Never
 
-import numpy as np
-
-from terrad.core.geo import wrap
 from terrad.core.objects import FilePath
-from terrad.errors import TerradError
-from terrad.io.horizon import write_horizon
 from terrad.options.commands import PointOptions
 from terrad.options.types import (
     ColumnNames,
@@ -18,34 +13,25 @@ from terrad.options.types import (
     Monthly,
     Numbers,
     Rasters,
+    ShapesLike,
     SkyLike,
     TableLike,
     Tables,
     WeatherLike,
     ZoneLike,
 )
-from terrad.pipeline.conditions import resolve_conditions, resolve_surface
-from terrad.pipeline.point import (
-    ground_plane,
-    point_model,
-    point_periods,
-    resolve_place,
-    series_columns,
-    write_point,
-)
-from terrad.pipeline.point_plant import PointPlant, check_plant_options
-from terrad.pipeline.pv_system import standing_on
+from terrad.pipeline.point_run import one_place
 from terrad.pipeline.run import start_run
-from terrad.results.point import PLANT_UNITS, PointSeries, point_summary
-from terrad.sky.mountings import compare_mountings, series_daylight, step_minutes, usual_mountings
-from terrad.solar.periods import Steps
 
 
 @PointOptions.document
 def point_series(
-    lon: float,
-    lat: float,
+    lon: float | None = None,
+    lat: float | None = None,
     *,
+    points: TableLike | ShapesLike | None = None,
+    mountings: bool | None = None,
+    threads: int | None = None,
     dem: Rasters | None = None,
     elevation: float | None = None,
     horizon: TableLike | None = None,
@@ -65,6 +51,7 @@ def point_series(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     preview: bool | None = None,
+    report: bool | None = None,
     year: int | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
@@ -109,7 +96,7 @@ def point_series(
     decimal: str | None = None,
     encoding: str | None = None,
     **unknown: Never,
-) -> PointSeries:
+) -> Any:
     """Compute radiation through time at one place, and what a plant or each mounting gets there.
 
     The surface is ``horizontal`` by default. An `elevation` above the DEM's ground, as on a roof,
@@ -120,63 +107,13 @@ def point_series(
     PointSeries
         ``series``, ``mountings``, ``horizon`` and ``total``, in kWh/m² and degrees; with
         `peak_power`, also ``losses``.
+    PointSet
+        With `points`: ``table`` and ``series`` of all places, and each one's result by its name.
     """
     options = PointOptions.parse(locals())
-    check_plant_options(options)
     with start_run(options) as run:
-        report, lon, lat = run.report, float(wrap(options.given["lon"])), options.given["lat"]
-        plane, terrain = resolve_surface(options, "horizontal", report), None
-        if options.dem:
-            from terrad.pipeline.dem import open_terrain
+        if not options.points:
+            return one_place(run, options)
+        from terrad.pipeline.points import many_places
 
-            terrain = open_terrain(options, report, (lon, lat))
-        elif plane.kind == "terrain":
-            raise TerradError("--surface terrain needs --dem: add that, or give TILT:AZIMUTH")
-        with report.timed("horizon"):
-            place, skyline = resolve_place(lon, lat, terrain, options, report)
-        conditions = resolve_conditions(options, (lon, lat, lon, lat), terrain, report)
-        periods = point_periods(conditions, options.by)
-        from_dem = terrain is not None and not options.horizon
-        sensor = conditions.sky.sensor_at(lon, lat, options.elevation)
-        if sensor and from_dem and plane.kind == "fixed" and not plane.tilt:
-            report.note(f"The place is that of {sensor.name}, and has the horizon of its sensor.")
-            skyline = sensor.horizon
-        run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))
-        if from_dem:
-            run.reserve("horizon.txt")
-        report.settings.update(place._asdict())
-        with report.timed("horizon"):
-            point = point_model(conditions, place, skyline)
-        plane = standing_on(terrain, place, plane)
-        plant = PointPlant.of(options, point, plane, periods, report)
-        if plane.kind == "terrain" and terrain:
-            plane = ground_plane(terrain, place, plane)
-        with report.timed("radiation"):
-            edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
-            daylight = point.daylight(Steps.between(edges, step_minutes("total", periods.days)))
-            mountings = usual_mountings(daylight, plane, lat)
-            best, rows = mountings["best-tilt"], compare_mountings(daylight, mountings)
-            if plane.kind == "best-tilt":
-                plane = plant.best_plane(daylight) if plant and plant.peak_power else best
-            plant = plant and plant.facing(plane)
-            series = series_columns(series_daylight(point, periods, daylight), plane, plant)
-            stages = plant.losses(daylight, series) if plant else {}
-        result = PointSeries(
-            run.record, place, skyline, point.sky, str(plane), periods, series, rows, stages
-        )
-        report.results.update(
-            total=round(result.total, 4),
-            best_tilt=best.tilt,
-            best_azimuth=rows["best-tilt"]["azimuth"],
-            mountings=rows,
-            surface=str(plane),
-            **{name: round(series[name].sum(), 4) for name in PLANT_UNITS if name in series},
-        )
-        report.tell(point_summary(result, best, options.peak_power))
-        if run.writes:
-            with report.timed("write"):
-                write_point(run, periods, series, rows, stages)
-                if from_dem and skyline:
-                    write_horizon(run.path("horizon.txt"), skyline)
-        run.preview(result.plot)
-        return result
+        return many_places(run, options)

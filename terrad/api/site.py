@@ -11,7 +11,8 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.layers import ORIENTATION, SITE_LAYERS
 from terrad.core.objects import FilePath
-from terrad.io.output.gpkg import write_sites
+from terrad.io.output.gpkg import write_features
+from terrad.io.output.vector_style import write_sites_style
 from terrad.options.commands import SiteOptions
 from terrad.options.types import (
     ColumnNames,
@@ -30,7 +31,7 @@ from terrad.options.types import (
     ZoneLike,
 )
 from terrad.pipeline.compute import compute_sums
-from terrad.pipeline.export import export_maps, reserve_layers, write_suitability
+from terrad.pipeline.export import export_maps, reserve_layers, run_tags, write_suitability
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pipeline.site_constraints import Constraints
@@ -97,6 +98,7 @@ def find_sites(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     preview: bool | None = None,
+    report: bool | None = None,
     year: int | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
@@ -173,7 +175,7 @@ def _find_sites(options: SiteOptions) -> Sites:
         ranking = resolve_ranking(options, scene, year)
         with report.timed("constraints"):
             constraints = Constraints.read(options, land, report)
-            parcels = candidate_parcels(options, land, sizes, report)
+            parcels, attributes = candidate_parcels(options, land, sizes, report)
         with report.timed("plant"):
             derive = yield_layers(scene, options, year, ranking.bands)
         computed = compute_sums(scene, year.periods, ("tilt", "azimuth", "slope", "aspect"), derive)
@@ -186,7 +188,7 @@ def _find_sites(options: SiteOptions) -> Sites:
 
         with report.timed("sites"):
             yields = reduce(np.add, (layer("yield_monthly", i) for i in range(len(year.months))))
-            dry = dry_cells(scene, np.isfinite(yields), layer("elevation"))
+            dry = dry_cells(scene, np.isfinite(yields))
             screening = Screening(land, dry, np.isfinite(yields) & ~dry)
             constraints.apply(screening, lambda name: yields if name == "yield" else layer(name))
             merit = merit_map(ranking, layer, land, sizes, constraints.network)
@@ -195,12 +197,14 @@ def _find_sites(options: SiteOptions) -> Sites:
             else:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
             survey = Survey(scene, year, screening, merit, sizes, constraints.network, layer)
-            table, monthly = survey.table(parcels)
+            table, monthly = survey.table(parcels, attributes)
             tell_findings(table, survey)
             if run.writes:
-                write_sites(run.path("sites.gpkg"), run.path("sites.csv"), table, land.crs)
+                write_features(run.path("sites.gpkg"), run.path("sites.csv"), table, land.crs)
+                write_sites_style(run.path("sites.gpkg"))
+                tags = run_tags(scene, year.timeline)
                 write_suitability(
-                    run.path("suitability.tif"), land, screening.classes, screening.legend
+                    run.path("suitability.tif"), land, screening.classes, screening.legend, tags
                 )
         draw = sites_drawing(table, monthly, yields, survey)
         run.preview(draw)

@@ -1,6 +1,7 @@
 """What a run tells its user: assumptions, findings, timings and progress."""
 
 import logging
+import math
 import shlex
 import subprocess
 import sys
@@ -96,6 +97,12 @@ def listed(names: list[str], limit: int = 5) -> str:
 def counted(count: int, noun: str) -> str:
     """``1 plant``, or ``1,200 plants``."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def figure(value: float, largest: float) -> str:
+    """A number with the decimals that give the ``largest`` of its kind four digits."""
+    digits = math.floor(math.log10(largest)) + 1 if 0 < largest < math.inf else 4
+    return f"{value:,.{min(max(4 - digits, 0), 6)}f}"
 
 
 def printable(text: object) -> str:

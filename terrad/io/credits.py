@@ -1,5 +1,7 @@
 """The credit and the licence of each source of data, in the words that it asks for."""
 
+from collections.abc import Sequence
+
 NOMINATIM = "Place: © OpenStreetMap contributors, through Nominatim. Licence: ODbL 1.0."
 PVGIS = "Sky: PVGIS © European Union, Joint Research Centre. Free reuse, with this credit."
 POWER = (
@@ -28,6 +30,11 @@ def copernicus(resolution: int) -> str:
         f"do not incur any liability for any use of the {product}. Licence: free use, with these "
         "notices."
     )
+
+
+def as_tags(credits: Sequence[str]) -> dict[str, str]:
+    """The tag of a GeoTIFF for some credits, if there are any."""
+    return {CREDIT_TAG: "\n".join(credits)} if credits else {}
 
 
 def of_source(name: str) -> str | None:

@@ -11,9 +11,9 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
 from terrad.core.report import Report
-from terrad.core.units import FOOT, header_unit
+from terrad.core.units import header_unit
 from terrad.errors import TerradError
-from terrad.io.table.columns import filled, row_places, within
+from terrad.io.table.columns import filled, option_column, row_places, sized_column, within
 from terrad.io.table.layout import LAT, LON, name_key
 from terrad.io.table.numbers import is_gap
 from terrad.io.table.reader import Table, read_table
@@ -34,14 +34,7 @@ _PEAK = ("peak_power", "peak_power_kw", "peak_kw", "kwp", "capacity_kw", "capaci
 _PEAK_MW = ("peak_power_mw", "peak_mw", "mwp", "capacity_mw", "capacity_mwp")
 #: Names that are as often used for MW as for kW.
 _PEAK_VAGUE = ("capacity", "power")
-#: A column's other names, and the least and the most that it may hold.
-_NUMBERS: dict[str, tuple[tuple[str, ...], float, float]] = {
-    "width": (("width_m",), 0, 20_000),
-    "length": (("length_m",), 0, 20_000),
-    "height": (("height_m", "height_above_ground", "row_height"), 0, 300),
-    "tilt": (("surface_tilt", "tilt_deg"), 0, 90),
-    "azimuth": (("surface_azimuth", "azimuth_deg"), 0, 360),
-}
+_NUMBERS = ("width", "length", "height", "tilt", "azimuth")
 _ELECTRICAL = ("losses", "gamma_pdc", "dc_ac_ratio", "bifaciality")
 #: The columns that are options of ``terrad point`` too, with the same limits; then those of them
 #: that hold several numbers.
@@ -51,10 +44,6 @@ _LISTS = ("snow_loss", "collector")
 _OF_ROWS = ("gcr", "row_width", "bifaciality")
 #: A collector's curve, in a column each.
 _CURVE = ("eta0", "a1", "a2")
-_HINTS = {
-    "azimuth": ", clockwise from north (south is 180)",
-    "height": " metres above the ground, not above the sea",
-}
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _FIXED = ("fixed", "none", "no")
 
@@ -71,8 +60,8 @@ def read_plants(
     lon, lat = row_places(table, crs, report)
     snow, curves = _lists(table, PointOptions.snow_loss), _curves(table)
     peak, names = _peak_power(table, report, np.array([*map(bool, curves)], bool)), _names(table)
-    columns = {name: _optional(table, name) for name in _NUMBERS}
-    columns |= {name: _option_column(table, getattr(PointOptions, name)) for name in _OPTIONS}
+    columns = {name: sized_column(table, name) for name in _NUMBERS}
+    columns |= {name: option_column(table, getattr(PointOptions, name)) for name in _OPTIONS}
     if any(curves):
         columns["area"] = _area(table)
     tracker = table.find("tracker", "tracking", "mounting", "surface")
@@ -104,23 +93,6 @@ def read_plants(
     ):
         report.note("Some plants face the pole: azimuths run clockwise from north, south is 180.")
     return plants
-
-
-def _optional(table: Table, name: str) -> Array:
-    others, low, high = _NUMBERS[name]
-    if (column := table.find(name, *others)) is None:
-        return np.full(len(table), np.nan)
-    scale = FOOT if name_key(header_unit(column)) in ("ft", "feet") else 1
-    return scale * within(table, column, low, high / scale, _HINTS.get(name, ""))
-
-
-def _option_column(table: Table, option: Number[Any]) -> Array:
-    if (column := table.find(option.name)) is None:
-        return np.full(len(table), np.nan)
-    values = table.numbers(column)
-    for row in np.flatnonzero(option.refuses(values))[:1]:
-        raise TerradError(f"{table.where(row)}: {column} is {values[row]:g}; {option.advice}")
-    return values
 
 
 def _lists(table: Table, option: Number[Any]) -> list[tuple[float, ...]]:

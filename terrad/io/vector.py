@@ -17,6 +17,8 @@ from terrad.core.geo import METRES_PER_DEGREE, wrap
 from terrad.core.objects import Entry, InMemory, Input, is_a
 from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
+from terrad.io.attributes import Attributes, column_of, of_frame
+from terrad.io.vector_layer import read_layer
 from terrad.options.siting import MAX_DISTANCE
 
 MAX_FEATURES = 5_000_000
@@ -24,18 +26,19 @@ MAX_FEATURES = 5_000_000
 REACH = 2 * MAX_DISTANCE
 _LONGEST_EDGE = 500.0
 _LAYER = "|layername="
-NAME_FIELDS = ("name", "nombre", "nom", "label", "title", "parcel", "site", "id")
+#: GDAL would take text in GeoJSON that looks like a date or a time for one.
+_JSON_AS_WRITTEN = {"DATE_AS_STRING": "YES", "ARRAY_AS_STRING": "YES"}
 
 
 class Features(NamedTuple):
-    """Valid, flat shapely geometries, and the name of each ("" where the file has none)."""
+    """Valid, flat shapely geometries, and their attributes."""
 
     shapes: Array
-    names: Array
+    attributes: Attributes
 
 
-#: Shapes as they come, the values of their field of names (or None), and their CRS (or None).
-_Layer = tuple[Array, Any, Any]
+#: Shapes as they come, the values of their fields, and their CRS (or None).
+_Layer = tuple[Array, dict[str, list[Any]], Any]
 
 
 def read_shapes(
@@ -48,7 +51,7 @@ def read_shapes(
     to `REACH` around them before it is projected, and longitudes follow theirs past 180. The
     result is then empty when nothing lies that near.
     """
-    shapes = read_features(path, crs, report, bounds, named=False).shapes
+    shapes = read_features(path, crs, report, bounds, with_fields=False).shapes
     return shapes[~shapely.is_empty(shapes)]
 
 
@@ -57,9 +60,9 @@ def read_features(
     crs: CRS,
     report: Report,
     bounds: Sequence[float] | None = None,
-    named: bool = True,
+    with_fields: bool = True,
 ) -> Features:
-    """As `read_shapes`, with the features' names. Far features stay, with an empty shape."""
+    """As `read_shapes`, with a row for every feature. Far and shapeless ones are empty."""
     if isinstance(path, InMemory):
         file: Input = path
         layers: Iterable[_Layer] = [_from_object(path, report)]
@@ -68,34 +71,41 @@ def read_features(
         if not (file := Path(name).expanduser()).exists():
             raise TerradError(f"{name}: no such file; check the name")
         report.read(file)
-        layers = _read_layers(file, wanted, named, report)
-    parts = []
-    for shapes, labels, declared in layers:
+        layers = _read_layers(file, wanted, with_fields, report)
+    placed: list[Any] = []
+    fields: dict[str, list[Any]] = {}
+    has_shapes = False
+    for shapes, values, declared in layers:
         kept = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
         if not kept.all():
-            report.note(f"{file.name}: {np.sum(~kept)} features have no shape and are left out.")
-        names = np.array([""] * len(shapes) if labels is None else [*map(_text, labels)], object)
+            report.note(f"{file.name}: {np.sum(~kept)} features have no shape.")
         if kept.any():
-            found = Features(shapes[kept], names[kept])
-            parts.append(place_features(file, found, declared, crs, bounds, report))
-    if not parts:
+            has_shapes = True
+            shapes[kept] = place_shapes(file, shapes[kept], declared, crs, bounds, report)
+        shapes[~kept] = shapely.Polygon()
+        for field in {**fields, **values}:
+            earlier = fields.get(field, [None] * len(placed))
+            fields[field] = earlier + values.get(field, [None] * len(shapes))
+        placed += shapes.tolist()
+    if not has_shapes:
         raise TerradError(f"{file}: it has no shapes; save the layer with its geometry")
-    return Features(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    attributes = {field: column_of(values) for field, values in fields.items()}
+    return Features(np.array(placed, object), attributes)
 
 
-def place_features(
+def place_shapes(
     file: Input,
-    found: Features,
+    shapes: Array,
     declared: Any,
     crs: CRS,
     bounds: Sequence[float] | None,
     report: Report,
-) -> Features:
-    """Bring features from the system that their file ``declared``, if any, to ``crs``."""
-    source = _source_crs(file, declared, found.shapes, crs, report)
-    if broken := int(np.sum(~shapely.is_valid(found.shapes))):
+) -> Array:
+    """Bring shapes from the system that their file ``declared``, if any, to ``crs``."""
+    source = _source_crs(file, declared, shapes, crs, report)
+    if broken := int(np.sum(~shapely.is_valid(shapes))):
         report.note(f"{file.name}: {broken} invalid shapes were repaired.")
-    return Features(_project(file, _valid(found.shapes), source, crs, bounds), found.names)
+    return _project(file, _valid(shapes), source, crs, bounds)
 
 
 @contextmanager
@@ -131,7 +141,7 @@ def _layers(file: Path, wanted: str, report: Report) -> list[str]:
     return layers
 
 
-def _read_layers(file: Path, wanted: str, named: bool, report: Report) -> Iterator[_Layer]:
+def _read_layers(file: Path, wanted: str, with_fields: bool, report: Report) -> Iterator[_Layer]:
     import pyogrio
 
     total = 0
@@ -139,38 +149,32 @@ def _read_layers(file: Path, wanted: str, named: bool, report: Report) -> Iterat
         with _reading(file):
             info = pyogrio.read_info(file.absolute(), layer=layer)
             _check_count(file, total := total + info["features"])
-            columns = _name_field(info["fields"]) if named else []
-            _, _, wkb, values = pyogrio.raw.read(
-                file.absolute(), layer=layer, columns=columns, force_2d=True
+            more = _JSON_AS_WRITTEN if info["driver"] == "GeoJSON" else {}
+            ids, shapes, fields = read_layer(
+                file, layer, columns=None if with_fields else [], **more
             )
-        with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb(wkb, on_invalid="fix")
-        yield shapes, values[0] if columns else None, info["crs"]
+        # A key is an attribute too, unless it only counts the rows.
+        key = info["fid_column"] or "id"
+        counts = not len(ids) or (ids[0] < 2 and (np.diff(ids) == 1).all())
+        if with_fields and key not in fields and not (counts and info["fid_column"] in ("", "fid")):
+            fields = {key: ids, **fields}
+        yield shapes, {field: column.tolist() for field, column in fields.items()}, info["crs"]
 
 
 def _from_object(given: InMemory, report: Report) -> _Layer:
     """A GeoDataFrame, a GeoSeries, or geometries, which have no coordinate system."""
-    value, labels, crs = given.value, None, None
+    value, fields, crs = given.value, {}, None
     if is_a(value, "geopandas.GeoDataFrame"):
         if value.active_geometry_name is None:
             raise TerradError(f"{given}: it has no shapes; call set_geometry on it")
-        fields = value.index.to_frame().assign(**{str(c): value[c].array for c in value.columns})
-        labels = next(
-            (fields[name].to_numpy(object, na_value=None) for name in _name_field(fields)), None
-        )
+        fields = of_frame(value.drop(columns=value.active_geometry_name))
         value = value.geometry
     if is_a(value, "geopandas.GeoSeries"):
         crs = value.crs
     shapes = shapely.force_2d(np.array(value, object, ndmin=1))
     _check_count(given, len(shapes))
     report.contents.append(lambda: [str(crs).encode(), *filter(None, shapely.to_wkb(shapes))])
-    return shapes, labels, crs
-
-
-def _name_field(fields: Iterable[Any]) -> list[Any]:
-    """The field that names the features, if there is one."""
-    by_key = {str(field).lower(): field for field in fields}
-    return [by_key[key] for key in NAME_FIELDS if key in by_key][:1]
+    return shapes, fields, crs
 
 
 def _check_count(source: Input, features: int) -> None:
@@ -178,12 +182,6 @@ def _check_count(source: Input, features: int) -> None:
         raise TerradError(
             f"{source}: over the limit of {MAX_FEATURES:,} features; clip it to the DEM"
         )
-
-
-def _text(value: Any) -> str:
-    if value is None or value != value:
-        return ""
-    return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
 
 
 def _source_crs(file: Input, declared: Any, shapes: Array, crs: CRS, report: Report) -> CRS:

@@ -18,6 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 class Options(
     groups.OutputOptions,
+    groups.ReportOptions,
     groups.PeriodOptions,
     groups.SurfaceOptions,
     groups.DemOptions,
@@ -62,6 +63,12 @@ class Options(
     def has(self, name: str) -> bool:
         """Whether an option was given, and not merely as False."""
         return self.given.get(name, False) is not False
+
+    def changed(self, **values: Any) -> Self:
+        """The same options with other values for some, which are not checked. None changes none."""
+        options = copy(self)
+        options.given = self.given | {k: v for k, v in values.items() if v is not None}
+        return options
 
     def without(self, name: str) -> Self:
         """The same options, but for one."""

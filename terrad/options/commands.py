@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from terrad.core.objects import RASTER, TABLE
+from terrad.core.objects import RASTER, SHAPES, TABLE
 from terrad.options import groups
 from terrad.options.base import Options
 from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch
@@ -27,6 +27,8 @@ _SKY = (
 )
 #: What every command that computes on the DEM's grid takes.
 _GRID = (groups.SurfaceOptions, *_TERRAIN, groups.MeshOptions, groups.RunningOptions)
+#: What the commands take that sum over periods.
+_RESULTS = (groups.OutputOptions, groups.ReportOptions, groups.PeriodOptions)
 
 
 def _needed(option: Any, unless: str = "") -> Any:
@@ -91,14 +93,16 @@ class MapOptions(Options):
     """Map radiation over periods, in kWh/m².
 
     DEM is any raster that GDAL reads, or several. Writes global.tif, with a band per period, and
-    global_total.tif. The sky is clear unless --sky or another source is given.
+    global_total.tif; with --zones, also zones.csv and zones.gpkg. The sky is clear unless --sky or
+    another source is given.
     """
 
     command, function = "map", "radiation_map"
-    shared = (groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY, groups.FaceOptions)
+    shared = (*_RESULTS, *_GRID, *_SKY, groups.FaceOptions)
     dem = _DEM
     by = Choice[str]("The period of a band.", "month day hour total", default="month")
     layers = _layers("beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc")
+    zones = Files("Polygons, such as roofs: each gets its energy and its means.", SHAPES)
 
 
 class InstantOptions(Options):
@@ -123,16 +127,24 @@ class PointOptions(Options, PlantOptions, CollectorOptions):
 
     Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the
     radiation and gain of each mounting, and with --dem, horizon.txt. --peak-power adds a PV plant's
-    energy and losses.csv, and --collector adds heat. The sky is clear unless --sky or another
-    source is given.
+    energy and losses.csv, and --collector adds heat. With --points, series.csv has every place, and
+    points.csv their totals. The sky is clear unless --sky or another source is given.
     """
 
     command, function = "point", "point_series"
     shared = (
         *(PlantOptions, CollectorOptions),
-        *(groups.OutputOptions, groups.PeriodOptions, groups.SurfaceOptions, *_TERRAIN, *_SKY),
+        *(*_RESULTS, groups.SurfaceOptions, *_TERRAIN, *_SKY),
     )
-    lon, lat = _needed(Options.lon), _needed(Options.lat)
+    lon = _needed(Options.lon, unless="points")
+    lat = _needed(Options.lat, unless="points")
+    points = Files(
+        "Many places, in place of --lon and --lat: a table (name, lon, lat) or a vector file. "
+        "Columns may give each its elevation, height, surface or peak_power.",
+        TABLE + SHAPES,
+    )
+    mountings = Switch("Compare the mountings at each of --points too.", needs=("points",))
+    threads = replace(Options.threads, needs=("points",))
     elevation = replace(Options.elevation, otherwise="the DEM's, else 0")
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A horizon as PVGIS takes or gives it, in place of the DEM's.", TABLE)
@@ -176,7 +188,7 @@ class SiteOptions(Options, LandOptions, SizeOptions, RankOptions, PlantOptions):
     command, function = "site", "find_sites"
     shared = (
         *(LandOptions, SizeOptions, RankOptions, PlantOptions),
-        *(groups.OutputOptions, groups.PeriodOptions, *_GRID, *_SKY),
+        *(*_RESULTS, *_GRID, *_SKY),
     )
     dem = _DEM
 

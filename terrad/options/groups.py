@@ -18,6 +18,10 @@ class OutputOptions:
     preview = Switch("Also write preview.png.", off="Skip preview.png.")
 
 
+class ReportOptions:
+    report = Switch("Also write report.html: one file with a map, charts and tables, to pass on.")
+
+
 class PeriodOptions:
     year = Number[int | None](
         "One year.", 1800, 2200, otherwise="what the sky source covers, else 2025"
@@ -109,7 +113,11 @@ class MeshOptions:
         metavar="W S E N",
         types="list of float, or str",
     )
-    mask = Files("Limit the output to polygons, or to a raster's non-zero cells.", RASTER + SHAPES)
+    mask = Files(
+        "Limit the output to polygons, to a raster's non-zero cells, or with the word land, to all "
+        "but the sea.",
+        RASTER + SHAPES,
+    )
     eps_height = Number[float | None](
         "The mesh's tolerance for height.", 0.0, 10_000, "metres", otherwise="2 % of the cell size"
     )

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from affine import Affine
@@ -19,27 +20,61 @@ from terrad.options.base import Options
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import overlaps
 
+if TYPE_CHECKING:
+    from terrad.terrain.pyramid import Terrain
+
+#: The mask that leaves out the sea.
+LAND = "land"
+#: A smaller share of cells at the sea's level is not worth a word.
+SOME_SEA = 0.005
 _RASTERS = (".tif", ".tiff", ".asc", ".nc", ".vrt", ".img", ".bil", ".sdat", ".png")
 
 
 @dataclass(frozen=True)
 class Area:
-    """A window of the DEM, and a function that masks the cells of any grid (or None)."""
+    """A window of the DEM, and a function that masks the cells of any other (or None)."""
 
     window: Window
-    mask: Callable[[Grid], Array] | None
+    mask: Callable[[Window], Array] | None
 
 
-def resolve_area(options: Options, grid: Grid, report: Report) -> Area:
+def resolve_area(options: Options, terrain: "Terrain", report: Report) -> Area:
     """The output's cells. Only ``bounds`` crops the raster; a mask blanks cells within it."""
+    grid = terrain.grid
     window = bounded(options.bounds, grid)
     if not options.mask:
         return Area(window, None)
+    if _is_land(options):
+        if terrain.may_have_sea:
+            note_sea(options, report)
+        else:
+            report.note(
+                f"--mask {LAND} blanks nothing: no cell is sea; --sea-level sets its height."
+            )
+        return Area(window, lambda cells: ~terrain.sea(cells))
     path = find_input(options.mask[0], "--mask")
     if path.suffix.lower() not in _RASTERS and not is_a(path, *RASTER):
         return Area(window, _polygon_mask(path, grid, report))
     raster = open_raster(path, report, options.crs, ["mask"])
-    return Area(window, lambda cells: np.abs(raster.read_on(cells, classes=True)[0]) > 0)
+    return Area(window, lambda cells: abs(raster.read_on(grid.part(cells), classes=True)[0]) > 0)
+
+
+def note_sea(options: Options, report: Report) -> None:
+    """Say what is taken as sea, unless the user gave its level, and how to leave it out."""
+    sentences = []
+    if options.sea_level is None:
+        sentences.append(
+            "Cells at 0 m, and lower ones that reach the edge, are taken as sea; "
+            "if they are land, give a --sea-level below them."
+        )
+    if not _is_land(options):
+        sentences.append(f"The rasters have values at sea; --mask {LAND} leaves it blank.")
+    if sentences:
+        report.note(" ".join(sentences))
+
+
+def _is_land(options: Options) -> bool:
+    return options.mask == (LAND,) and not Path(LAND).is_file()
 
 
 def parse_bounds(bounds: Any, in_degrees: bool) -> Bounds:
@@ -71,7 +106,7 @@ def bounded(bounds: Any, grid: Grid) -> Window:
     return windows[0]._replace(right=windows[-1].right)
 
 
-def _polygon_mask(path: Input, grid: Grid, report: Report) -> Callable[[Grid], Array]:
+def _polygon_mask(path: Input, grid: Grid, report: Report) -> Callable[[Window], Array]:
     import shapely
     from rasterio.features import geometry_mask
 
@@ -80,7 +115,8 @@ def _polygon_mask(path: Input, grid: Grid, report: Report) -> Callable[[Grid], A
     shapes = read_shapes(path, grid.crs, report, grid.bounds)
     index = shapely.STRtree(shapes)
 
-    def mask(cells: Grid) -> Array:
+    def mask(window: Window) -> Array:
+        cells = grid.part(window)
         near = shapes[index.query(shapely.box(*cells.bounds))]
         if not len(near):
             return np.zeros(cells.shape, bool)

@@ -8,7 +8,7 @@ from itertools import chain, groupby, pairwise
 import numpy as np
 
 from terrad import __version__
-from terrad.core.arrays import Times
+from terrad.core.arrays import Array, Times
 from terrad.core.jit import start_numba
 from terrad.core.layers import Layer
 from terrad.engine import runners
@@ -38,7 +38,7 @@ _TASK_VALUES = 16_000_000
 #: Bytes of disk per value: the tiles, one uncompressed draft with overviews, and the result.
 _DISK_BYTES = 13
 #: Options that cannot change a result, and so do not stop a run from resuming.
-_INCIDENTAL = ("overwrite", "preview", "threads", "workers", "scheduler")
+_INCIDENTAL = ("overwrite", "preview", "report", "threads", "workers", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,20 @@ class Computed:
 
     store: Store
     faces: Faces | None
+
+    def read(self, layer: Layer, bands: range | None = None, window: Window | None = None) -> Array:
+        """(bands, rows, columns) of a result's layer, as `Store.read` gives the engine's."""
+        source = layer.source or layer.name
+        if layer.bands != "sum":
+            return self.store.read(source, bands, window)
+        parts = (values.sum(axis=0, dtype=float) for values in self.stacks(source, window))
+        return np.asarray(sum(parts), np.float32)[None]
+
+    def stacks(self, source: str, window: Window | None) -> Iterator[Array]:
+        """An engine's layer a few bands at a time."""
+        count = self.store.bands[source]
+        for first in range(0, count, 12):
+            yield self.store.read(source, range(first, min(first + 12, count)), window)
 
 
 def compute_sums(
@@ -177,7 +191,7 @@ def _tile(scene: Scene, window: Window) -> Tile | None:
     terrain = scene.terrain
     wanted = np.ones(window.shape, bool)
     if scene.area.mask is not None:
-        wanted &= scene.area.mask(terrain.grid.part(window))
+        wanted &= scene.area.mask(window)
         if not wanted.any():
             return None
     near = mesh_window(window.grown(REACH + 2).clipped(terrain.extent))

@@ -17,6 +17,7 @@ from terrad.sky.request import SkyRequest
 from terrad.sky.surroundings import TerrainEffects
 from terrad.solar.periods import DEFAULT_YEAR, Periods, Span, time_label
 from terrad.solar.surfaces import ACROSS, Surface
+from terrad.solar.timeline import Timeline
 from terrad.terrain.albedo import Albedo
 
 if TYPE_CHECKING:
@@ -50,6 +51,27 @@ class Conditions:
         start, end = (time_label(edge, self.zone) for edge in periods.span)
         self.request.report.settings.update(by=by, start=start, end=end)
         return periods
+
+    def timeline(self, periods: Periods) -> Timeline:
+        """The periods as the bands of a result."""
+        return Timeline.of_periods(periods, self.sky.is_typical)
+
+    def note_cloudless(self, results: str) -> None:
+        """Say so if the ``results`` are those of a clear sky."""
+        if self.sky.is_cloudless:
+            self.request.report.note(
+                f"The sky is cloudless, so {results} are upper bounds: "
+                "give --sky, --climate, --stations or --weather for real ones."
+            )
+
+    def note_years(self, periods: Periods) -> None:
+        """Say so if a total spans more than a year, since totals are mostly read as annual."""
+        if periods.days > 367:
+            mean = ", and --typical-year the mean of its years" if self.sky.span else ""
+            self.request.report.note(
+                f"The total is the sum over {periods.days / 365.25:.1f} years, {periods.title}; "
+                f"--year gives one year{mean}."
+            )
 
     def _covered(self, span: Span, by: str) -> Periods:
         """The periods of a span. Ends that miss a midnight only in the dark count as whole days."""
@@ -95,6 +117,7 @@ def resolve_conditions(
     report.settings.update(
         sky=sky.name, transposition=transposition, typical_year=options.typical_year
     )
+    report.results["typical_sky"] = sky.is_typical
     return Conditions(request, sky, albedo, days, transposition)
 
 

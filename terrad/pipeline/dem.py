@@ -1,30 +1,31 @@
 """From the options of a DEM to the terrain of a run."""
 
 import numpy as np
-from pyproj import CRS
 
+from terrad.core.arrays import Values
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.dem import open_dem
 from terrad.options.base import Options
 from terrad.pipeline.area import bounded
-from terrad.terrain.pyramid import Terrain, nearest_cell, within_sight
+from terrad.terrain.grid import crs_name
+from terrad.terrain.pyramid import Terrain, nearest_cells, within_sight
 
 MAX_CELLS = 20_000_000_000
 
 
 def open_terrain(
-    options: Options, report: Report, place: tuple[float, float] | None = None
+    options: Options, report: Report, places: tuple[Values, Values] | None = None
 ) -> Terrain:
     """The terrain of the DEM and its surroundings.
 
-    Only what is within sight of ``place`` [deg] is surveyed, or else of the option ``bounds``.
+    Only what is within sight of ``places`` (lon, lat) is surveyed, or else of ``--bounds``.
     """
     mosaic = open_dem(options.dem, "the DEM", options.crs, options.z_unit, report)
-    if place is None:
+    if places is None:
         window = scope = bounded(options.bounds, mosaic.grid)
     else:
-        window = scope = nearest_cell(*place, mosaic.grid)
+        window = scope = nearest_cells(*places, mosaic.grid)
     if window != mosaic.grid.window:
         scope = within_sight(window, mosaic.grid).clipped(mosaic.grid.window)
     if scope.size > MAX_CELLS:
@@ -46,9 +47,3 @@ def open_terrain(
         surroundings = open_dem(options.surroundings, "--surroundings", options.crs, None, report)
     report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=mosaic.z_unit)
     return Terrain(mosaic, scope, surroundings, options.sea_level, report)
-
-
-def crs_name(crs: CRS) -> str:
-    """Its EPSG code if it states one, else its name."""
-    code = crs.to_json_dict().get("id")
-    return f"{code['authority']}:{code['code']}" if code else crs.name

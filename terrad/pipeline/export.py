@@ -6,15 +6,18 @@ from itertools import chain, cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 from pyproj import CRS
 
+from terrad import __version__
 from terrad.core.arrays import Array
 from terrad.core.layers import Layer
+from terrad.core.looks import look_of
+from terrad.core.report import printable
 from terrad.engine.faces import Faces, nodes
+from terrad.io.credits import as_tags
 from terrad.io.output.geotiff import read_bands, write_classes, write_cog
 from terrad.io.output.qml import write_class_style, write_raster_style
-from terrad.io.output.tile_store import Store
+from terrad.pipeline.area import SOME_SEA, note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import Scene
@@ -41,13 +44,18 @@ def export_maps(
     layers: Sequence[Layer],
     timeline: Timeline,
     preview: bool = True,
+    zones: dict[str, Array] | None = None,
 ) -> Maps:
     """Write ``layers`` if the run writes, the first as its preview unless it has its own."""
     run, folder, dem, window = scene.run, scene.run.folder, scene.terrain, scene.area.window
-    view = MapView({layer.name: layer for layer in layers}, timeline, scene.relief(), scene.caption)
+    named, outlines = {layer.name: layer for layer in layers}, zones["geometry"] if zones else None
+    view = MapView(named, timeline, scene.relief(), scene.caption, outlines)
+
+    if not scene.area.mask and view.relief.sea.mean() > SOME_SEA:
+        note_sea(scene.options, run.report)
 
     def stored(name: str, bands: range | None = None, window: Window | None = None) -> Array:
-        return _read(computed.store, view.layers[name], bands, window)
+        return computed.read(view.layers[name], bands, window)
 
     def published(name: str) -> Array:
         return read_bands(folder.published(f"{name}.tif")) if folder else stored(name)
@@ -63,9 +71,8 @@ def export_maps(
             for layer in layers:
                 labels = timeline.labels if layer.bands == "periods" else [timeline.title]
                 read = partial(stored, layer.name)
-                write_layer(
-                    run.path(f"{layer.name}.tif"), layer, scene.grid, labels, read, scene.threads
-                )
+                path, tags = run.path(f"{layer.name}.tif"), run_tags(scene, timeline)
+                write_layer(path, layer, scene.grid, labels, read, scene.threads, tags)
                 advance()
             if (faces := computed.faces) is not None:
                 from terrad.io.output.ugrid import FaceSeries, write_mesh
@@ -78,7 +85,18 @@ def export_maps(
         corner = {"transform": dem.grid.transform[:6], "row": window.top, "column": window.left}
         run.report.results["dem_grid"] = corner
     cutout = Cutout(dem.grid.transform, window.top, window.left, dem.axes)
-    return Maps(run.record, view, cutout, published)
+    return Maps(run.record, view, cutout, published, zones)
+
+
+def run_tags(scene: Scene, timeline: Timeline) -> dict[str, str]:
+    """What a GeoTIFF says of its run, for when it is passed on alone."""
+    return {
+        "SKY": printable(scene.conditions.sky.name),
+        "SURFACE": str(scene.surface),
+        "PERIOD": timeline.heading,
+        "TIFFTAG_SOFTWARE": f"terrad {__version__}",
+        **as_tags(scene.run.report.credits),
+    }
 
 
 def write_layer(
@@ -88,12 +106,12 @@ def write_layer(
     labels: Sequence[str],
     read: Callable[[range, Window], Array],
     threads: int = 1,
-    credits: Sequence[str] = (),
+    tags: Mapping[str, str] | None = None,
 ) -> None:
     """Write a GeoTIFF with a band per label, and its style."""
-    cyclic = layer.name == "azimuth"
+    cyclic = look_of(layer.name).cyclic
     low, high = write_cog(
-        path, grid, labels, layer.unit, read, threads=threads, cyclic=cyclic, credits=credits
+        path, grid, labels, layer.unit, read, threads=threads, cyclic=cyclic, tags=tags
     )
     write_raster_style(path, low=low, high=high, unit=layer.unit, name=layer.name)
 
@@ -106,13 +124,20 @@ def write_array(
     def read(_: range, window: Window) -> Array:
         return values[None, *window.within(grid.window)]
 
-    write_layer(path, layer, grid, [layer.title], read, credits=credits)
+    write_layer(path, layer, grid, [layer.title], read, tags=as_tags(credits))
 
 
-def write_suitability(path: Path, grid: Grid, classes: Array, names: Mapping[int, str]) -> None:
+def class_colours(names: Mapping[int, str]) -> dict[int, str]:
+    """A colour for each class of suitability."""
+    return dict(zip(names, chain(_SUITABLE_AND_SEA, cycle(_REMOVED)), strict=False))
+
+
+def write_suitability(
+    path: Path, grid: Grid, classes: Array, names: Mapping[int, str], tags: Mapping[str, str]
+) -> None:
     """Write the classes of a `terrad.siting.screening.Screening`, and their style."""
-    colours = dict(zip(names, chain(_SUITABLE_AND_SEA, cycle(_REMOVED)), strict=False))
-    write_classes(path, grid, classes, colours, (), names)
+    colours = class_colours(names)
+    write_classes(path, grid, classes, colours, tags, names)
     write_class_style(path, colours, names)
 
 
@@ -122,13 +147,3 @@ def mesh_arrays(grid: Grid, faces: Faces) -> tuple[Array, Array, Array, Array, A
     x, y = grid.xy(rows, cols)
     triangles = triangles if grid.transform.determinant < 0 else triangles[:, ::-1]
     return x, y, z, triangles, faces.values[0], grid.crs
-
-
-def _read(store: Store, layer: Layer, bands: range | None, window: Window | None) -> Array:
-    source = layer.source or layer.name
-    if layer.bands != "sum":
-        return store.read(source, bands, window)
-    count = store.bands[source]
-    stacks = (range(first, min(first + 12, count)) for first in range(0, count, 12))
-    total = sum(store.read(source, stack, window).sum(axis=0, dtype=float) for stack in stacks)
-    return np.asarray(total, np.float32)[None]

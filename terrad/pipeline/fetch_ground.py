@@ -54,7 +54,13 @@ def write_cover(run: Run, client: Client, dem: Excerpt) -> None:
     if unknown > 0.01:
         report.note(f"WorldCover has no class for {unknown:.0%} of the land; its albedo is 0.2.")
     colours = {number: kind.colour for number, kind in CLASSES.items()}
-    write_classes(run.path("land_cover.tif"), dem.grid, classes, colours, [credits.WORLDCOVER])
+    write_classes(
+        run.path("land_cover.tif"),
+        dem.grid,
+        classes,
+        colours,
+        credits.as_tags([credits.WORLDCOVER]),
+    )
     layer = Layer("albedo", "1", "albedo")
     write_array(run.path("albedo.tif"), layer, dem.grid, albedo, [credits.WORLDCOVER])
     report.credit(credits.WORLDCOVER)

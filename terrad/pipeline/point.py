@@ -1,28 +1,28 @@
-"""A single place: its height, horizon and periods, and the files of its series."""
+"""A single place: its height, horizon, periods and series."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.geo import wrap
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.files import find_input
 from terrad.io.horizon import read_horizon
-from terrad.io.output.csv import write_csv
-from terrad.io.output.series import write_series
 from terrad.options.commands import PointOptions
-from terrad.pipeline.conditions import Conditions
+from terrad.pipeline.conditions import Conditions, resolve_surface
 from terrad.pipeline.point_plant import PointPlant
-from terrad.pipeline.run import Run
-from terrad.results.point import Rows
+from terrad.pipeline.pv_system import standing_on
+from terrad.results.point import PointSeries
 from terrad.sky.atmosphere import Place
-from terrad.sky.point import PointModel, period_sums
+from terrad.sky.mountings import compare_mountings, series_daylight, step_minutes, usual_mountings
+from terrad.sky.point import PointModel, best_plane, period_sums
 from terrad.sky.surroundings import Daylight
 from terrad.sky.viewpoints import Viewpoints
-from terrad.solar.periods import Periods
+from terrad.solar.periods import Periods, Steps
 from terrad.solar.surfaces import Surface, plane_angles
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
@@ -30,8 +30,6 @@ from terrad.terrain.horizon import Horizon
 if TYPE_CHECKING:
     from terrad.terrain.pyramid import Terrain
 
-#: Of kWh/m² in ``series.csv``: a minute and an hour both resolve 0.01 W/m².
-_DECIMALS = {"minute": 7, "hour": 5}
 #: The longest series by minute: ten years.
 MAX_DAYS_BY_MINUTE = 3660
 #: An elevation this far [m] below the DEM may be meant as a height above the ground.
@@ -39,46 +37,51 @@ _UNDERGROUND = 50.0
 
 
 def resolve_place(
-    lon: float,
-    lat: float,
-    terrain: "Terrain | None",
-    options: PointOptions,
-    report: Report,
-) -> tuple[Place, Horizon | None]:
-    """The place with its elevation, and its horizon."""
-    elevation, skyline = options.elevation, None
-    if terrain:
-        floor = float(terrain.elevation(lon, lat))
-        if np.isnan(floor):
-            advice = "check --lon and --lat, in degrees"
-            if terrain.seems_swapped(lon, lat):
-                advice = "--lon and --lat are swapped"
-            raise TerradError(
-                f"{terrain.name} has no ground at longitude {lon:g}, latitude {lat:g}: {advice}"
-            )
+    options: PointOptions, terrain: "Terrain | None", report: Report, height: float | None = None
+) -> Place:
+    """The place with its elevation. A ``height`` [m] counts from the ground, or from that."""
+    lon, lat, elevation = float(wrap(options.given["lon"])), options.given["lat"], options.elevation
+    if not terrain:
         if elevation is None:
-            elevation = floor + (options.row_height or 0)
-        elif elevation < floor - _UNDERGROUND:
-            report.note(
-                f"--elevation counts from the sea, and {elevation:g} m is below the DEM's ground "
-                f"at {floor:.1f} m: the air is that of {elevation:g} m. Leave it out to stand on "
-                "the ground."
-            )
-        elif not options.horizon:
-            seen_from = f"{elevation - floor:.1f} m above it" if elevation > floor else "there"
-            report.note(
-                f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}."
-            )
-        if not options.horizon:
-            skyline = terrain.horizon(lon, lat, max(elevation - floor, 0))
-    elif elevation is None:
-        elevation = 0.0
-        report.note("The place is taken to be at sea level; give --elevation or --dem.")
-    if options.horizon:
-        path = find_input(options.horizon[0], "--horizon")
-        skyline = read_horizon(path, report, options)
-        report.settings["horizon"] = path
-    return Place(lon, lat, float(elevation)), skyline
+            report.note("The place is taken to be at sea level; give --elevation or --dem.")
+        return Place(lon, lat, float((elevation or 0) + (height or 0)))
+    floor = float(terrain.elevation(lon, lat))
+    if np.isnan(floor):
+        names = "lon and lat" if options.points else "--lon and --lat"
+        swapped = terrain.seems_swapped(lon, lat)
+        advice = f"{names} are swapped" if swapped else f"check {names}, in degrees"
+        raise TerradError(
+            f"{terrain.name} has no ground at longitude {lon:g}, latitude {lat:g}: {advice}"
+        )
+    if elevation is None:
+        return Place(lon, lat, floor + ((options.row_height or 0) if height is None else height))
+    elevation += height or 0
+    if elevation < floor - _UNDERGROUND:
+        report.note(
+            f"--elevation counts from the sea, and {elevation:g} m is below the DEM's ground "
+            f"at {floor:.1f} m: the air is that of {elevation:g} m. Leave it out to stand on "
+            "the ground."
+        )
+    elif not options.horizon:
+        seen_from = f"{elevation - floor:.1f} m above it" if elevation > floor else "there"
+        report.note(f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}.")
+    return Place(lon, lat, float(elevation))
+
+
+def given_horizon(options: PointOptions, report: Report) -> Horizon | None:
+    """That of the option ``horizon``, if any."""
+    if not options.horizon:
+        return None
+    path = report.settings["horizon"] = find_input(options.horizon[0], "--horizon")
+    return read_horizon(path, report, options)
+
+
+def point_surface(options: PointOptions, report: Report) -> Surface:
+    """The receiving surface, which is level by default."""
+    surface = resolve_surface(options, "horizontal", report)
+    if surface.kind == "terrain" and not options.dem:
+        raise TerradError("--surface terrain needs --dem: add that, or give TILT:AZIMUTH")
+    return surface
 
 
 def point_periods(conditions: Conditions, by: str) -> Periods:
@@ -91,15 +94,69 @@ def point_periods(conditions: Conditions, by: str) -> Periods:
     return conditions.periods(by)
 
 
-def point_model(conditions: Conditions, place: Place, skyline: Horizon | None) -> PointModel:
-    """The place under its sky, amid its surroundings."""
-    terrain = conditions.request.terrain
-    viewpoints = Viewpoints(terrain, conditions.albedo, conditions.request.effects)
-    height = place.elevation - float(terrain.elevation(place.lon, place.lat)) if terrain else 0.0
-    around = viewpoints.at(place.lon, place.lat, max(height, 0.0), skyline)
-    return PointModel(
-        place, conditions.atmosphere, conditions.sky, conditions.transposition, around
-    )
+def point_steps(periods: Periods) -> Steps:
+    """The steps on which planes are compared. Those of minutes and hours span the whole run."""
+    edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
+    return Steps.between(edges, step_minutes("total", periods.days))
+
+
+def viewpoints_of(conditions: Conditions) -> Viewpoints:
+    """The terrain in full detail, however many places there are."""
+    return Viewpoints(conditions.request.terrain, conditions.albedo, conditions.request.effects)
+
+
+@dataclass(frozen=True)
+class PointJob:
+    """One place with all that is read for it. Computing it reads no file."""
+
+    model: PointModel
+    plane: Surface
+    plant: PointPlant | None
+    periods: Periods
+
+    @classmethod
+    def of(
+        cls, options: PointOptions, place: Place, skyline: Horizon | None, conditions: Conditions,
+        viewpoints: Viewpoints, periods: Periods, report: Report,
+    ) -> "PointJob":  # fmt: skip
+        """``skyline`` is the user's horizon, if they have one."""
+        terrain, (lon, lat, elevation), height = viewpoints.terrain, place, 0.0
+        plane = standing_on(terrain, place, point_surface(options, report))
+        if terrain:
+            height = max(elevation - float(terrain.elevation(lon, lat)), 0.0)
+        if terrain and skyline is None:
+            sensor = conditions.sky.sensor_at(lon, lat, options.elevation)
+            if sensor and plane.kind == "fixed" and not plane.tilt:
+                name, _, skyline = sensor
+                report.note(f"The place is that of {name}, and has the horizon of its sensor.")
+            else:
+                skyline = terrain.horizon(lon, lat, height)
+        around = viewpoints.at(lon, lat, height, skyline)
+        model = PointModel(
+            place, conditions.atmosphere, conditions.sky, conditions.transposition, around
+        )
+        plant = PointPlant.of(options, model, plane, periods, report)
+        if plane.kind == "terrain" and terrain:
+            plane = ground_plane(terrain, place, plane)
+        return cls(model, plane, plant, periods)
+
+    def compute(self, steps: Steps, compare: bool, record: dict[str, Any]) -> PointSeries:
+        """Its series, and if asked to ``compare`` them, its mountings on the `point_steps`."""
+        model, plane, plant, periods = self.model, self.plane, self.plant, self.periods
+        daylight = model.daylight(steps)
+        mountings = usual_mountings(daylight, plane, model.place.lat) if compare else {}
+        rows = compare_mountings(daylight, mountings)
+        if plane.kind == "best-tilt" and plant and plant.peak_power:
+            plane = plant.best_plane(daylight)
+        elif plane.kind == "best-tilt":
+            plane = mountings.get("best-tilt") or best_plane(daylight)
+        plant = plant and plant.facing(plane)
+        series = series_columns(series_daylight(model, periods, daylight), plane, plant)
+        stages = plant.losses(daylight, series) if plant else {}
+        skyline = model.surroundings.horizon
+        return PointSeries(
+            record, model.place, skyline, model.sky, str(plane), periods, series, rows, stages
+        )
 
 
 def ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:
@@ -118,16 +175,3 @@ def series_columns(
         made = plant.columns(daylight) if plant else {}
         found.append({"global": sums.total, **sums._asdict(), **made})
     return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
-
-
-def write_point(
-    run: Run, periods: Periods, series: Mapping[str, Array], mountings: Rows, losses: Rows
-) -> None:
-    """Write the series, a row for each mounting, and one for each of a plant's losses."""
-    decimals = _DECIMALS.get(periods.by, 4)
-    write_series(run.path("series.csv"), periods.edges[:-1], periods.zone, series, decimals)
-    for name, label, rows in (("mountings", "mounting", mountings), ("losses", "stage", losses)):
-        if rows:
-            keys = next(iter(rows.values()))
-            columns = {key: [row[key] for row in rows.values()] for key in keys}
-            write_csv(run.path(f"{name}.csv"), {label: list(rows), **columns})

@@ -22,6 +22,8 @@ from terrad.options.kinds import is_geometries
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from terrad.io.output.page import Page
+
 #: A run that is refused sooner than this [s] leaves no tiles: they are quickly made again.
 _WORTH_RESUMING = 60.0
 #: The files that get a QGIS style beside them.
@@ -37,12 +39,14 @@ class Run:
     folder : None when the caller wants the result in memory only.
     previews : whether to draw ``preview.png``.
     record : the content of ``run.json``, filled in when the run ends.
+    page : what the command puts into ``report.html``, if that is wanted.
     """
 
     report: Report
     folder: OutputFolder | None
     previews: bool
     record: dict[str, Any] = field(default_factory=dict)
+    page: "Page | None" = None
 
     @property
     def writes(self) -> bool:
@@ -79,11 +83,21 @@ def start_run(options: Options) -> Iterator[Run]:
         if output is not None:
             folder = OutputFolder(Path(output).expanduser(), options.overwrite)
         run = Run(report, folder, folder is not None and options.preview)
+        run.record.update(settings=report.settings, results=report.results)
+        if options.report:
+            if folder is None:
+                raise TerradError("report=True writes a file: give output=")
+            run.reserve("report.html")
         if run.previews:
             run.reserve("preview.png")
         if options.mesh:
             run.reserve("mesh.nc")
         yield run
+        if run.page is not None:
+            from terrad.pipeline.report_file import write_report
+
+            with report.timed("report"):
+                write_report(run.path("report.html"), run.page, options, report)
         report.timings["total"] = round(time.perf_counter() - started, 3)
         run.record.update(_record(options.command, report))
         if folder is not None:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from terrad.engine.runners import available_cores
+from terrad.core.arrays import Array, Values
+from terrad.core.threads import available_cores
 from terrad.options.base import Options
 from terrad.pipeline.area import Area, resolve_area
 from terrad.pipeline.conditions import Conditions, resolve_conditions, resolve_surface
@@ -11,8 +12,8 @@ from terrad.pipeline.run import Run
 from terrad.plot.views import Relief, map_caption
 from terrad.solar.periods import Span
 from terrad.solar.surfaces import Surface
-from terrad.terrain.grid import Grid
-from terrad.terrain.pyramid import Terrain
+from terrad.terrain.grid import Grid, Window
+from terrad.terrain.pyramid import Terrain, nearest_cells
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,27 @@ class Scene:
         return map_caption(self.terrain.name, self.surface, self.conditions.sky.name)
 
     @property
+    def blocks(self) -> list[Window]:
+        """The output in parts that are small enough to read, counted from its corner."""
+        return self.grid.window.squares(1024)
+
+    @property
     def threads(self) -> int:
         return self.options.threads or available_cores()
 
     def relief(self, side: int = 1200) -> Relief:
         """The heights under the output, for a picture of at most ``side`` cells a side."""
-        return Relief.of(self.grid, lambda w: self.terrain.heights(w.moved(self.area.window)), side)
+        return relief_of(self.terrain, self.area.window, side)
+
+    def sea(self, window: Window) -> Array:
+        """The sea in a window that counts from the output's corner."""
+        return self.terrain.sea(window.moved(self.area.window))
+
+
+def relief_of(terrain: Terrain, area: Window, side: int) -> Relief:
+    """The heights and the sea in a window of the DEM, at most ``side`` cells a side."""
+    relief = Relief.of(terrain.grid.part(area), lambda w: terrain.heights(w.moved(area)), side)
+    return relief._replace(sea=relief.thinned(lambda w: terrain.sea(w.moved(area))))
 
 
 def open_scene(
@@ -56,7 +72,15 @@ def open_scene(
     report = run.report
     receiving = resolve_surface(options, surface, report)
     terrain = open_terrain(options, report)
-    area = resolve_area(options, terrain.grid, report)
+    area = resolve_area(options, terrain, report)
     bounds = terrain.grid.lonlat_bounds(area.window)
     conditions = resolve_conditions(options, bounds, terrain, report, span, part_days)
     return Scene(run, options, terrain, area, conditions, receiving)
+
+
+def relief_around(terrain: Terrain, lon: Values, lat: Values) -> Relief:
+    """The same around some places [deg], with enough of their surroundings to know them by."""
+    cells = nearest_cells(lon, lat, terrain.grid)
+    return relief_of(
+        terrain, cells.grown(max(*cells.shape, 3000) // 10).clipped(terrain.scope), 900
+    )

@@ -167,7 +167,7 @@ def sites_drawing(table: SiteTable, monthly: Array, yields: Array, survey: Surve
         np.where(screening.dry[cells], yields[cells], np.nan),
         screening.suitable[cells].copy(),
         relief,
-        title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.title}",
+        title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.heading}",
         subtitle=scene.caption,
         unit=year.unit,
         shortlist=_shortlist(table),

@@ -9,15 +9,17 @@ from terrad.core.arrays import Array
 from terrad.core.objects import Entry
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
-from terrad.io.candidates import read_candidates
+from terrad.io.attributes import Attributes, names_of
+from terrad.io.features import read_candidates
 from terrad.options.commands import SiteOptions
 from terrad.options.kinds import flag
+from terrad.pipeline.area import note_sea
 from terrad.pipeline.scene import Scene
 from terrad.siting import search
 from terrad.siting.land import HECTARE, Land, Parcel
 from terrad.siting.ranking import Merit
 from terrad.siting.scores import capacity_density, surface_per_ground
-from terrad.siting.screening import Screening, sea
+from terrad.siting.screening import Screening
 from terrad.solar.surfaces import Surface
 
 #: The search holds a few whole layers at a time.
@@ -59,22 +61,17 @@ def open_land(scene: Scene) -> Land:
             f"search's limit of {MAX_SEARCH_CELLS:,}; give --bounds (terrain beyond them still "
             "shades)"
         )
-    return Land(grid.transform, grid.crs, grid.shape)
+    return Land.of(grid)
 
 
-def dry_cells(scene: Scene, computed: Array, elevation: Array) -> Array:
+def dry_cells(scene: Scene, computed: Array) -> Array:
     """The cells that have a yield and are not sea."""
-    options, report = scene.options, scene.run.report
-    level = options.sea_level
-    if level is None and scene.terrain.height_range == (0, 0):
+    report = scene.run.report
+    if scene.options.sea_level is None and scene.terrain.height_range == (0, 0):
         report.note("The whole DEM lies at 0 m: it is taken as a plain, not as sea.")
-        return computed
-    water = computed & sea(elevation, level or 0.0)
-    if level is None and water.any():
-        report.note(
-            "Cells at 0 m, and lower ones that reach the edge, are taken as sea; "
-            "if they are land, give a --sea-level below them."
-        )
+    water = computed & scene.sea(scene.grid.window)
+    if water.any():
+        note_sea(scene.options, report)
     return computed & ~water
 
 
@@ -104,12 +101,12 @@ def search_parcels(
 
 def candidate_parcels(
     options: SiteOptions, land: Land, sizes: Sizes, report: Report
-) -> list[Parcel] | None:
-    """The user's parcels. A point becomes a square of the plant's size."""
+) -> tuple[list[Parcel] | None, Attributes]:
+    """The user's parcels and their attributes. A point becomes a square of the plant's size."""
     if not options.candidates:
-        return None
+        return None, {}
     (path,) = options.candidates
-    shapes, names = read_candidates(path, land.crs, land.bounds, report, options)
+    shapes, attributes = read_candidates(path, land, report, options)
     points = (shapely.get_dimensions(shapes) == 0) & ~shapely.is_empty(shapes)
     if points.any():
         shapes[points] = land.squares(shapes[points], sizes.plant or HECTARE)
@@ -117,8 +114,8 @@ def candidate_parcels(
             report.note("Each point stands for a square of 1 ha (--site-area or --capacity).")
     elif sizes.plant is not None:
         report.note("The plant's size applies to points only: parcels are scored whole.")
-    parcels = [land.parcel_of_shape(shape, name) for shape, name in zip(shapes, names, strict=True)]
-    return on_land(parcels, np.ones(land.shape, bool), path, report)
+    parcels = land.parcels_of_shapes(shapes, names_of(attributes, len(shapes), "Candidate"))
+    return on_land(parcels, np.ones(land.shape, bool), path, report), attributes
 
 
 def on_land(parcels: list[Parcel], dry: Array, path: Entry, report: Report) -> list[Parcel]:

@@ -20,16 +20,13 @@ def choose_year(scene: Scene) -> tuple[Scene, Year]:
         with suppress(TerradError), report.timed("sky"):  # Refused if it lacks a calendar month.
             conditions, typical = replace(conditions, sky=conditions.sky.typical_year()), True
             report.settings.update(typical_year=True, sky=conditions.sky.name)
+            report.results["typical_sky"] = True
             report.note("Yields are those of the sky source's typical year; --year picks one.")
-    year = Year.of(conditions.periods("month"), typical)
+    year = Year.of(conditions.periods("month"), typical, conditions.sky.is_typical)
     if not year.whole:
         report.note(
             f"The run covers {year.timeline.title}, less than a year: yields, best tilts and "
             "ranks hold for that time only, and there are no annual figures."
         )
-    if conditions.sky.is_cloudless:
-        report.note(
-            "The sky is cloudless, so yields are upper bounds: "
-            "give --sky, --climate, --stations or --weather for real ones."
-        )
+    conditions.note_cloudless("yields")
     return replace(scene, conditions=conditions), year

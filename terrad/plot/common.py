@@ -1,31 +1,28 @@
-"""What every figure shares: the house style, a raster over its hillshade, and PNG files.
+"""What every figure shares: the house style, colour scales, and PNG files.
 
 Only matplotlib's object API is used, so no window opens and no global setting changes.
 Importing this module imports matplotlib: do it late.
 """
 
 import warnings
+from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Affine2D
 from PIL import Image
-from pyproj import CRS
 
 from terrad.core.arrays import Array
-from terrad.core.geo import METRES_PER_DEGREE
+from terrad.core.geo import wrap
+from terrad.core.looks import Look, azimuth_range
 from terrad.core.report import printable
-from terrad.io.output.qml import Look
 
 INK = "#22262b"
 MUTED = "#667079"
@@ -95,6 +92,23 @@ def panel_title(axes: Axes, title: str, size: float = 9.5) -> None:
     axes.set_title(literal(title), loc="left", y=1, pad=4, size=size, color=INK)
 
 
+def draw_range(axes: Axes, low: Array, mean: Array, high: Array) -> None:
+    """A mean for each period, on a bar from the least to the most."""
+    places = np.arange(len(mean))
+    axes.bar(places, high - low, 0.6, low, color=COLOURS[2], alpha=0.4, label="least to most")
+    axes.plot(places, mean, marker="o", markersize=4, color=COLOURS[0], label="mean")
+
+
+def label_periods(axes: Axes, captions: Sequence[str]) -> None:
+    """Name a dozen at most of the periods that stand at 0, 1, 2 and so on."""
+    every = -(-len(captions) // 12)
+    shown = captions[::every]
+    slanted = {"rotation": 40, "ha": "right"} if len(shown) * len(shown[0]) > 45 else {}
+    axes.set_xticks(range(0, len(captions), every), shown, **slanted)  # type: ignore[arg-type]
+    axes.set_xlim(min(-0.6, len(captions) / 2 - 2), max(len(captions) - 0.4, len(captions) / 2 + 1))
+    axes.grid(False, axis="x")
+
+
 def save_png(figure: Figure, target: Path | BinaryIO) -> None:
     """Draw the figure once and write it, with light compression for speed."""
     canvas = FigureCanvasAgg(figure)
@@ -103,39 +117,6 @@ def save_png(figure: Figure, target: Path | BinaryIO) -> None:
         canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image.save(target, format="png", compress_level=2)
-
-
-def ground_scale(crs: CRS, y: float) -> tuple[float, float]:
-    """Rough metres per unit of x and of y, at the coordinate ``y``."""
-    if crs.is_geographic:
-        return METRES_PER_DEGREE * max(np.cos(np.radians(y)), 0.01), METRES_PER_DEGREE
-    unit = crs.axis_info[0].unit_conversion_factor if crs.axis_info else 1.0
-    return unit, unit
-
-
-def raster_bounds(shape: tuple[int, ...], transform: Affine) -> tuple[float, float, float, float]:
-    """West, south, east and north of a (rows, cols) grid, which may be rotated or south-up."""
-    rows, cols = shape
-    x, y = transform @ (np.array([0, cols, 0, cols]), np.array([0, 0, rows, rows]))
-    return x.min(), y.min(), x.max(), y.max()
-
-
-def hillshade(elevation: Array, transform: Affine, crs: CRS) -> Array:
-    """Brightness of the relief, (rows, cols): 1 where level or unknown, lit from the north-west.
-
-    This is a drawing aid, not a result: gentle relief is exaggerated until it shows.
-    """
-    if min(elevation.shape) < 2:
-        return np.ones(elevation.shape, np.float32)
-    _, south, _, north = raster_bounds(elevation.shape, transform)
-    to_cells = ~(Affine.scale(*ground_scale(crs, (south + north) / 2)) @ transform)
-    by_row, by_col = np.nan_to_num(np.gradient(np.asarray(elevation, np.float32)))
-    rise_east = by_col * to_cells.a + by_row * to_cells.d
-    rise_north = by_col * to_cells.b + by_row * to_cells.e
-    slope = np.hypot(rise_east, rise_north)
-    gain = np.clip(0.5 / max(np.percentile(slope[::3, ::3], 95), 1e-6), 1, 5)
-    facing = gain * (rise_east - rise_north) / np.sqrt(2)
-    return np.clip((1 + facing) / np.hypot(1, gain * slope), 0, None).astype(np.float32)
 
 
 def value_range(*arrays: Array) -> tuple[float, float]:
@@ -147,65 +128,17 @@ def value_range(*arrays: Array) -> tuple[float, float]:
     return Look().fitted(*((low, high) if high > low else (values.min(), values.max())))
 
 
+def on_scale(values: Array, look: Look) -> tuple[Array, tuple[float, float]]:
+    """Values and the ends of their scale. Azimuths around north go on below 0."""
+    if not look.cyclic:
+        return values, look.fitted(*value_range(values))
+    low, high = azimuth_range(values)
+    return wrap(values, (low + high) / 2), (low, high)
+
+
 def colour_scale(low: float, high: float, ramp: str = "inferno") -> ScalarMappable:
     """Colours for values from ``low`` to ``high``, by the name of a matplotlib colour map."""
     return ScalarMappable(Normalize(low, high), ramp)
-
-
-def frame_map(
-    axes: Axes, bounds: tuple[float, float, float, float], crs: CRS, *, coordinates: bool = True
-) -> None:
-    """Show ``bounds`` in true proportions, with the CRS's own coordinates as data units."""
-    west, south, east, north = bounds
-    across, up = ground_scale(crs, (south + north) / 2)
-    axes.set(xlim=(west, east), ylim=(south, north), aspect=up / across, facecolor=NODATA)
-    axes.spines[:].set_visible(False)
-    if not coordinates:
-        axes.xaxis.set_visible(False)
-        axes.yaxis.set_visible(False)
-        return
-    width, height = (east - west) * across, (north - south) * up
-    for axis, length, ends in (
-        (axes.xaxis, width, bounds[::2]),
-        (axes.yaxis, height, bounds[1::2]),
-    ):
-        share = length / max(width, height)
-        # Labels at the very ends would stick out into the neighbours.
-        margin = (ends[1] - ends[0]) * min(0.05 / share, 0.3)
-        first, last = ends[0] + margin, ends[1] - margin
-        locator = MaxNLocator(max(1, round(5 * share)), steps=[1, 2, 5, 10], min_n_ticks=1)
-        axis.set_ticks([tick for tick in locator.tick_values(first, last) if first <= tick <= last])
-        axis.set_major_formatter("{x:.10g}°" if crs.is_geographic else "{x:.10g}")
-    axes.tick_params(color=MUTED, labelcolor=MUTED, labelsize=7.5, length=2.5, pad=2)
-    axes.tick_params("y", labelrotation=90)
-    for label in axes.get_yticklabels():
-        label.set_verticalalignment("center")
-
-
-def draw_raster(
-    axes: Axes,
-    values: Array,
-    shade: Array,
-    transform: Affine,
-    crs: CRS,
-    scale: ScalarMappable,
-    *,
-    coordinates: bool = True,
-) -> None:
-    """Draw ``values`` (rows, cols; NaN is clear) in the colours of ``scale`` over a `hillshade`.
-
-    Afterwards the axes take the CRS's coordinates, for outlines and markers.
-    """
-    colours = scale.to_rgba(np.ma.masked_invalid(values), bytes=True)
-    light = 0.72 + 0.28 * shade[..., None]
-    sheen = 45 * np.maximum(shade[..., None] - 1, 0)  # keeps the relief in sight where all is black
-    colours[..., :3] = np.minimum(np.maximum(colours[..., :3] * light, sheen), 255)
-    rows, cols = values.shape
-    to_map = Affine2D(np.reshape(tuple(transform), (3, 3)))
-    axes.imshow(
-        colours, extent=(0, cols, rows, 0), origin="upper", transform=to_map + axes.transData
-    )
-    frame_map(axes, raster_bounds(values.shape, transform), crs, coordinates=coordinates)
 
 
 def add_colour_bar(figure: Figure, scale: ScalarMappable, label: str, **place: Any) -> Colorbar:

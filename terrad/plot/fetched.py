@@ -8,6 +8,7 @@ from matplotlib.patches import Rectangle
 
 from terrad.core.geo import Bounds, centre_of, wrap
 from terrad.plot import common as house
+from terrad.plot import ground
 from terrad.plot.views import Relief
 
 
@@ -17,11 +18,11 @@ def fetched_figure(
     """``yearly`` has the ``lon``, ``lat`` and ``ghi`` [kWh/m²] of each place."""
     title = textwrap.shorten(name[0].upper() + name[1:], 75, placeholder="…")
     figure = house.new_figure(title, caption, size=(10, 7.5))
-    axes, heights, crs = figure.subplots(), relief.elevation, relief.grid.crs
+    axes, heights, crs = figure.subplots(), relief.on_land(relief.elevation), relief.grid.crs
     low, high = house.value_range(heights)
-    ground = house.colour_scale(low - 0.8 * (high - low), high + 0.2 * (high - low), "gray")
-    shade = house.hillshade(heights, relief.transform, crs)
-    house.draw_raster(axes, heights, shade, relief.transform, crs, ground)
+    greys = house.colour_scale(low - 0.8 * (high - low), high + 0.2 * (high - low), "gray")
+    shade = ground.hillshade(heights, relief.transform, crs)
+    ground.draw_raster(axes, heights, shade, relief.transform, crs, greys)
     axes.set_facecolor(house.SEA)
     west, south, east, north = bounds
     axes.add_patch(

@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from terrad.core.arrays import Array, Times
-from terrad.io.output.qml import look_of
+from terrad.core.looks import look_of
 from terrad.plot import common as house
+from terrad.plot import ground
 from terrad.plot.views import Curves, Relief
 from terrad.solar.periods import to_local
 
@@ -86,7 +87,7 @@ def write_animation(
     limits = 0, house.value_range(*(values[::4, ::4] for values in frames.values()))[1]
     axes = _map(figure, relief, plants_xy, next(iter(frames.values())), limits)
     scale = house.colour_scale(*limits, look_of("global").ramp)
-    shade = house.hillshade(relief.elevation, relief.transform, relief.grid.crs)
+    shade = ground.hillshade(relief.elevation, relief.transform, relief.grid.crs)
     canvas = FigureCanvasAgg(figure)
     axes.images[0].remove()
     cursor.set_animated(True)
@@ -98,12 +99,10 @@ def write_animation(
     pictures = []
     for step, values in frames.items():
         canvas.restore_region(background)
-        house.draw_raster(
-            axes, values, shade, relief.transform, relief.grid.crs, scale, coordinates=False
-        )
+        ground.draw_relief(axes, values, shade, relief, scale, coordinates=False)
         caption.set_text(_caption(times[step], zone))
         cursor.set_xdata([times[step]] * 2)
-        for artist in (*axes.images, *axes.lines, caption, cursor):
+        for artist in (*axes.images, *axes.lines, *axes.artists, caption, cursor):
             figure.draw_artist(artist)
         axes.images[0].remove()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -129,11 +128,10 @@ def _map(
 ) -> Axes:
     axes = _axes(figure, 0.25, house.HEADER + 0.25, 4.5, _ROW - 1.0)
     scale = house.colour_scale(*limits, look_of("global").ramp)
-    shade = house.hillshade(relief.elevation, relief.transform, relief.grid.crs)
+    shade = ground.hillshade(relief.elevation, relief.transform, relief.grid.crs)
     axes.plot(*plants_xy, "o", ms=4, mfc="white", mec=house.INK, mew=0.7)
-    house.draw_raster(
-        axes, values, shade, relief.transform, relief.grid.crs, scale, coordinates=False
-    )
+    ground.draw_relief(axes, values, shade, relief, scale, coordinates=False)
+    ground.add_scale(axes, relief.grid.crs)
     bar = _axes(figure, 1.0, house.HEADER + _ROW - 0.62, 3.0, 0.1)
     house.add_colour_bar(figure, scale, "W/m²", cax=bar, orientation="horizontal")
     return axes

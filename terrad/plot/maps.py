@@ -7,13 +7,12 @@ import numpy as np
 from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from pyproj import CRS
 
 from terrad.core.arrays import Array, Times
-from terrad.core.geo import Bounds
-from terrad.io.output.qml import look_of
+from terrad.core.looks import look_of
 from terrad.plot import common as house
-from terrad.plot.views import MapView
+from terrad.plot import ground
+from terrad.plot.views import MapView, Relief
 from terrad.solar.periods import HOUR
 from terrad.solar.position import sun_position
 from terrad.terrain.grid import Grid, Window
@@ -31,22 +30,22 @@ def layer_figure(view: MapView, name: str, read: Callable[[str, range, Window], 
     layer, relief, timeline = view.layers[name], view.relief, view.timeline
 
     def band(name: str, index: int) -> Array:
-        return relief.thinned(lambda window: read(name, range(index, index + 1), window)[0])
+        values = relief.thinned(lambda window: read(name, range(index, index + 1), window)[0])
+        return relief.on_land(values)
 
-    labels = timeline.labels if layer.bands == "periods" else [timeline.title]
+    labels = timeline.captions if layer.bands == "periods" else [timeline.heading]
     shown = _shown(timeline.times, relief.grid) if layer.bands == "periods" else [0]
     has_total = f"{name}_total" in view.layers and len(labels) > 1
     return map_figure(
         np.array([band(name, index) for index in shown]),
         [labels[index] for index in shown],
         band(f"{name}_total", 0) if has_total else None,
-        relief.elevation,
-        relief.transform,
-        relief.grid.crs,
-        title=f"{layer.title}, {timeline.title}",
+        relief,
+        title=f"{layer.title}, {timeline.heading}",
         subtitle=view.caption,
         unit=layer.unit,
         name=name,
+        outlines=view.outlines,
     )
 
 
@@ -63,28 +62,30 @@ def map_figure(
     bands: Array,
     labels: Sequence[str],
     total: Array | None,
-    elevation: Array,
-    transform: Affine,
-    crs: CRS,
+    relief: Relief,
     *,
     title: str,
     subtitle: str,
     unit: str,
     name: str,
+    outlines: Array | None = None,
 ) -> Figure:
     """The layer ``name`` over its hillshade: the total large, and the bands on one scale.
 
-    ``bands`` is (n, rows, cols) with a label each; ``total`` and ``elevation`` are (rows, cols).
+    ``bands`` is (n, rows, cols) with a label each; ``total`` is (rows, cols). The first map gets
+    the scale bar, and the ``outlines`` of polygons.
     """
+    elevation, transform, crs = relief.elevation, relief.transform, relief.grid.crs
     blocks = [(bands, labels)]
     if total is not None and len(bands) > 1:
         blocks.insert(0, (total[None], ["Total"]))
-    shape = proportions(house.raster_bounds(elevation.shape, transform), crs)
+    shape = ground.proportions(ground.raster_bounds(elevation.shape, transform), crs)
     sheet = Sheet(title, subtitle, shape, [len(block) for block, _ in blocks])
     look = look_of(name)
-    shade = house.hillshade(elevation, transform, crs)
+    shade = ground.hillshade(elevation, transform, crs)
     for index, (block, captions) in enumerate(blocks):
-        scale = house.colour_scale(*look.fitted(*house.value_range(block)), look.ramp)
+        block, ends = house.on_scale(block, look)
+        scale = house.colour_scale(*ends, look.ramp)
         panels, bar = sheet.block(index)
         # A small panel has few pixels: skip the cells that it could not show.
         pixels = max(panels[0].bbox.size)
@@ -96,7 +97,7 @@ def map_figure(
         points = panels[0].bbox.width / sheet.figure.dpi * 72
         size = min(9.5, points / (0.62 * max(map(len, captions))))
         for axes, band, caption in zip(panels, block, captions, strict=True):
-            house.draw_raster(
+            ground.draw_raster(
                 axes,
                 band[::step, ::step],
                 shade[::step, ::step],
@@ -104,8 +105,13 @@ def map_figure(
                 crs,
                 scale,
                 coordinates=len(block) == 1,
+                sea=relief.sea[::step, ::step],
             )
             house.panel_title(axes, caption, size)
+        if index == 0 and len(block) > 1:
+            ground.add_scale(panels[0], crs)
+        if index == 0 and outlines is not None:
+            ground.draw_outlines(panels[0], outlines, "white", 0.8 if len(outlines) < 500 else 0.2)
         label = "" if unit == "1" else unit.replace("m2", "m²")
         house.add_colour_bar(sheet.figure, scale, label, cax=bar, orientation="horizontal")
     return sheet.figure
@@ -182,10 +188,3 @@ class Sheet:
         return self.figure.add_axes(
             (left / across, 1 - (top + height) / down, width / across, height / down)
         )
-
-
-def proportions(bounds: Bounds, crs: CRS) -> float:
-    """Height over width, on the ground."""
-    west, south, east, north = bounds
-    across, up = house.ground_scale(crs, (south + north) / 2)
-    return (north - south) * up / ((east - west) * across)

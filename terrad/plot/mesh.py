@@ -10,7 +10,8 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.core.geo import Bounds
 from terrad.plot import common as house
-from terrad.plot.maps import Sheet, proportions
+from terrad.plot import ground
+from terrad.plot.maps import Sheet
 
 #: Pixels along the longer side of the picture of a whole mesh.
 _MESH_PIXELS = 500
@@ -24,13 +25,13 @@ def mesh_figure(x: Array, y: Array, z: Array, faces: Array, crs: CRS, *, title: 
     ``x``, ``y`` and ``z`` are (nodes,), and ``faces`` is (faces, 3).
     """
     bounds = (x.min(), y.min(), x.max(), y.max())
-    shape = proportions(bounds, crs)
+    shape = ground.proportions(bounds, crs)
     sheet = Sheet(title, f"{len(faces):,} triangles, {len(x):,} nodes", shape, [1, 1])
     heights, transform = _rasterise(x, y, z, faces, bounds, shape)
     scale = house.colour_scale(*house.value_range(z), "viridis")
     (whole,), bar = sheet.block(0)
-    house.draw_raster(
-        whole, heights, house.hillshade(heights, transform, crs), transform, crs, scale
+    ground.draw_raster(
+        whole, heights, ground.hillshade(heights, transform, crs), transform, crs, scale
     )
     house.panel_title(whole, "Terrain")
     house.add_colour_bar(sheet.figure, scale, "height (m)", cax=bar, orientation="horizontal")
@@ -49,7 +50,7 @@ def mesh_figure(x: Array, y: Array, z: Array, faces: Array, crs: CRS, *, title: 
         linewidth=0.3,
     )
     detail.add_collection(triangles)
-    house.frame_map(detail, window, crs)
+    ground.frame_map(detail, window, crs)
     house.panel_title(detail, "Triangles in the red window")
     house.add_colour_bar(sheet.figure, triangles, "height (m)", cax=bar, orientation="horizontal")
     return sheet.figure

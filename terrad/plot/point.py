@@ -21,6 +21,7 @@ from terrad.plot.common import (
 )
 from terrad.solar.periods import HOUR, Periods, utc_offsets
 from terrad.solar.position import cooper_declination, sun_vector
+from terrad.solar.timeline import Timeline
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
@@ -41,6 +42,7 @@ def point_figure(
     yields: Mapping[str, float],
     lat: float,
     horizon: Horizon | None,
+    typical: bool = False,
 ) -> Figure:
     """``sums`` [kWh/m²] has a value per period; ``yields`` one per mounting, horizontal first."""
     figure = new_figure(title, subtitle, size=(11, 7.6), arrange=False)
@@ -48,9 +50,10 @@ def point_figure(
     if periods.by in ("minute", "hour") and periods.days > _MAX_DAYS_AS_CURVES:
         _draw_days(figure, periods, clock, sums.total)
     else:
-        _draw_series(figure.add_axes((0.065, 0.555, 0.905, 0.285)), periods, clock, sums)
+        _draw_series(figure.add_axes((0.065, 0.555, 0.905, 0.285)), periods, clock, sums, typical)
     _draw_sun_paths(figure.add_axes((0.065, 0.07, 0.53, 0.37)), lat, horizon)
-    _draw_mountings(figure.add_axes((0.735, 0.07, 0.235, 0.37)), yields)
+    if yields:
+        _draw_mountings(figure.add_axes((0.735, 0.07, 0.235, 0.37)), yields)
     return figure
 
 
@@ -60,7 +63,9 @@ def _date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
 
 
-def _draw_series(axes: Axes, periods: Periods, clock: Array, sums: Components) -> None:
+def _draw_series(
+    axes: Axes, periods: Periods, clock: Array, sums: Components, typical: bool
+) -> None:
     layers, edges = np.array(sums), date2num(clock)
     if fine := periods.by in ("minute", "hour"):
         layers = 1000 * layers / (np.diff(periods.edges) / HOUR)
@@ -81,7 +86,9 @@ def _draw_series(axes: Axes, periods: Periods, clock: Array, sums: Components) -
     axes.set(xlim=edges[[0, -1]], ylim=(0, 1.05 * tops.max() or 1))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=3, frameon=False, fontsize=8.5)
     if periods.by == "total" or (periods.by == "month" and len(periods) <= 14):
-        axes.set_xticks((edges[:-1] + edges[1:]) / 2, periods.labels)
+        axes.set_xticks(
+            (edges[:-1] + edges[1:]) / 2, Timeline.of_periods(periods, typical).captions
+        )
         axes.grid(False, axis="x")
     else:
         _date_axis(axes)

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from terrad.core.arrays import Array
 from terrad.plot import common as house
+from terrad.plot import ground
 from terrad.plot.views import Relief
 from terrad.siting.scores import size_format
 
@@ -54,10 +54,11 @@ def sites_figure(
     low, high = house.value_range(yields[shown])
     low = min(float(np.percentile(yields[shown], 2)), 0.98 * high) if shown.any() else low
     scale = house.colour_scale(low, high)
-    shade = house.hillshade(elevation, coarse, crs)
-    house.draw_raster(axes, yields, shade, coarse, crs, scale)
+    shade = ground.hillshade(elevation, coarse, crs)
+    ground.draw_relief(axes, yields, shade, relief, scale, coordinates=True)
     colours = np.array(axes.images[0].get_array())
-    colours[~shown, :3] = np.minimum(_GREY * (0.7 + 0.3 * shade[~shown, None]), 255)
+    grey = ~shown & ~relief.sea
+    colours[grey, :3] = np.minimum(_GREY * (0.7 + 0.3 * shade[grey, None]), 255)
     axes.images[0].set_data(colours)
     house.panel_title(axes, "Yield of the suitable land" if suitable.any() else "Yield")
     bar = figure.add_axes((0.12, 0.085, 0.36, 0.02))
@@ -89,8 +90,7 @@ def _draw_sites(axes: Axes, shapes: Array, best: Mapping[str, Array]) -> None:
         (best["geometry"], "white", 2.0),
         (best["geometry"], _OUTLINE, 1.0),
     ):
-        rings = list(map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(chosen))))
-        axes.add_collection(LineCollection(rings, colors=colour, linewidths=width), autolim=False)
+        ground.draw_outlines(axes, chosen, colour, width)
     corner = np.array([axes.get_xlim()[0], axes.get_ylim()[0]])
     extent = np.array([axes.get_xlim()[1], axes.get_ylim()[1]]) - corner
     shown = extent * [1, float(axes.get_aspect())]
@@ -132,9 +132,7 @@ def _draw_months(axes: Axes, monthly: Array, months: Sequence[str]) -> None:
     for index, values in enumerate(best):
         places = np.arange(len(months)) - 0.4 + (index + 0.5) * width
         axes.bar(places, values, width, color=_colour(index))
-    axes.set_xticks(range(len(months)), months, rotation=45 * (len(months[0]) * len(months) > 45))
-    axes.set_xlim(min(-0.6, len(months) / 2 - 2), max(len(months) - 0.4, len(months) / 2 + 1))
-    axes.grid(False, axis="x")
+    house.label_periods(axes, months)
 
 
 def _draw_table(

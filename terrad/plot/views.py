@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from affine import Affine
+from pyproj import CRS
 
 from terrad.core.arrays import Array
+from terrad.core.geo import bounds_of
 from terrad.core.layers import Layer
 from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Grid, Window
@@ -33,22 +35,29 @@ class Drawing:
 
 
 class Relief(NamedTuple):
-    """The heights under a map, at every ``step``-th cell of its grid."""
+    """The heights and the sea under a map, at every ``step``-th cell of its grid."""
 
     grid: Grid
     step: int
     elevation: Array
+    sea: Array
 
     @classmethod
     def of(cls, grid: Grid, read: Callable[[Window], Array] | None, side: int = 1200) -> "Relief":
         """For a picture of at most ``side`` cells a side. Without heights to ``read``, level."""
         step = -(-max(grid.shape) // side)
-        level = cls(grid, step, np.zeros(grid.window.coarsened(step).shape, np.float32))
+        shape = grid.window.coarsened(step).shape
+        level = cls(grid, step, np.zeros(shape, np.float32), np.zeros(shape, bool))
         return level._replace(elevation=level.thinned(read)) if read else level
 
     @property
     def transform(self) -> Affine:
         return self.grid.transform @ Affine.scale(self.step)
+
+    def on_land(self, values: Array) -> Array:
+        """Values on its cells, with NaN at sea. If no others are left, they all stay."""
+        land = np.where(self.sea, np.nan, values)
+        return land if np.isfinite(land).any() else values
 
     def thinned(self, read: Callable[[Window], Array]) -> Array:
         """The same cells of another band, which is read a strip at a time."""
@@ -59,12 +68,13 @@ class Relief(NamedTuple):
 
 
 class MapView(NamedTuple):
-    """All that the figure of a layer needs but its values."""
+    """All that the figure of a layer needs but its values. ``outlines`` are shapely polygons."""
 
     layers: dict[str, Layer]
     timeline: Timeline
     relief: Relief
     caption: str
+    outlines: Array | None = None
 
 
 class Curves(NamedTuple):
@@ -85,3 +95,15 @@ class Curves(NamedTuple):
 def map_caption(dem: str, surface: object, sky: str) -> str:
     """The line under a map's title."""
     return f"{Path(dem).name} · surface: {surface} · {sky}"
+
+
+def place_points(relief: Relief | None, lon: Array, lat: Array) -> tuple[Relief, Array, Array]:
+    """The x and y of places [deg] on a relief; without one, on an empty one in degrees."""
+    if relief is None:
+        west, south, east, north = bounds_of(lon, lat)
+        margin = max(east - west, north - south, 0.05) / 8
+        south, north = max(south - margin, -90), min(north + margin, 90)
+        cells = Affine(east - west + 2 * margin, 0, west - margin, 0, south - north, north)
+        grid = Grid(cells @ Affine.scale(1 / 16), CRS(4326), (16, 16))
+        relief = Relief.of(grid, lambda window: np.full(window.shape, np.nan))
+    return relief, *relief.grid.xy(*relief.grid.locate(lon, lat))

@@ -1,9 +1,13 @@
 """What all results share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from terrad.core.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,3 +52,24 @@ class DrawnResult(Result):
     def plot(self) -> "Figure":
         """The figure of ``preview.png``, as a matplotlib figure."""
         return self._draw()
+
+
+def data_frame(columns: Mapping[str, Array]) -> "pd.DataFrame":
+    """Columns as a table. Those with masked gaps get the types of pandas that can have gaps."""
+    import pandas as pd
+
+    def column(values: Any) -> Any:
+        return pd.array(values.tolist()) if np.ma.is_masked(values) else np.asarray(values)
+
+    return pd.DataFrame({name: column(values) for name, values in columns.items()})
+
+
+def is_typical(run: Mapping[str, Any]) -> bool:
+    """Whether a run's sky is a long-term mean. Early runs say so only by the sky's name."""
+    named = run["settings"]["sky"].startswith(("climatology", "typical"))
+    return run["results"].get("typical_sky", named)
+
+
+def has_solar_time(run: Mapping[str, Any]) -> bool:
+    """Whether a run was given no zone."""
+    return run["settings"]["timezone"].startswith("local mean solar time")

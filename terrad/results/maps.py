@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyproj import CRS
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.plot.views import MapView
-from terrad.results.base import Result
+from terrad.results.base import Result, data_frame
 from terrad.terrain.grid import Window
 
 if TYPE_CHECKING:
@@ -63,6 +64,8 @@ class Maps(Result, Mapping[str, Array]):
         From (column, row) of cell corners to coordinates.
     crs : pyproj.CRS
         The coordinate system.
+    zones : DataFrame or None
+        A row for each of the ``zones``: the fields of ``zones.csv``, and a shapely ``geometry``.
     run : dict
         The content of ``run.json``: settings as resolved, notes, results and timings.
     """
@@ -70,6 +73,7 @@ class Maps(Result, Mapping[str, Array]):
     _view: MapView
     _cutout: Cutout
     _read: Callable[[str], Array]
+    _zones: dict[str, Array] | None = None
     _loaded: dict[str, Array] = field(default_factory=dict)
 
     __eq__ = object.__eq__
@@ -94,6 +98,10 @@ class Maps(Result, Mapping[str, Array]):
     @property
     def crs(self) -> CRS:
         return self._view.relief.grid.crs
+
+    @cached_property
+    def zones(self) -> "pd.DataFrame | None":
+        return None if self._zones is None else data_frame(self._zones)
 
     def __getitem__(self, layer: str) -> Array:
         if layer not in self:

@@ -1,6 +1,6 @@
 """What `terrad.point_series` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.results.base import Result
+from terrad.results.base import Result, is_typical
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
 from terrad.solar.periods import HOUR, Periods, Steps
 from terrad.solar.surfaces import Surface
+from terrad.solar.timeline import Timeline
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
@@ -120,7 +121,10 @@ class PointSeries(Result):
 
         yields = {name: row["global"] for name, row in self._mountings.items()}
         title, lat, horizon = f"Solar radiation at {self._where}", self._place.lat, self._horizon
-        return point_figure(title, self._summary, self._periods, self._sums, yields, lat, horizon)
+        periods, typical = self._periods, self._timeline.typical
+        return point_figure(
+            title, self._summary, periods, self._sums, yields, lat, horizon, typical
+        )
 
     def _head(self) -> "pd.DataFrame":
         return self.mountings
@@ -135,9 +139,26 @@ class PointSeries(Result):
         return f"{abs(lat):g}° {'NS'[lat < 0]}, {abs(lon):g}° {'EW'[lon < 0]}, {elevation:.0f} m"
 
     @property
+    def _timeline(self) -> Timeline:
+        """Of the whole run, as one period."""
+        whole = replace(self._periods, edges=np.array(self._periods.span), by="total")
+        return Timeline.of_periods(whole, is_typical(self.run))
+
+    def _groups(self) -> tuple[list[str], Array]:
+        """`Timeline.groups` of its periods."""
+        periods = self._periods
+        if periods.by == "minute":  # Labelling each would take long.
+            hours = replace(periods, edges=np.append(periods.edges[:-1:60], periods.edges[-1]))
+            captions, starts = Timeline.of_periods(hours, self._timeline.typical).groups()
+            return captions, 60 * starts
+        return Timeline.of_periods(periods, self._timeline.typical).groups()
+
+    @property
     def _summary(self) -> str:
         total = f"{self.total:,.1f}" if self.total >= 100 else f"{self.total:.3f}"
-        return f"{self._periods.title}, {self._sky.name}, surface {self._surface}: {total} kWh/m²"
+        return (
+            f"{self._timeline.heading}, {self._sky.name}, surface {self._surface}: {total} kWh/m²"
+        )
 
     def _frame(self, columns: dict[str, Array], times: Times) -> "pd.DataFrame":
         import pandas as pd
@@ -146,9 +167,9 @@ class PointSeries(Result):
         return pd.DataFrame(columns, index)
 
 
-def point_summary(result: PointSeries, best: Surface, peak_power: float | None) -> str:
+def point_summary(result: PointSeries, peak_power: float | None) -> str:
     """The mountings, a plant's losses and a collector's heat, for the terminal."""
-    parts = [_mounting_table(result, best)]
+    parts = [_mounting_table(result)]
     if peak_power:
         parts.append(_loss_table(result._losses, result._surface, peak_power))
     if "heat" in result._columns:
@@ -169,7 +190,7 @@ def _loss_table(losses: Rows, surface: str, peak_power: float) -> str:
     return "\n".join([*lines, "", f"{peak_power:,g} kWp, surface {surface}: {total}."])
 
 
-def _mounting_table(result: PointSeries, best: Surface) -> str:
+def _mounting_table(result: PointSeries) -> str:
     rows = result._mountings
     layout = "{:<15}{:>6}{:>9}{:>10}{:>11}"
     lines = [result._summary, "", layout.format("mounting", "tilt", "azimuth", "kWh/m²", "gain")]
@@ -181,5 +202,6 @@ def _mounting_table(result: PointSeries, best: Surface) -> str:
             layout.format(name, tilt, azimuth, f"{row['global']:.{digits}f}", gain).rstrip()
         )
     lone = " for a lone panel's radiation" if result._losses else ""
-    facing = f", facing {best.azimuth}° (--surface {best})" if best.tilt else ""
+    best = Surface("fixed", rows["best-tilt"]["tilt"], rows["best-tilt"]["azimuth"])
+    facing = f", facing {best.azimuth:g}° (--surface {best})" if best.tilt else ""
     return "\n".join([*lines, "", f"The best tilt{lone} is {best.tilt:g}°{facing}."])

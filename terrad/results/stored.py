@@ -12,7 +12,7 @@ import pandas as pd
 from affine import Affine
 
 from terrad.core import layers
-from terrad.core.arrays import Times
+from terrad.core.arrays import Array, Times
 from terrad.core.objects import FilePath
 from terrad.core.report import Report
 from terrad.errors import TerradError
@@ -22,16 +22,18 @@ from terrad.io.output.folder import RECORD, read_record, unchanged
 from terrad.io.output.geotiff import read_bands, read_grid, read_labels
 from terrad.options.base import Options
 from terrad.plot.views import Drawing, MapView, Relief, map_caption
+from terrad.results.base import has_solar_time, is_typical
 from terrad.results.fetched import Fetched, fetched_drawing
 from terrad.results.forecast import Forecast
 from terrad.results.maps import Cutout, Maps
 from terrad.results.mesh import TerrainMesh
 from terrad.results.point import PointSeries
+from terrad.results.points import PointSet
 from terrad.results.tables import LinkeFit, Sites, Validation
 from terrad.siting.year import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import Periods, parse_zone, to_utc
+from terrad.solar.periods import Periods, parse_zone, solar_zone, to_utc
 from terrad.solar.timeline import Timeline
 
 
@@ -89,11 +91,16 @@ class _StoredRun:
         """A CSV file; empty, with ``columns``, if the run had no rows for it."""
         if columns and name not in self.files:
             return pd.DataFrame({column: [] for column in columns})
-        return read_csv(self.folder / name, text=("station", "suspect", "plant", "time"))
+        return read_csv(self.folder / name, text=("station", "suspect", "plant", "time", "name"))
 
     def rows(self, name: str, label: str) -> Any:
         """A small table of numbers, by its column ``label``; empty if the run has none."""
         return self.table(name, [label]).set_index(label).astype(float).to_dict("index")
+
+    def features(self, name: str) -> dict[str, Array]:
+        from terrad.io.output.gpkg import read_stored_features
+
+        return read_stored_features(self.folder / name)
 
     def drawing(self, title: str, series: pd.Series) -> Drawing:
         preview = self.folder / "preview.png"
@@ -108,8 +115,10 @@ class _StoredRun:
         cutout = Cutout(grid.transform)
         if dem := self.record["results"].get("dem_grid"):
             cutout = Cutout(Affine(*dem["transform"]), dem["row"], dem["column"])
-        view = MapView(found, timeline, Relief.of(grid, None), caption)
-        return Maps(self.record, view, cutout, lambda name: read_bands(files[name]()))
+        zones = self.features("zones.gpkg") if "zones.gpkg" in self.files else None
+        outlines = zones["geometry"] if zones else None
+        view = MapView(found, timeline, Relief.of(grid, None), caption, outlines)
+        return Maps(self.record, view, cutout, lambda name: read_bands(files[name]()), zones)
 
 
 def _instants(labels: Iterable[str]) -> Times:
@@ -125,7 +134,7 @@ def _map(run: _StoredRun) -> Maps:
             *layers.ORIENTATION,
             layers.SPREAD,
         ]
-    return run.maps(known, Timeline.of_periods(run.periods()))
+    return run.maps(known, Timeline.of_periods(run.periods(), is_typical(run.record)))
 
 
 def _fetch(run: _StoredRun) -> Fetched:
@@ -160,11 +169,9 @@ def _forecast(run: _StoredRun) -> Forecast:
 
 
 def _site(run: _StoredRun) -> Sites:
-    from terrad.io.output.gpkg import read_sites
-
-    year = Year.of(run.periods(), run.settings["typical_year"])
+    year = Year.of(run.periods(), run.settings["typical_year"], is_typical(run.record))
     maps = run.maps([*layers.SITE_LAYERS, *layers.ORIENTATION], year.timeline)
-    table = read_sites(run.folder / "sites.gpkg")
+    table = run.features("sites.gpkg")
     yields = pd.Series(
         table["specific_yield"], pd.Index(table["rank"], name="rank"), name="kWh/kWp"
     )
@@ -175,7 +182,31 @@ def _site(run: _StoredRun) -> Sites:
     return Sites(run.record, draw, maps, classes, table)
 
 
-def _point(run: _StoredRun) -> PointSeries:
+def _points(run: _StoredRun) -> PointSet:
+    table, sky, places = run.features("points.gpkg"), Sky(), {}
+    sky.name, series = run.settings["sky"], dict(list(run.table("series.csv").groupby("name")))
+    small = [
+        dict(list(run.table(file, ["name", label]).set_index(label).groupby("name")))
+        for file, label in (("mountings.csv", "mounting"), ("losses.csv", "stage"))
+    ]
+    own_clocks = has_solar_time(run.record)
+    periods, fields = run.periods(), ("name", "surface", *Place._fields)
+    for name, surface, *place in zip(*(table[field].tolist() for field in fields), strict=True):
+        rows = series[key := name.replace("\r", " ")].drop(columns="name")
+        starts, zone = _instants(rows.pop("time")), solar_zone(place[0]) if own_clocks else run.zone
+        end = periods.edges[-1] + (starts[-1] - periods.edges[-2])
+        own = Periods(np.append(starts, end), periods.by, zone)
+        columns = {str(column): values.to_numpy(float) for column, values in rows.items()}
+        tables: Any = [t[key].drop(columns="name").to_dict("index") if t else {} for t in small]
+        places[name] = PointSeries(
+            run.record, Place(*place), None, sky, surface, own, columns, *tables
+        )
+    return PointSet(run.record, places, table, None)
+
+
+def _point(run: _StoredRun) -> PointSeries | PointSet:
+    if "points.gpkg" in run.files:
+        return _points(run)
     place = Place(*(run.settings[name] for name in Place._fields))
     horizon, sky, periods = None, Sky(), run.periods()
     if "horizon.txt" in run.files:

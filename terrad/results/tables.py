@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from terrad.core.arrays import Array
-from terrad.results.base import DrawnResult
+from terrad.results.base import DrawnResult, data_frame
 from terrad.results.maps import Maps
 
 if TYPE_CHECKING:
@@ -38,9 +38,7 @@ class Sites(DrawnResult):
 
         ``geopandas.GeoDataFrame(sites.table, crs=sites.maps.crs)`` makes it a layer.
         """
-        import pandas as pd
-
-        return pd.DataFrame(self._columns)
+        return data_frame(self._columns)
 
     def _head(self) -> "pd.DataFrame":
         shown = ["name", "area_ha", "capacity_mwp", "specific_yield", "lon", "lat"]

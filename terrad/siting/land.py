@@ -14,6 +14,7 @@ from shapely.geometry.base import BaseGeometry
 
 from terrad.core.arrays import Array, Values, linear_weights
 from terrad.core.geo import wrap
+from terrad.siting.coverage import coverages
 from terrad.terrain.grid import Grid
 
 HECTARE = 10_000.0
@@ -25,17 +26,25 @@ _GRAZE = 1e-3
 
 
 class Parcel(NamedTuple):
-    """A piece of land: its outline, its cells as flat indices, and its area [m²] in each."""
+    """A piece of land: its outline, its cells as flat indices, and its area [m²] in each.
+
+    One of the user's own has a name, and its ``row`` in their file.
+    """
 
     shape: BaseGeometry
     cells: Array
     areas: Array
     name: str = ""
+    row: int = 0
 
 
 @dataclass(frozen=True)
 class Land(Grid):
     """A grid whose cells are built on. Shapes are in its CRS."""
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Land":
+        return cls(grid.transform, grid.crs, grid.shape)
 
     @cached_property
     def edge(self) -> BaseGeometry:
@@ -130,22 +139,13 @@ class Land(Grid):
             shape = shapely.multipolygons(shapely.get_parts(shape))
         return Parcel(self.from_cells(shape), cells, areas)
 
-    def parcel_of_shape(self, shape: BaseGeometry, name: str) -> Parcel:
-        """A polygon as a parcel, with the part that it covers of each cell."""
-        height, width = self.shape
-        own = shapely.make_valid(self.to_cells(shape)) & shapely.box(0, 0, width, height)
-        if own.area == 0:
-            return Parcel(shape, np.zeros(0, int), np.zeros(0), name)
-        left, top = np.floor(own.bounds[:2]).astype(int)
-        right, bottom = np.ceil(own.bounds[2:]).astype(int)
-        own = _apply(Affine.translation(-left, -top), shapely.buffer(own, 0))
-        window = bottom - top, right - left
-        share = _burn(np.array([own]), window, all_touched=False).astype(float)
-        row, col = np.nonzero(_burn(np.array([own.boundary]), window, all_touched=True))
-        share[row, col] = shapely.area(own & shapely.box(col, row, col + 1, row + 1))
-        row, col = np.nonzero(share > 1e-9)
-        cells = (row + top) * width + col + left
-        return Parcel(shape, cells, share[row, col] * self.areas.ravel()[cells], name)
+    def parcels_of_shapes(self, shapes: Array, names: Array) -> list[Parcel]:
+        """Polygons as parcels, with the part that each covers of each cell."""
+        found = zip(shapes, coverages(self.to_cells(shapes), self.window), names, strict=True)
+        return [
+            Parcel(shape, cells, shares * self.areas.ravel()[cells], name, row)
+            for row, (shape, (cells, shares), name) in enumerate(found)
+        ]
 
     def _nodes(self, most: int) -> list[Array]:
         """The rows and the columns of an even lattice."""

@@ -13,7 +13,7 @@ from terrad.solar.surfaces import plane_angles, plane_normal
 
 #: Standard deviations below its mean that a normal variable exceeds nine times in ten.
 _P90 = 1.2816
-_STEEPEST_ROOF = 75.0
+STEEPEST_ROOF = 75.0
 
 
 def capacity_density(gcr: float, module_efficiency: float) -> float:
@@ -21,9 +21,9 @@ def capacity_density(gcr: float, module_efficiency: float) -> float:
     return gcr * module_efficiency / 100 * HECTARE / 1000
 
 
-def surface_per_ground(slope: Array) -> Array:
+def surface_per_ground(slope: Array, steepest: float = STEEPEST_ROOF) -> Array:
     """The area of a slope [deg] over its plan. A wall, or a roof's edge, counts as a steep roof."""
-    return 1 / np.cos(np.radians(np.minimum(slope, _STEEPEST_ROOF)))
+    return 1 / np.cos(np.radians(np.minimum(slope, steepest)))
 
 
 def p90(mean: Array, spread: Array) -> Array:

@@ -75,15 +75,6 @@ def _hectares(area: float) -> str:
     return f"{area:,.0f} ha" if area >= 100 else f"{area:.3g} ha"
 
 
-def sea(elevation: Array, level: float) -> Array:
-    """Cells at sea ``level`` [m], and those below it that reach the grid's edge or its nodata."""
-    result = np.abs(elevation - level) < 1e-3
-    if (elevation < level).any():
-        low, _ = ndimage.label(np.pad(~(elevation > level), 1, constant_values=True))
-        result |= (low[1:-1, 1:-1] == low[0, 0]) & (elevation < level)
-    return result
-
-
 def faces_away(slope: Array, aspect: Array, first: float, last: float) -> Array:
     """Slopes whose aspect is not in the range that runs clockwise from ``first`` to ``last``."""
     width = 360 if last - first == 360 else (last - first) % 360

@@ -7,9 +7,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.layers import YIELD
 from terrad.solar.periods import HOUR, Periods
-from terrad.solar.timeline import Timeline
-
-MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+from terrad.solar.timeline import MONTHS, Timeline
 
 
 @dataclass(frozen=True)
@@ -44,8 +42,11 @@ class Year:
         return ((months < 3) | (months > 8)) == (lat >= 0)
 
     @classmethod
-    def of(cls, periods: Periods, typical: bool) -> "Year":
-        """A year or more becomes a mean year. Less than a year stays as it is."""
+    def of(cls, periods: Periods, averaged: bool, typical: bool) -> "Year":
+        """A year or more becomes a mean year. Less than a year stays as it is.
+
+        A ``typical`` sky is a long-term mean, which the run may have ``averaged`` from its years.
+        """
         months = np.array(periods.labels, "datetime64[M]")
         days = (months + np.timedelta64(1, "M")).astype("M8[D]") - months.astype("M8[D]")
         covered = np.diff(periods.edges) / HOUR / 24 / days.astype(int)
@@ -53,12 +54,12 @@ class Year:
         member = months.astype(int) % 12 == np.arange(12)[:, None]
         times_covered = member @ covered
         if times_covered.min() < 0.96:  # A leap day may be missing.
-            timeline = Timeline.of_periods(periods)
+            timeline = Timeline.of_periods(periods, typical)
             return cls(periods, np.eye(len(periods), dtype=np.float32), timeline, False)
         labels, title = periods.labels, periods.title
-        if typical or not title.isdigit():
+        if averaged or not title.isdigit():
             labels = MONTHS
-            title = "typical year" if typical else f"mean year of {title}"
+            title = "typical year" if averaged else f"mean year of {title}"
         first = member.argmax(axis=1)
-        timeline = Timeline(labels, periods.edges[first], title, periods.stamps[first])
+        timeline = Timeline(labels, periods.edges[first], title, periods.stamps[first], typical)
         return cls(periods, (member / times_covered[:, None]).astype(np.float32), timeline, True)

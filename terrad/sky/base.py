@@ -70,6 +70,11 @@ class Sky:
         """Whether this is the clear sky itself."""
         return type(self) is Sky
 
+    @property
+    def is_typical(self) -> bool:
+        """Whether this is a long-term mean, and no year's own weather."""
+        return self.span is None and not self.is_cloudless
+
     def series(self, clear: ClearSky) -> Horizontal:
         """Real irradiance [W/m²] at the place and steps of ``clear``; finite, and 0 at night."""
         return clear.horizontal

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
+from terrad.core.jit import helper, kernel
+from terrad.core.lazy import lazy
 from terrad.solar.position import ZENITH, Direction
-from terrad.solar.transposition import Light, incident, view
+from terrad.solar.transposition import Light, View, incident, view
 from terrad.terrain.altitudes import TOP, altitude_code
 from terrad.terrain.facets import Detail, Facets, Landscape
-from terrad.terrain.rays import SECTORS, Links
+from terrad.terrain.rays import SECTORS
 
 #: The detail for a few places or on bright ground, and otherwise.
 _FINE, _QUICK = Detail(1, 12, 16, 1.12), Detail(1, 4, 8, 1.25)
 _AZIMUTHS = 72
+_incident = helper(incident)
 
 
 class _Response(NamedTuple):
@@ -26,9 +29,9 @@ class _Response(NamedTuple):
 
     Attributes
     ----------
-    sunlit : (5, bands, azimuths, codes). The normal and the first two factors of
+    sunlit : (bands, azimuths, codes, 5). The normal and the first two factors of
         `terrad.solar.transposition.View`, of the facets that see a sun there.
-    seen : (3, bands). The first three factors, of all facets.
+    seen : (bands, 3). The first three factors, of all facets.
     level : (bands,). The weight of open level ground.
     """
 
@@ -54,29 +57,42 @@ class Outlook:
         one_of_many: bool,
     ) -> None:
         """``eye`` is the place's DEM row and column, and its height [m]."""
-        self.ground, self._eye = ground, eye
-        self._facets = facets = Facets(
-            landscape, _QUICK if one_of_many and not landscape.is_bright else _FINE
-        )
-        distinct = {band.tobytes(): band for band in facets.albedo}
-        self._albedo = list(distinct.values())
-        self._band = np.resize([list(distinct).index(band.tobytes()) for band in facets.albedo], 12)
-        self._view = view(facets.normal[2], facets.sky_view)
-        azimuths = 2 * np.pi / _AZIMUTHS * np.arange(_AZIMUTHS)
-        self._codes = np.rint(facets.horizons(azimuths, shadows)).astype(np.intp)
+        self.ground, self._eye, self._landscape, self._shadows = ground, eye, landscape, shadows
+        self._detail = _QUICK if one_of_many and not landscape.is_bright else _FINE
         self._responses: dict[tuple[object, ...], _Response] = {}
+
+    @lazy
+    def _facets(self) -> Facets:
+        """They are traced on first use, which may be on another thread."""
+        return Facets(self._landscape, self._detail)
+
+    @lazy
+    def _bands(self) -> tuple[list[Array], Array]:
+        """The distinct albedos of the facets, and which of them each month has."""
+        facets = self._facets
+        distinct = {band.tobytes(): band for band in facets.albedo}
+        which = [list(distinct).index(band.tobytes()) for band in facets.albedo]
+        return list(distinct.values()), np.resize(which, 12)
+
+    @lazy
+    def _view(self) -> View:
+        return view(self._facets.normal[2], self._facets.sky_view)
+
+    @lazy
+    def _codes(self) -> Array:
+        azimuths = 2 * np.pi / _AZIMUTHS * np.arange(_AZIMUTHS)
+        return np.rint(self._facets.horizons(azimuths, self._shadows)).astype(np.uint8)
 
     def exitance(self, light: Light, sun: Direction, month: Array, normal: Direction) -> Array:
         """W/m² per step that leave the terrain in a plane's view, on average over that view."""
-        azimuth = np.rint(sun.azimuth * (_AZIMUTHS / (2 * np.pi))).astype(np.intp) % _AZIMUTHS
-        code = altitude_code(np.maximum(sun.up, 0), np.hypot(sun.east, sun.north)).astype(np.intp)
-        band = self._band[month]
+        turns = np.rint(np.arctan2(sun.east, sun.north) * (_AZIMUTHS / (2 * np.pi)))
+        code = altitude_code(np.maximum(sun.up, 0), np.sqrt(sun.east**2 + sun.north**2))
+        rows = self._bands[1][month], turns.astype(np.int8), code.astype(np.uint8)
+        terms = [np.ascontiguousarray(part, np.float32) for part in (*light, light.ghi)]
 
         def of(response: _Response) -> Array:
-            lit = response.sunlit[:, band, azimuth, code]
-            in_sun = incident(lit[:3], (*lit[3:], 0), light.sunlit, (0, 0, 0, 0))
-            always = incident((0, 0, 0), response.seen[:, band], np.zeros(8, "f"), light.shade)
-            return np.maximum(sum(in_sun) + sum(always) + response.level[band] * light.ghi, 0)
+            arguments: Values = (*response, *rows, *terms)
+            return _exitance(*arguments)
 
         if np.ndim(normal.up) == 0:
             return of(self._response(normal, 0, SECTORS))
@@ -93,37 +109,68 @@ class Outlook:
             links = self._facets.seen_from(self._eye, self.ground, normal)
             some = slice(*links.starts[[first, end]])
             seen = np.bincount(links.targets[some], links.weights[some], 2 * len(self._facets))
-            bands = [self._band_response(seen, albedo) for albedo in self._albedo]
-            sunlit, always, level = (
-                np.array(part, np.float32) for part in zip(*bands, strict=True)
-            )
-            self._responses[key] = _Response(sunlit.swapaxes(0, 1), always.T, level)
+            bands = [self._band_response(seen, albedo) for albedo in self._bands[0]]
+            parts = (np.array(part, np.float32) for part in zip(*bands, strict=True))
+            self._responses[key] = _Response(*parts)
         return self._responses[key]
 
     def _band_response(self, seen: Array, albedo: Array) -> tuple[Array, Array, float]:
         facets, count = self._facets, len(self._facets)
         if not seen.any():  # It sees nothing above the ground at its foot.
-            return np.zeros((5, _AZIMUTHS, TOP + 1)), np.zeros(3), float(np.mean(albedo))
+            return np.zeros((_AZIMUTHS, TOP + 1, 5)), np.zeros(3), float(np.mean(albedo))
         seen, weight, level = seen / seen.sum(), np.zeros(count), 0.0
         for bounce in range(facets.bounces(self._view.ground), -1, -1):
             weight += albedo * seen[:count]
             level += albedo @ seen[count:]
             onward = albedo * seen[:count] * self._view.ground
             if bounce:
-                seen = _handed_on(facets.links, onward)
+                seen = _handed_on(*facets.links[:3], onward)
         level += albedo @ onward  # What is left comes from ground as bright as open level ground.
         used = np.flatnonzero(weight > 1e-5 * weight.sum())
-        rows = (self._codes[:, used] + (TOP + 1) * np.arange(_AZIMUTHS)[:, None]).ravel()
-        sunlit = [
-            np.bincount(rows, np.tile((weight * part)[used], _AZIMUTHS), _AZIMUTHS * (TOP + 1))
-            for part in (*facets.normal, *self._view[:2])
-        ]
-        table = np.reshape(sunlit, (5, _AZIMUTHS, TOP + 1)).cumsum(axis=-1)
+        factors = weight * np.array([*facets.normal, *self._view[:2]])
+        table = _above_horizons(self._codes, used, np.ascontiguousarray(factors.T))
         return table, np.array(self._view[:3]) @ weight, level
 
 
-def _handed_on(links: Links, weight: Array) -> Array:
-    """Each facet's ``weight``, shared out among what it sees."""
-    per_link = weight / np.maximum(links.sectors[..., 3].sum(axis=1), 1e-30)
-    shares = links.weights * per_link.repeat(np.diff(links.starts[::SECTORS]))
-    return np.bincount(links.targets, shares, 2 * len(weight))
+@kernel
+def _handed_on(starts: Array, targets: Array, weights: Array, weight: Array) -> Array:
+    """Each facet's ``weight``, shared out among what it sees by its `terrad.terrain.rays.Links`."""
+    seen = np.zeros(2 * len(weight))
+    for facet in range(len(weight)):
+        if weight[facet]:
+            links, total = range(starts[facet * SECTORS], starts[(facet + 1) * SECTORS]), 1e-30
+            for link in links:
+                total += weights[link]
+            for link in links:
+                seen[targets[link]] += weights[link] * (weight[facet] / total)
+    return seen
+
+
+@kernel
+def _above_horizons(codes: Array, used: Array, factors: Array) -> Array:
+    """(azimuths, codes, 5): the sum of the ``factors`` of the facets that see a sun there."""
+    table = np.zeros((len(codes), TOP + 1, 5))
+    for azimuth in range(len(codes)):
+        for facet in used:
+            for k in range(5):
+                table[azimuth, codes[azimuth, facet], k] += factors[facet, k]
+        for code in range(TOP):
+            for k in range(5):
+                table[azimuth, code + 1, k] += table[azimuth, code, k]
+    return table
+
+
+@kernel
+def _exitance(
+    lit: Array, seen: Array, level: Array, band: Array, azimuth: Array, code: Array,
+    sunlit: Array, shade: Array, ghi: Array,
+) -> Array:  # fmt: skip
+    """A `_Response` to the light of each step. An ``azimuth`` below 0 counts from the end."""
+    found, zero = np.empty(len(ghi), np.float32), np.float32(0)
+    nothing = (zero, zero, zero, zero, zero, zero, zero, zero)
+    for n in range(len(ghi)):
+        row = lit[band[n], azimuth[n], code[n]]
+        in_sun = _incident(row, (row[3], row[4], zero), sunlit[:, n], nothing)
+        always = _incident(nothing, seen[band[n]], nothing, shade[:, n])
+        found[n] = max(sum(in_sun) + sum(always) + level[band[n]] * ghi[n], 0)
+    return found

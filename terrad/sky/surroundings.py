@@ -1,12 +1,12 @@
 """What the terrain does to the light at one place: shadows, sky view and reflected light."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.core.lazy import lazy
 from terrad.sky.atmosphere import ClearSky
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
@@ -74,7 +74,7 @@ class Surroundings:
             return self.horizon.sky_view(normal)
         return bilinear(self._views, *(angle / _VIEW_SPACING for angle in plane_angles(normal)))
 
-    @cached_property
+    @lazy
     def _views(self) -> Array:
         assert self.horizon is not None
         tilt, azimuth = np.mgrid[0:91:_VIEW_SPACING, 0:361:_VIEW_SPACING]
@@ -150,7 +150,7 @@ class Daylight:
         lighting = self.visible * (self.sun.dot(normal) > 0)
         return on_surface(self.light, normal, seen, lighting, self.albedo), seen.ground
 
-    @cached_property
+    @lazy
     def albedo(self) -> Array:
         """Of the ground at the place, per step."""
         return self.surroundings.albedo.astype(np.float32)[self.month]
@@ -160,7 +160,7 @@ class Daylight:
         outlook = self.surroundings.outlook
         return ZENITH if outlook is None else outlook.ground
 
-    @cached_property
+    @lazy
     def _ground_exitance(self) -> Array:
         direct, ground_view = self._direct(self._ground)
         reflected = reflected_by_terrain(ground_view, self.terrain_exitance(self._ground))

@@ -39,10 +39,10 @@ class Viewpoints:
     def _outlook(self, terrain: "Terrain", lon: float, lat: float, height: float) -> "Outlook":
         from terrad.sky.outlook import Outlook
         from terrad.terrain.facets import Landscape
-        from terrad.terrain.pyramid import nearest_cell
+        from terrad.terrain.pyramid import nearest_cells
 
         row, col = terrain.grid.locate(lon, lat)
-        cell = nearest_cell(lon, lat, terrain.grid)
+        cell = nearest_cells(lon, lat, terrain.grid)
         near = terrain.level(cell, 1)
         floor = float(near.at(np.array(row), np.array(col)))
         albedo = self.albedo.monthly

@@ -205,3 +205,17 @@ def _stretch(knots: Array, shape: tuple[int, int]) -> Array:
         lower = np.minimum(position.astype(int), len(knots) - 2)
         knots = (knots[lower] + (position - lower)[:, None] * np.diff(knots, axis=0)[lower]).T
     return np.ascontiguousarray(knots)
+
+
+def crs_name(crs: CRS) -> str:
+    """Its EPSG code if it states one, else its name."""
+    code = crs.to_json_dict().get("id")
+    return f"{code['authority']}:{code['code']}" if code else crs.name
+
+
+def crs_title(crs: CRS) -> str:
+    """For readers: ``WGS 84 / UTM zone 28N (EPSG:32628)``, or the projection if it has no name."""
+    if (code := crs_name(crs)) != crs.name:
+        return f"{crs.name} ({code})"
+    method = crs.coordinate_operation
+    return method.method_name if method and crs.name in ("unknown", "unnamed") else crs.name

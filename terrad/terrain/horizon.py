@@ -1,11 +1,12 @@
 """The horizon of one place, and the sky that a horizon leaves in view."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.core.lazy import lazy
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import open_sky_view
 from terrad.terrain.altitudes import code_altitudes
@@ -50,7 +51,7 @@ class Horizon:
         """Whether the sun stands above it."""
         return sun.altitude > np.maximum(self.at(sun.azimuth), 0)
 
-    @cached_property
+    @lazy
     def sky(self) -> Direction:
         """All the sky above it, as a sum of `sky_sector`."""
         sectors = sky_sector(_SKY_VIEW_AZIMUTHS, np.maximum(self.at(_SKY_VIEW_AZIMUTHS), 0))

@@ -23,6 +23,8 @@ _SCAN_BLOCK = 2048
 _PLACE_BLOCK = 16
 _DEAD_SEA = -450.0
 _EVEREST = 8900.0
+#: Cells this near [m] the sea's level lie at it.
+_AWASH = 1e-3
 
 
 class Heights(Protocol):
@@ -92,6 +94,20 @@ class Terrain:
         elif inside.size:
             heights[inside.within(window)] = _coarsen(self._read(inside.refined(step)), step)
         return heights
+
+    @property
+    def may_have_sea(self) -> bool:
+        """Whether any cell is as low as the sea. A DEM with nothing above 0 m is a low plain."""
+        low, high = self.height_range
+        return low < (self._sea_level or 0) + _AWASH and (self._sea_level is not None or high > 0)
+
+    def sea(self, window: Window) -> Array:
+        """The cells at the sea's level, and the lower ones that join an edge or nodata."""
+        if not self.may_have_sea:
+            return np.zeros(window.shape, bool)
+        depth = (self._sea_level or 0) - self.heights(window)
+        sea = np.abs(depth) < _AWASH
+        return sea | (self._open_water(window) & (depth > 0)) if (depth > 0).any() else sea
 
     def has_land(self, window: Window) -> bool:
         """Whether a window may hold data, from the coarse copy alone."""
@@ -183,11 +199,13 @@ class Terrain:
     def _read(self, window: Window) -> Array:
         heights = self._dem.read(window)
         if self._sea_level is not None:
-            rows = np.arange(window.top, window.bottom) // self._step - self._overview.top
-            cols = np.arange(window.left, window.right) // self._step - self._overview.left
-            sea = self._sea.take(rows, 0, mode="clip").take(cols, 1, mode="clip")
-            heights[sea & (heights < self._sea_level)] = self._sea_level
+            heights[self._open_water(window) & (heights < self._sea_level)] = self._sea_level
         return heights
+
+    def _open_water(self, window: Window) -> Array:
+        rows = np.arange(window.top, window.bottom) // self._step - self._overview.top
+        cols = np.arange(window.left, window.right) // self._step - self._overview.left
+        return self._sea.take(rows, 0, mode="clip").take(cols, 1, mode="clip")
 
     def _blocks(self, label: str) -> Iterator[Window]:
         """The coarse copy's cells, in windows small enough to read in full detail."""
@@ -200,12 +218,12 @@ class Terrain:
     @cached_property
     def _sea(self) -> Array:
         """Which coarse cells lie below sea level and are joined so to an edge or to nodata."""
-        whole = self._overview
+        whole, level = self._overview, self._sea_level or 0.0
         low, void = np.zeros((2, *whole.shape), bool)
         for block in self._blocks("Finding the sea"):
             heights = self._dem.read(block.refined(self._step))
             cells = heights.reshape(block.shape[0], self._step, block.shape[1], self._step)
-            low[block.within(whole)] = (cells < self._sea_level).any(axis=(1, 3))
+            low[block.within(whole)] = (cells < level).any(axis=(1, 3))
             void[block.within(whole)] = np.isnan(cells).all(axis=(1, 3))
         return joined_to_edge(low | void, diagonal=True)
 
@@ -242,11 +260,11 @@ def within_sight(window: Window, grid: Grid) -> Window:
     return window.grown(max(int(sight_distance(_EVEREST) / metres), REACH))
 
 
-def nearest_cell(lon: float, lat: float, grid: Grid) -> Window:
-    """The grid's cell at a place [deg], or the nearest on its edge."""
-    place = np.clip(np.nan_to_num(grid.locate(lon, lat)), 0, np.subtract(grid.shape, 1))
-    row, col = np.rint(place).astype(int).tolist()
-    return Window(row, row + 1, col, col + 1)
+def nearest_cells(lon: Values, lat: Values, grid: Grid) -> Window:
+    """The window around the grid's cells at some places [deg], or the nearest on its edge."""
+    places = np.nan_to_num(np.reshape(grid.locate(lon, lat), (2, -1)))
+    rows, cols = np.rint(np.clip(places.T, 0, np.subtract(grid.shape, 1))).astype(int).T.tolist()
+    return Window(min(rows), max(rows) + 1, min(cols), max(cols) + 1)
 
 
 def _coarsen(heights: Array, step: int) -> Array:

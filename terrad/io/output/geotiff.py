@@ -19,8 +19,8 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from terrad.core.arrays import Array
+from terrad.core.looks import azimuth_range
 from terrad.errors import TerradError
-from terrad.io.credits import CREDIT_TAG
 from terrad.io.raster.base import CACHE_BYTES, reading
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.relief import halve
@@ -55,7 +55,7 @@ def write_cog(
     *,
     threads: int,
     cyclic: bool = False,
-    credits: Sequence[str] = (),
+    tags: Mapping[str, str] | None = None,
 ) -> tuple[float, float]:
     """Write a band per label from ``read``, and return a range that shows most of the values."""
     rows, cols = grid.shape
@@ -90,7 +90,7 @@ def write_cog(
                     for level, draft in enumerate(drafts)
                 ]
                 files[0].descriptions, files[0].units = labels, [unit] * len(labels)
-                files[0].update_tags(**_credit_tags(credits))
+                files[0].update_tags(**tags or {})
                 for bands, window in _chunks(grid.shape, len(labels), block):
                     values = read(bands, window)
                     samples.append(values[:, ::every, ::every].ravel().copy())
@@ -109,6 +109,8 @@ def write_cog(
         for draft in drafts:
             draft.unlink(missing_ok=True)
     sample = np.concatenate(samples)
+    if cyclic:
+        return azimuth_range(sample)
     sample = sample[np.isfinite(sample)]
     low, high = np.percentile(sample, [0.5, 99.5]) if sample.size else (0, 1)
     return float(low), float(high)
@@ -119,7 +121,7 @@ def write_classes(
     grid: Grid,
     classes: Array,
     colours: Mapping[int, str],
-    credits: Sequence[str],
+    tags: Mapping[str, str],
     names: Mapping[int, str] | None = None,
 ) -> None:
     """Write a band of bytes with a palette of hexadecimal colours, and ``names``; 0 is nodata."""
@@ -130,14 +132,10 @@ def write_classes(
             compress="deflate",
         ) as file:  # fmt: skip
             file.write_colormap(1, {n: tuple(bytes.fromhex(rgb)) for n, rgb in colours.items()})
-            file.update_tags(**_credit_tags(credits))
+            file.update_tags(**tags)
             file.update_tags(**{f"CLASS_{n}": name for n, name in (names or {}).items()})
             file.write(classes, 1)
         _check_whole(path)
-
-
-def _credit_tags(credits: Sequence[str]) -> dict[str, str]:
-    return {CREDIT_TAG: "\n".join(credits)} if credits else {}
 
 
 @contextmanager

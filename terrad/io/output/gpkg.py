@@ -1,43 +1,58 @@
-"""The ranked sites as a GeoPackage."""
+"""A table of shapes as a GeoPackage, and as CSV."""
 
 from collections.abc import Mapping
 from io import BytesIO
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pyogrio
 import shapely
 from pyproj import CRS
 
 from terrad.core.arrays import Array
-from terrad.io.output.csv import write_csv
-from terrad.io.output.qml import write_sites_style
+from terrad.io.attributes import free_name
+from terrad.io.output.csv import read_csv, write_csv
+from terrad.io.vector_layer import read_layer
+
+#: SQLite allows 2,000 columns, of which the key and the shape take two.
+MAX_FIELDS = 1998
 
 
-def write_sites(path: Path, csv: Path, table: Mapping[str, Array], crs: CRS) -> None:
-    """Write a GeoPackage with its style, and the same without ``geometry`` as CSV."""
+def write_features(
+    path: Path, csv: Path, table: Mapping[str, Array], crs: CRS, kind: str = "MultiPolygon"
+) -> None:
+    """Write a GeoPackage of the first `MAX_FIELDS` columns, and all but ``geometry`` as CSV."""
     fields = {name: column for name, column in table.items() if name != "geometry"}
     write_csv(csv, fields)
+    fields = dict(islice(fields.items(), MAX_FIELDS))
+    shapes = np.where(shapely.is_empty(table["geometry"]), np.array(None), table["geometry"])
     # Through memory, because GDAL does not report a write that fails as it closes the file.
     pyogrio.raw.write(
         buffer := BytesIO(),
-        shapely.to_wkb(table["geometry"]),
-        list(fields.values()),
+        shapely.to_wkb(shapes),
+        [np.asarray(column) for column in fields.values()],
         list(fields),
-        layer="sites",
+        field_mask=[np.ma.getmask(c) if np.ma.is_masked(c) else None for c in fields.values()],
+        layer=path.stem,
         driver="GPKG",
-        geometry_type="MultiPolygon",
+        geometry_type=kind,
         crs=crs.to_wkt(),
-        promote_to_multi=True,
+        promote_to_multi=kind.startswith("Multi"),
         dataset_options={"VERSION": "1.2"},  # Older QGIS warns about later versions.
+        layer_options={
+            "FID": free_name("fid", fields, "_"),
+            "GEOMETRY_NAME": free_name("geom", fields, "_"),
+        },
     )
     path.write_bytes(buffer.getvalue())
-    write_sites_style(path)
 
 
-def read_sites(path: Path) -> dict[str, Array]:
-    """The table that `write_sites` wrote."""
-    about, _, shapes, columns = pyogrio.raw.read(path, layer="sites")
-    return {
-        **dict(zip(about["fields"], columns, strict=True)),
-        "geometry": shapely.from_wkb(shapes),
-    }
+def read_stored_features(path: Path) -> dict[str, Array]:
+    """The table that `write_features` wrote."""
+    _, shapes, table = read_layer(path, path.stem)
+    if len(table) == MAX_FIELDS:
+        rest = read_csv(path.with_suffix(".csv"), text=table).iloc[:, MAX_FIELDS:]
+        table |= {str(name): values.to_numpy(float) for name, values in rest.items()}
+    shapes[shapely.is_missing(shapes)] = shapely.Polygon()
+    return {**table, "geometry": shapes}

@@ -1,12 +1,13 @@
 """A long series of numbers as CSV. Whole columns are formatted at once, as tables of bytes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
+from terrad.io.output.csv import csv_field
 from terrad.solar.periods import utc_offsets
 
 _ROWS_AT_ONCE = 50_000
@@ -14,22 +15,35 @@ _PAD = 0
 
 
 def write_series(
-    path: Path, times: Times, zone: tzinfo, columns: Mapping[str, Array], decimals: int
+    path: Path,
+    parts: Sequence[tuple[Times, tzinfo]],
+    columns: Mapping[str, Array],
+    decimals: int,
+    names: Sequence[str] = (),
 ) -> None:
-    """Write ``time`` as ISO 8601 with the zone's offset, then columns of finite numbers from 0."""
+    """Write ``time`` as ISO 8601 with the zone's offset, then columns of finite numbers from 0.
+
+    The rows are those of one or more ``parts``. Their ``names``, if any, make a first column.
+    """
+    times = np.concatenate([times for times, _ in parts])
+    offsets = np.concatenate([utc_offsets(*part) for part in parts]).astype(np.int64)
+    owners = np.repeat(np.arange(len(parts)), [len(times) for times, _ in parts])
+    starts = np.array([f"{csv_field(name)},".encode() for name in names], object)
     with path.open("wb") as file:
-        file.write(",".join(["time", *columns]).encode() + b"\n")
+        file.write(",".join([*(["name"] if names else []), "time", *columns]).encode() + b"\n")
         for start in range(0, len(times), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            parts = _time(times[rows], zone)
+            cells = _time(times[rows], offsets[rows])
             for values in columns.values():
-                parts += [ord(","), *_number(values[rows], decimals)]
-            letters = np.array(np.broadcast_arrays(*parts, ord("\n")), np.uint8).T.tobytes()
-            file.write(letters.replace(bytes([_PAD]), b""))
+                cells += [ord(","), *_number(values[rows], decimals)]
+            letters = np.array(np.broadcast_arrays(*cells, ord("\n")), np.uint8).T.tobytes()
+            text = letters.replace(bytes([_PAD]), b"")
+            if names:
+                text = b"".join(starts[owners[rows]] + np.array(text.splitlines(True), object))
+            file.write(text)
 
 
-def _time(times: Times, zone: tzinfo) -> list[Array | int]:
-    offset = utc_offsets(times, zone).astype(np.int64)
+def _time(times: Times, offset: Array) -> list[Array | int]:
     offset = 60 * np.rint(offset / 60).astype(np.int64)  # ISO 8601 has no seconds in an offset
     day, second = np.divmod(times.astype(np.int64) + offset, 86400)
     days = np.arange(day.min(), day.max() + 1).astype("datetime64[D]")

@@ -1,4 +1,4 @@
-"""Columns that tables of plants and of weather nodes share: places, and numbers within limits."""
+"""Columns that tables of plants, points and weather nodes share: places, and limited numbers."""
 
 from typing import Any
 
@@ -6,9 +6,25 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.core.report import Report
+from terrad.core.units import FOOT, header_unit
 from terrad.errors import TerradError
-from terrad.io.table.layout import LAT, LON
+from terrad.io.table.layout import LAT, LON, name_key
 from terrad.io.table.reader import Table
+from terrad.options.kinds import Number
+
+#: A column's other names, and the least and the most that it may hold.
+_SIZES: dict[str, tuple[tuple[str, ...], float, float]] = {
+    "width": (("width_m",), 0, 20_000),
+    "length": (("length_m",), 0, 20_000),
+    "elevation": (("elevation_m", "altitude", "altitude_m", "elev", "alt"), -500, 9000),
+    "height": (("height_m", "height_above_ground", "row_height"), 0, 300),
+    "tilt": (("surface_tilt", "tilt_deg"), 0, 90),
+    "azimuth": (("surface_azimuth", "azimuth_deg"), 0, 360),
+}
+_HINTS = {
+    "azimuth": ", clockwise from north (south is 180)",
+    "height": " metres above the ground, not above the sea",
+}
 
 
 def within(
@@ -48,3 +64,22 @@ def row_places(table: Table, crs: Any, report: Report) -> tuple[Array, Array]:
         filled(table, table.require("the longitude", *LON), -180, 360, hint),
         filled(table, table.require("the latitude", *LAT), -90, 90, hint),
     )
+
+
+def sized_column(table: Table, name: str) -> Array:
+    """A length [m] or an angle [deg] that a table may have; NaN where it has not."""
+    others, low, high = _SIZES[name]
+    if (column := table.find(name, *others)) is None:
+        return np.full(len(table), np.nan)
+    scale = FOOT if name_key(header_unit(column)) in ("ft", "feet") else 1
+    return scale * within(table, column, low, high / scale, _HINTS.get(name, ""))
+
+
+def option_column(table: Table, option: Number[Any]) -> Array:
+    """The same for a column that is named after an option, and has its limits."""
+    if (column := table.find(option.name)) is None:
+        return np.full(len(table), np.nan)
+    values = table.numbers(column)
+    for row in np.flatnonzero(option.refuses(values))[:1]:
+        raise TerradError(f"{table.where(row)}: {column} is {values[row]:g}; {option.advice}")
+    return values

@@ -11,7 +11,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from pyproj import CRS
 
-from terrad.io.output.qml import look_of, write_raster_style
+from terrad.core.looks import look_of
+from terrad.io.output.qml import write_raster_style
 from terrad.io.output.ugrid import FaceSeries, write_mesh
 
 TIMES = np.array(["2025-06-01T05:00", "2025-06-01T05:20"], "datetime64[s]")

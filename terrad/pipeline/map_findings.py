@@ -1,0 +1,55 @@
+"""What a map prints: its mean and range."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.layers import Layer
+from terrad.core.report import figure
+from terrad.pipeline.area import SOME_SEA, note_sea
+from terrad.pipeline.compute import Computed
+from terrad.pipeline.scene import Scene
+from terrad.solar.timeline import Timeline
+
+
+class Statistics(NamedTuple):
+    """Of some cells that have values: how many they are, and their mean, least and greatest."""
+
+    cells: int = 0
+    mean: float = 0.0
+    min: float = np.inf
+    max: float = -np.inf
+
+    def with_more(self, values: Array) -> "Statistics":
+        """With those of ``values`` that are not NaN."""
+        if not (values := values[np.isfinite(values)]).size:
+            return self
+        cells = self.cells + values.size
+        mean = (self.mean * self.cells + float(values.sum(dtype=float))) / cells
+        low, high = min(self.min, float(values.min())), max(self.max, float(values.max()))
+        return Statistics(cells, mean, low, high)
+
+    def text(self, unit: str) -> str:
+        """For the terminal."""
+        mean, low, high = (figure(value, self.max) for value in self[1:])
+        return f"mean {mean} {unit}, from {low} to {high}"
+
+
+def tell_total(scene: Scene, computed: Computed, total: Layer, timeline: Timeline) -> None:
+    """Print and keep the statistics of a map's total; where it has sea, of the land too."""
+    report, whole, land = scene.run.report, Statistics(), Statistics()
+    for window in scene.blocks:
+        values = computed.read(total, None, window)[0]
+        whole, land = whole.with_more(values), land.with_more(values[~scene.sea(window)])
+    lines = [f"{total.title}, {timeline.heading}: {whole.text(total.unit)}."]
+    report.results["total"] = _rounded(whole)
+    if 0 < land.cells < (1 - SOME_SEA) * whole.cells:
+        lines.append(f"On land: {land.text(total.unit)}.")
+        report.results["total_on_land"] = _rounded(land)
+        note_sea(scene.options, report)
+    report.tell("\n".join(lines))
+
+
+def _rounded(statistics: Statistics) -> dict[str, float]:
+    return {name: round(value, 4) for name, value in statistics._asdict().items()}

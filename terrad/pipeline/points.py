@@ -1,0 +1,209 @@
+"""``--points``: many places under one sky, each computed as its own run would be."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import tzinfo
+from functools import lru_cache
+from threading import Lock
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from terrad.core.arrays import Array
+from terrad.core.geo import bounds_of
+from terrad.core.layers import ENERGY
+from terrad.core.report import Report, counted, figure, one_line
+from terrad.core.threads import available_cores, thread_pool
+from terrad.errors import TerradError
+from terrad.io.attributes import Attributes, beside
+from terrad.io.dem import open_dem
+from terrad.io.output.gpkg import write_features
+from terrad.io.output.vector_style import write_graded_style
+from terrad.io.points import ListedPlace, read_points
+from terrad.options.commands import PointOptions
+from terrad.pipeline.conditions import Conditions, resolve_conditions
+from terrad.pipeline.dem import open_terrain
+from terrad.pipeline.period import resolve_zone
+from terrad.pipeline.point import (
+    PointJob,
+    given_horizon,
+    point_periods,
+    point_steps,
+    point_surface,
+    resolve_place,
+    viewpoints_of,
+)
+from terrad.pipeline.point_plant import check_plant_options
+from terrad.pipeline.point_run import write_points
+from terrad.pipeline.run import Run
+from terrad.pipeline.scene import relief_around
+from terrad.results.point import PointSeries
+from terrad.results.points import PointSet
+from terrad.sky.atmosphere import Place
+from terrad.solar.periods import Periods, Steps
+from terrad.terrain.horizon import Horizon
+
+#: Places times periods.
+MAX_ROWS = 20_000_000
+
+
+def many_places(run: Run, options: PointOptions) -> PointSet:
+    """Compute, report and write the places of the option ``points``."""
+    report, terrain, crs = run.report, None, None
+    if options.has("lon") or options.has("lat"):
+        raise TerradError("--points stands in place of --lon and --lat: give one or the other")
+    if options.dem:
+        crs = open_dem(options.dem, "the DEM", options.crs, options.z_unit, report).grid.crs
+    listed, attributes = read_points(options.points[0], crs, report, options)
+    lon, lat = np.transpose([(one.lon, one.lat) for one in listed])
+    point_surface(options, report)
+    if options.dem:
+        terrain = open_terrain(options, report, (lon, lat))
+    rows = [_Row(one, options) for one in listed]
+    has_plants = any(row.options.peak_power for row in rows)
+    for row in rows:
+        with row.named():
+            if has_plants and not row.options.peak_power:
+                raise TerradError("peak_power is empty; fill it in, or give --peak-power")
+            check_plant_options(row.options)
+            point_surface(row.options, row.report)
+            row.place = resolve_place(row.options, terrain, row.report, row.listed.height)
+    skyline = given_horizon(options, report)
+    conditions = resolve_conditions(options, bounds_of(lon, lat), terrain, report)
+    periods = point_periods(conditions, options.by)
+    if len(rows) * len(periods) > MAX_ROWS:
+        raise TerradError(
+            f"{len(rows):,} places by {len(periods):,} periods are over the limit of "
+            f"{MAX_ROWS:,} rows: split the list, or give a longer --by"
+        )
+    conditions.note_cloudless("values")
+    conditions.note_years(periods)
+    wanted = {"mountings.csv": options.mountings, "losses.csv": has_plants}
+    run.reserve("series.csv", "points.csv", "points.gpkg", *filter(wanted.get, wanted))
+    with report.timed("radiation"):
+        results = _compute(run, options, rows, skyline, conditions)
+    _gather(rows, report)
+
+    names, table = [one.name for one in listed], _table(listed, results, attributes, report)
+    relief = relief_around(terrain, lon, lat) if terrain else None
+    result = PointSet(run.record, dict(zip(names, results, strict=True)), table, relief)
+    _tell(result, report)
+    if run.writes:
+        with report.timed("write"):
+            write_points(run, results, names)
+            path = run.path("points.gpkg")
+            write_features(path, run.path("points.csv"), table, CRS(4326), "Point")
+            write_graded_style(path, "marker", "global", table["global"], ENERGY)
+    run.preview(result.plot)
+    if options.report:
+        from terrad.pipeline.pages import points_page
+
+        run.page = points_page(result)
+    return result
+
+
+class _Row:
+    """A place of the list with the options and the report that its own run would have."""
+
+    place: Place
+
+    def __init__(self, listed: ListedPlace, options: PointOptions) -> None:
+        own = ("lon", "lat", "elevation", "surface", "peak_power")
+        self.options = options.changed(**{name: getattr(listed, name) for name in own})
+        self.listed, self.report = listed, Report(quiet=True)
+
+    @contextmanager
+    def named(self) -> Iterator[None]:
+        """Have a refusal say which row it is about."""
+        try:
+            yield
+        except TerradError as error:
+            name = one_line(self.listed.name, 40)
+            raise TerradError(f"{self.listed.where} ({name}): {error}") from None
+
+
+def _compute(
+    run: Run,
+    options: PointOptions,
+    rows: Sequence[_Row],
+    skyline: Horizon | None,
+    conditions: Conditions,
+) -> list[PointSeries]:
+    viewpoints, reading = viewpoints_of(conditions), Lock()
+
+    @lru_cache(maxsize=4)
+    def times_in(zone: tzinfo) -> tuple[Periods, Steps]:
+        request = replace(conditions.request, zone=zone, report=Report(quiet=True))
+        periods = point_periods(replace(conditions, request=request), options.by)
+        return periods, point_steps(periods)
+
+    def compute(row: _Row) -> PointSeries:
+        with row.named():
+            with reading:
+                periods, steps = times_in(resolve_zone(options, row.place.lon, Report()))
+                job = PointJob.of(
+                    row.options, row.place, skyline, conditions, viewpoints, periods, row.report
+                )
+            return job.compute(steps, options.mountings, run.record)
+
+    # From west to east, so that those of one solar time share the sun's positions.
+    ordered, results = sorted(rows, key=lambda row: row.place.lon), {}
+    advance = run.report.progress("Computing places", len(rows))
+    threads = run.report.settings["threads"] = options.threads or available_cores()
+    with thread_pool(threads) as pool:
+        for row, result in zip(ordered, pool.map(compute, ordered), strict=True):
+            results[row] = result
+            advance()
+    return [results[row] for row in rows]
+
+
+def _gather(rows: Sequence[_Row], report: Report) -> None:
+    """Give the run the settings that all places share, and one note of each kind."""
+    for name, value in rows[0].report.settings.items():
+        if all(row.report.settings.get(name) == value for row in rows):
+            report.settings[name] = value
+    kinds = defaultdict(list)
+    for row in rows:
+        for note in row.report.notes:
+            kinds[re.sub(r"-?\d[\d.]*", "", note)].append((row.listed.name, note))
+    for notes in kinds.values():
+        (name, note), more = notes[0], len(notes) - 1
+        if len(notes) < len(rows) or any(note != other for _, other in notes):
+            others = f", and the like at {counted(more, 'other place')}" if more else ""
+            note = f"{one_line(name, 40)}{others}: {note}"
+        report.note(note)
+
+
+def _table(
+    listed: Sequence[ListedPlace],
+    results: Sequence[PointSeries],
+    attributes: Attributes,
+    report: Report,
+) -> dict[str, Array]:
+    """A row for each place: where it is, its totals, its attributes and its ``geometry``."""
+    lon, lat, elevation = np.transpose([result._place for result in results])
+    columns = {"name": np.array([one.name for one in listed], object), "lon": lon, "lat": lat}
+    columns |= {"elevation": elevation.round(2)}
+    columns["surface"] = np.array([result._surface for result in results], object)
+    for name in results[0]._columns:
+        columns[name] = np.round([result._columns[name].sum() for result in results], 4)
+    geometry = {"geometry": np.asarray(shapely.points(lon, lat))}
+    # The result has these as they were used.
+    others = {
+        k: v for k, v in attributes.items() if k.lower() not in ("name", "elevation", "surface")
+    }
+    return columns | beside(others, columns | geometry, report) | geometry
+
+
+def _tell(result: PointSet, report: Report) -> None:
+    totals, names = result._table["global"], result._table["name"]
+    report.results["points"] = {"count": len(totals), "min": totals.min(), "max": totals.max()}
+    low, high = (
+        f"{figure(totals[n], totals.max())} {ENERGY} at {one_line(names[n], 40)}"
+        for n in (totals.argmin(), totals.argmax())
+    )
+    report.tell(f"{counted(len(totals), 'place')}, {result._caption}: from {low} to {high}.")
