@@ -138,9 +138,14 @@ def _radiation_map(options: MapOptions) -> Maps:
             zones = Zones.read(scene, len(periods))
             names = list(dict.fromkeys([*names, *zones.needs]))
         computed = compute_sums(scene, periods, names)
-        tell_total(scene, computed, wanted[1], timeline)
+        findings = tell_total(scene, computed, wanted[1], timeline)
         table = zones.table(computed, wanted, timeline.labels) if zones else None
         maps = export_maps(scene, computed, wanted, timeline, zones=table)
+        if options.report:
+            from terrad.pipeline.pages import map_page
+
+            with run.report.timed("report"):
+                run.page = map_page(scene, computed, maps, findings, zones)
         return maps
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.layers import ORIENTATION, SITE_LAYERS
 from terrad.core.objects import FilePath
+from terrad.io.attributes import beside
 from terrad.io.output.gpkg import write_features
 from terrad.io.output.vector_style import write_sites_style
 from terrad.options.commands import SiteOptions
@@ -197,10 +198,14 @@ def _find_sites(options: SiteOptions) -> Sites:
             else:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
             survey = Survey(scene, year, screening, merit, sizes, constraints.network, layer)
-            table, monthly = survey.table(parcels, attributes)
+            table, monthly, rows = survey.table(parcels)
+            own = beside(
+                {field: values[rows] for field, values in attributes.items()}, table, report
+            )
             tell_findings(table, survey)
+            whole = {**{k: v for k, v in table.items() if k != "geometry"}, **own, **table}
             if run.writes:
-                write_features(run.path("sites.gpkg"), run.path("sites.csv"), table, land.crs)
+                write_features(run.path("sites.gpkg"), run.path("sites.csv"), whole, land.crs)
                 write_sites_style(run.path("sites.gpkg"))
                 tags = run_tags(scene, year.timeline)
                 write_suitability(
@@ -208,4 +213,9 @@ def _find_sites(options: SiteOptions) -> Sites:
                 )
         draw = sites_drawing(table, monthly, yields, survey)
         run.preview(draw)
-        return Sites(run.record, draw, maps, screening.classes, table)
+        if options.report:
+            from terrad.pipeline.pages import site_page
+
+            with report.timed("report"):
+                run.page = site_page(survey, computed, layers, table, own, monthly, draw)
+        return Sites(run.record, draw, maps, screening.classes, whole)

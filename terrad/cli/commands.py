@@ -34,9 +34,8 @@ def _parameter(option: Option[Any]) -> click.Parameter:
             callback=lambda _, __, words: " ".join(words) if words else None,
         )
     if isinstance(option, Switch):
-        spelling = option.flag.replace("--", "--no-") if option.off else option.flag
         on: dict[str, Any] = {"is_flag": True, "flag_value": not option.off, "default": None}
-        return click.Option([spelling, option.name], help=option.off or option.help, **on)
+        return click.Option([option.spelling, option.name], help=option.off or option.help, **on)
     spellings, text = [option.flag], option.help
     more: dict[str, Any] = {
         "metavar": option.metavar,

@@ -1,16 +1,16 @@
 """Running tasks on threads or on a Dask cluster, a few at a time so that memory stays bounded."""
 
 import logging
+import os
 import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from terrad import __version__
-from terrad.core.threads import thread_pool
 from terrad.engine.model import Model, Tile
 from terrad.engine.radiation import TileResult
 from terrad.errors import TerradError
@@ -25,17 +25,28 @@ _WAIT_SECONDS = 120
 _DEAF_TO_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def on_threads(
     function: Function, model: Model, tasks: Iterable[Task[K]], threads: int
 ) -> Generator[tuple[K, TileResult], None, None]:
     """Results as they finish. The caller's thread reads tiles and stores results meanwhile."""
-    with thread_pool(threads) as pool:
-        yield from _as_finished(
-            tasks,
-            lambda tile, groups: pool.submit(function, model, tile, groups),
-            lambda: threads + 1,
-            Future.result,
-        )
+    from threadpoolctl import threadpool_limits
+
+    pool = ThreadPoolExecutor(threads, "terrad")
+    try:
+        with threadpool_limits(1, "blas"):
+            yield from _as_finished(
+                tasks,
+                lambda tile, groups: pool.submit(function, model, tile, groups),
+                lambda: threads + 1,
+                Future.result,
+            )
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def on_dask(

@@ -144,7 +144,7 @@ class PointOptions(Options, PlantOptions, CollectorOptions):
         TABLE + SHAPES,
     )
     mountings = Switch("Compare the mountings at each of --points too.", needs=("points",))
-    threads = replace(Options.threads, needs=("points",))
+    threads = replace(Options.threads, help="Cores to compute --points on.", needs=("points",))
     elevation = replace(Options.elevation, otherwise="the DEM's, else 0")
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A horizon as PVGIS takes or gives it, in place of the DEM's.", TABLE)

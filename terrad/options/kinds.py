@@ -182,6 +182,11 @@ class Switch(Option[bool]):
     def __post_init__(self) -> None:
         self.types, self.default = "bool", bool(self.off)
 
+    @property
+    def spelling(self) -> str:
+        """The flag that changes it from its default."""
+        return self.flag.replace("--", "--no-") if self.off else self.flag
+
     def check(self, value: Any) -> bool:
         if not ((isinstance(value, Integral) or is_a(value, "numpy.bool_")) and value in (0, 1)):
             raise TerradError(f"{self.name}={value!r}: give True or False")

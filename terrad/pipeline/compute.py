@@ -53,14 +53,19 @@ class Computed:
         source = layer.source or layer.name
         if layer.bands != "sum":
             return self.store.read(source, bands, window)
-        parts = (values.sum(axis=0, dtype=float) for values in self.stacks(source, window))
-        return np.asarray(sum(parts), np.float32)[None]
+        return self.total(source, None, window)[None]
 
-    def stacks(self, source: str, window: Window | None) -> Iterator[Array]:
-        """An engine's layer a few bands at a time."""
-        count = self.store.bands[source]
-        for first in range(0, count, 12):
-            yield self.store.read(source, range(first, min(first + 12, count)), window)
+    def total(self, source: str, bands: range | None, window: Window | None) -> Array:
+        """(rows, columns): the sum of some bands of an engine's layer, or of all."""
+        parts = (values.sum(axis=0, dtype=float) for values in self.stacks(source, bands, window))
+        return np.asarray(sum(parts), np.float32)
+
+    def stacks(self, source: str, bands: range | None, window: Window | None) -> Iterator[Array]:
+        """Those bands, a few at a time."""
+        bands = bands or range(self.store.bands[source])
+        return (
+            self.store.read(source, bands[n : n + 12], window) for n in range(0, len(bands), 12)
+        )
 
 
 def compute_sums(

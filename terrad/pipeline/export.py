@@ -54,23 +54,15 @@ def export_maps(
     if not scene.area.mask and view.relief.sea.mean() > SOME_SEA:
         note_sea(scene.options, run.report)
 
-    def stored(name: str, bands: range | None = None, window: Window | None = None) -> Array:
-        return computed.read(view.layers[name], bands, window)
-
     def published(name: str) -> Array:
-        return read_bands(folder.published(f"{name}.tif")) if folder else stored(name)
-
-    def draw() -> "Figure":
-        from terrad.plot.maps import layer_figure
-
-        return layer_figure(view, layers[0].name, stored)
+        return read_bands(folder.published(f"{name}.tif")) if folder else computed.read(named[name])
 
     if run.writes:
         with run.report.timed("write"):
             advance = run.report.progress("Writing", len(layers))
             for layer in layers:
                 labels = timeline.labels if layer.bands == "periods" else [timeline.title]
-                read = partial(stored, layer.name)
+                read = partial(computed.read, layer)
                 path, tags = run.path(f"{layer.name}.tif"), run_tags(scene, timeline)
                 write_layer(path, layer, scene.grid, labels, read, scene.threads, tags)
                 advance()
@@ -80,12 +72,22 @@ def export_maps(
                 series = FaceSeries(layers[0].unit, timeline.times, faces.values[1:])
                 write_mesh(run.path("mesh.nc"), *mesh_arrays(dem.grid, faces), series)
     if preview:
-        run.preview(draw)
+        run.preview(partial(draw_maps, view, computed))
     if window != dem.grid.window:
         corner = {"transform": dem.grid.transform[:6], "row": window.top, "column": window.left}
         run.report.results["dem_grid"] = corner
     cutout = Cutout(dem.grid.transform, window.top, window.left, dem.axes)
     return Maps(run.record, view, cutout, published, zones)
+
+
+def draw_maps(view: MapView, computed: Computed) -> "Figure":
+    """The figure of the first layer, while the run is under way."""
+    from terrad.plot.maps import layer_figure
+
+    def read(name: str, bands: range, window: Window) -> Array:
+        return computed.read(view.layers[name], bands, window)
+
+    return layer_figure(view, next(iter(view.layers)), read)
 
 
 def run_tags(scene: Scene, timeline: Timeline) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """What a map prints: its mean and range."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from terrad.pipeline.area import SOME_SEA, note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.scene import Scene
 from terrad.solar.timeline import Timeline
+from terrad.terrain.grid import Window
 
 
 class Statistics(NamedTuple):
@@ -36,12 +39,19 @@ class Statistics(NamedTuple):
         return f"mean {mean} {unit}, from {low} to {high}"
 
 
-def tell_total(scene: Scene, computed: Computed, total: Layer, timeline: Timeline) -> None:
-    """Print and keep the statistics of a map's total; where it has sea, of the land too."""
-    report, whole, land = scene.run.report, Statistics(), Statistics()
+def survey(scene: Scene, read: Callable[[Window], Array]) -> tuple[Statistics, Statistics]:
+    """Of a band's cells, and of those on land."""
+    whole = land = Statistics()
     for window in scene.blocks:
-        values = computed.read(total, None, window)[0]
-        whole, land = whole.with_more(values), land.with_more(values[~scene.sea(window)])
+        values, sea = read(window), scene.sea(window)
+        whole, land = whole.with_more(values), land.with_more(values[~sea] if sea.any() else values)
+    return whole, land
+
+
+def tell_total(scene: Scene, computed: Computed, total: Layer, timeline: Timeline) -> list[str]:
+    """Print, keep and return the statistics of a map's total; where it has sea, of the land too."""
+    report = scene.run.report
+    whole, land = survey(scene, partial(computed.total, total.source, None))
     lines = [f"{total.title}, {timeline.heading}: {whole.text(total.unit)}."]
     report.results["total"] = _rounded(whole)
     if 0 < land.cells < (1 - SOME_SEA) * whole.cells:
@@ -49,6 +59,7 @@ def tell_total(scene: Scene, computed: Computed, total: Layer, timeline: Timelin
         report.results["total_on_land"] = _rounded(land)
         note_sea(scene.options, report)
     report.tell("\n".join(lines))
+    return lines
 
 
 def _rounded(statistics: Statistics) -> dict[str, float]:

@@ -1,7 +1,8 @@
 """A single place: its height, horizon, periods and series."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from terrad.options.commands import PointOptions
 from terrad.pipeline.conditions import Conditions, resolve_surface
 from terrad.pipeline.point_plant import PointPlant
 from terrad.pipeline.pv_system import standing_on
-from terrad.results.point import PointSeries
+from terrad.results.point import PointSeries, Rows
 from terrad.sky.atmosphere import Place
 from terrad.sky.mountings import compare_mountings, series_daylight, step_minutes, usual_mountings
 from terrad.sky.point import PointModel, best_plane, period_sums
@@ -30,6 +31,8 @@ from terrad.terrain.horizon import Horizon
 if TYPE_CHECKING:
     from terrad.terrain.pyramid import Terrain
 
+#: What is computed at a place: its surface with its angles, its series, mountings and losses.
+Sums = tuple[str, dict[str, Array], Rows, Rows]
 #: The longest series by minute: ten years.
 MAX_DAYS_BY_MINUTE = 3660
 #: An elevation this far [m] below the DEM may be meant as a height above the ground.
@@ -97,7 +100,13 @@ def point_periods(conditions: Conditions, by: str) -> Periods:
 def point_steps(periods: Periods) -> Steps:
     """The steps on which planes are compared. Those of minutes and hours span the whole run."""
     edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
-    return Steps.between(edges, step_minutes("total", periods.days))
+    return _steps(tuple(edges), step_minutes("total", periods.days))
+
+
+@lru_cache(maxsize=1)
+def _steps(edges: tuple[np.datetime64, ...], minutes: int) -> Steps:
+    """Places of one solar time share their steps, and so the sun's positions."""
+    return Steps.between(np.array(edges), minutes)
 
 
 def viewpoints_of(conditions: Conditions) -> Viewpoints:
@@ -140,10 +149,10 @@ class PointJob:
             plane = ground_plane(terrain, place, plane)
         return cls(model, plane, plant, periods)
 
-    def compute(self, steps: Steps, compare: bool, record: dict[str, Any]) -> PointSeries:
-        """Its series, and if asked to ``compare`` them, its mountings on the `point_steps`."""
+    def compute(self, compare: bool) -> Sums:
+        """Its series, and if asked to ``compare`` them, its mountings."""
         model, plane, plant, periods = self.model, self.plane, self.plant, self.periods
-        daylight = model.daylight(steps)
+        daylight = model.daylight(point_steps(periods))
         mountings = usual_mountings(daylight, plane, model.place.lat) if compare else {}
         rows = compare_mountings(daylight, mountings)
         if plane.kind == "best-tilt" and plant and plant.peak_power:
@@ -153,10 +162,13 @@ class PointJob:
         plant = plant and plant.facing(plane)
         series = series_columns(series_daylight(model, periods, daylight), plane, plant)
         stages = plant.losses(daylight, series) if plant else {}
-        skyline = model.surroundings.horizon
-        return PointSeries(
-            record, model.place, skyline, model.sky, str(plane), periods, series, rows, stages
-        )
+        return str(plane), series, rows, stages
+
+    def result(self, record: dict[str, Any]) -> Callable[[Sums], PointSeries]:
+        """What makes the result of its sums. It holds no terrain, so many can wait for theirs."""
+        place, sky, periods = self.model.place, self.model.sky, self.periods
+        skyline = self.model.surroundings.horizon
+        return lambda sums: PointSeries(record, place, skyline, sky, sums[0], periods, *sums[1:])
 
 
 def ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:

@@ -15,7 +15,6 @@ from terrad.pipeline.point import (
     PointJob,
     given_horizon,
     point_periods,
-    point_steps,
     point_surface,
     resolve_place,
     viewpoints_of,
@@ -73,7 +72,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         viewpoints = viewpoints_of(conditions)
         job = PointJob.of(options, place, skyline, conditions, viewpoints, periods, report)
     with report.timed("radiation"):
-        result = job.compute(point_steps(periods), True, run.record)
+        result = job.result(run.record)(job.compute(compare=True))
     series, best = result._columns, result._mountings["best-tilt"]
     report.results.update(
         total=round(result.total, 4),
@@ -83,7 +82,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         surface=result._surface,
         **{name: round(series[name].sum(), 4) for name in PLANT_UNITS if name in series},
     )
-    report.tell(point_summary(result, options.peak_power))
+    report.tell(summary := point_summary(result, options.peak_power))
     if run.writes:
         with report.timed("write"):
             write_points(run, [result])
@@ -91,7 +90,10 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
                 write_horizon(run.path("horizon.txt"), result._horizon)
     run.preview(result.plot)
     if options.report:
-        from terrad.pipeline.pages import point_page
+        from terrad.pipeline.point_pages import point_page
+        from terrad.pipeline.scene import relief_around
 
-        run.page = point_page(result, terrain)
+        relief = relief_around(terrain, *where) if terrain else None
+        sentences = [line for line in summary.split("\n") if line.endswith(".")]
+        run.page = point_page(result, relief, sentences)
     return result

@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import tzinfo
-from functools import lru_cache
-from threading import Lock
+from functools import cache
+from typing import Any
 
+import joblib
 import numpy as np
 import shapely
 from pyproj import CRS
@@ -17,7 +18,6 @@ from terrad.core.arrays import Array
 from terrad.core.geo import bounds_of
 from terrad.core.layers import ENERGY
 from terrad.core.report import Report, counted, figure, one_line
-from terrad.core.threads import available_cores, thread_pool
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, beside
 from terrad.io.dem import open_dem
@@ -30,9 +30,9 @@ from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.period import resolve_zone
 from terrad.pipeline.point import (
     PointJob,
+    Sums,
     given_horizon,
     point_periods,
-    point_steps,
     point_surface,
     resolve_place,
     viewpoints_of,
@@ -44,11 +44,13 @@ from terrad.pipeline.scene import relief_around
 from terrad.results.point import PointSeries
 from terrad.results.points import PointSet
 from terrad.sky.atmosphere import Place
-from terrad.solar.periods import Periods, Steps
+from terrad.solar.periods import Periods
 from terrad.terrain.horizon import Horizon
 
 #: Places times periods.
 MAX_ROWS = 20_000_000
+#: Starting a process takes as long as computing about so many places.
+_PER_PROCESS = 50
 
 
 def many_places(run: Run, options: PointOptions) -> PointSet:
@@ -80,7 +82,6 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             f"{len(rows):,} places by {len(periods):,} periods are over the limit of "
             f"{MAX_ROWS:,} rows: split the list, or give a longer --by"
         )
-    conditions.note_cloudless("values")
     conditions.note_years(periods)
     wanted = {"mountings.csv": options.mountings, "losses.csv": has_plants}
     run.reserve("series.csv", "points.csv", "points.gpkg", *filter(wanted.get, wanted))
@@ -88,10 +89,10 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
         results = _compute(run, options, rows, skyline, conditions)
     _gather(rows, report)
 
-    names, table = [one.name for one in listed], _table(listed, results, attributes, report)
+    names, (table, own) = [one.name for one in listed], _table(listed, results, attributes, report)
     relief = relief_around(terrain, lon, lat) if terrain else None
     result = PointSet(run.record, dict(zip(names, results, strict=True)), table, relief)
-    _tell(result, report)
+    report.tell(finding := _finding(result, report))
     if run.writes:
         with report.timed("write"):
             write_points(run, results, names)
@@ -100,9 +101,9 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             write_graded_style(path, "marker", "global", table["global"], ENERGY)
     run.preview(result.plot)
     if options.report:
-        from terrad.pipeline.pages import points_page
+        from terrad.pipeline.point_pages import points_page
 
-        run.page = points_page(result)
+        run.page = points_page(result, own, finding)
     return result
 
 
@@ -110,6 +111,7 @@ class _Row:
     """A place of the list with the options and the report that its own run would have."""
 
     place: Place
+    result: Callable[[Sums], PointSeries]
 
     def __init__(self, listed: ListedPlace, options: PointOptions) -> None:
         own = ("lon", "lat", "elevation", "surface", "peak_power")
@@ -133,30 +135,32 @@ def _compute(
     skyline: Horizon | None,
     conditions: Conditions,
 ) -> list[PointSeries]:
-    viewpoints, reading = viewpoints_of(conditions), Lock()
+    """This process reads each place's terrain. Others compute: threads would wait for the GIL."""
+    viewpoints, results = viewpoints_of(conditions), {}
 
-    @lru_cache(maxsize=4)
-    def times_in(zone: tzinfo) -> tuple[Periods, Steps]:
+    @cache
+    def periods_in(zone: tzinfo) -> Periods:
         request = replace(conditions.request, zone=zone, report=Report(quiet=True))
-        periods = point_periods(replace(conditions, request=request), options.by)
-        return periods, point_steps(periods)
+        return point_periods(replace(conditions, request=request), options.by)
 
-    def compute(row: _Row) -> PointSeries:
+    def task(row: _Row) -> Any:
         with row.named():
-            with reading:
-                periods, steps = times_in(resolve_zone(options, row.place.lon, Report()))
-                job = PointJob.of(
-                    row.options, row.place, skyline, conditions, viewpoints, periods, row.report
-                )
-            return job.compute(steps, options.mountings, run.record)
+            periods = periods_in(resolve_zone(options, row.place.lon, Report()))
+            job = PointJob.of(
+                row.options, row.place, skyline, conditions, viewpoints, periods, row.report
+            )
+        row.result = job.result(run.record)
+        return joblib.delayed(job.compute)(options.mountings)
 
-    # From west to east, so that those of one solar time share the sun's positions.
-    ordered, results = sorted(rows, key=lambda row: row.place.lon), {}
     advance = run.report.progress("Computing places", len(rows))
-    threads = run.report.settings["threads"] = options.threads or available_cores()
-    with thread_pool(threads) as pool:
-        for row, result in zip(ordered, pool.map(compute, ordered), strict=True):
-            results[row] = result
+    cores = run.report.settings["threads"] = options.threads or joblib.cpu_count()
+    # The first compiles the kernels for all. From west to east, few solar times are met.
+    first, *others = sorted(rows, key=lambda row: row.place.lon)
+    for some in ([first], others):
+        processes = max(min(cores, len(some) // _PER_PROCESS), 1)
+        pool = joblib.Parallel(processes, return_as="generator", batch_size=8, mmap_mode="c")
+        for row, sums in zip(some, pool(map(task, some)), strict=True):
+            results[row] = row.result(sums)
             advance()
     return [results[row] for row in rows]
 
@@ -183,8 +187,8 @@ def _table(
     results: Sequence[PointSeries],
     attributes: Attributes,
     report: Report,
-) -> dict[str, Array]:
-    """A row for each place: where it is, its totals, its attributes and its ``geometry``."""
+) -> tuple[dict[str, Array], Attributes]:
+    """A row for each place, with its totals and its ``geometry``; and the attributes in it."""
     lon, lat, elevation = np.transpose([result._place for result in results])
     columns = {"name": np.array([one.name for one in listed], object), "lon": lon, "lat": lat}
     columns |= {"elevation": elevation.round(2)}
@@ -196,14 +200,15 @@ def _table(
     others = {
         k: v for k, v in attributes.items() if k.lower() not in ("name", "elevation", "surface")
     }
-    return columns | beside(others, columns | geometry, report) | geometry
+    own = beside(others, columns | geometry, report)
+    return columns | own | geometry, own
 
 
-def _tell(result: PointSet, report: Report) -> None:
+def _finding(result: PointSet, report: Report) -> str:
     totals, names = result._table["global"], result._table["name"]
     report.results["points"] = {"count": len(totals), "min": totals.min(), "max": totals.max()}
     low, high = (
         f"{figure(totals[n], totals.max())} {ENERGY} at {one_line(names[n], 40)}"
         for n in (totals.argmin(), totals.argmax())
     )
-    report.tell(f"{counted(len(totals), 'place')}, {result._caption}: from {low} to {high}.")
+    return f"{counted(len(totals), 'place')}, {result._caption}: from {low} to {high}."

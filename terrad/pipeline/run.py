@@ -22,7 +22,7 @@ from terrad.options.kinds import is_geometries
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from terrad.io.output.page import Page
+    from terrad.io.output.report.page import Page
 
 #: A run that is refused sooner than this [s] leaves no tiles: they are quickly made again.
 _WORTH_RESUMING = 60.0

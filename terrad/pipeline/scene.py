@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from terrad.core.arrays import Array, Values
-from terrad.core.threads import available_cores
+from terrad.engine.runners import available_cores
 from terrad.options.base import Options
 from terrad.pipeline.area import Area, resolve_area
 from terrad.pipeline.conditions import Conditions, resolve_conditions, resolve_surface
@@ -58,7 +58,7 @@ class Scene:
 def relief_of(terrain: Terrain, area: Window, side: int) -> Relief:
     """The heights and the sea in a window of the DEM, at most ``side`` cells a side."""
     relief = Relief.of(terrain.grid.part(area), lambda w: terrain.heights(w.moved(area)), side)
-    return relief._replace(sea=relief.thinned(lambda w: terrain.sea(w.moved(area))))
+    return relief.with_sea(relief.thinned(lambda w: terrain.sea(w.moved(area))))
 
 
 def open_scene(

@@ -30,7 +30,7 @@ SiteTable = Mapping[str, Array]
 def tell_findings(table: SiteTable, survey: Survey) -> None:
     """Report where the land went, the best sites, why they lead, and what to doubt about them."""
     scene, screening = survey.scene, survey.screening
-    report, (error, made_of) = scene.run.report, ranking_error(scene)
+    report, error = scene.run.report, ranking_error(scene)[0]
     report.results.update(
         sites=len(table["rank"]),
         land_ha=round(screening.hectares(screening.dry), 2),
@@ -44,17 +44,17 @@ def tell_findings(table: SiteTable, survey: Survey) -> None:
     elevation = survey.layer("elevation")
     one_sky = has_one_sky(scene, survey.year, screening.land, screening.dry, elevation)
     report.results.update(tie_percent=round(error, 2), one_sky=one_sky)
-    best = _shortlist(table)[:_PRINTED]
+    best = shortlist(table)[:_PRINTED]
     parts = [screening.account(), _sites(table, best, survey), _leads(table, best)]
     if len(table["rank"]) > 1:
-        parts.append(f"Ties within the error of {error:.1f} % ({made_of}): {_ties(table)}.")
+        parts.append(tie_text(table, scene))
         usual = elevation.mean(where=screening.suitable) if screening.suitable.any() else np.inf
         _note_causes(table, one_sky, table["elevation"][0] > usual + _HIGHER, scene)
     report.tell("\n\n".join(parts))
     _note_doubts(table, scene)
 
 
-def _shortlist(table: SiteTable) -> Array:
+def shortlist(table: SiteTable) -> Array:
     """The rows of the best site of each area; without areas, all rows."""
     return np.unique(table.get("area_rank", table["rank"]), return_index=True)[1]
 
@@ -100,10 +100,13 @@ def _laid_out(ranks: Array, columns: Mapping[str, list[str]]) -> str:
     return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
 
 
-def _ties(table: SiteTable) -> str:
+def tie_text(table: SiteTable, scene: Scene) -> str:
+    """Which sites the model cannot tell apart."""
+    error, made_of = ranking_error(scene)
     first, counts = np.unique(table["tied_with"], return_counts=True)
     spans = [f"{a} to {a + n - 1}" for a, n in zip(first, counts, strict=True) if n > 1]
-    return f"ranks {listed(spans, 4)}" if spans else "none"
+    ties = f"ranks {listed(spans, 4)}" if spans else "none"
+    return f"Ties within the error of {error:.1f} % ({made_of}): {ties}."
 
 
 def _note_causes(table: SiteTable, one_sky: bool, is_high: bool, scene: Scene) -> None:
@@ -170,7 +173,7 @@ def sites_drawing(table: SiteTable, monthly: Array, yields: Array, survey: Surve
         title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.heading}",
         subtitle=scene.caption,
         unit=year.unit,
-        shortlist=_shortlist(table),
+        shortlist=shortlist(table),
         ranked=_RANKED.get(survey.merit.ranking.by),
         removed={removal.constraint: removal.removed_ha for removal in screening.removals},
     )

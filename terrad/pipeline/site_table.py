@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.io.attributes import Attributes, beside
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.site_ranking import ranking_error
 from terrad.pipeline.site_search import Sizes
@@ -35,10 +34,8 @@ class Survey:
     network: Array | None
     layer: Callable[..., Array]
 
-    def table(
-        self, parcels: Sequence[Parcel], attributes: Attributes
-    ) -> tuple[dict[str, Array], Array]:
-        """The ranked columns, and each site's monthly yield [kWh/kWp] as (sites, months)."""
+    def table(self, parcels: Sequence[Parcel]) -> tuple[dict[str, Array], Array, Array]:
+        """The ranked columns, each site's monthly yield [kWh/kWp], and its `Parcel.row`."""
         land, ranking, months = self.screening.land, self.merit.ranking, self.year.months
         sampler = scores.Sampler.of(parcels, self.screening.dry, self.screening.suitable)
         monthly = np.transpose(
@@ -66,10 +63,8 @@ class Survey:
         if self.sizes.plant and not (self.sizes.separation or self.scene.options.has("candidates")):
             centres, width = land.centres(shapes[order]), np.sqrt(self.sizes.plant)
             table["area_rank"] = leads.neighbourhoods(centres, width)
-        rows, geometry = [parcels[index].row for index in order], {"geometry": shapes[order]}
-        own = {field: values[rows] for field, values in attributes.items()}
-        table |= beside(own, table | geometry, self.scene.run.report)
-        return table | geometry, monthly[order]
+        rows = np.array([parcel.row for parcel in parcels], int)[order]
+        return {**table, "geometry": shapes[order]}, monthly[order], rows
 
     def _figures(
         self, parcels: Sequence[Parcel], shapes: Array, sampler: scores.Sampler, monthly: Array

@@ -111,12 +111,25 @@ def label_periods(axes: Axes, captions: Sequence[str]) -> None:
 
 def save_png(figure: Figure, target: Path | BinaryIO) -> None:
     """Draw the figure once and write it, with light compression for speed."""
+    _drawn(figure).save(target, format="png", compress_level=2)
+
+
+def small_picture(figure: Figure) -> bytes:
+    """A PNG of a chart, or a JPEG of a figure with maps, which is several times smaller."""
+    image, file = _drawn(figure), BytesIO()
+    if any(axes.images for axes in figure.axes):
+        image.save(file, format="jpeg", quality=88, subsampling=0)
+    else:
+        image.save(file, format="png")
+    return file.getvalue()
+
+
+def _drawn(figure: Figure) -> Image.Image:
     canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # shown as a box
         canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.save(target, format="png", compress_level=2)
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def value_range(*arrays: Array) -> tuple[float, float]:

@@ -23,6 +23,7 @@ _GAP = 0.08
 _CAPTION = 0.24
 _BAR = 0.85
 _MAX_BANDS = 12
+_ZONES = "#00c2ff"
 
 
 def layer_figure(view: MapView, name: str, read: Callable[[str, range, Window], Array]) -> Figure:
@@ -111,7 +112,7 @@ def map_figure(
         if index == 0 and len(block) > 1:
             ground.add_scale(panels[0], crs)
         if index == 0 and outlines is not None:
-            ground.draw_outlines(panels[0], outlines, "white", 0.8 if len(outlines) < 500 else 0.2)
+            ground.draw_outlines(panels[0], outlines, _ZONES, 1.2 if len(outlines) < 500 else 0.2)
         label = "" if unit == "1" else unit.replace("m2", "m²")
         house.add_colour_bar(sheet.figure, scale, label, cax=bar, orientation="horizontal")
     return sheet.figure

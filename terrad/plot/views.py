@@ -54,6 +54,17 @@ class Relief(NamedTuple):
     def transform(self) -> Affine:
         return self.grid.transform @ Affine.scale(self.step)
 
+    def with_sea(self, sea: Array) -> "Relief":
+        """With these cells as sea, and with each void that borders more sea than land."""
+        if sea.any() and (void := np.isnan(self.elevation)).any():
+            from scipy import ndimage
+
+            voids, count = ndimage.label(void)
+            beside = ndimage.grey_dilation(voids, size=(3, 3))
+            wet, dry = (np.bincount(beside[c], minlength=count + 1) for c in (sea, ~sea & ~void))
+            sea = sea | (void & (wet > dry)[voids])
+        return self._replace(sea=sea)
+
     def on_land(self, values: Array) -> Array:
         """Values on its cells, with NaN at sea. If no others are left, they all stay."""
         land = np.where(self.sea, np.nan, values)

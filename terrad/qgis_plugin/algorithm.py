@@ -18,6 +18,7 @@ _OUTPUTS = {
     ".tif": core.QgsProcessingOutputRasterLayer,
     ".gpkg": core.QgsProcessingOutputVectorLayer,
     ".csv": core.QgsProcessingOutputVectorLayer,
+    ".html": core.QgsProcessingOutputHtml,
 }
 
 

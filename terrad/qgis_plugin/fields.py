@@ -104,6 +104,21 @@ class Switch(Text):
         return [f"--{self.flag}"] if form.get("Boolean", self.name) else []
 
 
+class LandMask(Switch):
+    """The mask that is a word."""
+
+    @property
+    def name(self) -> str:
+        return "LAND"
+
+    def _arguments(self, form: Form) -> list[str]:
+        if not super()._arguments(form):
+            return []
+        if form.values.get("MASK"):
+            raise CommandError(f"{self.label}: it is a mask too; clear it, or the other")
+        return [f"--{self.flag}=land"]
+
+
 @dataclass
 class Choice(Text):
     """One of ``options``, or ``several`` of them."""

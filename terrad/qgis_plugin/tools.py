@@ -10,6 +10,8 @@ _AREA = f.Extent(
     "bounds", "Extent", "Limits the results. Terrain outside it still casts its shadows."
 )
 _MASK = f.Shapes("mask", "Mask", "Limits the results to these polygons.", advanced=True)
+_LAND = f.LandMask("mask", "Leave the sea blank", "Cells at sea level get no result.")
+_REPORT = f.Switch("report", "Also write a report", "One HTML file with a map, charts and tables.")
 _DAYS = [
     f.Day("start", "First day", "Limits the period.", advanced=True),
     f.Day("end", "Last day", "It is included.", advanced=True),
@@ -182,13 +184,16 @@ TOOLS = [
                 ),
                 several=True,
             ),
+            f.Shapes("zones", "Zones", "Polygons, such as roofs: each gets its energy and means."),
+            _REPORT,
             _AREA,
+            _LAND,
             _MASK,
             _ZONE,
             _MESH,
             *_LAST,
         ],
-        ["global_total.tif", "global.tif"],
+        ["global_total.tif", "global.tif", "zones.gpkg", "report.html"],
     ),
     Tool(
         "instant",
@@ -201,6 +206,7 @@ TOOLS = [
             *_SKY,
             _surface("terrain"),
             _AREA,
+            _LAND,
             _MASK,
             *_LAST,
         ],
@@ -209,9 +215,14 @@ TOOLS = [
     Tool(
         "point",
         "Series at a point",
-        "Radiation at one place, in kWh/m² per period, and what each mounting of a panel gains.",
+        "Radiation at one place or at many, in kWh/m² per period, and what each mounting gains.",
         [
-            f.Place("point", "Point", "Type coordinates, or pick them on the map.", required=True),
+            f.Place("point", "Point", "Type coordinates, or pick them on the map."),
+            f.Shapes(
+                "points",
+                "Or a layer of points",
+                "Fields may give each its name, elevation, height, surface or peak_power.",
+            ),
             f.Raster("dem", "Elevation model", "Gives the point its height and its horizon."),
             f.Number(
                 "elevation", "Elevation (m)", "By default, that of the elevation model, or 0."
@@ -221,13 +232,15 @@ TOOLS = [
             _by("row", "minute"),
             _surface("horizontal"),
             f.Number("peak-power", "PV plant (kWp)", "Adds its energy, and a table of losses."),
+            _REPORT,
+            f.Switch("mountings", "Compare mountings", "At each point of a layer.", advanced=True),
             *_PLANT,
             f.Text("collector", "Thermal collector", "Its curve: 0.78,3.5,0.015.", advanced=True),
             *_rare(("fluid-temperature", "Fluid temperature (°C)", "By default, 50.")),
             _ZONE,
             *_LAST,
         ],
-        ["series.csv", "mountings.csv", "losses.csv"],
+        ["series.csv", "mountings.csv", "losses.csv", "points.gpkg", "report.html"],
     ),
     Tool(
         "forecast",
@@ -245,6 +258,7 @@ TOOLS = [
             *_DAYS,
             _surface("terrain"),
             _AREA,
+            _LAND,
             _MASK,
             _ZONE,
             _MESH,
@@ -275,6 +289,7 @@ TOOLS = [
             f.Integer("max-sites", "Sites to list", "By default, 100."),
             f.ShapeLayers("exclude", "Keep out of", "Such as towns, lakes or reserves."),
             f.Number("exclude-buffer", "Keep away by (m)", "From all of those layers."),
+            _REPORT,
             f.Shapes("within", "Stay inside", "Polygons.", advanced=True),
             f.Shapes("near", "Stay near", "Power lines, substations or roads.", advanced=True),
             f.Number("max-distance", "Stay within (m)", "Of that layer.", advanced=True),
@@ -301,9 +316,10 @@ TOOLS = [
             ),
             f.Integer("lifetime", "Life (years)", "By default, 25.", advanced=True),
             _AREA,
+            _LAND,
             _ZONE,
             *_LAST,
         ],
-        ["sites.gpkg", "yield.tif", "suitability.tif"],
+        ["sites.gpkg", "yield.tif", "suitability.tif", "report.html"],
     ),
 ]

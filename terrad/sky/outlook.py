@@ -63,8 +63,8 @@ class Outlook:
 
     @lazy
     def _facets(self) -> Facets:
-        """They are traced on first use, which may be on another thread."""
-        return Facets(self._landscape, self._detail)
+        """They are traced on first use, which may be in another process."""
+        return Facets(self._landscape, self._detail, (self._eye, self.ground))
 
     @lazy
     def _bands(self) -> tuple[list[Array], Array]:

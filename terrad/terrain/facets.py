@@ -15,7 +15,7 @@ from terrad.terrain.grid import Window
 from terrad.terrain.horizon import sky_sectors
 from terrad.terrain.mesh import add_skirt
 from terrad.terrain.rays import SECTORS, Links, trace
-from terrad.terrain.relief import REACH, Level, ground_normal, ray_steps
+from terrad.terrain.relief import REACH, Level, ground_normal, padded, ray_steps
 
 #: Heights come from the level whose blocks are no nearer than so many of their own widths.
 _HEIGHT_REACH = 12
@@ -115,7 +115,8 @@ class Facets:
     sky_view : of each facet.
     """
 
-    def __init__(self, landscape: Landscape, detail: Detail) -> None:
+    def __init__(self, landscape: Landscape, detail: Detail, eye: Values = None) -> None:
+        """If they serve one ``eye``, give it with its ground's normal, as for `seen_from`."""
         self._landscape, self._azimuths = landscape, detail.azimuths
         widest = landscape.heights[-1]
         span = min(max(widest.window.shape) * widest.step, max(landscape.extent.shape))
@@ -140,6 +141,11 @@ class Facets:
             *_samples(len(layers), detail, span),
             np.array(landscape.extent, np.float32) - np.float32(0.5),
         )
+        self._stride = np.ones(len(self), np.uint8)
+        if eye is not None and len(self) and not landscape.is_bright:
+            # Nine facets in ten reach the eye only by a second bounce, with little light.
+            self._stride[:] = self._azimuths // SECTORS
+            self._stride[self.seen_from(eye[0], eye[1], eye[1]).targets % len(self)] = 1
         self.links = self.seen_by(self.normal)
         codes = np.rint(altitude_code(np.maximum(self.links.horizons, 0), 1)).astype(np.intp)
         sky = sum(
@@ -154,12 +160,21 @@ class Facets:
         """What planes with the normals ``facing`` (3, n) see, from the first n facets."""
         some = slice(facing.shape[1])
         eyes = np.array([self.rows[some], self.cols[some], self.heights[some]])
-        return self._trace(eyes, self.normal[:, some], facing, self._layer[some], self._azimuths)
+        return self._trace(
+            eyes,
+            self.normal[:, some],
+            facing,
+            self._layer[some],
+            self._stride[some],
+            self._azimuths,
+        )
 
     def seen_from(self, eye: Values, ground: Values, facing: Values) -> Links:
         """What one plane sees from a row, column and height, above ground with that normal."""
         eye, ground, facing = (np.array(part)[:, None] for part in (eye, ground, facing))
-        return self._trace(eye, ground, facing, np.zeros(1, np.int32), _ONE_EYE_AZIMUTHS)
+        return self._trace(
+            eye, ground, facing, np.zeros(1, np.int32), np.ones(1, np.uint8), _ONE_EYE_AZIMUTHS
+        )
 
     def horizons(self, azimuths: Array, shadows: bool = True) -> Array:
         """(azimuths, facets): the altitude codes of the horizons towards true azimuths [rad].
@@ -181,12 +196,14 @@ class Facets:
         needed = np.log(_UNSETTLED) / np.log(np.clip(returned, 1e-6, 0.99))
         return min(int(needed), _MAX_BOUNCES)
 
-    def _trace(self, eyes: Array, ground: Array, facing: Array, layer: Array, count: int) -> Links:
+    def _trace(
+        self, eyes: Array, ground: Array, facing: Array, layer: Array, stride: Array, count: int
+    ) -> Links:
         azimuths = 2 * np.pi / count * np.arange(count)
         per_metre = ray_steps(self._landscape.frame, azimuths)
         metres = 1 / np.abs(per_metre).max(axis=0)
         rays = np.column_stack([*per_metre * metres, metres, np.sin(azimuths), np.cos(azimuths)])
-        return trace(self._terrain, rays, eyes, ground, facing, layer, len(self))
+        return trace(self._terrain, rays, eyes, ground, facing, layer, stride, len(self))
 
 
 def _pyramid(levels: list[Level], step: int, coarsest: float) -> list[Level]:
@@ -200,7 +217,7 @@ def _pyramid(levels: list[Level], step: int, coarsest: float) -> list[Level]:
     skirted = []
     for level in levels:
         if level.step >= step:
-            heights = np.pad(level.heights.astype(np.float32), 1, constant_values=np.nan)
+            heights = padded(level.heights.astype(np.float32), 1, 1, 1, 1)
             add_skirt(heights, np.isfinite(heights))
             skirted.append(Level(heights, level.window.grown(1), level.step))
     return skirted

@@ -45,7 +45,10 @@ class Horizon:
 
     def at(self, azimuth: Values) -> Values:
         """The altitude at any azimuth [rad]."""
-        return np.interp(azimuth, self.azimuths, self.altitudes, period=2 * np.pi)
+        position = np.multiply(azimuth, len(self.altitudes) / (2 * np.pi), dtype=float)
+        before = np.floor(position).astype(np.intp)
+        low, high = (self.altitudes.take(before + n, mode="wrap") for n in (0, 1))
+        return low + (position - before) * (high - low)
 
     def shows(self, sun: Direction) -> Array:
         """Whether the sun stands above it."""

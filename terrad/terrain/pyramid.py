@@ -148,7 +148,8 @@ class Terrain:
         for block, members in self._by_block(rows, cols):
             around = Level(self.heights(block.grown(1)), block.grown(1), 1)
             row, col = rows[members], cols[members]
-            own = around.at(np.floor(row + 0.5), np.floor(col + 0.5))
+            cell = np.floor([row + 0.5, col + 0.5]).astype(int)
+            own = around.heights[cell[0] - around.window.top, cell[1] - around.window.left]
             heights[members] = np.where(np.isnan(own), np.nan, around.at(row, col))
         return heights.reshape(lon.shape)
 

@@ -51,6 +51,7 @@ def trace(
     ground: Array,
     facing: Array,
     layer: Array,
+    stride: Array,
     facets: int,
 ) -> Links:
     """Follow rays from some eyes.
@@ -61,6 +62,7 @@ def trace(
     rays : (azimuths, 5). Rows, columns and metres per cell of the way, and east and north.
     eyes, ground, facing : (3, planes). Row, column and height; the normals of ground and plane.
     layer : the layer that each eye stands on.
+    stride : of each eye, which follows one ray in so many, and takes one sample in so many.
     facets : how many there are.
     """
     count = len(layer)
@@ -74,7 +76,7 @@ def trace(
         np.empty((len(rays), count), np.float32),
     )
     given = (np.ascontiguousarray(part, np.float32) for part in (rays, eyes, ground, facing))
-    arguments: Values = (*terrain, *given, layer, facets, *links)
+    arguments: Values = (*terrain, *given, layer, stride, facets, *links)
     _trace(*arguments)
     used = slice(links.starts[-1])
     return links._replace(targets=links.targets[used], weights=links.weights[used])
@@ -147,15 +149,15 @@ def _trace(
     heights: Array, level_shapes: Array, level_places: Array,
     numbers: Array, layer_shapes: Array, layer_places: Array,
     distances: Array, which: Array, extent: Array,
-    rays: Array, eyes: Array, ground: Array, facing: Array, layer: Array, facets: int,
-    starts: Array, targets: Array, weights: Array, sectors: Array, horizons: Array,
+    rays: Array, eyes: Array, ground: Array, facing: Array, layer: Array, stride: Array,
+    facets: int, starts: Array, targets: Array, weights: Array, sectors: Array, horizons: Array,
 ) -> None:  # fmt: skip
     count, per_sector = np.uint64(0), len(rays) // SECTORS
-    per_ray = np.float32(2 / len(rays))
     for n in range(len(layer)):
         row, col, eye, own = eyes[0, n], eyes[1, n], eyes[2, n], np.uint64(layer[n])
         home = _facet(numbers, layer_shapes, layer_places, own, row, col)
-        for a in range(len(rays)):
+        per_ray = np.float32(2 * stride[n] / len(rays))
+        for a in range(0, len(rays), stride[n]):
             down, across, metres = rays[a, 0], rays[a, 1], rays[a, 2]
             east, north = rays[a, 3], rays[a, 4]
             ahead, up = facing[0, n] * east + facing[1, n] * north, facing[2, n]
@@ -188,7 +190,7 @@ def _trace(
                             )
                             if found >= 0:
                                 target = last = found
-                        before, void, j = cells, np.isnan(slope), j + np.uint64(1)
+                        before, void, j = cells, np.isnan(slope), j + np.uint64(stride[n])
                 if slope > steepest:
                     level, upright = _arc(steepest, slope)
                     level, upright, steepest = level * per_ray, upright * per_ray, slope
@@ -200,7 +202,8 @@ def _trace(
                         total += weight
                 if done:
                     break
-            horizons[a, n] = steepest
+            for around in range(stride[n]):
+                horizons[a + around - stride[n] // 2, n] = steepest
             sector = a // per_sector
             sectors[n, sector, 0] += east * level_sum
             sectors[n, sector, 1] += north * level_sum

@@ -42,9 +42,16 @@ class Level(NamedTuple):
 
     def halved(self) -> "Level":
         """The next coarser level."""
-        odd = [(0, 0)] * (self.heights.ndim - 2) + (np.reshape(self.window, (2, 2)) % 2).tolist()
-        heights = halve(np.pad(self.heights, odd, constant_values=np.nan))
+        heights = halve(padded(self.heights, *(edge % 2 for edge in self.window)))
         return Level(heights, self.window.coarsened(2), 2 * self.step)
+
+
+def padded(values: Array, top: int, bottom: int, left: int, right: int) -> Array:
+    """With so many more rows and columns of NaN. `numpy.pad` is slow for small arrays."""
+    *bands, rows, cols = values.shape
+    wider = np.full((*bands, top + rows + bottom, left + cols + right), np.nan, values.dtype)
+    wider[..., top : top + rows, left : left + cols] = values
+    return wider
 
 
 def halve(heights: Array) -> Array:
@@ -103,8 +110,7 @@ def march_horizon(
 
 def _sample(heights: Array, row: Array, col: Array) -> Array:
     """Quick bilinear heights; NaN next to nodata, which casts no shadow."""
-    edged = np.full(np.add(heights.shape, 3), np.nan, np.float32)
-    edged[1:-2, 1:-2] = heights
+    edged = padded(heights.astype(np.float32, copy=False), 1, 2, 1, 2)
     width = heights.shape[1] + 3
     row, col = np.clip(row + 1, 0, len(edged) - 2), np.clip(col + 1, 0, width - 2)
     top, left = np.floor(row), np.floor(col)

@@ -9,6 +9,7 @@ from vector_files import write_shapes
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.io import vector as vectors
+from terrad.io.attributes import names_of
 from terrad.io.vector import read_features, read_shapes
 
 UTM = CRS(32632)
@@ -28,9 +29,13 @@ def test_every_format_gives_the_same_named_square(tmp_path, suffix):
             for part in parts:
                 packed.write(part, part.name)
     report = Report()
-    (shape,), names = read_features(path, UTM, report, SQUARE.bounds)
+    (shape,), attributes = read_features(path, UTM, report, SQUARE.bounds)
     assert shape.symmetric_difference(SQUARE).area < 100
-    assert (list(names), report.inputs, report.notes) == (["=Peñón"], [path], [])
+    assert (list(names_of(attributes, 1, "")), report.inputs, report.notes) == (
+        ["=Peñón"],
+        [path],
+        [],
+    )
 
 
 def test_a_long_edge_follows_its_parallel(tmp_path):

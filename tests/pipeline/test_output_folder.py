@@ -304,7 +304,7 @@ def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
         "draft": (export, "write_cog", 256 * 256 * 4),
         "geotiff": (rasterio.shutil, "copy", len(before.get("global.tif", ""))),
         "netcdf": (ugrid, "write_mesh", len(before.get("mesh.nc", ""))),
-        "geopackage": (site, "write_sites", len(before.get("sites.gpkg", ""))),
+        "geopackage": (site, "write_features", len(before.get("sites.gpkg", ""))),
         "png": (figure, "save_png", len(before.get("preview.png", ""))),
         "record": (folder.OutputFolder, "publish", len(before["run.json"]) - 50),
     }[writer]

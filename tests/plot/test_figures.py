@@ -11,6 +11,8 @@ from pyproj import CRS
 from terrad.plot import common as house
 from terrad.plot.maps import map_figure
 from terrad.plot.mesh import mesh_figure
+from terrad.plot.views import Relief
+from terrad.terrain.grid import Grid
 
 UTM = CRS(32627)
 NORTH_UP = Affine(30, 0, 600_000, 0, -30, 3_100_000)
@@ -19,7 +21,9 @@ NORTH_UP = Affine(30, 0, 600_000, 0, -30, 3_100_000)
 def preview(bands, total=None, transform=NORTH_UP, crs=UTM):
     labels = [f"band {n}" for n in range(len(bands))]
     words = {"title": "Title", "subtitle": "dem.tif", "unit": "kWh/m2", "name": "global"}
-    return map_figure(bands, labels, total, np.zeros(bands.shape[1:]), transform, crs, **words)
+    return map_figure(
+        bands, labels, total, Relief.of(Grid(transform, crs, bands.shape[1:]), None), **words
+    )
 
 
 def colour_at(figure, x, y):

@@ -9,8 +9,9 @@ from affine import Affine
 from matplotlib import colormaps
 from pyproj import CRS
 
-from terrad.io.output.qml import write_raster_style, write_sites_style
+from terrad.io.output.qml import write_raster_style
 from terrad.io.output.ugrid import FaceSeries, write_mesh
+from terrad.io.output.vector_style import write_sites_style
 
 TIMES = np.array(["2025-01-01T01:20", "2025-02-01T01:20", "2025-03-01T01:20"], "datetime64[s]")
 

@@ -43,7 +43,7 @@ def true_area(land, shape):
 def test_areas_are_those_on_the_ellipsoid(land):
     assert land.areas.sum(dtype=float) == pytest.approx(true_area(land, land.edge), rel=1e-4)
     triangle = land.from_cells(shapely.Polygon([(3.3, 4.1), (30.7, 9), (12, 20.2)]))
-    parcel = land.parcel_of_shape(triangle, "")
+    (parcel,) = land.parcels_of_shapes(np.array([triangle]), [""])
     assert parcel.areas.sum() == pytest.approx(true_area(land, triangle), rel=1e-3)
 
 

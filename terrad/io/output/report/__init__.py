@@ -1,0 +1,1 @@
+"""``report.html``: one file that holds all it shows."""
