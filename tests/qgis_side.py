@@ -56,9 +56,11 @@ def _describe(layer):
         found["fields"] = layer.fields().names()
         found["count"] = layer.featureCount()
         if layer.isSpatial():
-            found["rims"] = [part.strokeColor().name() for part in layer.renderer().symbol()]
-            labels = _render(layer)[0].takeLabelingResults()
-            found["labels"] = sorted(label.labelText for label in labels.allLabels())
+            found["legend"] = [item.label() for item in layer.renderer().legendSymbolItems()]
+            results = _render(layer)[0].takeLabelingResults()
+            labels = results.allLabels()
+            found["labels"] = sorted(label.labelText for label in labels)
+            found["label_boxes"] = [label.labelRect.asWktPolygon() for label in labels]
     else:
         found["faces"] = layer.dataProvider().faceCount()
         found["groups"] = [
@@ -78,8 +80,9 @@ def raster(path, points=()):
     return {**_describe(layer), "values": values, "colours": _colours(layer, points)}
 
 
-def vector(path):
-    return _describe(core.QgsVectorLayer(path))
+def vector(path, points=()):
+    layer = core.QgsVectorLayer(path)
+    return {**_describe(layer), "colours": _colours(layer, points)}
 
 
 def mesh(path, point, times):

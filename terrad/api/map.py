@@ -129,8 +129,6 @@ def _radiation_map(options: MapOptions) -> Maps:
         reserve_layers(run, wanted)
         periods = scene.conditions.periods(options.by)
         names = run.report.settings["layers"] = [x.name for x in wanted if x.bands != "sum"]
-        scene.conditions.note_cloudless("values")
-        scene.conditions.note_years(periods)
         timeline, zones = scene.conditions.timeline(periods), None
         if options.zones:
             from terrad.pipeline.zones import Zones
@@ -138,6 +136,8 @@ def _radiation_map(options: MapOptions) -> Maps:
             zones = Zones.read(scene, len(periods))
             names = list(dict.fromkeys([*names, *zones.needs]))
         computed = compute_sums(scene, periods, names)
+        scene.conditions.note_cloudless("values")
+        scene.conditions.note_years(periods)
         findings = tell_total(scene, computed, wanted[1], timeline)
         table = zones.table(computed, wanted, timeline.labels) if zones else None
         maps = export_maps(scene, computed, wanted, timeline, zones=table)

@@ -9,6 +9,7 @@ from PIL import Image
 from pyproj import CRS
 
 from terrad.plot import common as house
+from terrad.plot import ground
 from terrad.plot.maps import map_figure
 from terrad.plot.mesh import mesh_figure
 from terrad.plot.views import Relief
@@ -57,8 +58,8 @@ def test_cells_and_light_fall_in_place_on_any_grid(transform):
 
     x, y = transform @ np.meshgrid(np.arange(5), np.arange(4))
     facing_north_west = 0.3 * ((x - x.min()) - (y - y.min()))
-    assert (house.hillshade(facing_north_west, transform, UTM) > 1.2).all()
-    assert (house.hillshade(-facing_north_west, transform, UTM) < 0.6).all()
+    assert (ground.hillshade(facing_north_west, transform, UTM) > 1.2).all()
+    assert (ground.hillshade(-facing_north_west, transform, UTM) < 0.6).all()
 
 
 def test_degrees_of_longitude_are_half_as_long_at_60_north():
@@ -121,3 +122,21 @@ def test_styles_need_no_matplotlib_and_figures_no_pyplot():
         "import terrad.plot.maps; assert 'matplotlib.pyplot' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("transform", "crs", "metres_per_unit", "name"),
+    [
+        (NORTH_UP, UTM, 1, "WGS 84 / UTM zone 27N (EPSG:32627)"),
+        (Affine(30, 0, 0, 0, -30, 8_400_000), CRS(3857), 0.5, "EPSG:3857"),
+        (Affine(0.001, 0, 5, 0, -0.001, 60.02), CRS(4326), 55_800, "EPSG:4326"),
+        (Affine(100, 0, 6.5e6, 0, -100, 1.9e6), CRS(2229), 0.3048, "ftUS"),
+    ],
+)
+def test_the_scale_bar_is_true_and_names_the_crs(transform, crs, metres_per_unit, name):
+    axes = preview(np.ones((1, 40, 40)), transform=transform, crs=crs).axes[0]
+    length, bar, system = axes.artists[0].get_child().get_children()
+    number, unit = length.get_text().split()
+    drawn = bar.get_children()[0].get_width() * metres_per_unit
+    assert drawn == pytest.approx(float(number) * {"m": 1, "km": 1000}[unit], rel=5e-3)
+    assert name in system.get_text()

@@ -1,7 +1,6 @@
 """What the real QGIS makes of the styles and the mesh file."""
 
 import numpy as np
-import pyogrio.raw
 import pytest
 import rasterio
 import shapely
@@ -9,9 +8,11 @@ from affine import Affine
 from matplotlib import colormaps
 from pyproj import CRS
 
+from terrad.core.looks import azimuth_range
+from terrad.io.output.gpkg import write_features
 from terrad.io.output.qml import write_raster_style
 from terrad.io.output.ugrid import FaceSeries, write_mesh
-from terrad.io.output.vector_style import write_sites_style
+from terrad.io.output.vector_style import write_graded_style, write_sites_style
 
 TIMES = np.array(["2025-01-01T01:20", "2025-02-01T01:20", "2025-03-01T01:20"], "datetime64[s]")
 
@@ -21,7 +22,6 @@ TIMES = np.array(["2025-01-01T01:20", "2025-02-01T01:20", "2025-03-01T01:20"], "
     [
         ("global", "kWh/m2", "inferno", [40, 240], "kWh/m²"),
         ("tilt_monthly", '<°> & "', "viridis", [40, 240], '<°> & "'),
-        ("azimuth", "°", "twilight", [0, 360], "°"),
     ],
 )
 def test_raster_opens_in_its_colours(qgis, tmp_path, name, unit, ramp, ends, legend):
@@ -41,25 +41,50 @@ def test_raster_opens_in_its_colours(qgis, tmp_path, name, unit, ramp, ends, leg
     assert list(drawn[:, 0]) == [255, 255, 255, 0]
 
 
-def test_sites_are_outlined_and_labelled_by_rank(qgis, tmp_path):
-    path = tmp_path / "sites.gpkg"
-    shapes = shapely.buffer(shapely.points([(0, 0), (500, 300), (900, 900)]), 80)
-    pyogrio.raw.write(
-        path,
-        shapely.to_wkb(shapes),
-        [np.array([1, 2, 3])],
-        ["rank"],
-        layer="sites",
-        geometry_type=shapes[0].geom_type,
-        crs="EPSG:32627",
-        dataset_options={"VERSION": "1.2"},
-    )
+@pytest.mark.parametrize("middle", [180, 0])
+def test_azimuths_a_few_degrees_apart_differ_in_colour(qgis, tmp_path, middle):
+    path, azimuths = tmp_path / "azimuth.tif", (middle + np.array([[[-14, -1, 1, 14.0]]])) % 360
+    grid = {"width": 4, "height": 1, "crs": 32627, "transform": Affine(10, 0, 0, 0, -40, 40)}
+    with rasterio.open(path, "w", count=1, dtype="float32", **grid) as file:
+        file.write(azimuths)
+    low, high = azimuth_range(azimuths)
+    write_raster_style(path, low=low, high=high, unit="degrees", name="azimuth")
+
+    layer = qgis("raster", path=path, points=[(x, 20) for x in (5, 15, 25, 35)])
+
+    drawn = np.array([list(bytes.fromhex(colour[3:])) for colour in layer["colours"]])
+    expected = colormaps["coolwarm"](np.array([1, 14, 16, 29]) / 30, bytes=True)[:, :3]
+    np.testing.assert_allclose(drawn, expected, atol=9)
+
+
+def test_the_ten_best_sites_stand_out_and_no_label_covers_another(qgis, tmp_path):
+    """Sites far smaller than a pixel: the best five and 95 more lie in one cluster."""
+    path, spots = tmp_path / "sites.gpkg", np.random.default_rng(0).normal(0, 20, (103, 2))
+    spots[5:10] = [(-3000, 2000), (3000, 2000), (0, 3000), (-3000, -2000), (3000, -2000)]
+    spots[100:] = [(0, -3000), (-5000, -5000), (5000, 5000)]
+    table = {"rank": np.arange(1, 104), "geometry": shapely.buffer(shapely.points(spots), 3)}
+    write_features(path, tmp_path / "sites.csv", table, CRS(32627))
     write_sites_style(path)
 
-    layer = qgis("vector", path=path)
+    layer = qgis("vector", path=path, points=[(3100, 2000), (100, -3000)])
 
-    assert layer["labels"] == ["1", "2", "3"]
-    assert layer["rims"] == ["#ffffff", "#0a6ebd"]
+    assert layer["legend"] == ["The ten best", "Other sites"]
+    assert layer["colours"] == ["#ff0a6ebd", "#00000000"]
+    assert {1, 6, 7, 8, 9, 10} <= set(map(int, layer["labels"])) <= set(range(1, 11))
+    boxes = shapely.from_wkt(layer["label_boxes"])
+    assert shapely.union_all(boxes).area == pytest.approx(shapely.area(boxes).sum())
+
+
+def test_zones_are_coloured_by_their_mean(qgis, tmp_path):
+    path, means = tmp_path / "zones.gpkg", np.array([1000, 2000, np.nan])
+    table = {"mean": means, "geometry": shapely.box([0, 10, 20], 0, [10, 20, 30], 30)}
+    write_features(path, tmp_path / "zones.csv", table, CRS(32627))
+    write_graded_style(path, "fill", "mean", means, "kWh/m²")
+
+    layer = qgis("vector", path=path, points=[(5, 15), (15, 15), (25, 15)])
+
+    assert layer["colours"] == ["#ff110a30", "#fff4df53", "#ffb9b2a6"]
+    assert layer["legend"][0].endswith("kWh/m²") and layer["legend"][-1] == "no result"
 
 
 @pytest.mark.parametrize(

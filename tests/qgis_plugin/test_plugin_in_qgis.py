@@ -12,6 +12,7 @@ import rasterio
 import shapely
 from affine import Affine
 from pyproj import Transformer
+from vector_files import write_shapes
 
 import terrad
 from terrad.cli.main import terrad as commands
@@ -126,6 +127,31 @@ def test_point_takes_a_place_in_any_crs(plugin, dem, tmp_path):
     used = settings(tmp_path)
     assert (used["lon"], used["lat"]) == pytest.approx((LON, LAT), abs=1e-6)
     assert used["elevation"] == pytest.approx(160, abs=1)
+
+
+def test_map_takes_drawn_zones_and_writes_a_report(qgis, plugin, dem, tmp_path):
+    zone = shapely.Point(CENTRE).buffer(200).wkt
+    zones = qgis("add_scratch_layer", wkt=zone, crs="EPSG:32627")
+    run = plugin("map", tmp_path, DEM=dem, ZONES=zones, REPORT=True, LAND=True, BY=3)
+
+    assert run["ok"], run["errors"]
+    assert "--mask=land" in run["command"]
+    assert run["results"]["REPORT"] == str(tmp_path / "report.html")
+    assert run["layers"]["zones"]["on"] and run["layers"]["zones"]["legend"][-1] == "no result"
+
+    mask = qgis("add_scratch_layer", wkt=zone, crs="EPSG:32627")
+    run = plugin("map", tmp_path / "both", DEM=dem, MASK=mask, LAND=True)
+    assert not run["ok"] and "it is a mask too" in run["errors"][-1]
+
+
+def test_point_takes_a_layer_of_points(plugin, dem, tmp_path):
+    places = shapely.points([CENTRE, (WEST + 200, NORTH - 200)])
+    layer = write_shapes(tmp_path / "masts.gpkg", places, "EPSG:32627", ["top", "foot"])
+    run = plugin("point", tmp_path / "out", POINTS=layer, DEM=dem)
+
+    assert run["ok"], run["errors"]
+    assert (run["layers"]["points"]["count"], run["layers"]["series"]["count"]) == (2, 24)
+    assert run["layers"]["points"]["legend"][0].endswith("kWh/m²")
 
 
 def test_forecast_loads_power_and_a_mesh_that_plays(plugin, dem, tmp_path):

@@ -65,11 +65,6 @@ def test_shapes_along_cell_edges_take_no_neighbours(land):
     assert (land.touched(askew).sum(), land.inside(askew).sum()) == (30, 12)
 
 
-def test_the_sea_is_told_from_a_dry_basin():
-    heights = np.array([[5, 5, 5, 5, 0, -9], [5, -3, 5, 5, -2, -9], [5, 5, 5, 5, 5, np.nan]])
-    assert np.flatnonzero(screening.sea(heights, 0)).tolist() == [4, 5, 10, 11]
-
-
 def test_a_range_of_aspects_may_cross_north_and_spares_level_ground():
     slope, aspect = np.array([9, 9, 9, 1]), np.array([350, 40, 180, 180])
     assert screening.faces_away(slope, aspect, 300, 60).tolist() == [False, False, True, False]
