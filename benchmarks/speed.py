@@ -16,6 +16,7 @@ from unittest.mock import patch
 
 import numpy as np
 import rasterio
+import shapely
 from accuracy import COLUMNS, reference, score
 from common import DEM, THREADS, Cost, measure, medians, print_table, terrad_cost
 from forecast_inputs import write_forecast_inputs
@@ -24,6 +25,8 @@ from peers import rsun_day, saga_day
 
 import terrad
 from terrad.core.report import Report
+from terrad.io.output.csv import write_csv
+from terrad.io.output.gpkg import write_features
 from terrad.options.base import Options
 from terrad.pipeline.dem import open_terrain
 from terrad.sky.atmosphere import Atmosphere, Place
@@ -93,6 +96,34 @@ def release(folder: Path) -> None:
         then, now = (one.seconds for one in medians(runs, 7).values())
         rows.append([name, f"{then:.2f}", f"{now:.2f}", f"{now / then:.2f}"])
     print_table(["`map`", "first release, seconds", "now", "ratio"], rows)
+
+
+def features(folder: Path) -> None:
+    """What zones, a list of places and a report add, on Big Tujunga."""
+    grid, random = open_terrain(Options(dem=DEM), Report()).grid, np.random.default_rng(0)
+    rows, cols = (random.uniform(0, n - 1, 10_000) for n in grid.shape)
+    parcels = shapely.buffer(
+        shapely.points(*grid.xy(rows, cols)), random.uniform(10, 150, 10_000), 3
+    )
+    table = {"parcel": np.arange(10_000), "geometry": parcels}
+    write_features(zones := folder / "zones.gpkg", folder / "zones.csv", table, grid.crs)
+    lon, lat = grid.lonlat(rows[:1000], cols[:1000])
+    write_csv(places := folder / "places.csv", {"lon": lon, "lat": lat})
+    point = ("point", "--dem", DEM, "--linke", 3, "--no-preview")
+    runs = {
+        "`point`": (*point, "--lon", lon[0], "--lat", lat[0]),
+        "1,000 `--points`": (*point, "--points", places, "--threads", THREADS),
+        "`map`": ("map", DEM, *PLAIN),
+        "10,000 `--zones`": ("map", DEM, *PLAIN, "--zones", zones),
+        "`--report`": ("map", DEM, *PLAIN, "--report"),
+    }
+    costs = medians({name: partial(terrad_cost, folder, *words) for name, words in runs.items()}, 5)
+    alone = {name: costs[f"`{words[0]}`"].seconds for name, words in runs.items()}
+    print_table(
+        ["run", "seconds", "MB", "of the plain run"],
+        [[name, *_figures(c), f"{c.seconds / alone[name]:.2f}"] for name, c in costs.items()],
+    )
+    print(f"report.html has {(folder / 'out' / 'report.html').stat().st_size / 1e6:.1f} MB.\n")
 
 
 def threads(folder: Path) -> None:
@@ -177,7 +208,10 @@ def _figures(cost: Cost) -> list[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (jobs, release, threads, lighting, tolerance, size)}
+    parts = {
+        part.__name__: part
+        for part in (jobs, release, features, threads, lighting, tolerance, size)
+    }
     with tempfile.TemporaryDirectory() as name:
         terrad_cost(Path(name), "map", DEM, *PLAIN)  # Compile.
         for part in sys.argv[1:] or parts:

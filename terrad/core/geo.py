@@ -28,6 +28,21 @@ def bounds_of(lon: Values, lat: Values) -> Bounds:
     return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())
 
 
+def near_groups(lon: Values, lat: Values, span: float) -> list[Values]:
+    """The indices of places, in groups that are at most ``span`` degrees wide and high."""
+    axes = np.array([wrap(lon, centre_of(bounds_of(lon, lat))[0]), lat])
+    groups, waiting = [], [np.arange(len(lon))]
+    while waiting:
+        some = waiting.pop()
+        along = max(axes[:, some], key=np.ptp)
+        if np.ptp(along) <= span:
+            groups.append(some)
+        else:
+            low = along < (along.min() + along.max()) / 2
+            waiting += [some[~low], some[low]]
+    return groups
+
+
 def kilometres_from(bounds: tuple[float, ...], lon: Values, lat: Values) -> Values:
     """How far places lie outside a box; good to a per cent within a few hundred kilometres."""
     west, south, east, north = bounds

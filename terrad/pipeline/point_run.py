@@ -1,7 +1,7 @@
 """The run of one place, and the files of any number."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from terrad.pipeline.point import (
 from terrad.pipeline.point_plant import check_plant_options
 from terrad.pipeline.run import Run
 from terrad.results.point import PLANT_UNITS, PointSeries, point_summary
-
-if TYPE_CHECKING:
-    pass
 
 #: Of kWh/m² in ``series.csv``: a minute and an hour both resolve 0.01 W/m².
 _DECIMALS = {"minute": 7, "hour": 5}

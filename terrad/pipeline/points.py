@@ -1,12 +1,11 @@
-"""``--points``: many places under one sky, each computed as its own run would be."""
+"""``--points``: many places, each computed as its own run would be."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from datetime import tzinfo
-from functools import cache
 from typing import Any
 
 import joblib
@@ -15,7 +14,7 @@ import shapely
 from pyproj import CRS
 
 from terrad.core.arrays import Array
-from terrad.core.geo import bounds_of
+from terrad.core.geo import bounds_of, near_groups
 from terrad.core.layers import ENERGY
 from terrad.core.report import Report, counted, figure, one_line
 from terrad.errors import TerradError
@@ -46,11 +45,14 @@ from terrad.results.points import PointSet
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Periods
 from terrad.terrain.horizon import Horizon
+from terrad.terrain.pyramid import Terrain
 
 #: Places times periods.
 MAX_ROWS = 20_000_000
 #: Starting a process takes as long as computing about so many places.
 _PER_PROCESS = 50
+#: Places share a sky within so many degrees. Over more, what suits one may not suit another.
+_REGION = 2.0
 
 
 def many_places(run: Run, options: PointOptions) -> PointSet:
@@ -75,18 +77,17 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             point_surface(row.options, row.report)
             row.place = resolve_place(row.options, terrain, row.report, row.listed.height)
     skyline = given_horizon(options, report)
-    conditions = resolve_conditions(options, bounds_of(lon, lat), terrain, report)
-    periods = point_periods(conditions, options.by)
+    _load_skies(rows, options, terrain, report)
+    periods = point_periods(rows[0].region.conditions, options.by)
     if len(rows) * len(periods) > MAX_ROWS:
         raise TerradError(
             f"{len(rows):,} places by {len(periods):,} periods are over the limit of "
             f"{MAX_ROWS:,} rows: split the list, or give a longer --by"
         )
-    conditions.note_years(periods)
     wanted = {"mountings.csv": options.mountings, "losses.csv": has_plants}
     run.reserve("series.csv", "points.csv", "points.gpkg", *filter(wanted.get, wanted))
     with report.timed("radiation"):
-        results = _compute(run, options, rows, skyline, conditions)
+        results = _compute(run, options, rows, skyline)
     _gather(rows, report)
 
     names, (table, own) = [one.name for one in listed], _table(listed, results, attributes, report)
@@ -111,6 +112,7 @@ class _Row:
     """A place of the list with the options and the report that its own run would have."""
 
     place: Place
+    region: "_Region"
     result: Callable[[Sums], PointSeries]
 
     def __init__(self, listed: ListedPlace, options: PointOptions) -> None:
@@ -128,27 +130,52 @@ class _Row:
             raise TerradError(f"{self.listed.where} ({name}): {error}") from None
 
 
+class _Region:
+    """What places near each other share."""
+
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions, self.viewpoints = conditions, viewpoints_of(conditions)
+        self._periods: dict[tzinfo, Periods] = {}
+
+    def periods(self, zone: tzinfo, by: str) -> Periods:
+        if zone not in self._periods:
+            request = replace(self.conditions.request, zone=zone, report=Report(quiet=True))
+            self._periods[zone] = point_periods(replace(self.conditions, request=request), by)
+        return self._periods[zone]
+
+
+def _load_skies(
+    rows: Sequence[_Row], options: PointOptions, terrain: Terrain | None, report: Report
+) -> None:
+    """Give each row its region, and the notes on the sky there."""
+    lon, lat = np.transpose([row.place[:2] for row in rows])
+    groups = near_groups(lon, lat, _REGION)
+    for group in groups:
+        own = replace(report, notes=[], quiet=True)
+        with rows[group[0]].named() if len(groups) > 1 else nullcontext():
+            bounds = bounds_of(lon[group], lat[group])
+            conditions = resolve_conditions(options, bounds, terrain, own)
+            conditions.note_years(point_periods(conditions, options.by))
+        region = _Region(conditions)
+        for n in group:
+            rows[n].region = region
+            rows[n].report.notes += own.notes
+
+
 def _compute(
-    run: Run,
-    options: PointOptions,
-    rows: Sequence[_Row],
-    skyline: Horizon | None,
-    conditions: Conditions,
+    run: Run, options: PointOptions, rows: Sequence[_Row], skyline: Horizon | None
 ) -> list[PointSeries]:
     """This process reads each place's terrain. Others compute: threads would wait for the GIL."""
-    viewpoints, results = viewpoints_of(conditions), {}
-
-    @cache
-    def periods_in(zone: tzinfo) -> Periods:
-        request = replace(conditions.request, zone=zone, report=Report(quiet=True))
-        return point_periods(replace(conditions, request=request), options.by)
+    results = {}
 
     def task(row: _Row) -> Any:
         with row.named():
-            periods = periods_in(resolve_zone(options, row.place.lon, Report()))
+            near = row.region
+            periods = near.periods(resolve_zone(options, row.place.lon, Report()), options.by)
             job = PointJob.of(
-                row.options, row.place, skyline, conditions, viewpoints, periods, row.report
-            )
+                row.options, row.place, skyline, near.conditions, near.viewpoints, periods,
+                row.report,
+            )  # fmt: skip
         row.result = job.result(run.record)
         return joblib.delayed(job.compute)(options.mountings)
 

@@ -4,9 +4,11 @@ import pickle
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
 from landforms import hills, placed
 
 import terrad
@@ -159,3 +161,23 @@ def test_refusals_name_the_row(columns, options, message):
 def test_polygons_are_sent_to_zones():
     with pytest.raises(TerradError, match="map --zones"):
         terrad.point_series(points=shapely.box(0, 0, 1, 1))
+
+
+def test_places_far_apart_each_get_the_sky_of_their_own_run(tmp_path):
+    far = pd.DataFrame({"name": ["Kandy", "Reno"], "lon": [80.7, -120], "lat": [7.3, 40]})
+    means = xr.DataArray(
+        np.linspace(1300, 2000, 60)[:, None] * np.ones(180),
+        {"lat": np.arange(59, -60, -2), "lon": np.arange(-179, 180, 2)},
+        name="ghi",
+    )
+    options = {"sky": means, "units": "kWh/m2", "surface": "30:180", "linke": 3}
+    result = terrad.point_series(points=far, **options)
+    for row in far.itertuples():
+        own = terrad.point_series(row.lon, row.lat, **options)
+        pd.testing.assert_frame_equal(result[row.name].series, own.series, rtol=1e-6)
+
+
+def test_a_place_that_the_sky_does_not_reach_is_named_as_in_its_own_run():
+    far = pd.DataFrame({"name": ["island", "Reno"], "lon": [-20, -120], "lat": [28, 40]})
+    with pytest.raises(TerradError, match=r"row 1 \(Reno\)"):
+        terrad.point_series(points=far, weather=DATA / "weather_nodes.csv", **DAYS)

@@ -177,7 +177,7 @@ def test_features_show_their_values_and_users_text_stays_text(report, command):
 def test_a_place_without_a_dem_has_its_tables_and_the_stations_error(report, tmp_path):
     days = pd.date_range("2025-06-01", "2025-06-30").date
     rows = [
-        (f"<b>{n}", -20 + n / 20, 28 + n % 2 / 20, 100 * n, day, 6 + n / 10 + np.sin(day.day + n / 9))
+        (f"<b>{n}", -20 + n / 20, 28 + n % 2 / 20, 100 * n, day, 6 + np.sin(day.day + n / 9))
         for n in range(4) for day in days
     ]  # fmt: skip
     stations = pd.DataFrame(

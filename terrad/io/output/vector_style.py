@@ -33,13 +33,17 @@ def write_sites_style(gpkg: Path) -> None:
     _fill(other, rgba("4dd2ff", 50), _BLUE, 0.2)
 
     labels = add(add(root, "labeling", type="rule-based"), "rules")
-    settings = _label(add(labels, "rule", filter=_BEST), size=12, weight=75)
-    add(settings, "placement", placement=0, dist=2.5, centroidInside=1)
+    settings = _label(add(labels, "rule", filter=_BEST), size=11, weight=75)
+    # A box around each number keeps neighbours from being read as one.
+    box = {"shapeFillColor": rgba(_WHITE), "shapeBorderColor": rgba(_BLUE), "shapeBorderWidth": 0.3}
+    add(settings[0], "background", shapeDraw=1, shapeSizeX=0.4, shapeOpacity=1, **box)
+    add(settings, "placement", placement=0, dist=3, centroidInside=1)
     add(settings, "rendering", drawLabels=1, obstacle=0)
     defined = add(add(settings, "dd_properties"), "Option", type="Map")
     properties = add(defined, "Option", type="Map", name="properties")
     add_options(properties, active="true", type=3, expression='11 - "rank"').set("name", "Priority")
     settings = _label(add(labels, "rule", filter=_OTHERS), size=8, weight=50)
+    add(settings[0], "text-buffer", bufferDraw=1, bufferSize=0.6, bufferColor=rgba(_WHITE))
     add(settings, "placement", placement=1, centroidInside=1, fitInPolygonOnly=1, priority=0)
     add(settings, "rendering", drawLabels=1, obstacle=0)
     write_style(root, gpkg)
@@ -84,6 +88,5 @@ def _marker(symbol: Element, inside: str, rim: str) -> None:
 def _label(rule: Element, size: int, weight: int) -> Element:
     settings = add(rule, "settings")
     font = {"fontSize": size, "fontWeight": weight, "textColor": rgba(_DARK), "textOpacity": 1}
-    text = add(settings, "text-style", fieldName="rank", **font)
-    add(text, "text-buffer", bufferDraw=1, bufferSize=1, bufferColor=rgba(_WHITE))
+    add(settings, "text-style", fieldName="rank", **font)
     return settings
