@@ -103,7 +103,7 @@ def features(folder: Path) -> None:
     grid, random = open_terrain(Options(dem=DEM), Report()).grid, np.random.default_rng(0)
     rows, cols = (random.uniform(0, n - 1, 10_000) for n in grid.shape)
     parcels = shapely.buffer(
-        shapely.points(*grid.xy(rows, cols)), random.uniform(10, 150, 10_000), 3
+        shapely.points(*grid.xy(rows, cols)), random.uniform(10, 150, 10_000), quad_segs=3
     )
     table = {"parcel": np.arange(10_000), "geometry": parcels}
     write_features(zones := folder / "zones.gpkg", folder / "zones.csv", table, grid.crs)

@@ -193,8 +193,8 @@ def bilinear(values: Array, row: Values, col: Values) -> Array:
     for i, share_i in ((top, top + 1 - row), (np.minimum(top + 1, rows - 1), row - top)):
         for j, share_j in ((left, left + 1 - col), (np.minimum(left + 1, cols - 1), col - left)):
             corner = values[..., i, j]
-            share = share_i * share_j * np.isfinite(corner)
-            total = total + share * np.nan_to_num(corner)
+            share = share_i * share_j * (known := np.isfinite(corner))
+            total = total + share * np.where(known, corner, 0)
             weight = weight + share
     return np.where(inside & (weight >= 0.25), total / np.maximum(weight, 0.25), np.nan)
 

@@ -52,7 +52,10 @@ class Horizon:
 
     def shows(self, sun: Direction) -> Array:
         """Whether the sun stands above it."""
-        return sun.altitude > np.maximum(self.at(sun.azimuth), 0)
+        shown = np.array(sun.up > np.sin(max(self.altitudes.max(), 0)))
+        low = Direction(*(np.asarray(part)[~shown] for part in sun))
+        shown[~shown] = low.altitude > np.maximum(self.at(low.azimuth), 0)
+        return shown
 
     @lazy
     def sky(self) -> Direction:
