@@ -79,7 +79,7 @@ def open_scene(
 
 
 def relief_around(terrain: Terrain, lon: Values, lat: Values) -> Relief:
-    """The same around some places [deg], with enough of their surroundings to know them by."""
+    """The relief around some places [deg], with enough surroundings to know them by."""
     cells = nearest_cells(lon, lat, terrain.grid)
     return relief_of(
         terrain, cells.grown(max(*cells.shape, 3000) // 10).clipped(terrain.scope), 900
