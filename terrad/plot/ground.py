@@ -29,13 +29,6 @@ def ground_scale(crs: CRS, y: float) -> tuple[float, float]:
     return unit, unit
 
 
-def raster_bounds(shape: tuple[int, ...], transform: Affine) -> Bounds:
-    """West, south, east and north of a (rows, cols) grid, which may be rotated or south-up."""
-    rows, cols = shape
-    x, y = transform @ (np.array([0, cols, 0, cols]), np.array([0, 0, rows, rows]))
-    return x.min(), y.min(), x.max(), y.max()
-
-
 def hillshade(elevation: Array, transform: Affine, crs: CRS) -> Array:
     """Brightness of the relief, (rows, cols): 1 where level or unknown, lit from the north-west.
 
@@ -43,7 +36,7 @@ def hillshade(elevation: Array, transform: Affine, crs: CRS) -> Array:
     """
     if min(elevation.shape) < 2:
         return np.ones(elevation.shape, np.float32)
-    _, south, _, north = raster_bounds(elevation.shape, transform)
+    _, south, _, north = Grid(transform, crs, elevation.shape).bounds
     to_cells = ~(Affine.scale(*ground_scale(crs, (south + north) / 2)) @ transform)
     by_row, by_col = np.nan_to_num(np.gradient(np.asarray(elevation, np.float32)))
     rise_east = by_col * to_cells.a + by_row * to_cells.d
@@ -109,7 +102,7 @@ def draw_raster(
     axes.imshow(
         colours, extent=(0, cols, rows, 0), origin="upper", transform=to_map + axes.transData
     )
-    frame_map(axes, raster_bounds(values.shape, transform), crs, coordinates=coordinates)
+    frame_map(axes, Grid(transform, crs, (rows, cols)).bounds, crs, coordinates=coordinates)
 
 
 def draw_relief(

@@ -80,7 +80,7 @@ def map_figure(
     blocks = [(bands, labels)]
     if total is not None and len(bands) > 1:
         blocks.insert(0, (total[None], ["Total"]))
-    shape = ground.proportions(ground.raster_bounds(elevation.shape, transform), crs)
+    shape = ground.proportions(Grid(transform, crs, elevation.shape).bounds, crs)
     sheet = Sheet(title, subtitle, shape, [len(block) for block, _ in blocks])
     look = look_of(name)
     shade = ground.hillshade(elevation, transform, crs)
