@@ -18,7 +18,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 #: these, so their checksum goes into the name under which a kernel is cached.
 _BORROWED = (
     "engine/kernels engine/simd solar/transposition terrain/altitudes terrain/grid core/jit "
-    "terrain/rays terrain/relief solar/surfaces sky/mean_day"
+    "terrain/rays terrain/relief terrain/sunframe solar/surfaces sky/mean_day"
 )
 _CHECKSUM = zlib.crc32(
     b"".join((files("terrad") / f"{n}.py").read_bytes() for n in _BORROWED.split())

@@ -165,7 +165,7 @@ class Exposure:
     def received(
         self,
         covers: list[Cover],
-        quad: Array,
+        point: Array,
         receivers: Receivers,
         layout: StripLayout,
         sky: LocalSky,
@@ -174,13 +174,13 @@ class Exposure:
         shade, *modes = (shade for _, shade in self._terms(receivers.tracking))
         patches = receivers.normal, receivers.view, *layout[:4]
         parts = np.zeros((layout.size, PARTS), np.float32)
-        receive(*covers[0].arguments(quad, receivers.plane), shade, *patches, parts)
+        receive(*covers[0].arguments(point, receivers.plane), shade, *patches, parts)
         shifts = np.zeros((layout.size if modes else 0, SHIFTS), np.float32)
         if sky.weights is not None:
             weight = np.zeros((layout.size, GROUP), np.float32)
             for cover, mode, values in zip(covers[1:], modes, sky.weights, strict=True):
                 weight[layout.wanted] = values
-                retime(*cover.arguments(quad, receivers.plane), mode, *patches, weight, shifts)
+                retime(*cover.arguments(point, receivers.plane), mode, *patches, weight, shifts)
         beam, diffuse, anisotropy, lower = (
             np.require(part, np.float32, ["C", "W"])
             for part in (*sky.sums, sky.anisotropy, sky.lower)

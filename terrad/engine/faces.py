@@ -33,7 +33,7 @@ class Faces(NamedTuple):
 
 def strip_faces(strip: Strip, mesh: Mesh, values: Array) -> Faces:
     """The triangles over a strip, with the means of the patches' ``values`` (bands, patches)."""
-    patch, quarter = strip.patches.quarters
+    patch, quarter, share = strip.patches.quarters
     window = strip.window
     row, col = np.divmod(strip.patches.quad[patch], window.shape[1] + 1)
     corners = faces_at(
@@ -43,7 +43,7 @@ def strip_faces(strip: Strip, mesh: Mesh, values: Array) -> Faces:
     )
     # A quad on the strip's edge is computed next door too: each counts the part on its own cells.
     edged = np.pad(strip.wanted, 1).astype(np.float32)
-    weight = sum(edged[row + i, col + j] for i in (0, 1) for j in (0, 1)) / 4
+    weight = sum(edged[row + i, col + j] for i in (0, 1) for j in (0, 1)) * share / 4
     faces = _merged(Faces(corners, np.empty((len(patch), 0)), np.asarray(weight), values[:, patch]))
     rows, cols = np.moveaxis(faces.corners, 2, 0)
     rows, cols = rows - 2 * mesh.window.top, cols - 2 * mesh.window.left

@@ -105,7 +105,7 @@ class Group:
             components = self._components(part, part.under_terrain, cloudless, self._cloudless)
             layers["clear_sky"] = components.sum(axis=0)
         if "sun_hours" in names:
-            hours = self._hours.sums(strip.quad, part.under_terrain.plane)
+            hours = self._hours.sums(strip.point, part.under_terrain.plane)
             layers["sun_hours"] = strip.to_cells(hours[: self._steps.count])
         if "behind" in names:
             brightness = self._albedo(part)
@@ -140,9 +140,9 @@ class Group:
         layout = strip.layout
         home: Values = slice(None)
         if per_patch:
-            layout, home = StripLayout.one_each(len(strip.quad)), strip.home
+            layout, home = StripLayout.one_each(len(strip.point)), strip.home
             sky = sky.take(home)
-        out, ground_view = exposure.received(covers, strip.quad, receivers, layout, sky)
+        out, ground_view = exposure.received(covers, strip.point, receivers, layout, sky)
         sloping = self._sloping(part, exposure, receivers is part.under_terrain, home)
         if sloping:
             out[0] *= sloping.beam

@@ -64,27 +64,27 @@ def _find_rows(
 
 
 @helper
-def _gather(horizons: Array, slots: Array, quad: int, horizon: Array) -> None:
+def _gather(horizons: Array, slots: Array, point: int, horizon: Array) -> None:
     for a in range(len(slots)):
-        horizon[a] = horizons[np.uint64(slots[a]), np.uint64(quad)]
+        horizon[a] = horizons[np.uint64(slots[a]), np.uint64(point)]
 
 
 @kernel
 def sum_rows(
-    table: Array, outward: Array, horizons: Array, slots: Array, quad: Array, plane: Array,
+    table: Array, outward: Array, horizons: Array, slots: Array, point: Array, plane: Array,
     out: Array,
 ) -> None:  # fmt: skip
     """Set ``out`` (row width, patches) to each patch's sum of rows. The width is whole `TERMS`.
 
     ``outward`` (2, azimuths) is each azimuth's level direction, ``slots`` its row in ``horizons``
-    (any, quads), and ``plane`` (3, patches) the normals of the planes that shade themselves.
+    (any, points), and ``plane`` (3, patches) the normals of the planes that shade themselves.
     """
     width = len(out)
     horizon, starts = np.empty(len(slots), np.int32), np.empty(len(slots), np.int32)
     sums = np.empty(TERMS, np.float32)
-    for n in range(len(quad)):
-        if n == 0 or quad[n] != quad[n - 1]:
-            _gather(horizons, slots, quad[n], horizon)
+    for n in range(len(point)):
+        if n == 0 or point[n] != point[n - 1]:
+            _gather(horizons, slots, point[n], horizon)
         _find_rows(horizon, outward, plane[0, n], plane[1, n], plane[2, n], width, starts)
         for first in range(0, width, TERMS):
             _add_terms(table[first:], starts, sums)
@@ -129,7 +129,7 @@ def _on_plane(facing: Values, seen: Values, s: Array, shade: Array) -> Values:
 
 @kernel
 def receive(
-    table: Array, outward: Array, horizons: Array, slots: Array, quad: Array, plane: Array,
+    table: Array, outward: Array, horizons: Array, slots: Array, point: Array, plane: Array,
     shade: Array, normal: Array, view: Array, target: Array, shape: Array, shares: Array,
     offsets: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -141,9 +141,9 @@ def receive(
     """
     horizon, starts = np.empty(len(slots), np.int32), np.empty(len(slots), np.int32)
     s, flat, all_terms = np.zeros(TERMS * GROUP, np.float32), out.ravel(), _has_all_terms(table)
-    for n in range(len(quad)):
-        if n == 0 or quad[n] != quad[n - 1]:
-            _gather(horizons, slots, quad[n], horizon)
+    for n in range(len(point)):
+        if n == 0 or point[n] != point[n - 1]:
+            _gather(horizons, slots, point[n], horizon)
         _find_rows(horizon, outward, plane[0, n], plane[1, n], plane[2, n], TERMS * GROUP, starts)
         _add_rows(table, starts, all_terms, s)
         facing = normal[0, n], normal[1, n], normal[2, n]
@@ -165,20 +165,20 @@ def receive(
 
 @kernel
 def retime(
-    table: Array, outward: Array, horizons: Array, slots: Array, quad: Array, plane: Array,
+    table: Array, outward: Array, horizons: Array, slots: Array, point: Array, plane: Array,
     shade: Array, normal: Array, view: Array, target: Array, shape: Array, shares: Array,
     offsets: Array, weight: Array, out: Array,
 ) -> None:  # fmt: skip
     """Add what the patches receive of one more table to ``out`` (places, `SHIFTS`).
 
     The arguments are those of `receive`, and each place's ``weight`` (places, `GROUP`). The table
-    is a small correction, so patches with the same target are taken as one plane.
+    is a small correction, so patches with the same target and point are taken as one plane.
     """
     horizon, starts = np.empty(len(slots), np.int32), np.empty(len(slots), np.int32)
     s, flat, all_terms = np.zeros(TERMS * GROUP, np.float32), out.ravel(), _has_all_terms(table)
     covered = np.zeros(len(offsets), np.float32)
     east = north = up = sky = gradient = band = zero = np.float32(0)
-    for n in range(len(quad)):
+    for n in range(len(point)):
         area = zero
         for corner in range(len(offsets)):
             covered[corner] += shares[shape[n], corner]
@@ -186,9 +186,9 @@ def retime(
         east, north = east + area * normal[0, n], north + area * normal[1, n]
         up, sky = up + area * normal[2, n], sky + area * view[0, n]
         gradient, band = gradient + area * view[1, n], band + area * view[2, n]
-        if n + 1 < len(quad) and target[n + 1] == target[n]:
+        if n + 1 < len(point) and target[n + 1] == target[n] and point[n + 1] == point[n]:
             continue
-        _gather(horizons, slots, quad[n], horizon)
+        _gather(horizons, slots, point[n], horizon)
         _find_rows(horizon, outward, plane[0, n], plane[1, n], plane[2, n], TERMS * GROUP, starts)
         _add_rows(table, starts, all_terms, s)
         beam, even, gathered, ground = _on_plane((east, north, up), (sky, gradient, band), s, shade)

@@ -119,6 +119,7 @@ class Tile:
     fields : (n, rows, columns): heights, then any albedo bands.
     tolerances : how far the mesh may miss each field.
     beyond : heights on ``near`` that only cast shadows, where the DEM has none; or None.
+    tops : those of the walls on ``near``, as a `Level` has them.
     far : the coarser levels of detail.
     extent : all the cells that have terrain.
     """
@@ -129,6 +130,7 @@ class Tile:
     fields: Array
     tolerances: Array
     beyond: Array | None
+    tops: Array | None
     far: list[Level]
     extent: Window
 
@@ -145,4 +147,4 @@ class Tile:
         """All levels of detail, from ``heights`` on ``near`` and whatever lies beyond the DEM."""
         if self.beyond is not None:
             heights = np.where(np.isnan(heights), self.beyond, heights)
-        return [Level(heights, self.near, 1), *self.far]
+        return [Level(heights, self.near, 1, self.tops), *self.far]

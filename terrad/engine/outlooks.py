@@ -29,7 +29,7 @@ def patch_albedo(model: Model, strip: Strip) -> Array:
 
 @dataclass(frozen=True)
 class CellOutlooks:
-    """The cells' `terrad.engine.model.Outlooks`. Each has the mean of the four quads around it."""
+    """The cells' `terrad.engine.model.Outlooks`. Each has the mean of its four warning points."""
 
     model: Model
     strip: Strip
@@ -52,24 +52,30 @@ class CellOutlooks:
             return open_skyline(self.ground.shape[1], azimuths)
         codes, slots = self.shading.horizons(azimuths)
         used, slots = np.unique(slots, return_inverse=True)
-        return self._of_quads(codes, used), slots
+        return self._of_points(codes, used), slots
 
     def sky(self, facing: Direction) -> Array:
         return self.strip.to_cells(self._patch_sky(facing))
 
     def _patch_sky(self, facing: Direction) -> Array:
-        quad = self.strip.quad
+        point = self.strip.point
         if not self.model.sky_view:
-            return per_cell(open_sky(facing), len(quad))
-        return self.shading.sky_vector(quad, per_cell(facing, len(quad)))
+            return per_cell(open_sky(facing), len(point))
+        return self.shading.sky_vector(point, per_cell(facing, len(point)))
 
-    def _of_quads(self, codes: Array, used: Array) -> Array:
+    def _of_points(self, codes: Array, used: Array) -> Array:
+        if self.shading.walls is not None:
+            return np.rint(self.strip.to_cells(self._of_patches(codes, used))).astype(np.uint8)
         rows, wanted = self.strip.in_tile, self.strip.wanted
-        quads = codes[used, rows.start : rows.stop + 1].astype(np.uint16)
+        quads = codes.reshape(len(codes), -1, wanted.shape[1] + 1)
+        quads = quads[used, rows.start : rows.stop + 1].astype(np.uint16)
         pairs = quads[:, 1:] + quads[:, :-1]
         means = ((pairs[..., 1:] + pairs[..., :-1] + 2) >> 2).astype(np.uint8)
         means = means.reshape(len(used), wanted.size)
         return means if wanted.all() else means.compress(wanted.ravel(), axis=1)
+
+    def _of_patches(self, codes: Array, used: Array) -> Array:
+        return codes[used].take(self.strip.point, axis=1)
 
 
 class PatchOutlooks(CellOutlooks):
@@ -90,5 +96,5 @@ class PatchOutlooks(CellOutlooks):
     def sky(self, facing: Direction) -> Array:
         return self._patch_sky(facing)
 
-    def _of_quads(self, codes: Array, used: Array) -> Array:
-        return codes.reshape(len(codes), -1)[used].take(self.strip.quad, axis=1)
+    def _of_points(self, codes: Array, used: Array) -> Array:
+        return self._of_patches(codes, used)

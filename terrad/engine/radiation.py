@@ -17,6 +17,7 @@ from terrad.engine.shading import Shading
 from terrad.engine.strip import Strip, spread_over, strips
 from terrad.engine.surfaces import Surfaces
 from terrad.sky.atmosphere import Place
+from terrad.terrain.wall_points import WallPoints
 
 #: Layers that have one band, whatever the periods.
 STATIC = ("sky_view", "tilt", "azimuth", "slope", "aspect", "elevation", "lon", "lat", "spread")
@@ -43,7 +44,9 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
     names = {*model.layers, *(model.derive.needs if model.derive else ())}
     mesh, frame = tile.mesh(), model.grid.frame(*tile.window.centre)
     centre = Place(*model.grid.lonlat(*tile.window.centre), float(tile.heights.mean()))
-    shading = Shading(tile, mesh, frame, sectors(model.steps))
+    on_ground = model.surface.kind == "terrain"
+    walls = WallPoints.find(mesh, tile.window, model.grid.spacing, on_ground)
+    shading = Shading(tile, mesh, frame, sectors(model.steps), walls)
     candidates = spread_over(tile, model.grid).places
     mounting = Mounting(model, centre, candidates, shading)
     reflection = None
@@ -54,9 +57,7 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
     terrain = TileTerrain(centre, candidates, shading, mounting, reflection)
     parts = [
         Surfaces(model, strip, shading, mounting)
-        for strip in strips(
-            tile, mesh, model.grid, frame, model.surface.kind != "terrain" and not model.faces
-        )
+        for strip in strips(tile, mesh, model.grid, frame, not (on_ground or model.faces), walls)
     ]
     found: list[dict[str, list[Array]]] = [defaultdict(list) for _ in parts]
     for index in groups:
@@ -98,7 +99,7 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
 def triangulate(model: Model, tile: Tile, groups: range) -> TileResult:
     """A tile's triangles alone, with their albedo."""
     mesh, frame = tile.mesh(), model.grid.frame(*tile.window.centre)
-    parts = strips(tile, mesh, model.grid, frame, False)
+    parts = strips(tile, mesh, model.grid, frame, False, None)
     return TileResult(
         {}, join([strip_faces(part, mesh, patch_albedo(model, part)) for part in parts])
     )

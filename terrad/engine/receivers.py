@@ -96,7 +96,7 @@ class Mounting:
         """The patches with these normals, with or without terrain in their ``sky_view``."""
 
         def seen_by(planes: Array) -> View:
-            return view(planes[2], self._shading.sky_view(strip.quad, planes) if sky_view else None)
+            return view(planes[2], self._shading.sky_view(strip.point, planes) if sky_view else None)
 
         if self._model.surface.kind not in TRACKERS:
             return Receivers(normal, normal, np.array(seen_by(normal)[:3], np.float32))
@@ -158,7 +158,7 @@ class Mounting:
         if self._timing.count:
             weights = self._timing.weights(profiles)[:, strip.home, 0]
             for (cover, shade), weight in zip(self._tables[1:], weights, strict=True):
-                added = added + np.vstack([cover.sums(strip.quad, start) * weight, shade * weight])
+                added = added + np.vstack([cover.sums(strip.point, start) * weight, shade * weight])
         return ratios[:, strip.home].repeat([3, 9], axis=0), added
 
     def _best(self, strip: Strip) -> Array:
@@ -171,8 +171,8 @@ class Mounting:
 
         def energy(normal: Direction) -> Array:
             plane = np.array(normal, np.float32)
-            seen = self._shading.sky_view(strip.quad, plane) if self._model.sky_view else None
-            sunlit = cover.sums(strip.quad, plane)
+            seen = self._shading.sky_view(strip.point, plane) if self._model.sky_view else None
+            sunlit = cover.sums(strip.point, plane)
             sunlit *= scale.sunlit
             sunlit += added.sunlit
             return self._total(Light(sunlit, shade), normal, seen, albedo)
@@ -185,4 +185,4 @@ class Mounting:
 
 
 def _repeated(direction: Direction, strip: Strip) -> Array:
-    return per_cell(direction, len(strip.quad))
+    return per_cell(direction, len(strip.point))

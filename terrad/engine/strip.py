@@ -12,8 +12,9 @@ from terrad.engine.model import Tile
 from terrad.sky.atmosphere import Place
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.mesh import Mesh
-from terrad.terrain.patches import CELL_SHARES, cut
+from terrad.terrain.patches import CELL_SHARES, FIRST_CORNER, cut
 from terrad.terrain.relief import ground_normal
+from terrad.terrain.wall_points import WallPoints
 
 _CELLS = 48_000
 _SPREAD_CELLS = 2000
@@ -82,22 +83,30 @@ class Strip:
     ----------
     fields : (n, cells), the mesh's height and albedos there.
     in_tile : where its rows lie among the tile's.
-    quad : each patch's quad, counted in the whole tile.
+    point : each patch's warning point, counted in the whole tile.
     layout : patches add up on their four cells, in a buffer of the window with a border.
     """
 
     def __init__(
-        self, tile: Tile, window: Window, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool
-    ) -> None:
-        self.window, self._mesh, self._frame = window, mesh, frame
+        self, tile: Tile, window: Window, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool,
+        walls: WallPoints | None,
+    ) -> None:  # fmt: skip
+        self.window, self._mesh, self._frame, self._walls = window, mesh, frame, walls
         self.in_tile = window.within(tile.window)[0]
         self.wanted = tile.wanted[self.in_tile]
-        self.patches = cut(mesh, window, self.wanted, frame, whole_quads)
+        cornered = np.zeros(np.add(window.shape, 1), bool)
+        if walls is not None:
+            cornered = walls.split[self.in_tile.start : self.in_tile.stop + 1] >= 0
+        self.patches = cut(mesh, window, self.wanted, frame, whole_quads, cornered)
         rows, cols = np.nonzero(self.wanted)
         self.fields = mesh.fields[:, *window.within(mesh.window)][:, self.wanted]
         self.cells = StripCells(grid, window, rows + window.top, cols + window.left, self.fields[0])
         width = window.shape[1]
-        self.quad = self.patches.quad + np.int32((window.top - tile.window.top) * (width + 1))
+        self.point = self.patches.quad + np.int32((window.top - tile.window.top) * (width + 1))
+        if walls is not None:
+            own = self.patches.shape >= FIRST_CORNER
+            quads = walls.split.ravel()[self.point[own]]
+            self.point[own] = walls.numbers[quads, self.patches.shape[own] - FIRST_CORNER]
         self.layout = StripLayout(
             self.patches.quad + self.patches.quad // np.int32(width + 1),
             self.patches.shape,
@@ -112,7 +121,10 @@ class Strip:
 
     @lazy
     def ground(self) -> Array:
-        """(3, cells): the normal of the ground, from each cell's four neighbours."""
+        """(3, cells): the normal of the ground, from each cell's four neighbours on its side of a wall."""
+        if self._walls is not None:
+            gentle = self._walls.walls.gentle_rises(self.window.within(self._mesh.window))
+            return ground_normal(self._frame, gentle[:, self.wanted])
         z = self._mesh.fields[0][self.window.grown(1).within(self._mesh.window)]
         rises = (z[2:, 1:-1] - z[:-2, 1:-1])[self.wanted], (z[1:-1, 2:] - z[1:-1, :-2])[self.wanted]
         return ground_normal(self._frame, np.array(rises) / 2)
@@ -147,14 +159,16 @@ def spread_over(tile: Tile, grid: Grid) -> StripCells:
     )
 
 
-def strips(tile: Tile, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool) -> list[Strip]:
+def strips(
+    tile: Tile, mesh: Mesh, grid: Grid, frame: Array, whole_quads: bool, walls: WallPoints | None
+) -> list[Strip]:
     """The strips of a tile that have wanted cells."""
     window = tile.window
     count = -(-window.size // _CELLS)
     edges = np.linspace(window.top, window.bottom, count + 1).round().astype(int).tolist()
     parts = [window._replace(top=a, bottom=b) for a, b in pairwise(edges)]
     return [
-        Strip(tile, part, mesh, grid, frame, whole_quads)
+        Strip(tile, part, mesh, grid, frame, whole_quads, walls)
         for part in parts
         if tile.wanted[part.within(window)].any()
     ]

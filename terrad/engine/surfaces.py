@@ -54,7 +54,7 @@ class Surfaces:
     def static(self, name: str) -> Array:
         """One of the `STATIC` layers, per cell."""
         if name == "sky_view":
-            sky_view = self._shading.sky_view(self.strip.quad, self._normal)
+            sky_view = self._shading.sky_view(self.strip.point, self._normal)
             return np.minimum(self.strip.to_cells(sky_view[None])[0], 1)
         if name in ("tilt", "azimuth"):
             return self._panel_angles[name == "azimuth"]

@@ -215,7 +215,8 @@ def _tile(scene: Scene, window: Window) -> Tile | None:
     tolerances = np.array([height, *[albedo] * (len(fields) - 1)])
     far = terrain.far_levels(window, float(heights[wanted].min()))
     beyond = terrain.beyond(near) if np.isnan(fields[0]).any() else None
-    return Tile(window, wanted, near, fields, tolerances, beyond, far, terrain.extent)
+    tops = terrain.tops(near)
+    return Tile(window, wanted, near, fields, tolerances, beyond, tops, far, terrain.extent)
 
 
 def _open_store(scene: Scene, model: Model) -> Store:

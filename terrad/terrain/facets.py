@@ -95,7 +95,7 @@ class Landscape(NamedTuple):
             levels.insert(0, self.albedos[0])
             while levels[0].step < step:
                 levels[0] = levels[0].halved()
-        for values, window, own_step in levels:
+        for values, window, own_step, _ in levels:
             if own_step >= step and (void := np.isnan(found[0])).any():
                 values = np.pad(values, [(0, 0), (1, 1), (1, 1)], "edge")  # For facets on the edge.
                 found[:, void] = Level(values, window.grown(1), own_step).at(rows[void], cols[void])

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from pyproj import CRS
@@ -15,7 +15,8 @@ from terrad.solar.position import Direction
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.overlap import overlaps
-from terrad.terrain.relief import REACH, Level, ground_normal, halve, march_horizon, sight_distance
+from terrad.terrain.relief import REACH, Level, ground_normal, halve, highest, march_horizon, sight_distance
+from terrad.terrain.walls import MARGIN, Walls, may_have_walls
 
 #: The finest level of detail that is held in memory has at most this many cells.
 _OVERVIEW_CELLS = 8_000_000
@@ -39,6 +40,15 @@ class Heights(Protocol):
 
     def read(self, window: Window) -> Array: ...
     def read_on(self, grid: Grid) -> Array: ...
+
+
+class _Survey(NamedTuple):
+    """What the one pass over the DEM keeps. ``levels`` are by their step."""
+
+    levels: dict[int, Level]
+    low: float
+    high: float
+    wall_share: float
 
 
 class Terrain:
@@ -78,22 +88,39 @@ class Terrain:
     @property
     def height_range(self) -> tuple[float, float]:
         """The lowest and the highest cell [m] within sight of the output."""
-        return self._survey[1]
+        return self._survey.low, self._survey.high
 
     def heights(self, window: Window, step: int = 1) -> Array:
         """The DEM's own heights [m] in a window that counts in blocks of ``step`` cells."""
-        heights = np.full(window.shape, np.nan, np.float32)
+        return self._field(window, step, tops=False)
+
+    def tops(self, window: Window, step: int = 1) -> Array | None:
+        """Likewise the highest top of a wall in each block, or NaN; None if no block has one."""
+        if not self.wall_share:
+            return None
+        tops = self._field(window, step, tops=True)
+        return None if np.isnan(tops).all() else tops
+
+    @property
+    def wall_share(self) -> float:
+        """The share of the cells within sight that are at the top of a wall."""
+        return self._survey.wall_share
+
+    def _field(self, window: Window, step: int, tops: bool) -> Array:
+        found = np.full(window.shape, np.nan, np.float32)
         inside = window.clipped(self.grid.window.coarsened(step))
         # Far from the output, only single places are asked about: they are read as they are.
         afar = step == 1 and inside.clipped(self._overview) != inside
-        if inside.size and step >= self._step and not afar and step in self._survey[0]:
-            level = self._survey[0][step]
-            inside = inside.clipped(level.window)
-            if inside.size:
-                heights[inside.within(window)] = level.heights[inside.within(level.window)]
-        elif inside.size:
-            heights[inside.within(window)] = _coarsen(self._read(inside.refined(step)), step)
-        return heights
+        if inside.size and step >= self._step and not afar and step in self._survey.levels:
+            level = self._survey.levels[step]
+            inside, held = inside.clipped(level.window), level.tops if tops else level.heights
+            if inside.size and held is not None:
+                found[inside.within(window)] = held[inside.within(level.window)]
+        elif inside.size and not tops:
+            found[inside.within(window)] = _coarsen(self._read(inside.refined(step)), step)
+        elif inside.size and (own := self._with_tops(inside.refined(step))[1]) is not None:
+            found[inside.within(window)] = highest(own, step)
+        return found
 
     @property
     def may_have_sea(self) -> bool:
@@ -126,14 +153,14 @@ class Terrain:
         heights = self.heights(blocks, step)
         if np.isnan(heights).any() and (more := self.beyond(blocks, step)) is not None:
             fill_voids(heights, more)
-        return Level(heights, blocks, step)
+        return Level(heights, blocks, step, self.tops(blocks, step))
 
     def far_levels(self, window: Window, lowest: float) -> list[Level]:
         """The coarse levels that hold all terrain able to shade a window's ``lowest`` place."""
-        highest = self.height_range[1] if self._surroundings is None else _EVEREST
+        peak = self.height_range[1] if self._surroundings is None else _EVEREST
         cell = np.hypot(*self.grid.frame(*window.centre)).min()
         levels, step = [], 1
-        while REACH * step * cell < sight_distance(highest - lowest):
+        while REACH * step * cell < sight_distance(peak - lowest):
             if self.extent.clipped(window.grown(REACH * step)) == self.extent:
                 break
             step *= 2
@@ -203,6 +230,14 @@ class Terrain:
             heights[self._open_water(window) & (heights < self._sea_level)] = self._sea_level
         return heights
 
+    def _with_tops(self, window: Window) -> tuple[Array, Array | None]:
+        """Some cells' heights, and `Walls.tops` if they have any."""
+        if not may_have_walls(self.grid.spacing):
+            return self._read(window), None
+        heights, own = self._read(window.grown(MARGIN)), window.within(window.grown(MARGIN))
+        walls = Walls.find(heights, self.grid.spacing)
+        return heights[own], walls.tops[own] if walls else None
+
     def _open_water(self, window: Window) -> Array:
         rows = np.arange(window.top, window.bottom) // self._step - self._overview.top
         cols = np.arange(window.left, window.right) // self._step - self._overview.left
@@ -229,12 +264,17 @@ class Terrain:
         return joined_to_edge(low | void, diagonal=True)
 
     @cached_property
-    def _survey(self) -> tuple[dict[int, Level], tuple[float, float]]:
+    def _survey(self) -> _Survey:
         step, window = self._step, self._overview
         heights = np.empty(window.shape, np.float32)
         low = high = np.nan
+        tops, on_walls = None, 0
         for block in self._blocks("Reading the DEM"):
-            cells = self._read(block.refined(step))
+            cells, own_tops = self._with_tops(block.refined(step))
+            if own_tops is not None:
+                tops = np.full(window.shape, np.nan, np.float32) if tops is None else tops
+                tops[block.within(window)] = highest(own_tops, step)
+                on_walls += np.count_nonzero(np.isfinite(own_tops))
             low = np.fmin(low, np.fmin.reduce(cells, axis=None))
             high = np.fmax(high, np.fmax.reduce(cells, axis=None))
             heights[block.within(window)] = _coarsen(cells, step)
@@ -247,11 +287,11 @@ class Terrain:
                 f"The DEM goes down to {low:.0f} m and is taken as dry land; "
                 "--sea-level 0 levels a sea floor to the water's surface."
             )
-        levels = {step: Level(heights, window, step)}
+        levels = {step: Level(heights, window, step, tops)}
         while step < max(self.extent.shape):
             levels[2 * step] = levels[step].halved()
             step *= 2
-        return levels, (float(low), float(high))
+        return _Survey(levels, float(low), float(high), on_walls / self.scope.size)
 
 
 def within_sight(window: Window, grid: Grid) -> Window:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.core.geo import EARTH_RADIUS
 from terrad.terrain.grid import Window, bilinear
 from terrad.terrain.horizon import Horizon
@@ -21,11 +21,13 @@ class Level(NamedTuple):
     """Mean heights [m] of blocks of ``step`` DEM cells; ``window`` counts in blocks.
 
     Other fields are held in the same way, and may have bands before their rows and columns.
+    ``tops`` is the highest top of a wall in each block, or NaN; None if no block has one.
     """
 
     heights: Array
     window: Window
     step: int
+    tops: Array | None = None
 
     @property
     def origin(self) -> tuple[float, float]:
@@ -42,8 +44,10 @@ class Level(NamedTuple):
 
     def halved(self) -> "Level":
         """The next coarser level."""
-        heights = halve(padded(self.heights, *(edge % 2 for edge in self.window)))
-        return Level(heights, self.window.coarsened(2), 2 * self.step)
+        odd = [edge % 2 for edge in self.window]
+        tops = None if self.tops is None else highest(padded(self.tops, *odd), 2)
+        heights = halve(padded(self.heights, *odd))
+        return Level(heights, self.window.coarsened(2), 2 * self.step, tops)
 
 
 def padded(values: Array, top: int, bottom: int, left: int, right: int) -> Array:
@@ -61,6 +65,12 @@ def halve(heights: Array) -> Array:
     total, count = (part[..., ::2, :] + part[..., 1::2, :] for part in (total, count))
     with np.errstate(invalid="ignore"):
         return (total[..., ::2] + total[..., 1::2]) / (count[..., ::2] + count[..., 1::2])
+
+
+def highest(heights: Array, step: int) -> Array:
+    """The highest of each block of ``step`` by ``step`` cells, which must fill the array."""
+    rows = np.fmax.reduce([heights[n::step] for n in range(step)])
+    return np.fmax.reduce([rows[:, n::step] for n in range(step)])
 
 
 def sight_distance(rise: float) -> float:
@@ -85,27 +95,50 @@ def march_horizon(
     """The horizon of one place, ``height`` metres above the ground, by a ray every degree."""
     per_metre = ray_steps(frame, np.radians(np.arange(360))).astype(np.float32)
     cell = 1 / np.abs(per_metre).max(axis=0)
-    # Near samples move out onto the lines of cell centres, where the crests are.
     major = np.abs(per_metre).argmax(axis=0)
-    ahead = -np.sign(per_metre[major, np.arange(360)]) * np.array([row, col])[major]
-    shift = ((ahead + 0.25) % 1 - 0.25).astype(np.float32)
+    heading = np.sign(per_metre[major, np.arange(360)])
     longer_side = float(np.hypot(*frame).max())
     eye = float(levels[0].at(np.array(row), np.array(col))) + height
     steepest = np.zeros(360, np.float32)
     for level in levels:
         cells = (_NEAR if level.step == 1 else _FAR) * level.step
-        highest = np.fmax.reduce(level.heights, axis=None, initial=-np.inf)
-        rays = np.flatnonzero(highest - eye > steepest * cell * cells[0])
-        if len(rays):
-            # Closer than a cell's longer side, a DEM says little about the ground.
-            cells = cells + shift[rays, None] * (level.step == 1)
-            metres = np.maximum(cell[rays, None] * cells, longer_side)
-            rows, cols = per_metre[:, rays, None] * metres
-            top, left = level.origin
-            place = (rows + float(row - top)) / level.step, (cols + float(col - left)) / level.step
-            slope = (_sample(level.heights, *place) - eye) / metres - metres / (2 * EARTH_RADIUS)
-            steepest[rays] = np.fmax(steepest[rays], np.fmax.reduce(slope, axis=1))
+        peaks = level.heights if level.tops is None else np.fmax(level.heights, level.tops)
+        peak = np.fmax.reduce(peaks, axis=None, initial=-np.inf)
+        rays = np.flatnonzero(peak - eye > steepest * cell * cells[0])
+        if not len(rays):
+            continue
+        start = np.subtract([row, col], level.origin)
+        if level.step == 1 or level.tops is not None:
+            # The samples move out onto the lines of centres, where the crests are.
+            ahead = -heading[rays] * start[major[rays]] / level.step
+            cells = cells + ((ahead[:, None] + 0.25) % 1 - 0.25).astype(np.float32) * level.step
+        # Closer than a cell's longer side, a DEM says little about the ground.
+        metres = np.maximum(cell[rays, None] * cells, longer_side)
+        rows, cols = per_metre[:, rays, None] * metres
+        place = (rows + float(start[0])) / level.step, (cols + float(start[1])) / level.step
+        ground = _sample(level.heights, *place)
+        if level.tops is not None:
+            drift = np.abs(per_metre[:, rays]).min(axis=0) * cell[rays]
+            ground = np.fmax(ground, _crossed(level.tops, *place, drift[:, None]))
+        slope = (ground - eye) / metres - metres / (2 * EARTH_RADIUS)
+        steepest[rays] = np.fmax(steepest[rays], np.fmax.reduce(slope, axis=1))
     return Horizon(np.arctan(steepest, dtype=float))
+
+
+def passes_over(aside: Values, drift: Values) -> Values:
+    """Whether a ray that is so far ``aside`` of a centre meets its line within half a step.
+
+    Its samples would otherwise straddle a thin wall. ``drift`` is its sideways move per step.
+    """
+    return 2 * abs(aside) <= abs(drift)
+
+
+def _crossed(tops: Array, row: Array, col: Array, drift: Array) -> Array:
+    """The tops that rays pass over at their samples, or NaN."""
+    i, j = np.rint(row), np.rint(col)
+    over = passes_over(np.maximum(np.abs(row - i), np.abs(col - j)), drift)
+    over &= (i >= 0) & (i < tops.shape[0]) & (j >= 0) & (j < tops.shape[1])
+    return np.where(over, tops[(i * over).astype(int), (j * over).astype(int)], np.nan)
 
 
 def _sample(heights: Array, row: Array, col: Array) -> Array:

@@ -24,10 +24,11 @@ from terrad.core.geo import EARTH_RADIUS
 from terrad.core.jit import helper, kernel
 from terrad.terrain.altitudes import TOP, altitude_code
 from terrad.terrain.grid import Window
-from terrad.terrain.relief import REACH, Level, ray_steps
+from terrad.terrain.relief import REACH, Level, passes_over, ray_steps
 
 _NAN = np.float32(np.nan)
 _altitude_code = helper(altitude_code)
+_passes_over = helper(passes_over)
 
 
 class SunFrame(NamedTuple):
@@ -36,6 +37,7 @@ class SunFrame(NamedTuple):
     Attributes
     ----------
     heights : every level's heights in one flat array.
+    tops : the tops of its walls, likewise; empty if there are none.
     levels : per level, its start in ``heights``, its step, its shape, and its origin in rows
         and columns from the top left corner of the window's quads.
     quads : how many quads the window has each way.
@@ -43,6 +45,7 @@ class SunFrame(NamedTuple):
     """
 
     heights: Array
+    tops: Array
     levels: Array
     quads: tuple[int, int]
     frame: Array
@@ -57,29 +60,39 @@ class SunFrame(NamedTuple):
             for start, level in zip(starts, levels, strict=False)
         ]
         heights = np.concatenate([level.heights.ravel() for level in levels], dtype=np.float32)
+        walled = any(level.tops is not None for level in levels)
+        tops = np.full(len(heights) if walled else 0, _NAN)
+        for start, level in zip(starts, levels, strict=False):
+            if level.tops is not None:
+                tops[start : start + level.tops.size] = level.tops.ravel()
         rows, cols = window.shape
-        return cls(heights, np.array(layout, float), (rows + 1, cols + 1), frame)
+        return cls(heights, tops, np.array(layout, float), (rows + 1, cols + 1), frame)
 
     def horizon(self, azimuth: float, out: Array) -> None:
         """Fill ``out`` (quads, bytes) with the code of the horizon towards a true azimuth [rad]."""
-        self._sweep(azimuth, -1.0, out)
+        _sweep(*self.slicing(azimuth), -1.0, out)
 
     def shadow(self, azimuth: float, altitude: float, out: Array) -> None:
         """Fill ``out`` with `TOP` where terrain covers a sun above the horizontal, else 0."""
-        self._sweep(azimuth, float(np.tan(max(altitude, 0.0))), out)
+        _sweep(*self.slicing(azimuth), float(np.tan(max(altitude, 0.0))), out)
 
-    def _sweep(self, azimuth: float, sun_slope: float, out: Array) -> None:
+    def slicing(self, azimuth: float) -> tuple[Array, Array, Array, int, int, float, float]:
+        """The first arguments of `cut_slice`, towards a true azimuth [rad].
+
+        After the terrain come the axis that the rays follow most, their sign along it, their
+        drift across it, and their metres per step.
+        """
         per_metre = ray_steps(self.frame, np.array(azimuth))
         major = int(np.abs(per_metre).argmax())
         metres = 1 / abs(per_metre[major])
         sign = 1 if per_metre[major] > 0 else -1
         drift = per_metre[1 - major] / per_metre[major]
-        _sweep(self.heights, self.levels, major, sign, drift, metres, sun_slope, out)
+        return self.heights, self.tops, self.levels, major, sign, drift, metres
 
 
 @helper
 def _sample(
-    heights: Array, level: Array, major: int, sign: int, drift: float, offset: float,
+    heights: Array, tops: Array, level: Array, major: int, sign: int, drift: float, offset: float,
     near: float, far: float, count: int, along: Array, z: Array,
 ) -> int:  # fmt: skip
     """Append one level's heights on a slice, from ``near`` to ``far`` along the major axis.
@@ -106,10 +119,43 @@ def _sample(
             height = before + np.float32(across - j) * (after - before)
             if np.isnan(height):
                 height = after if np.isnan(before) else before
+            if len(tops):
+                j = int(across + 0.5)
+                if 0 < j <= width and _passes_over(across - j, drift):
+                    top = tops[np.uint64(at + (j - 1) * side)]
+                    height = top if top > height else height
         along[np.uint64(count)], z[np.uint64(count)] = position, height
         count, at = count + 1, at + sign * stride
         across, position = across + sign * drift, position + step
     return count
+
+
+@helper
+def cut_slice(
+    heights: Array, tops: Array, levels: Array, major: int, sign: int, drift: float, metres: float,
+    offset: float, enter: float, leave: float, middle: float, along: Array, z: Array,
+) -> int:  # fmt: skip
+    """Sample all that can shade a slice from ``enter`` to ``leave``, and return the count.
+
+    ``along`` then counts from ``middle``, from which the Earth falls away.
+    """
+    count, near = 0, enter
+    for k in range(len(levels)):
+        far = leave + REACH * levels[k, 1]
+        count = _sample(
+            heights, tops, levels[k], major, sign, drift, offset, near, far, count, along, z
+        )
+        near = far + 0.25
+    for n in range(count):
+        along[n] -= np.float32(middle)
+        z[n] -= np.float32(bend_of(metres)) * along[n] * along[n]
+    return count
+
+
+@helper
+def bend_of(metres: float) -> float:
+    """How far [m] the Earth falls away in one step of so many ``metres``."""
+    return metres * metres / (2 * EARTH_RADIUS)
 
 
 @helper
@@ -162,7 +208,7 @@ def _slice_shadows(along: Array, z: Array, points: int, climb: float, found: Arr
 
 @kernel
 def _sweep(
-    heights: Array, levels: Array, major: int, sign: int, drift: float, metres: float,
+    heights: Array, tops: Array, levels: Array, major: int, sign: int, drift: float, metres: float,
     sun_slope: float, out: Array,
 ) -> None:  # fmt: skip
     """Every slice ``minor = offset + drift * major``. A negative sun slope asks for horizons."""
@@ -174,8 +220,7 @@ def _sweep(
     work = np.empty((4, room), np.float32)
     found, beside = np.full(length, _NAN), np.full(length, _NAN)
     bottom = 0 if sign > 0 else -length
-    middle = np.float32(bottom + length // 2)
-    bend = metres * metres / (2 * EARTH_RADIUS)
+    middle, bend = float(bottom + length // 2), bend_of(metres)
     climb = drift * sign
     ends = (climb * bottom, climb * (bottom + length))
     for offset in range(int(np.floor(-max(ends))) - 1, int(np.ceil(width - min(ends))) + 2):
@@ -186,16 +231,9 @@ def _sweep(
             enter, leave = max(enter, np.floor(min(a, b)) - 1), min(leave, np.ceil(max(a, b)) + 1)
         if leave <= enter:
             continue
-        count, near = 0, enter
-        for k in range(len(levels)):
-            far = leave + REACH * levels[k, 1]
-            count = _sample(
-                heights, levels[k], major, sign, drift, offset, near, far, count, along, z
-            )
-            near = far + 0.25
-        for n in range(count):  # The Earth falls away from the window's middle.
-            along[n] -= middle
-            z[n] -= np.float32(bend) * along[n] * along[n]
+        count = cut_slice(
+            heights, tops, levels, major, sign, drift, metres, offset, enter, leave, middle, along, z
+        )
         first, points = int(enter) - bottom, min(int(leave - enter), count - 1)
         if sun_slope < 0:
             _slice_horizons(along, z[:count], points, bend, metres, work, found[first:])
