@@ -97,7 +97,7 @@ def lines(path: Path) -> list[str]:
         return ["missing"]
     if path.name == "run.json":
         record = json.loads(path.read_text().replace(str(path.parents[1]), ""))
-        record.update(timings=None, inputs=sorted(record["inputs"]))
+        record.update(timings=None, checksums=None, inputs=sorted(record["inputs"]))
         return json.dumps(record, indent=1, sort_keys=True, ensure_ascii=False).splitlines()
     if path.suffix == ".gpkg":  # It holds the time at which it was written.
         _, _, shapes, fields = pyogrio.raw.read(path)

@@ -11,6 +11,7 @@ from terrad.core.objects import FilePath
 from terrad.errors import TerradError
 from terrad.options.commands import ForecastOptions
 from terrad.options.types import (
+    ColumnNames,
     CrsLike,
     DateLike,
     Monthly,
@@ -60,6 +61,7 @@ def forecast(
     follow_slope: bool | None = None,
     crs: CrsLike | None = None,
     z_unit: str | None = None,
+    nodata: float | None = None,
     sea_level: float | None = None,
     surroundings: Rasters | None = None,
     albedo: Monthly | None = None,
@@ -84,6 +86,7 @@ def forecast(
     split: str | None = None,
     single_factor: bool | None = None,
     transposition: str | None = None,
+    column: ColumnNames | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,

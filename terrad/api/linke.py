@@ -34,6 +34,7 @@ def fit_linke(
     clear_sky: str | None = None,
     station_list: TableLike | None = None,
     station_crs: CrsLike | None = None,
+    qc: bool | None = None,
     column: ColumnNames | None = None,
     units: str | None = None,
     stamp: str | None = None,

@@ -30,6 +30,7 @@ def build_mesh(
     albedo: Monthly | None = None,
     crs: CrsLike | None = None,
     z_unit: str | None = None,
+    nodata: float | None = None,
     sea_level: float | None = None,
     threads: int | None = None,
     **unknown: Never,

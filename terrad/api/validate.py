@@ -42,8 +42,9 @@ from terrad.sky.stations.model_checks import (
     check_diffuse,
     check_sunshine,
 )
+from terrad.sky.stations.qc.flags import Flags
 from terrad.sky.stations.records import StationRecord
-from terrad.sky.stations.scores import as_columns, by_method, by_station, tell_scores
+from terrad.sky.stations.scores import as_columns, by_method, by_station, flag_columns, tell_scores
 from terrad.sky.stations.study import study_stations
 
 
@@ -68,12 +69,14 @@ def validate_stations(
     timezone: ZoneLike | None = None,
     crs: CrsLike | None = None,
     z_unit: str | None = None,
+    nodata: float | None = None,
     sea_level: float | None = None,
     surroundings: Rasters | None = None,
     linke: Monthly | None = None,
     clear_sky: str | None = None,
     station_list: TableLike | None = None,
     station_crs: CrsLike | None = None,
+    qc: bool | None = None,
     column: ColumnNames | None = None,
     interpolation: str | None = None,
     sunshine_model: str | None = None,
@@ -94,12 +97,14 @@ def validate_stations(
     Returns
     -------
     Validation
-        The tables ``scores``, ``stations``, ``sunshine`` and ``diffuse``.
+        The tables ``scores``, ``stations``, ``sunshine``, ``diffuse`` and ``flags``.
     """
     options = ValidateOptions.parse(locals())
     with start_run(options) as run:
         report = run.report
-        records, request, files = _read(options, report)
+        flags = Flags(options.qc)
+        records, request, files = _read(options, flags, report)
+        flags.tell(request.span, report)
         run.reserve("scores.csv", "stations.csv")
         correction = correct(records, files.others, request)
         study = correction.study if correction else study_stations(records, request)
@@ -124,12 +129,14 @@ def validate_stations(
                 "stations": by_station(study, trial, odd),
                 "sunshine": as_columns(SunshineCheck._fields, check_sunshine(records)),
                 "diffuse": as_columns(DiffuseCheck._fields, diffuse),
+                "flags": flag_columns(flags.during(request.span)),
             }
         frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
         if (
             not any(tables["scores"]["count"])
             and frames["sunshine"].empty
             and frames["diffuse"].empty
+            and frames["flags"].empty
         ):
             raise TerradError(
                 f"{records[0].source}: leaving one station out needs two with a day in common; "
@@ -145,13 +152,13 @@ def validate_stations(
         for name, columns in tables.items():
             if run.writes and not frames[name].empty:
                 write_csv(run.path(f"{name}.csv"), columns)
-        shown = tables["scores"], tables["stations"], trial, method, f"{first} to {last}"
+        shown = tables["scores"], tables["stations"], tables["flags"], trial, method, first, last
         run.preview(draw := Drawing("validation", *shown))
         return Validation(run.record, draw, **frames)
 
 
 def _read(
-    options: ValidateOptions, report: Report
+    options: ValidateOptions, flags: Flags, report: Report
 ) -> tuple[list[StationRecord], SkyRequest, SkyFiles]:
     terrain = centre = None
     if options.dem:
@@ -170,7 +177,7 @@ def _read(
             raise TerradError(
                 "terrad validate needs stations, and these files have none: give --stations"
             )
-        records = station_records(stations, files.request, centre=centre)
+        records = station_records(stations, files.request, centre=centre, flags=flags)
     lon, lat, _ = np.array([record.place for record in records]).T
     request = sky_request(options, bounds_of(lon, lat), terrain, report, asked_days(options))
     return records, with_surroundings(request) if terrain else request, files

@@ -22,6 +22,11 @@ def even_sample(size: int, count: int) -> Array:
     return np.sort(np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * size).astype(int)
 
 
+def robust_spread(values: Array) -> float:
+    """A standard deviation that outliers do not move: the scaled median absolute deviation."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
 def fill_voids(values: Array, more: Array) -> None:
     """Fill the NaN of ``values`` from ``more``, in place."""
     np.copyto(values, more, where=np.isnan(values))

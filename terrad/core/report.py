@@ -23,7 +23,7 @@ class Report:
     ----------
     inputs : every file that was read. Outputs never replace these.
     settings : options as resolved, by their Python names.
-    notes : assumptions made for the user, one sentence each.
+    notes : assumptions made for the user, one sentence each. Those that are ``grave`` come first.
     credits : what the inputs' makers ask to be said of them.
     results : figures that the run found, such as a leave-one-out error.
     timings : seconds per stage.
@@ -40,7 +40,9 @@ class Report:
     timings: dict[str, float] = field(default_factory=dict)
     contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
     quiet: bool = False
+    grave: set[str] = field(default_factory=set, repr=False)
     _seen: set[Path] = field(default_factory=set, repr=False)
+    _held: list[str] | None = field(default=None, repr=False)
 
     def read(self, path: Path) -> None:
         """Record an input file, once."""
@@ -50,10 +52,32 @@ class Report:
 
     def note(self, text: str) -> None:
         """Print an assumption or a caveat, once, and keep it."""
-        if text not in self.notes:
-            self.notes.append(text)
-            if not self.quiet:
-                log.warning(text)
+        if text in self.notes:
+            return
+        is_grave = text in self.grave
+        ahead = sum(note in self.grave for note in self.notes) if is_grave else len(self.notes)
+        self.notes.insert(ahead, text)
+        if self.quiet:
+            return
+        if self._held is None or is_grave:
+            log.warning(text)
+        else:
+            self._held.append(text)
+
+    def warn(self, text: str) -> None:
+        """Likewise for a fault in an input, which goes ahead of the other notes."""
+        self.grave.add(text)
+        self.note(text)
+
+    def hold(self) -> None:
+        """Print no `note` until `release`, so that the faults of all inputs are seen first."""
+        self._held = []
+
+    def release(self) -> None:
+        """Print the notes that were held, and later ones as they come."""
+        held, self._held = self._held or [], None
+        for text in held:
+            log.warning(text)
 
     def credit(self, text: str | None) -> None:
         """Keep the credit of an input, once."""
@@ -97,6 +121,13 @@ def listed(names: list[str], limit: int = 5) -> str:
 def counted(count: int, noun: str) -> str:
     """``1 plant``, or ``1,200 plants``."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def disk_size(size: float) -> str:
+    """Bytes in the unit that shows them: ``240 MB``, ``1.3 GB``."""
+    power = min(max(len(str(int(size))) - 1, 0) // 3, 4)
+    value, unit = size / 1000**power, ("bytes", "kB", "MB", "GB", "TB")[power]
+    return f"{value:,.{int(power > 0 and value < 100)}f} {unit}"
 
 
 def figure(value: float, largest: float) -> str:

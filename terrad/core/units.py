@@ -5,13 +5,13 @@ import unicodedata
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.errors import TerradError
 
 #: Metres in the international foot.
 FOOT = 0.3048
 #: Where a header has its unit.
-BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+BRACKETS = re.compile(r"[(（][^()（）]*[)）]|[\[［【][^\[\]]*[\]］】]")
 #: Wh/m² in one unit of energy.
 _ENERGY = {
     "kWh/m²": 1000.0,
@@ -24,8 +24,14 @@ _ENERGY = {
 }
 #: W/m² in one unit of mean irradiance.
 _POWER = {"W/m²": 1.0, "kW/m²": 1000.0, "Ly/day": _ENERGY["Ly"] / 24}
+#: A day's mean over its hours of daylight alone, as Daymet has it.
+DAYLIGHT_MEAN = "W/m² of daylight"
 #: Hours in one unit of sunshine duration.
-DURATIONS = {"hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
+DURATIONS = {"hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600, "tenths": 0.1}
+#: Sunshine as a share of what is possible.
+SHARES = {"percent": 0.01, "fraction": 1.0}
+SUNSHINE_UNITS = (*DURATIONS, *SHARES)
+_LENGTH_OR_ANGLE = re.compile(r"[_ ](m|ft|feet|deg|degrees|rad|radians)\W*$")
 _SPELLINGS = {re.sub("[/²]", "", unit).lower(): unit for unit in _ENERGY | _POWER}
 _UNIT = re.compile(
     r"(?<![a-z])(?:(?P<what>k?w(?:[- ·]?hr?)?|[mk]?j)[\W_]*(?:per[\W_]*)?(?P<area>c?m)[\W_]*2"
@@ -51,8 +57,20 @@ def _plain(text: str) -> str:
 
 
 def without_unit(header: str) -> str:
-    """A header without what it has in brackets, and without a unit of radiation."""
-    return _UNIT.sub("", BRACKETS.sub("", _plain(header)))
+    """A header without what it has in brackets, and without a unit that it spells out."""
+    return _LENGTH_OR_ANGLE.sub("", _UNIT.sub("", BRACKETS.sub("", _plain(header))))
+
+
+def metres_per_unit(header: str) -> float:
+    """Of a column of lengths, which are in metres unless the header ends in feet."""
+    return FOOT if re.search(r"(?<![a-z])(ft|feet)\W*$", _plain(header)) else 1.0
+
+
+def degrees_per_unit(header: str) -> float | None:
+    """Of a column of angles; None if the header states neither degrees nor radians."""
+    if re.search(r"(?<![a-z])rad(ians?)?\W*$", _plain(header)):
+        return 180 / np.pi
+    return 1.0 if re.search(r"(°|(?<![a-z])deg(rees?)?)\W*$", _plain(header)) else None
 
 
 def stated_unit(header: str) -> str | None:
@@ -65,24 +83,45 @@ def stated_unit(header: str) -> str | None:
     return next((unit for unit, code in _CODES.items() if code.fullmatch(_plain(header))), None)
 
 
+def spelled_unit(header: str) -> str | None:
+    """A header from its unit of radiation on: ``kwh/m2/day`` of ``ghi_kwh_m2_day``."""
+    match = _UNIT.search(_plain(header))
+    return _plain(header)[match.start() :].replace("_", "/") if match else None
+
+
 def stated_duration(header: str) -> str | None:
-    """The key of `DURATIONS` that a header ends with, as in ``sunshine (min)``."""
+    """The one of `SUNSHINE_UNITS` that a header ends with, as in ``sunshine (min)``."""
+    for unit, sign in (
+        ("tenths", r"0[.,]1\W*h|1/10\W*h|tenths"),
+        ("percent", r"%|per ?cent|(?<![a-z])pct"),
+        ("fraction", r"fraction"),
+    ):
+        if re.search(sign, _plain(header)):
+            return unit
     match = re.search(r"(?<![a-z])(h|hrs?|hours?|min|minutes?|s|sec|seconds?)\W*$", _plain(header))
     return next(unit for unit in DURATIONS if unit[0] == match[1][0]) if match else None
 
 
 def parse_unit(text: str) -> str:
     """The unit that ``--units`` names."""
+    if "daylight" in text.lower() and stated_unit(text) == "W/m²":
+        return DAYLIGHT_MEAN
     if unit := stated_unit(text) or stated_unit(f"{text}/m2") or stated_duration(text):
         return unit
     raise TerradError(
         f"--units {text!r} is not known: use kWh/m2, Wh/m2, MJ/m2, kJ/m2, J/m2, J/cm2, Ly, "
-        "Ly/day or W/m2, or for sunshine hours, minutes or seconds"
+        "Ly/day, W/m2 or W/m2-daylight, or for sunshine hours, minutes, seconds, tenths, percent "
+        "or fraction"
     )
 
 
-def to_mean(values: Array, unit: str, hours: Array) -> Array:
-    """Radiation as mean W/m², or sunshine as a share, over intervals of ``hours``."""
+def to_mean(values: Array, unit: str, hours: Array, daylight: Values = 1.0) -> Array:
+    """Radiation as mean W/m², or sunshine as a share, over intervals of ``hours``.
+
+    ``daylight`` is the share of each interval for which the sun is up.
+    """
+    if unit in SHARES or unit == DAYLIGHT_MEAN:
+        return values * SHARES.get(unit, 1.0) * daylight
     if unit in _POWER:
         return values * _POWER[unit]
     return values * (_ENERGY | DURATIONS)[unit] / hours
@@ -103,5 +142,5 @@ def wind_factor(unit: str) -> float:
 
 def header_unit(column: str) -> str:
     """What a header has in brackets at its end."""
-    bracket = re.search(r"[(\[](.+)[)\]]\s*$", column)
+    bracket = re.search(r"[(\[（［【](.+)[)\]）］】]\s*$", column)
     return bracket[1].strip() if bracket else ""

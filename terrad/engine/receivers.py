@@ -96,7 +96,9 @@ class Mounting:
         """The patches with these normals, with or without terrain in their ``sky_view``."""
 
         def seen_by(planes: Array) -> View:
-            return view(planes[2], self._shading.sky_view(strip.point, planes) if sky_view else None)
+            return view(
+                planes[2], self._shading.sky_view(strip.point, planes) if sky_view else None
+            )
 
         if self._model.surface.kind not in TRACKERS:
             return Receivers(normal, normal, np.array(seen_by(normal)[:3], np.float32))

@@ -52,7 +52,7 @@ class Shading:
 
     def _codes(self, rows: int) -> Array:
         """Zeros for the quads' warning points, and then for those beside walls."""
-        return np.zeros((rows, self._quads + (self.walls.count if self.walls else 0)), np.uint8)
+        return np.zeros((rows, self._quads + (self.walls.size if self.walls else 0)), np.uint8)
 
     def _parts(self, codes: Array) -> tuple[Array, Array]:
         return codes[: self._quads].reshape(self._terrain.quads), codes[self._quads :]

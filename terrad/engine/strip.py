@@ -121,7 +121,7 @@ class Strip:
 
     @lazy
     def ground(self) -> Array:
-        """(3, cells): the normal of the ground, from each cell's four neighbours on its side of a wall."""
+        """(3, cells): the normal of the ground, from a cell's neighbours on its side of a wall."""
         if self._walls is not None:
             gentle = self._walls.walls.gentle_rises(self.window.within(self._mesh.window))
             return ground_normal(self._frame, gentle[:, self.wanted])

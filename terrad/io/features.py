@@ -15,13 +15,11 @@ from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, column_of, column_of_text, names_of, of_frame
 from terrad.io.table.layout import LAT, LON
 from terrad.io.table.reader import SUFFIXES, Table, read_table
+from terrad.io.table.roles import HEADERS
 from terrad.io.vector import Features, place_shapes, read_features
 from terrad.options.base import Options
 from terrad.options.siting import MAX_SITES
 from terrad.terrain.grid import Grid
-
-_LON = (*LON, "x", "easting")
-_LAT = (*LAT, "y", "northing")
 
 
 def as_table(entry: Entry) -> Input | None:
@@ -43,7 +41,7 @@ def table_attributes(table: Table, but: Collection[str | None]) -> Attributes:
 
 def read_zones(path: Entry, grid: Grid, report: Report) -> Features:
     """Every row of a vector file, with its polygons in the grid's CRS; empty if none is near."""
-    shapes, attributes = read_features(path, grid.crs, report, grid.bounds)
+    shapes, attributes = read_features(path, grid.crs, report, grid.bounds, outlines=True)
     flat = (shapely.get_dimensions(shapes) < 2) & ~shapely.is_empty(shapes)
     if flat.all():
         raise TerradError(f"{path}: it has no polygons; for points, use terrad point --points")
@@ -59,7 +57,7 @@ def read_candidates(path: Entry, grid: Grid, report: Report, options: Options) -
     if table := as_table(path):
         shapes, attributes = _read_points(table, grid.crs, grid.bounds, report, options)
     else:
-        shapes, attributes = read_features(path, grid.crs, report, grid.bounds)
+        shapes, attributes = read_features(path, grid.crs, report, grid.bounds, outlines=True)
     if len(shapes) > MAX_SITES:
         raise TerradError(f"{path}: over the limit of {MAX_SITES:,} candidates; split the file")
     lines = (shapely.get_dimensions(shapes) == 1) & ~shapely.is_empty(shapes)
@@ -80,11 +78,14 @@ def _polygons_alone(shapes: Array) -> Array:
 def _read_points(
     path: Input, crs: CRS, bounds: Bounds, report: Report, options: Options
 ) -> Features:
-    table = read_table(path, report, options, expect=(*_LON, *_LAT))
-    across, up = table.require("longitude", *_LON), table.require("latitude", *_LAT)
+    table = read_table(path, report, options, expect=(*LON, *LAT, *HEADERS["x"], *HEADERS["y"]))
+    across, up = (
+        table.role(angle) or table.role(axis) or table.needed(what, angle)
+        for what, angle, axis in (("longitude", "lon", "x"), ("latitude", "lat", "y"))
+    )
     x, y = table.numbers(across), table.numbers(up)
     if len(gaps := np.flatnonzero(np.isnan(x + y))):
         raise TerradError(f"{table.where(gaps[0])}: no position; fill it in or remove the row")
-    declared = "EPSG:4326" if table.find(*LON) == across else None
+    declared = "EPSG:4326" if table.role("lon") == across else None
     shapes = place_shapes(path, np.asarray(shapely.points(x, y)), declared, crs, bounds, report)
     return Features(shapes, table_attributes(table, but=(across, up)))

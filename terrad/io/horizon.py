@@ -8,6 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
 from terrad.core.report import Report
+from terrad.core.units import degrees_per_unit
 from terrad.errors import TerradError
 from terrad.io.json import parse_json
 from terrad.io.table.reader import Table, read_table
@@ -17,8 +18,10 @@ from terrad.terrain.horizon import Horizon
 
 MAX_DIRECTIONS = 36_000
 _MIN_DIRECTIONS = 4
+#: Degrees between the directions of a horizon whose own are uneven, and of one with upright edges.
+_STEP, _EDGE_STEP = 0.5, 0.1
 _AZIMUTH = ("azimuth", "horizon_azimuth")
-_HEIGHT = ("height", "horizon_elevation", "elevation", "altitude", "horizon")
+_HEIGHT = ("height", "horizon_elevation", "elevation", "altitude", "horizon", "horizon_height")
 _DOWNLOAD = re.compile(r"^\W*A\W+H_hor\b.*\n((?:\s*-?\d.*(?:\n|$))*)", re.MULTILINE)
 _ONE_LINE = re.compile(r"\s*-?[\d.]+(?:(?:[ \t]*[,;][ \t]*|[ \t]+)-?[\d.]+){3,}[,;]?\s*")
 _COMMA_LINES = re.compile(r"(?:\s*-?\d+(?:,\d+)?[ \t]*\n)+\s*")
@@ -44,10 +47,11 @@ def read_horizon(path: Input, report: Report, options: Options) -> Horizon:
         azimuths = from_south + 180
     elif _ONE_LINE.fullmatch(text):
         heights = _numbers(path, re.findall(r"-?[\d.]+", text))
+        _note_radians(path, heights, report)
     else:
         if "," in text and options.decimal != "comma" and _COMMA_LINES.fullmatch(text + "\n"):
             _refuse_pairs(path, text.split())
-            options = Options(decimal="comma", encoding=options.encoding)
+            options = options.changed(decimal="comma")
         azimuths, heights = _from_table(path, report, options)
     if not _MIN_DIRECTIONS <= len(heights) <= MAX_DIRECTIONS:
         raise TerradError(
@@ -105,15 +109,58 @@ def _refuse_pairs(path: Input, lines: list[str]) -> None:
 
 def _from_table(path: Input, report: Report, options: Options) -> tuple[Array | None, Array]:
     table: Table = read_table(path, report, options, expect=(*_AZIMUTH, *_HEIGHT), header=None)
-    if azimuth := table.find(*_AZIMUTH):
-        return table.numbers(azimuth), table.numbers(table.require("the heights", *_HEIGHT))
+    if azimuth := table.role("azimuth", *_AZIMUTH):
+        return _pairs(table, azimuth, table.needed("the heights", "height", *_HEIGHT), report)
+    height = table.role("height", *_HEIGHT) or ""
     table = read_table(path, report, options, header=False)
     if len(table.columns) > 1:
         raise TerradError(
             f"{path}: a horizon is one height per line; for two columns add the header "
             "azimuth,height, with azimuths clockwise from north"
         )
-    return None, table.numbers(table.columns[0])
+    heights = _angles(table, table.columns[0], "height")
+    if degrees_per_unit(height) is None:
+        _note_radians(path, heights, report)
+    return None, heights * (degrees_per_unit(height) or 1)
+
+
+def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Array, Array]:
+    azimuths, heights = _angles(table, azimuth, "azimuth"), _angles(table, height, "height")
+    if height == "horizon_height":  # GRASS r.horizon's, which states neither unit nor origin.
+        unit = "rad" if _may_be_radians(heights) else "deg"
+        raise TerradError(
+            f"{table.path}: r.horizon writes radians unless it has -d, and counts azimuths "
+            "counterclockwise from east unless it has -c; run it with -c, and change the header "
+            f"to 'azimuth,height ({unit})'"
+        )
+    stated = degrees_per_unit(height)
+    if degrees_per_unit(azimuth) is None and np.pi < azimuths.max() < 2 * np.pi + 0.01:
+        report.warn(f"{table.path.name}: its azimuths end at 2π, so it is read in radians.")
+        azimuths = np.degrees(azimuths)
+        heights = np.degrees(heights) if stated is None and _may_be_radians(heights) else heights
+    elif stated is None:
+        _note_radians(table.path, heights, report)
+    table.note_unused()
+    return np.where(np.abs(azimuths - 360) < 0.3, azimuths.clip(max=360), azimuths), heights
+
+
+def _angles(table: Table, column: str, what: str) -> Array:
+    angles = table.degrees(column)
+    for row in np.flatnonzero(np.isnan(angles))[:1]:
+        raise TerradError(f"{table.where(row)}: the {what} is empty; fill it in")
+    return angles
+
+
+def _may_be_radians(heights: Array) -> bool:
+    return bool(0 < np.abs(heights).max() <= np.pi / 2)
+
+
+def _note_radians(path: Input, heights: Array, report: Report) -> None:
+    if _may_be_radians(heights) and heights.max() > 0 and (heights.round(1) != heights).any():
+        report.warn(
+            f"{path.name}: no height is over {heights.max():.2g}, and they are taken as degrees. "
+            "If they are radians, head their column 'height (rad)'."
+        )
 
 
 def _at_equal_steps(path: Input, azimuths: Array, heights: Array) -> Array:
@@ -122,8 +169,17 @@ def _at_equal_steps(path: Input, azimuths: Array, heights: Array) -> Array:
             f"{path}: azimuths must run from 0 to 360 clockwise from north, or in a PVGIS "
             "download from -180 to 180; correct them"
         )
+    # An upright edge is one azimuth twice, in the order in which the rows go round.
+    turns = (np.diff(azimuths) + 180) % 360 - 180
+    way = -1 if np.count_nonzero(turns < 0) > np.count_nonzero(turns > 0) else 1
+    order = np.argsort(azimuths[::way], kind="stable")
+    azimuths, heights = azimuths[::way][order], heights[::way][order]
+    around = np.concatenate([azimuths - 360, azimuths, azimuths + 360])
+    heights = np.tile(heights, 3)
     distinct = np.unique(azimuths % 360)
     steps = np.linspace(0, 360, len(distinct), endpoint=False)
-    if not np.allclose(distinct, steps):
-        steps = np.arange(0, 360, 0.5)
-    return np.interp(steps, azimuths, heights, period=360)
+    if ((np.diff(around) == 0) & (np.diff(heights) != 0)).any():
+        steps = np.linspace(0, 360, round(360 / _EDGE_STEP), endpoint=False)
+    elif not np.allclose(distinct, steps):
+        steps = np.arange(0, 360, _STEP)
+    return np.interp(steps, around + 1e-12 * (np.arange(len(around)) - len(around)), heights)

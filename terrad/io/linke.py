@@ -10,6 +10,7 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.table.layout import name_key
 from terrad.io.table.reader import Table, read_table
+from terrad.io.table.roles import HEADERS
 from terrad.io.table.stamps import month_number
 from terrad.options.base import Options
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
@@ -17,7 +18,6 @@ from terrad.solar.clearsky import AIR_MASS_2, MODELS
 from terrad.solar.turbidity import MonthlyTurbidity
 
 FORMAT_VERSION = 1
-_MONTH = ("month", "mo", "mon", "monat", "mois", "mes", "mese")
 _LINKE = ("linke", "linke_turbidity", "tl", "turbidity", "linke_mean")
 #: What turns each convention's turbidity into ESRA's.
 _CONVENTIONS = {"esra": 1.0, "eftimie": 1 / AIR_MASS_2}
@@ -41,7 +41,7 @@ def read_linke_table(path: Input, report: Report, options: Options, model: str) 
     Months that it lacks are interpolated around the year, with a note.
     """
     table = _open(path, report, options)
-    if table.find(*_MONTH) is None:
+    if table.role("month") is None:
         values = _twelve_values(table)
         for month, value in enumerate(values, 1):
             _check_plausible(value, f"{path}, month {month}")
@@ -49,8 +49,8 @@ def read_linke_table(path: Input, report: Report, options: Options, model: str) 
 
     _check_version(table)
     rows = _rows_for(table, model)
-    months = table.months(table.require("the month", *_MONTH))
-    columns = [table.require("the Linke turbidity", *_LINKE)]
+    months = table.months(table.needed("the month", "month"))
+    columns = [table.needed("the Linke turbidity", "linke", *_LINKE)]
     if table.find("a") or table.find("b"):
         columns += [table.require("the fit a ln(t) + b", name) for name in "ab"]
     values = np.array([table.numbers(column) for column in columns]) * _to_esra(table, report)
@@ -71,6 +71,7 @@ def read_linke_table(path: Input, report: Report, options: Options, model: str) 
                 "keep one row for each month"
             )
         monthly[:, month] = given
+    table.note_unused(known=("linke_min", "clear_hours"))
     mean, *fit = _fill_months(monthly, path, report)
     if fit:
         report.note(
@@ -82,7 +83,7 @@ def read_linke_table(path: Input, report: Report, options: Options, model: str) 
 
 def _open(path: Input, report: Report, options: Options) -> Table:
     """The table. If it has no header, two columns are the month and the turbidity."""
-    table = read_table(path, report, options, expect=_MONTH + _LINKE, header=None)
+    table = read_table(path, report, options, expect=(*HEADERS["month"], *_LINKE), header=None)
     if table.columns == ["column 1", "column 2"]:
         return replace(table, columns=["month", "linke"])
     return table

@@ -11,7 +11,7 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
 from terrad.core.report import Report
-from terrad.core.units import header_unit
+from terrad.core.units import header_unit, stated_unit
 from terrad.errors import TerradError
 from terrad.io.table.columns import filled, option_column, row_places, sized_column, within
 from terrad.io.table.layout import LAT, LON, name_key
@@ -23,7 +23,7 @@ from terrad.options.kinds import Number
 from terrad.pv.design import collector_of, steepest_tilt, twelve
 from terrad.pv.plants import Plant
 from terrad.pv.power import System
-from terrad.solar.surfaces import TRACKERS, Surface
+from terrad.solar.surfaces import AZIMUTH_RULE, TRACKERS, Surface
 
 MAX_PLANTS = 20_000
 #: The name of the rows of ``power.csv`` that add up all plants.
@@ -64,7 +64,7 @@ def read_plants(
     columns |= {name: option_column(table, getattr(PointOptions, name)) for name in _OPTIONS}
     if any(curves):
         columns["area"] = _area(table)
-    tracker = table.find("tracker", "tracking", "mounting", "surface")
+    tracker = table.role("surface", "tracker", "tracking", "mounting", "surface")
     kinds = table.text(tracker) if tracker else np.full(len(table), "")
     if np.isnan(columns["width"] + columns["length"]).any():
         report.note("Plants without a width and a length are shaded as a point or a line.")
@@ -88,16 +88,15 @@ def read_plants(
             DEFAULT_HEIGHT if height is None else height, system, where,
         )  # fmt: skip
         plants.append(_with_collector(plant, curves[row], given, report) if curves[row] else plant)
-    if any(
-        p.surface.tilt > 5 and np.cos(np.radians(p.surface.azimuth)) * p.lat > 15 for p in plants
-    ):
-        report.note("Some plants face the pole: azimuths run clockwise from north, south is 180.")
+    if any(plant.surface.faces_pole(plant.lat) for plant in plants):
+        report.warn(f"Some plants face the pole: {AZIMUTH_RULE}.")
+    table.note_unused()
     return plants
 
 
 def _lists(table: Table, option: Number[Any]) -> list[tuple[float, ...]]:
     """Each row's numbers in one cell. Commas part them only if nothing else does."""
-    column, lists = table.find(option.name), []
+    column, lists = table.role(option.name), []
     for row, text in enumerate(table.text(column).tolist() if column else [""] * len(table)):
         words = [word.strip(",") for word in re.split(r"[;\s]+", text.strip())]
         if len(words) == 1 and text.count(",") > 1:
@@ -123,7 +122,7 @@ def _curves(table: Table) -> list[tuple[float, ...]]:
 
 def _area(table: Table) -> Array:
     """The collectors' [m²]."""
-    if (column := table.find("area", "area_m2", "collector_area", "aperture_area")) is None:
+    if (column := table.role("area", "area", "area_m2", "collector_area", "aperture_area")) is None:
         return np.full(len(table), np.nan)
     if name_key(header_unit(column)) not in ("", "m2", "sqm"):
         raise TerradError(f"{table.path}: give {column!r} in m²")
@@ -144,15 +143,15 @@ def _with_collector(
 
 def _peak_power(table: Table, report: Report, thermal: Array) -> Array:
     """[kW], from kW unless the header names another unit. ``thermal`` rows need none."""
-    if thermal.all() and not table.find(*_PEAK, *_PEAK_MW, *_PEAK_VAGUE):
+    if thermal.all() and not table.role("peak_power", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE):
         return np.zeros(len(table))
-    column = table.require("the peak power in kW", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE)
+    column = table.needed("the peak power in kW", "peak_power", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE)
     if name_key(column) in _PEAK_VAGUE:
         report.note(f"{table.path.name}: {column} is taken as kW; for MW name it '{column} (MW)'.")
     unit = re.sub(r"(p|dc)$", "", name_key(header_unit(column))) or (
         "mw" if "mw" in column.lower() else "kw"
     )
-    if unit not in _KILOWATTS:
+    if unit not in _KILOWATTS or stated_unit(column):
         raise TerradError(f"{table.path}: the unit of {column!r} is not known; use W, kW or MW")
     scale = _KILOWATTS[unit]
     needed = ~thermal | (table.numbers(column) > 0)
@@ -160,7 +159,7 @@ def _peak_power(table: Table, report: Report, thermal: Array) -> Array:
 
 
 def _names(table: Table) -> list[str]:
-    column = table.find(*_NAME)
+    column = table.role("name", *_NAME)
     written = table.text(column).tolist() if column else [""] * len(table)
     rows: dict[str, int] = {}
     for row, text in enumerate(written):

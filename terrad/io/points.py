@@ -57,9 +57,11 @@ def read_points(
     lon, lat = row_places(table, crs, report)
     own = [sized_column(table, name) for name in _OWN]
     peak_power = option_column(table, PointOptions.peak_power)
-    named = table.find("surface", "mounting")
+    named = table.role("surface", "surface", "mounting")
     surfaces = table.text(named).tolist() if named else [""] * len(table)
-    names, places = _distinct(names_of(attributes, len(table), "Point"), report), []
+    label = table.role("name", "name")
+    naming = {"name": attributes[label]} if label in attributes else attributes
+    names, places = _distinct(names_of(naming, len(table), "Point"), report), []
     for row, numbers in enumerate(np.transpose([*own, peak_power]).tolist()):
         elevation, height, tilt, azimuth, power = (n if n == n else None for n in numbers)
         where = table.where(row)

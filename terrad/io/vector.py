@@ -1,9 +1,8 @@
 """Shapes from a vector file, geopandas or shapely, in the coordinate system of the run."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from os import fspath
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,13 +18,13 @@ from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, column_of, of_frame
 from terrad.io.vector_layer import read_layer
+from terrad.io.vector_source import LAYER, VectorFile, vector_sources
 from terrad.options.siting import MAX_DISTANCE
 
 MAX_FEATURES = 5_000_000
 #: How far [m] beyond the bounds of a run shapes are kept.
 REACH = 2 * MAX_DISTANCE
 _LONGEST_EDGE = 500.0
-_LAYER = "|layername="
 #: GDAL would take text in GeoJSON that looks like a date or a time for one.
 _JSON_AS_WRITTEN = {"DATE_AS_STRING": "YES", "ARRAY_AS_STRING": "YES"}
 
@@ -37,21 +36,26 @@ class Features(NamedTuple):
     attributes: Attributes
 
 
-#: Shapes as they come, the values of their fields, and their CRS (or None).
-_Layer = tuple[Array, dict[str, list[Any]], Any]
+#: A file, its shapes as they come, the values of their fields, and their CRS (or None).
+_Layer = tuple[Input, Array, dict[str, list[Any]], Any]
 
 
 def read_shapes(
-    path: Entry, crs: CRS, report: Report, bounds: Sequence[float] | None = None
+    path: Entry,
+    crs: CRS,
+    report: Report,
+    bounds: Sequence[float] | None = None,
+    outlines: bool = False,
 ) -> Array:
-    """The valid geometries of a file, in ``crs``.
+    """The valid geometries of a file, or of all in a folder or a glob, in ``crs``.
 
     ``FILE|layername=NAME`` picks one layer, as in QGIS; otherwise all are read. Give the run's
     ``bounds`` (left, bottom, right, top in ``crs``) so that a file of a whole continent is cut
     to `REACH` around them before it is projected, and longitudes follow theirs past 180. The
-    result is then empty when nothing lies that near.
+    result is then empty when nothing lies that near. With ``outlines``, a layer whose lines are
+    all closed gives the areas inside them.
     """
-    shapes = read_features(path, crs, report, bounds, with_fields=False).shapes
+    shapes = read_features(path, crs, report, bounds, outlines, with_fields=False).shapes
     return shapes[~shapely.is_empty(shapes)]
 
 
@@ -60,27 +64,30 @@ def read_features(
     crs: CRS,
     report: Report,
     bounds: Sequence[float] | None = None,
+    outlines: bool = False,
     with_fields: bool = True,
 ) -> Features:
     """As `read_shapes`, with a row for every feature. Far and shapeless ones are empty."""
-    if isinstance(path, InMemory):
-        file: Input = path
-        layers: Iterable[_Layer] = [_from_object(path, report)]
-    else:
-        name, _, wanted = fspath(path).partition(_LAYER)
-        if not (file := Path(name).expanduser()).exists():
-            raise TerradError(f"{name}: no such file; check the name")
-        report.read(file)
-        layers = _read_layers(file, wanted, with_fields, report)
+    layers = (
+        layer
+        for source in vector_sources([path], "the shapes")
+        for layer in (
+            [_from_object(source, report)]
+            if isinstance(source, InMemory)
+            else _read_layers(source, with_fields, report)
+        )
+    )
     placed: list[Any] = []
     fields: dict[str, list[Any]] = {}
     has_shapes = False
-    for shapes, values, declared in layers:
+    for file, shapes, values, declared in layers:
         kept = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
         if not kept.all():
             report.note(f"{file.name}: {np.sum(~kept)} features have no shape.")
         if kept.any():
             has_shapes = True
+            if outlines:
+                shapes[kept] = _filled(file, shapes[kept], with_fields, report)
             shapes[kept] = place_shapes(file, shapes[kept], declared, crs, bounds, report)
         shapes[~kept] = shapely.Polygon()
         for field in {**fields, **values}:
@@ -88,9 +95,42 @@ def read_features(
             fields[field] = earlier + values.get(field, [None] * len(shapes))
         placed += shapes.tolist()
     if not has_shapes:
-        raise TerradError(f"{file}: it has no shapes; save the layer with its geometry")
+        raise TerradError(f"{path}: it has no shapes; save the layer with its geometry")
     attributes = {field: column_of(values) for field, values in fields.items()}
     return Features(np.array(placed, object), attributes)
+
+
+def _filled(file: Input, shapes: Array, singly: bool, report: Report) -> Array:
+    """The shapes with areas for their lines, if all of those are closed, as outlines from CAD are.
+
+    Unless they count ``singly``, lines may also close each other.
+    """
+    lines = np.flatnonzero(shapely.get_dimensions(shapes) == 1)
+    rings = shapely.line_merge(shapes[lines])
+    if not (singly or shapely.is_closed(shapely.get_parts(rings)).all()):
+        joined = shapely.line_merge(shapely.multilinestrings(shapely.get_parts(rings)))
+        rings = np.array([joined, *[shapely.LineString()] * (len(lines) - 1)])
+    if (
+        not len(lines)
+        or not shapely.is_closed(shapely.get_parts(rings[~shapely.is_empty(rings)])).all()
+    ):
+        return shapes
+    report.warn(f"{file.name} has closed lines, which are taken as the outlines of polygons.")
+    shapes[lines] = [
+        shapely.union_all(shapely.get_parts(shapely.polygonize([shapely.node(ring)])))
+        for ring in rings
+    ]
+    return shapes
+
+
+def note_no_area(name: str, shapes: Array, advice: str, report: Report) -> None:
+    """Point out points and lines among shapes that are meant as areas."""
+    dimensions = shapely.get_dimensions(shapes)
+    if kinds := [kind for n, kind in enumerate(("points", "lines")) if (dimensions == n).any()]:
+        report.warn(
+            f"{name} has {' and '.join(kinds)}, which have no area: only the cells under them "
+            f"count. {advice}."
+        )
 
 
 def place_shapes(
@@ -123,42 +163,54 @@ def _reading(file: Path) -> Iterator[None]:
         raise TerradError(f"{file}: cannot be read as a vector file ({cause}); {advice}") from None
 
 
-def _layers(file: Path, wanted: str, report: Report) -> list[str]:
+def _layers(source: VectorFile, report: Report) -> list[tuple[str, str]]:
+    """The dataset and the name of each layer that is wanted."""
     import pyogrio
 
+    file, wanted = source
     with _reading(file):
-        layers = [name for name, kind in pyogrio.list_layers(file.absolute()) if kind is not None]
-    listed = ", ".join(map(repr, layers))
+        layers = [
+            (dataset, name)
+            for dataset in source.datasets()
+            for name, kind in pyogrio.list_layers(dataset)
+            if kind is not None
+        ]
+    listed = ", ".join(repr(name) for _, name in layers)
     if wanted:
-        if wanted not in layers:
+        if not (layers := [layer for layer in layers if layer[1] == wanted]):
             raise TerradError(f"{file}: no layer is called {wanted!r}; use one of {listed}")
-        return [wanted]
-    if len(layers) > 1:
+    elif len(layers) > 1:
         report.note(
             f"{file.name}: all its layers are used ({listed}); "
-            f"give '{file.name}{_LAYER}NAME' for one."
+            f"give '{file.name}{LAYER}NAME' for one."
         )
     return layers
 
 
-def _read_layers(file: Path, wanted: str, with_fields: bool, report: Report) -> Iterator[_Layer]:
+def _read_layers(source: VectorFile, with_fields: bool, report: Report) -> Iterator[_Layer]:
     import pyogrio
 
-    total = 0
-    for layer in _layers(file, wanted, report):
+    file, total = source.path, 0
+    report.read(file)
+    for dataset, layer in _layers(source, report):
         with _reading(file):
-            info = pyogrio.read_info(file.absolute(), layer=layer)
+            info = pyogrio.read_info(dataset, layer=layer)
             _check_count(file, total := total + info["features"])
             more = _JSON_AS_WRITTEN if info["driver"] == "GeoJSON" else {}
             ids, shapes, fields = read_layer(
-                file, layer, columns=None if with_fields else [], **more
+                dataset, layer, columns=None if with_fields else [], **more
             )
         # A key is an attribute too, unless it only counts the rows.
         key = info["fid_column"] or "id"
         counts = not len(ids) or (ids[0] < 2 and (np.diff(ids) == 1).all())
         if with_fields and key not in fields and not (counts and info["fid_column"] in ("", "fid")):
             fields = {key: ids, **fields}
-        yield shapes, {field: column.tolist() for field, column in fields.items()}, info["crs"]
+        yield (
+            file,
+            shapes,
+            {field: column.tolist() for field, column in fields.items()},
+            info["crs"],
+        )
 
 
 def _from_object(given: InMemory, report: Report) -> _Layer:
@@ -174,7 +226,7 @@ def _from_object(given: InMemory, report: Report) -> _Layer:
     shapes = shapely.force_2d(np.array(value, object, ndmin=1))
     _check_count(given, len(shapes))
     report.contents.append(lambda: [str(crs).encode(), *filter(None, shapely.to_wkb(shapes))])
-    return shapes, fields, crs
+    return given, shapes, fields, crs
 
 
 def _check_count(source: Input, features: int) -> None:

@@ -1,6 +1,5 @@
 """One layer of a vector file, with every value as it was saved."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,12 @@ from terrad.core.arrays import Array
 from terrad.io.attributes import Attributes, column_of
 
 
-def read_layer(file: Path, layer: str, **options: Any) -> tuple[Array, Array, Attributes]:
+def read_layer(dataset: str, layer: str, **options: Any) -> tuple[Array, Array, Attributes]:
     """The keys, the shapes and the fields of a layer, whose values keep their types."""
     from pyogrio.raw import read
 
     about, ids, wkb, columns = read(
-        file.absolute(), layer, return_fids=True, force_2d=True, datetime_as_string=True, **options
+        dataset, layer, return_fids=True, force_2d=True, datetime_as_string=True, **options
     )
     fields = {}
     for field, dtype, column in zip(about["fields"], about["dtypes"], columns, strict=True):
@@ -28,7 +27,7 @@ def read_layer(file: Path, layer: str, **options: Any) -> tuple[Array, Array, At
             if dtype == "int64" and (abs(column) >= 2**53).any():
                 # Whole numbers with gaps come as floats, which cannot hold a long key.
                 some = {"fids": ids[given], "columns": [field], "read_geometry": False}
-                values[given] = read(file.absolute(), layer=layer, **some)[3][0]
+                values[given] = read(dataset, layer=layer, **some)[3][0]
             elif dtype == "float32":
                 values = column.astype(str).astype(float).astype(object)
             else:

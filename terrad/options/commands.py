@@ -202,7 +202,7 @@ class BuildMeshOptions(Options):
     command, function = "mesh", "build_mesh"
     shared = (
         *(groups.OutputOptions, groups.MeshOptions),
-        *("albedo", "crs", "z_unit", "sea_level", "threads"),
+        *("albedo", "crs", "z_unit", "nodata", "sea_level", "threads"),
     )
     dem = _DEM
 
@@ -213,7 +213,7 @@ class ValidateOptions(Options):
     Writes scores.csv with the error of each interpolation, and stations.csv with that of each
     station and the suspects. Where stations also measure sunshine or diffuse, sunshine.csv and
     diffuse.csv score those models. Beside a grid, a model or a climatology, it also scores that
-    alone, and as the stations correct it.
+    alone, and as the stations correct it. flags.csv lists what quality control found.
     """
 
     command, function = "validate", "validate_stations"
@@ -239,7 +239,7 @@ class LinkeOptions(Options):
     command, function = "linke", "fit_linke"
     shared = (
         *(groups.PlaceOptions, groups.OutputOptions, "timezone", "clear_sky", "station_list"),
-        *("station_crs", "column", "units", "stamp", groups.TableOptions),
+        *("station_crs", "qc", "units", "stamp", groups.TableOptions),
     )
     stations = _needed(Options.stations)
 

@@ -9,6 +9,8 @@ from terrad.options.kinds import Choice, Files, Folder, Number, Option, Switch
 #: The options that give files of sky data.
 SKY_OPTIONS = ("sky", "stations", "climate", "weather")
 _STATIONS, _CLIMATE, _WEATHER = ("stations", "sky"), ("climate", "sky"), ("weather", "sky")
+#: The other options that may give a table.
+OTHER_TABLES = ("plants", "points", "candidates", "horizon", "linke")
 _ANY_CRS = "str, int or CRS"
 
 
@@ -70,6 +72,12 @@ class DemOptions:
     )
     z_unit = Choice[str | None](
         "The unit of the DEM's heights.", "m ft us-ft", otherwise="what it says", needs=("dem",)
+    )
+    nodata = Number[float | None](
+        "A value of the DEM that marks voids, if the file does not declare it.",
+        -3.5e38,
+        3.5e38,
+        needs=("dem",),
     )
     sea_level = Number[float | None](
         "Level the sea floor to this height. Inland basins stay.",
@@ -189,12 +197,9 @@ class StationOptions:
         otherwise="the DEM's",
         needs=_STATIONS,
     )
-    column = Option[Any](
-        "Name a column of the station records, as in ghi=RAD.",
-        metavar="ROLE=HEADER",
-        types="dict, str or list of str",
-        repeated=True,
-        may_be_empty=True,
+    qc = Switch(
+        "Drop or correct station values that fail quality control.",
+        off="Keep all station values as they are; faults are only listed.",
         needs=_STATIONS,
     )
     interpolation = Choice[str](
@@ -251,6 +256,14 @@ class WeatherOptions:
 
 
 class TableOptions:
+    column = Option[Any](
+        "Name a column of a table, as in ghi=RAD.",
+        metavar="ROLE=HEADER",
+        types="dict, str or list of str",
+        repeated=True,
+        may_be_empty=True,
+        needs=(*SKY_OPTIONS, *OTHER_TABLES),
+    )
     date_order = Choice[str | None]("The order in tables' dates, if ambiguous.", "dmy mdy ymd")
     decimal = Choice[str | None]("The decimal mark of tables, if ambiguous.", "point comma")
     encoding = Option[str | None]("The code page of tables, such as cp1250.")

@@ -11,7 +11,7 @@ from affine import Affine
 
 from terrad.core.arrays import Array
 from terrad.core.geo import Bounds
-from terrad.core.objects import RASTER, Input, is_a
+from terrad.core.objects import RASTER, Entry, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.files import find_input
@@ -52,10 +52,10 @@ def resolve_area(options: Options, terrain: "Terrain", report: Report) -> Area:
                 f"--mask {LAND} blanks nothing: no cell is sea; --sea-level sets its height."
             )
         return Area(window, lambda cells: ~terrain.sea(cells))
-    path = find_input(options.mask[0], "--mask")
-    if path.suffix.lower() not in _RASTERS and not is_a(path, *RASTER):
-        return Area(window, _polygon_mask(path, grid, report))
-    raster = open_raster(path, report, options.crs, ["mask"])
+    (mask,) = options.mask
+    if not (is_a(mask, *RASTER) or str(mask).lower().endswith(_RASTERS)):
+        return Area(window, _polygon_mask(mask, grid, report))
+    raster = open_raster(find_input(mask, "--mask"), report, options.crs, ["mask"])
     return Area(window, lambda cells: abs(raster.read_on(grid.part(cells), classes=True)[0]) > 0)
 
 
@@ -106,13 +106,14 @@ def bounded(bounds: Any, grid: Grid) -> Window:
     return windows[0]._replace(right=windows[-1].right)
 
 
-def _polygon_mask(path: Input, grid: Grid, report: Report) -> Callable[[Window], Array]:
+def _polygon_mask(path: Entry, grid: Grid, report: Report) -> Callable[[Window], Array]:
     import shapely
     from rasterio.features import geometry_mask
 
-    from terrad.io.vector import read_shapes
+    from terrad.io.vector import note_no_area, read_shapes
 
-    shapes = read_shapes(path, grid.crs, report, grid.bounds)
+    shapes = read_shapes(path, grid.crs, report, grid.bounds, outlines=True)
+    note_no_area(Path(str(path)).name, shapes, "Give --mask polygons", report)
     index = shapely.STRtree(shapes)
 
     def mask(window: Window) -> Array:

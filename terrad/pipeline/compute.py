@@ -20,6 +20,7 @@ from terrad.engine.simd import GROUP
 from terrad.engine.tiling import tile_windows
 from terrad.errors import TerradError
 from terrad.io.output.tile_store import Piece, Store, fingerprint
+from terrad.pipeline.dem_checks import note_walls
 from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
 from terrad.solar.periods import Periods, Steps
@@ -105,6 +106,8 @@ def _model(
     _check_size(scene, all_bands, bands if faces else 0)
     with scene.run.report.timed("read"):
         _ = scene.terrain.height_range  # The one pass over the whole DEM.
+        if layers and scene.surface.kind == "terrain":
+            note_walls(scene.terrain.wall_share, scene.run.report)
         reflects = layers and effects.reflection == "terrain"
         far_albedo = conditions.albedo.coarse_levels(scene.terrain) if reflects else []
     return Model(
@@ -139,6 +142,7 @@ def _check_size(scene: Scene, all_bands: int, mesh_bands: int) -> None:
 
 def _compute(scene: Scene, function: runners.Function, model: Model) -> Computed:
     report, options = scene.run.report, scene.options
+    report.release()
     windows = tile_windows(scene.area.window, scene.terrain.grid, options.tile_size)
     report.settings.update(
         eps_height=_tolerances(scene)[0],

@@ -16,7 +16,7 @@ from terrad.sky.base import Sky, slack
 from terrad.sky.request import SkyRequest
 from terrad.sky.surroundings import TerrainEffects
 from terrad.solar.periods import DEFAULT_YEAR, Periods, Span, time_label
-from terrad.solar.surfaces import ACROSS, Surface
+from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
 from terrad.solar.timeline import Timeline
 from terrad.terrain.albedo import Albedo
 
@@ -164,6 +164,12 @@ def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
             "leave them out"
         )
     return typical
+
+
+def note_pole(surface: Surface, lat: float, report: Report) -> None:
+    """Point out an azimuth that may be counted from the south, or be meant for the north."""
+    if surface.faces_pole(lat):
+        report.warn(f"The surface {surface} faces the pole: {AZIMUTH_RULE}.")
 
 
 def resolve_surface(options: Options, default: str, report: Report) -> Surface:

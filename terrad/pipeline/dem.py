@@ -5,9 +5,10 @@ import numpy as np
 from terrad.core.arrays import Values
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.dem import open_dem
+from terrad.io.dem import METRES_PER_UNIT, open_dem
 from terrad.options.base import Options
 from terrad.pipeline.area import bounded
+from terrad.pipeline.dem_checks import HeightChecks, match_datum
 from terrad.terrain.grid import crs_name
 from terrad.terrain.pyramid import Terrain, nearest_cells, within_sight
 
@@ -21,7 +22,7 @@ def open_terrain(
 
     Only what is within sight of ``places`` (lon, lat) is surveyed, or else of ``--bounds``.
     """
-    mosaic = open_dem(options.dem, "the DEM", options.crs, options.z_unit, report)
+    mosaic = open_dem(options.dem, "the DEM", options.crs, report, options.z_unit, options.nodata)
     if places is None:
         window = scope = bounded(options.bounds, mosaic.grid)
     else:
@@ -44,6 +45,9 @@ def open_terrain(
             )
     surroundings = None
     if options.surroundings:
-        surroundings = open_dem(options.surroundings, "--surroundings", options.crs, None, report)
-    report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=mosaic.z_unit)
-    return Terrain(mosaic, scope, surroundings, options.sea_level, report)
+        surroundings = open_dem(options.surroundings, "--surroundings", options.crs, report)
+        match_datum(mosaic, surroundings, report)
+    z_unit = next(unit for unit, metres in METRES_PER_UNIT.items() if metres == mosaic.parts[0][1])
+    report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=z_unit)
+    checks = HeightChecks(mosaic, scope, options, report)
+    return Terrain(mosaic, scope, surroundings, options.sea_level, report, checks)

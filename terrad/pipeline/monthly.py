@@ -121,4 +121,4 @@ def _open_raster(given: Any, name: str, crs: Any, report: Report) -> "Raster":
 def _one_or_twelve(raster: "Raster") -> "Raster":
     if raster.count not in (1, 12):
         raise TerradError(f"{raster.name} has {raster.count} bands: give 1, or 12 for the months")
-    return raster
+    return raster.by_month()

@@ -10,7 +10,7 @@ from terrad.io.horizon import write_horizon
 from terrad.io.output.csv import write_csv
 from terrad.io.output.series import write_series
 from terrad.options.commands import PointOptions
-from terrad.pipeline.conditions import resolve_conditions
+from terrad.pipeline.conditions import note_pole, resolve_conditions
 from terrad.pipeline.point import (
     PointJob,
     given_horizon,
@@ -51,7 +51,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
     """Compute, report and write the place of the options."""
     report, terrain, where = run.report, None, (wrap(options.lon), options.lat)
     check_plant_options(options)
-    point_surface(options, report)
+    note_pole(point_surface(options, report), options.given["lat"], report)
     if options.dem:
         from terrad.pipeline.dem import open_terrain
 

@@ -24,7 +24,7 @@ from terrad.io.output.gpkg import write_features
 from terrad.io.output.vector_style import write_graded_style
 from terrad.io.points import ListedPlace, read_points
 from terrad.options.commands import PointOptions
-from terrad.pipeline.conditions import Conditions, resolve_conditions
+from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions
 from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.period import resolve_zone
 from terrad.pipeline.point import (
@@ -61,7 +61,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     if options.has("lon") or options.has("lat"):
         raise TerradError("--points stands in place of --lon and --lat: give one or the other")
     if options.dem:
-        crs = open_dem(options.dem, "the DEM", options.crs, options.z_unit, report).grid.crs
+        crs = open_dem(options.dem, "the DEM", options.crs, report, options.z_unit).grid.crs
     listed, attributes = read_points(options.points[0], crs, report, options)
     lon, lat = np.transpose([(one.lon, one.lat) for one in listed])
     point_surface(options, report)
@@ -74,7 +74,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             if has_plants and not row.options.peak_power:
                 raise TerradError("peak_power is empty; fill it in, or give --peak-power")
             check_plant_options(row.options)
-            point_surface(row.options, row.report)
+            note_pole(point_surface(row.options, row.report), row.listed.lat, row.report)
             row.place = resolve_place(row.options, terrain, row.report, row.listed.height)
     skyline = given_horizon(options, report)
     _load_skies(rows, options, terrain, report)
@@ -197,16 +197,17 @@ def _gather(rows: Sequence[_Row], report: Report) -> None:
     for name, value in rows[0].report.settings.items():
         if all(row.report.settings.get(name) == value for row in rows):
             report.settings[name] = value
-    kinds = defaultdict(list)
+    kinds, grave = defaultdict(list), report.grave.union(*(row.report.grave for row in rows))
     for row in rows:
         for note in row.report.notes:
             kinds[re.sub(r"-?\d[\d.]*", "", note)].append((row.listed.name, note))
     for notes in kinds.values():
         (name, note), more = notes[0], len(notes) - 1
+        tell = report.warn if note in grave else report.note
         if len(notes) < len(rows) or any(note != other for _, other in notes):
             others = f", and the like at {counted(more, 'other place')}" if more else ""
             note = f"{one_line(name, 40)}{others}: {note}"
-        report.note(note)
+        tell(note)
 
 
 def _table(

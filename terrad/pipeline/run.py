@@ -78,6 +78,7 @@ def start_run(options: Options) -> Iterator[Run]:
     """Run a command. If the block raises, nothing is written and earlier results stay."""
     started, output = time.perf_counter(), options.output
     report = Report(settings={k: v for k, v in options.settings.items() if k != "output"})
+    report.hold()
     folder, keep_tiles = None, True
     try:
         if output is not None:
@@ -98,10 +99,12 @@ def start_run(options: Options) -> Iterator[Run]:
 
             with report.timed("report"):
                 write_report(run.path("report.html"), run.page, options, report)
+        if folder is not None:
+            folder.settle(report)
         report.timings["total"] = round(time.perf_counter() - started, 3)
         run.record.update(_record(options.command, report))
         if folder is not None:
-            folder.publish(run.record, report.inputs)
+            folder.publish(run.record)
         keep_tiles = False
     except (TerradError, OSError) as error:
         long = time.perf_counter() - started > _WORTH_RESUMING
@@ -110,6 +113,7 @@ def start_run(options: Options) -> Iterator[Run]:
             raise
         raise TerradError(_explain(error, output or options.command)) from error
     finally:
+        report.release()
         if folder is not None:
             folder.close(keep_tiles)
     if folder is not None:

@@ -6,7 +6,7 @@ from terrad.core.arrays import Array, Values
 from terrad.engine.runners import available_cores
 from terrad.options.base import Options
 from terrad.pipeline.area import Area, resolve_area
-from terrad.pipeline.conditions import Conditions, resolve_conditions, resolve_surface
+from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions, resolve_surface
 from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.run import Run
 from terrad.plot.views import Relief, map_caption
@@ -74,6 +74,7 @@ def open_scene(
     terrain = open_terrain(options, report)
     area = resolve_area(options, terrain, report)
     bounds = terrain.grid.lonlat_bounds(area.window)
+    note_pole(receiving, terrain.grid.centre[1], report)
     conditions = resolve_conditions(options, bounds, terrain, report, span, part_days)
     return Scene(run, options, terrain, area, conditions, receiving)
 

@@ -1,7 +1,7 @@
 """The constraints of a site search: checked and read first, and applied once the yield is known."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,16 +14,15 @@ from terrad.core.arrays import Array
 from terrad.core.objects import Entry, InMemory
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
-from terrad.io.files import find_input, find_inputs
+from terrad.io.files import find_input
 from terrad.io.raster.cover import read_cover
 from terrad.io.raster.reader import open_raster
-from terrad.io.vector import REACH, read_shapes
+from terrad.io.vector import REACH, note_no_area, read_shapes
+from terrad.io.vector_source import vector_sources
 from terrad.options.commands import SiteOptions
 from terrad.options.kinds import Number, flag, is_geometries, split_list
 from terrad.siting.land import Land
 from terrad.siting.screening import Screening, faces_away, narrow
-
-_VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".fgb", ".gml", ".zip")
 
 
 @dataclass(frozen=True)
@@ -96,17 +95,8 @@ def _aspect(given: Any) -> tuple[float, float]:
     return first, last
 
 
-def _files(given: Sequence[Entry], option: str) -> Iterator[Entry]:
-    """The files of an option, each with its ``|layername=`` if it has one."""
-    for entry in given:
-        if "|" in str(entry) or str(entry).lower().rstrip("/").endswith(".gdb"):
-            yield entry
-        else:
-            yield from find_inputs([entry], option, _VECTOR_SUFFIXES)
-
-
-def _shapes(files: Sequence[Entry], land: Land, report: Report) -> Array:
-    return np.concatenate([read_shapes(f, land.crs, report, land.bounds) for f in files])
+def _shapes(files: Sequence[Entry], land: Land, report: Report, outlines: bool = False) -> Array:
+    return np.concatenate([read_shapes(f, land.crs, report, land.bounds, outlines) for f in files])
 
 
 def _names(files: Sequence[Entry]) -> str:
@@ -114,8 +104,8 @@ def _names(files: Sequence[Entry]) -> str:
 
 
 def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -> tuple[str, Array]:
-    files = list(_files(given, "--within"))
-    shapes = _shapes(files, land, report)
+    files = list(vector_sources(given, "--within"))
+    shapes = _shapes(files, land, report, outlines=buffer <= 0)
     if buffer < 0:  # A setback is from the outer edge, not from those between neighbours.
         shapes = np.array([shapely.union_all(shapes)])
     elif buffer == 0 and len(shapes) and not shapely.area(shapes).any():
@@ -138,8 +128,16 @@ def _excluded(
         )
     areas = []
     for entry, metres in zip(entries, np.resize(buffers, len(entries)), strict=True):
-        for file in _files([entry], "--exclude"):
-            failing = land.touched(land.buffer(_shapes([file], land, report), metres))
+        for file in vector_sources([entry], "--exclude"):
+            shapes = _shapes([file], land, report, outlines=metres <= 0)
+            if metres <= 0:
+                note_no_area(_names([file]), shapes, "--exclude-buffer gives them a width", report)
+            elif len(shapes) and shapely.is_ring(shapes).all():
+                report.warn(
+                    f"{_names([file])} has closed lines and no polygon. With --exclude-buffer they "
+                    "count as lines, such as a ring road: give polygons to exclude what is inside."
+                )
+            failing = land.touched(land.buffer(shapes, metres))
             if not failing.any():
                 report.note(f"{_names([file])} excludes nothing: none of it lies on the DEM.")
             areas.append((f"--exclude {_names([file])}", failing))
@@ -147,7 +145,7 @@ def _excluded(
 
 
 def _network(given: Sequence[Entry], land: Land, report: Report) -> Array:
-    files = list(_files(given, "--near"))
+    files = list(vector_sources(given, "--near"))
     shapes = _shapes(files, land, report)
     if not len(shapes):
         raise TerradError(

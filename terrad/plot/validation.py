@@ -1,12 +1,15 @@
 """The picture of ``terrad validate``. Importing this module imports matplotlib."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
+from terrad.core.report import counted
 from terrad.plot.common import (
     COLOURS,
     INK,
@@ -18,6 +21,7 @@ from terrad.plot.common import (
     style_chart,
 )
 from terrad.sky.stations.cross_validation import Trial
+from terrad.sky.stations.qc.flags import ACTIONS
 
 #: Stations are all named up to this many; beyond it only the suspects are.
 _NAMED = 20
@@ -27,18 +31,25 @@ _MAX_POINTS = 20_000
 def validation_figure(
     scores: Mapping[str, Any],
     stations: Mapping[str, Any],
+    flags: Mapping[str, Any],
     trial: Trial,
     method: str,
-    period: str,
+    first: np.datetime64,
+    last: np.datetime64,
 ) -> Figure:
-    """Draw the columns of ``scores.csv`` and ``stations.csv``, and the ``trial`` of ``method``."""
+    """Draw the columns of three tables of a validation, and the ``trial`` of ``method``."""
+    flagged = [name for name, _ in Counter(flags["station"]).most_common(_NAMED)]
+    below = 1.1 + 0.2 * len(flagged) if flagged else 0
     figure = new_figure(
         "Each station estimated from the others",
-        f"Daily global radiation at {len(stations['station'])} stations, {period}; "
-        f"method: {method}",
-        size=(11, 7),
+        f"Daily global radiation at {counted(len(stations['station']), 'station')}, {first} to "
+        f"{last}; method: {method}",
+        size=(11, 7 + below),
     )
-    panels = figure.subplot_mosaic("MS;MB", width_ratios=(1.55, 1), height_ratios=(2.6, 1))
+    layout, heights = ("MS;MB;FF", (3.6, 1.4, below - 0.7)) if flagged else ("MS;MB", (2.6, 1))
+    panels = figure.subplot_mosaic(layout, width_ratios=(1.55, 1), height_ratios=heights)
+    if flagged:
+        _draw_flags(panels["F"], flags, sorted(flagged), first, last)
     _draw_map(figure, panels["M"], stations)
     _draw_days(panels["S"], trial)
     _draw_methods(panels["B"], scores, method)
@@ -80,6 +91,40 @@ def _draw_days(axes: Axes, trial: Trial) -> None:
     axes.plot(measured, estimated, ".", markersize=3, mew=0, color=COLOURS[1], alpha=opacity)
     axes.plot([0, top], [0, top], color=INK, linewidth=0.7)
     axes.set(xlim=(0, top), ylim=(0, top))
+
+
+def _draw_flags(
+    axes: Axes,
+    flags: Mapping[str, Any],
+    names: list[str],
+    first: np.datetime64,
+    last: np.datetime64,
+) -> None:
+    total = len(set(flags["station"]))
+    some = f", at the {len(names)} of {total} stations with most" if total > len(names) else ""
+    style_chart(axes, f"What quality control found{some}")
+    starts, ends = (date2num(np.array(flags[end], "M8[D]")) for end in ("first", "last"))
+    left, right = min(date2num(first), starts.min()), max(date2num(last), ends.max()) + 1
+    rows = np.array([names.index(name) if name in names else -1 for name in flags["station"]])
+    widths = np.maximum(ends + 1 - starts, (right - left) / 500)
+    for action, colour in zip(ACTIONS, (COLOURS[2], COLOURS[1], COLOURS[0]), strict=True):
+        if (own := (np.array(flags["action"]) == action) & (rows >= 0)).any():
+            axes.barh(rows[own], widths[own], 0.7, starts[own], color=colour, label=action)
+    for n in np.flatnonzero((widths > (right - left) / 14) & (rows >= 0)):
+        middle = starts[n] + widths[n] / 2, rows[n]
+        axes.text(*middle, flags["test"][n], size=7.5, color="white", ha="center", va="center")
+    axes.set_yticks(range(len(names)), [literal(name[:24]) for name in names])
+    axes.set(xlim=(left, right), ylim=(len(names) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(locator := AutoDateLocator())
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=8.5,
+        borderaxespad=0,
+    )
 
 
 def _draw_methods(axes: Axes, scores: Mapping[str, Any], method: str) -> None:

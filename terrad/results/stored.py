@@ -224,12 +224,14 @@ def _point(run: _StoredRun) -> PointSeries | PointSet:
 
 def _validate(run: _StoredRun) -> Validation:
     from terrad.sky.stations.model_checks import DiffuseCheck, SunshineCheck
+    from terrad.sky.stations.qc.flags import Flag
 
     scores, stations = run.table("scores.csv"), run.table("stations.csv")
     sunshine = run.table("sunshine.csv", SunshineCheck._fields)
     diffuse = run.table("diffuse.csv", DiffuseCheck._fields)
     draw = run.drawing("Leave-one-out error [kWh/m² per day]", scores.set_index("method")["rmse"])
-    return Validation(run.record, draw, scores, stations, sunshine, diffuse)
+    flags = run.table("flags.csv", Flag._fields)
+    return Validation(run.record, draw, scores, stations, sunshine, diffuse, flags)
 
 
 def _linke(run: _StoredRun) -> LinkeFit:

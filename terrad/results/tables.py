@@ -55,15 +55,19 @@ class Validation(DrawnResult):
         Leave-one-out errors of daily global [kWh/m²], by method and by station.
     sunshine, diffuse : DataFrame
         Checks of those models, at the stations that allow them; else empty.
+    flags : DataFrame
+        What quality control dropped, corrected or doubted, by station and date.
     """
 
     scores: "pd.DataFrame"
     stations: "pd.DataFrame"
     sunshine: "pd.DataFrame"
     diffuse: "pd.DataFrame"
+    flags: "pd.DataFrame"
 
     def __repr__(self) -> str:
-        return f"<Validation of {len(self.stations)} stations: scores, stations, sunshine, diffuse>"
+        tables = "scores, stations, sunshine, diffuse, flags"
+        return f"<Validation of {len(self.stations)} stations: {tables}>"
 
     def _head(self) -> "pd.DataFrame":
         return self.scores

@@ -13,6 +13,7 @@ from terrad.solar.position import ZENITH, Direction
 ACROSS = {"single-axis": Direction(1.0, 0.0, 0.0), "east-west-axis": Direction(0.0, 1.0, 0.0)}
 TRACKERS = (*ACROSS, "two-axis")
 _NAMES = ("terrain", "horizontal", "best-tilt", *TRACKERS)
+AZIMUTH_RULE = "azimuths run clockwise from north, south is 180"
 #: The pitch, in widths, of rows that do nothing to each other.
 _FAR_APART = 1e6
 _ONE, _TINY = np.float32(1), np.float32(1e-12)
@@ -68,6 +69,10 @@ class Surface:
         if self.kind != "fixed":
             return self.kind
         return f"{self.tilt:g}:{self.azimuth:g}" if self.tilt else "horizontal"
+
+    def faces_pole(self, lat: float) -> bool:
+        """Whether a fixed plane is turned well away from the sun at a latitude [deg]."""
+        return self.tilt > 5 and bool(np.cos(np.radians(self.azimuth)) * lat > 15)
 
     @property
     def tracks_on_slope(self) -> bool:

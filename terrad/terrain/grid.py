@@ -42,6 +42,10 @@ class Window(NamedTuple):
         down, across = origin.top, origin.left
         return Window(self.top + down, self.bottom + down, self.left + across, self.right + across)
 
+    def relative_to(self, origin: "Window") -> "Window":
+        """Counted from the corner of ``origin``: the reverse of `moved`."""
+        return self.moved(Window(-origin.top, 0, -origin.left, 0))
+
     def clipped(self, other: "Window") -> "Window":
         """The part inside ``other``; its size is 0 if there is none."""
         top, left = max(self.top, other.top), max(self.left, other.left)

@@ -1,7 +1,7 @@
 """The terrain of a run: a DEM of any size, with whatever lies around it."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -15,7 +15,15 @@ from terrad.solar.position import Direction
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.overlap import overlaps
-from terrad.terrain.relief import REACH, Level, ground_normal, halve, highest, march_horizon, sight_distance
+from terrad.terrain.relief import (
+    REACH,
+    Level,
+    ground_normal,
+    halve,
+    highest,
+    march_horizon,
+    sight_distance,
+)
 from terrad.terrain.walls import MARGIN, Walls, may_have_walls
 
 #: The finest level of detail that is held in memory has at most this many cells.
@@ -55,6 +63,7 @@ class Terrain:
     """Heights at any level of detail, read as they are needed.
 
     One pass over the cells in ``scope``, made on first use, keeps a coarse copy for far terrain.
+    ``check`` is then given that copy, and the fullest of the blocks that were read.
     """
 
     def __init__(
@@ -64,10 +73,11 @@ class Terrain:
         surroundings: Heights | None,
         sea_level: float | None,
         report: Report,
+        check: Callable[[Array, Array], None],
     ) -> None:
         self.grid, self.name, self.axes = dem.grid, dem.name, dem.axes
         self._dem, self._surroundings, self._report = dem, surroundings, report
-        self.scope, self._sea_level = scope, sea_level
+        self.scope, self._sea_level, self._check = scope, sea_level, check
         self._step = 1
         while scope.coarsened(self._step).size > _OVERVIEW_CELLS:
             self._step *= 2
@@ -268,16 +278,18 @@ class Terrain:
         step, window = self._step, self._overview
         heights = np.empty(window.shape, np.float32)
         low = high = np.nan
-        tops, on_walls = None, 0
+        tops, on_walls, fullest, most = None, 0, heights, 0
         for block in self._blocks("Reading the DEM"):
             cells, own_tops = self._with_tops(block.refined(step))
             if own_tops is not None:
                 tops = np.full(window.shape, np.nan, np.float32) if tops is None else tops
                 tops[block.within(window)] = highest(own_tops, step)
-                on_walls += np.count_nonzero(np.isfinite(own_tops))
+                on_walls += int(np.isfinite(own_tops).sum())
             low = np.fmin(low, np.fmin.reduce(cells, axis=None))
             high = np.fmax(high, np.fmax.reduce(cells, axis=None))
             heights[block.within(window)] = _coarsen(cells, step)
+            if (count := int((heights[block.within(window)] > low).sum())) >= most:
+                fullest, most = cells, count
         if np.isnan(low):
             whole = window == self.grid.window.coarsened(step)
             advice = ": check the file" if whole else " there: check --bounds, or --lon and --lat"
@@ -287,6 +299,7 @@ class Terrain:
                 f"The DEM goes down to {low:.0f} m and is taken as dry land; "
                 "--sea-level 0 levels a sea floor to the water's surface."
             )
+        self._check(heights, fullest)
         levels = {step: Level(heights, window, step, tops)}
         while step < max(self.extent.shape):
             levels[2 * step] = levels[step].halved()

@@ -35,6 +35,11 @@ class Level(NamedTuple):
         middle = (self.step - 1) / 2
         return self.window.top * self.step + middle, self.window.left * self.step + middle
 
+    @property
+    def crests(self) -> Array:
+        """The heights that cast shadows. A block with a wall is as high as its top."""
+        return self.heights if self.tops is None else np.fmax(self.heights, self.tops)
+
     def at(self, row: Array, col: Array) -> Array:
         """Heights at fractional DEM rows and columns."""
         if not self.heights.size:
@@ -102,8 +107,8 @@ def march_horizon(
     steepest = np.zeros(360, np.float32)
     for level in levels:
         cells = (_NEAR if level.step == 1 else _FAR) * level.step
-        peaks = level.heights if level.tops is None else np.fmax(level.heights, level.tops)
-        peak = np.fmax.reduce(peaks, axis=None, initial=-np.inf)
+        crests = level.crests
+        peak = np.fmax.reduce(crests, axis=None, initial=-np.inf)
         rays = np.flatnonzero(peak - eye > steepest * cell * cells[0])
         if not len(rays):
             continue
@@ -116,7 +121,7 @@ def march_horizon(
         metres = np.maximum(cell[rays, None] * cells, longer_side)
         rows, cols = per_metre[:, rays, None] * metres
         place = (rows + float(start[0])) / level.step, (cols + float(start[1])) / level.step
-        ground = _sample(level.heights, *place)
+        ground = _sample(crests, *place)
         if level.tops is not None:
             drift = np.abs(per_metre[:, rays]).min(axis=0) * cell[rays]
             ground = np.fmax(ground, _crossed(level.tops, *place, drift[:, None]))

@@ -59,7 +59,7 @@ class SunFrame(NamedTuple):
             (start, level.step, *level.heights.shape, *(level.origin - corner))
             for start, level in zip(starts, levels, strict=False)
         ]
-        heights = np.concatenate([level.heights.ravel() for level in levels], dtype=np.float32)
+        heights = np.concatenate([level.crests.ravel() for level in levels], dtype=np.float32)
         walled = any(level.tops is not None for level in levels)
         tops = np.full(len(heights) if walled else 0, _NAN)
         for start, level in zip(starts, levels, strict=False):
@@ -232,7 +232,19 @@ def _sweep(
         if leave <= enter:
             continue
         count = cut_slice(
-            heights, tops, levels, major, sign, drift, metres, offset, enter, leave, middle, along, z
+            heights,
+            tops,
+            levels,
+            major,
+            sign,
+            drift,
+            metres,
+            offset,
+            enter,
+            leave,
+            middle,
+            along,
+            z,
         )
         first, points = int(enter) - bottom, min(int(leave - enter), count - 1)
         if sun_slope < 0:

@@ -63,11 +63,11 @@ class WallPoints(NamedTuple):
         else:
             cells, numbers = np.unique(np.ravel_multi_index(tuple(corner), z.shape), False, True)
             (rows, cols), heights = np.unravel_index(cells, z.shape), z.ravel()[cells]
-        numbers = (numbers.reshape(-1, 4) + split.size).astype(np.int32)
-        return cls(walls, split, numbers, np.array([rows, cols, heights], np.float32))
+        places = np.array([rows, cols, heights], np.float32)
+        return cls(walls, split, (numbers.reshape(-1, 4) + split.size).astype(np.int32), places)
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return self.places.shape[1]
 
     def horizon(self, terrain: SunFrame, azimuth: float, out: Array) -> None:
@@ -82,7 +82,7 @@ class WallPoints(NamedTuple):
         """The tangents of their horizons."""
         *_, major, _, drift, _ = slicing = terrain.slicing(azimuth)
         slices = np.rint(self.places[1 - major] - drift * self.places[major]).astype(np.int16)
-        slopes = np.zeros(self.count, np.float32)
+        slopes = np.zeros(self.size, np.float32)
         _far_slopes(*slicing, self.places, slices, np.argsort(slices, kind="stable"), slopes)
         _near_slopes(slicing[0], *slicing[2:], self.places, slopes)
         return slopes
@@ -139,7 +139,7 @@ def _near_slopes(
     heights: Array, levels: Array, major: int, sign: int, drift: float, metres: float,
     places: Array, slopes: Array,
 ) -> None:  # fmt: skip
-    """Raise ``slopes`` to the ground where each point's ray crosses a row or a column of centres."""
+    """Raise ``slopes`` to the ground where a point's ray crosses a row or a column of centres."""
     shape = int(levels[0, 2]), int(levels[0, 3])
     for axis in range(2):
         pace = sign * (1.0 if axis == major else drift)  # Cells per step, along this axis.

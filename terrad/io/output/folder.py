@@ -4,17 +4,21 @@ import json
 import os
 import shutil
 import sys
+import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from terrad.core.report import Report, disk_size, listed
 from terrad.errors import TerradError
 
 RECORD = "run.json"
 #: The version of ``run.json``'s layout.
 FORMAT_VERSION = 1
 _WORK = ".terrad-work"
+#: Bytes at each end of a file that its checksum covers.
+_CHECKED = 4 << 20
 #: What GDAL and QGIS leave beside a file, and would go on to read for its replacement.
 _CACHES = (".aux.xml", ".ovr", "-wal", "-shm")
 
@@ -22,8 +26,9 @@ _CACHES = (".aux.xml", ".ovr", "-wal", "-shm")
 class OutputFolder:
     """Stages a run's files in a hidden folder, and moves them into place when all are complete.
 
-    ``run.json`` lists the files of the run that wrote it. Only those are ever replaced. The
-    hidden folder also holds a lock, and finished tiles from which a stopped run resumes.
+    ``run.json`` lists the files of the run that wrote it. Only those are ever replaced, and
+    one that has changed since is never removed. The hidden folder also holds a lock, and finished
+    tiles from which a stopped run resumes.
 
     Attributes
     ----------
@@ -35,6 +40,7 @@ class OutputFolder:
         self.work = path / _WORK
         self._staging = self.work / "new"
         self._published: dict[str, Callable[[], Path]] = {}
+        self._stale: list[str] = []
         self._journal = self.work / "moving.json"
         if path.exists() and not path.is_dir():
             raise TerradError(f"{path}: this is a file; give -o the name of a folder")
@@ -90,27 +96,53 @@ class OutputFolder:
         free = shutil.disk_usage(self.work).free + held
         if size > free:
             raise TerradError(
-                f"{self.path}: {what} need about {size / 1e9:.1f} GB of disk and "
-                f"{free / 1e9:.1f} GB are free; free some, change -o, or ask for less "
+                f"{self.path}: {what} need about {disk_size(size)} of disk and "
+                f"{disk_size(free)} are free; free some, change -o, or ask for less "
                 "with --bounds, --by or --layers"
             )
 
-    def publish(self, record: dict[str, Any], inputs: list[Path]) -> None:
-        """Write ``run.json`` and move everything staged into place."""
-        names = record["files"] = sorted(file.name for file in self._staging.iterdir())
-        self.reserve([*names, RECORD], inputs)
-        read = {file.resolve() for file in inputs}
-        kept = {name for name in self._earlier if (self.path / name).resolve() in read}
+    def settle(self, report: Report) -> None:
+        """Decide what becomes of the earlier run's files, and name those that go."""
+        names = {RECORD, *(file.name for file in self._staging.iterdir())}
+        self.reserve(sorted(names), report.inputs)
+        read = {file.resolve() for file in report.inputs}
+        there = {name for name in self._earlier if (self.path / name).exists()}
+        changed = self._changed(there - {RECORD})
+        kept = {name for name in there if (self.path / name).resolve() in read} | changed - names
         kept |= {Path(name).stem + ".qml" for name in kept}
         old = self._earlier - kept
         caches = [name + suffix for name in old for suffix in _CACHES]
-        stale = [name for name in caches if (self.path / name).is_file()]
-        stale += old - {*names, RECORD}
+        self._stale = [name for name in caches if (self.path / name).is_file()]
+        self._stale += old - names
+        removed = [name for name in old & there - names if not name.endswith(".qml")]
+        for text, files in (
+            ("Removed, being results of the earlier run: {}.", removed),
+            ("Kept, having changed since the earlier run: {}.", changed - names),
+            ("Replaced, though changed since the earlier run: {}.", changed & names),
+        ):
+            if files:
+                report.note(text.format(listed(sorted(files), 20)))
+
+    def _changed(self, names: set[str]) -> set[str]:
+        """Those of the earlier run's files that are not as it wrote them."""
+        if not names:
+            return set()
+        if isinstance(checksums := (read_record(self.path) or {}).get("checksums"), dict):
+            return {name for name in names if checksums.get(name) != _checksum(self.path / name)}
+        written = (self.path / RECORD).stat().st_mtime + 2  # FAT counts in steps of two seconds.
+        return {name for name in names if (self.path / name).stat().st_mtime > written}
+
+    def publish(self, record: dict[str, Any]) -> None:
+        """After `settle`, write ``run.json`` and move everything staged into place."""
+        names = record["files"] = sorted(file.name for file in self._staging.iterdir())
+        record["checksums"] = {name: _checksum(self._staging / name) for name in names}
         text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
         # File names that are not Unicode become JSON's own escapes.
         (self._staging / RECORD).write_text(text, encoding="utf-8", errors="backslashreplace")
         draft = self._journal.with_suffix(".part")
-        draft.write_text(json.dumps({"version": FORMAT_VERSION, "new": names, "stale": stale}))
+        draft.write_text(
+            json.dumps({"version": FORMAT_VERSION, "new": names, "stale": self._stale})
+        )
         draft.replace(self._journal)
         self._move_in()
         self._published = {name: unchanged(self.path.absolute() / name) for name in names}
@@ -196,6 +228,15 @@ def unchanged(path: Path) -> Callable[[], Path]:
         return path
 
     return checked
+
+
+def _checksum(path: Path) -> str:
+    """A file's size and the CRC-32 of its ends, which takes no time for a large raster."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        head = zlib.crc32(file.read(_CHECKED))
+        file.seek(max(size - _CHECKED, file.tell()))
+        return f"{size}:{zlib.crc32(file.read(), head):08x}"
 
 
 def _is_plain_name(name: object) -> bool:

@@ -50,7 +50,7 @@ def write_features(
 
 def read_stored_features(path: Path) -> dict[str, Array]:
     """The table that `write_features` wrote."""
-    _, shapes, table = read_layer(path, path.stem)
+    _, shapes, table = read_layer(str(path.absolute()), path.stem)
     if len(table) == MAX_FIELDS:
         rest = read_csv(path.with_suffix(".csv"), text=table).iloc[:, MAX_FIELDS:]
         table |= {str(name): values.to_numpy(float) for name, values in rest.items()}

@@ -21,6 +21,7 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import overlaps
+from terrad.terrain.relief import padded
 
 #: Values that mark a void in files that do not say so.
 _SENTINELS = (-9999, -32768, -32767, 32767, 65535, -99999)
@@ -39,6 +40,7 @@ class Storage(NamedTuple):
     declares_nodata: bool = False
     scales: Sequence[float] = (1,)
     offsets: Sequence[float] = (0,)
+    has_palette: bool = False
 
     @property
     def sentinels(self) -> Sequence[int]:
@@ -58,9 +60,12 @@ class Raster:
     count : the number of bands.
     axes : the x and y of the cells' centres, if it came with its own.
     tags : what its file says about it.
+    nodata : a value that the user declares as such, as it is stored or once it is scaled.
     """
 
     axes: tuple[Array, Array] | None = None
+    nodata: float | None = None
+    _order: Array | None = None
 
     def __init__(self, name: str, grid: Grid, count: int, storage: Storage, report: Report) -> None:
         self.name, self.grid, self.count = name, grid, count
@@ -73,6 +78,23 @@ class Raster:
         """Whether its bands are those of a colour image."""
         return self.count in (3, 4) and self.storage.dtype == "uint8"
 
+    def _band_months(self) -> list[int] | None:
+        """The month (1 to 12) that each band is dated, if they all are."""
+        return None
+
+    def by_month(self) -> "Raster":
+        """Itself, with twelve dated bands put in order from January."""
+        if self.count != 12 or (months := self._band_months()) in (None, [*range(1, 13)]):
+            return self
+        if len(set(months or ())) < 12:
+            raise TerradError(
+                f"{self.name}: its 12 bands are dated in the months {months}; give one for each "
+                "month of the year"
+            )
+        self._order = np.argsort(np.array(months))
+        self._report.note(f"{Path(self.name).name}: each band serves the month that it is dated.")
+        return self
+
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
         """The values as they are stored, thinned to ``shape``, and which of them are masked."""
         raise NotImplementedError
@@ -82,6 +104,7 @@ class Raster:
             stored, void = self._stored(window, shape)
             values = stored.real.astype(np.float32)
             values[void] = np.nan
+            self._blank_nodata(values)
             if (suspect := np.abs(values) >= 9999).any():
                 values[suspect] = self._without_sentinels(values[suspect])
             for band, scale, offset in np.broadcast(
@@ -89,7 +112,12 @@ class Raster:
             ):
                 if (scale, offset) != (1, 0):
                     values[band] = values[band] * np.float64(scale) + offset
-        return values
+                    self._blank_nodata(values[band])
+        return values if self._order is None else values[self._order]
+
+    def _blank_nodata(self, values: Array) -> None:
+        if self.nodata is not None:
+            values[np.isclose(values, self.nodata, rtol=1e-5, atol=0)] = np.nan
 
     def _without_sentinels(self, values: Array) -> Array:
         void = np.isin(values, self.storage.sentinels) | (np.abs(values) > 1e30)
@@ -121,36 +149,51 @@ class Raster:
             values[:, *inside.within(window)] = self._read(inside, inside.shape)
         return values
 
-    def read_on(self, grid: Grid, classes: bool = False) -> Array:
-        """Its values on another grid: averaged or interpolated, or for ``classes`` the nearest."""
+    def read_on(self, grid: Grid, classes: bool = False, sloping: bool = False) -> Array:
+        """Its values on another grid: averaged or interpolated, or for ``classes`` the nearest.
+
+        Past its outermost centres interpolated values stay level, unless they are ``sloping``.
+        """
         if (window := self.aligned(grid)) is not None:
             return self.read(window)
         values = np.full((self.count, *grid.shape), np.nan, np.float32)
-        for needed in overlaps(grid, self.grid, 2) if values.size else []:
-            fill_voids(values, self._warp(needed, grid, classes))
+        finer = self.grid.cell_size < 0.7 * grid.cell_size
+        method = "nearest" if classes else "average" if finer else "bilinear"
+        for needed in overlaps(grid, self.grid, 2 + sloping) if values.size else []:
+            fill_voids(values, self._resampled(needed, grid, method, sloping))
         return values
 
-    def _warp(self, needed: Window, grid: Grid, classes: bool) -> Array:
+    def _resampled(self, needed: Window, grid: Grid, method: str, sloping: bool) -> Array:
         thinning = max(1.0, np.sqrt(needed.size * self.count / _MAX_CELLS_READ))
         shape = max(1, int(needed.shape[0] / thinning)), max(1, int(needed.shape[1] / thinning))
         source = self.grid.part(needed).transform
         source @= Affine.scale(needed.shape[1] / shape[1], needed.shape[0] / shape[0])
-        target = grid.transform_beside(self.grid.part(needed))
-        finer = self.grid.cell_size < 0.7 * grid.cell_size
-        values = np.full((self.count, *grid.shape), np.nan, np.float32)
+        target = Grid(grid.transform_beside(self.grid.part(needed)), grid.crs, grid.shape)
+        values = self._read(needed, shape)
+        if not (sloping and method == "bilinear"):
+            return self._warp(values, source, target, method)
+        from terrad.terrain.mesh import add_skirt
+
+        values, source = padded(values, 1, 1, 1, 1), source @ Affine.translation(-1, -1)
+        beyond = np.isnan(self._warp(values, source, target, "nearest"))
+        add_skirt(values[0], np.isfinite(values[0]))
+        return np.where(beyond, np.nan, self._warp(values, source, target, method))
+
+    def _warp(self, values: Array, source: Affine, target: Grid, method: str) -> Array:
+        warped = np.full((self.count, *target.shape), np.nan, np.float32)
         with reading(self.name):
             reproject(
-                self._read(needed, shape),
                 values,
+                warped,
                 src_transform=source,
                 src_crs=self.grid.crs.to_2d().to_wkt(),
                 src_nodata=np.nan,
-                dst_transform=target,
-                dst_crs=grid.crs.to_2d().to_wkt(),
+                dst_transform=target.transform,
+                dst_crs=target.crs.to_2d().to_wkt(),
                 dst_nodata=np.nan,
-                resampling=Resampling["nearest" if classes else "average" if finer else "bilinear"],
+                resampling=Resampling[method],
             )
-        return values
+        return warped
 
     def aligned(self, grid: Grid) -> Window | None:
         """The window of its own cells that ``grid`` is, if it is one."""

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import rasterio
 from pyproj import CRS
-from rasterio.enums import MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
-from terrad.core.report import Report, one_line
+from terrad.core.report import Report, disk_size, one_line
 from terrad.errors import TerradError
 from terrad.io.classic_netcdf import classic_netcdf_fault
 from terrad.io.credits import CREDIT_TAG
@@ -26,8 +26,14 @@ from terrad.io.raster.base import EASTINGS, Raster, Storage, choose_crs, choose_
 from terrad.terrain.grid import Grid, Window
 
 _ARCHIVES = (".zip", ".gz")
+#: Bytes. GDAL reads a compressed strip whole.
+_LARGEST_BLOCK = 2**31 - 1
 #: What GDAL says when it opens a file without the tags that it could not read.
 _LOST_TAGS = ("IO error during reading", "VSIFReadL")
+
+
+class UnplacedNetcdf(TerradError):
+    """GDAL found no grid in a NetCDF file. Its test of even axes is too strict for float32."""
 
 
 class GdalRaster(Raster):
@@ -44,13 +50,23 @@ class GdalRaster(Raster):
                 if Path(name).is_file():
                     report.read(Path(name))
             if file.transform.is_identity:
-                raise TerradError(f"{source} does not say where its cells are: georeference it")
+                kind = UnplacedNetcdf if file.driver == "netCDF" else TerradError
+                self.close()
+                raise kind(f"{source} does not say where its cells are: georeference it")
             own = CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
             crs = choose_crs(source, own, crs, "degrees_east" in file.tags().values(), report)
             unit, declares = file.units[0] or "", file.nodata is not None
-            storage = Storage(file.dtypes[0], unit, declares, file.scales, file.offsets)
+            # GDAL only takes an alpha band for a mask if it has 8 or 16 unsigned bits.
+            self._has_alpha = file.count > 1 and file.colorinterp[-1] == ColorInterp.alpha
+            count, palette = (
+                file.count - self._has_alpha,
+                file.colorinterp[0] == ColorInterp.palette,
+            )
+            scaling = file.scales[:count], file.offsets[:count]
+            storage = Storage(file.dtypes[0], unit, declares, *scaling, palette)
+            _check_blocks(source, file)
         grid = Grid(file.transform, crs, file.shape)
-        super().__init__(str(source), grid, file.count, storage, report)
+        super().__init__(str(source), grid, count, storage, report)
         self.tags = file.tags()
         for line in self.tags.get(CREDIT_TAG, "").splitlines():
             report.credit(one_line(line, 1000))
@@ -68,8 +84,29 @@ class GdalRaster(Raster):
         with self._lock, reading(self.name):
             stored = file.read(**where)
             if MaskFlags.per_dataset in file.mask_flag_enums[0]:
-                return stored, file.read_masks(**where) == 0
-            return stored, stored == (np.nan if file.nodata is None else file.nodata)
+                void = file.read_masks(**where) == 0
+            else:
+                void = stored == (np.nan if file.nodata is None else file.nodata)
+        if self._has_alpha:
+            return stored[:-1], void[:-1] | ~(stored[-1] > 0)
+        return stored, void
+
+    def _band_months(self) -> list[int] | None:
+        from terrad.io.raster.months import named_months, netcdf_months
+
+        file = self._file
+        if file.driver == "netCDF" and Path(file.files[0]).is_file():
+            return netcdf_months(Path(file.files[0]), file.tags(1)["NETCDF_VARNAME"])
+        return named_months(file.descriptions[: self.count])
+
+
+def _check_blocks(source: Input, file: Any) -> None:
+    rows, cols = file.block_shapes[0]
+    if (size := rows * cols * np.dtype(file.dtypes[0]).itemsize) > _LARGEST_BLOCK:
+        raise TerradError(
+            f"{source} holds {rows:,} x {cols:,} cells in one strip, which takes {disk_size(size)} "
+            "of memory to read: tile it, with gdal_translate -co TILED=YES -co BIGTIFF=YES"
+        )
 
 
 def _dataset(source: Input, names: Sequence[str], report: Report) -> Any:

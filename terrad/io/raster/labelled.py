@@ -11,7 +11,7 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from terrad.core.arrays import Array
-from terrad.core.objects import InMemory
+from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.raster.base import (
@@ -22,6 +22,7 @@ from terrad.io.raster.base import (
     choose_variable,
     thinned_indices,
 )
+from terrad.io.raster.months import axis_months, netcdf_months
 from terrad.terrain.grid import Grid, Window
 
 _NORTHINGS = ("y", "lat", "latitude", "northing")
@@ -30,19 +31,22 @@ _TOLERANCE = 0.01
 
 
 class LabelledRaster(Raster):
-    """A DataArray, or one variable of a Dataset. A lazy one is loaded a window at a time."""
+    """The ``owner``, a DataArray, or one variable of it. A lazy one loads a window at a time."""
 
-    def __init__(self, source: InMemory, report: Report, crs: Any, names: Sequence[str]) -> None:
-        self._array = array = _bands_first(source, _variable(source, names, report))
+    def __init__(
+        self, source: Input, owner: Any, report: Report, crs: Any, names: Sequence[str]
+    ) -> None:
+        self._array = array = _bands_first(source, _variable(source, owner, names, report))
         if array.dtype.kind not in "biuf" or not array.size:
             raise TerradError(f"{source} holds no numbers: give a raster of rows by columns")
-        mapping = _grid_mapping(source.value, array)
+        self._owner, self._owned = owner, isinstance(source, Path)
+        mapping = _grid_mapping(owner, array)
         x, y = (_coordinate(array, axis) for axis in "xy")
         transform = _transform(source, array, mapping, x, y)
         in_degrees = x is not None and (
             x.attrs.get("units") == "degrees_east" or str(x.name).lower().startswith("lon")
         )
-        crs = choose_crs(source, own_crs(source.value, array), crs, in_degrees, report)
+        crs = choose_crs(source, own_crs(owner, array), crs, in_degrees, report)
         if x is not None and y is not None and x.ndim == 1:
             self.axes = x.to_numpy(), y.to_numpy()
 
@@ -58,9 +62,19 @@ class LabelledRaster(Raster):
         )
         grid = Grid(transform, crs, array.shape[1:])
         super().__init__(str(source), grid, len(array), storage, report)
-        report.contents.append(self.content)
+        if not self._owned:
+            report.contents.append(self.content)
         if (path := Path(str(array.encoding.get("source", "")))).is_file():
             report.read(path)
+
+    def close(self) -> None:
+        if self._owned:
+            self._owner.close()
+
+    def _band_months(self) -> list[int] | None:
+        if self._owned:
+            return netcdf_months(Path(self.name), self._array.name)
+        return axis_months(self._array, self._owner)
 
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
         picked = window.within(self.grid.window)
@@ -80,14 +94,14 @@ def own_crs(owner: Any, array: Any) -> CRS | None:
     return None
 
 
-def _variable(source: InMemory, names: Sequence[str], report: Report) -> Any:
-    if not hasattr(dataset := source.value, "data_vars"):
-        return source.value
-    variables = {str(name).lower(): array for name, array in dataset.items() if array.ndim > 1}
+def _variable(source: Input, owner: Any, names: Sequence[str], report: Report) -> Any:
+    if not hasattr(owner, "data_vars"):
+        return owner
+    variables = {str(name).lower(): array for name, array in owner.items() if array.ndim > 1}
     return variables[choose_variable(source, variables, names, report)]
 
 
-def _bands_first(source: InMemory, array: Any) -> Any:
+def _bands_first(source: Input, array: Any) -> Any:
     """As (bands, rows, columns). Without names that say otherwise, the last two are the grid's."""
 
     def named(axis: str, names: Sequence[str]) -> list[Any]:
@@ -123,7 +137,7 @@ def _coordinate(array: Any, axis: str) -> Any:
     return array[name] * 1000 if in_km else array[name]
 
 
-def _transform(source: InMemory, array: Any, mapping: Mapping[str, Any], x: Any, y: Any) -> Affine:
+def _transform(source: Input, array: Any, mapping: Mapping[str, Any], x: Any, y: Any) -> Affine:
     """The stated transform, moved to where a cut-out begins; else that of the coordinates."""
     stated = None
     with suppress(KeyError, TypeError, ValueError):

@@ -11,8 +11,8 @@ from pyproj import CRS
 from terrad.core.geo import Bounds
 from terrad.core.objects import DATASET, OPEN_RASTER, Input, is_a
 from terrad.core.report import Report
-from terrad.io.raster.base import ArrayRaster, Raster
-from terrad.io.raster.gdal import GdalRaster
+from terrad.io.raster.base import ArrayRaster, Raster, reading
+from terrad.io.raster.gdal import GdalRaster, UnplacedNetcdf
 from terrad.io.raster.labelled import LabelledRaster
 from terrad.terrain.excerpt import Excerpt
 from terrad.terrain.grid import Grid
@@ -24,9 +24,18 @@ def open_raster(
 ) -> Raster:
     """``crs`` serves if it has none. Of several variables, the first of ``names`` is read."""
     if isinstance(source, Path) or is_a(source, OPEN_RASTER):
-        return GdalRaster(source, report, crs, names)
+        try:
+            return GdalRaster(source, report, crs, names)
+        except UnplacedNetcdf:
+            if not isinstance(source, Path):
+                raise
+        import xarray
+
+        with reading(str(source)):
+            dataset = xarray.open_dataset(source, decode_times=False, cache=False)
+        return LabelledRaster(source, dataset, report, crs, names)
     if is_a(source, *DATASET):
-        return LabelledRaster(source, report, crs, names)
+        return LabelledRaster(source, source.value, report, crs, names)
     dem = source.value
     name = "the DEM" if source.stem == "dem Dem" else str(source)
     return ArrayRaster(name, dem.elevation, dem.transform, dem.crs, report)

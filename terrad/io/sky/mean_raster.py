@@ -60,7 +60,7 @@ def read(file: SkyFile, variable: str | None = None) -> list[MeanRaster]:
         if stated := re.search(r"solar resource data\W+(\w+)", about):
             quantity = _quantity(file, [stated[1]])
         margin = min(2 + int(_REACH / raster.grid.cell_size), MAX_SIDE // 10)
-        excerpt = read_around(raster, file.request.extent, MAX_SIDE, margin)
+        excerpt = read_around(raster.by_month(), file.request.extent, MAX_SIDE, margin)
     if excerpt is None:
         raise Unsuited(f"{file.path}: this raster has no values in or near the area of the run")
     low, high = _usual_range(excerpt.values.sum(axis=0))

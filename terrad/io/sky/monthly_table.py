@@ -2,52 +2,77 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from terrad.core.arrays import Array
-from terrad.core.units import BRACKETS, celsius, header_unit, wind_factor, without_unit
+from terrad.core.arrays import Array, Times
+from terrad.core.units import (
+    BRACKETS,
+    celsius,
+    header_unit,
+    spelled_unit,
+    wind_factor,
+    without_unit,
+)
 from terrad.errors import TerradError
 from terrad.io import credits
 from terrad.io.sky.file import SkyFile
-from terrad.io.table.layout import LAT, LON, name_key
+from terrad.io.table.layout import name_key
 from terrad.io.table.reader import Table
-from terrad.io.table.stamps import month_number
+from terrad.io.table.roles import HEADERS
+from terrad.io.table.stamps import is_monthly, month_number
 from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
 #: The albedo of bare ground and of snow (Chizhma and Zakharov).
 BARE_GROUND, SNOW = 0.2, 0.8
 _COLUMNS = {
-    "ghi": ("ghi", "global"),
-    "kt": ("kt", "clearness index", "clearness"),
-    "dhi": ("dhi", "diffuse"),
-    "kd": ("kd", "diffuse_fraction", "diffuse_share"),
-    "albedo": ("albedo", "snow"),
-    "temp_air": ("temp_air", "temperature"),
-    "wind_speed": ("wind_speed", "wind"),
+    **{role: HEADERS[role] for role in ("ghi", "dhi", "temp_air")},
+    "kt": ["kt", "clearness index", "clearness"],
+    "kd": ["kd", "diffuse_fraction", "diffuse_share"],
+    "snow": ["snow"],
+    "albedo": ["albedo"],
+    "wind_speed": [*HEADERS["wind_speed"], "wind"],
 }
-_MONTH = ("month", "months", "mon")
-HEADERS = ("month", "year", "lon", "lat", "jan", "dec", *(names[0] for names in _COLUMNS.values()))
+_EXPECTED = (
+    "year",
+    "date",
+    "lon",
+    "lat",
+    "jan",
+    "dec",
+    *HEADERS["month"],
+    *HEADERS["ghi"],
+    *_COLUMNS,
+)
 _SUMMARIES = ("year", "ann", "annual", "total", "sum", "mean", "average")
-_PLACE = (("year",), LON, LAT, ("elevation", "altitude", "elev", "alt"))
 #: NASA's SSE tables give each cell of 1 degree by its south-west corner.
 _CORNERS = re.compile(r"lower left corner of a 1x1 degree")
 
 
 def recognises(file: SkyFile) -> bool:
     """Whether a table has months, and no finer time."""
-    if not re.search(r"\b(mon|months?|dec|december)\b", file.opening, re.IGNORECASE):
+    words = "|".join([*HEADERS["month"], "dec", "december", "dez", "dic", r"\d{4}-\d\d"])
+    if not (re.search(rf"\b({words})\b", file.opening, re.I) or file.options.has("column")):
         return False
-    table = file.table(*HEADERS)
-    finer = table.find("day", "dy", "date", "time", "hour", "doy", "timestamp", "datetime")
-    return bool(_month_columns(table) or (table.find(*_MONTH) and not finer))
+    table = file.table(*_EXPECTED)
+    if _month_columns(table):
+        return True
+    if table.role("day") or table.role("day_of_year"):
+        return False
+    if table.role("date") or table.role("time"):
+        with suppress(TerradError):
+            return _dated_months(table) is not None
+        return False
+    return bool(table.role("month"))
 
 
 def read(file: SkyFile) -> list[ClimateRecords]:
     """A quantity for each column. A table with a year has those months, and others any year's."""
-    table = file.table(*HEADERS)
+    table = file.table(*_EXPECTED)
     above = "\n".join(table.preamble)
-    if not table.find(*_MONTH) and (months := _month_columns(table)):
+    year = table.numbers(column) if (column := table.role("year")) else None
+    if not table.role("month") and (months := _month_columns(table)):
         rows, month = np.divmod(np.arange(12 * len(table)), 12)
         ghi = np.column_stack([table.numbers(column) for column in months]).ravel()
         ghi[ghi == -999] = np.nan
@@ -55,12 +80,21 @@ def read(file: SkyFile) -> list[ClimateRecords]:
         given = {"ghi": (ghi, header_unit(months[0]) or (titled[1] if titled else None))}
         month += 1
     else:
-        month = table.months(table.require("the month", *_MONTH), _SUMMARIES)
+        if not table.role("month") and (dates := _dated_months(table)) is not None:
+            year, month = dates.astype(int) // 12 + 1970, dates.astype(int) % 12 + 1
+        else:
+            month = table.months(table.needed("the month", "month"), _SUMMARIES)
         rows = np.flatnonzero(month)
         month, given = month[rows], dict(_quantities(table, rows))
-    year, lon, lat, elevation = (
-        table.numbers(column)[rows] if (column := table.find(*names)) else None for names in _PLACE
+        if not given:
+            raise table.lacks(
+                "global radiation", "name one 'ghi' or 'kt', or give --column ghi=HEADER"
+            )
+    year = None if year is None else year[rows]
+    lon, lat = (
+        table.degrees(c)[rows] if (c := table.role(role)) else None for role in ("lon", "lat")
     )
+    elevation = table.metres(column)[rows] if (column := table.role("elevation")) else None
     if lon is None or lat is None:
         lon = lat = None
     elif _CORNERS.search(above):
@@ -72,6 +106,8 @@ def read(file: SkyFile) -> list[ClimateRecords]:
     if column := table.find("source"):
         for source in np.unique(table.text(column)).tolist():
             file.report.credit(credits.of_source(source))
+    labels = table.role("station"), table.role("name")
+    table.note_unused([c for c in table.columns if c in labels or name_key(c) in _SUMMARIES])
     dated = year is not None
     stamps = calendar_stamps(table.path, np.full(len(rows), 1970) if year is None else year, month)
     return [
@@ -80,6 +116,16 @@ def read(file: SkyFile) -> list[ClimateRecords]:
         )
         for quantity, (values, unit) in given.items()
     ]
+
+
+def _dated_months(table: Table) -> Times | None:
+    """The month of each row, if a column of dates has several months and one date in each."""
+    if not (column := table.role("date") or table.role("time")):
+        return None
+    if all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", cell) for cell in table.text(column)):
+        return table.text(column).astype("M8[M]")
+    clock = table.stamps(column).clock
+    return clock.astype("M8[M]") if is_monthly(clock) else None
 
 
 def _month_columns(table: Table) -> list[str]:
@@ -91,13 +137,13 @@ def _month_columns(table: Table) -> list[str]:
 def _quantities(table: Table, rows: Array) -> Iterator[tuple[str, tuple[Array, str | None]]]:
     """Each quantity that has a column, with its values and the unit in its header."""
     for quantity, names in _COLUMNS.items():
-        if not (column := table.find(*names)):
+        if not (column := table.role(quantity, *names)):
             continue
         values = table.numbers(column)[rows]
         values[values == -999] = np.nan
-        unit = match[0][1:-1] if (match := BRACKETS.search(column)) else None
-        if name_key(column).startswith("snow"):
-            values = _snow_albedo(table, values)
+        unit = match[0][1:-1] if (match := BRACKETS.search(column)) else spelled_unit(column)
+        if quantity == "snow":
+            quantity, values = "albedo", _snow_albedo(table, values)
         elif quantity == "temp_air":
             values = celsius(values, column)
         elif quantity == "wind_speed":

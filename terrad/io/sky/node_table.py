@@ -8,7 +8,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.objects import TABLE, is_a
-from terrad.core.units import FOOT, celsius, header_unit, wind_factor
+from terrad.core.units import celsius, header_unit, metres_per_unit, stated_unit, wind_factor
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.nearby import nearby
@@ -16,6 +16,7 @@ from terrad.io.sky.station_columns import Columns
 from terrad.io.table.columns import row_places
 from terrad.io.table.layout import LAT, LON
 from terrad.io.table.reader import SUFFIXES, Table
+from terrad.io.table.roles import HEADERS
 from terrad.sky.request import SkyRequest
 from terrad.sky.weather.records import (
     NO_TIME,
@@ -30,6 +31,7 @@ from terrad.sky.weather.records import (
 from terrad.solar.periods import HOUR
 
 _TIME = ("time", "valid_time", "time_utc", "datetime", "timestamp", "date")
+#: Each quantity's role, and the headers that go before the role's usual ones.
 _COLUMNS: dict[Quantity, tuple[str, ...]] = {
     "ghi": (
         "ghi",
@@ -40,15 +42,14 @@ _COLUMNS: dict[Quantity, tuple[str, ...]] = {
         "rsds",
         "shortwave_radiation",
         "shortwave_radiation_instant",
-        "irradiance",
     ),
     "diffuse": ("dhi", "diffuse", "diffuse_radiation", "diffuse_radiation_instant"),
-    "beam": ("fdir", "direct_radiation", "direct_radiation_instant"),
-    "temp_air": ("temp_air", "temperature", "t2m", "t2", "temperature_2m", "air_temperature"),
-    "wind_speed": ("wind_speed", "wind", "wind_speed_10m"),
+    "beam": ("beam", "fdir", "direct_radiation", "direct_radiation_instant"),
+    "temp_air": ("temp_air", "temperature", "t2m", "t2"),
+    "wind_speed": ("wind_speed", "wind"),
     "wind_u": ("u10",),
     "wind_v": ("v10",),
-    "elevation": ("elevation", "altitude", "height", "hgt", "z"),
+    "elevation": ("elevation", "altitude", "height", "hgt"),
 }
 #: Headers that only a model's table has.
 _MODELS = ("ssrd", "dswrf", "shortwave_radiation", "shortwave_radiation_instant")
@@ -84,11 +85,12 @@ def recognises(file: SkyFile) -> bool:
 
 def read(file: SkyFile) -> list[WeatherField]:
     """A field for each column that terrad has use for."""
-    path, request, names = file.path, file.request, dict(_COLUMNS)
+    path, request = file.path, file.request
+    names = {quantity: (*own, *HEADERS.get(own[0], ())) for quantity, own in _COLUMNS.items()}
     if variable := file.options.weather_variable:
         names["ghi"] = (variable,)
     table = file.table(*LON, *LAT, *names["ghi"])
-    if table.find(*names["ghi"]) is None:
+    if table.role("ghi", *names["ghi"]) is None:
         advice = "name one 'ghi', or give --weather-variable"
         raise table.lacks("global irradiance", advice, Unsuited)
     lon, lat = row_places(table, request.terrain and request.terrain.crs, file.report)
@@ -100,7 +102,7 @@ def read(file: SkyFile) -> list[WeatherField]:
     check_size(path, len(stamps), len(nodes.lon))
     fields = []
     for quantity, choices in names.items():
-        if (column := table.find(*choices)) is None:
+        if (column := table.role(_COLUMNS[quantity][0], *choices)) is None:
             continue
         given = table.numbers(column)[rows]
         known = np.flatnonzero(given > _SENTINEL)
@@ -113,12 +115,13 @@ def read(file: SkyFile) -> list[WeatherField]:
             )
         field = WeatherField(path, column, quantity, nodes.lon, nodes.lat, stamps, values)
         fields.append(_converted(field, request))
+    table.note_unused()
     return fields
 
 
 def _times(table: Table, rows: Array, node: Array, request: SkyRequest) -> Times:
-    column = table.require("the time", *_TIME)
-    date = table.find("date")
+    column = table.needed("the time", "time", *_TIME)
+    date = table.role("date", "date")
     stamps = table.stamps(date, column) if date and date != column else table.stamps(column)
     zone = UTC if "utc" in column.lower() else request.clock or UTC
     if not stamps.has_zone and "utc" not in column.lower():
@@ -138,7 +141,7 @@ def _times(table: Table, rows: Array, node: Array, request: SkyRequest) -> Times
 
 def _converted(field: WeatherField, request: SkyRequest) -> WeatherField:
     """A column in terrad's units, from the unit in its header."""
-    unit, values = header_unit(field.name), field.values
+    unit, values = header_unit(field.name) or stated_unit(field.name) or "", field.values
     if field.quantity in WEATHER_RADIATION:
         hourly = field.name.lower().startswith(("ssrd", "fdir"))
         if not unit and not request.options.units:
@@ -152,7 +155,7 @@ def _converted(field: WeatherField, request: SkyRequest) -> WeatherField:
             return replace(field, rule="instant") if match[1] else _hour_before(field)
         return field
     if field.quantity == "elevation":
-        metres = np.fmax.reduce(values)[None] * (FOOT if unit in ("ft", "feet") else 1)
+        metres = np.fmax.reduce(values)[None] * metres_per_unit(field.name)
         return replace(field, stamps=np.array([NO_TIME]), values=metres)
     if field.quantity == "temp_air":
         return replace(field, values=celsius(values, unit))

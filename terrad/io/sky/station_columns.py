@@ -1,117 +1,40 @@
 """Which column of a station table holds what."""
 
-import re
 from collections.abc import Mapping
 
-from terrad.core.units import without_unit
 from terrad.errors import TerradError
-from terrad.io.table.layout import name_key
 from terrad.io.table.reader import Table
+from terrad.io.table.roles import HEADERS, given_headers
 from terrad.options.types import ColumnNames
 from terrad.sky.stations.records import AIR
 
-_KNOWN = {
-    "station": "station station_id station_abbr station_code station/location stations_id stn "
-    "site_id site id code indicativo codi_estacio estacion stn_id idestacion wbanno "
-    "bureau_of_meteorology_station_number",
-    "name": "station_name site_name stn_name name nombre nom",
-    "lon": "lon longitude long lng longitud station_coordinates_wgs84_lon geolaenge geogr_laenge",
-    "lat": "lat latitude latitud station_coordinates_wgs84_lat geobreite geogr_breite",
-    "x": "x easting east utm_x x_utm station_coordinates_lv95_east",
-    "y": "y northing north utm_y y_utm station_coordinates_lv95_north",
-    "elevation": "elevation altitude elev alt height z altitud station_height_masl stationshoehe "
-    "elevation_m altitude_m elev_m alt_m height_m z_m elevation_ft altitude_ft elev_ft",
-    "date": "datetime timestamp date_and_time reference_timestamp mess_datum timestamp_utc "
-    "datetime_utc date datum fecha data yyyymmdd utc_date lst_date",
-    "time": "time time_utc utc_time hora_utc hour hora heure zeit uhrzeit hh hr",
-    "since": "von_datum valid_from",
-    "year": "year yyyy jahr",
-    "month": "month mo monat",
-    "day": "day dy tag",
-    "minute": "minute",
-    "day_of_year": "day_of_year doy",
-    "ghi": "ghi global global_radiation global_solar_radiation global_horizontal global_horiz "
-    "global_horizontal_irradiance global_horizontal_irradiation global_irradiance "
-    "global_irradiation solar_radiation shortwave_radiation sw_in swin swdown rsds iswr srad rs "
-    "rad radiation irradiance irradiation insolation solar globalstrahlung radiacion "
-    "radiacion_global rayonnement_global gre000d0 gre000h0 gre000z0 fg_strahl fg_lberg gs_10 "
-    "radiacao_global sol_rad solarad solarad_daily daily_global_solar_exposure",
-    "dhi": "dhi diffuse diffuse_radiation diffuse_horizontal diffuse_horiz diffuse_irradiance "
-    "diffuse_horizontal_irradiance diffuse_solar_radiation sw_dif ods000d0 ods000h0 ods000z0 "
-    "fd_strahl fd_lberg ds_10",
-    "dni": "dni direct_normal direct_normal_irradiance beam_normal bni",
-    "beam": "bhi beam beam_horizontal direct_horizontal",
-    "sunshine_minutes": "sunshine_minutes sunshine_min sunshine_duration_min sun_minutes "
-    "sre000d0 sre000h0 sre000z0 sd_lberg",
-    "sunshine_hours": "sunshine_hours sunshine_h sunshine_duration_h sun_hours sd_strahl sd_10",
-    "sunshine": "sunshine sunshine_duration sonnenscheindauer",
-    "dew_point": "dew_point temp_dew dew_point_temperature dew_point_c tde200d0 tde200h0 tde200s0",
-    "pressure": "pressure air_pressure station_pressure pressure_hpa prestad0 prestah0 prestas0",
-    "temp_air": "temp_air air_temperature air_temp temperature_2m t2m tair t_air dry_bulb dbt "
-    "ambient_temperature t_amb tre200d0 tre200h0 tre200s0 temperature temp",
-    "wind_speed": "wind_speed wind_speed_10m ws10 ws10m wspd fkl010d0 fkl010h0 fkl010z0",
-}
-#: The headers that are recognised for each role, the likeliest first.
-HEADERS = {role: names.split() for role, names in _KNOWN.items()}
 SUNSHINE = ("sunshine_minutes", "sunshine_hours", "sunshine")
-_OTHER_NAMES = {"global": "ghi", "diffuse": "dhi", "ghi_kwh_m2": "ghi", "altitude": "elevation"}
-#: A header such as ``Irradiance (tilted)`` would pass for a level sensor's without its brackets.
-_TILTED = re.compile(r"[(\[].*\b(poa|gti|tilt|inclin|in.plane|plane of)", re.IGNORECASE)
-_NONE = ("", "none")
 
 
 class Columns:
-    """Finds each role's column, by the user's ``--column`` entries and then by its usual names.
-
-    ``usual`` holds the headers that a format has for some roles.
-    """
+    """The roles of a table of records. ``usual`` holds the headers that a format has for some."""
 
     def __init__(self, given: ColumnNames | None, usual: Mapping[str, str] | None = None) -> None:
-        if not isinstance(given, Mapping):
-            entries = [given] if isinstance(given, str) else given or ()
-            for entry in entries:
-                if "=" not in entry:
-                    raise TerradError(f"--column {entry!r}: write ROLE=HEADER, such as ghi=Rad")
-            given = dict(entry.split("=", 1) for entry in entries)
-        self._given = dict(usual or {})
-        for written, header in given.items():
-            role = re.sub("[- ]", "_", written.strip().lower())
-            role = _OTHER_NAMES.get(role, role)
-            if role not in HEADERS:
-                raise TerradError(f"--column: {written!r} is not a role; use {', '.join(HEADERS)}")
-            self._given[role] = str(header).strip()
-        self._unseen = {role for role, name in self._given.items() if name.lower() not in _NONE}
+        self._given, self._usual = given_headers(given), usual or {}
+        self._unseen = {role for role, header in self._given.items() if header}
 
     @property
     def expected(self) -> list[str]:
         """Every header that would be recognised."""
-        return [*self._given.values(), *(name for names in HEADERS.values() for name in names)]
+        return [*self._usual.values(), *(name for names in HEADERS.values() for name in names)]
 
     def of(self, table: Table) -> dict[str, str]:
         """The column of each role that the table has."""
-        found = {
-            role: column
-            for role, header in self._given.items()
-            if header.lower() not in _NONE and (column := table.find(header))
-        }
-        by_name: dict[str, list[str]] = {}
-        for column in dict.fromkeys(table.columns):
-            if column not in found.values() and not _TILTED.search(column):
-                for key in {name_key(column), name_key(without_unit(column))}:
-                    by_name.setdefault(key, []).append(column)
+        found = {}
         for role, names in HEADERS.items():
-            if role in found or self._given.get(role, role).lower() in _NONE:
-                continue
-            matches = next((by_name[key] for key in map(name_key, names) if key in by_name), [])
-            if len(matches) > 1 and role in AIR:  # Not worth a refusal.
-                continue
-            if len(matches) > 1:
-                raise TerradError(
-                    f"{table.path}: both {matches[0]!r} and {matches[1]!r} could hold {role}; "
-                    f'choose with --column "{role}={matches[0]}"'
-                )
-            if matches:
-                found[role] = matches[0]
+            try:
+                column = table.role(role, *filter(None, [self._usual.get(role)]), *names)
+            except TerradError:
+                if role in AIR:  # Not worth a refusal.
+                    continue
+                raise
+            if column:
+                found[role] = column
         return found
 
     def mark_seen(self, table: Table) -> None:

@@ -8,14 +8,16 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.report import Report
-from terrad.core.units import FOOT
 from terrad.errors import TerradError
 from terrad.io.table.layout import name_key
 from terrad.io.table.reader import Table
 from terrad.sky.atmosphere import Place
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.places import SWAP_ADVICE, check_same_place, distances
+from terrad.sky.stations.places import ELSEWHERE, SWAP_ADVICE, check_same_place, distances
 from terrad.sky.stations.records import StationPlace, station_key
+
+#: Coordinates that change more often than this are noise.
+_MOST_MOVES = 10
 
 
 def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -> Place | None:
@@ -25,7 +27,7 @@ def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -
     crs, terrain, report = request.options.station_crs, request.terrain, request.report
     in_degrees = {"lon", "lat"} <= columns.keys()
     projected = {"x", "y"} <= columns.keys() and (crs is not None or not in_degrees)
-    x, y = (table.numbers(columns[role]) for role in (("x", "y") if projected else ("lon", "lat")))
+    x, y = (table.degrees(columns[role]) for role in (("x", "y") if projected else ("lon", "lat")))
     could_be_degrees = not ((np.abs(x) > 360) | (np.abs(y) > 360)).any()
     if crs is not None and (projected or not could_be_degrees):
         x, y = to_degrees(x, y, crs)
@@ -46,8 +48,7 @@ def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -
         )
     elevation = np.full(len(table), np.nan)
     if header := columns.get("elevation"):
-        in_feet = re.search(r"(?<![a-z])(ft|feet)\W*$", header.lower())
-        elevation = table.numbers(header) * (FOOT if in_feet else 1)
+        elevation = table.metres(header)
         elevation[(elevation < -450) | (elevation > 8900)] = np.nan  # codes for "unknown"
     return Place(np.where(x > 180, x - 360, x), y, elevation)
 
@@ -82,6 +83,22 @@ def site_of(
         far = distances(place, Place(lon, lat, 0.0)).argmax()
         check_same_place(site, StationPlace(name, Place(lon[far], lat[far], 0.0), where(rows[far])))
     return site
+
+
+def stays(rows: Array, places: Place, clock: Times) -> list[Array]:
+    """A station's rows, apart for each place that it has stood at for a time."""
+    placed = rows[np.isfinite(places.lon[rows] + places.lat[rows])]
+    if not len(placed) or not (np.ptp(places.lon[placed]) or np.ptp(places.lat[placed])):
+        return [rows]
+    placed = placed[np.argsort(clock[placed], kind="stable")]
+    own, starts = Place(places.lon[placed], places.lat[placed], 0.0), [0]
+    while len(starts) <= _MOST_MOVES:
+        here = Place(own.lon[starts[-1]], own.lat[starts[-1]], 0.0)
+        if not (away := distances(here, own)[0][starts[-1] :] > ELSEWHERE).any():
+            stay = np.searchsorted(clock[placed[starts[1:]]], clock[rows], side="right")
+            return [rows[stay == n] for n in np.unique(stay)]
+        starts.append(starts[-1] + int(away.argmax()))
+    return [rows]
 
 
 def _latest(name: str, rows: Array, since: Times, places: Place, report: Report) -> Array:

@@ -1,5 +1,6 @@
 """Station tables: a long one, a column per station, a file per station, or a list of stations."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,15 +10,16 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.report import listed
-from terrad.core.units import DURATIONS, parse_unit, stated_duration, stated_unit, without_unit
+from terrad.core.units import SUNSHINE_UNITS, parse_unit, stated_duration, stated_unit, without_unit
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.networks import Convention, convention_of, place_above
 from terrad.io.sky.station_columns import SUNSHINE, Columns
-from terrad.io.sky.station_places import StationList, group_rows, read_places, site_of
+from terrad.io.sky.station_places import StationList, group_rows, read_places, site_of, stays
 from terrad.io.sky.station_series import read_column, station_series
-from terrad.io.sky.station_times import has_times, read_stamps
+from terrad.io.sky.station_times import by_step, has_times, is_daily, read_stamps
 from terrad.io.table.reader import Table
+from terrad.options.groups import OTHER_TABLES
 from terrad.sky.atmosphere import Place
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.records import (
@@ -28,6 +30,9 @@ from terrad.sky.stations.records import (
     StationPlace,
     StationSeries,
 )
+
+#: Headers that may be of radiation or sunshine.
+_LIGHT = re.compile(r"rad|sol[ae]|sun|diff|direct|glob|strahl|[gd]hi|dni", re.IGNORECASE)
 
 
 class _Other(NamedTuple):
@@ -43,7 +48,17 @@ def read(file: SkyFile) -> list[StationSeries | _Other]:
     table, roles = _open(file)
     if not (_has_measurements(roles) and has_times(roles)):
         return [_Other(file, table, roles)]
-    return [*table_series(file, table, roles, convention_of(file.opening))]
+    series = [*table_series(file, table, roles, convention := convention_of(file.opening))]
+    unused = [column for column in table.unused() if column not in roles.values()]
+    known = file.report.results.setdefault("unused_columns", []) if unused else []
+    known += [column for column in unused if column not in known]
+    # A network's own tables carry all its instruments, and terrad knows which it needs.
+    if not convention.sign and (light := [c for c in unused if _LIGHT.search(c) or stated_unit(c)]):
+        file.report.note(
+            f"These columns of the stations are not used: {listed(light)}. "
+            "--column ROLE=HEADER gives one a role."
+        )
+    return [*series]
 
 
 def table_series(
@@ -53,12 +68,26 @@ def table_series(
     places = read_places(table, roles, file.request)
     stamps, columns = read_stamps(table, roles), _quantities(table, roles, convention.unit)
     stations = list(_stations(table, roles, places))
-    for name, rows in stations:
-        site = site_of(name or file.path.stem, places, rows, table.where) if places else None
-        if site is None and (place := place_above(file.opening, name, len(stations) == 1)):
-            site = StationPlace(name or file.path.stem, place, str(file.path))
-        rules = convention.stamp, convention.zone, convention.ends_days
-        yield station_series(file, name, site, stamps, columns, rows, *rules)
+    if "day_length" in roles and "ghi" in columns and is_daily(stamps, file.path.stem):
+        columns["ghi"] = _over_whole_days(file, table, roles["day_length"], columns["ghi"])
+    rules = convention.stamp, convention.zone, convention.ends_days
+    for name, every in stations:
+        for rows in stays(every, places, stamps.clock) if places else [every]:
+            site = site_of(name or file.path.stem, places, rows, table.where) if places else None
+            if site is None and (place := place_above(file.opening, name, len(stations) == 1)):
+                site = StationPlace(name or file.path.stem, place, str(file.path))
+            for part in by_step(rows, stamps.clock):
+                yield station_series(file, name, site, stamps, columns, part, *rules)
+
+
+def _over_whole_days(file: SkyFile, table: Table, header: str, ghi: Column) -> Column:
+    """Daymet's means over daylight, whose length is beside them, as means of 24 hours."""
+    if ghi.unit not in ("W/m²", None) or file.options.units not in (None, "W/m2", "W/m²"):
+        return ghi
+    length = table.numbers(header)
+    share = length / (86_400 if np.nanmax(length, initial=0) > 24 else 24)
+    file.report.note(f"{ghi.header!r} was read as means over daylight, whose length is {header!r}.")
+    return Column((ghi.values * share).astype(np.float32), ghi.header, "W/m²")
 
 
 def recognises(file: SkyFile) -> bool:
@@ -72,6 +101,9 @@ class StationTables:
 
     def __init__(self, request: SkyRequest, lists: Sequence[SkyFile]) -> None:
         self._request, self._has_list = request, bool(lists)
+        # Entries of --column may be meant for those.
+        tables = [str(request.options.given.get(name, "")).lower() for name in OTHER_TABLES]
+        self._others_have_tables = request.mixed or any(re.search("[a-z]", one) for one in tables)
         self._stations = StationList()
         self._series: list[StationSeries] = []
         self._others: list[_Other] = []
@@ -129,8 +161,12 @@ class StationTables:
             self._columns.mark_seen(table)
 
     def _all_series(self) -> list[StationSeries]:
-        if self._has_headers:
+        if self._has_headers and not self._others_have_tables:
             self._columns.check_all_seen(self._first)
+        if unused := self._request.report.results.get("unused_columns"):
+            self._request.report.tell(
+                f"Columns of the stations that are not used: {listed(unused, 12)}."
+            )
         wide = [(other, self._wide(*other)) for other in self._others]
         series = self._series + [one for _, found in wide for one in found]
         unread = [other for other, found in wide if not found]
@@ -161,7 +197,7 @@ class StationTables:
         if not (has_times(roles) and any(sites.values())):
             return []
         stamps, units = read_stamps(table, roles), file.options.units
-        quantity = "sunshine" if units and parse_unit(units) in DURATIONS else "ghi"
+        quantity = "sunshine" if units and parse_unit(units) in SUNSHINE_UNITS else "ghi"
         found = []
         for header, site in sites.items():
             column = replace(read_column(table, header, stated_unit(header)), header=file.path.name)

@@ -9,7 +9,8 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.io.table.reader import Table
-from terrad.io.table.stamps import Stamps, parse_stamps
+from terrad.io.table.stamps import Stamps, is_monthly, parse_stamps
+from terrad.sky.stations.qc.runs import runs
 from terrad.sky.stations.records import STAMPS
 from terrad.solar.periods import DAY, HOUR, SECOND
 
@@ -87,7 +88,7 @@ def is_daily(stamps: Stamps, name: str) -> bool:
     clock = np.sort(stamps.clock)
     steps = np.diff(clock)
     steps = steps[steps > 0 * SECOND]
-    if len(steps) >= 5 and steps.min() >= 28 * DAY and (clock == clock.astype("M8[M]")).all():
+    if is_monthly(clock):
         raise TerradError(
             f"{stamps.where(0)}: station {name} has a value a month, and --stations needs daily "
             "or finer ones; give monthly means with --climate"
@@ -95,6 +96,23 @@ def is_daily(stamps: Stamps, name: str) -> bool:
     if not len(steps):
         return bool(clock[0] == clock[0].astype("M8[D]"))
     return stamps.dates_only or bool(np.median(steps) >= 23 * HOUR)
+
+
+def by_step(rows: Array, clock: Times) -> list[Array]:
+    """A station's rows; apart, if some are days in a row among finer ones."""
+    times, which = np.unique(clock[rows], return_inverse=True)
+    steps = np.diff(times)
+    if not (steps < 12 * HOUR).any() or np.count_nonzero(a_day := np.abs(steps - DAY) <= HOUR) < 2:
+        return [rows]
+    # The first of them follows the last hour of the day before.
+    alone = np.append(steps >= 23 * HOUR, True)
+    run = runs(alone[1:] & alone[:-1])[0]
+    spell = np.bincount(run, np.append(a_day, False))[run] >= 2
+    # The last hour before a day's gap, and then the days, is no day itself.
+    clock_time = times - times.astype("M8[D]")
+    usual = np.sort(clock_time[spell])[spell.sum() // 2] if spell.any() else clock_time[0]
+    daily = (alone & spell & (np.abs(clock_time - usual) <= HOUR))[which]
+    return [part for part in (rows[~daily], rows[daily]) if len(part)]
 
 
 def dates_of(stamps: Stamps, stamp: str | None) -> Times:

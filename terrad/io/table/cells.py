@@ -12,13 +12,15 @@ import zipfile
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time, timedelta
-from itertools import islice
+from functools import partial
+from itertools import accumulate, islice
 from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
+from terrad.core.report import disk_size
 from terrad.errors import TerradError
 from terrad.io.table.text import MAX_BYTES
 
@@ -29,6 +31,10 @@ SHORT_CELL = 64
 #: Stands for columns that are lined up with any number of blanks.
 BLANKS = " "
 
+#: The rows of a spreadsheet.
+_SHEET_ROWS = 1_048_576
+#: Real workbooks unpack to about ten times their size. Small ones [bytes] may unpack to any.
+_MAX_PACKING, _SMALL_WORKBOOK = 50, 50_000_000
 _BLOCK = 1 << 18  # bytes searched at a time, to spare memory
 _BETWEEN = "\x1f"  # ASCII's unit separator
 _QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]{1,30}[)\]])?)')
@@ -166,11 +172,7 @@ def read_sheets(
                     f"{path}: this is neither text nor an .xlsx workbook; "
                     "unpack it if it is a zip archive, or save it as .xlsx or CSV"
                 )
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise TerradError(
-                    f"{path}: unpacked, this workbook is over the limit of "
-                    f"{MAX_BYTES / 1e6:,.0f} MB; save it as CSV"
-                )
+            _check_workbook(path, archive, len(content))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         for sheet in book.worksheets:
@@ -185,6 +187,25 @@ def read_sheets(
         raise
     except Exception:  # openpyxl passes on whatever zip, zlib and XML raise
         raise TerradError(f"{path}: this workbook is damaged; save it again, or as CSV") from None
+
+
+def _check_workbook(path: Path, archive: zipfile.ZipFile, packed: int) -> None:
+    """Refuse what no spreadsheet writes, before minutes are spent on its cells."""
+    size = sum(member.file_size for member in archive.infolist())
+    if size > (limit := min(MAX_BYTES, max(_MAX_PACKING * packed, _SMALL_WORKBOOK))):
+        why = "" if limit == MAX_BYTES else f" for a file of {disk_size(packed)}"
+        raise TerradError(
+            f"{path}: unpacked, this workbook is over the limit of {limit / 1e6:,.0f} MB{why}; "
+            "save it as CSV"
+        )
+    for member in archive.infolist():
+        if member.file_size > 6 * _SHEET_ROWS:
+            with archive.open(member) as sheet:
+                rows = accumulate(b.count(b"<row") for b in iter(partial(sheet.read, 1 << 22), b""))
+                if any(count > _SHEET_ROWS for count in rows):
+                    raise TerradError(
+                        f"{path}: a sheet is over the limit of {_SHEET_ROWS:,} rows; save it as CSV"
+                    )
 
 
 def _spell(value: object) -> str:

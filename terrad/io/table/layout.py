@@ -4,13 +4,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.units import BRACKETS
+from terrad.core.units import BRACKETS, without_unit
 from terrad.io.table.cells import BLANKS, Cells, split_line
 from terrad.io.table.numbers import is_gap
 from terrad.io.table.stamps import month_number
@@ -57,14 +58,16 @@ class Layout(NamedTuple):
     fit: tuple[float, ...]
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
-def header_keys(header: str) -> set[str]:
-    """What a column answers to: its whole header, and the header without a bracketed unit."""
-    return {name_key(header), name_key(BRACKETS.sub("", header))}
+@lru_cache(maxsize=4096)
+def header_keys(header: str) -> tuple[str, str, str]:
+    """What a column answers to, the best first: its header, without brackets, and without units."""
+    return name_key(header), name_key(BRACKETS.sub("", header)), name_key(without_unit(header))
 
 
 def text_layout(

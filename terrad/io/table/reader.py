@@ -4,8 +4,9 @@
 """
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.objects import InMemory, Input
 from terrad.core.report import Report, listed
+from terrad.core.units import degrees_per_unit, metres_per_unit
 from terrad.errors import TerradError
 from terrad.io.table.cells import BLANKS, Cells, read_sheets
 from terrad.io.table.frame import frame_cells
@@ -27,6 +29,7 @@ from terrad.io.table.layout import (
     text_layout,
 )
 from terrad.io.table.numbers import evident_decimals, parse_numbers
+from terrad.io.table.roles import HEADERS, given_headers
 from terrad.io.table.stamps import Stamps, month_number, parse_stamps
 from terrad.io.table.text import decode, read_bytes
 from terrad.options.groups import TableOptions
@@ -35,6 +38,8 @@ from terrad.options.groups import TableOptions
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 MAX_COLUMNS = 20_000
 _MONTH = re.compile(r"(\d\d?)(?:[.,]0*)?|\d{4}-(\d\d)(?:-\d\d)?")
+#: A header such as ``Irradiance (tilted)`` would pass for a level sensor's without its brackets.
+_TILTED = re.compile(r"[(\[].*\b(poa|gti|tilt|inclin|in.plane|plane of)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class Table:
     _delimiter: str | None
     #: The columns that a DataFrame holds as numbers, whose decimal mark is not in doubt.
     _numeric: Collection[str] = ()
+    _read: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -67,22 +73,99 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The column with the first of ``names`` that the table has.
 
-        Case, accents, spaces, punctuation and a unit in brackets are ignored.
+        Case, accents, spaces, punctuation and a unit are ignored.
         """
+        return self._match(
+            names, (), lambda name, _: f"be the column {name!r}; rename or remove one"
+        )
+
+    def role(self, role: str, *names: str) -> str | None:
+        """The column that ``--column`` names for a role, or else one with a usual name.
+
+        Those are ``names``, and by default the role's `HEADERS`.
+        """
+        if role in self._given and (not self._given[role] or role in self._named):
+            return self._named.get(role)
+        return self._match(
+            names or HEADERS.get(role, [role]),
+            [*self._named.values(), *self._tilted],
+            lambda _, column: f'hold {role}; choose with --column "{role}={column}"',
+        )
+
+    def needed(self, what: str, role: str, *names: str) -> str:
+        """Like `role`, but refuses a table without the column, which holds ``what``."""
+        if (column := self.role(role, *names)) is None:
+            usual = (names or HEADERS.get(role, [role]))[0]
+            raise self.lacks(what, f"name one {usual!r}, or give --column {role}=HEADER")
+        return column
+
+    def _match(
+        self, names: Iterable[str], but: Collection[str], clash: Callable[[str, str], str]
+    ) -> str | None:
         for name in names:
-            if name in self.columns:
+            if name in self.columns and name not in but:
                 return name
-            key = name_key(name)
-            whole = [column for column in self.columns if name_key(column) == key]
-            found = whole or [column for column in self.columns if key in header_keys(column)]
-            if len(set(found)) > 1:
-                raise TerradError(
-                    f"{self.path}: both {found[0]!r} and {found[-1]!r} could be the column "
-                    f"{name!r}; rename or remove one"
-                )
-            if found:
-                return found[0]
+            for by_key in self._by_key:
+                found = [column for column in by_key.get(name_key(name), ()) if column not in but]
+                if len(found) > 1:
+                    raise TerradError(
+                        f"{self.path}: both {found[0]!r} and {found[1]!r} could "
+                        + clash(name, found[0])
+                    )
+                if found:
+                    return found[0]
         return None
+
+    @cached_property
+    def _by_key(self) -> list[dict[str, list[str]]]:
+        """The columns by each of their `header_keys`."""
+        tiers: list[dict[str, list[str]]] = [{}, {}, {}]
+        for column in dict.fromkeys(self.columns):
+            for tier, key in zip(tiers, header_keys(column), strict=True):
+                tier.setdefault(key, []).append(column)
+        return tiers
+
+    @cached_property
+    def _given(self) -> dict[str, str]:
+        return given_headers(self._options.column)
+
+    @cached_property
+    def _named(self) -> dict[str, str]:
+        """The columns that ``--column`` gives a role."""
+        found = {role: self.find(header) for role, header in self._given.items() if header}
+        return {role: column for role, column in found.items() if column}
+
+    @cached_property
+    def _tilted(self) -> list[str]:
+        return [column for column in self.columns if _TILTED.search(column)]
+
+    def unused(self) -> list[str]:
+        """The columns that have a header and have not been read, unless ``--column`` hides them."""
+        roles = [role for role, header in self._given.items() if not header]
+        hidden = {name_key(name) for role in roles for name in HEADERS.get(role, [role])}
+        return [
+            column
+            for n, column in enumerate(self.columns, 1)
+            if column not in self._read
+            and column != f"column {n}"
+            and hidden.isdisjoint(header_keys(column))
+        ]
+
+    def note_unused(self, known: Collection[str] = ()) -> None:
+        """Name the `unused` columns, but for those that the format is ``known`` to carry."""
+        if unused := [column[:40] for column in self.unused() if column not in known]:
+            self._report.note(
+                f"{self.path.name}: these columns are not used: {listed(unused, 12)}. "
+                "--column ROLE=HEADER gives one a role."
+            )
+
+    def metres(self, column: str) -> Array:
+        """A column of lengths, from the unit in its header."""
+        return self.numbers(column) * metres_per_unit(column)
+
+    def degrees(self, column: str) -> Array:
+        """A column of angles, likewise."""
+        return self.numbers(column) * (degrees_per_unit(column) or 1)
 
     def require(self, what: str, *names: str) -> str:
         """Like ``find``, but refuses a table without the column, which holds ``what``."""
@@ -141,6 +224,7 @@ class Table:
         return months
 
     def _index(self, column: str) -> int:
+        self._read.add(column)
         first, *others = (i for i, name in enumerate(self.columns) if name == column)
         for other in others:
             if (self._cells.strings(first) != self._cells.strings(other)).any():
@@ -176,7 +260,8 @@ def read_table(
     skip_lines : lines at the top to pass over.
     content : stands in for the file's own, as for a part of it or a file in an archive.
     """
-    keys = {name_key(name) for name in expect}
+    named = given_headers(options.column).values() if expect else ()
+    keys = {name_key(name) for name in (*expect, *filter(None, named))}
     delimiter, numeric, preamble = None, set[str](), []
     if isinstance(path, InMemory):
         cells, layout, numeric = frame_cells(path, report)

@@ -66,6 +66,12 @@ def month_number(name: str) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
+def is_monthly(clock: Times) -> bool:
+    """Whether dates stand for months: six or more, and most of them a month after the last."""
+    steps = np.diff(np.unique(clock)) / np.timedelta64(1, "D")
+    return bool(len(steps) >= 5 and steps.min() >= 28 and np.median(steps) <= 31)
+
+
 @dataclass(frozen=True)
 class Stamps:
     """A column of dates or times.

@@ -12,14 +12,17 @@ from terrad.core.units import parse_unit
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.clock import check_clocks, stamped
 from terrad.sky.stations.places import (
+    apart_by_place,
     check_positions,
-    check_same_place,
     check_seasons,
     with_elevations,
 )
-from terrad.sky.stations.qc import Screen
+from terrad.sky.stations.qc.clock import checked_clocks, stamped
+from terrad.sky.stations.qc.flags import Flags
+from terrad.sky.stations.qc.levels import Measured, checked_levels
+from terrad.sky.stations.qc.limits import Screen
+from terrad.sky.stations.qc.repeats import without_made_up
 from terrad.sky.stations.records import (
     MAX_STATIONS,
     RADIATION,
@@ -40,6 +43,7 @@ def station_records(
     request: SkyRequest,
     zone: tzinfo | None = None,
     centre: tuple[float, float] | None = None,
+    flags: Flags | None = None,
 ) -> list[StationRecord]:
     """The records of series that have their places, checked and converted.
 
@@ -47,6 +51,7 @@ def station_records(
     ----------
     zone : the zone of calendar days; by default the user's, or solar time amid the stations.
     centre : longitude and latitude [deg] of the run, which shows up swapped coordinates.
+    flags : takes what quality control finds, for a caller that tells of it itself.
     """
     options, report = request.options, request.report
     sites, placed = _with_values(series, report)
@@ -57,20 +62,28 @@ def station_records(
     lon, lat, _ = np.array(list(places.values())).T
     zone = zone or request.clock or solar_zone(centre_of(bounds_of(lon, lat))[0])
     readings = [_reading(one, sites[key].name, places[key], zone) for key, one in placed]
-    readings = stamped(readings, options.stamp, report)
-    check_clocks(readings, report)
+    found = flags or Flags(options.qc)
+    readings = [without_made_up(reading, found) for reading in readings]
+    readings = checked_clocks(stamped(readings, options.stamp, report), found, report)
     if centre is None:
         check_seasons(readings)
     given = parse_unit(options.units) if options.units else None
     units = settle_units(readings, given, report, request.mixed)
-    screen = Screen(zone)
-    records = [
-        screen(reading, converted(reading, unit), unit)
+    screen = Screen(zone, found, len(sites) > 1)
+    screened = [
+        Measured(
+            screen(reading, converted(reading, unit), unit), reading.ghi_extra, unit.get("ghi", "")
+        )
         for reading, unit in zip(readings, units, strict=True)
     ]
+    records = checked_levels(screened, request.terrain, found)
     screen.tell(report)
+    if flags is None:
+        found.tell(request.span, report)
     if not (records := _joined(records, zone)):
-        raise TerradError(f"{series[0].path}: none of its values is possible; check --units")
+        raise TerradError(
+            f"{series[0].path}: none of its values is possible; check the sensor, and --units"
+        )
     return records
 
 
@@ -79,12 +92,15 @@ def _with_values(
 ) -> tuple[dict[str, StationPlace], list[tuple[str, StationSeries]]]:
     """The stations that have values, and their series, both by `station_key`."""
     sites: dict[str, StationPlace] = {}
-    placed = []
+    own: dict[str, list[StationSeries]] = {}
     for one in series:
         if one.site and len(one.times):
-            key = station_key(one.site.name)
-            check_same_place(sites.setdefault(key, one.site), one.site)
-            placed.append((key, one))
+            own.setdefault(station_key(one.site.name), []).append(one)
+    placed = []
+    for one in (one for parts in own.values() for one in apart_by_place(parts, report)):
+        assert one.site
+        sites.setdefault(key := station_key(one.site.name), one.site)
+        placed.append((key, one))
     if not placed:
         raise TerradError(f"{series[0].path}: all its radiation and sunshine values are missing")
     if empty := [s.site.name for s in series if s.site and station_key(s.site.name) not in sites]:

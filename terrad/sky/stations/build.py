@@ -29,6 +29,8 @@ def build_sky(records: Sequence[StationRecord], request: SkyRequest) -> StationS
     options, report = request.options, request.report
     study = study_stations(records, request)
     _check_distance(study.network, request)
+    if request.span is None and not options.typical_year:
+        _refuse_typical_year(study.run, records[0].source)
     interpolate = chosen_method(study, options, report)
     network = study.run
     trial, odd = Trial.of(network, interpolate), suspects(network, interpolate)
@@ -50,6 +52,17 @@ def _check_distance(network: Network, request: SkyRequest) -> None:
         )
     if distance > _FAR:
         request.report.note(f"The {text}, so the error here may be well above the stations' own.")
+
+
+def _refuse_typical_year(network: Network, source: str) -> None:
+    """A typical meteorological year keeps each month's own year, and is no record of them all."""
+    months, days = np.unique(network.dates[network.measured].astype("M8[M]"), return_counts=True)
+    months = months[days > 2].astype(int)
+    if len(months) == len(np.unique(months % 12)) == 12 and np.ptp(months) > 12:
+        raise TerradError(
+            f"{source}: it has each month of the year once, from different years, as a typical "
+            "meteorological year does; give --typical-year"
+        )
 
 
 def chosen_method(study: Study, options: Options, report: Report) -> Interpolator:
@@ -97,7 +110,7 @@ def tell_trial(
     )
     if odd:
         reasons = listed([f"{name} {reason}" for name, reason in odd.items()], 3)
-        report.note(f"Suspect, but used: {reasons}.")
+        report.warn(f"Suspect, but used: {reasons}.")
 
 
 def rmse_of_means(errors: Array) -> float:
@@ -116,6 +129,8 @@ def _note_empty_days(study: Study, typical: bool, report: Report) -> None:
         months = month_index(study.network.dates[study.network.measured])
         if not typical and (blind := np.isin(month_index(empty), months, invert=True).sum()):
             fate += f", or for all its records on the {blind:,} days of months that have none"
+        if not typical and len(empty) > max(len(network.dates) / 2, 365):
+            fate += "; --typical-year gives the mean year of the days that were measured"
         report.note(
             f"No station has a value on {len(empty):,} of {len(network.dates):,} days "
             f"({listed(list(empty.astype(str)), 3)}); these were {fate}."

@@ -1,5 +1,8 @@
 """The mistakes that are made in stations' coordinates and heights."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +12,7 @@ from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.interpolation import separation
-from terrad.sky.stations.records import Reading, StationPlace
+from terrad.sky.stations.records import Reading, StationPlace, StationSeries
 from terrad.solar.periods import month_index
 
 if TYPE_CHECKING:
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
 
 #: Rows of one station may differ in position by this much [m]: masts get moved.
 _MOVED = 5_000.0
+#: From this far [m] it stands elsewhere, under another horizon.
+ELSEWHERE = 150.0
 #: A station this far [m] from the rest is checked for swapped coordinates.
 _ASTRAY = 300_000.0
 #: A height this far [m] from the DEM's is pointed out.
@@ -31,6 +36,38 @@ def check_same_place(site: StationPlace, other: StationPlace) -> None:
             f"{other.where}: station {site.name} is {apart / 1000:,.0f} km from its place in "
             f"{site.where}; correct the coordinates, or give each station its own name"
         )
+
+
+def apart_by_place(series: Sequence[StationSeries], report: Report) -> list[StationSeries]:
+    """One station's series. Those from before a move become stations of their own."""
+    stays: list[tuple[StationPlace, list[StationSeries]]] = []
+    for one in sorted(series, key=lambda one: one.times[0].astype("M8[s]")):
+        assert one.site
+        if stays:
+            check_same_place(stays[0][0], one.site)
+            ended = max(earlier.times[-1].astype("M8[s]") for earlier in stays[-1][1])
+            moved = distances(stays[-1][0].place, one.site.place).item() > ELSEWHERE
+        if not stays or (moved and one.times[0] > ended):
+            stays.append((one.site, []))
+        stays[-1][1].append(one)
+    if len(stays) == 1:
+        return list(series)
+    found = []
+    for (site, own), (onward, later) in pairwise(stays):
+        day, name = later[0].times[0].astype("M8[D]"), site.name
+        site = replace(site, name=f"{name} (before {day})")
+        found += [replace(one, site=site) for one in own]
+        report.warn(
+            f"Station {name} moved by {distances(site.place, onward.place).item():,.0f} m on "
+            f"{day}: its records from each place count as a station at that place."
+        )
+    return found + stays[-1][1]
+
+
+def is_rounded(place: Place) -> bool:
+    """Whether a place is given to hundredths of a degree or to whole minutes: about a kilometre."""
+    parts = np.multiply.outer([100, 60], place[:2])
+    return bool((np.abs(parts - np.rint(parts)) < [[1e-6], [0.004]]).all(axis=1).any())
 
 
 def check_positions(sites: list[StationPlace], centre: tuple[float, float] | None) -> None:

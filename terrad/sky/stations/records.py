@@ -12,6 +12,8 @@ from terrad.core.objects import Input
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.solar.intervals import Intervals
+from terrad.solar.periods import solar_days
+from terrad.solar.position import cooper_declination, day_of_year, sunset_angle
 
 MAX_STATIONS = 2_000
 RADIATION = ("ghi", "dhi", "dni", "beam")
@@ -85,6 +87,16 @@ class StationRecord:
     def __len__(self) -> int:
         return len(self.intervals)
 
+    @property
+    def days(self) -> Times:
+        """The local solar day of each row."""
+        return solar_days(self.intervals.middles, self.place.lon)
+
+    @property
+    def day_numbers(self) -> Array:
+        """The same, counted from 0 over the days that have rows."""
+        return np.append(0, np.cumsum(np.diff(self.days).astype(bool)))
+
     def take(self, rows: Values) -> "StationRecord":
         """Some of the rows, without the quantities that they lack."""
         values = {name: series[rows] for name, series in self.values.items()}
@@ -154,3 +166,11 @@ class Reading:
     def ghi_extra(self) -> Array:
         """Mean horizontal irradiance above the atmosphere [W/m²]."""
         return self.record.intervals.ghi_extra(*self.record.place[:2])
+
+    @cached_property
+    def daylight(self) -> Array:
+        """The share of each day for which the sun is up; 1 for shorter intervals."""
+        if not self.record.daily:
+            return np.ones(len(self.record))
+        declination = cooper_declination(day_of_year(self.record.intervals.middles))
+        return sunset_angle(np.radians(self.record.place.lat), declination) / np.pi

@@ -8,6 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.report import Report
 from terrad.sky.stations.cross_validation import Score, Trial
+from terrad.sky.stations.qc.flags import Flag
 from terrad.sky.stations.study import Study
 
 ScoreTable = dict[str, Any]
@@ -42,6 +43,12 @@ def as_columns(names: tuple[str, ...], rows: Iterable[tuple[Any, ...]]) -> Score
     """Rows as columns of these names."""
     rows = list(rows)
     return {name: [row[i] for row in rows] for i, name in enumerate(names)}
+
+
+def flag_columns(flags: Iterable[Flag]) -> ScoreTable:
+    """The columns of ``flags.csv``."""
+    columns = as_columns(Flag._fields, flags)
+    return columns | {name: [*map(str, columns[name])] for name in ("first", "last")}
 
 
 def tell_scores(tables: Mapping[str, ScoreTable], report: Report) -> None:

@@ -14,12 +14,12 @@ from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations import sunshine
 from terrad.sky.stations.network import Network, station_network
-from terrad.sky.stations.places import OFF_THE_GROUND
+from terrad.sky.stations.places import OFF_THE_GROUND, is_rounded
 from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.slots import Models
 from terrad.sky.surroundings import Surroundings
 from terrad.sky.viewpoints import Viewpoints
-from terrad.solar.periods import SECOND, Span, midnights, to_local
+from terrad.solar.periods import SECOND, Span, midnights, month_index, to_local
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ _SENSOR_HEIGHT = 2.0
 _OVERHANG = 0.1
 #: A run that falls wholly into a gap is filled if there are records within this many days.
 _NEAR = 15
+#: A horizon that raises an index by this share is worth a word, if its place is vague.
+_SHADY = 0.1
 
 
 @dataclass(frozen=True)
@@ -83,11 +85,12 @@ def study_stations(records: Sequence[StationRecord], request: SkyRequest) -> Stu
     if network.doubts:
         doubts = [f"{name} {doubt}" for name, doubt in network.doubts.items()]
         more = f"; see run.json for {len(doubts) - 3} more" if len(doubts) > 3 else ""
-        request.report.note(
+        request.report.warn(
             f"Records contradict the DEM's horizon, and are trusted: {'; '.join(doubts[:3])}"
             f"{more}. Check the place and the clock."
         )
         request.report.results["doubtful_horizons"] = network.doubts
+    _note_rounded(network, request.report)
     days = _run_days(network, wanted, usable[0].source)
     known = np.isfinite(network.daily.kc)
     active = (known[days] if known[days].any() else known).sum(axis=0) > 0
@@ -103,6 +106,26 @@ def study_stations(records: Sequence[StationRecord], request: SkyRequest) -> Stu
         "with_horizon": sum(horizons[name] is not None for name in network.names),
     }
     return Study(network, days, modelled, models, surroundings)
+
+
+def _note_rounded(network: Network, report: Report) -> None:
+    """Name the stations whose index rests on a horizon, at a place too vague to have one."""
+    found, month = [], month_index(network.dates)
+    for name in (sensor.name for sensor in network.sensors):
+        i = network.names.index(name)
+        kc = np.nan_to_num(network.daily.kc[:, i])
+        seen, lifted = (
+            np.bincount(month, kc * sums[:, i])
+            for sums in (network.per_index, network.cloudless.ghi)
+        )
+        gain = (lifted[seen > 0] / seen[seen > 0]).max(initial=1) - 1
+        if gain > _SHADY and is_rounded(Place(*(part[i] for part in network.places))):
+            found.append(f"{name} by up to {100 * gain:.0f} %")
+    if found:
+        report.warn(
+            f"The DEM's horizon raises a month's index at {listed(found, 3)}, but the place is "
+            "known to about 1 km only: give its coordinates to four decimals."
+        )
 
 
 def _models(records: Sequence[StationRecord], request: SkyRequest) -> Models:

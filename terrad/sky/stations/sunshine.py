@@ -9,7 +9,7 @@ from terrad.core.arrays import Array
 from terrad.sky.stations.records import StationRecord
 from terrad.solar import sunshine as models
 from terrad.solar.clearsky import pressure_ratio
-from terrad.solar.periods import month_index, solar_days
+from terrad.solar.periods import month_index
 from terrad.solar.position import Direction, day_of_year
 from terrad.terrain.horizon import Horizon
 
@@ -90,7 +90,7 @@ def _sunny_share(record: StationRecord, possible: Array) -> Array:
     """
     hours, sunshine = record.intervals.hours, record.get("sunshine")
     known = np.isfinite(sunshine)
-    days = solar_days(record.intervals.middles, record.place.lon)
+    days = record.days
 
     def share(groups: Array) -> Array:
         group = np.unique(groups, return_inverse=True)[1]

@@ -7,16 +7,28 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.report import Report
-from terrad.core.units import DURATIONS, celsius, header_unit, to_mean, wind_factor
+from terrad.core.units import (
+    DAYLIGHT_MEAN,
+    DURATIONS,
+    SUNSHINE_UNITS,
+    celsius,
+    header_unit,
+    to_mean,
+    wind_factor,
+)
 from terrad.errors import TerradError
 from terrad.sky.stations.records import RADIATION, Reading, StationRecord
 
 #: Loggers' codes for a gap that might pass for values.
 HIGH_GAP_CODES = np.array([999, 999.9, 9999, 9999.9, 32767, 99999, 999999], np.float32)
 #: The units among which one is inferred.
-_USUAL = ("W/m²", "kWh/m²", "Wh/m²", "MJ/m²", "J/cm²")
+USUAL_UNITS = ("W/m²", "kWh/m²", "Wh/m²", "MJ/m²", "J/cm²")
 #: Records of this many days include a bright one, in any climate.
 _MANY_DAYS = 20
+#: The least clearness of the best days in any weather, and the most that many days can have.
+DULLEST_BEST, _BRIGHTEST = 0.3, 0.9
+#: Records of this many days have one with this share of its possible sunshine, at least.
+_SEASON, _SOME_SUN = 90, 0.45
 
 
 class Brightness:
@@ -46,12 +58,12 @@ class Brightness:
         """Whether even the best weather in the records would be as dark as thick cloud."""
         bright = self.clearness(unit)
         weather = self._long and self.clearness(unit, 5) < bright / 2
-        return bright < (0.3 if weather else 0.02)
+        return bright < (DULLEST_BEST if weather else 0.02)
 
     def possible_units(self) -> list[str]:
         """The usual units that the values can be in; of two that mean the same, the first."""
         possible: dict[float, str] = {}
-        for unit in _USUAL:
+        for unit in USUAL_UNITS:
             bright = self.clearness(unit)
             if bright <= 1.1 and not self.too_dark(unit):
                 possible.setdefault(round(bright, 6), unit)
@@ -73,7 +85,7 @@ def settle_units(
         for i, reading in enumerate(readings):
             if column := reading.columns.get(quantity):
                 alike.setdefault((column.header, column.unit, reading.record.daily), []).append(i)
-        own = given if (given in DURATIONS) == (quantity == "sunshine") else None
+        own = given if (given in SUNSHINE_UNITS) == (quantity == "sunshine") else None
         overrules = own is not None and not mixed and all(stated for _, stated, _ in alike)
         for (header, stated, _), members in alike.items():
             group = [readings[i] for i in members]
@@ -82,8 +94,9 @@ def settle_units(
                 report.note(f"Column {header!r} was read as {unit}, as --units says, not {stated}.")
             if quantity == "ghi":
                 unit = _global_unit(group, header, unit, report)
+                _check_daylight_means(group, header, unit, report)
             elif quantity == "sunshine":
-                unit = unit or _sunshine_unit(group, header, report)
+                unit = _sunshine_unit(group, header, unit, report)
             for i in members:
                 units[i][quantity] = unit or units[i].get("ghi") or _no_unit(readings[i], header)
     report.settings["units"] = sorted({unit for each in units for unit in each.values()})
@@ -103,6 +116,8 @@ def _global_unit(group: list[Reading], header: str, unit: str | None, report: Re
         max(len(np.unique(r.record.intervals.starts.astype("M8[D]"))) for r in group),
     )
     record = group[0].record
+    if unit == DAYLIGHT_MEAN:
+        return unit
     if unit is None:
         possible = brightness.possible_units()
         if len(possible) != 1:
@@ -130,13 +145,61 @@ def unit_advice(possible: list[str]) -> str:
     return f"give the right --units ({fitting} would fit)" if possible else "give the right --units"
 
 
-def _sunshine_unit(group: list[Reading], header: str, report: Report) -> str:
-    """The largest unit in which the sunshine fits into its intervals."""
-    per_hour = [r.columns["sunshine"].values / r.record.intervals.hours for r in group]
-    most = np.nanpercentile(np.concatenate(per_hour), 98)
-    unit = next((unit for unit, hours in DURATIONS.items() if most * hours <= 1.01), "seconds")
-    report.note(f"{header!r} was read as {unit} of sunshine; --units changes that.")
-    return unit
+def _check_daylight_means(group: list[Reading], header: str, unit: str, report: Report) -> None:
+    """Refuse daily irradiance that is too bright, unless it is a mean over daylight alone."""
+    if unit != "W/m²" or not group[0].record.daily:
+        return
+    ghi, top, daylight = np.hstack(
+        [(r.columns["ghi"].values, r.ghi_extra, r.daylight) for r in group]
+    )
+    if np.count_nonzero(lit := (ghi > 0) & (top > 30)) < _MANY_DAYS:
+        return
+    as_read, by_daylight = (
+        np.quantile((ghi * part)[lit] / top[lit], 0.9) for part in (1, daylight)
+    )
+    if as_read > _BRIGHTEST and DULLEST_BEST < by_daylight < _BRIGHTEST:
+        text = (
+            f"{group[0].record.source}: {header!r} is too bright for means of 24 hours; if it has "
+            "daylight means, as Daymet's srad has, give --units W/m2-daylight"
+        )
+        if as_read > 1:
+            raise TerradError(text)
+        report.warn(f"{text}.")
+
+
+def _sunshine_unit(group: list[Reading], header: str, unit: str | None, report: Report) -> str:
+    """The unit in which the sunshine fits into its intervals, and fills the sunniest of them."""
+    values, hours, daylight = np.hstack(
+        [(r.columns["sunshine"].values, r.record.intervals.hours, r.daylight) for r in group]
+    )
+    telling = np.isfinite(values) & ~np.isin(values, HIGH_GAP_CODES) & (daylight > 0.1)
+    if not telling.any():
+        return unit or "hours"
+    sunniest = {
+        name: np.percentile(
+            (to_mean(values, name, hours, daylight) / np.maximum(daylight, 0.1))[telling], 98
+        )
+        for name in SUNSHINE_UNITS
+    }
+    filling = [name for name in SUNSHINE_UNITS if _SOME_SUN <= sunniest[name] <= 1.08]
+    days, source = max(len(np.unique(r.record.days)) for r in group), group[0].record.source
+    fits = [name for name in [*DURATIONS][:3] if sunniest[name] <= 1.08]
+    read = unit or next(iter(fits), "seconds")
+    if days >= _MANY_DAYS and 0 < sunniest[read] < _SOME_SUN and filling:
+        dull = f"{header!r} would give the sunniest days {100 * sunniest[read]:.0f} % of their sun"
+        if unit:
+            report.warn(f"{dull} as {unit}; --units {filling[0]} would fit.")
+        elif len(filling) > 1 or days < _SEASON:
+            raise TerradError(
+                f"{source}: {dull} as {read}, and may be {' or '.join(filling)} (tenths are of an "
+                "hour); give --units"
+            )
+        else:
+            read = filling[0]
+    if not unit:
+        name = "tenths of an hour" if read == "tenths" else read
+        report.note(f"{header!r} was read as {name} of sunshine; --units changes that.")
+    return read
 
 
 def converted(reading: Reading, units: dict[str, str]) -> StationRecord:
@@ -145,7 +208,9 @@ def converted(reading: Reading, units: dict[str, str]) -> StationRecord:
     for quantity, column in reading.columns.items():
         series = column.values
         if quantity in units:
-            series = to_mean(series, units[quantity], reading.record.intervals.hours)
+            series = to_mean(
+                series, units[quantity], reading.record.intervals.hours, reading.daylight
+            )
         elif quantity == "pressure":  # Pa, hPa and kPa do not overlap at the ground.
             series = series * np.select([series > 2000, series < 200], [0.01, 10], 1)
         elif quantity == "wind_speed":

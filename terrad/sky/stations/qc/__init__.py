@@ -1,0 +1,1 @@
+"""Quality control of station records, station by station and through time."""

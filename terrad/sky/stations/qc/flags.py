@@ -1,0 +1,105 @@
+"""What quality control found, by station and date."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.report import Report, counted, listed
+from terrad.sky.stations.records import StationRecord
+from terrad.solar.periods import Span
+
+#: What can become of the values that fail a test, the gravest first.
+ACTIONS = ("doubted", "corrected", "dropped")
+_TOLD = (("limits", "dropped"), ("zone", "doubted"))
+#: The most flags that ``run.json`` holds.
+_KEPT = 200
+
+
+class Flag(NamedTuple):
+    """A station's ``values`` that fail a ``test`` on consecutive days."""
+
+    station: str
+    first: np.datetime64
+    last: np.datetime64
+    quantity: str
+    test: str
+    action: str
+    values: int
+    reason: str
+
+    @property
+    def days(self) -> str:
+        """For messages."""
+        return (
+            f"on {self.first}" if self.first == self.last else f"from {self.first} to {self.last}"
+        )
+
+
+class Flags:
+    """Collects the flags. Unless it ``acts``, all values stay as they are and are only doubted."""
+
+    def __init__(self, acts: bool = True) -> None:
+        self.acts, self.found = acts, list[Flag]()
+
+    def add(
+        self, record: StationRecord, rows: Array, quantity: str, test: str, action: str, reason: str
+    ) -> Array:
+        """Flag some ``rows``, and return those to act on. ``reason`` follows the station's name."""
+        action = action if self.acts else "doubted"
+        if rows.any():
+            days, counts = np.unique(record.days[rows], return_counts=True)
+            firsts = np.flatnonzero(np.diff(days, prepend=days[0] - 2).astype(int) > 1)
+            lasts, sums = np.append(firsts[1:], len(days)) - 1, np.add.reduceat(counts, firsts)
+            self.found += [
+                Flag(record.name, first, last, quantity, test, action, int(count), reason)
+                for first, last, count in zip(days[firsts], days[lasts], sums, strict=True)
+            ]
+        return rows & (action != "doubted")
+
+    def drop(self, record: StationRecord, values: Array, rows: Array, *why: str) -> Array:
+        """``values`` without some rows. ``why`` is the quantity, the test and the reason."""
+        quantity, test, reason = why
+        rows = self.add(record, rows & np.isfinite(values), quantity, test, "dropped", reason)
+        return np.where(rows, np.float32(np.nan), values)
+
+    def during(self, span: Span | None) -> list[Flag]:
+        """Those that touch the time from one instant to another, by station and date."""
+        found = self.found
+        if span is not None:
+            first, last = np.array(span).astype("M8[D]")
+            found = [flag for flag in found if flag.last >= first and flag.first <= last]
+        return sorted(found, key=lambda flag: (flag.station, flag.first))
+
+    def tell(self, span: Span | None, report: Report) -> None:
+        """A note for each action, on the time of the run. Two tests have notes of their own."""
+        found = sorted(self.during(span), key=lambda flag: -flag.values)
+        dropped = (flag.values for flag in self.found if flag.action == "dropped")
+        report.results["dropped_values"] = sum(dropped)
+        report.results["flags"] = [flag._asdict() for flag in found[:_KEPT]]
+        told = [flag for flag in found if (flag.test, flag.action) not in _TOLD]
+        for action in ACTIONS:
+            if chosen := [flag for flag in told if flag.action == action]:
+                report.warn(_sentence(action, chosen))
+
+
+def _sentence(action: str, flags: list[Flag]) -> str:
+    examples = "; ".join(_examples(flags))
+    if action == "doubted":
+        return f"Doubtful, but used: {examples}."
+    count = counted(sum(flag.values for flag in flags), "value")
+    return f"{action.capitalize()} {count}: {examples}. --no-qc keeps them as they are."
+
+
+def _examples(flags: list[Flag]) -> Iterator[str]:
+    """The largest flag of each of the first few stations and tests."""
+    alike = Counter((flag.station, flag.test) for flag in flags)
+    largest = {(flag.station, flag.test): flag for flag in reversed(flags)}
+    for key in [*alike][:3]:
+        flag, more = largest[key], alike[key] - 1
+        again = f", and {counted(more, 'more time')}" if more else ""
+        yield f"{flag.station} {flag.reason}, {flag.days}{again}"
+    if others := [station for station, _ in [*alike][3:]]:
+        yield f"terrad validate lists more, at {listed(others)}"

@@ -1,0 +1,245 @@
+"""Steps and spells in a station's daily global, against the clear sky and against its neighbours.
+
+Days are compared by their clearness: the global over that above the atmosphere.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array, Times, robust_spread
+from terrad.core.units import to_mean
+from terrad.sky.atmosphere import Place
+from terrad.sky.stations.places import distances
+from terrad.sky.stations.qc.flags import Flags
+from terrad.sky.stations.qc.runs import spells
+from terrad.sky.stations.records import RADIATION, StationRecord
+from terrad.sky.stations.units import DULLEST_BEST, USUAL_UNITS
+from terrad.solar.intervals import Intervals
+from terrad.solar.periods import DAY, midnights, solar_zone
+
+if TYPE_CHECKING:
+    from terrad.terrain.pyramid import Terrain
+
+_NEIGHBOURS, _REACH = 4, 150_000.0
+#: A day is judged with this mean irradiance above the atmosphere [W/m²], and this share measured.
+_LIT, _MEASURED = 80.0, 0.7
+#: No weather stays under each clearness for so many days. Under the first, the sensor is covered.
+_DARKEST = ((0.03, 3), (0.12, 10), (0.28, 28))
+#: A spell under this share of the darkest neighbour's light is doubted, and under that dropped.
+_FAR_BELOW, _COVERED = 0.5, 0.15
+#: A smaller step must last so many days, and be as large as this logarithm.
+_MONTH, _STEP = 28, 0.25
+#: Terrain may explain a dark day if it hides this share of the sun's light.
+_SHADED = 0.1
+
+
+class Measured(NamedTuple):
+    """A record, its irradiance above the atmosphere, and the unit that its global was read in."""
+
+    record: StationRecord
+    ghi_extra: Array
+    unit: str
+
+
+class _Spell(NamedTuple):
+    """Some of a station's days. A ``factor`` corrects them."""
+
+    days: Times
+    test: str
+    action: str
+    reason: str
+    factor: float = np.nan
+
+
+class _Station(NamedTuple):
+    """The ``clearness`` of the days that can be judged."""
+
+    place: Place
+    days: Times
+    clearness: Array
+    unit: str
+    hours: float
+
+    @classmethod
+    def of(cls, parts: Sequence[Measured]) -> "_Station":
+        rows = []
+        for record, top, _ in parts:
+            hours = record.intervals.hours * np.isfinite(ghi := record.values["ghi"])
+            rows.append((record.days, np.nan_to_num(ghi) * hours, top * hours))
+        days, got, above = map(np.concatenate, zip(*rows, strict=True))
+        days, day = np.unique(days, return_inverse=True)
+        got, above, first = np.bincount(day, got), np.bincount(day, above), parts[0].record
+        whole = above
+        if not all(part.record.daily for part in parts):
+            whole = 24 * _whole_days(days, first.place).ghi_extra(*first.place[:2])
+        judged = (whole > 24 * _LIT) & (above > _MEASURED * whole)
+        clearness = np.maximum(got[judged] / above[judged], 1e-4)
+        step = float(np.median(first.intervals.hours))
+        return cls(first.place, days[judged], clearness, parts[0].unit, step)
+
+    def take(self, rows: Array) -> "_Station":
+        return self._replace(days=self.days[rows], clearness=self.clearness[rows])
+
+    def on(self, days: Times) -> Array:
+        """Its clearness on some days, or NaN."""
+        at = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
+        return np.where(self.days[at] == days, self.clearness[at], np.nan)
+
+
+def checked_levels(
+    measured: Sequence[Measured], terrain: "Terrain | None", flags: Flags
+) -> list[StationRecord]:
+    """The records, once their spells have been flagged, and dropped or corrected."""
+    parts: dict[str, list[Measured]] = {}
+    for one in measured:
+        if "ghi" in one.record.values:
+            parts.setdefault(one.record.name, []).append(one)
+    stations = {name: own for name in parts if len((own := _Station.of(parts[name])).days)}
+    everyone, found = [*stations.values()], {}
+    places = Place(*np.array([one.place for one in everyone]).reshape(-1, 3).T)
+    for name, station in stations.items():
+        apart = distances(station.place, places)[0]
+        near = [everyone[n] for n in np.argsort(apart)[: 3 * _NEIGHBOURS] if apart[n] < _REACH]
+        others = [one for one in near if one is not station]
+        found[name] = [*_spells(station, others)]
+        if found[name] and terrain is not None:
+            found[name] = [*_spells(_in_the_sun(station, terrain), others)]
+    return [_treated(one.record, found.get(one.record.name, []), flags) for one in measured]
+
+
+def _treated(record: StationRecord, found: Sequence[_Spell], flags: Flags) -> StationRecord:
+    values = dict(record.values)
+    for days, test, action, reason, factor in found if "ghi" in values else ():
+        rows = (record.days >= days[0]) & (record.days <= days[-1]) & np.isfinite(values["ghi"])
+        rows = flags.add(record, rows, "ghi", test, action, reason)
+        for quantity in values.keys() & {*RADIATION}:
+            values[quantity] = np.where(
+                rows, values[quantity] * np.float32(factor), values[quantity]
+            )
+    return replace(record, values=values)
+
+
+def _whole_days(days: Times, place: Place) -> Intervals:
+    starts = midnights(days, solar_zone(place.lon))
+    return Intervals(starts, starts + DAY)
+
+
+def _in_the_sun(station: _Station, terrain: "Terrain") -> _Station:
+    """Without the days that the DEM's shade can explain."""
+    if (horizon := terrain.horizon(*station.place[:2], 2.0)) is None:
+        return station
+    sun = _whole_days(station.days, station.place).sun(*station.place[:2], samples=48)
+    up = np.maximum(sun.up, 0)
+    shaded = (up * ~horizon.shows(sun)).sum(axis=1) > _SHADED * up.sum(axis=1)
+    return station.take(~shaded | (station.clearness < _DARKEST[0][0]))
+
+
+def _spells(station: _Station, others: Sequence[_Station]) -> Iterator[_Spell]:
+    """Each test in turn, on the days that the earlier ones left."""
+    shared = (theirs for one in others if np.isfinite(theirs := one.on(station.days)).sum() >= 10)
+    around = np.array([*shared][:_NEIGHBOURS])
+    for test in (_always_dark, _far_below, _darker_than_weather, _steps):
+        for spell in [*test(station, around)] if len(station.days) else []:
+            yield spell
+            left = (station.days < spell.days[0]) | (station.days > spell.days[-1])
+            station, around = station.take(left), around[:, left] if len(around) else around
+
+
+def _always_dark(station: _Station, around: Array) -> Iterator[_Spell]:
+    """A whole record whose best days are as dark as thick cloud, unlike its neighbours'."""
+    if len(around) and len(station.days) >= 10:
+        dull, best = np.quantile(station.clearness, [0.05, 0.95])
+        if best < min(DULLEST_BEST, np.nanquantile(around, 0.95) / 2) and dull < best / 1.5:
+            yield _judged(station, around, slice(None), "dark station")
+
+
+def _far_below(station: _Station, around: Array) -> Iterator[_Spell]:
+    """Days on which it has far less light than even the darkest neighbour."""
+    if len(around):
+        share = station.clearness / np.fmin.reduce(around)
+        scores = np.nan_to_num(np.maximum(_FAR_BELOW - share, -_FAR_BELOW), nan=-0.02)
+        for days in spells(scores, 2 if len(around) > 1 else 4):
+            if not _is_all(days, station):
+                yield _judged(station, around, days, "dark spell")
+
+
+def _judged(station: _Station, around: Array, days: slice, test: str) -> _Spell:
+    """What to do about days that are darker than the neighbours'.
+
+    Another unit scales dull days and bright ones alike. Shade takes more of the bright ones.
+    """
+    own, theirs = station.clearness[days], around[:, days]
+    dull, share, bright = np.quantile(own, [0.1, 0.5, 0.9]) / np.nanquantile(
+        theirs, [0.1, 0.5, 0.9]
+    )
+    reason = f"reads {100 * share:.0f} % of what its neighbours do"
+    lasting = station.days[days][[0, -1]] == station.days[[0, -1]]
+    hours, has_weather = (
+        np.array(station.hours),
+        np.quantile(own, 0.1) < 0.8 * np.quantile(own, 0.9),
+    )
+    factors = {
+        u: float(to_mean(hours, u, hours) / to_mean(hours, station.unit, hours))
+        for u in USUAL_UNITS
+    }
+    unit = min(factors, key=lambda unit: abs(np.log(factors[unit] * bright)))
+    fits = abs(np.log(factors[unit] * bright)) < 0.12 and abs(np.log(dull / bright)) < 0.4
+    if fits and has_weather and lasting.any() and len(own) >= _MONTH:
+        reason += f", as values in {unit} would that are read as {station.unit}"
+        return _Spell(station.days[days], "unit", "corrected", reason, factors[unit])
+    if max(share, bright) < _COVERED:
+        return _Spell(station.days[days], test, "dropped", f"{reason} (snow, dirt or a fault)")
+    return _Spell(station.days[days], test, "doubted", f"{reason} (shade, snow or another unit)")
+
+
+def _darker_than_weather(station: _Station, around: Array) -> Iterator[_Spell]:
+    """Spells without one bright day, in a record that has such days at other times."""
+    clearness = station.clearness
+    if np.count_nonzero(bright := clearness > 0.45) < 5:
+        return
+    taken = np.zeros(len(clearness), bool)
+    apart = np.diff(station.days, prepend=station.days[0]).astype(int) > 10
+    for ceiling, least in _DARKEST[::-1]:
+        for days in spells(np.where((clearness < ceiling) & ~taken & ~apart, 1.0, -6.0), least):
+            # Overcast days next to it are no part of it.
+            inside = np.flatnonzero(clearness[days] <= 1.1 * np.quantile(clearness[days], 0.9))
+            days = slice(days.start + inside[0], days.start + inside[-1] + 1)
+            best = np.quantile(clearness[days], 0.9)
+            share = best / np.quantile(clearness[bright], 0.8)
+            reason = f"has only {100 * share:.0f} % of its usual light even on its best days"
+            taken[days], covered = True, best < 2 * _DARKEST[0][0]
+            why = "snow, dirt or a fault" if covered else "shade, snow or another unit"
+            yield _Spell(
+                station.days[days],
+                "dark spell",
+                "dropped" if covered else "doubted",
+                f"{reason} ({why})",
+            )
+
+
+def _steps(station: _Station, around: Array) -> Iterator[_Spell]:
+    """A month or more in which it is steadily below all its neighbours, or above them."""
+    if len(around) < 2:
+        return
+    for sign, nearest in ((-1, np.fmin), (1, np.fmax)):
+        beyond = sign * np.log(station.clearness / nearest.reduce(around))
+        usual = np.clip(np.median(beyond[np.isfinite(beyond)]), -0.1, 0.1)
+        scores = np.nan_to_num(np.clip(beyond - usual - _STEP / 2, -_STEP, _STEP), nan=-0.01)
+        for days in spells(scores, _MONTH * _STEP / 3):
+            own = beyond[days][np.isfinite(beyond[days])]
+            step = np.median(own)
+            steady = step - usual > max(_STEP, 3 * robust_spread(own))
+            if steady and len(own) >= _MONTH and not _is_all(days, station):
+                side = "above" if sign > 0 else "below"
+                reason = (
+                    f"reads steadily {100 * abs(np.expm1(sign * step)):.0f} % {side} its neighbours"
+                )
+                yield _Spell(station.days[days], "step", "doubted", reason)
+
+
+def _is_all(days: slice, station: _Station) -> bool:
+    """Whether a spell is the whole record, and so perhaps the station's climate."""
+    return days.stop - days.start > 0.9 * len(station.days)
