@@ -118,7 +118,7 @@ def validate_stations(
             method, odd = chosen.name, suspects(network, chosen)
             if correction:
                 method, trials = "both", correction.beside(trials)
-            trial = trials[method]
+            trial, marked = trials[method], flags.stuck(request.span) | odd
             span = network.day_edges[[0, -1]]
             records = [record.between(*span) for record in records]
             diffuse = check_diffuse(
@@ -126,7 +126,7 @@ def validate_stations(
             )
             tables = {
                 "scores": by_method(study, trials),
-                "stations": by_station(study, trial, odd),
+                "stations": by_station(study, trial, marked),
                 "sunshine": as_columns(SunshineCheck._fields, check_sunshine(records)),
                 "diffuse": as_columns(DiffuseCheck._fields, diffuse),
                 "flags": flag_columns(flags.during(request.span)),
@@ -147,6 +147,7 @@ def validate_stations(
             tell_errors(correction, odd, report)
         else:
             tell_trial(study, trial, method, odd, report)
+        report.results["suspect_stations"] = marked
         first, last = network.dates[[0, -1]]
         report.settings.update(start=str(first), end=str(last))
         for name, columns in tables.items():

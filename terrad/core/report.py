@@ -125,8 +125,8 @@ def counted(count: int, noun: str) -> str:
 
 def disk_size(size: float) -> str:
     """Bytes in the unit that shows them: ``240 MB``, ``1.3 GB``."""
-    power = min(max(len(str(int(size))) - 1, 0) // 3, 4)
-    value, unit = size / 1000**power, ("bytes", "kB", "MB", "GB", "TB")[power]
+    power = min(max(len(str(int(size))) - 1, 0) // 3, 3)
+    value, unit = size / 1000**power, ("bytes", "kB", "MB", "GB")[power]
     return f"{value:,.{int(power > 0 and value < 100)}f} {unit}"
 
 

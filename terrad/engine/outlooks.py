@@ -87,7 +87,7 @@ class PatchOutlooks(CellOutlooks):
 
     @property
     def ground(self) -> Array:
-        return self.strip.patches.normal
+        return self.strip.footing
 
     @property
     def albedo(self) -> Array:

@@ -115,7 +115,7 @@ class Mounting:
     def _standing(self, pose: Direction, strip: Strip) -> Array:
         """(3, patches): a level tracker's pose, with its axis on each patch's slope."""
         if self._model.surface.tracks_on_slope:
-            on_slope = replace(self._model.surface, ground=Direction(*strip.patches.normal))
+            on_slope = replace(self._model.surface, ground=Direction(*strip.footing))
             across, rest = on_slope.drive()[:2]
             pose = turned(across, rest, pose.dot(across), pose.up)
         return _repeated(pose, strip)

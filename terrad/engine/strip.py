@@ -129,6 +129,14 @@ class Strip:
         rises = (z[2:, 1:-1] - z[:-2, 1:-1])[self.wanted], (z[1:-1, 2:] - z[1:-1, :-2])[self.wanted]
         return ground_normal(self._frame, np.array(rises) / 2)
 
+    @lazy
+    def footing(self) -> Array:
+        """(3, patches): the normal of what a panel stands on, which is never a wall."""
+        if self._walls is None:
+            return self.patches.normal
+        beside = self.patches.shape >= FIRST_CORNER
+        return np.where(beside, self.ground[:, self.home], self.patches.normal)
+
     def to_cells(self, values: Array) -> Array:
         """(n, cells) from (n, patches): the plan-area-weighted means."""
         target, shape, shares, offsets, index, size = self.layout

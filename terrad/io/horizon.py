@@ -118,14 +118,14 @@ def _from_table(path: Input, report: Report, options: Options) -> tuple[Array | 
             f"{path}: a horizon is one height per line; for two columns add the header "
             "azimuth,height, with azimuths clockwise from north"
         )
-    heights = _angles(table, table.columns[0], "height")
+    heights = _angles(table, table.columns[0], "height number {}")
     if degrees_per_unit(height) is None:
         _note_radians(path, heights, report)
     return None, heights * (degrees_per_unit(height) or 1)
 
 
 def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Array, Array]:
-    azimuths, heights = _angles(table, azimuth, "azimuth"), _angles(table, height, "height")
+    azimuths, heights = _angles(table, azimuth, "the azimuth"), _angles(table, height, "the height")
     if height == "horizon_height":  # GRASS r.horizon's, which states neither unit nor origin.
         unit = "rad" if _may_be_radians(heights) else "deg"
         raise TerradError(
@@ -147,7 +147,7 @@ def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Arr
 def _angles(table: Table, column: str, what: str) -> Array:
     angles = table.degrees(column)
     for row in np.flatnonzero(np.isnan(angles))[:1]:
-        raise TerradError(f"{table.where(row)}: the {what} is empty; fill it in")
+        raise TerradError(f"{table.where(row)}: {what.format(row + 1)} is empty; fill it in")
     return angles
 
 

@@ -15,7 +15,7 @@ from terrad.terrain.overlap import footprint
 _LOWEST, _HIGHEST = -11_100, 9_100
 
 
-class Sheet(Raster):
+class AlignedTiles(Raster):
     """Rasters whose cells line up, as one band in metres. The first wins overlaps.
 
     They are interpolated as one, so that no seam shows on another grid.
@@ -64,8 +64,8 @@ class Mosaic:
             if groups[-1][0][0].aligned(part[0].grid) is None:
                 groups.append([])
             groups[-1].append(part)
-        sheets = [Sheet(group, report) for group in groups]
-        self._sheets = [(sheet, footprint(sheet.grid, self.grid)) for sheet in sheets]
+        joined = [AlignedTiles(group, report) for group in groups]
+        self._groups = [(tiles, footprint(tiles.grid, self.grid)) for tiles in joined]
         first_on: dict[Window, Raster] = {}
         for raster, _, window in self.parts:
             if (winner := first_on.setdefault(window, raster)) is not raster:
@@ -81,20 +81,20 @@ class Mosaic:
 
     def read(self, window: Window) -> Array:
         """Heights [m] of a window; NaN for nodata and beyond the edges."""
-        if len(self._sheets) == 1:
-            return self._sheets[0][0].read(window)[0]
+        if len(self._groups) == 1:
+            return self._groups[0][0].read(window)[0]
         heights = np.full(window.shape, np.nan, np.float32)
-        for sheet, covered in self._sheets:
+        for tiles, covered in self._groups:
             if (inside := window.clipped(covered)).size:
-                more = sheet.read_on(self.grid.part(inside), sloping=True)[0]
+                more = tiles.read_on(self.grid.part(inside), sloping=True)[0]
                 fill_voids(heights[inside.within(window)], more)
         return heights
 
     def read_on(self, grid: Grid) -> Array:
         """Heights [m] on another grid."""
         heights = np.full(grid.shape, np.nan, np.float32)
-        for sheet, _ in self._sheets:
-            fill_voids(heights, sheet.read_on(grid, sloping=len(self._sheets) > 1)[0])
+        for tiles, _ in self._groups:
+            fill_voids(heights, tiles.read_on(grid, sloping=len(self._groups) > 1)[0])
         return heights + np.float32(self.lift)
 
 

@@ -65,8 +65,12 @@ class HeightChecks:
     def _collar(self, overview: Array) -> str | None:
         for collar in faults.collars(overview):
             value = float(f"{collar.height / self.dem.parts[0][1]:.6g}") + 0.0
-            is_sea = collar.height == self.options.sea_level
-            if collar.cliff >= (_USUAL_COLLAR if value in _FILLS else _ANY_COLLAR) and not is_sea:
+            rest = overview[np.isfinite(overview) & (overview != collar.height)]
+            # A block on a plain is a model of one, unless it is wide and the plain is a fill.
+            is_model = np.ptp(rest) == 0 and (collar.share > 0.9 or value not in _FILLS)
+            if is_model or collar.height == self.options.sea_level:
+                continue
+            if collar.cliff >= (_USUAL_COLLAR if value in _FILLS else _ANY_COLLAR):
                 return (
                     f"{self._name} has a cliff of {collar.cliff:,.0f} m to a constant {value:g}, "
                     f"which fills {100 * collar.share:.2g} % of it and is taken as ground. If that "
@@ -79,7 +83,7 @@ class HeightChecks:
             return None
         # A lake matters only to a search for sites, and level ground between walls is a street.
         may_be_sea = abs(water.height) < _GEOID or self.options.command == "site"
-        if water.cliff or not may_be_sea or (water.height, water.top) == (0, 0):
+        if water.cliff or not may_be_sea or water.height == 0:
             return None
         level = np.ceil(round(water.top * 100, 1)) / 100
         return (
@@ -158,8 +162,9 @@ def note_walls(wall_share: float, report: Report) -> None:
     """Say what walls do to a map of the ground's own surface."""
     if wall_share > 0.002:
         report.note(
-            "The DEM has walls, and a cell beside one has a part of it in its surface, so roof "
-            "edges read low. --surface horizontal, or a tilt, gives each cell at its own height."
+            "The DEM has walls or cliffs, and a cell beside one has a part of it in its surface, "
+            "so roof edges read low. --surface horizontal, or a tilt, gives each cell at its own "
+            "height."
         )
 
 

@@ -70,7 +70,12 @@ class Run:
             from terrad.plot.common import save_png
 
             with self.report.timed("preview"):
-                save_png(draw(), self.path("preview.png"))
+                save_png(figure := draw(), self.path("preview.png"))
+            if letters := getattr(figure, "unprintable", ""):
+                self.report.note(
+                    f"No installed font has {letters[:8]}, so the pictures show boxes for them: "
+                    "install one, such as Noto Sans for that script."
+                )
 
 
 @contextmanager

@@ -87,7 +87,13 @@ class Survey:
         columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
         if year.whole:
             if parcels and (spread := scene.conditions.sky.spread(place)) is not None:
-                columns["p90_energy_mwh"] = scores.p90(capacity * specific, spread)
+                if scene.conditions.sky.is_typical or year.periods.days >= 3 * 365:
+                    columns["p90_energy_mwh"] = scores.p90(capacity * specific, spread)
+                else:
+                    scene.run.report.note(
+                        "There is no P90, which counts from the long-term mean: leave out --year, "
+                        "--start and --end for that."
+                    )
             columns["worst_month"] = np.array(year.months, object)[monthly.argmin(axis=1)]
             columns["worst_month_yield"] = monthly.min(axis=1)
         if year.whole or self.merit.ranking.by == "winter":

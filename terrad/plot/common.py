@@ -23,6 +23,7 @@ from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.looks import Look, azimuth_range
 from terrad.core.report import printable
+from terrad.plot.fonts import add_fonts
 
 INK = "#22262b"
 MUTED = "#667079"
@@ -36,7 +37,16 @@ HEADER = 0.85
 
 
 class _Figure(Figure):
-    """A figure that a notebook shows although pyplot does not know it."""
+    """A figure that finds fonts for any script, and that a notebook shows without pyplot.
+
+    ``unprintable`` has the letters that came out as boxes when it was last drawn.
+    """
+
+    unprintable = ""
+
+    def draw(self, renderer: Any) -> None:
+        self.unprintable = add_fonts(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()

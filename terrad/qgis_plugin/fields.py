@@ -156,7 +156,8 @@ class Day(Text):
 
 class File(Text):
     def _new_parameter(self) -> Any:
-        return core.QgsProcessingParameterFile(self.name, self.label)
+        # The usual filter, *.*, refuses a folder, a pattern and any name without a dot.
+        return core.QgsProcessingParameterFile(self.name, self.label, fileFilter="All files (*)")
 
 
 class Raster(Text):

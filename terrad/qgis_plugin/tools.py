@@ -50,6 +50,12 @@ _SKY = [
     ),
     f.File("climate", "Sky from a climatology", "A NASA POWER download, or a table of 12 months."),
     f.File("weather", "Sky from a weather model", _WEATHER),
+    f.Switch(
+        "no-qc",
+        "Keep all station values",
+        "Quality control then only lists faults, and drops or corrects nothing.",
+        advanced=True,
+    ),
 ]
 _SURFACES = (
     "terrain, horizontal, TILT:AZIMUTH (30:180 faces south), best-tilt, single-axis, "
@@ -75,6 +81,7 @@ _CLOSING = [
     ),
 ]
 _LAST = [
+    f.Number("nodata", "Nodata value", "If the elevation model declares none.", advanced=True),
     f.Raster("albedo", "Albedo", "A raster of 1 or 12 bands. By default, 0.2.", advanced=True),
     f.Text(
         "linke",

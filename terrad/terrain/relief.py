@@ -14,7 +14,7 @@ from terrad.terrain.horizon import Horizon
 REACH = 64
 #: Where a single ray samples the finest level and the others, in their own cells.
 _NEAR = np.arange(1, REACH + 1, dtype=np.float32)
-_FAR = np.arange(REACH // 2 + 1, REACH + 1, dtype=np.float32)
+_FAR = np.arange(REACH // 2 - 1, REACH + 1, dtype=np.float32)
 
 
 class Level(NamedTuple):
@@ -106,7 +106,8 @@ def march_horizon(
     eye = float(levels[0].at(np.array(row), np.array(col))) + height
     steepest = np.zeros(360, np.float32)
     for level in levels:
-        cells = (_NEAR if level.step == 1 else _FAR) * level.step
+        # Levels with walls overlap a little, so that none falls between them.
+        cells = (_NEAR if level.step == 1 else _FAR[2 * (level.tops is None) :]) * level.step
         crests = level.crests
         peak = np.fmax.reduce(crests, axis=None, initial=-np.inf)
         rays = np.flatnonzero(peak - eye > steepest * cell * cells[0])

@@ -146,6 +146,8 @@ def cut_slice(
             heights, tops, levels[k], major, sign, drift, offset, near, far, count, along, z
         )
         near = far + 0.25
+        if len(tops) and count:  # The next level goes on from the last block, so no wall is missed.
+            near = max(along[count - 1], far - levels[k, 1]) + 0.25
     for n in range(count):
         along[n] -= np.float32(middle)
         z[n] -= np.float32(bend_of(metres)) * along[n] * along[n]

@@ -1,11 +1,13 @@
 """Whatever happens to a run, its folder holds whole results, and nothing else is harmed."""
 
+import json
 import os
 import shutil
 import signal
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -397,3 +399,27 @@ def test_what_cannot_fit_is_refused_before_a_cell_is_read(
     with pytest.raises(TerradError, match=named):
         terrad.radiation_map("huge.vrt", linke=3, **options)
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("has_checksums", [True, False])
+def test_overwrite_keeps_a_changed_file_and_names_what_it_removes(dem, out, has_checksums):
+    terrad.radiation_map(dem, layers="beam,diffuse", linke=3, output=out, preview=False)
+    if not has_checksums:
+        record = json.loads((out / "run.json").read_text("utf-8"))
+        del record["checksums"]
+        (out / "run.json").write_text(json.dumps(record))
+    (out / "beam.tif").write_text("mine")
+    os.utime(out / "beam.tif", (later := (out / "run.json").stat().st_mtime + 60, later))
+    notes = terrad.radiation_map(dem, linke=3, output=out, overwrite=True, preview=False).run[
+        "notes"
+    ]
+    assert (out / "beam.tif").read_text() == "mine" and not (out / "diffuse.tif").exists()
+    assert "Kept, having changed since the earlier run: beam.tif." in notes
+    assert any(note.startswith("Removed") and "diffuse.tif" in note for note in notes)
+
+
+def test_a_small_disk_is_told_in_megabytes(out, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=2_400_000))
+    dem = terrad.Dem(np.ones((300, 300)), (30, 0, 5e5, 0, -30, 52e5), 32632)
+    with pytest.raises(TerradError, match=r"need about 15\.2 MB of disk and 2\.4 MB are free"):
+        terrad.radiation_map(dem, output=out)

@@ -2,12 +2,16 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from affine import Affine
 from matplotlib import rcParams
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 from PIL import Image
 from pyproj import CRS
 
+import terrad
 from terrad.plot import common as house
 from terrad.plot import ground
 from terrad.plot.maps import map_figure
@@ -140,3 +144,18 @@ def test_the_scale_bar_is_true_and_names_the_crs(transform, crs, metres_per_unit
     drawn = bar.get_children()[0].get_width() * metres_per_unit
     assert drawn == pytest.approx(float(number) * {"m": 1, "km": 1000}[unit], rel=5e-3)
     assert name in system.get_text()
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("name", ["北京站", "ℊ"], ids=["Chinese", "in a font of matplotlib's"])
+def test_a_name_in_another_script_has_a_font_or_a_note(tmp_path, name):
+    places = pd.DataFrame({"name": [name, "B"], "lon": [116.4, 116.5], "lat": 40.0})
+    result = terrad.point_series(points=places, linke=3, output=tmp_path)
+    (figure := result.plot()).savefig(tmp_path / "again.png")
+    text = next(text for text in figure.findobj(Text) if name in text.get_text())
+    fonts = [
+        get_font(findfont(FontProperties(family=[family]))) for family in text.get_fontfamily()
+    ]
+    drawn = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in name)
+    assert drawn or name == "北京站"
+    assert drawn != any("No installed font" in note for note in result.run["notes"])

@@ -243,3 +243,13 @@ def test_fetch_takes_a_name_or_what_the_canvas_shows(qgis, plugin, services, tmp
     assert east - west == pytest.approx(4000 / 111_319.5, rel=0.01)
     assert [(west + east) / 2, (south + north) / 2] == pytest.approx(services.island[:2], abs=1e-4)
     assert "needs PLACE" in plugin("fetch", tmp_path / "nothing")["errors"][-1]
+
+
+@pytest.mark.parametrize("typed", ["", "*", "means_d01_2020-01-01_00_00_00"])
+def test_a_sky_field_takes_a_folder_a_pattern_or_a_name_without_a_dot(plugin, dem, tmp_path, typed):
+    (folder := tmp_path / "sky").mkdir()
+    rows = "".join(f"{month},0.5\n" for month in range(1, 13))
+    (folder / "means_d01_2020-01-01_00_00_00").write_text(f"month,kt\n{rows}")
+    run = plugin("map", tmp_path / "out", DEM=dem, SKY=folder / typed)
+    assert run["ok"], run["errors"]
+    assert settings(tmp_path / "out")["sky"] == "climatology"

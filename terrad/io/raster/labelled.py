@@ -36,7 +36,10 @@ class LabelledRaster(Raster):
     def __init__(
         self, source: Input, owner: Any, report: Report, crs: Any, names: Sequence[str]
     ) -> None:
-        self._array = array = _bands_first(source, _variable(source, owner, names, report))
+        array = _bands_first(source, _variable(source, owner, names, report))
+        if isinstance(source, Path) and np.diff(array[array.dims[1]][:2]).sum() > 0:
+            array = array[:, ::-1]  # North is up, as when GDAL reads a file.
+        self._array = array
         if array.dtype.kind not in "biuf" or not array.size:
             raise TerradError(f"{source} holds no numbers: give a raster of rows by columns")
         self._owner, self._owned = owner, isinstance(source, Path)

@@ -20,7 +20,7 @@ from terrad.io import credits
 from terrad.io.sky.file import SkyFile
 from terrad.io.table.layout import name_key
 from terrad.io.table.reader import Table
-from terrad.io.table.roles import HEADERS
+from terrad.io.table.roles import HEADERS, given_headers
 from terrad.io.table.stamps import is_monthly, month_number
 from terrad.sky.climate.records import ClimateRecords, calendar_stamps
 
@@ -52,19 +52,18 @@ _CORNERS = re.compile(r"lower left corner of a 1x1 degree")
 
 def recognises(file: SkyFile) -> bool:
     """Whether a table has months, and no finer time."""
-    words = "|".join([*HEADERS["month"], "dec", "december", "dez", "dic", r"\d{4}-\d\d"])
-    if not (re.search(rf"\b({words})\b", file.opening, re.I) or file.options.has("column")):
+    words = "|".join([*HEADERS["month"], "dec", "december", "dez", "dic"])
+    dates = {*re.findall(r"\b\d{4}-(?:0[1-9]|1[0-2])\b", file.opening)}
+    named = re.search(rf"\b({words})\b", file.opening, re.I)
+    if not (named or len(dates) > 5 or "month" in given_headers(file.options.column)):
         return False
-    table = file.table(*_EXPECTED)
-    if _month_columns(table):
-        return True
-    if table.role("day") or table.role("day_of_year"):
-        return False
-    if table.role("date") or table.role("time"):
-        with suppress(TerradError):
-            return _dated_months(table) is not None
-        return False
-    return bool(table.role("month"))
+    with suppress(TerradError):  # Another reader will say what is wrong with such a table.
+        if _month_columns(table := file.table(*_EXPECTED)):
+            return True
+        if not any(map(table.role, ("day", "day_of_year", "date", "time"))):
+            return bool(table.role("month"))
+        return not (table.role("day") or table.role("day_of_year") or _dated_months(table) is None)
+    return False
 
 
 def read(file: SkyFile) -> list[ClimateRecords]:

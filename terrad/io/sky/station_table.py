@@ -32,7 +32,7 @@ from terrad.sky.stations.records import (
 )
 
 #: Headers that may be of radiation or sunshine.
-_LIGHT = re.compile(r"rad|sol[ae]|sun|diff|direct|glob|strahl|[gd]hi|dni", re.IGNORECASE)
+_LIGHT = re.compile(r"rad|sol[ae]|sun|diff|direct(?!ion)|glob|[gd]hi|dni", re.IGNORECASE)
 
 
 class _Other(NamedTuple):

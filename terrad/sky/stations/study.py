@@ -119,7 +119,8 @@ def _note_rounded(network: Network, report: Report) -> None:
             for sums in (network.per_index, network.cloudless.ghi)
         )
         gain = (lifted[seen > 0] / seen[seen > 0]).max(initial=1) - 1
-        if gain > _SHADY and is_rounded(Place(*(part[i] for part in network.places))):
+        matters = gain > _SHADY or name in network.doubts
+        if matters and is_rounded(Place(*(part[i] for part in network.places))):
             found.append(f"{name} by up to {100 * gain:.0f} %")
     if found:
         report.warn(

@@ -12,6 +12,7 @@ from terrad.sky.stations.qc.flags import Flags
 from terrad.sky.stations.qc.runs import in_spells, runs
 from terrad.sky.stations.records import STAMPS, Reading
 from terrad.solar.intervals import Intervals
+from terrad.solar.periods import month_index
 
 #: Stamps this far [h] from the sun are refused; nearer ones are pointed out.
 _WRONG_CLOCK = 2.0
@@ -23,6 +24,8 @@ _MISMATCH = 0.015
 #: In those shares: what resetting a clock must gain over all its days, and on each of them.
 _RESET, _AS_READ = 0.1, 0.005
 _HOURS = np.array([0, *range(-12, 0), *range(1, 12)], float)
+#: When clocks are put forward and back, from 0 for January.
+_CHANGE_MONTHS = (2, 3, 8, 9, 10)
 #: Shorter records are judged together with the others of their file.
 _ENOUGH_DAYS = 4
 
@@ -220,7 +223,8 @@ def _reset(reading: Reading, hours: Array, flags: Flags) -> Reading:
     for error in np.unique(hours[hours != 0]):
         reason = _late(error)
         if len(jumps):
-            saving = ", as for daylight saving" if np.ptp(hours) == 1 else ""
+            seasonal = np.ptp(hours) == 1 and np.isin(month_index(jumps), _CHANGE_MONTHS).all()
+            saving = ", as for daylight saving" if seasonal else ""
             reason += f" (it jumps on {listed([*map(str, jumps)], 2)}{saving})"
         flags.add(record, hours == error, "ghi", "clock", "corrected", reason)
     if not flags.acts:

@@ -73,6 +73,14 @@ class Flags:
             found = [flag for flag in found if flag.last >= first and flag.first <= last]
         return sorted(found, key=lambda flag: (flag.station, flag.first))
 
+    def stuck(self, span: Span | None) -> dict[str, str]:
+        """The stations that held one value for days, which make them suspects, with the reason."""
+        return {
+            flag.station: f"{flag.reason} for {days} days from {flag.first}"
+            for flag in self.during(span)
+            if flag.test == "flat" and (days := (flag.last - flag.first).astype(int) + 1) > 2
+        }
+
     def tell(self, span: Span | None, report: Report) -> None:
         """A note for each action, on the time of the run. Two tests have notes of their own."""
         found = sorted(self.during(span), key=lambda flag: -flag.values)

@@ -26,14 +26,17 @@ if TYPE_CHECKING:
 _NEIGHBOURS, _REACH = 4, 150_000.0
 #: A day is judged with this mean irradiance above the atmosphere [W/m²], and this share measured.
 _LIT, _MEASURED = 80.0, 0.7
-#: No weather stays under each clearness for so many days. Under the first, the sensor is covered.
-_DARKEST = ((0.03, 3), (0.12, 10), (0.28, 28))
+#: Under this clearness a sensor is covered, whatever its shade.
+_BLIND = 0.04
+#: No weather stays under each clearness for so many days.
+_DARKEST = ((0.02, 3), (0.04, 5), (0.1, 14), (0.24, 28))
 #: A spell under this share of the darkest neighbour's light is doubted, and under that dropped.
 _FAR_BELOW, _COVERED = 0.5, 0.15
 #: A smaller step must last so many days, and be as large as this logarithm.
 _MONTH, _STEP = 28, 0.25
 #: Terrain may explain a dark day if it hides this share of the sun's light.
 _SHADED = 0.1
+_ALL_TIME = np.array(["1600", "2400"], "M8[D]")
 
 
 class Measured(NamedTuple):
@@ -134,7 +137,7 @@ def _in_the_sun(station: _Station, terrain: "Terrain") -> _Station:
     sun = _whole_days(station.days, station.place).sun(*station.place[:2], samples=48)
     up = np.maximum(sun.up, 0)
     shaded = (up * ~horizon.shows(sun)).sum(axis=1) > _SHADED * up.sum(axis=1)
-    return station.take(~shaded | (station.clearness < _DARKEST[0][0]))
+    return station.take(~shaded | (station.clearness < _BLIND))
 
 
 def _spells(station: _Station, others: Sequence[_Station]) -> Iterator[_Spell]:
@@ -189,7 +192,9 @@ def _judged(station: _Station, around: Array, days: slice, test: str) -> _Spell:
     fits = abs(np.log(factors[unit] * bright)) < 0.12 and abs(np.log(dull / bright)) < 0.4
     if fits and has_weather and lasting.any() and len(own) >= _MONTH:
         reason += f", as values in {unit} would that are read as {station.unit}"
-        return _Spell(station.days[days], "unit", "corrected", reason, factors[unit])
+        # The unit also holds on the days at the record's end that are too short to judge.
+        ends = np.where(lasting, _ALL_TIME, station.days[days][[0, -1]])
+        return _Spell(ends, "unit", "corrected", reason, factors[unit])
     if max(share, bright) < _COVERED:
         return _Spell(station.days[days], test, "dropped", f"{reason} (snow, dirt or a fault)")
     return _Spell(station.days[days], test, "doubted", f"{reason} (shade, snow or another unit)")
@@ -210,7 +215,7 @@ def _darker_than_weather(station: _Station, around: Array) -> Iterator[_Spell]:
             best = np.quantile(clearness[days], 0.9)
             share = best / np.quantile(clearness[bright], 0.8)
             reason = f"has only {100 * share:.0f} % of its usual light even on its best days"
-            taken[days], covered = True, best < 2 * _DARKEST[0][0]
+            taken[days], covered = True, best < 1.5 * _BLIND
             why = "snow, dirt or a fault" if covered else "shade, snow or another unit"
             yield _Spell(
                 station.days[days],

@@ -109,7 +109,7 @@ class Screen:
             )
         if count := self._dropped.total():
             stations = listed([f"{name} ({n:,})" for name, n in self._dropped.most_common()])
-            report.warn(
+            report.note(
                 f"Dropped {counted(count, 'impossible value')}, at {stations}. "
                 f"The first: {self._first}."
             )

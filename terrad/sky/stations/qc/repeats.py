@@ -15,6 +15,8 @@ from terrad.sky.stations.records import RADIATION, Reading, StationRecord
 
 #: The shortest runs that count, in values and in hours.
 _FLAT_DAYS, _FLAT, _STRAIGHT, _COPIED_DAYS = (5, 0), (4, 3), (8, 6), (3, 0)
+#: Cloudless days under one horizon all have the same sunshine.
+_SUNNY_DAYS = (14, 0)
 #: A run is no chance if one as long is expected in fewer than this share of such records.
 _CHANCE = 0.01
 #: Values under this share of the record's bright ones are night, or too dim to tell.
@@ -30,13 +32,15 @@ def without_made_up(reading: Reading, flags: Flags) -> Reading:
     tested = (*RADIATION, "sunshine") if record.daily else RADIATION
     for quantity in filter(columns.get, tested):
         values = columns[quantity].values
-        for test, reason, find in (
-            ("flat", "repeats one value", _flat),
-            ("repeated", "repeats one day's values", _copied),
-            ("straight", "has values on a straight line", _straight),
-        ):
-            if np.isfinite(values).any() and (test == "flat" or not record.daily):
-                values = flags.drop(record, values, find(record, values), quantity, test, reason)
+        shortest = _SUNNY_DAYS if quantity == "sunshine" else _FLAT_DAYS
+        held = _flat_days(values, shortest) if record.daily else _flat(record, values)
+        values = flags.drop(record, values, held, quantity, "flat", "repeats one value")
+        if not record.daily and np.isfinite(values).any():
+            # A line across a gap is a rough estimate, but no fault of the sensor's.
+            reason = "has values on a straight line"
+            flags.add(record, _straight(record, values), quantity, "straight", "doubted", reason)
+            reason = "repeats one day's values"
+            values = flags.drop(record, values, _copied(record, values), quantity, "copied", reason)
         columns[quantity] = replace(columns[quantity], values=values)
     return replace(reading, columns=columns)
 
@@ -56,10 +60,12 @@ def _is_lit(values: Array) -> Array:
 
 
 def _flat(record: StationRecord, values: Array) -> Array:
-    same, hours = np.diff(values) == 0, record.intervals.hours
-    if not record.daily:
-        return _beyond_chance(same, _is_lit(values), hours, _FLAT)
-    found, (run, _) = _beyond_chance(same, values > 0, hours, _FLAT_DAYS), runs(same)
+    return _beyond_chance(np.diff(values) == 0, _is_lit(values), record.intervals.hours, _FLAT)
+
+
+def _flat_days(values: Array, least: tuple[int, int]) -> Array:
+    same = np.diff(values) == 0
+    found, run = _beyond_chance(same, values > 0, np.ones(len(values)), least), runs(same)[0]
     for n in np.unique(run[found]):  # A spell of cloudless days may round to one value.
         around = values[np.abs(run - n) <= 6]
         changes = np.abs(np.diff(around))
