@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,6 +54,9 @@ def resolve_area(options: Options, terrain: "Terrain", report: Report) -> Area:
             )
         return Area(window, lambda cells: ~terrain.sea(cells))
     (mask,) = options.mask
+    with suppress(TerradError):  # Shapes may be several files, or a layer of one.
+        if (only := find_input(mask, "--mask")).suffix.lower() in _RASTERS:
+            mask = only
     if not (is_a(mask, *RASTER) or str(mask).lower().endswith(_RASTERS)):
         return Area(window, _polygon_mask(mask, grid, report))
     raster = open_raster(find_input(mask, "--mask"), report, options.crs, ["mask"])

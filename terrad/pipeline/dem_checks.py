@@ -55,7 +55,7 @@ class HeightChecks:
         storage = raster.storage
         if self.options.z_unit or storage.unit or storage.has_palette:
             return None
-        if not faults.is_like_picture((cells / metres).round(3), storage.dtype == "uint8"):
+        if not faults.is_like_picture(cells, metres, storage.dtype == "uint8"):
             return None
         return (
             f"{self._name} has whole numbers of up to 255, like a hillshade or another picture: "

@@ -120,9 +120,9 @@ def _levels(heights: Array) -> int:
     return len(np.unique(heights[:: 1 + heights.shape[0] // 100, :: 1 + heights.shape[1] // 100]))
 
 
-def is_like_picture(heights: Array, in_bytes: bool) -> bool:
-    """Whether the values are whole and spread over 0 to 255, as the greys of a hillshade are."""
-    low, high = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
+def is_like_picture(heights: Array, unit: float, in_bytes: bool) -> bool:
+    """Whether the values are whole ``unit``s spread over 0 to 255, as a hillshade's greys are."""
+    low, high = (np.rint(end.reduce(heights, axis=None) / unit) for end in (np.fmin, np.fmax))
     if not (0 <= low < high <= 255 and (high > 127 if in_bytes else high >= 254 and low < 128)):
         return False
-    return not (heights % 1 > 0).any()
+    return not ((heights / unit).round(3) % 1 > 0).any()

@@ -69,13 +69,14 @@ def station_records(
         check_seasons(readings)
     given = parse_unit(options.units) if options.units else None
     units = settle_units(readings, given, report, request.mixed)
-    screen = Screen(zone, found, len(sites) > 1)
+    screen = Screen(zone, found)
     screened = [
         Measured(
             screen(reading, converted(reading, unit), unit), reading.ghi_extra, unit.get("ghi", "")
         )
         for reading, unit in zip(readings, units, strict=True)
     ]
+    screen.check_units(len(sites))
     records = checked_levels(screened, request.terrain, found)
     screen.tell(report)
     if flags is None:

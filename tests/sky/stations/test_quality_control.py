@@ -323,3 +323,12 @@ def test_unused_columns_are_named():
     run = point(records, place).run
     assert run["results"]["unused_columns"] == ["rain", "sky_rad"]
     assert any("not used: sky_rad" in note for note in run["notes"])
+
+
+def test_the_advice_on_one_station_that_is_too_bright_works():
+    records = daily(place := PLACES[0], 3)
+    own = records.station == "S1"
+    with pytest.raises(TerradError, match=r"S1.*a file whose header states their own unit"):
+        point(spoilt(records, own, lambda v: 100 * v), place)
+    apart = spoilt(records, own, lambda v: 100 * v)[own].rename(columns={"ghi_mj_m2": "ghi_j_cm2"})
+    assert point([records[~own], apart], place).total == pytest.approx(point(records, place).total)

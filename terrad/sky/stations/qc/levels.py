@@ -5,6 +5,7 @@ Days are compared by their clearness: the global over that above the atmosphere.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ _DARKEST = ((0.02, 3), (0.04, 5), (0.1, 14), (0.24, 28))
 _FAR_BELOW, _COVERED = 0.5, 0.15
 #: A smaller step must last so many days, and be as large as this logarithm.
 _MONTH, _STEP = 28, 0.25
+#: On so many cloudless days, whose clearness lies between these, a smaller one shows.
+_CLEAR_DAYS, _CLEAR, _CLEAR_STEP = 12, (0.6, 0.88), 0.15
 #: Terrain may explain a dark day if it hides this share of the sun's light.
 _SHADED = 0.1
 _ALL_TIME = np.array(["1600", "2400"], "M8[D]")
@@ -143,8 +146,8 @@ def _in_the_sun(station: _Station, terrain: "Terrain") -> _Station:
 def _spells(station: _Station, others: Sequence[_Station]) -> Iterator[_Spell]:
     """Each test in turn, on the days that the earlier ones left."""
     shared = (theirs for one in others if np.isfinite(theirs := one.on(station.days)).sum() >= 10)
-    around = np.array([*shared][:_NEIGHBOURS])
-    for test in (_always_dark, _far_below, _darker_than_weather, _steps):
+    around = np.array([*islice(shared, _NEIGHBOURS)])
+    for test in (_always_dark, _far_below, _darker_than_weather, _steps, _clear_steps):
         for spell in [*test(station, around)] if len(station.days) else []:
             yield spell
             left = (station.days < spell.days[0]) | (station.days > spell.days[-1])
@@ -153,7 +156,7 @@ def _spells(station: _Station, others: Sequence[_Station]) -> Iterator[_Spell]:
 
 def _always_dark(station: _Station, around: Array) -> Iterator[_Spell]:
     """A whole record whose best days are as dark as thick cloud, unlike its neighbours'."""
-    if len(around) and len(station.days) >= 10:
+    if len(around) and len(station.days) >= 10 and station.clearness.mean() < DULLEST_BEST:
         dull, best = np.quantile(station.clearness, [0.05, 0.95])
         if best < min(DULLEST_BEST, np.nanquantile(around, 0.95) / 2) and dull < best / 1.5:
             yield _judged(station, around, slice(None), "dark station")
@@ -227,22 +230,36 @@ def _darker_than_weather(station: _Station, around: Array) -> Iterator[_Spell]:
 
 def _steps(station: _Station, around: Array) -> Iterator[_Spell]:
     """A month or more in which it is steadily below all its neighbours, or above them."""
-    if len(around) < 2:
-        return
-    for sign, nearest in ((-1, np.fmin), (1, np.fmax)):
+    if len(around) > 1:
+        yield from _beyond(station, around, _STEP, _MONTH)
+
+
+def _clear_steps(station: _Station, around: Array) -> Iterator[_Spell]:
+    """The same on the days that are cloudless at all of them, when even far ones agree."""
+    if len(around):
+        clear = (np.fmin.reduce(around) > _CLEAR[0]) & (np.fmax.reduce(around) < _CLEAR[1])
+        if clear.sum() >= _CLEAR_DAYS:
+            yield from _beyond(station.take(clear), around[:, clear], _CLEAR_STEP, _CLEAR_DAYS)
+
+
+def _beyond(station: _Station, around: Array, least: float, count: int) -> Iterator[_Spell]:
+    for sign, nearest in ((-1, np.fmin), (1, np.fmax))[: len(around)]:
         beyond = sign * np.log(station.clearness / nearest.reduce(around))
-        usual = np.clip(np.median(beyond[np.isfinite(beyond)]), -0.1, 0.1)
-        scores = np.nan_to_num(np.clip(beyond - usual - _STEP / 2, -_STEP, _STEP), nan=-0.01)
-        for days in spells(scores, _MONTH * _STEP / 3):
-            own = beyond[days][np.isfinite(beyond[days])]
+        if not (known := np.isfinite(beyond)).any():
+            continue
+        usual = np.clip(np.median(beyond[known]), -least / 3, least / 3)
+        scores = np.nan_to_num(np.clip(beyond - usual - least / 2, -least, least), nan=-0.01)
+        for days in spells(scores, count * least / 3):
+            own, dates = beyond[days][known[days]], station.days[days]
             step = np.median(own)
-            steady = step - usual > max(_STEP, 3 * robust_spread(own))
-            if steady and len(own) >= _MONTH and not _is_all(days, station):
+            steady = step - usual > max(least, 3 * robust_spread(own))
+            long = len(own) >= count and dates[-1] - dates[0] >= (_MONTH - 1) * DAY
+            if steady and long and not _is_all(days, station):
                 side = "above" if sign > 0 else "below"
-                reason = (
-                    f"reads steadily {100 * abs(np.expm1(sign * step)):.0f} % {side} its neighbours"
-                )
-                yield _Spell(station.days[days], "step", "doubted", reason)
+                size = 100 * abs(np.expm1(sign * step))
+                reason = f"reads steadily {size:.0f} % {side} its neighbours"
+                reason += " (shade, dirt or calibration)" if sign < 0 else ""
+                yield _Spell(dates, "step", "doubted", reason)
 
 
 def _is_all(days: slice, station: _Station) -> bool:

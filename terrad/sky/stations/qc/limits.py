@@ -34,13 +34,11 @@ _HIGH_SUN = 350.0
 
 
 class Screen:
-    """Drops impossible values and counts them. Refuses a station that has too many.
+    """Drops impossible values and counts them. `check_units` refuses a station with too many."""
 
-    In a ``network``, one station's unit cannot be set by an option.
-    """
-
-    def __init__(self, zone: tzinfo, flags: Flags, network: bool) -> None:
-        self._zone, self._flags, self._network = zone, flags, network
+    def __init__(self, zone: tzinfo, flags: Flags) -> None:
+        self._zone, self._flags = zone, flags
+        self._too_large: dict[str, tuple[Reading, str, str, int]] = {}
         self._dropped: Counter[str] = Counter()
         self._first = ""
         self._unread: list[str] = []
@@ -81,7 +79,7 @@ class Screen:
             and excess.sum() > _WRONG_UNIT * telling
             and self._relied_on(quantity, record)
         ):
-            self._refuse(reading, quantity, unit, int(excess.argmax()))
+            self._too_large.setdefault(record.name, (reading, quantity, unit, int(excess.argmax())))
         # A code that is impossible at night is no measurement at noon.
         impossible = impossible | np.isin(written, written[coded & impossible])
         if quantity in ("ghi", "dhi") and not record.daily:
@@ -124,20 +122,27 @@ class Screen:
         value = reading.columns[quantity].values[row]
         return f"station {record.name} has {value:g} {unit} on {when}"
 
-    def _refuse(self, reading: Reading, quantity: str, unit: str, row: int) -> None:
-        values, hours = reading.columns[quantity].values, reading.record.intervals.hours
+    def check_units(self, stations: int) -> None:
+        """Refuse values that are mostly too large. An option only helps if most stations' are."""
+        if not self._too_large:
+            return
+        reading, quantity, unit, row = next(iter(self._too_large.values()))
+        record, values = reading.record, reading.columns[quantity].values
         if quantity == "sunshine":
             why = "longer than the sun is up; check the unit, or give --column sunshine_minutes=..."
+        elif len(self._too_large) <= stations / 2:
+            why = (
+                "more than the sun can give there, unlike the other stations; check its "
+                "coordinates, or put its rows in a file whose header states their own unit"
+            )
         else:
-            possible = Brightness(values, hours, reading.ghi_extra, days=1).possible_units()
+            possible = Brightness(
+                values, record.intervals.hours, reading.ghi_extra, days=1
+            ).possible_units()
             why = "more than the sun can give there; check its coordinates, or " + unit_advice(
                 possible
             )
-            if self._network:
-                why += ", or if only this station has that unit, a file of its own that states it"
-        raise TerradError(
-            f"{reading.record.source}: {self._describe(reading, quantity, unit, row)}, {why}"
-        )
+        raise TerradError(f"{record.source}: {self._describe(reading, quantity, unit, row)}, {why}")
 
 
 def _limits(quantity: str, reading: Reading) -> tuple[Array | float, Array | float]:
