@@ -141,7 +141,7 @@ def test_tiles_see_the_mountains_of_other_tiles():
         ("exploradores_aster_30m", (0.7, 1.5, 2.5)),
         ("gran_canaria_200m", (0.7, 1.5, 2.5)),
         ("svalbard_mettebreen_20m", (0.7, 1.5, 2.5)),
-        ("goteborg_dsm_1m", (1.5, 6, 8)),
+        ("goteborg_dsm_1m", (0.7, 1.5, 2.5)),
     ],
 )
 def test_real_terrain_against_brute_force(real_data, name, limits):

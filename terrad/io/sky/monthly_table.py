@@ -34,17 +34,7 @@ _COLUMNS = {
     "albedo": ["albedo"],
     "wind_speed": [*HEADERS["wind_speed"], "wind"],
 }
-_EXPECTED = (
-    "year",
-    "date",
-    "lon",
-    "lat",
-    "jan",
-    "dec",
-    *HEADERS["month"],
-    *HEADERS["ghi"],
-    *_COLUMNS,
-)
+_EXPECTED = [*HEADERS["month"], *HEADERS["ghi"], *_COLUMNS, "year", "date", "lon", "lat", "jan"]
 _SUMMARIES = ("year", "ann", "annual", "total", "sum", "mean", "average")
 #: NASA's SSE tables give each cell of 1 degree by its south-west corner.
 _CORNERS = re.compile(r"lower left corner of a 1x1 degree")

@@ -4,32 +4,31 @@
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.objects import InMemory, Input
-from terrad.core.report import Report, listed
+from terrad.core.report import Report
 from terrad.core.units import degrees_per_unit, metres_per_unit
 from terrad.errors import TerradError
 from terrad.io.table.cells import BLANKS, Cells, read_sheets
 from terrad.io.table.frame import frame_cells
+from terrad.io.table.headers import Headers
 from terrad.io.table.layout import (
     HEAD,
     Layout,
     data_rows,
     find_layout,
     footer_rows,
-    header_keys,
     name_key,
     text_layout,
 )
 from terrad.io.table.numbers import evident_decimals, parse_numbers
-from terrad.io.table.roles import HEADERS, given_headers
+from terrad.io.table.roles import given_headers
 from terrad.io.table.stamps import Stamps, month_number, parse_stamps
 from terrad.io.table.text import decode, read_bytes
 from terrad.options.groups import TableOptions
@@ -38,12 +37,10 @@ from terrad.options.groups import TableOptions
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 MAX_COLUMNS = 20_000
 _MONTH = re.compile(r"(\d\d?)(?:[.,]0*)?|\d{4}-(\d\d)(?:-\d\d)?")
-#: A header such as ``Irradiance (tilted)`` would pass for a level sensor's without its brackets.
-_TILTED = re.compile(r"[(\[].*\b(poa|gti|tilt|inclin|in.plane|plane of)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Headers):
     """Named columns, which are parsed when they are asked for.
 
     Attributes
@@ -70,95 +67,6 @@ class Table:
         """The file and line of a row, for messages."""
         return f"{self.path}, {'line' if self._delimiter else 'row'} {self._cells.lines[row]}"
 
-    def find(self, *names: str) -> str | None:
-        """The column with the first of ``names`` that the table has.
-
-        Case, accents, spaces, punctuation and a unit are ignored.
-        """
-        return self._match(
-            names, (), lambda name, _: f"be the column {name!r}; rename or remove one"
-        )
-
-    def role(self, role: str, *names: str) -> str | None:
-        """The column that ``--column`` names for a role, or else one with a usual name.
-
-        Those are ``names``, and by default the role's `HEADERS`.
-        """
-        if role in self._given and (not self._given[role] or role in self._named):
-            return self._named.get(role)
-        return self._match(
-            names or HEADERS.get(role, [role]),
-            [*self._named.values(), *self._tilted],
-            lambda _, column: f'hold {role}; choose with --column "{role}={column}"',
-        )
-
-    def needed(self, what: str, role: str, *names: str) -> str:
-        """Like `role`, but refuses a table without the column, which holds ``what``."""
-        if (column := self.role(role, *names)) is None:
-            usual = (names or HEADERS.get(role, [role]))[0]
-            raise self.lacks(what, f"name one {usual!r}, or give --column {role}=HEADER")
-        return column
-
-    def _match(
-        self, names: Iterable[str], but: Collection[str], clash: Callable[[str, str], str]
-    ) -> str | None:
-        for name in names:
-            if name in self.columns and name not in but:
-                return name
-            for by_key in self._by_key:
-                found = [column for column in by_key.get(name_key(name), ()) if column not in but]
-                if len(found) > 1:
-                    raise TerradError(
-                        f"{self.path}: both {found[0]!r} and {found[1]!r} could "
-                        + clash(name, found[0])
-                    )
-                if found:
-                    return found[0]
-        return None
-
-    @cached_property
-    def _by_key(self) -> list[dict[str, list[str]]]:
-        """The columns by each of their `header_keys`."""
-        tiers: list[dict[str, list[str]]] = [{}, {}, {}]
-        for column in dict.fromkeys(self.columns):
-            for tier, key in zip(tiers, header_keys(column), strict=True):
-                tier.setdefault(key, []).append(column)
-        return tiers
-
-    @cached_property
-    def _given(self) -> dict[str, str]:
-        return given_headers(self._options.column)
-
-    @cached_property
-    def _named(self) -> dict[str, str]:
-        """The columns that ``--column`` gives a role."""
-        found = {role: self.find(header) for role, header in self._given.items() if header}
-        return {role: column for role, column in found.items() if column}
-
-    @cached_property
-    def _tilted(self) -> list[str]:
-        return [column for column in self.columns if _TILTED.search(column)]
-
-    def unused(self) -> list[str]:
-        """The columns that have a header and have not been read, unless ``--column`` hides them."""
-        roles = [role for role, header in self._given.items() if not header]
-        hidden = {name_key(name) for role in roles for name in HEADERS.get(role, [role])}
-        return [
-            column
-            for n, column in enumerate(self.columns, 1)
-            if column not in self._read
-            and column != f"column {n}"
-            and hidden.isdisjoint(header_keys(column))
-        ]
-
-    def note_unused(self, known: Collection[str] = ()) -> None:
-        """Name the `unused` columns, but for those that the format is ``known`` to carry."""
-        if unused := [column[:40] for column in self.unused() if column not in known]:
-            self._report.note(
-                f"{self.path.name}: these columns are not used: {listed(unused, 12)}. "
-                "--column ROLE=HEADER gives one a role."
-            )
-
     def metres(self, column: str) -> Array:
         """A column of lengths, from the unit in its header."""
         return self.numbers(column) * metres_per_unit(column)
@@ -166,17 +74,6 @@ class Table:
     def degrees(self, column: str) -> Array:
         """A column of angles, likewise."""
         return self.numbers(column) * (degrees_per_unit(column) or 1)
-
-    def require(self, what: str, *names: str) -> str:
-        """Like ``find``, but refuses a table without the column, which holds ``what``."""
-        if (column := self.find(*names)) is None:
-            raise self.lacks(what, f"name one {names[0]!r}")
-        return column
-
-    def lacks(self, what: str, advice: str, error: type[TerradError] = TerradError) -> TerradError:
-        """The refusal of a table that has no column for ``what``."""
-        among = listed([column[:40] for column in self.columns], 12)
-        return error(f"{self.path}: no column for {what} among {among}; {advice}")
 
     def text(self, column: str) -> Array:
         """A column as an array of stripped strings."""
