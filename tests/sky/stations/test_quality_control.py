@@ -50,7 +50,8 @@ def hourly(place, stations=1, first="2024-04-01", days=30, seed=0):
 
 
 def point(records, place, **options):
-    clock = {"timezone": "UTC", "stamp": "start"} if "time" in records else {}
+    has_hours = "time" in getattr(records, "columns", ())
+    clock = {"timezone": "UTC", "stamp": "start"} if has_hours else {}
     options = {"linke": 3, "elevation": place.elevation, **clock, **options}
     return terrad.point_series(*place[:2], stations=records, **options)
 
