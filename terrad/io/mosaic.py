@@ -74,11 +74,6 @@ class Mosaic:
                     "the first gives the heights, and the second only fills its voids."
                 )
 
-    def close(self) -> None:
-        """Release the files."""
-        for part, _, _ in self.parts:
-            part.close()
-
     def read(self, window: Window) -> Array:
         """Heights [m] of a window; NaN for nodata and beyond the edges."""
         if len(self._groups) == 1:

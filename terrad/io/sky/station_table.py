@@ -18,6 +18,7 @@ from terrad.io.sky.station_columns import SUNSHINE, Columns
 from terrad.io.sky.station_places import StationList, group_rows, read_places, site_of, stays
 from terrad.io.sky.station_series import read_column, station_series
 from terrad.io.sky.station_times import by_step, has_times, is_daily, read_stamps
+from terrad.io.table.headers import GIVE_ROLE
 from terrad.io.table.reader import Table
 from terrad.options.groups import OTHER_TABLES
 from terrad.sky.atmosphere import Place
@@ -55,8 +56,7 @@ def read(file: SkyFile) -> list[StationSeries | _Other]:
     # A network's own tables carry all its instruments, and terrad knows which it needs.
     if not convention.sign and (light := [c for c in unused if _LIGHT.search(c) or stated_unit(c)]):
         file.report.note(
-            f"These columns of the stations are not used: {listed(light)}. "
-            "--column ROLE=HEADER gives one a role."
+            f"These columns of the stations are not used: {listed(light)}. {GIVE_ROLE}"
         )
     return [*series]
 

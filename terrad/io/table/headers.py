@@ -13,6 +13,7 @@ from terrad.options.groups import TableOptions
 
 #: A header such as ``Irradiance (tilted)`` would pass for a level sensor's without its brackets.
 _TILTED = re.compile(r"[(\[].*\b(poa|gti|tilt|inclin|in.plane|plane of)", re.IGNORECASE)
+GIVE_ROLE = "--column ROLE=HEADER gives one a role."
 _LEVEL = ("ghi", "dhi", "dni", "beam")
 
 
@@ -120,7 +121,5 @@ class Headers:
     def note_unused(self, known: Collection[str] = ()) -> None:
         """Name the `unused` columns, but for those that the format is ``known`` to carry."""
         if unused := [column[:40] for column in self.unused() if column not in known]:
-            self._report.note(
-                f"{self.path.name}: these columns are not used: {listed(unused, 12)}. "
-                "--column ROLE=HEADER gives one a role."
-            )
+            names = listed(unused, 12)
+            self._report.note(f"{self.path.name}: these columns are not used: {names}. {GIVE_ROLE}")

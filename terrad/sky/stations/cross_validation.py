@@ -8,6 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.sky.interpolation import FEW_NODES, Diaz, Interpolator, Kriging, Nearest
 from terrad.sky.stations.network import Network
+from terrad.sky.stations.qc.runs import runs
 
 METHODS = ("nearest", "diaz", "kriging")
 #: Kriging is fitted on about this many station-days, spread evenly over the records.
@@ -119,10 +120,9 @@ def suspects(network: Network, interpolate: Interpolator) -> dict[str, str]:
 def _stuck(network: Network, station: int) -> str | None:
     ghi = network.daily.kc[:, station] * network.per_index[:, station]
     same = np.abs(np.diff(ghi)) < 1e-5 * ghi[1:]
-    edges = np.flatnonzero(np.diff(same, prepend=False, append=False))
-    lengths = np.diff(edges)[::2] + 1
-    if len(lengths) and lengths.max() >= _ENOUGH_DAYS:
-        first = network.dates[edges[2 * lengths.argmax()]]
+    run, lengths = runs(same)
+    if lengths.max() >= _ENOUGH_DAYS:
+        first = network.dates[np.searchsorted(run, lengths.argmax())]
         return f"repeats one value for {lengths.max()} days from {first}"
     return None
 

@@ -14,7 +14,7 @@ from terrad.sky.stations.records import STAMPS, Reading
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import month_index
 
-#: Stamps this far [h] from the sun are refused; nearer ones are pointed out.
+#: A record that is this far [h] from the sun throughout is refused.
 _WRONG_CLOCK = 2.0
 #: Irradiance [W/m²] that full daylight exceeds under any cloud or horizon.
 _DAYLIGHT = 20.0
@@ -160,12 +160,8 @@ def _has_hours(reading: Reading) -> bool:
 def _roughly_converted(reading: Reading) -> Array:
     """The global in about W/m², whatever its unit, by scaling its bright values to the sun's."""
     values = reading.columns["ghi"].values
-    return (
-        values
-        * 0.7
-        * np.percentile(reading.ghi_extra, 95)
-        / max(np.nanpercentile(values, 95), 1e-3)
-    )
+    scale = 0.7 * np.percentile(reading.ghi_extra, 95) / max(np.nanpercentile(values, 95), 1e-3)
+    return values * scale
 
 
 def checked_clocks(readings: list[Reading], flags: Flags, report: Report) -> list[Reading]:
