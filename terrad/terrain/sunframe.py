@@ -69,7 +69,7 @@ class SunFrame:
         self._lines = [Lines.of(levels, self.corner, spacing, major) for major in (0, 1)]
         self._per_metre = np.linalg.inv(frame).tolist()
         room = sheaf_room(longest := max(self.quads), len(levels))
-        self._work = aligned_zeros((room + 2 * longest + 2 * len(_SLOPES), LANES))
+        self._work = aligned_zeros((room + 2 * longest + 4 * len(_SLOPES), LANES))
         self._codes = np.empty(np.prod(np.add(self.quads, 4 * LANES)), np.uint8)
 
     def horizon(self, azimuth: float, out: Array) -> None:
@@ -102,13 +102,15 @@ def _horizons(
     near = points + 1  # The samples that are one step apart.
     while near < min(count, points + _AHEAD[-1] + 1) and along[near] - along[near - 1] < 1.1:
         near += 1
+    old, new = casters, casters[2 * len(_SLOPES) :]
     for k in range(len(_SLOPES)):
-        store(casters, 2 * k * LANES, repeat(_NOWHERE))
-        store(casters, (2 * k + 1) * LANES, repeat(_DEPTH))
+        store(old, 2 * k * LANES, repeat(_NOWHERE))
+        store(old, (2 * k + 1) * LANES, repeat(_DEPTH))
     for n in range(count - 1, points, -1):
         x, y = along[n], load(z, n * LANES)
         for k in range(len(_SLOPES)):
-            _challenge(casters, k, _SLOPES[k] * run, x, y)
+            _challenge(old, new, k, _SLOPES[k] * run, x, y)
+        old, new = new, old
     for n in range(points, 0, -1):
         x, y = along[n], load(z, n * LANES)
         eye_x, eye = x - np.float32(0.5), (y + load(z, (n - 1) * LANES)) * 0.5
@@ -117,19 +119,25 @@ def _horizons(
             ahead = load(z, min(n + _AHEAD[k], near - 1) * LANES)
             steepest = larger((ahead - eye) * (1 / (_AHEAD[k] + 0.5)), steepest)
         for k in range(len(_SLOPES)):
-            caster_x, caster = _challenge(casters, k, _SLOPES[k] * run, x, y)
+            caster_x, caster = _challenge(old, new, k, _SLOPES[k] * run, x, y)
             steepest = larger((caster - eye) / (caster_x - eye_x), steepest)
+        old, new = new, old
         rise = larger(0, steepest + 2 * bend * eye_x)
         store(found, (n - 1) * 2 * LANES + LANES, _altitude_code(rise, run))
 
 
 @helper
-def _challenge(casters: Array, k: int, slope: float, x: float, y: Values) -> tuple[Values, Values]:
-    """Make a sample the caster of a slope where it projects higher, and return the old casters."""
-    caster_x, caster = load(casters, 2 * k * LANES), load(casters, (2 * k + 1) * LANES)
+def _challenge(
+    old: Array, new: Array, k: int, slope: float, x: float, y: Values
+) -> tuple[Values, Values]:
+    """Make a sample the caster of a slope where it projects higher, and return the old casters.
+
+    In place, LLVM would store only the lanes that change, which is very slow on AMD's AVX2.
+    """
+    caster_x, caster = load(old, 2 * k * LANES), load(old, (2 * k + 1) * LANES)
     higher = y > caster + (x - caster_x) * slope
-    store(casters, 2 * k * LANES, where(higher, x, caster_x))
-    store(casters, (2 * k + 1) * LANES, where(higher, y, caster))
+    store(new, 2 * k * LANES, where(higher, x, caster_x))
+    store(new, (2 * k + 1) * LANES, where(higher, y, caster))
     return caster_x, caster
 
 
