@@ -65,7 +65,8 @@ def best_plane(
     daylight = search_sample(daylight)
 
     def energy(light: Daylight, plane: Direction) -> Array:
-        return gain(light, plane) @ light.steps.hours
+        # BLAS would wake its threads for a dot product, which is slow on a busy machine.
+        return (gain(light, plane) * light.steps.hours).sum(axis=-1)
 
     # How bright the distant terrain is changes little with the plane, so once more is enough.
     normal = ZENITH

@@ -11,7 +11,13 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
 from terrad.errors import TerradError
-from terrad.solar.position import Ephemeris, day_of_year, ephemeris, extraterrestrial, sunset_angle
+from terrad.solar.position import (
+    Ephemeris,
+    day_of_year,
+    dense_ephemeris,
+    extraterrestrial,
+    sunset_angle,
+)
 
 #: The year of clear skies, climatologies and typical years when none is given.
 DEFAULT_YEAR = 2025
@@ -148,7 +154,7 @@ class Steps:
     @cached_property
     def ephemeris(self) -> Ephemeris:
         """The sun at each step, in single precision (good to 0.1 arc second)."""
-        return Ephemeris(*(part.astype(np.float32) for part in ephemeris(self.times)))
+        return Ephemeris(*(part.astype(np.float32) for part in dense_ephemeris(self.times)))
 
     @cached_property
     def dni_extra(self) -> Array:

@@ -105,6 +105,20 @@ def ephemeris(times: Times) -> Ephemeris:
     return Ephemeris(declination, hour_angle)
 
 
+def dense_ephemeris(times: Times) -> Ephemeris:
+    """`ephemeris`, interpolated between whole hours if that is quicker.
+
+    That is within 0.01 arc second, but for the hour in which one fit gives way to the other.
+    """
+    hours = (times - _J2000) / np.timedelta64(1, "h")
+    if hours.size < 2 or hours.size < 2 * np.ptp(hours):
+        return ephemeris(times)
+    whole = np.arange(np.floor(hours.min()), hours.max() + 1)
+    declination, hour_angle = ephemeris(_J2000 + whole.astype("timedelta64[h]"))
+    turns = np.interp(hours, whole, np.unwrap(hour_angle)) / (2 * np.pi)
+    return Ephemeris(np.interp(hours, whole, declination), 2 * np.pi * (turns - np.rint(turns)))
+
+
 def _psa(n: Array, p: tuple[float, ...]) -> tuple[Array, Array]:
     node = p[0] + p[1] * n
     anomaly = p[4] + p[5] * n

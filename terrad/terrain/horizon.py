@@ -65,14 +65,14 @@ class Horizon:
 
     def sky_view(self, normal: Direction = ZENITH) -> Values:
         """The sky view factor of planes under this horizon: 1 for open level ground."""
-        azimuths = _SKY_VIEW_AZIMUTHS
-        terrain = np.maximum(self.at(azimuths), 0)
-        outward = Direction.from_angles(0.0, azimuths)
+        azimuths = _SKY_VIEW_AZIMUTHS.astype(np.float32)
+        terrain = np.maximum(self.at(azimuths), 0).astype(np.float32)
+        outward = Direction.from_angles(np.float32(0), azimuths)
         parts = np.broadcast_arrays(*normal)
         # Trackers bring a normal per minute of the year, most of them nearly alike.
         packed = np.rint(parts[0] * 200) * 1024 + np.rint(parts[1] * 200)
         _, first, which = np.unique(packed, return_index=True, return_inverse=True)
-        distinct = Direction(*(part.ravel()[first, None] for part in parts))
+        distinct = Direction(*(part.ravel()[first, None].astype(np.float32) for part in parts))
         shares = []
         for start in range(0, len(first), _CHUNK):
             plane = distinct.take(slice(start, start + _CHUNK))

@@ -37,6 +37,15 @@ def test_psa_is_within_an_arc_minute_of_spa(lon, lat, seed):
         assert np.linalg.norm(np.subtract(sun, expected), axis=0).max() < np.radians(1 / 60)
 
 
+@given(st.integers(1980, 2060), st.integers(0, 300), st.integers(1, 1500))
+def test_close_steps_have_the_sun_of_each_instant(year, day, seconds):
+    start = np.datetime64(f"{year}-01-01T00:07:11") + np.timedelta64(day, "D")
+    times = start + np.arange(2000) * np.timedelta64(seconds, "s")
+    sun = position.dense_ephemeris(times).seen_from(10.0, 45.0)
+    apart = np.linalg.norm(np.subtract(sun, sun_position(times, 10.0, 45.0)), axis=0)
+    assert apart.max() < np.radians(0.01 / 3600)
+
+
 def test_day_number_formulas():
     days = np.array([17, 305])
     declination = np.degrees(position.cooper_declination(days))
