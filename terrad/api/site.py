@@ -191,7 +191,7 @@ def _find_sites(options: SiteOptions) -> Sites:
             return computed.store.read(name, range(band, band + 1))[0]
 
         with report.timed("sites"):
-            yields = reduce(np.add, (layer("yield_monthly", i) for i in range(len(year.months))))
+            yields = reduce(np.add, computed.each_band("yield_monthly"))
             dry = dry_cells(scene, np.isfinite(yields))
             screening = Screening(land, dry, np.isfinite(yields) & ~dry)
             constraints.apply(screening, lambda name: yields if name == "yield" else layer(name))
@@ -200,7 +200,8 @@ def _find_sites(options: SiteOptions) -> Sites:
                 parcels = search_parcels(screening, merit, sizes, report)
             else:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
-            survey = Survey(scene, year, screening, merit, sizes, constraints.network, layer)
+            readers = layer, computed.each_band
+            survey = Survey(scene, year, screening, merit, sizes, constraints.network, *readers)
             table, monthly, rows = survey.table(parcels)
             own = beside(
                 {field: values[rows] for field, values in attributes.items()}, table, report

@@ -1,5 +1,6 @@
 """Cuts a scene into tiles, has the engine compute them, and keeps the results."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -40,12 +41,13 @@ MAX_MESH_CELLS = 20_000_000
 _HEIGHT_TOLERANCE = 0.02
 #: Every day is computed if there are no more of them, or no more cells in the DEM, than this.
 _FEW_DAYS, _FEW_CELLS = 48, 40_000
-#: A task returns about this many values at most.
-_TASK_VALUES = 16_000_000
+#: A task returns about this many values at most, and so many are read back at a time.
+_TASK_VALUES, _READ_VALUES = 16_000_000, 32_000_000
 #: Bytes of disk per value: the packed tiles with their overviews, and the result.
 _DISK_BYTES = {"zstd": 6, "deflate": 8, "none": 12}
 #: A tile of whole blocks packs itself and two overviews, which are 98 % of a result.
 _OWN_LEVELS = 3
+_LAST_TILES = 4
 #: Options that cannot change a result, and so do not stop a run from resuming.
 _INCIDENTAL = ("overwrite", "preview", "report", "threads", "workers", "scheduler")
 
@@ -62,14 +64,16 @@ class Computed:
         source = layer.source or layer.name
         if layer.bands != "sum":
             return self.store.read(source, bands, window)
-        return self.total(source, None, window)[None]
-
-    def total(self, source: str, bands: range | None, window: Window | None) -> Array:
-        """(rows, columns): the sum of some bands of an engine's layer, or of all."""
-        if bands is None and total_of(source) in self.store.bands:
+        if total_of(source) in self.store.bands:
             source = total_of(source)
-        parts = (values.sum(axis=0, dtype=float) for values in self.stacks(source, bands, window))
-        return np.asarray(sum(parts), np.float32)
+        return self.sums(source, [0], window)
+
+    def sums(self, source: str, starts: Sequence[int], window: Window | None) -> Array:
+        """(starts, rows, columns): an engine's layer, summed from each start up to the next."""
+        sums = np.zeros((len(starts), *(window or self.store.window).shape))
+        for n, band in enumerate(self.each_band(source, window)):
+            sums[bisect_right(starts, n) - 1] += band
+        return sums.astype(np.float32)
 
     def packed(self, layer: Layer) -> PackedRaster | None:
         """The blocks of a result's layer, if the workers have packed them."""
@@ -77,12 +81,15 @@ class Computed:
         found = self.store.packed.get(total_of(source) if layer.bands == "sum" else source)
         return found if found and found.layout.is_final else None
 
-    def stacks(self, source: str, bands: range | None, window: Window | None) -> Iterator[Array]:
-        """Those bands, a few at a time."""
-        bands = bands or range(self.store.bands[source])
-        return (
-            self.store.read(source, bands[n : n + 12], window) for n in range(0, len(bands), 12)
-        )
+    def stacks(self, source: str, window: Window | None) -> Iterator[Array]:
+        """An engine's layer, a few bands at a time: those of a block are unpacked together."""
+        bands, cells = range(self.store.bands[source]), (window or self.store.window).size
+        depth = min(max(_READ_VALUES // max(cells, 1), 1), GROUP)
+        return (self.store.read(source, bands[n : n + depth], window) for n in bands[::depth])
+
+    def each_band(self, source: str, window: Window | None = None) -> Iterator[Array]:
+        """Those bands one by one."""
+        return chain.from_iterable(self.stacks(source, window))
 
 
 def compute_sums(
@@ -188,6 +195,9 @@ def _compute(
     stacks = _stacks(model, sizes[0] if store.is_of_version_1 else max(sizes))
     edges = [*(groups.start * GROUP for groups in stacks), model.steps.count]
     packing = _packing(scene, windows, edges, published)
+    # The last tiles go largest first, so that the threads finish together.
+    last = slice(-_LAST_TILES * scene.threads, None)
+    windows[last] = sorted(windows[last], key=lambda window: -window.size)
     pieces = {
         Piece(window, groups.start * GROUP): groups
         for window in windows

@@ -39,19 +39,21 @@ class Statistics(NamedTuple):
         return f"mean {mean} {unit}, from {low} to {high}"
 
 
-def survey(scene: Scene, read: Callable[[Window], Array]) -> tuple[Statistics, Statistics]:
-    """Of a band's cells, and of those on land."""
-    whole = land = Statistics()
+def survey(scene: Scene, read: Callable[[Window], Array]) -> list[tuple[Statistics, Statistics]]:
+    """For each band of a stack: of its cells, and of those on land."""
+    found: dict[int, tuple[Statistics, Statistics]] = {}
     for window in scene.blocks:
-        values, sea = read(window), scene.sea(window)
-        whole, land = whole.with_more(values), land.with_more(values[~sea] if sea.any() else values)
-    return whole, land
+        sea = scene.sea(window)
+        for n, band in enumerate(read(window)):
+            whole, land = found.get(n, (Statistics(), Statistics()))
+            found[n] = whole.with_more(band), land.with_more(band[~sea] if sea.any() else band)
+    return list(found.values())
 
 
 def tell_total(scene: Scene, computed: Computed, total: Layer, timeline: Timeline) -> list[str]:
     """Print, keep and return the statistics of a map's total; where it has sea, of the land too."""
     report = scene.run.report
-    whole, land = survey(scene, partial(computed.total, total.source, None))
+    [(whole, land)] = survey(scene, partial(computed.read, total, None))
     lines = [f"{total.title}, {timeline.heading}: {whole.text(total.unit)}."]
     report.results["total"] = _rounded(whole)
     if 0 < land.cells < (1 - SOME_SEA) * whole.cells:

@@ -1,6 +1,6 @@
 """The parts of which the commands' reports are made: maps, marks and tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,6 @@ from terrad.plot.common import on_scale
 from terrad.plot.ground import hillshade
 from terrad.plot.views import Drawing, Relief
 from terrad.solar.timeline import Timeline
-from terrad.terrain.grid import Window
 
 #: The cells of a map's first band, and of all its others together. They keep a report to a few MB.
 _FIRST_CELLS, _OTHER_CELLS = 1_000_000, 3_500_000
@@ -40,27 +39,27 @@ class MapBands:
         self._scene, self._timeline = scene, timeline
         self._total, *others = (layer for layer in layers if layer.bands != "periods")
         self.captions, self.starts = timeline.groups()
-        ends = [*self.starts[1:], len(timeline.labels)]
-        periods = map(range, self.starts, ends) if len(self.starts) > 1 else ()
-        self._periods = [partial(computed.total, self._total.source, bands) for bands in periods]
+        self._periods = partial(computed.sums, self._total.source, list(self.starts))
+        count = len(self.starts)
 
-        def whole(layer: Layer) -> Callable[[Window], Array]:
-            return lambda window: computed.read(layer, None, window)[0]
+        def whole(layer: Layer, caption: str, relief: Relief) -> Band:
+            values = relief.thinned(partial(computed.read, layer, None))[0]
+            return _band(layer, caption, relief, values)
 
         self.relief = self._relief(_FIRST_CELLS)
-        coarse = self._relief(min(_OTHER_CELLS / (len(ends) + len(others)), _FIRST_CELLS))
-        self.bands = [_band(self._total, timeline.heading, self.relief, whole(self._total))]
-        for caption, read in zip(self.captions, self._periods, strict=False):
-            self.bands.append(_band(self._total, caption, coarse, read))
+        coarse = self._relief(min(_OTHER_CELLS / (count + len(others)), _FIRST_CELLS))
+        self.bands = [whole(self._total, timeline.heading, self.relief)]
+        if count > 1:
+            periods = zip(self.captions, coarse.thinned(self._periods, count), strict=True)
+            self.bands += [_band(self._total, caption, coarse, sums) for caption, sums in periods]
         for layer in others:
-            band = _band(layer, layer.title, coarse, whole(layer))
-            self.bands.append(band._replace(group="Other layers"))
+            self.bands.append(whole(layer, layer.title, coarse)._replace(group="Other layers"))
 
     def by_period(self) -> tuple[dict[str, Drawing], list[Listing]]:
         """The chart and the table of the periods, if there are several."""
-        if not self._periods:
+        if len(self.starts) == 1:
             return {}, []
-        found = [survey(self._scene, read) for read in self._periods]
+        found = survey(self._scene, self._periods)
         where = "the land" if any(0 < b.cells < a.cells for a, b in found) else "all cells"
         shown = [land if land.cells else whole for whole, land in found]
         figures = np.transpose([(one.min, one.mean, one.max) for one in shown])
@@ -73,7 +72,8 @@ class MapBands:
     def with_total(self, sums: Array) -> Array:
         """The values of marks for the first bands, from their (marks, periods) of the timeline."""
         total = sums.sum(axis=1, keepdims=True)
-        return np.hstack([total, np.add.reduceat(sums, self.starts, 1)]) if self._periods else total
+        periods = np.add.reduceat(sums, self.starts, 1)
+        return np.hstack([total, periods]) if len(self.starts) > 1 else total
 
     def _relief(self, cells: float) -> Relief:
         shape = self._scene.grid.shape
@@ -81,9 +81,9 @@ class MapBands:
         return self._scene.relief(-(-max(shape) // step))
 
 
-def _band(layer: Layer, caption: str, relief: Relief, read: Callable[[Window], Array]) -> Band:
+def _band(layer: Layer, caption: str, relief: Relief, values: Array) -> Band:
     look, unit = look_of(layer.name), "" if layer.unit == "1" else layer.unit
-    values, ends = on_scale(relief.on_land(relief.thinned(read)), look)
+    values, ends = on_scale(relief.on_land(values), look)
     return Band(layer.title, caption, unit, values, relief.step, look.colours, ends)
 
 

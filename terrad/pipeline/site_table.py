@@ -1,6 +1,6 @@
 """The table of sites, from parcels and the maps under them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,7 @@ _DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "_loss": 2, "gc
 
 @dataclass(frozen=True)
 class Survey:
-    """All that a site search knows of its land. ``layer`` reads one band of a map."""
+    """All that a site search knows. ``layer`` reads one band of a map, and ``bands`` each."""
 
     scene: Scene
     year: Year
@@ -33,14 +33,13 @@ class Survey:
     sizes: Sizes
     network: Array | None
     layer: Callable[..., Array]
+    bands: Callable[[str], Iterable[Array]]
 
     def table(self, parcels: Sequence[Parcel]) -> tuple[dict[str, Array], Array, Array]:
         """The ranked columns, each site's monthly yield [kWh/kWp], and its `Parcel.row`."""
         land, ranking, months = self.screening.land, self.merit.ranking, self.year.months
         sampler = scores.Sampler.of(parcels, self.screening.dry, self.screening.suitable)
-        monthly = np.transpose(
-            [sampler.mean(self.layer("yield_monthly", band)) for band in range(len(months))]
-        )
+        monthly = np.transpose([sampler.mean(band) for band in self.bands("yield_monthly")])
         shapes = np.array([parcel.shape for parcel in parcels], object)
         columns = self._figures(parcels, shapes, sampler, monthly)
         capacity, ranked = columns["capacity_mwp"], monthly @ ranking.bands
@@ -118,8 +117,7 @@ class Survey:
         def usual(layer: Array) -> float:
             return float(layer.mean(where=among, dtype=float)) if among.any() else 1.0
 
-        layers = (self.layer("stages", band) for band in range(len(causes)))
-        stages = [(sampler.mean(layer), usual(layer)) for layer in layers]
+        stages = [(sampler.mean(band), usual(band)) for band in self.bands("stages")]
         if merit.ranking.by == "cost":
             size = np.median(capacity[capacity > 0]) if capacity.any() else np.float64(1)
             (own, mean), slope, distance = stages[-1], usual(merit.slope), usual(merit.distance)

@@ -144,7 +144,7 @@ class Zones:
             tilt = at(computed.store.read(name, None, window))[0].astype(float)
         surface = area * surface_per_ground(tilt, _STEEPEST_GROUND)
         sums = [add(shares), add(area), add(surface), *(add(surface * band) for band in whole)]
-        for bands in computed.stacks("global", None, window):
+        for bands in computed.stacks("global", window):
             sums += [add(surface * band) for band in at(bands)]
         return np.array(sums)
 

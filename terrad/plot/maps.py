@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from affine import Affine
@@ -30,17 +31,20 @@ def layer_figure(view: MapView, name: str, read: Callable[[str, range, Window], 
     """The figure of a layer, whose bands are read a window at a time and thinned."""
     layer, relief, timeline = view.layers[name], view.relief, view.timeline
 
-    def band(name: str, index: int) -> Array:
-        values = relief.thinned(lambda window: read(name, range(index, index + 1), window)[0])
-        return relief.on_land(values)
+    def bands(name: str, shown: Array) -> Array:
+        if len(shown) <= np.ptp(shown):  # Only neighbours are read together.
+            return np.concatenate([bands(name, one) for one in shown[:, None]])
+        stack = partial(read, name, range(shown[0], shown[-1] + 1))
+        return np.array([*map(relief.on_land, relief.thinned(stack, len(shown)))])
 
+    first = np.zeros(1, int)
     labels = timeline.captions if layer.bands == "periods" else [timeline.heading]
-    shown = _shown(timeline.times, relief.grid) if layer.bands == "periods" else [0]
+    shown = _shown(timeline.times, relief.grid) if layer.bands == "periods" else first
     has_total = f"{name}_total" in view.layers and len(labels) > 1
     return map_figure(
-        np.array([band(name, index) for index in shown]),
+        bands(name, shown),
         [labels[index] for index in shown],
-        band(f"{name}_total", 0) if has_total else None,
+        bands(f"{name}_total", first)[0] if has_total else None,
         relief,
         title=f"{layer.title}, {timeline.heading}",
         subtitle=view.caption,

@@ -18,8 +18,8 @@ from terrad.terrain.grid import Grid, Window
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The cells of a band that are read at a time.
-_STRIP = 4_000_000
+#: The values that are read at a time.
+_PART = 4_000_000
 
 
 class Drawing:
@@ -70,12 +70,19 @@ class Relief(NamedTuple):
         land = np.where(self.sea, np.nan, values)
         return land if np.isfinite(land).any() else values
 
-    def thinned(self, read: Callable[[Window], Array]) -> Array:
-        """The same cells of another band, which is read a strip at a time."""
-        (rows, cols), step = self.grid.shape, self.step
-        depth = step * max(_STRIP // (step * cols), 1)
-        strips = (Window(top, min(top + depth, rows), 0, cols) for top in range(0, rows, depth))
-        return np.concatenate([read(strip)[::step, ::step].copy() for strip in strips])
+    def thinned(self, read: Callable[[Window], Array], bands: int = 1) -> Array:
+        """The same cells of another band, or of a stack, which is read a part at a time."""
+        (rows, cols), step, whole = self.grid.shape, self.step, self.grid.window
+        depth = step * max(_PART // (step * cols), 1)
+        width = step * max(_PART // (step * min(depth, rows) * bands), 1)
+
+        def part(top: int, left: int) -> Array:
+            window = Window(top, top + depth, left, left + width).clipped(whole)
+            return read(window)[..., ::step, ::step].copy()
+
+        return np.block(
+            [[part(top, left) for left in range(0, cols, width)] for top in range(0, rows, depth)]
+        )
 
 
 class MapView(NamedTuple):
