@@ -5,6 +5,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from terrad.core.memory import keep_freed_memory
+
+# As the command does. The idle BLAS threads of one test would spin on the core of another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+keep_freed_memory()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 # No test may reach a real service by mistake.

@@ -12,7 +12,7 @@ import terrad
 
 def local_crs(lon, lat):
     """Metres east and north of a place, so that grid north is true north there."""
-    return f"+proj=tmerc +lon_0={lon} +lat_0={lat} +ellps=WGS84"
+    return f"+proj=tmerc +lon_0={lon} +lat_0={lat} +datum=WGS84"
 
 
 def placed(z, lon=0.0, lat=45.0, cell=30.0, crs=None):

@@ -288,7 +288,7 @@ def fill_disk(monkeypatch, owner, name, size):
     "writer", ["tile", "draft", "geotiff", "netcdf", "geopackage", "png", "record"]
 )
 def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
-    tmp_path, out, writer, monkeypatch, capfd
+    tmp_path, out, writer, monkeypatch
 ):
     from terrad.io.output import folder, geotiff, tile_store, ugrid
     from terrad.pipeline import export
@@ -310,7 +310,7 @@ def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
         "record": (folder.OutputFolder, "publish", len(before["run.json"]) - 50),
     }[writer]
     for share in [0.9] if writer == "png" else [0, 0.05, 0.3, 0.6, 0.8, 0.9, 0.95, 0.99]:
-        with monkeypatch.context() as patch, capfd.disabled(), pytest.raises(TerradError):
+        with monkeypatch.context() as patch, pytest.raises(TerradError):
             fill_disk(patch, owner, name, share * size)
             job(dem, **options)
             pytest.fail(f"a disk that filled at {share:.0%} of the file went unnoticed")
