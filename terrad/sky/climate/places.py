@@ -131,6 +131,6 @@ def tell_places(means: Means, report: Report) -> None:
             "mean": round(0.024 * mean, 4),
         }
         report.tell(
-            f"Leave-one-out error of their monthly means: RMSE {0.024 * rmse:.3f} kWh/m² a day "
-            f"({100 * rmse / max(mean, 1e-9):.0f} % of the mean)."
+            f"Leave-one-out error of monthly means ({count:,} places): RMSE {0.024 * rmse:.3f} "
+            f"kWh/m² a day ({100 * rmse / max(mean, 1e-9):.0f} % of the mean)."
         )
