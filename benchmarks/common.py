@@ -6,12 +6,17 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from terrad import TerradWarning
+
+# Real records have faults, and their warnings would bury the tables.
+warnings.simplefilter("ignore", TerradWarning)
 if not os.environ.get("TERRAD_TEST_DATA"):
     sys.exit("Set TERRAD_TEST_DATA to the folder that holds data/ and reference/.")
 DATA = Path(os.environ["TERRAD_TEST_DATA"]).absolute() / "data"

@@ -143,7 +143,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
     rows = []
     for plant in plants():
-        found = [by_terrad(plant, gcr=0.01), by_pvlib(plant), by_terrad(plant)]
+        found = [by_terrad(plant), by_pvlib(plant), by_terrad(plant, gcr=0.35)]
         rows.append([plant.name, *scores(plant, found)])
     print_table(["plant", "hours", "terrad", "pvlib", "terrad, in rows"], rows)
     forecast_errors(plant)

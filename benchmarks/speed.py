@@ -8,11 +8,9 @@ rounds; TERRAD_MOST_ROUNDS lowers that.
 
 import logging
 import os
-import subprocess
 import sys
 import tempfile
 from compileall import compile_dir
-from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -41,7 +39,6 @@ from terrad.solar.periods import Steps
 
 PLAIN = ("--linke", 3, "--no-preview", "--threads", THREADS)
 EXAMPLES = Path(__file__).absolute().parent.parent / "data"
-FIRST_RELEASE = "aa35836"
 
 
 def jobs(folder: Path) -> None:
@@ -79,36 +76,6 @@ def jobs(folder: Path) -> None:
 def _first_run(folder: Path) -> Cost:
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
         return terrad_cost(folder, "map", DEM, *PLAIN)
-
-
-def release(folder: Path) -> None:
-    """Maps against the first release, which is taken from the git history."""
-    first = folder / "first"
-    first.mkdir()
-    archive = subprocess.check_output(["git", "-C", EXAMPLES.parent, "archive", FIRST_RELEASE])
-    subprocess.run(["tar", "-x", "-C", first], input=archive, check=True)
-    compile_dir(first / "terrad", quiet=1)
-
-    def cost(source: Path, words: tuple[object, ...]) -> Cost:
-        with chdir(source):
-            return terrad_cost(folder, "map", *words, *PLAIN)
-
-    rows = []
-    cost(first, (DEM,))  # Compile.
-    for name, (words, rounds) in {
-        "a year by month": ((DEM,), 9),
-        "mirrored to 7.7 million cells": ((mirrored(folder, 5, 2),), 3),
-        "smooth terrain, 4 million cells": ((enlarged(folder),), 5),
-        "a year by day": ((DEM, "--by", "day"), 3),
-        "albedo 0.75": ((DEM, "--albedo", 0.75), 5),
-        "20 stations": ((DEM, "--stations", write_stations(folder / "stations.csv")), 5),
-    }.items():
-        runs = {source: partial(cost, source, words) for source in (first, EXAMPLES.parent)}
-        then, now = (one.seconds for one in medians(runs, rounds).values())
-        rows.append(
-            [name, f"{then:.2f}", f"{now:.2f}", f"{then / now:.2f}", _bytes(folder, words[0])]
-        )
-    print_table(["`map`", "first release, seconds", "now", "times as fast", "bytes a cell"], rows)
 
 
 def features(folder: Path) -> None:
@@ -275,7 +242,7 @@ def _figures(cost: Cost) -> list[str]:
 
 
 def main() -> None:
-    every = jobs, release, features, threads, lighting, tolerance, profile, size, cluster, stations
+    every = jobs, features, threads, lighting, tolerance, profile, size, cluster, stations
     parts = {part.__name__: part for part in every}
     compile_dir(EXAMPLES.parent / "terrad", quiet=1)  # As an install does.
     with tempfile.TemporaryDirectory() as name:

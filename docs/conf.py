@@ -7,7 +7,9 @@ from sphinx.application import Sphinx
 
 import terrad
 
-README = Path(__file__).parent.parent / "README.md"
+ROOT = Path(__file__).parent.parent
+#: The pages of the site whose text lies outside this folder.
+OUTSIDE = {"index": "README.md", "changelog": "CHANGELOG.md"}
 
 project = "terrad"
 author = "The terrad project"
@@ -33,13 +35,13 @@ html_title = f"terrad {release}"
 html_show_copyright = html_copy_source = False
 
 
-def front_page(app: Sphinx, name: str, source: list[str]) -> None:
-    """Make the README the first page, and each row of its table of pages a part of the contents."""
-    if name != "index":
+def read_outside(app: Sphinx, name: str, source: list[str]) -> None:
+    """Take in the `OUTSIDE` pages. Each row of the README's table is a part of the contents."""
+    if name not in OUTSIDE:
         return
-    text = README.read_text(encoding="utf-8")
+    text = (ROOT / OUTSIDE[name]).read_text(encoding="utf-8")
     source[0] = re.sub(r"\]\((?!\w+:|#)", "](../", text).replace("](../docs/", "](")
-    rows = re.findall(r"^\| (\w[^|]*) \| (\[.*) \|$", text.split("## Manual")[1], re.MULTILINE)
+    rows = re.findall(r"^\| (\w[^|]*) \| (\[.*) \|$", text.partition("## Manual")[2], re.MULTILINE)
     for caption, cell in rows:
         links = re.findall(r"\[(.*?)\]\(docs/(.*?)\)", cell)
         pages = "\n".join(f"{title} <{page}>" for title, page in links)
@@ -47,4 +49,4 @@ def front_page(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    app.connect("source-read", front_page)
+    app.connect("source-read", read_outside)

@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API; everything else may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from terrad.errors import TerradError
+from terrad.errors import TerradError, TerradWarning
 
 if TYPE_CHECKING:
     from terrad.api.demo import demo
@@ -24,11 +24,12 @@ if TYPE_CHECKING:
     from terrad.results.maps import Maps
     from terrad.results.stored import open_result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Dem",
     "Maps",
     "TerradError",
+    "TerradWarning",
     "build_mesh",
     "demo",
     "fetch",

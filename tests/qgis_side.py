@@ -136,6 +136,14 @@ def choose_command(path):
     ProcessingConfig.setSettingValue("TERRAD_COMMAND", path)
 
 
+def settings_shown():
+    """The provider's settings that the options dialog lists, with the kind of each."""
+    from processing.core.ProcessingConfig import ProcessingConfig
+
+    own = ProcessingConfig.getSettings()["terrad"]
+    return {one.name: one.valuetype == one.FILE for one in own if not one.hidden}
+
+
 def set_environment(**values):
     os.environ.update(values)
 

@@ -33,6 +33,7 @@ def demo(
     *,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     **unknown: Never,
@@ -50,7 +51,7 @@ def demo(
     options = DemoOptions.parse(locals())
     with start_run(options) as run:
         report = run.report
-        report.note("The island, its albedo and its station records are synthetic.")
+        report.note("synthetic", "The island, its albedo and its station records are synthetic.")
         with report.timed("island"):
             island = synthetic_island()
             grid = Grid(Affine(*island.transform), CRS(island.epsg), island.heights.shape)

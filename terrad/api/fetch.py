@@ -30,6 +30,7 @@ def fetch(
     land_cover: bool | None = None,
     forecast: bool | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     **unknown: Never,
@@ -49,7 +50,7 @@ def fetch(
     folder = Path(str(options.output)).expanduser()
     with start_run(options) as run, connect(run.report) as client:
         report = run.report
-        run.reserve("dem.tif", "climate.csv", "credits.txt")
+        run.reserve("dem.tif", "water.tif", "climate.csv", "credits.txt")
         if options.land_cover:
             run.reserve("land_cover.tif", "albedo.tif")
         if options.forecast:

@@ -16,6 +16,7 @@ from terrad.options.types import (
     DateLike,
     Monthly,
     Names,
+    Numbers,
     RasterLike,
     Rasters,
     ShapesLike,
@@ -29,6 +30,7 @@ from terrad.pipeline.export import export_maps, reserve_layers
 from terrad.pipeline.forecast_output import ForecastOutput
 from terrad.pipeline.forecast_times import forecast_times, parse_step
 from terrad.pipeline.plants import list_plants, plants_output, with_plants
+from terrad.pipeline.pv_system import refuse_plant_options
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pv.plants import Plant
@@ -43,13 +45,25 @@ def forecast(
     *,
     weather: WeatherLike | None = None,
     sky: SkyLike | None = None,
-    plants: TableLike | None = None,
+    plants: TableLike | ShapesLike | None = None,
     step: float | str | timedelta | None = None,
     layers: Names = (),
     map: bool = True,
     animate: bool = False,
+    losses: float | None = None,
+    gamma_pdc: float | None = None,
+    dc_ac_ratio: float | None = None,
+    bifaciality: float | None = None,
+    row_height: float | None = None,
+    row_width: float | None = None,
+    snow_loss: Numbers | str | None = None,
+    temp_air: Numbers | None = None,
+    temp_air_elevation: float | None = None,
+    collector: Numbers | str | None = None,
+    fluid_temperature: float | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     start: DateLike | None = None,
@@ -118,14 +132,16 @@ def forecast(
             if not run.writes:
                 raise TerradError("animate=True writes a file: give output=")
             run.reserve("animation.gif")
-        scene = open_scene(run, options, part_days=True)
+        if not options.plants:
+            refuse_plant_options(options, "--plants")
+        scene = open_scene(run, options)
         if scene.surface.kind == "best-tilt":
             raise TerradError(
                 "--surface best-tilt needs a period: for a forecast give TILT:AZIMUTH"
             )
         listed: list[Plant] = []
         if options.plants:
-            listed = list_plants(options.plants[0], scene)
+            listed = list_plants(options, scene)
             scene = with_plants(scene, listed)
             run.reserve("power.csv")
         reserve_layers(run, wanted if options.map else ())
@@ -141,7 +157,7 @@ def forecast(
         )
         report.results["steps"] = len(times)
         with report.timed("plants"):
-            power = plants_output(scene, listed, times) if listed else None
+            power = plants_output(scene, options, listed, times) if listed else None
         maps = store = None
         if options.map:
             report.settings["layers"] = [layer.name for layer in wanted]

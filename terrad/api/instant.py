@@ -43,6 +43,7 @@ def instant_map(
     *,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     timezone: ZoneLike | None = None,
@@ -108,7 +109,9 @@ def instant_map(
     with start_run(options) as run:
         report, moment = run.report, parse_moment(options.time, options, "--time")
         times = np.array([to_utc(moment)])
-        scene = open_scene(run, options, span=(times[0], times[0] + SECOND))
+        span = times[0], times[0] + SECOND
+        scene = open_scene(run, options, span=span)
+        scene.conditions.check_gaps(span)
         reserve_layers(run, INSTANT_LAYERS)
         if scene.surface.kind == "best-tilt":
             raise TerradError("--surface best-tilt needs a period: for one moment use two-axis")
@@ -118,6 +121,6 @@ def instant_map(
         report.results.update(sun_elevation=solar_elevation, sun_azimuth=azimuth)
         report.tell(f"The sun is {solar_elevation:.1f}° high, at azimuth {azimuth:.1f}°.")
         if solar_elevation <= 0:
-            report.note(f"It is night there at {label}: check the time and its zone.")
+            report.warn("night", f"It is night there at {label}: check the time and its zone.")
         computed = compute_moments(scene, times, INSTANT_LAYERS)
         return export_maps(scene, computed, INSTANT_LAYERS, Timeline([label], times, label, times))

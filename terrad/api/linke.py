@@ -29,6 +29,7 @@ def fit_linke(
     elevation: float | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     timezone: ZoneLike | None = None,
     clear_sky: str | None = None,

@@ -43,6 +43,7 @@ def radiation_map(
     zones: ShapesLike | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     report: bool | None = None,
@@ -157,5 +158,7 @@ def _has_spread(scene: Scene) -> bool:
     lon, lat = scene.conditions.request.centre
     if scene.conditions.sky.spread(Place(*np.array([[lon], [lat], [0.0]]))) is not None:
         return True
-    scene.run.report.note("There are too few whole years for a layer of year-to-year spread.")
+    scene.run.report.note(
+        "no-spread", "There are too few whole years for a layer of year-to-year spread."
+    )
     return False

@@ -22,6 +22,7 @@ def build_mesh(
     *,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     bounds: Sequence[float] | str | None = None,
     mask: RasterLike | ShapesLike | None = None,

@@ -50,6 +50,7 @@ def point_series(
     fluid_temperature: float | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     report: bool | None = None,
     year: int | None = None,

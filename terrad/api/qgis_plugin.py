@@ -13,7 +13,9 @@ from terrad.pipeline.run import start_run
 
 
 @PluginOptions.document
-def write_qgis_plugin(output: FilePath = "qgis-plugin", *, overwrite: bool = False) -> Path:
+def write_qgis_plugin(
+    output: FilePath = "qgis-plugin", *, overwrite: bool = False, strict: bool | None = None
+) -> Path:
     """Write the QGIS plugin as a zip.
 
     The plugin runs the ``terrad`` command of the Python environment that calls this.

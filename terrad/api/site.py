@@ -40,7 +40,7 @@ from terrad.pipeline.site_findings import sites_drawing, tell_findings
 from terrad.pipeline.site_ranking import merit_map, resolve_ranking
 from terrad.pipeline.site_search import (
     candidate_parcels,
-    dry_cells,
+    find_water,
     on_land,
     open_land,
     resolve_sizes,
@@ -63,6 +63,7 @@ def find_sites(
     min_yield: float | None = None,
     aspect: Sequence[float] | str | None = None,
     min_width: float | None = None,
+    lakes: bool | None = None,
     exclude: Shapes | None = None,
     exclude_buffer: Numbers | None = None,
     within: Shapes | None = None,
@@ -71,7 +72,7 @@ def find_sites(
     exclude_classes: Sequence[int] | str | None = None,
     within_classes: Sequence[int] | str | None = None,
     near: Shapes | None = None,
-    max_distance: float | None = None,
+    max_distance: Numbers | None = None,
     min_area: float | None = None,
     site_area: float | None = None,
     capacity: float | None = None,
@@ -98,6 +99,7 @@ def find_sites(
     temp_air_elevation: float | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     report: bool | None = None,
@@ -178,6 +180,7 @@ def _find_sites(options: SiteOptions) -> Sites:
         land, sizes = open_land(scene), resolve_sizes(options, scene.surface, report)
         ranking = resolve_ranking(options, scene, year)
         with report.timed("constraints"):
+            water, waters = find_water(scene, options)
             constraints = Constraints.read(options, land, report)
             parcels, attributes = candidate_parcels(options, land, sizes, report)
         with report.timed("plant"):
@@ -192,8 +195,8 @@ def _find_sites(options: SiteOptions) -> Sites:
 
         with report.timed("sites"):
             yields = reduce(np.add, computed.each_band("yield_monthly"))
-            dry = dry_cells(scene, np.isfinite(yields))
-            screening = Screening(land, dry, np.isfinite(yields) & ~dry)
+            known = np.isfinite(yields)
+            screening = Screening(land, known & ~water, known & water, waters)
             constraints.apply(screening, lambda name: yields if name == "yield" else layer(name))
             merit = merit_map(ranking, layer, land, sizes, constraints.network)
             if parcels is None:

@@ -62,6 +62,7 @@ def validate_stations(
     reflection: str | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
+    strict: bool | None = None,
     preview: bool | None = None,
     year: int | None = None,
     start: DateLike | None = None,
@@ -104,7 +105,7 @@ def validate_stations(
         report = run.report
         flags = Flags(options.qc)
         records, request, files = _read(options, flags, report)
-        flags.tell(request.span, report)
+        flags.tell(request.span, {flag.station for flag in flags.found}, report)
         run.reserve("scores.csv", "stations.csv")
         correction = correct(records, files.others, request)
         study = correction.study if correction else study_stations(records, request)

@@ -1,4 +1,4 @@
-"""Notes, findings and progress on the terminal."""
+"""Warnings, notes, findings and progress on the terminal."""
 
 import codecs
 import io
@@ -6,11 +6,13 @@ import logging
 import os
 import sys
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
 from terrad.core.report import log
+from terrad.errors import TerradWarning
 
 _PLAIN = "terrad-plain"
 
@@ -33,7 +35,7 @@ def print_in_any_encoding() -> None:
 
 
 class _Console(logging.Handler):
-    """Findings go to standard output; notes and progress to standard error."""
+    """Findings go to standard output; messages and progress to standard error."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,8 +44,8 @@ class _Console(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if progress := getattr(record, "progress", None):
             self._advance(*progress)
-        elif record.levelno >= logging.WARNING:
-            _say(f"note: {record.getMessage()}", sys.stderr)
+        elif level := getattr(record, "level", None):
+            _say(f"{level}: {record.getMessage()}", sys.stderr)
         elif record.levelno >= logging.INFO:
             _say(record.getMessage(), sys.stdout)
 
@@ -98,7 +100,8 @@ def console(quiet: bool) -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(logging.ERROR if quiet else logging.DEBUG)
     try:
-        yield
+        with warnings.catch_warnings(action="ignore", category=TerradWarning):
+            yield
     finally:
         handler.end_bar()
         log.removeHandler(handler)

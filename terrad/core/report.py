@@ -1,18 +1,35 @@
-"""What a run tells its user: assumptions, findings, timings and progress."""
+"""What a run tells its user: warnings, notes, findings, timings and progress."""
 
+import inspect
 import logging
 import math
 import shlex
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from terrad.errors import TerradError, TerradWarning
 
 log = logging.getLogger("terrad")
+
+WARNING, NOTE = "warning", "note"
+
+
+class Message(NamedTuple):
+    """A `WARNING` that the result may be wrong, or a `NOTE` of what was assumed.
+
+    Programs rely on the ``code``, so it never changes. ``docs/messages.md`` lists them all.
+    """
+
+    level: str
+    code: str
+    text: str
 
 
 @dataclass
@@ -23,26 +40,25 @@ class Report:
     ----------
     inputs : every file that was read. Outputs never replace these.
     settings : options as resolved, by their Python names.
-    notes : assumptions made for the user, one sentence each. Those that are ``grave`` come first.
+    messages : warnings and notes, each once, in the order that they arose.
     credits : what the inputs' makers ask to be said of them.
     results : figures that the run found, such as a leave-one-out error.
     timings : seconds per stage.
     contents : for each input that is an object, a function that gives what was read of it, as
         bytes or arrays. A stopped run resumes only if these are the same.
-    quiet : whether notes are only kept, and not printed.
+    strict : whether a warning ends the run.
     """
 
     inputs: list[Path] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
     contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
-    quiet: bool = False
-    grave: set[str] = field(default_factory=set, repr=False)
+    strict: bool = False
     _seen: set[Path] = field(default_factory=set, repr=False)
-    _held: list[str] | None = field(default=None, repr=False)
+    _printed: int = field(default=0, repr=False)
 
     def read(self, path: Path) -> None:
         """Record an input file, once."""
@@ -50,34 +66,45 @@ class Report:
             self._seen.add(path.absolute())
             self.inputs.append(path)
 
-    def note(self, text: str) -> None:
-        """Print an assumption or a caveat, once, and keep it."""
-        if text in self.notes:
-            return
-        is_grave = text in self.grave
-        ahead = sum(note in self.grave for note in self.notes) if is_grave else len(self.notes)
-        self.notes.insert(ahead, text)
-        if self.quiet:
-            return
-        if self._held is None or is_grave:
-            log.warning(text)
-        else:
-            self._held.append(text)
+    def note(self, code: str, text: str) -> None:
+        """Say what was assumed for the user."""
+        self.add(Message(NOTE, code, text))
 
-    def warn(self, text: str) -> None:
-        """Likewise for a fault in an input, which goes ahead of the other notes."""
-        self.grave.add(text)
-        self.note(text)
+    def warn(self, code: str, text: str) -> None:
+        """Say why the result may be wrong."""
+        self.add(Message(WARNING, code, text))
 
-    def hold(self) -> None:
-        """Print no `note` until `release`, so that the faults of all inputs are seen first."""
-        self._held = []
+    def add(self, message: Message) -> None:
+        """Keep a message, once. It is printed by the next `flush`."""
+        if message not in self.messages:
+            self.messages.append(message)
 
-    def release(self) -> None:
-        """Print the notes that were held, and later ones as they come."""
-        held, self._held = self._held or [], None
-        for text in held:
-            log.warning(text)
+    @property
+    def notes(self) -> list[str]:
+        """The texts of all messages, with those of the warnings first."""
+        return [message.text for message in warnings_first(self.messages)]
+
+    def print_messages(self) -> list[Message]:
+        """Log the messages that are new, with the warnings first, and return them."""
+        new = warnings_first(self.messages[self._printed :])
+        self._printed += len(new)
+        for level, code, text in new:
+            # Without a handler Python prints the record, and would print a warning twice.
+            if level == NOTE or log.hasHandlers():
+                log.warning(text, extra={"level": level, "code": code})
+        return new
+
+    def flush(self) -> None:
+        """Print the new messages, and raise their warnings. Call it before any long work.
+
+        Warnings are raised here and not where they arise, where a reader that tries one format
+        after another would catch them.
+        """
+        for level, code, text in self.print_messages():
+            if level == WARNING and self.strict:
+                raise TerradError(f"--strict stops at the warning {code!r}: {text}")
+            if level == WARNING:
+                warnings.warn(TerradWarning(text, code), stacklevel=_depth_of_caller())
 
     def credit(self, text: str | None) -> None:
         """Keep the credit of an input, once."""
@@ -116,6 +143,19 @@ class Report:
         if total:
             advance()
         return advance
+
+
+def warnings_first(messages: Iterable[Message]) -> list[Message]:
+    """Messages in the order in which users are to read them."""
+    return sorted(messages, key=lambda message: message.level != WARNING)
+
+
+def _depth_of_caller() -> int:
+    """The ``stacklevel`` of the user's own line, for a warning from the calling function."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("terrad", "contextlib"):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def listed(names: list[str], limit: int = 5) -> str:

@@ -7,8 +7,6 @@ import numpy as np
 from terrad.terrain.grid import BLOCK, Grid, Window
 
 _TILE_CELLS = 512
-#: The same in the resume folders of version 1, whose tiles were not made of blocks.
-_UNALIGNED_CELLS = 400
 #: One sun position and one north serve a tile, so on the ground it should be this narrow [m].
 _TILE_METRES = 40_000.0
 #: Small tiles are slow, so coarse DEMs get this many cells a side, within the widest tile [m].
@@ -17,22 +15,20 @@ _WIDEST_TILE = 250_000.0
 _MIN_TILE = 8
 
 
-def tile_windows(
-    window: Window, grid: Grid, size: int | None, aligned: bool = True
-) -> list[Window]:
+def tile_windows(window: Window, grid: Grid, size: int | None) -> list[Window]:
     """Tiles of equal size, as near as may be, with sides of at most ``size`` cells.
 
-    They are ``aligned`` with the result's blocks, unless they are smaller or ``size`` is no
+    They are aligned with the result's blocks, unless they are smaller or ``size`` is no
     multiple of those.
     """
+    aligned = size is None or size % BLOCK == 0
     if size is not None:
-        sides, aligned = (size, size), aligned and size % BLOCK == 0
+        sides = (size, size)
     else:
         latitude = np.abs(grid.outline(window)[1]).max()
         # Towards the poles north turns faster, which counts like larger cells.
         cells = np.array(grid.spacing) * np.clip(np.tan(np.radians(latitude)), 1, 8)
-        most = _TILE_CELLS if aligned else _UNALIGNED_CELLS
-        wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, most)
+        wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, _TILE_CELLS)
         down, across = (int(max(n, _MIN_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
         sides = (down, across)
     rows, cols = (

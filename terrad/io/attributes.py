@@ -94,7 +94,9 @@ def beside(attributes: Attributes, columns: Mapping[str, Array], report: Report)
         if name != field:
             renamed.append(f"{field} is {name}")
     if renamed:
-        report.note(f"The result has fields of the input's names, so its {listed(renamed)}.")
+        report.note(
+            "renamed", f"The result has fields of the input's names, so its {listed(renamed)}."
+        )
     return kept
 
 

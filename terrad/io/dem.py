@@ -38,6 +38,8 @@ _NO_RASTERS = (
     *(".shp", ".shx", ".dbf", ".cpg", ".qix", ".json", ".geojson", ".kml", ".csv", ".xlsx"),
     *(".md", ".pdf", ".html", ".png", ".jpg", ".jpeg", ".wld", ".log", ".md5", ".qgz", ".num"),
 )
+#: What programs write for a band that has no unit.
+_NO_UNIT = ("", "unknown", "none", "unspecified", "undefined", "n/a", "-")
 _MAX_FILES = 900
 
 
@@ -101,7 +103,7 @@ def open_dem(
     if not parts:
         raise TerradError(f"{entries[0]}: this folder has no file that {option} reads; {why}")
     if refused:
-        report.warn(f"Left out of {option}: {listed([*refused], 3)}. {why}.")
+        report.warn("file-left-out", f"Left out of {option}: {listed([*refused], 3)}. {why}.")
     return Mosaic(parts, report)
 
 
@@ -111,13 +113,14 @@ def _open_heights(path: Input, crs: Any, z_unit: str | None, report: Report) -> 
         raise TerradError(f"{path} is a colour picture, not heights: give the DEM it was made from")
     if raster.storage.has_palette and not (z_unit or raster.storage.unit):
         report.warn(
+            "not-heights",
             f"{path.name} has a colour table, as pictures and maps of classes do: check that it "
-            "holds heights. --z-unit m says that it does."
+            "holds heights. --z-unit m says that it does.",
         )
     if raster.count > 1 and isinstance(raster, ArrayRaster):
         raise TerradError(f"{raster.name} has {raster.count} bands: give rows by columns")
     if raster.count > 1:
-        report.note(f"{path.name} has {raster.count} bands: the first is taken as heights.")
+        report.note("band", f"{path.name} has {raster.count} bands: the first is taken as heights.")
     return raster
 
 
@@ -127,17 +130,18 @@ def _height_unit(raster: Raster, report: Report) -> str:
     for said in (raster.storage.unit, *(axis.unit_name for axis in axes if axis.direction == "up")):
         if unit := _unit_named(said):
             return unit
-    if raster.storage.unit.strip():
-        report.note(
-            f"{Path(raster.name).name} gives its unit as {raster.storage.unit!r}, which is no "
-            "known length: check that it holds heights."
+    if raster.storage.unit.strip().lower() not in _NO_UNIT:
+        raise TerradError(
+            f"{raster.name} gives its unit as {raster.storage.unit[:40]!r}, which is no known "
+            "length: check that it holds heights, and give --z-unit"
         )
     unit = _unit_named(axes[0].unit_name) or "m"
     unit = unit if unit.endswith("ft") else "m"
     if unit != "m":
         report.note(
+            "unit",
             f"{Path(raster.name).name} is in feet across, so its heights are taken as feet too; "
-            "--z-unit m says otherwise."
+            "--z-unit m says otherwise.",
         )
     return unit
 

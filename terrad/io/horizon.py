@@ -64,9 +64,10 @@ def read_horizon(path: Input, report: Report, options: Options) -> Horizon:
             "90 degrees"
         )
     if azimuths is None and re.search(r"\d[ \t]*\n\s*\n\s*-?\d.*\n[ \t]*-?\d", text):
-        report.note(
+        report.warn(
+            "horizon-file",
             f"{path.name} has empty lines among its heights; they are skipped, which leaves "
-            f"{len(heights)} heights, {360 / len(heights):.4g} degrees apart."
+            f"{len(heights)} heights, {360 / len(heights):.4g} degrees apart.",
         )
     if azimuths is not None:
         heights = _at_equal_steps(path, azimuths, heights)
@@ -119,9 +120,9 @@ def _from_table(path: Input, report: Report, options: Options) -> tuple[Array | 
             "azimuth,height, with azimuths clockwise from north"
         )
     heights = _angles(table, table.columns[0], "height number {}")
-    if degrees_per_unit(height) is None:
+    if degrees_per_unit(height, table.path) is None:
         _note_radians(path, heights, report)
-    return None, heights * (degrees_per_unit(height) or 1)
+    return None, heights * (degrees_per_unit(height, table.path) or 1)
 
 
 def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Array, Array]:
@@ -133,9 +134,11 @@ def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Arr
             "counterclockwise from east unless it has -c; run it with -c, and change the header "
             f"to 'azimuth,height ({unit})'"
         )
-    stated = degrees_per_unit(height)
-    if degrees_per_unit(azimuth) is None and np.pi < azimuths.max() < 2 * np.pi + 0.01:
-        report.warn(f"{table.path.name}: its azimuths end at 2π, so it is read in radians.")
+    stated = degrees_per_unit(height, table.path)
+    if degrees_per_unit(azimuth, table.path) is None and np.pi < azimuths.max() < 2 * np.pi + 0.01:
+        report.warn(
+            "horizon-file", f"{table.path.name}: its azimuths end at 2π, so it is read in radians."
+        )
         azimuths = np.degrees(azimuths)
         heights = np.degrees(heights) if stated is None and _may_be_radians(heights) else heights
     elif stated is None:
@@ -158,8 +161,9 @@ def _may_be_radians(heights: Array) -> bool:
 def _note_radians(path: Input, heights: Array, report: Report) -> None:
     if _may_be_radians(heights) and heights.max() > 0 and (heights.round(1) != heights).any():
         report.warn(
+            "horizon-file",
             f"{path.name}: no height is over {heights.max():.2g}, and they are taken as degrees. "
-            "If they are radians, head their column 'height (rad)'."
+            "If they are radians, head their column 'height (rad)'.",
         )
 
 

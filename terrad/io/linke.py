@@ -75,8 +75,9 @@ def read_linke_table(path: Input, report: Report, options: Options, model: str) 
     mean, *fit = _fill_months(monthly, path, report)
     if fit:
         report.note(
+            "turbidity",
             f"{path.name}: the beam follows the fit a ln(t) + b through the day, and the diffuse "
-            "the monthly mean; without the columns a and b, both follow the mean."
+            "the monthly mean; without the columns a and b, both follow the mean.",
         )
     return Atmosphere(UniformTurbidity(mean), model, np.transpose(fit) if fit else None)
 
@@ -147,7 +148,9 @@ def _to_esra(table: Table, report: Report) -> Array:
     if conventions is None:
         return np.ones(len(table))
     if "eftimie" in conventions:
-        report.note(f"{table.path.name}: Eftimie's turbidities were divided by {AIR_MASS_2}.")
+        report.note(
+            "turbidity", f"{table.path.name}: Eftimie's turbidities were divided by {AIR_MASS_2}."
+        )
     return np.array([_CONVENTIONS[name] for name in conventions])
 
 
@@ -168,7 +171,8 @@ def _fill_months(monthly: Array, path: Input, report: Report) -> Array:
         raise TerradError(f"{path}: no month has a turbidity; fill in at least one")
     if not known.all():
         report.note(
+            "turbidity",
             f"{path.name} has turbidity only for month {', '.join(map(str, months[known] + 1))}; "
-            "the other months are interpolated around the year."
+            "the other months are interpolated around the year.",
         )
     return np.array([np.interp(months, months[known], row[known], period=12) for row in monthly])

@@ -12,6 +12,9 @@ from terrad.io.raster.base import Raster, Storage, thinned_indices
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import footprint
 
+#: The tag of a DEM whose sea is nodata. It names the raster beside it in which lakes and rivers are
+#: 1, or is `NO_LAKES`.
+WATER_TAG, NO_LAKES = "TERRAD_WATER_MASK_1", "none"
 _LOWEST, _HIGHEST = -11_100, 9_100
 
 
@@ -50,6 +53,7 @@ class Mosaic:
     ----------
     parts : each raster, the metres in its unit, and the cells that it covers.
     lift : metres that are added to what `read_on` gives.
+    water_masks : the rasters of lakes that lie beside its files; None unless each has `WATER_TAG`.
     """
 
     def __init__(self, parts: Sequence[tuple[Raster, float]], report: Report) -> None:
@@ -59,6 +63,7 @@ class Mosaic:
         self.grid, windows = _covering([part.grid for part, _ in parts])
         self.parts = [(*part, window) for part, window in zip(parts, windows, strict=True)]
         self.axes, self.lift = None if others else first.axes, 0.0
+        self.water_masks = _water_masks([part for part, _ in parts])
         groups = [[parts[0]]]
         for part in parts[1:]:
             if groups[-1][0][0].aligned(part[0].grid) is None:
@@ -70,8 +75,9 @@ class Mosaic:
         for raster, _, window in self.parts:
             if (winner := first_on.setdefault(window, raster)) is not raster:
                 report.note(
+                    "overlap",
                     f"{Path(winner.name).name} and {Path(raster.name).name} cover the same ground: "
-                    "the first gives the heights, and the second only fills its voids."
+                    "the first gives the heights, and the second only fills its voids.",
                 )
 
     def read(self, window: Window) -> Array:
@@ -85,12 +91,24 @@ class Mosaic:
                 fill_voids(heights[inside.within(window)], more)
         return heights
 
+    def check_size_under(self, grid: Grid, option: str) -> None:
+        """Refuse it if too many of its cells lie under a grid."""
+        for tiles, _ in self._groups:
+            tiles.check_size_under(grid, option)
+
     def read_on(self, grid: Grid) -> Array:
         """Heights [m] on another grid."""
         heights = np.full(grid.shape, np.nan, np.float32)
         for tiles, _ in self._groups:
             fill_voids(heights, tiles.read_on(grid, sloping=len(self._groups) > 1)[0])
         return heights + np.float32(self.lift)
+
+
+def _water_masks(rasters: Sequence[Raster]) -> list[Path] | None:
+    if not all(WATER_TAG in raster.tags for raster in rasters):
+        return None
+    beside = (Path(one.name).parent / Path(one.tags[WATER_TAG]).name for one in rasters)
+    return [path for path in beside if path.suffix == ".tif" and path.is_file()]
 
 
 def _covering(grids: Sequence[Grid]) -> tuple[Grid, list[Window]]:

@@ -1,97 +1,201 @@
-"""The list of plants that ``--plants`` names."""
+"""The table of places and plants, which ``--points`` and ``--plants`` both name.
+
+A column that is named after an option gives that option for its row.
+"""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from pyproj import CRS
 
 from terrad.core.arrays import Array
-from terrad.core.objects import Input
+from terrad.core.geo import wrap
+from terrad.core.objects import Entry, InMemory
 from terrad.core.report import Report
 from terrad.core.units import header_unit, stated_unit
 from terrad.errors import TerradError
-from terrad.io.table.columns import filled, option_column, row_places, sized_column, within
+from terrad.io.attributes import NAME_FIELDS, Attributes, names_of
+from terrad.io.features import as_table, table_attributes
+from terrad.io.files import find_input
+from terrad.io.table.columns import option_column, row_places, sized_column, within
 from terrad.io.table.layout import LAT, LON, name_key
 from terrad.io.table.numbers import is_gap
 from terrad.io.table.reader import Table, read_table
-from terrad.options.base import Options
-from terrad.options.commands import PointOptions
+from terrad.io.vector import read_features
+from terrad.options.commands import PlantedOptions
 from terrad.options.kinds import Number
-from terrad.pv.design import collector_of, steepest_tilt, twelve
-from terrad.pv.plants import Plant
-from terrad.pv.power import System
-from terrad.solar.surfaces import AZIMUTH_RULE, TRACKERS, Surface
+from terrad.solar.surfaces import TRACKERS, Surface
 
-MAX_PLANTS = 20_000
-#: The name of the rows of ``power.csv`` that add up all plants.
-TOTAL = "total"
-DEFAULT_HEIGHT = 1.5
-_NAME = ("name", "plant", "id")
 _PEAK = ("peak_power", "peak_power_kw", "peak_kw", "kwp", "capacity_kw", "capacity_kwp")
 _PEAK_MW = ("peak_power_mw", "peak_mw", "mwp", "capacity_mw", "capacity_mwp")
 #: Names that are as often used for MW as for kW.
 _PEAK_VAGUE = ("capacity", "power")
-_NUMBERS = ("width", "length", "height", "tilt", "azimuth")
-_ELECTRICAL = ("losses", "gamma_pdc", "dc_ac_ratio", "bifaciality")
-#: The columns that are options of ``terrad point`` too, with the same limits; then those of them
-#: that hold several numbers.
-_OPTIONS = ("max_angle", "gcr", "row_width", "fluid_temperature", *_ELECTRICAL)
-_LISTS = ("snow_loss", "collector")
-#: A plant with any of these stands in rows.
-_OF_ROWS = ("gcr", "row_width", "bifaciality")
+_KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+#: The options of any mounting, and those that only a plant has.
+_OF_MOUNTING = ("max_angle", "gcr")
+_OF_PLANT = ("row_width", "losses", "gamma_pdc", "dc_ac_ratio", "bifaciality", "fluid_temperature")
 #: A collector's curve, in a column each.
 _CURVE = ("eta0", "a1", "a2")
-_KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _FIXED = ("fixed", "none", "no")
+#: The columns that say how a plant is built.
+DESIGN_COLUMNS = ("surface", "tracker", "tilt", "azimuth", *_OF_MOUNTING, *_OF_PLANT, "snow_loss")
+_EXPECTED = (*NAME_FIELDS, *LON, *LAT, *_PEAK, *DESIGN_COLUMNS, "elevation", "height", "collector")
 
 
-def read_plants(
-    path: Input, report: Report, options: Options, crs: CRS, rows: Surface
-) -> list[Plant]:
-    """The plants of a table. ``crs`` places x and y; ``rows`` has the trackers' defaults."""
-    table = read_table(
-        path, report, options, expect=(*_NAME, *LON, *LAT, *_PEAK, *_NUMBERS, *_OPTIONS, *_LISTS)
-    )
-    if len(table) > MAX_PLANTS:
-        raise TerradError(f"{path}: {len(table):,} plants are over {MAX_PLANTS:,}; split the list")
+class ListedPlace(NamedTuple):
+    """A row of the table.
+
+    Attributes
+    ----------
+    where : its file and line, for messages.
+    options : those that it gives, by their names. It always has ``lon`` and ``lat``.
+    height : of its centre above the ground, or above its elevation [m]; None if it has none.
+    width, length : of a plant, along its level side and up its slope [m]; 0 for a point.
+    area : of a thermal collector [m²], or 0.
+    """
+
+    name: str
+    where: str
+    options: dict[str, Any]
+    height: float | None
+    width: float
+    length: float
+    area: float
+
+
+class PlaceTable(NamedTuple):
+    """The rows of a file, their fields but for the coordinates, and the table that they were."""
+
+    places: list[ListedPlace]
+    attributes: Attributes
+    table: Table
+
+
+def read_place_table(
+    entry: Entry, crs: CRS | None, report: Report, options: PlantedOptions, noun: str, limit: int
+) -> PlaceTable:
+    """Read a table, or a layer of points, of at most ``limit`` rows.
+
+    ``crs`` is the DEM's, in which a table may give x and y. A row without a name is called by the
+    ``noun`` and its number.
+    """
+    if source := as_table(entry):
+        table = read_table(find_input(source, "the table"), report, options, expect=_EXPECTED)
+    else:
+        table, fields = _layer_as_table(entry, report, options)
+    if len(table) > limit:
+        raise TerradError(f"{entry}: {len(table):,} rows are over {limit:,}; split the list")
     lon, lat = row_places(table, crs, report)
-    snow, curves = _lists(table, PointOptions.snow_loss), _curves(table)
-    peak, names = _peak_power(table, report, np.array([*map(bool, curves)], bool)), _names(table)
-    columns = {name: sized_column(table, name) for name in _NUMBERS}
-    columns |= {name: option_column(table, getattr(PointOptions, name)) for name in _OPTIONS}
-    if any(curves):
-        columns["area"] = _area(table)
-    tracker = table.role("surface", "tracker", "tracking", "mounting", "surface")
-    kinds = table.text(tracker) if tracker else np.full(len(table), "")
-    if np.isnan(columns["width"] + columns["length"]).any():
-        report.note("Plants without a width and a length are shaded as a point or a line.")
-    if np.isnan(columns["height"]).any():
-        report.note(f"Plants without a height stand {DEFAULT_HEIGHT} m above the ground.")
-    plants = []
-    for row, name in enumerate(names):
-        given = {key: float(v[row]) for key, v in columns.items() if np.isfinite(v[row])}
-        where, size = table.where(row), [given.get(side, 0.0) for side in ("width", "length")]
-        surface, height = _surface(str(kinds[row]), given, rows, where), given.get("height")
-        in_rows = options.has("gcr") or any(given.get(key) for key in _OF_ROWS)
-        if "row_width" in given:
-            steepest_tilt(surface, height, given["row_width"], where)
-        system = System(
-            **{key: given[key] for key in _ELECTRICAL if key in given},
-            snow_loss=twelve(snow[row] or (0,), f"{where}: snow_loss"),
+    columns: dict[str, Any] = {"lon": wrap(lon), "lat": lat, "surface": _surfaces(table)}
+    columns |= {name: option_column(table, getattr(PlantedOptions, name)) for name in _OF_MOUNTING}
+    # A list of sites has each one's mean height, which is not that of its point.
+    if not table.find("specific_yield"):
+        columns["elevation"] = sized_column(table, "elevation")
+    heights = sized_column(table, "height")
+    plants = _plant_columns(table, report, options)
+    sizes = [
+        np.nan_to_num(plants.pop(n, np.zeros(len(table)))) for n in ("width", "length", "area")
+    ]
+    columns = {name: list(values) for name, values in (columns | plants).items()}
+    label = table.role("name", "name", "plant")
+    # Reading the attributes would mark every column as used.
+    attributes = table_attributes(replace(table, _read=set()), but=()) if source else fields
+    naming = {"name": attributes.get(label, table.text(label))} if label else attributes
+    places = []
+    for row, name in enumerate(names_of(naming, len(table), noun)):
+        given = {key: _plain(values[row]) for key, values in columns.items()}
+        given = {key: value for key, value in given.items() if value is not None}
+        height = _plain(heights[row])
+        if "row_width" in given and height is not None:
+            given["row_height"] = height
+        size = (float(values[row]) for values in sizes)
+        places.append(ListedPlace(name, table.where(row), given, height, *size))
+    others = {k: v for k, v in attributes.items() if name_key(k) not in (*LON, *LAT)}
+    return PlaceTable(places, others, table)
+
+
+def _plain(cell: Any) -> Any:
+    """A cell as an option's value; None for an empty one."""
+    if isinstance(cell, float):
+        return None if np.isnan(cell) else float(cell)
+    return cell or None
+
+
+def _layer_as_table(
+    entry: Entry, report: Report, options: PlantedOptions
+) -> tuple[Table, Attributes]:
+    """So that a layer's fields are found and checked as a table's columns are."""
+    import pandas as pd
+
+    shapes, attributes = read_features(entry, CRS(4326), report)
+    if (wrong := shapely.get_num_coordinates(shapes) != 1).any():
+        name = names_of(attributes, len(shapes), "feature")[wrong][0]
+        raise TerradError(
+            f"{entry}: {name!r} is not one point; remove it, or for polygons use terrad map --zones"
         )
-        plant = Plant(
-            name, float(lon[row]), float(lat[row]), float(peak[row]),
-            replace(surface, alone=not in_rows), size[0], size[1],
-            DEFAULT_HEIGHT if height is None else height, system, where,
-        )  # fmt: skip
-        plants.append(_with_collector(plant, curves[row], given, report) if curves[row] else plant)
-    if any(plant.surface.faces_pole(plant.lat) for plant in plants):
-        report.warn(f"Some plants face the pole: {AZIMUTH_RULE}.")
-    table.note_unused()
-    return plants
+    fields = {k: v.tolist() for k, v in attributes.items() if name_key(k) not in (*LON, *LAT)}
+    lon, lat = shapely.get_coordinates(shapes).T
+    frame = pd.DataFrame({**fields, "lon": lon, "lat": lat})
+    stem = entry.stem if isinstance(entry, InMemory) else Path(entry).name
+    return read_table(InMemory(frame, stem), report, options), attributes
+
+
+def _surfaces(table: Table) -> list[str]:
+    """Each row's surface as ``--surface`` takes it: by its name, or else its tilt and azimuth."""
+    columns = {table.role("surface", "surface", "mounting"), table.find("tracker", "tracking")}
+    named = [table.text(column).tolist() for column in table.columns if column in columns]
+    angles = np.transpose([sized_column(table, name) for name in ("tilt", "azimuth")]).tolist()
+    surfaces = []
+    for row, (tilt, azimuth) in enumerate(angles):
+        names = [c[row] for c in named if not is_gap(c[row]) and name_key(c[row]) not in _FIXED]
+        if names:
+            surfaces.append(_named_surface(names[0], table.where(row)))
+        elif np.isnan(tilt) and np.isnan(azimuth):
+            surfaces.append("")
+        elif np.isnan(tilt) or (tilt and np.isnan(azimuth)):
+            raise TerradError(
+                f"{table.where(row)}: tilt and azimuth go together; give a tilt and an azimuth, "
+                f"or a tracker"
+            )
+        else:
+            surfaces.append(f"{tilt}:{180 if np.isnan(azimuth) else azimuth}")
+    return surfaces
+
+
+def _named_surface(text: str, where: str) -> str:
+    for tracker in TRACKERS:
+        if name_key(text).replace("dual", "two") == name_key(tracker):
+            return tracker
+    try:
+        Surface.parse(text)
+    except TerradError as error:
+        raise TerradError(f"{where}: {str(error).removeprefix('--')}") from None
+    return text
+
+
+def _plant_columns(table: Table, report: Report, options: PlantedOptions) -> dict[str, Any]:
+    """The columns of plants. Without any plant they are a place's own fields, and are not read."""
+    peak = table.role("peak_power", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE)
+    curves = _curves(table)
+    is_thermal = any(curves) or options.collector
+    if not (peak or options.peak_power or is_thermal):
+        return {}
+    columns: dict[str, Any] = {name: sized_column(table, name) for name in ("width", "length")}
+    columns |= {name: option_column(table, getattr(PlantedOptions, name)) for name in _OF_PLANT}
+    columns |= {"collector": curves, "snow_loss": _lists(table, PlantedOptions.snow_loss)}
+    if peak:
+        columns["peak_power"] = _peak_power(table, peak, report, np.array([*map(bool, curves)]))
+    if is_thermal and (
+        area := table.role("area", "area", "area_m2", "collector_area", "aperture_area")
+    ):
+        if name_key(header_unit(area)) not in ("", "m2", "sqm"):
+            raise TerradError(f"{table.path}: give {area!r} in m²")
+        columns["area"] = within(table, area, table.numbers(area), 0, 1e8)
+    return columns
 
 
 def _lists(table: Table, option: Number[Any]) -> list[tuple[float, ...]]:
@@ -112,78 +216,25 @@ def _lists(table: Table, option: Number[Any]) -> list[tuple[float, ...]]:
 
 def _curves(table: Table) -> list[tuple[float, ...]]:
     """Each row's collector, from one column or from three; empty for PV."""
-    curves = _lists(table, PointOptions.collector)
+    curves = _lists(table, PlantedOptions.collector)
     if not table.find(_CURVE[0]):
         return curves
     columns = [column for name in _CURVE if (column := table.find(name))]
-    apart = np.transpose([within(table, column, 0, 100) for column in columns])
+    apart = np.transpose([within(table, c, table.numbers(c), 0, 100) for c in columns])
     return [one or tuple(row[np.isfinite(row)]) for one, row in zip(curves, apart, strict=True)]
 
 
-def _area(table: Table) -> Array:
-    """The collectors' [m²]."""
-    if (column := table.role("area", "area", "area_m2", "collector_area", "aperture_area")) is None:
-        return np.full(len(table), np.nan)
-    if name_key(header_unit(column)) not in ("", "m2", "sqm"):
-        raise TerradError(f"{table.path}: give {column!r} in m²")
-    return within(table, column, 0, 1e8)
-
-
-def _with_collector(
-    plant: Plant, curve: tuple[float, ...], given: Mapping[str, float], report: Report
-) -> Plant:
-    fluid = given.get("fluid_temperature", PointOptions.fluid_temperature.default)
-    if "fluid_temperature" not in given:
-        report.note(f"Collectors without a fluid_temperature run at {fluid:g} °C.")
-    if not (area := given.get("area") or plant.width * plant.length):
-        report.note("Collectors without an area, or a width and a length, count as 1 m².")
-    collector = collector_of(curve, fluid, f"{plant.where}: collector")
-    return replace(plant, collector=collector, area=area or 1.0)
-
-
-def _peak_power(table: Table, report: Report, thermal: Array) -> Array:
-    """[kW], from kW unless the header names another unit. ``thermal`` rows need none."""
-    if thermal.all() and not table.role("peak_power", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE):
-        return np.zeros(len(table))
-    column = table.needed("the peak power in kW", "peak_power", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE)
+def _peak_power(table: Table, column: str, report: Report, is_thermal: Array) -> Array:
+    """[kW], from kW unless the header names another unit. A thermal collector may have 0."""
     if name_key(column) in _PEAK_VAGUE:
-        report.note(f"{table.path.name}: {column} is taken as kW; for MW name it '{column} (MW)'.")
+        report.note(
+            "unit", f"{table.path.name}: {column} is taken as kW; for MW name it '{column} (MW)'."
+        )
     unit = re.sub(r"(p|dc)$", "", name_key(header_unit(column))) or (
         "mw" if "mw" in column.lower() else "kw"
     )
     if unit not in _KILOWATTS or stated_unit(column):
         raise TerradError(f"{table.path}: the unit of {column!r} is not known; use W, kW or MW")
-    scale = _KILOWATTS[unit]
-    needed = ~thermal | (table.numbers(column) > 0)
-    return scale * np.nan_to_num(filled(table, column, 1e-3 / scale, 1e8 / scale, rows=needed))
-
-
-def _names(table: Table) -> list[str]:
-    column = table.role("name", *_NAME)
-    written = table.text(column).tolist() if column else [""] * len(table)
-    rows: dict[str, int] = {}
-    for row, text in enumerate(written):
-        name = text or f"plant {row + 1}"
-        if name in rows or name.casefold() == TOTAL:
-            owner = "another plant" if name in rows else "the sum of all plants"
-            raise TerradError(
-                f"{table.where(row)}: {name[:60]!r} is the name of {owner}; rename or remove it"
-            )
-        rows[name] = row
-    return list(rows)
-
-
-def _surface(kind: str, given: Mapping[str, float], rows: Surface, where: str) -> Surface:
-    key = name_key(kind)
-    rows = replace(rows, gcr=given.get("gcr", rows.gcr))
-    for tracker in TRACKERS:
-        if key.replace("dual", "two") == name_key(tracker):
-            max_angle = given.get("max_angle", rows.max_angle)
-            return replace(rows, kind=tracker, tilt=0.0, max_angle=max_angle)
-    if not is_gap(kind) and key not in _FIXED:
-        raise TerradError(
-            f"{where}: the tracker {kind[:60]!r} is not known; use fixed, {', '.join(TRACKERS)}"
-        )
-    if "tilt" not in given or (given["tilt"] and "azimuth" not in given):
-        raise TerradError(f"{where}: give this plant a tilt and an azimuth, or a tracker")
-    return Surface("fixed", given["tilt"], given.get("azimuth", 180.0), gcr=rows.gcr)
+    scale, limits, values = _KILOWATTS[unit], PlantedOptions.peak_power, table.numbers(column)
+    values[is_thermal & (values == 0)] = np.nan
+    return scale * within(table, column, values, limits.low / scale, limits.high / scale)

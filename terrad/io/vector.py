@@ -17,6 +17,7 @@ from terrad.core.objects import Entry, InMemory, Input, is_a
 from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, column_of, of_frame
+from terrad.io.offline import address_refusal, names_address, offline
 from terrad.io.vector_layer import read_layer
 from terrad.io.vector_source import LAYER, VectorFile, vector_sources
 from terrad.options.siting import MAX_DISTANCE
@@ -83,7 +84,7 @@ def read_features(
     for file, shapes, values, declared in layers:
         kept = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
         if not kept.all():
-            report.note(f"{file.name}: {np.sum(~kept)} features have no shape.")
+            report.note("shapes", f"{file.name}: {np.sum(~kept)} features have no shape.")
         if kept.any():
             has_shapes = True
             if outlines:
@@ -115,7 +116,10 @@ def _filled(file: Input, shapes: Array, singly: bool, report: Report) -> Array:
         or not shapely.is_closed(shapely.get_parts(rings[~shapely.is_empty(rings)])).all()
     ):
         return shapes
-    report.warn(f"{file.name} has closed lines, which are taken as the outlines of polygons.")
+    report.warn(
+        "shapes-as-areas",
+        f"{file.name} has closed lines, which are taken as the outlines of polygons.",
+    )
     shapes[lines] = [
         shapely.union_all(shapely.get_parts(shapely.polygonize([shapely.node(ring)])))
         for ring in rings
@@ -128,8 +132,9 @@ def note_no_area(name: str, shapes: Array, advice: str, report: Report) -> None:
     dimensions = shapely.get_dimensions(shapes)
     if kinds := [kind for n, kind in enumerate(("points", "lines")) if (dimensions == n).any()]:
         report.warn(
+            "shapes-as-areas",
             f"{name} has {' and '.join(kinds)}, which have no area: only the cells under them "
-            f"count. {advice}."
+            f"count. {advice}.",
         )
 
 
@@ -144,7 +149,7 @@ def place_shapes(
     """Bring shapes from the system that their file ``declared``, if any, to ``crs``."""
     source = _source_crs(file, declared, shapes, crs, report)
     if broken := int(np.sum(~shapely.is_valid(shapes))):
-        report.note(f"{file.name}: {broken} invalid shapes were repaired.")
+        report.note("shapes", f"{file.name}: {broken} invalid shapes were repaired.")
     return _project(file, _valid(shapes), source, crs, bounds)
 
 
@@ -153,9 +158,11 @@ def _reading(file: Path) -> Iterator[None]:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with offline(), warnings.catch_warnings(action="ignore"):
             yield
     except (DataSourceError, DataLayerError, ValueError, IndexError) as error:
+        if names_address(str(error)):
+            raise address_refusal(file) from None
         advice = "save it as GeoPackage, GeoJSON or a shapefile"
         if file.suffix.lower() == ".shp":
             advice = "a shapefile needs its .shx and .dbf beside it"
@@ -181,8 +188,9 @@ def _layers(source: VectorFile, report: Report) -> list[tuple[str, str]]:
             raise TerradError(f"{file}: no layer is called {wanted!r}; use one of {listed}")
     elif len(layers) > 1:
         report.note(
+            "shapes",
             f"{file.name}: all its layers are used ({listed}); "
-            f"give '{file.name}{LAYER}NAME' for one."
+            f"give '{file.name}{LAYER}NAME' for one.",
         )
     return layers
 
@@ -253,11 +261,13 @@ def _source_crs(file: Input, declared: Any, shapes: Array, crs: CRS, report: Rep
     if source is not None and (source.is_geographic or source.is_projected):
         return source
     if like_degrees:
-        report.note(f"{file.name} has no coordinate system: taken as longitude and latitude.")
+        report.note(
+            "crs", f"{file.name} has no coordinate system: taken as longitude and latitude."
+        )
         return CRS(4326)
     if crs.is_geographic:
         raise TerradError(f"{file}: no coordinate system; save it with one (a shapefile's .prj)")
-    report.note(f"{file.name} has no coordinate system: taken to be the DEM's.")
+    report.note("crs", f"{file.name} has no coordinate system: taken to be the DEM's.")
     return crs
 
 

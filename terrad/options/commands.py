@@ -63,7 +63,7 @@ class FetchOptions(Options):
     """
 
     command = function = "fetch"
-    shared = ("overwrite", "preview", "compress")
+    shared = ("overwrite", "strict", "preview", "compress")
     place = Option[str | None](
         "The name of an island, a town, a region or a peak.",
         required=True,
@@ -122,7 +122,13 @@ class InstantOptions(Options):
     )
 
 
-class PointOptions(Options, PlantOptions, CollectorOptions):
+class PlantedOptions(Options, PlantOptions, CollectorOptions):
+    """The base of the commands that run plants at places. A table may give each its own options."""
+
+    peak_power = Number[float | None]("The DC rating of a PV plant here.", 0.001, 1e8, "kWp")
+
+
+class PointOptions(PlantedOptions):
     """A series at one place, in kWh/m² per period.
 
     Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the
@@ -140,7 +146,7 @@ class PointOptions(Options, PlantOptions, CollectorOptions):
     lat = _needed(Options.lat, unless="points")
     points = Files(
         "Many places, in place of --lon and --lat: a table (name, lon, lat) or a vector file. "
-        "Columns may give each its elevation, height, surface or peak_power.",
+        "Columns may give each its elevation, height, surface, peak_power or any plant option.",
         TABLE + SHAPES,
     )
     mountings = Switch("Compare the mountings at each of --points too.", needs=("points",))
@@ -149,10 +155,10 @@ class PointOptions(Options, PlantOptions, CollectorOptions):
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A horizon as PVGIS takes or gives it, in place of the DEM's.", TABLE)
     by = Choice[str]("The period of a row.", "month day hour total minute", default="month")
-    peak_power = Number[float | None]("The DC rating of a PV plant here.", 0.001, 1e8, "kWp")
+    peak_power = PlantedOptions.peak_power
 
 
-class ForecastOptions(Options):
+class ForecastOptions(PlantedOptions):
     """Forecast irradiance on the terrain in W/m², and the power of plants.
 
     Needs --weather or --sky. Writes global.tif, with a band for each instant of up to ten days, and
@@ -161,11 +167,12 @@ class ForecastOptions(Options):
 
     command = function = "forecast"
     shared = (
+        *(PlantOptions, CollectorOptions),
         *(groups.OutputOptions, "start", "end", "timezone", *_GRID, groups.AtmosphereOptions),
         *(groups.WeatherOptions, groups.SourceOptions, groups.TableOptions, groups.FaceOptions),
     )
     dem, weather = _DEM, _needed(Options.weather, unless="sky")
-    plants = Files("A table of PV plants, whose power is forecast.", TABLE)
+    plants = Files("A table or a layer of plants, whose power is forecast.", TABLE + SHAPES)
     step = Option[Any](
         "The time between bands: minutes, or text such as 1h.",
         metavar="MINUTES",
@@ -252,9 +259,21 @@ class PluginOptions(Options):
     """
 
     command, function = "qgis-plugin", "write_qgis_plugin"
-    shared = ("overwrite",)
+    shared = ("overwrite", "strict")
     output = replace(Options.output, default="qgis-plugin", otherwise="")
 
 
 #: In the order of ``terrad --help``.
-COMMANDS = Options.__subclasses__()
+COMMANDS = [
+    DemoOptions,
+    FetchOptions,
+    MapOptions,
+    InstantOptions,
+    PointOptions,
+    ForecastOptions,
+    SiteOptions,
+    BuildMeshOptions,
+    ValidateOptions,
+    LinkeOptions,
+    PluginOptions,
+]

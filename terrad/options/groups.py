@@ -17,6 +17,7 @@ _ANY_CRS = "str, int or CRS"
 class OutputOptions:
     output = Folder("The folder for the results.", otherwise="nothing is written")
     overwrite = Switch("Replace the results of an earlier run in the folder.")
+    strict = Switch("End the run at a warning, and write nothing.")
     preview = Switch("Also write preview.png.", off="Skip preview.png.")
 
 
@@ -58,7 +59,12 @@ class SurfaceOptions:
         metavar="SURFACE",
     )
     max_angle = Number[float]("The limit of one-axis trackers.", 0.0, 90, "degrees", default=60.0)
-    gcr = Number[float]("The ground cover ratio of the rows.", 0.01, 1, default=0.35)
+    gcr = Number[float](
+        "The ground cover ratio of the rows. A plant without one is a single plane.",
+        0.01,
+        1,
+        default=0.35,
+    )
     backtrack = Switch(
         "One-axis trackers turn back, so that rows do not shade rows.",
         off="One-axis trackers follow the sun even when rows shade rows.",

@@ -106,7 +106,6 @@ class Number(Option[T]):
     unit: str = ""
     min_size: float = 0.0
     several: bool = False
-    rounds_down: bool = False
 
     def __post_init__(self) -> None:
         self.whole = isinstance(self.low, int)
@@ -131,17 +130,16 @@ class Number(Option[T]):
         if not (self.several or self.repeated):
             return self.parse(value)
         if isinstance(value, str):
-            return tuple(map(self.parse, split_list(value)))
-        if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
-            return tuple(number for part in value for number in self.check(part))
-        return (self.parse(value),)
+            value = split_list(value)
+        several = isinstance(value, Iterable) and getattr(value, "ndim", None) != 0
+        return tuple(map(self.parse, value if several else [value]))
 
     def parse(self, value: Any) -> float:
         """One number, checked."""
         with suppress(TypeError, ValueError, OverflowError):
             number = float(value)
             wrong = isinstance(value, bool) or number != number or self.refuses(number)
-            if not wrong and (number.is_integer() or self.rounds_down or not self.whole):
+            if not wrong and (number.is_integer() or not self.whole):
                 return int(number) if self.whole else number
         raise TerradError(f"{self.flag} {value}: {self.advice}")
 
@@ -221,7 +219,7 @@ class Files(Option[tuple[Entry, ...]]):
             self.types += ", or a list of them"
 
     def check(self, value: Any) -> tuple[Entry, ...]:
-        whole = isinstance(value, str | Mapping) or getattr(value, "ndim", 1) != 1
+        whole = isinstance(value, str | Mapping) or hasattr(value, "ndim")
         whole = whole or is_a(value, *self.classes) or is_geometries(value)
         values = [value]
         if self.repeated and isinstance(value, Iterable) and not whole:

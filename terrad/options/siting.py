@@ -3,7 +3,7 @@
 from typing import Any
 
 from terrad.core.objects import RASTER, SHAPES, TABLE
-from terrad.options.kinds import Choice, Files, Number, Option
+from terrad.options.kinds import Choice, Files, Number, Option, Switch
 
 #: The widest buffer and the longest distance [m].
 MAX_DISTANCE = 100_000.0
@@ -25,6 +25,10 @@ class LandOptions:
         may_be_empty=True,
     )
     min_width = _Limit("Drop strips of land narrower than this.", 0.0, 10_000, "metres")
+    lakes = Switch(
+        "Keep off lakes: dead level ground below its banks, and those that terrad fetch marked.",
+        off="There are no lakes: dead level ground is dry, as a salt flat is.",
+    )
     exclude = Files(
         "Shapes to keep out of, in any vector format.", SHAPES, repeated=True, may_be_empty=True
     )
@@ -49,10 +53,18 @@ class LandOptions:
     exclude_classes = Option[Any]("The classes to keep out of: 11,21-24.", **_CLASSES)
     within_classes = Option[Any]("Or the only classes to build on.", **_CLASSES)
     near = Files(
-        "Power lines, substations or roads; gives each site's distance.", SHAPES, repeated=True
+        "Power lines, substations or roads. The first gives each site's distance and its line.",
+        SHAPES,
+        repeated=True,
     )
-    max_distance = _Limit(
-        "How far from them land may lie.", 0.0, MAX_DISTANCE, "metres", needs=("near",)
+    max_distance = Number[tuple[float, ...]](
+        "How far from them land may lie: once for all, or once for each.",
+        0.0,
+        MAX_DISTANCE,
+        "metres",
+        repeated=True,
+        may_be_empty=True,
+        needs=("near",),
     )
 
 
@@ -66,7 +78,7 @@ class SizeOptions:
     capacity = _Limit(
         "Or into plants of this capacity.", 0.001, 1e6, "MWp", sets="the plant's size"
     )
-    max_sites = Number[int]("How many sites to list.", 1, MAX_SITES, default=100, rounds_down=True)
+    max_sites = Number[int]("How many sites to list.", 1, MAX_SITES, default=100)
     min_separation = _Limit(
         "The least distance between the edges of listed sites.", 0.0, MAX_DISTANCE, "metres"
     )
@@ -86,7 +98,11 @@ class RankOptions:
     )
     capex = Number[float]("Capital per kWp on level ground.", 0.001, 1e12, default=700.0)
     line_cost = _Limit(
-        "Per km of line to --near.", 0.0, 1e15, otherwise="200 times --capex", needs=("near",)
+        "Per km of line to the first --near.",
+        0.0,
+        1e15,
+        otherwise="200 times --capex",
+        needs=("near",),
     )
     slope_cost = Number[float](
         "More capital for each degree of slope.", 0.0, 100, "per cent", 0.1, default=1.0

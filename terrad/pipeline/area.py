@@ -18,6 +18,7 @@ from terrad.errors import TerradError
 from terrad.io.files import find_input
 from terrad.io.raster.reader import open_raster
 from terrad.options.base import Options
+from terrad.pipeline.water import check_low_ground
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import overlaps
 
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
 
 #: The mask that leaves out the sea.
 LAND = "land"
-#: A smaller share of cells at the sea's level is not worth a word.
-SOME_SEA = 0.005
 _RASTERS = (".tif", ".tiff", ".asc", ".nc", ".vrt", ".img", ".bil", ".sdat", ".png")
 
 
@@ -46,11 +45,12 @@ def resolve_area(options: Options, terrain: "Terrain", report: Report) -> Area:
     if not options.mask:
         return Area(window, None)
     if _is_land(options):
+        check_low_ground(terrain, report)
         if terrain.may_have_sea:
             note_sea(options, report)
         else:
             report.note(
-                f"--mask {LAND} blanks nothing: no cell is sea; --sea-level sets its height."
+                "sea", f"--mask {LAND} blanks nothing: no cell is sea; --sea-level sets its height."
             )
         return Area(window, lambda cells: ~terrain.sea(cells))
     (mask,) = options.mask
@@ -60,6 +60,7 @@ def resolve_area(options: Options, terrain: "Terrain", report: Report) -> Area:
     if not (is_a(mask, *RASTER) or str(mask).lower().endswith(_RASTERS)):
         return Area(window, _polygon_mask(mask, grid, report))
     raster = open_raster(find_input(mask, "--mask"), report, options.crs, ["mask"])
+    raster.check_size_under(grid.part(window), "--mask")
     return Area(window, lambda cells: abs(raster.read_on(grid.part(cells), classes=True)[0]) > 0)
 
 
@@ -68,13 +69,12 @@ def note_sea(options: Options, report: Report) -> None:
     sentences = []
     if options.sea_level is None:
         sentences.append(
-            "Cells at 0 m, and lower ones that reach the edge, are taken as sea; "
-            "if they are land, give a --sea-level below them."
+            "Level ground at 0 m is taken as sea; if it is land, give a --sea-level below it."
         )
     if not _is_land(options):
         sentences.append(f"The rasters have values at sea; --mask {LAND} leaves it blank.")
     if sentences:
-        report.note(" ".join(sentences))
+        report.note("sea", " ".join(sentences))
 
 
 def _is_land(options: Options) -> bool:

@@ -24,7 +24,7 @@ from terrad.engine.rows import GROUP
 from terrad.engine.tiling import tile_windows
 from terrad.errors import TerradError
 from terrad.io.output.packed_raster import PackedRaster
-from terrad.io.output.tile_store import Packing, Piece, Store, fingerprint, has_version_1, total_of
+from terrad.io.output.tile_store import Packing, Piece, Store, fingerprint, total_of
 from terrad.pipeline.dem_checks import note_walls
 from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
@@ -49,7 +49,7 @@ _DISK_BYTES = {"zstd": 6, "deflate": 8, "none": 12}
 _OWN_LEVELS = 3
 _LAST_TILES = 4
 #: Options that cannot change a result, and so do not stop a run from resuming.
-_INCIDENTAL = ("overwrite", "preview", "report", "threads", "workers", "scheduler")
+_INCIDENTAL = ("overwrite", "strict", "preview", "report", "threads", "workers", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -185,14 +185,9 @@ def _compute(
     scene: Scene, function: runners.Function, model: Model, published: Sequence[Layer]
 ) -> Computed:
     report, options = scene.run.report, scene.options
-    report.release()
     report.settings.update(eps_height=_tolerances(scene)[0], eps_albedo=_tolerances(scene)[1])
     windows, store = _open_store(scene, model)
-    if store.is_of_version_1:  # Its pieces are of all days.
-        model = replace(model, knots=None)
-    # The first tile gives the stacks of version 1, whose tiles were all alike.
-    sizes = [window.size for window in windows]
-    stacks = _stacks(model, sizes[0] if store.is_of_version_1 else max(sizes))
+    stacks = _stacks(model, max(window.size for window in windows))
     edges = [*(groups.start * GROUP for groups in stacks), model.steps.count]
     packing = _packing(scene, windows, edges, published)
     # The last tiles go largest first, so that the threads finish together.
@@ -204,11 +199,10 @@ def _compute(
         if scene.terrain.has_land(window)
         for groups in stacks
     }
-    waiting = {
-        piece: groups for piece, groups in pieces.items() if not store.resume(piece, packing)
-    }
+    waiting = {piece: groups for piece, groups in pieces.items() if not store.resume(piece)}
     if resumed := len(pieces) - len(waiting):
-        report.note(f"Resuming a stopped run: {resumed} of {len(pieces)} tiles are done.")
+        report.note("resume", f"Resuming a stopped run: {resumed} of {len(pieces)} tiles are done.")
+    report.flush()
     advance = report.progress("Computing tiles", len(waiting))
 
     def tasks() -> Iterator[runners.Task[Piece]]:
@@ -305,23 +299,15 @@ def _tile(scene: Scene, window: Window) -> Tile | None:
 
 
 def _open_store(scene: Scene, model: Model) -> tuple[list[Window], Store]:
-    """The tiles, and where they are kept. A stopped run goes on with the tiles that it had."""
+    """The tiles, and where they are kept."""
     folder, report, area = scene.run.folder, scene.run.report, scene.area.window
-
-    def tiles(aligned: bool) -> list[Window]:
-        windows = tile_windows(area, scene.terrain.grid, scene.options.tile_size, aligned)
-        report.settings["tile_size"] = max(max(window.shape) for window in windows)
-        return windows
-
+    windows = tile_windows(area, scene.terrain.grid, scene.options.tile_size)
+    report.settings["tile_size"] = max(max(window.shape) for window in windows)
     if folder is None or model.faces:
-        return tiles(True), Store(area)
-    for aligned in (False, True) if folder.had_tiles else (True,):
-        windows, digest = tiles(aligned), _fingerprint(scene, model)
-        if has_version_1(folder.tiles, digest):
-            break
-    store = Store(area, folder.tiles, digest)
+        return windows, Store(area)
+    store = Store(area, folder.tiles, _fingerprint(scene, model))
     if store.discarded:
-        report.note("A stopped run here had other inputs or settings: starting afresh.")
+        report.note("resume", "A stopped run here had other inputs or settings: starting afresh.")
     return windows, store
 
 

@@ -48,9 +48,15 @@ class Conditions:
             periods = self._covered(self.sky.span, by)
         else:
             periods = Periods.of_days(*(self.days or whole_year(DEFAULT_YEAR)), by, self.zone)
+        self.check_gaps(periods.span)
         start, end = (time_label(edge, self.zone) for edge in periods.span)
         self.request.report.settings.update(by=by, start=start, end=end)
         return periods
+
+    def check_gaps(self, span: Span) -> None:
+        """Refuse a run over a span of which the sky makes up too much."""
+        if self.sky.span and self.sky.gaps:
+            self.sky.gaps.check(span, *self.request.centre, self.zone, self.request.report)
 
     def timeline(self, periods: Periods) -> Timeline:
         """The periods as the bands of a result."""
@@ -60,8 +66,9 @@ class Conditions:
         """Say so if the ``results`` are those of a clear sky."""
         if self.sky.is_cloudless:
             self.request.report.note(
+                "cloudless",
                 f"The sky is cloudless, so {results} are upper bounds: "
-                "give --sky, --climate, --stations or --weather for real ones."
+                "give --sky, --climate, --stations or --weather for real ones.",
             )
 
     def note_years(self, periods: Periods) -> None:
@@ -69,13 +76,19 @@ class Conditions:
         if periods.days > 367:
             mean = ", and --typical-year the mean of its years" if self.sky.span else ""
             self.request.report.note(
+                "period",
                 f"The total is the sum over {periods.days / 365.25:.1f} years, {periods.title}; "
-                f"--year gives one year{mean}."
+                f"--year gives one year{mean}.",
             )
 
     def _covered(self, span: Span, by: str) -> Periods:
         """The periods of a span. Ends that miss a midnight only in the dark count as whole days."""
         start, end = span
+        if start == end:
+            raise TerradError(
+                f"the sky source has a single instant, {time_label(start, self.zone)}, and a sum "
+                "needs more: add files, or use terrad forecast"
+            )
         first, last = outer_days(span, self.zone)
         check_length(first, last)
         if by == "hour":  # The source's own hours, which local solar hours would cut in two.
@@ -85,8 +98,9 @@ class Conditions:
         end = whole.edges[-1] if abs(whole.edges[-1] - end) <= slack(span) else end
         if (start, end) != whole.span:
             self.request.report.note(
+                "period",
                 f"The run covers what the sky source does, {time_label(start, self.zone)} to "
-                f"{time_label(end, self.zone)}, which is not whole days."
+                f"{time_label(end, self.zone)}, which is not whole days.",
             )
         return Periods.of_span((start, end), by, self.zone)
 
@@ -97,7 +111,6 @@ def resolve_conditions(
     terrain: "Terrain | None",
     report: Report,
     span: Span | None = None,
-    part_days: bool = False,
 ) -> Conditions:
     """Load the sky over ``bounds``. ``span`` serves commands that have no options for a period."""
     days = asked_days(options)
@@ -105,14 +118,14 @@ def resolve_conditions(
     if options.typical_year and days is not None and (days[1] - days[0]).days > 366:
         needed, days = days, None  # They are the years to average.
     request = with_surroundings(sky_request(options, bounds, terrain, report, needed))
-    request = replace(request, span=span or request.span, part_days=part_days)
+    request = replace(request, span=span or request.span)
     with report.timed("sky"):
         sky = load_sky(request)
         if options.typical_year:
             sky = _typical(sky, request, dated=days is not None)
     albedo, transposition = request.albedo, request.transposition(sky.transposition)
     if options.albedo is None and sky.albedo is not None:
-        report.note("The albedo comes from the sky's file; --albedo overrides it.")
+        report.note("albedo", "The albedo comes from the sky's file; --albedo overrides it.")
         albedo = resolve_albedo(Options(albedo=sky.albedo), None, report)
     report.settings.update(
         sky=sky.name, transposition=transposition, typical_year=options.typical_year
@@ -147,6 +160,9 @@ def with_surroundings(request: SkyRequest) -> SkyRequest:
     effects = TerrainEffects(options.shadows, options.sky_view, reflection)
     report.settings.update(effects._asdict())
     albedo = resolve_albedo(options, terrain.grid if terrain else None, report)
+    if terrain and albedo.raster is not None:
+        in_sight = terrain.extent if options.surroundings else terrain.scope
+        albedo.raster.check_size_under(terrain.grid.part(in_sight), "--albedo")
     return replace(request, albedo=albedo, effects=effects)
 
 
@@ -157,7 +173,7 @@ def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
         first, last = outer_days(sky.span, request.zone)
         caveat = "; a period of a year or less chooses the days to show, not the years to average"
         text = f"The typical year is the mean of {first} to {last}"
-        request.report.note(f"{text}{caveat}." if dated else f"{text}.")
+        request.report.note("typical-year", f"{text}{caveat}." if dated else f"{text}.")
     elif request.span is not None:
         raise TerradError(
             f"--typical-year: the {sky.name} has no years for --start and --end to choose from; "
@@ -169,7 +185,7 @@ def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
 def note_pole(surface: Surface, lat: float, report: Report) -> None:
     """Point out an azimuth that may be counted from the south, or be meant for the north."""
     if surface.faces_pole(lat):
-        report.warn(f"The surface {surface} faces the pole: {AZIMUTH_RULE}.")
+        report.warn("faces-pole", f"The surface {surface} faces the pole: {AZIMUTH_RULE}.")
 
 
 def resolve_surface(options: Options, default: str, report: Report) -> Surface:

@@ -46,6 +46,8 @@ def open_terrain(
     surroundings = None
     if options.surroundings:
         surroundings = open_dem(options.surroundings, "--surroundings", options.crs, report)
+        in_sight = mosaic.grid.part(within_sight(window, mosaic.grid))
+        surroundings.check_size_under(in_sight, "--surroundings")
         match_datum(mosaic, surroundings, report)
     z_unit = next(unit for unit, metres in METRES_PER_UNIT.items() if metres == mosaic.parts[0][1])
     report.settings.update(dem=mosaic.name, crs=crs_name(mosaic.grid.crs), z_unit=z_unit)

@@ -44,7 +44,7 @@ class HeightChecks:
         if not doubts[0] and "mask" in self.options.declared():
             doubts.append(self._water(overview))
         for doubt in filter(None, [*doubts, next(self._steps(), None)]):
-            self.report.warn(doubt)
+            self.report.warn("dem-fault", doubt)
 
     @property
     def _name(self) -> str:
@@ -81,9 +81,10 @@ class HeightChecks:
     def _water(self, overview: Array) -> str | None:
         if self.options.sea_level is not None or not (water := faults.water(overview)):
             return None
-        # A lake matters only to a search for sites, and level ground between walls is a street.
-        may_be_sea = abs(water.height) < _GEOID or self.options.command == "site"
-        if water.cliff or not may_be_sea or water.height == 0:
+        # A lake matters only to a search for sites, which finds those without ripples itself.
+        may_be_lake = self.options.command == "site" and water.top > water.height
+        # Level ground between walls is a street.
+        if water.cliff or water.height == 0 or not (abs(water.height) < _GEOID or may_be_lake):
             return None
         level = np.ceil(round(water.top * 100, 1)) / 100
         return (
@@ -150,11 +151,14 @@ def match_datum(dem: Mosaic, surroundings: Mosaic, report: Report) -> None:
     )
     if offset.is_even and abs(offset.metres) < _GEOID:
         surroundings.lift = report.results["surroundings_lift"] = round(offset.metres, 2)
-        report.warn(f"{text}, as when vertical datums differ, and was moved to the DEM's level.")
+        report.warn(
+            "datum", f"{text}, as when vertical datums differ, and was moved to the DEM's level."
+        )
     elif abs(offset.metres) > _APART and abs(offset.metres) > offset.spread:
         report.warn(
+            "datum",
             f"{text}, give or take {offset.spread:,.0f} m, which makes a wall at the DEM's edge: "
-            "check the unit of height and the vertical datum of both."
+            "check the unit of height and the vertical datum of both.",
         )
 
 
@@ -162,9 +166,10 @@ def note_walls(wall_share: float, report: Report) -> None:
     """Say what walls do to a map of the ground's own surface."""
     if wall_share > 0.002:
         report.note(
+            "walls",
             "The DEM has walls or cliffs, and a cell beside one has a part of it in its surface, "
             "so roof edges read low. --surface horizontal, or a tilt, gives each cell at its own "
-            "height."
+            "height.",
         )
 
 

@@ -19,7 +19,7 @@ from terrad.io.output.geotiff import read_bands, write_classes, write_cog
 from terrad.io.output.packed_raster import PackedRaster
 from terrad.io.output.qml import write_class_style, write_raster_style
 from terrad.io.output.tile_store import layout_of
-from terrad.pipeline.area import SOME_SEA, note_sea
+from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import Scene
@@ -27,6 +27,7 @@ from terrad.plot.views import MapView
 from terrad.results.maps import Cutout, Maps
 from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Grid, Window
+from terrad.terrain.water import SOME_SEA
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,7 +128,12 @@ def _unpacked(
 
 
 def write_array(
-    run: Run, name: str, layer: Layer, grid: Grid, values: Array, credits: Sequence[str] = ()
+    run: Run,
+    name: str,
+    layer: Layer,
+    grid: Grid,
+    values: Array,
+    tags: Mapping[str, str] | None = None,
 ) -> None:
     """Write a GeoTIFF of one band, unrounded and with the layer's title, and its style."""
 
@@ -135,7 +141,7 @@ def write_array(
         return values[None, *window.within(grid.window)]
 
     raster = _unpacked(run, layer, grid.shape, 1, exact=True)
-    write_layer(run.path(name), layer, grid, [layer.title], raster, read, tags=as_tags(credits))
+    write_layer(run.path(name), layer, grid, [layer.title], raster, read, tags=tags or {})
 
 
 def class_colours(names: Mapping[int, str]) -> dict[int, str]:

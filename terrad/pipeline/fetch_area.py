@@ -101,9 +101,10 @@ def _named(given: object, client: Client) -> tuple[str, Bounds]:
         report.results["other_places"] = [match._asdict() for match in others]
         lines = (f"  {match}: --bounds {bounds_text(match.bounds)}" for match in others)
         report.tell("\n".join(["The name also fits:", *lines]))
-        report.note(
+        report.warn(
+            "several-places",
             f"{name!r} fits {len(matches)} places, and the first was taken; for another, add its "
-            "region or its country, or give its --bounds."
+            "region or its country, or give its --bounds.",
         )
     if best.circles_the_earth:
         raise TerradError(
@@ -114,7 +115,9 @@ def _named(given: object, client: Client) -> tuple[str, Bounds]:
     metres = np.array([(east - west) * np.cos(np.radians(south + north) / 2), north - south])
     lacking = np.maximum(_SMALLEST - METRES_PER_DEGREE * metres, 0)
     if lacking.any():
-        report.note(f"The place is widened to {_SMALLEST / 1000:g} km; --bounds sets any size.")
+        report.note(
+            "place", f"The place is widened to {_SMALLEST / 1000:g} km; --bounds sets any size."
+        )
     return best.name, _grown(best.bounds, *(lacking / 2).tolist())
 
 

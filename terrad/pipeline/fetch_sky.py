@@ -42,8 +42,9 @@ def write_climate(run: Run, client: Client, dem: Excerpt) -> None:
         report.credit(credits.of_source(source))
     if coarse := [name for name in sources if "SARAH" not in name and name != "PVGIS"]:
         report.note(
+            "fetch-sky",
             f"The sky of {' and '.join(coarse)} has cells of 25 km or more, so it shows little of "
-            "the clouds that a mountain or an island makes; stations can correct it."
+            "the clouds that a mountain or an island makes; stations can correct it.",
         )
     report.results["climate"] = {"version": _CLIMATE_VERSION, "spacing": spacing, "places": sources}
     write_csv(run.path("climate.csv"), _columns(places, dem))
@@ -60,7 +61,9 @@ def _from_pvgis(client: Client, lon: Array, lat: Array) -> tuple[list[PlaceMonth
             if error.status != 500 or n - 1 in faults:
                 raise
             faults[n] = error
-            client.report.note(f"PVGIS fails at {place_name(*place)}, which is left out.")
+            client.report.note(
+                "fetch-sky", f"PVGIS fails at {place_name(*place)}, which is left out."
+            )
         else:
             lacking[n] = months is None
             if months is not None:
@@ -79,7 +82,8 @@ def _from_power(client: Client, lon: Array, lat: Array) -> list[PlaceMonths]:
     if not len(chosen):
         return []
     client.report.note(
-        f"PVGIS has nothing for {counted(len(lon), 'place')} on land; NASA POWER serves there."
+        "fetch-sky",
+        f"PVGIS has nothing for {counted(len(lon), 'place')} on land; NASA POWER serves there.",
     )
     places, advance = [], client.report.progress("Fetching from NASA POWER", len(chosen))
     for n in chosen:
@@ -117,6 +121,7 @@ def write_forecast(run: Run, client: Client, dem: Excerpt) -> None:
     run.report.results["forecast"] = {"places": len(replies), "start": times[0], "end": times[-1]}
     run.report.credit(credits.OPEN_METEO)
     run.report.note(
+        "licence",
         "Open-Meteo's free service is for non-commercial use only, which rules out a company's "
-        "own research; its terms are at https://open-meteo.com/en/terms."
+        "own research; its terms are at https://open-meteo.com/en/terms.",
     )

@@ -11,10 +11,9 @@ from terrad.core.arrays import Array, Times
 from terrad.core.report import counted
 from terrad.io.output.csv import write_csv
 from terrad.io.output.tile_store import Store
-from terrad.io.plants import TOTAL
 from terrad.pipeline.scene import Scene
 from terrad.plot.views import Curves, Drawing, Relief
-from terrad.pv.plants import Output, Plant
+from terrad.pv.plants import TOTAL, Output, Plant
 from terrad.results.forecast import Forecast, span_text
 from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
@@ -138,7 +137,9 @@ class ForecastOutput:
 
         steps = np.flatnonzero(curves.clear > 0).tolist() or [0]
         if (stride := -(-len(steps) // _MAX_FRAMES)) > 1:
-            self.scene.run.report.note(f"The animation shows one daylight step in {stride}.")
+            self.scene.run.report.note(
+                "animation", f"The animation shows one daylight step in {stride}."
+            )
         frames = {step: self._band(step) for step in steps[::stride]}
         write_animation(
             self.scene.run.path("animation.gif"), title, self.scene.caption, self.times, self.zone,

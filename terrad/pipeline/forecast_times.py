@@ -47,7 +47,9 @@ def forecast_times(
             f"{time_label(end, zone)} is more: choose days with --start and --end"
         )
     if interval is None and (np.diff(reach) / len(own))[0] > 12 * HOUR:
-        report.note("The weather model's steps are too long to show a day, so --step is 60.")
+        report.note(
+            "time-step", "The weather model's steps are too long to show a day, so --step is 60."
+        )
         interval = HOUR
     if interval is not None:
         midnight = midnights(np.array([to_local(start, zone).date()], "datetime64[D]"), zone)[0]
@@ -55,17 +57,16 @@ def forecast_times(
     else:
         times = own
         if times[0] > reach[0]:
-            report.note("The model gives means, so the forecast is for the middles of its steps.")
+            report.note(
+                "time-step",
+                "The model gives means, so the forecast is for the middles of its steps.",
+            )
     times = times[(times >= start) & (times <= end) & (span is None or times < span[1])]
     if not len(times):
         raise TerradError(
             f"no step falls between {time_label(start, zone)} and {time_label(end, zone)}, where "
             "--weather meets the period: give a shorter --step, or other days"
         )
-    if span is not None and sky.span and (sky.span[0] > span[0] or sky.span[1] < span[1]):
-        report.note(
-            f"The weather model covers only {time_label(start, zone)} to {time_label(end, zone)} "
-            "of the days asked for."
-        )
+    scene.conditions.check_gaps(span or reach)
     edges = np.concatenate([[start], times[:-1] + np.diff(times) // 2, [end]])
     return times, np.diff(edges) / HOUR

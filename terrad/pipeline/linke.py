@@ -27,7 +27,10 @@ def read_retrievals(options: Options, report: Report) -> list[Retrieval]:
     with report.timed("read"):
         records = station_records(read_stations(request), request)
     if place is not None and all(record.place != place for record in records):
-        report.note("The files say where they are, so --lon, --lat and --elevation were not used.")
+        report.note(
+            "idle-option",
+            "The files say where they are, so --lon, --lat and --elevation were not used.",
+        )
     usable = [record for record in records if has_beam(record)]
     if not usable:
         raise TerradError(
@@ -37,9 +40,11 @@ def read_retrievals(options: Options, report: Report) -> list[Retrieval]:
         )
     names = dict.fromkeys(record.name for record in usable)
     if others := [record.name for record in records if record.name not in names]:
-        report.note(f"Left out for lack of hourly or finer beam: {listed(others)}.")
+        report.note("passed-over", f"Left out for lack of hourly or finer beam: {listed(others)}.")
     if len(names) > 1:
-        report.note(f"The clear records of {listed(list(names))} were pooled into one table.")
+        report.note(
+            "turbidity", f"The clear records of {listed(list(names))} were pooled into one table."
+        )
     with report.timed("retrieve"):
         retrievals = [one for record in usable if (one := retrieve(record, model))]
     enough = _clear_hours(retrievals) >= _MIN_HOURS
@@ -65,7 +70,8 @@ def by_month(retrievals: list[Retrieval], report: Report) -> tuple[MonthlyTurbid
     hours = _clear_hours(retrievals)
     if (count := np.count_nonzero(hours)) < 12:
         report.note(
-            f"Only {count} of the 12 months had clear records; --linke interpolates the others."
+            "turbidity",
+            f"Only {count} of the 12 months had clear records; --linke interpolates the others.",
         )
     return monthly_turbidity(month.astype(int), solar_time, linke), hours
 

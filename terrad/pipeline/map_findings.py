@@ -9,11 +9,12 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.layers import Layer
 from terrad.core.report import figure
-from terrad.pipeline.area import SOME_SEA, note_sea
+from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.scene import Scene
 from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Window
+from terrad.terrain.water import SOME_SEA
 
 
 class Statistics(NamedTuple):

@@ -1,7 +1,7 @@
 """A single place: its height, horizon, periods and series."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,8 @@ from terrad.io.horizon import read_horizon
 from terrad.options.commands import PointOptions
 from terrad.pipeline.conditions import Conditions, resolve_surface
 from terrad.pipeline.point_plant import PointPlant
-from terrad.pipeline.pv_system import standing_on
+from terrad.pipeline.pv_system import ground_plane, standing_at, standing_on
+from terrad.pv.plants import warning_points
 from terrad.results.point import PointSeries, Rows
 from terrad.sky.atmosphere import Place
 from terrad.sky.mountings import compare_mountings, series_daylight, step_minutes, usual_mountings
@@ -24,7 +25,7 @@ from terrad.sky.point import PointModel, best_plane, period_sums
 from terrad.sky.surroundings import Daylight
 from terrad.sky.viewpoints import Viewpoints
 from terrad.solar.periods import Periods, Steps
-from terrad.solar.surfaces import Surface, plane_angles
+from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
@@ -46,7 +47,9 @@ def resolve_place(
     lon, lat, elevation = float(wrap(options.given["lon"])), options.given["lat"], options.elevation
     if not terrain:
         if elevation is None:
-            report.note("The place is taken to be at sea level; give --elevation or --dem.")
+            report.note(
+                "place", "The place is taken to be at sea level; give --elevation or --dem."
+            )
         return Place(lon, lat, float((elevation or 0) + (height or 0)))
     floor = float(terrain.elevation(lon, lat))
     if np.isnan(floor):
@@ -56,18 +59,21 @@ def resolve_place(
         raise TerradError(
             f"{terrain.name} has no ground at longitude {lon:g}, latitude {lat:g}: {advice}"
         )
-    if elevation is None:
-        return Place(lon, lat, floor + ((options.row_height or 0) if height is None else height))
-    elevation += height or 0
+    elevation = standing_at(options, floor, height)
+    if options.elevation is None:
+        return Place(lon, lat, elevation)
     if elevation < floor - _UNDERGROUND:
-        report.note(
+        report.warn(
+            "below-ground",
             f"--elevation counts from the sea, and {elevation:g} m is below the DEM's ground "
             f"at {floor:.1f} m: the air is that of {elevation:g} m. Leave it out to stand on "
-            "the ground."
+            "the ground.",
         )
     elif not options.horizon:
         seen_from = f"{elevation - floor:.1f} m above it" if elevation > floor else "there"
-        report.note(f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}.")
+        report.note(
+            "place", f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}."
+        )
     return Place(lon, lat, float(elevation))
 
 
@@ -127,27 +133,34 @@ class PointJob:
     def of(
         cls, options: PointOptions, place: Place, skyline: Horizon | None, conditions: Conditions,
         viewpoints: Viewpoints, periods: Periods, report: Report,
+        size: tuple[float, float] = (0, 0),
     ) -> "PointJob":  # fmt: skip
-        """``skyline`` is the user's horizon, if they have one."""
+        """``skyline`` is the user's horizon, if any, and ``size`` a plant's sides [m]."""
         terrain, (lon, lat, elevation), height = viewpoints.terrain, place, 0.0
         plane = standing_on(terrain, place, point_surface(options, report))
         if terrain:
             height = max(elevation - float(terrain.elevation(lon, lat)), 0.0)
-        if terrain and skyline is None:
-            sensor = conditions.sky.sensor_at(lon, lat, options.elevation)
-            if sensor and plane.kind == "fixed" and not plane.tilt:
-                name, _, skyline = sensor
-                report.note(f"The place is that of {name}, and has the horizon of its sensor.")
-            else:
-                skyline = terrain.horizon(lon, lat, height)
-        around = viewpoints.at(lon, lat, height, skyline)
+        lying = (
+            ground_plane(terrain, place, plane) if terrain and plane.kind == "terrain" else plane
+        )
+        if terrain and skyline is None and any(size):
+            around = viewpoints.over(lon, lat, height, warning_points(lying, *size))
+        else:
+            if terrain and skyline is None:
+                sensor = conditions.sky.sensor_at(lon, lat, options.elevation)
+                if sensor and plane.kind == "fixed" and not plane.tilt:
+                    name, _, skyline = sensor
+                    report.note(
+                        "place", f"The place is that of {name}, and has the horizon of its sensor."
+                    )
+                else:
+                    skyline = terrain.horizon(lon, lat, height)
+            around = viewpoints.at(lon, lat, height, skyline)
         model = PointModel(
             place, conditions.atmosphere, conditions.sky, conditions.transposition, around
         )
         plant = PointPlant.of(options, model, plane, periods, report)
-        if plane.kind == "terrain" and terrain:
-            plane = ground_plane(terrain, place, plane)
-        return cls(model, plane, plant, periods)
+        return cls(model, lying, plant, periods)
 
     def compute(self, compare: bool) -> Sums:
         """Its series, and if asked to ``compare`` them, its mountings."""
@@ -169,12 +182,6 @@ class PointJob:
         place, sky, periods = self.model.place, self.model.sky, self.periods
         skyline = self.model.surroundings.horizon
         return lambda sums: PointSeries(record, place, skyline, sky, sums[0], periods, *sums[1:])
-
-
-def ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:
-    """The fixed plane that the ground is at a place."""
-    tilt, azimuth = (round(float(a), 1) for a in plane_angles(terrain.normal(place.lon, place.lat)))
-    return replace(surface, kind="fixed", tilt=tilt, azimuth=azimuth)
 
 
 def series_columns(

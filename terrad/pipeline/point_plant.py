@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 from terrad.core.arrays import Array
 from terrad.core.report import Report
-from terrad.errors import TerradError
 from terrad.options.commands import PointOptions
-from terrad.options.kinds import Option
-from terrad.options.siting import PlantOptions
-from terrad.pipeline.pv_system import Design, ambient_of, resolve_design, tell_air
+from terrad.pipeline.pv_system import (
+    Design,
+    ambient_of,
+    refuse_plant_options,
+    resolve_collector,
+    resolve_design,
+    tell_air,
+)
 from terrad.pv.air import Ambient
 from terrad.pv.chain import energy_chain, operate
-from terrad.pv.design import collector_of
 from terrad.pv.rows import row_light
 from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import Place
@@ -22,18 +25,23 @@ from terrad.solar.periods import Periods
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 
-#: The plant options that a collector takes too.
-_SHARED = ("temp_air", "temp_air_elevation", "row_height", "row_width")
+#: The options that a collector takes.
+_OF_COLLECTOR = (
+    *(
+        "collector",
+        "fluid_temperature",
+        "temp_air",
+        "temp_air_elevation",
+        "row_height",
+        "row_width",
+    ),
+)
 
 
 def check_plant_options(options: PointOptions) -> None:
     """Refuse the options of a plant that is not there."""
-    for name, option in vars(PlantOptions).items():
-        used = options.peak_power or (options.collector and name in _SHARED)
-        if isinstance(option, Option) and options.has(name) and not used:
-            raise TerradError(
-                f"{option.flag} means nothing without --peak-power: add that, or drop it"
-            )
+    if not options.peak_power:
+        refuse_plant_options(options, "--peak-power", _OF_COLLECTOR if options.collector else ())
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,6 @@ class PointPlant:
     Attributes
     ----------
     peak_power : of the PV plant [kWp], or None.
-    collector_in_rows : whether the collector has neighbours, or stands alone.
     """
 
     place: Place
@@ -51,7 +58,6 @@ class PointPlant:
     design: Design
     peak_power: float | None
     collector: Collector | None
-    collector_in_rows: bool
 
     @classmethod
     def of(
@@ -61,25 +67,15 @@ class PointPlant:
         """The plant of the options, if they have one."""
         if not (options.peak_power or options.collector):
             return None
-        ambient, collector = ambient_of(options, point.sky, report), None
+        ambient = ambient_of(options, point.sky, report)
         design = resolve_design(options, surface, report)
         tell_air(ambient, periods.edges[:1], point.place, report)
-        if options.collector:
-            collector = collector_of(options.collector, options.fluid_temperature, "--collector")
-            report.settings["fluid_temperature"] = collector.fluid_temperature
-            if not options.has("fluid_temperature"):
-                report.note(
-                    f"The fluid is taken as {collector.fluid_temperature:g} °C on average "
-                    "(--fluid-temperature)."
-                )
         if options.peak_power and not options.has("surface"):
-            report.note("The panels lie level; give --surface, such as best-tilt or 30:180.")
-        elif options.peak_power and not options.has("gcr") and surface.kind != "terrain":
             report.note(
-                f"The panels stand in rows that cover {surface.gcr:g} of the ground, as in terrad "
-                "site; for a single row or a pitched roof, give --gcr 0.01."
+                "plant", "The panels lie level; give --surface, such as best-tilt or 30:180."
             )
-        return cls(point.place, ambient, design, options.peak_power, collector, options.has("gcr"))
+        collector = resolve_collector(options, report)
+        return cls(point.place, ambient, design, options.peak_power, collector)
 
     def facing(self, surface: Surface) -> "PointPlant":
         """The same with its rows on a surface that has its angles."""
@@ -106,8 +102,7 @@ class PointPlant:
             power = operate(daylight, rows, system, air).metered
             found["ac_energy"] = self.peak_power * steps.sum(power)
         if self.collector:
-            alone = rows.alone or not self.collector_in_rows
-            light = row_light(daylight, replace(rows, alone=alone), False).front
+            light = row_light(daylight, rows, False).front
             found["heat"] = steps.sum(self.collector.heat(light, air.temp_air)) / 1000
         return found
 

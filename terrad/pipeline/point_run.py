@@ -43,7 +43,9 @@ def write_points(run: Run, results: Sequence[PointSeries], names: Sequence[str] 
     ):
         if rows := [{label: key, **row} for table in tables for key, row in table.items()]:
             columns: dict[str, Any] = {key: [row[key] for row in rows] for key in rows[0]}
-            owners = {"name": np.repeat(np.array(names, object), len(tables[0]))} if names else {}
+            owners = (
+                {"name": np.repeat(np.array(names, object), [*map(len, tables)])} if names else {}
+            )
             write_csv(run.path(file), {**owners, **columns})
 
 

@@ -1,9 +1,8 @@
 """``--points``: many places, each computed as its own run would be."""
 
-import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import tzinfo
 from typing import Any
@@ -16,13 +15,13 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.core.geo import bounds_of, near_groups
 from terrad.core.layers import ENERGY
-from terrad.core.report import Report, counted, figure, one_line
+from terrad.core.report import Report, counted, figure, listed, one_line
 from terrad.errors import TerradError
-from terrad.io.attributes import Attributes, beside
+from terrad.io.attributes import Attributes, beside, free_name
 from terrad.io.dem import open_dem
 from terrad.io.output.gpkg import write_features
 from terrad.io.output.vector_style import write_graded_style
-from terrad.io.points import ListedPlace, read_points
+from terrad.io.plants import ListedPlace, read_place_table
 from terrad.options.commands import PointOptions
 from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions
 from terrad.pipeline.dem import open_terrain
@@ -38,6 +37,7 @@ from terrad.pipeline.point import (
 )
 from terrad.pipeline.point_plant import check_plant_options
 from terrad.pipeline.point_run import write_points
+from terrad.pipeline.rows import Row, gather_messages
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import relief_around
 from terrad.results.point import PointSeries
@@ -47,6 +47,7 @@ from terrad.solar.periods import Periods
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.pyramid import Terrain
 
+MAX_POINTS = 100_000
 #: Places times periods.
 MAX_ROWS = 20_000_000
 #: Starting a process takes as long as computing about so many places.
@@ -62,19 +63,24 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
         raise TerradError("--points stands in place of --lon and --lat: give one or the other")
     if options.dem:
         crs = open_dem(options.dem, "the DEM", options.crs, report, options.z_unit).grid.crs
-    listed, attributes = read_points(options.points[0], crs, report, options)
-    lon, lat = np.transpose([(one.lon, one.lat) for one in listed])
+    places, attributes, _ = read_place_table(
+        options.points[0], crs, report, options, "Point", MAX_POINTS
+    )
+    places = _with_distinct_names(places, report)
+    lon, lat = np.transpose([(one.options["lon"], one.options["lat"]) for one in places])
     point_surface(options, report)
     if options.dem:
         terrain = open_terrain(options, report, (lon, lat))
-    rows = [_Row(one, options) for one in listed]
-    has_plants = any(row.options.peak_power for row in rows)
-    for row in rows:
+    rows = [_Row(one, options) for one in places]
+    has_pv = any(row.options.peak_power for row in rows)
+    if not has_pv:
+        check_plant_options(options.changed(collector=rows[0].options.collector))
+    has_plants = any(row.is_plant for row in rows)
+    for row, latitude in zip(rows, lat, strict=True):
         with row.named():
-            if has_plants and not row.options.peak_power:
+            if has_plants and not row.is_plant:
                 raise TerradError("peak_power is empty; fill it in, or give --peak-power")
-            check_plant_options(row.options)
-            note_pole(point_surface(row.options, row.report), row.listed.lat, row.report)
+            note_pole(point_surface(row.options, row.report), latitude, row.report)
             row.place = resolve_place(row.options, terrain, row.report, row.listed.height)
     skyline = given_horizon(options, report)
     _load_skies(rows, options, terrain, report)
@@ -84,13 +90,14 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             f"{len(rows):,} places by {len(periods):,} periods are over the limit of "
             f"{MAX_ROWS:,} rows: split the list, or give a longer --by"
         )
-    wanted = {"mountings.csv": options.mountings, "losses.csv": has_plants}
+    wanted = {"mountings.csv": options.mountings, "losses.csv": has_pv}
     run.reserve("series.csv", "points.csv", "points.gpkg", *filter(wanted.get, wanted))
+    report.flush()
     with report.timed("radiation"):
         results = _compute(run, options, rows, skyline)
     _gather(rows, report)
 
-    names, (table, own) = [one.name for one in listed], _table(listed, results, attributes, report)
+    names, (table, own) = [one.name for one in places], _table(places, results, attributes, report)
     relief = relief_around(terrain, lon, lat) if terrain else None
     result = PointSet(run.record, dict(zip(names, results, strict=True)), table, relief)
     report.tell(finding := _finding(result, report))
@@ -108,26 +115,30 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     return result
 
 
-class _Row:
-    """A place of the list with the options and the report that its own run would have."""
+class _Row(Row[PointOptions]):
+    """A place of the list, with what the run has worked out for it."""
 
     place: Place
     region: "_Region"
     result: Callable[[Sums], PointSeries]
 
-    def __init__(self, listed: ListedPlace, options: PointOptions) -> None:
-        own = ("lon", "lat", "elevation", "surface", "peak_power")
-        self.options = options.changed(**{name: getattr(listed, name) for name in own})
-        self.listed, self.report = listed, Report(quiet=True)
 
-    @contextmanager
-    def named(self) -> Iterator[None]:
-        """Have a refusal say which row it is about."""
-        try:
-            yield
-        except TerradError as error:
-            name = one_line(self.listed.name, 40)
-            raise TerradError(f"{self.listed.where} ({name}): {error}") from None
+def _with_distinct_names(places: Sequence[ListedPlace], report: Report) -> list[ListedPlace]:
+    """Rows are told apart by their names, so a repeated one gets its row's number."""
+    counts = Counter(place.name for place in places)
+    if repeated := [one_line(name, 40) for name, count in counts.items() if count > 1]:
+        report.note(
+            "renamed",
+            f"Places that share a name get their row's number after it: {listed(repeated)}.",
+        )
+    return [
+        one._replace(name=_unused(f"{one.name} ({row})", counts)) if counts[one.name] > 1 else one
+        for row, one in enumerate(places, 1)
+    ]
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    return free_name(name, taken, "'") if name in taken else name
 
 
 class _Region:
@@ -139,7 +150,7 @@ class _Region:
 
     def periods(self, zone: tzinfo, by: str) -> Periods:
         if zone not in self._periods:
-            request = replace(self.conditions.request, zone=zone, report=Report(quiet=True))
+            request = replace(self.conditions.request, zone=zone, report=Report())
             self._periods[zone] = point_periods(replace(self.conditions, request=request), by)
         return self._periods[zone]
 
@@ -151,7 +162,7 @@ def _load_skies(
     lon, lat = np.transpose([row.place[:2] for row in rows])
     groups = near_groups(lon, lat, _REGION)
     for group in groups:
-        own = replace(report, notes=[], quiet=True)
+        own = replace(report, messages=[])
         with rows[group[0]].named() if len(groups) > 1 else nullcontext():
             bounds = bounds_of(lon[group], lat[group])
             conditions = resolve_conditions(options, bounds, terrain, own)
@@ -159,7 +170,7 @@ def _load_skies(
         region = _Region(conditions)
         for n in group:
             rows[n].region = region
-            rows[n].report.notes += own.notes
+            rows[n].report.messages += own.messages
 
 
 def _compute(
@@ -167,6 +178,8 @@ def _compute(
 ) -> list[PointSeries]:
     """This process reads each place's terrain. Others compute: threads would wait for the GIL."""
     results = {}
+    makers = {"ac_energy": "peak_power", "heat": "collector"}
+    products = [name for name, by in makers.items() if any(row.options.has(by) for row in rows)]
 
     def task(row: _Row) -> Any:
         with row.named():
@@ -174,7 +187,7 @@ def _compute(
             periods = near.periods(resolve_zone(options, row.place.lon, Report()), options.by)
             job = PointJob.of(
                 row.options, row.place, skyline, near.conditions, near.viewpoints, periods,
-                row.report,
+                row.report, (row.listed.width, row.listed.length),
             )  # fmt: skip
         row.result = job.result(run.record)
         return joblib.delayed(job.compute)(options.mountings)
@@ -187,6 +200,9 @@ def _compute(
         processes = max(min(cores, len(some) // _PER_PROCESS), 1)
         pool = joblib.Parallel(processes, return_as="generator", batch_size=8, mmap_mode="c")
         for row, sums in zip(some, pool(map(task, some)), strict=True):
+            series = sums[1]
+            for name in products:  # Beside plants of the other kind, each makes none of theirs.
+                series[name] = series.pop(name, np.zeros(len(series["global"])))
             results[row] = row.result(sums)
             advance()
     return [results[row] for row in rows]
@@ -197,28 +213,18 @@ def _gather(rows: Sequence[_Row], report: Report) -> None:
     for name, value in rows[0].report.settings.items():
         if all(row.report.settings.get(name) == value for row in rows):
             report.settings[name] = value
-    kinds, grave = defaultdict(list), report.grave.union(*(row.report.grave for row in rows))
-    for row in rows:
-        for note in row.report.notes:
-            kinds[re.sub(r"-?\d[\d.]*", "", note)].append((row.listed.name, note))
-    for notes in kinds.values():
-        (name, note), more = notes[0], len(notes) - 1
-        tell = report.warn if note in grave else report.note
-        if len(notes) < len(rows) or any(note != other for _, other in notes):
-            others = f", and the like at {counted(more, 'other place')}" if more else ""
-            note = f"{one_line(name, 40)}{others}: {note}"
-        tell(note)
+    gather_messages(rows, report)
 
 
 def _table(
-    listed: Sequence[ListedPlace],
+    places: Sequence[ListedPlace],
     results: Sequence[PointSeries],
     attributes: Attributes,
     report: Report,
 ) -> tuple[dict[str, Array], Attributes]:
     """A row for each place, with its totals and its ``geometry``; and the attributes in it."""
     lon, lat, elevation = np.transpose([result._place for result in results])
-    columns = {"name": np.array([one.name for one in listed], object), "lon": lon, "lat": lat}
+    columns = {"name": np.array([one.name for one in places], object), "lon": lon, "lat": lat}
     columns |= {"elevation": elevation.round(2)}
     columns["surface"] = np.array([result._surface for result in results], object)
     for name in results[0]._columns:

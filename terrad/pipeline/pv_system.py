@@ -1,19 +1,23 @@
 """From the plant options to a system, its rows and its air, with what is assumed for each."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from terrad.core.arrays import Times
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.options.commands import PointOptions, SiteOptions
+from terrad.options.commands import PlantedOptions, SiteOptions
+from terrad.options.kinds import Option
+from terrad.options.siting import CollectorOptions, PlantOptions
 from terrad.pv.air import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, Ambient
-from terrad.pv.design import steepest_tilt, twelve
+from terrad.pv.design import collector_of, steepest_tilt, twelve
 from terrad.pv.power import System
+from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import LAPSE_RATE, Sky
 from terrad.solar.periods import Steps
-from terrad.solar.surfaces import Surface
+from terrad.solar.surfaces import Surface, plane_angles
 
 if TYPE_CHECKING:
     from terrad.terrain.pyramid import Terrain
@@ -32,9 +36,18 @@ class Design(NamedTuple):
     steepest: float
 
 
-def resolve_design(options: PointOptions | SiteOptions, surface: Surface, report: Report) -> Design:
-    """The plant of the options. Panels that lie on the terrain form no rows."""
+def resolve_design(
+    options: PlantedOptions | SiteOptions, surface: Surface, report: Report
+) -> Design:
+    """The plant of the options.
+
+    It stands in rows only if the options describe rows, by their ground cover, their width or
+    their back. Otherwise it is one plane, as on a house's roof, and so is what lies on the terrain.
+    """
     flush = surface.kind == "terrain"
+    in_rows = not flush and bool(
+        options.has("gcr") or options.has("row_width") or options.bifaciality
+    )
     if flush and options.bifaciality:
         raise TerradError(
             "--bifaciality: panels that lie on the terrain get no light from behind; "
@@ -42,24 +55,54 @@ def resolve_design(options: PointOptions | SiteOptions, surface: Surface, report
         )
     snow = twelve(options.snow_loss or (0,), "--snow-loss")
     if 0 < max(snow) <= 1:
-        report.note(f"--snow-loss is in per cent, so it takes at most {max(snow):g} % of a month.")
+        report.warn(
+            "snow-loss",
+            f"--snow-loss is in per cent, so it takes at most {max(snow):g} % of a month.",
+        )
     system = System(
         options.losses, options.gamma_pdc, options.dc_ac_ratio, options.bifaciality, snow
     )
-    report.settings.update(vars(system), **({} if flush else {"gcr": surface.gcr}))
+    report.settings.update(vars(system), **({"gcr": surface.gcr} if in_rows else {}))
     height, width = options.row_height, options.row_width
     steepest = steepest_tilt(surface, height, width, "--row-height")
     if options.bifaciality and (height or 0) < (enough := _LOW_ROWS * width / surface.gcr):
         report.note(
+            "low-rows",
             f"The back sees evenly lit ground, as that of rows {enough:.2g} m high does. Lower "
-            "rows look at their own shadow, and gain less than is given here."
+            "rows look at their own shadow, and gain less than is given here.",
         )
-    return Design(system, replace(surface, alone=flush), steepest)
+    if not (in_rows or flush):
+        report.note(
+            "plant", "The panels stand alone, as on a roof; for a field of rows, give their gcr."
+        )
+    return Design(system, replace(surface, alone=not in_rows), steepest)
 
 
-def tell_air(
-    ambient: Ambient, time: Times, place: Place, report: Report, remedy: str = "give --temp-air"
-) -> None:
+def resolve_collector(options: PlantedOptions, report: Report) -> Collector | None:
+    """The thermal collector of the options, if they have one."""
+    if not options.collector:
+        return None
+    collector = collector_of(options.collector, options.fluid_temperature, "--collector")
+    report.settings["fluid_temperature"] = collector.fluid_temperature
+    if not options.has("fluid_temperature"):
+        report.note(
+            "plant",
+            f"The fluid is taken as {collector.fluid_temperature:g} °C on average "
+            "(--fluid-temperature).",
+        )
+    return collector
+
+
+def refuse_plant_options(options: PlantedOptions, lacking: str, but: Collection[str] = ()) -> None:
+    """Refuse the options of a plant, ``but`` for some, in a run that is ``lacking`` one."""
+    for name, option in (vars(PlantOptions) | vars(CollectorOptions)).items():
+        if isinstance(option, Option) and options.has(name) and name not in but:
+            raise TerradError(
+                f"{option.flag} means nothing without {lacking}: add that, or drop it"
+            )
+
+
+def tell_air(ambient: Ambient, time: Times, place: Place, report: Report) -> None:
     """Say where the air's temperature and the wind come from. ``time`` lies in the run."""
     own = ambient.sky.air(Steps.moments(time), place)
     if own.wind_speed is None:
@@ -69,17 +112,18 @@ def tell_air(
     report.settings["temp_air"] = DEFAULT_TEMP_AIR if own.temp_air is None else "the sky source's"
     if own.temp_air is None:
         report.note(
+            "air",
             f"The air is taken as {DEFAULT_TEMP_AIR:g} °C at sea level and "
-            f"{1000 * LAPSE_RATE:g} K colder per km; {remedy} if you know better."
+            f"{1000 * LAPSE_RATE:g} K colder per km; give --temp-air if you know better.",
         )
 
 
-def ambient_of(options: PointOptions | SiteOptions, sky: Sky, report: Report) -> Ambient:
+def ambient_of(options: PlantedOptions | SiteOptions, sky: Sky, report: Report) -> Ambient:
     """The air of the options."""
     if options.temp_air is None:
         return Ambient(sky)
     if not options.has("temp_air_elevation"):
-        report.note("--temp-air is taken to hold at sea level (--temp-air-elevation).")
+        report.note("air", "--temp-air is taken to hold at sea level (--temp-air-elevation).")
     return Ambient(sky, twelve(options.temp_air, "--temp-air"), options.temp_air_elevation)
 
 
@@ -88,3 +132,16 @@ def standing_on(terrain: "Terrain | None", place: Place, surface: Surface) -> Su
     if not terrain or place.elevation - terrain.elevation(place.lon, place.lat) > _ROOF:
         return surface
     return replace(surface, ground=terrain.normal(place.lon, place.lat))
+
+
+def ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:
+    """The fixed plane that the ground is at a place."""
+    tilt, azimuth = (round(float(a), 1) for a in plane_angles(terrain.normal(place.lon, place.lat)))
+    return replace(surface, kind="fixed", tilt=tilt, azimuth=azimuth)
+
+
+def standing_at(options: PlantedOptions, ground: float, height: float | None) -> float:
+    """The elevation [m] of a place. Its own ``height`` counts from the option's, or the ground."""
+    if options.elevation is not None:
+        return options.elevation + (height or 0)
+    return ground + ((options.row_height or 0) if height is None else height)

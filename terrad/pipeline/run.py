@@ -13,9 +13,9 @@ import numpy as np
 
 from terrad import __version__
 from terrad.core.objects import RASTER, SHAPES, TABLE, is_a
-from terrad.core.report import Report
+from terrad.core.report import Report, warnings_first
 from terrad.errors import TerradError
-from terrad.io.output.folder import FORMAT_VERSION, OutputFolder
+from terrad.io.output.folder import FORMAT_VERSION, STYLED, OutputFolder
 from terrad.options.base import Options
 from terrad.options.kinds import is_geometries
 
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
 #: A run that is refused sooner than this [s] leaves no tiles: they are quickly made again.
 _WORTH_RESUMING = 60.0
-#: The files that get a QGIS style beside them.
-_STYLED = (".tif", ".nc", ".gpkg")
 
 
 @dataclass
@@ -63,7 +61,7 @@ class Run:
     def reserve(self, *names: str) -> None:
         """Refuse now, before the long work, if outputs of these names could not be written."""
         if self.folder is not None:
-            styles = [Path(name).stem + ".qml" for name in names if name.endswith(_STYLED)]
+            styles = [Path(name).stem + ".qml" for name in names if name.endswith(STYLED)]
             self.folder.reserve([*names, *styles], self.report.inputs)
 
     def preview(self, draw: Callable[[], "Figure"]) -> None:
@@ -75,8 +73,9 @@ class Run:
                 save_png(figure := draw(), self.path("preview.png"))
             if letters := getattr(figure, "unprintable", ""):
                 self.report.note(
+                    "font",
                     f"No installed font has {letters[:8]}, so the pictures show boxes for them: "
-                    "install one, such as Noto Sans for that script."
+                    "install one, such as Noto Sans for that script.",
                 )
 
 
@@ -84,12 +83,12 @@ class Run:
 def start_run(options: Options) -> Iterator[Run]:
     """Run a command. If the block raises, nothing is written and earlier results stay."""
     started, output = time.perf_counter(), options.output
-    report = Report(settings={k: v for k, v in options.settings.items() if k != "output"})
-    report.hold()
+    settings = {name: value for name, value in options.settings.items() if name != "output"}
+    report = Report(settings=settings, strict=options.strict)
     folder, keep_tiles = None, True
     try:
         if output is not None:
-            folder = OutputFolder(Path(output).expanduser(), options.overwrite)
+            folder = OutputFolder(Path(output).expanduser(), options.command, options.overwrite)
         run = Run(report, folder, folder is not None and options.preview, options.compress)
         run.record.update(settings=report.settings, results=report.results)
         if options.report:
@@ -108,6 +107,7 @@ def start_run(options: Options) -> Iterator[Run]:
                 write_report(run.path("report.html"), run.page, options, report)
         if folder is not None:
             folder.settle(report)
+        report.flush()
         report.timings["total"] = round(time.perf_counter() - started, 3)
         run.record.update(_record(options.command, report))
         if folder is not None:
@@ -120,7 +120,7 @@ def start_run(options: Options) -> Iterator[Run]:
             raise
         raise TerradError(_explain(error, output or options.command)) from error
     finally:
-        report.release()
+        report.print_messages()
         if folder is not None:
             folder.close(keep_tiles)
     if folder is not None:
@@ -143,6 +143,7 @@ def _record(command: str, report: Report) -> dict[str, Any]:
         "inputs": [str(path) for path in report.inputs],
         "settings": plain(dict(sorted(report.settings.items()))),
         "notes": report.notes,
+        "messages": [message._asdict() for message in warnings_first(report.messages)],
         "credits": report.credits,
         "results": plain(report.results),
         "timings": report.timings,

@@ -66,7 +66,6 @@ def open_scene(
     options: Options,
     surface: str = "terrain",
     span: Span | None = None,
-    part_days: bool = False,
 ) -> Scene:
     """Read the inputs. ``surface`` is the command's default."""
     report = run.report
@@ -75,7 +74,7 @@ def open_scene(
     area = resolve_area(options, terrain, report)
     bounds = terrain.grid.lonlat_bounds(area.window)
     note_pole(receiving, terrain.grid.centre[1], report)
-    conditions = resolve_conditions(options, bounds, terrain, report, span, part_days)
+    conditions = resolve_conditions(options, bounds, terrain, report, span)
     return Scene(run, options, terrain, area, conditions, receiving)
 
 

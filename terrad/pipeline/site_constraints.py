@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ class Constraints:
     ----------
     aspect : the first and last direction that a slope may face [deg].
     areas : the cells that fail each constraint which comes from a file, by its description.
-    network : the shapes of ``--near``, or None.
+    network : the shapes of the first ``--near``, or None.
     """
 
     options: SiteOptions
@@ -45,7 +46,10 @@ class Constraints:
     def read(cls, options: SiteOptions, land: Land, report: Report) -> "Constraints":
         """Check the options, and lay their files over the grid."""
         if not options.has("max_slope"):
-            report.note(f"Ground steeper than {options.max_slope:g}° is unsuitable (--max-slope).")
+            report.note(
+                "constraint",
+                f"Ground steeper than {options.max_slope:g}° is unsuitable (--max-slope).",
+            )
             report.settings["max_slope"] = options.max_slope
         low, high = options.min_elevation, options.max_elevation
         if low is not None and high is not None and low > high:
@@ -58,10 +62,10 @@ class Constraints:
             areas += _excluded(options.exclude, options.exclude_buffer or (0,), land, report)
         if options.land_cover:
             areas.append(_cover(options, land, report))
-        network = _network(options.near, land, report) if options.near else None
-        if network is not None and (distance := options.max_distance) is not None:
-            reach = land.buffer(network, max(distance, 1e-3))
-            areas.append((f"--max-distance {distance:g}", ~land.centred(reach)))
+        network = None
+        if options.near:
+            network, too_far = _near(options.near, options.max_distance, land, report)
+            areas += too_far
         return cls(options, aspect, areas, network)
 
     def apply(self, screening: Screening, read: Callable[[str], Array]) -> None:
@@ -113,39 +117,67 @@ def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -
     return f"--within {_names(files)}", ~land.inside(land.buffer(shapes, buffer))
 
 
+def _paired(
+    entries: Sequence[Entry], distances: Sequence[float], option: str, partner: str
+) -> list[tuple[Entry, float]]:
+    """Each layer of an ``option`` with its distance [m], which its ``partner`` gives."""
+    if len(distances) > 1 and is_geometries(shapes := getattr(entries[0], "value", [])):
+        entries = [InMemory(one, f"{option[2:]} shape {n}") for n, one in enumerate(shapes, 1)]
+    if len(distances) not in (1, len(entries)):
+        raise TerradError(
+            f"{partner} is given {len(distances)} times for {len(entries)} of {option}; give it "
+            "once for all, or once for each"
+        )
+    return list(zip(entries, cycle(distances)))
+
+
 def _excluded(
     entries: Sequence[Entry], buffers: Sequence[float], land: Land, report: Report
 ) -> list[tuple[str, Array]]:
-    if len(buffers) > 1 and is_geometries(shapes := getattr(entries[0], "value", [])):
-        entries = [
-            *(InMemory(s, f"exclude shape {n}") for n, s in enumerate(shapes, 1)),
-            *entries[1:],
-        ]
-    if len(buffers) not in (1, len(entries)):
-        raise TerradError(
-            f"--exclude-buffer is given {len(buffers)} times for {len(entries)} of --exclude; "
-            "give it once for all, or once for each"
-        )
     areas = []
-    for entry, metres in zip(entries, np.resize(buffers, len(entries)), strict=True):
+    for entry, metres in _paired(entries, buffers, "--exclude", "--exclude-buffer"):
         for file in vector_sources([entry], "--exclude"):
             shapes = _shapes([file], land, report, outlines=metres <= 0)
             if metres <= 0:
                 note_no_area(_names([file]), shapes, "--exclude-buffer gives them a width", report)
             elif len(shapes) and shapely.is_ring(shapes).all():
                 report.warn(
+                    "shapes-as-areas",
                     f"{_names([file])} has closed lines and no polygon. With --exclude-buffer they "
-                    "count as lines, such as a ring road: give polygons to exclude what is inside."
+                    "count as lines, such as a ring road: give polygons to exclude what is inside.",
                 )
             failing = land.touched(land.buffer(shapes, metres))
             if not failing.any():
-                report.note(f"{_names([file])} excludes nothing: none of it lies on the DEM.")
+                report.warn(
+                    "idle-constraint",
+                    f"{_names([file])} excludes nothing: none of it lies on the DEM.",
+                )
             areas.append((f"--exclude {_names([file])}", failing))
     return areas
 
 
-def _network(given: Sequence[Entry], land: Land, report: Report) -> Array:
-    files = list(vector_sources(given, "--near"))
+def _near(
+    entries: Sequence[Entry], distances: Sequence[float] | None, land: Land, report: Report
+) -> tuple[Array, list[tuple[str, Array]]]:
+    """The shapes of the first layer, and the cells that are too far from each."""
+    if not distances:
+        if entries[1:]:
+            raise TerradError(
+                "--near: only the first gives the distance, and the others need a --max-distance; "
+                "add that, or give files that are one network as a folder or a glob"
+            )
+        return _network(entries[0], land, report), []
+    pairs = _paired(entries, distances, "--near", "--max-distance")
+    networks, areas = [_network(entry, land, report) for entry, _ in pairs], []
+    for (entry, metres), shapes in zip(pairs, networks, strict=True):
+        layer = f" from {_names([entry])}" if pairs[1:] else ""
+        reach = land.buffer(shapes, max(metres, 1e-3))
+        areas.append((f"--max-distance {metres:g}{layer}", ~land.centred(reach)))
+    return networks[0], areas
+
+
+def _network(entry: Entry, land: Land, report: Report) -> Array:
+    files = list(vector_sources([entry], "--near"))
     shapes = _shapes(files, land, report)
     if not len(shapes):
         raise TerradError(
@@ -165,12 +197,13 @@ def _cover(options: SiteOptions, land: Land, report: Report) -> tuple[str, Array
     with closing(open_raster(path, report, options.crs)) as raster:
         cover = read_cover(raster, _classes(name, text), land)
     if not cover.chosen.any():
-        report.note(f"{path.name} has none of the classes {text} under the DEM.")
+        report.note("constraint", f"{path.name} has none of the classes {text} under the DEM.")
     excluding = name == "exclude_classes"
     if (unknown := np.mean(~(cover.chosen | cover.other))) > 0:
-        report.note(
+        report.warn(
+            "raster-gaps",
             f"{path.name} has no class for {100 * unknown:.2g} % of the grid, "
-            f"which is taken as {'suitable' if excluding else 'unsuitable'}."
+            f"which is taken as {'suitable' if excluding else 'unsuitable'}.",
         )
     return f"{flag(name)} {text}", cover.chosen if excluding else cover.other | ~cover.chosen
 

@@ -16,8 +16,6 @@ from terrad.terrain.relief import ray_steps
 
 #: A site this near [m] the DEM's edge may well lie in a shadow that the DEM lacks.
 _EDGE = 2000.0
-#: A lake with its shore has a mean slope below this [deg].
-_LAKE = 0.25
 #: A site so far [m] above the mean of the suitable land is cooler for its height.
 _HIGHER = 100.0
 _PRINTED = 5
@@ -39,7 +37,7 @@ def tell_findings(table: SiteTable, survey: Survey) -> None:
         suitability=screening.legend,
     )
     if not len(table["rank"]):
-        report.note(f"No site qualifies. {screening.account()}")
+        report.note("no-sites", f"No site qualifies. {screening.account()}")
         return
     elevation = survey.layer("elevation")
     one_sky = has_one_sky(scene, survey.year, screening.land, screening.dry, elevation)
@@ -114,27 +112,26 @@ def _note_causes(table: SiteTable, one_sky: bool, is_high: bool, scene: Scene) -
     report = scene.run.report
     if one_sky:
         report.note(
+            "ranking",
             "One sky serves the whole area, so the ranking knows nothing of where it is cloudier, "
-            "and a lead in sky is only thinner air or latitude; give a sky with several places."
+            "and a lead in sky is only thinner air or latitude; give a sky with several places.",
         )
     if is_high and (cooler := table["lead_temperature"][0]) > max(table["lead"][0] / 8, 0.5):
         report.note(
+            "ranking",
             f"{cooler:.1f} points of the best site's lead are cooler cells, and rest on an assumed "
-            f"lapse rate of {1000 * LAPSE_RATE:g} K per km; --max-elevation shows the lower land."
+            f"lapse rate of {1000 * LAPSE_RATE:g} K per km; --max-elevation shows the lower land.",
         )
 
 
 def _note_doubts(table: SiteTable, scene: Scene) -> None:
     terrain, report = scene.terrain, scene.run.report
     if not any(map(scene.options.has, ("exclude", "within", "land_cover", "candidates"))):
-        report.note("Nothing keeps sites out of towns or reserves (--exclude, --land-cover).")
+        report.note(
+            "constraint", "Nothing keeps sites out of towns or reserves (--exclude, --land-cover)."
+        )
     if np.ptp(terrain.height_range) == 0:
         return
-    if not scene.options.has("candidates") and (level := _ranks(table["slope"] < _LAKE)):
-        report.note(
-            f"Dead level sites ({level}) may be lakes: "
-            "rule out water with --exclude or --land-cover."
-        )
     # The sun comes from east, west and the equator's side, but hardly from the pole's.
     row, col = terrain.grid.locate(table["lon"], table["lat"])
     bearings = np.radians([90, 180 if terrain.grid.centre[1] > 0 else 0, 270])
@@ -147,8 +144,9 @@ def _note_doubts(table: SiteTable, scene: Scene) -> None:
     beyond = (rows < top) | (rows > bottom) | (cols < left) | (cols > right)
     if near := _ranks(beyond.any(axis=1)):
         report.note(
+            "dem-edge",
             f"Sites within {_EDGE / 1000:g} km of the DEM's edge ({near}) miss any shade from "
-            "beyond it: give --surroundings, or a wider DEM with --bounds."
+            "beyond it: give --surroundings, or a wider DEM with --bounds.",
         )
 
 

@@ -37,7 +37,8 @@ def resolve_ranking(options: SiteOptions, scene: Scene, year: Year) -> Ranking:
         )
     if by == "winter" and scene.surface.kind == "best-tilt" and year.whole:
         report.note(
-            "The tilts are the best for the whole year; a steeper --surface gives more in winter."
+            "ranking",
+            "The tilts are the best for the whole year; a steeper --surface gives more in winter.",
         )
     if asked := ["--rank-by cost"] * (by == "cost") + [flag(n) for n in _TERMS if options.has(n)]:
         if not year.whole:
@@ -46,13 +47,15 @@ def resolve_ranking(options: SiteOptions, scene: Scene, year: Year) -> Ranking:
                 f"{year.timeline.title}; give a longer period or sky"
             )
         if not options.has("capex") and (options.line_cost or options.opex):
-            report.note("--capex is the default, in euros: give it too for another currency.")
+            report.note(
+                "cost", "--capex is the default, in euros: give it too for another currency."
+            )
         following = {"line_cost": _LINE_COST * options.capex, "opex": _OPEX * options.capex}
         costs = Costs(
             **{n: options.given.get(n, following.get(n, getattr(options, n))) for n in _TERMS}
         )
         report.settings.update(vars(costs))
-        report.note(costs.assumptions(options.has("near")))
+        report.note("cost", costs.assumptions(options.has("near")))
     return Ranking(by, winter, costs)
 
 

@@ -11,10 +11,12 @@ from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, names_of
 from terrad.io.features import read_candidates
+from terrad.io.plants import DESIGN_COLUMNS
 from terrad.options.commands import SiteOptions
 from terrad.options.kinds import flag
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.scene import Scene
+from terrad.pipeline.water import check_low_ground, inland_water
 from terrad.siting import search
 from terrad.siting.land import HECTARE, Land, Parcel
 from terrad.siting.ranking import Merit
@@ -61,18 +63,21 @@ def open_land(scene: Scene) -> Land:
             f"search's limit of {MAX_SEARCH_CELLS:,}; give --bounds (terrain beyond them still "
             "shades)"
         )
+    check_low_ground(scene.terrain, scene.run.report)
     return Land.of(grid)
 
 
-def dry_cells(scene: Scene, computed: Array) -> Array:
-    """The cells that have a yield and are not sea."""
+def find_water(scene: Scene, options: SiteOptions) -> tuple[Array, str]:
+    """The cells of the sea and of lakes, and what to call them."""
     report = scene.run.report
     if scene.options.sea_level is None and scene.terrain.height_range == (0, 0):
-        report.note("The whole DEM lies at 0 m: it is taken as a plain, not as sea.")
-    water = computed & scene.sea(scene.grid.window)
-    if water.any():
+        report.note("sea", "The whole DEM lies at 0 m: it is taken as a plain, not as sea.")
+    sea = scene.sea(scene.grid.window)
+    if sea.any():
         note_sea(scene.options, report)
-    return computed & ~water
+    if options.lakes and (lakes := inland_water(scene.terrain, scene.area.window, report)).any():
+        return sea | lakes, "sea and lakes" if sea.any() else "lakes"
+    return sea, "sea"
 
 
 def search_parcels(
@@ -88,14 +93,16 @@ def search_parcels(
     if sizes.plant is None:
         patches, count = search.best_patches(suitable, merit, land, most, sizes.separation)
         if count > len(patches) == most:
-            report.note(f"Of {count:,} patches the best {most} are listed (--max-sites).")
+            report.note(
+                "max-sites", f"Of {count:,} patches the best {most} are listed (--max-sites)."
+            )
         return [land.parcel_of_cells(cells) for cells in patches]
     per_cell = merit.of_plants(sizes.plant / HECTARE * sizes.density, np.sqrt(sizes.plant))
     plants = search.best_plants(
         suitable, per_cell, land, areas, sizes.plant, sizes.least, most, sizes.separation
     )
     if len(plants) == most:
-        report.note(f"The search stopped at {most} sites (--max-sites).")
+        report.note("max-sites", f"The search stopped at {most} sites (--max-sites).")
     return [land.parcel_of_cells(*plant) for plant in plants]
 
 
@@ -107,13 +114,21 @@ def candidate_parcels(
         return None, {}
     (path,) = options.candidates
     shapes, attributes = read_candidates(path, land, report, options)
+    if design := [field for field in attributes if field.lower() in DESIGN_COLUMNS]:
+        report.warn(
+            "one-design",
+            f"All candidates get the plant of the flags, whatever they have as {listed(design)}; "
+            "terrad point --points runs each with its own.",
+        )
     points = (shapely.get_dimensions(shapes) == 0) & ~shapely.is_empty(shapes)
     if points.any():
         shapes[points] = land.squares(shapes[points], sizes.plant or HECTARE)
         if sizes.plant is None:
-            report.note("Each point stands for a square of 1 ha (--site-area or --capacity).")
+            report.note(
+                "plant", "Each point stands for a square of 1 ha (--site-area or --capacity)."
+            )
     elif sizes.plant is not None:
-        report.note("The plant's size applies to points only: parcels are scored whole.")
+        report.note("plant", "The plant's size applies to points only: parcels are scored whole.")
     parcels = land.parcels_of_shapes(shapes, names_of(attributes, len(shapes), "Candidate"))
     return on_land(parcels, np.ones(land.shape, bool), path, report), attributes
 
@@ -127,7 +142,7 @@ def on_land(parcels: list[Parcel], dry: Array, path: Entry, report: Report) -> l
             "and that longitude and latitude are not swapped"
         )
     if lost := [repr(p.name) for p, keep in zip(parcels, kept, strict=True) if not keep]:
-        report.note(f"Not on the DEM's land, and left out: {listed(lost)}.")
+        report.warn("off-the-dem", f"Not on the DEM's land, and left out: {listed(lost)}.")
     return [parcel for parcel, keep in zip(parcels, kept, strict=True) if keep]
 
 
@@ -139,7 +154,9 @@ def resolve_sizes(options: SiteOptions, surface: Surface, report: Report) -> Siz
     flush, cover = surface.kind == "terrain", options.gcr
     if flush and not options.has("gcr"):
         cover = 1.0
-        report.note("The panels lie on the surface and cover all of it; --gcr gives a share.")
+        report.note(
+            "plant", "The panels lie on the surface and cover all of it; --gcr gives a share."
+        )
     density = capacity_density(cover, options.module_efficiency)
     plant = options.capacity / density if options.capacity else options.site_area
     least = (plant or 1.0) if options.min_area is None else options.min_area

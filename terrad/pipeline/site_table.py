@@ -21,6 +21,11 @@ from terrad.solar.surfaces import TRACKERS
 #: Decimals by the end of a field's name; leads get two, and other numbers one.
 _DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "_loss": 2, "gcr": 3, "lcoe": 3}
 
+_DESIGN = (
+    *("max_angle", "row_height", "row_width", "bifaciality"),
+    *("losses", "gamma_pdc", "dc_ac_ratio", "snow_loss"),
+)
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -62,8 +67,20 @@ class Survey:
         if self.sizes.plant and not (self.sizes.separation or self.scene.options.has("candidates")):
             centres, width = land.centres(shapes[order]), np.sqrt(self.sizes.plant)
             table["area_rank"] = leads.neighbourhoods(centres, width)
+        table |= {
+            name: np.full(len(order), value, object if isinstance(value, str) else float)
+            for name, value in self._design().items()
+        }
         rows = np.array([parcel.row for parcel in parcels], int)[order]
         return {**table, "geometry": shapes[order]}, monthly[order], rows
+
+    def _design(self) -> dict[str, Any]:
+        """What was given of the plant, as a table of plants has it, so that the sites are one."""
+        options, surface = self.scene.options, self.scene.surface
+        design = {name: options.given[name] for name in _DESIGN if options.has(name)}
+        if "snow_loss" in design:
+            design["snow_loss"] = " ".join(f"{month:g}" for month in design["snow_loss"])
+        return {"tracker": surface.kind, **design} if surface.kind in TRACKERS else design
 
     def _figures(
         self, parcels: Sequence[Parcel], shapes: Array, sampler: scores.Sampler, monthly: Array
@@ -90,8 +107,9 @@ class Survey:
                     columns["p90_energy_mwh"] = scores.p90(capacity * specific, spread)
                 else:
                     scene.run.report.note(
+                        "no-spread",
                         "There is no P90, which counts from the long-term mean: leave out --year, "
-                        "--start and --end for that."
+                        "--start and --end for that.",
                     )
             columns["worst_month"] = np.array(year.months, object)[monthly.argmin(axis=1)]
             columns["worst_month_yield"] = monthly.min(axis=1)

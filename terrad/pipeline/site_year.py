@@ -21,12 +21,16 @@ def choose_year(scene: Scene) -> tuple[Scene, Year]:
             conditions, typical = replace(conditions, sky=conditions.sky.typical_year()), True
             report.settings.update(typical_year=True, sky=conditions.sky.name)
             report.results["typical_sky"] = True
-            report.note("Yields are those of the sky source's typical year; --year picks one.")
+            report.note(
+                "typical-year",
+                "Yields are those of the sky source's typical year; --year picks one.",
+            )
     year = Year.of(conditions.periods("month"), typical, conditions.sky.is_typical)
     if not year.whole:
         report.note(
+            "period",
             f"The run covers {year.timeline.title}, less than a year: yields, best tilts and "
-            "ranks hold for that time only, and there are no annual figures."
+            "ranks hold for that time only, and there are no annual figures.",
         )
     conditions.note_cloudless("yields")
     return replace(scene, conditions=conditions), year

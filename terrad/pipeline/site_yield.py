@@ -141,7 +141,8 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
     bands with one more of `terrad.siting.leads.CAUSES` in each band.
     """
     conditions, report = scene.conditions, scene.run.report
-    system, rows, steepest = resolve_design(options, scene.surface, report)
+    in_rows = options.changed(gcr=options.gcr)  # A site's capacity is that of its rows.
+    system, rows, steepest = resolve_design(in_rows, scene.surface, report)
     sky, (lon, lat) = conditions.sky, conditions.request.centre
     ambient, albedo = ambient_of(options, sky, report), conditions.albedo.monthly
     steps, usual = Steps.between(year.periods.edges, STEP_MINUTES), typical(rows, lat)

@@ -85,7 +85,8 @@ class Zones:
                 write_graded_style(path, "fill", "global_kwh_m2", table["global_kwh_m2"], ENERGY)
                 if len(table) > MAX_FIELDS + 1:
                     report.note(
-                        f"zones.gpkg holds only the first {MAX_FIELDS:,} fields of zones.csv."
+                        "zones",
+                        f"zones.gpkg holds only the first {MAX_FIELDS:,} fields of zones.csv.",
                     )
         return table
 
@@ -166,13 +167,19 @@ class Zones:
         ):
             if chosen.any():
                 some = listed([repr(one_line(name, 40)) for name in names[chosen]], 3)
-                report.note(f"Zones that {fate} ({chosen.sum():,} of {len(names):,}): {some}.")
+                report.warn(
+                    "off-the-dem",
+                    f"Zones that {fate} ({chosen.sum():,} of {len(names):,}): {some}.",
+                )
         if not self._covers_plan:
-            report.note("A zone's energy is for as many m² of this surface as the zone's plan has.")
+            report.note(
+                "zones", "A zone's energy is for as many m² of this surface as the zone's plan has."
+            )
         elif surface.kind == "best-tilt" or surface.tilt:
             report.note(
+                "zones",
                 "A zone's energy is that of a tilted plane over all of it, as on a pitched roof; "
-                "for panels in rows, use terrad site --candidates."
+                "for panels in rows, use terrad site --candidates.",
             )
         low, best = np.nanmin(means), np.nanargmax(means)
         report.results["zones"] = {"count": len(names), "without_result": missing.sum()}

@@ -12,16 +12,17 @@ from terrad.pv.chain import operate
 from terrad.pv.power import System
 from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import ClearSky
-from terrad.sky.base import Sky, sky_light
-from terrad.sky.surroundings import Surroundings
+from terrad.sky.base import sky_light
+from terrad.sky.surroundings import Daylight, Surroundings
 from terrad.solar.surfaces import Surface
-from terrad.solar.transposition import Light
-from terrad.terrain.horizon import Horizon
 
 #: A unit rectangle is two triangles. Each has four warning points, at the centroids of its 4-T
 #: parts: these are (across, up the slope) from the rectangle's centre.
 _FIRST_TRIANGLE = np.array([(-2, -1), (-1, -2), (-2, 1), (1, -2)]) / 6
 WARNING_POINTS = np.concatenate([_FIRST_TRIANGLE, -_FIRST_TRIANGLE])
+
+#: The name of the rows of ``power.csv`` that add up all plants.
+TOTAL = "total"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,6 @@ class Plant:
     width, length : its level side, and its side up the slope [m]. A tracker's width runs east
         to west.
     height : of its centre above the ground [m].
-    where : the file and line that list it.
     collector, area : a thermal collector's curve and its area [m²], if it makes heat.
     """
 
@@ -48,18 +48,18 @@ class Plant:
     length: float
     height: float
     system: System
-    where: str = ""
     collector: Collector | None = None
     area: float = 0.0
 
-    def warning_points(self) -> Array:
-        """East, north and up [m] from its centre, shaped (3, 8). Trackers count as level."""
-        fixed = self.surface.kind == "fixed"
-        tilt, azimuth = np.radians((self.surface.tilt, self.surface.azimuth) if fixed else (0, 180))
-        across = np.array([np.cos(azimuth), -np.sin(azimuth), 0])
-        downhill = np.cos(tilt) * np.array([np.sin(azimuth), np.cos(azimuth), 0])
-        upward = np.array([0, 0, np.sin(tilt)]) - downhill
-        return np.column_stack([self.width * across, self.length * upward]) @ WARNING_POINTS.T
+
+def warning_points(surface: Surface, width: float, length: float) -> Array:
+    """East, north and up [m] from a plant's centre, shaped (3, 8). Trackers count as level."""
+    fixed = surface.kind == "fixed"
+    tilt, azimuth = np.radians((surface.tilt, surface.azimuth) if fixed else (0, 180))
+    across = np.array([np.cos(azimuth), -np.sin(azimuth), 0])
+    downhill = np.cos(tilt) * np.array([np.sin(azimuth), np.cos(azimuth), 0])
+    upward = np.array([0, 0, np.sin(tilt)]) - downhill
+    return np.column_stack([width * across, length * upward]) @ WARNING_POINTS.T
 
 
 class Output(NamedTuple):
@@ -95,35 +95,27 @@ class Output(NamedTuple):
 
 
 def plant_output(
-    plant: Plant,
-    clear: ClearSky,
-    sky: Sky,
-    transposition: str,
-    surroundings: Surroundings,
-    shading: Sequence[Horizon],
+    plant: Plant, clear: ClearSky, ambient: Ambient, transposition: str, surroundings: Surroundings
 ) -> Output:
-    """A plant through the steps of ``clear``, which is the clear sky at its centre.
+    """A plant through the steps of ``clear``, which is the clear sky at its centre."""
+    sky, sun = ambient.sky, clear.sun
+    real, air = sky.series(clear), ambient.at(clear.steps, clear.place)
+    cloudless = surroundings.daylight(clear, sky_light(clear, clear.horizontal, transposition))
+    visible = cloudless.visible
 
-    ``shading`` has the horizons of its warning points; without them, nothing casts shadows on it.
-    """
-    sun, real = clear.sun, sky.series(clear)
-    visible = 1.0 * (sun.up > 0)
-    if shading:
-        visible = np.mean([horizon.shows(sun) for horizon in shading], axis=0)
-    air = Ambient(sky).at(clear.steps, clear.place)
-
-    def run(light: Light) -> tuple[Array, Array, Array]:
-        daylight = surroundings.daylight(clear, light, visible)
+    def run(daylight: Daylight) -> tuple[Array, Array, Array]:
         got = operate(daylight, plant.surface, plant.system, air)
         heat = np.full(len(visible), np.nan)
         if plant.collector:
             heat = plant.collector.heat(got.light.front, air.temp_air)
         return got.light.lone, plant.peak_power * got.metered, heat
 
-    poa, power, heat = run(sky_light(clear, real, transposition, sky.split))
-    clear_poa, clear_power, clear_heat = run(sky_light(clear, clear.horizontal, transposition))
+    poa, power, heat = run(
+        surroundings.daylight(clear, sky_light(clear, real, transposition, sky.split), visible)
+    )
+    clear_poa, clear_power, clear_heat = run(cloudless)
     kc = real.total / np.where(sun.up > 0, clear.horizontal.total, np.nan)
-    lighting = visible * (sun.dot(plant.surface.normal(sun)) > 0)
+    lighting = 1.0 * visible * (sun.dot(plant.surface.normal(sun)) > 0)
     whole = np.nan_to_num([heat, clear_heat]) * plant.area / 1000
     return Output(poa, power, clear_poa, clear_power, kc, lighting, *air, heat, *whole)
 

@@ -67,6 +67,8 @@ def run(arguments: list[str], feedback: Any) -> None:
                     stage = progress[1]
                     feedback.setProgressText(stage)
                 feedback.setProgress(100 * int(progress[2]) / max(int(progress[3]), 1))
+            elif line.startswith("warning: "):
+                feedback.pushWarning(line)
             elif line:
                 said.append(line)
                 feedback.pushConsoleInfo(line)

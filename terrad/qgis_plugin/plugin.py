@@ -31,7 +31,8 @@ class Provider(QgsProcessingProvider):
         # Empty by default: a saved path would outlive the zip that it came from.
         label = "terrad command (empty: the one that packed this plugin)"
         ProcessingConfig.settingIcons[self.name()] = self.icon()
-        ProcessingConfig.addSetting(Setting(self.name(), _SETTING, label, "", Setting.FILE))
+        setting = Setting(self.name(), _SETTING, label, "", valuetype=Setting.FILE)
+        ProcessingConfig.addSetting(setting)
         ProcessingConfig.readSettings()
         self.refreshAlgorithms()
         return True

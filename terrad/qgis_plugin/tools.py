@@ -294,7 +294,7 @@ TOOLS = [
             f.Number("max-slope", "Steepest slope (degrees)", "By default, 10."),
             f.Number("min-area", "Smallest site (ha)", "By default, the plant's size, or 1."),
             f.Integer("max-sites", "Sites to list", "By default, 100."),
-            f.ShapeLayers("exclude", "Keep out of", "Such as towns, lakes or reserves."),
+            f.ShapeLayers("exclude", "Keep out of", "Such as towns, roads or reserves."),
             f.Number("exclude-buffer", "Keep away by (m)", "From all of those layers."),
             _REPORT,
             f.Shapes("within", "Stay inside", "Polygons.", advanced=True),

@@ -159,7 +159,13 @@ class Maps(Result, Mapping[str, Array]):
             )
             for name, values in self.items()
         }
-        return xr.Dataset(layers, coords)
+        dataset = xr.Dataset(layers, coords)
+        # GDAL places a NetCDF file by its coordinates only if they say what they are. Otherwise it
+        # takes the GeoTransform, which is that of the whole grid and not of a slice.
+        for axis in self.crs.to_2d().cs_to_cf():
+            if (name := axis.get("axis", "").lower()) in dataset.coords:
+                dataset[name].attrs.update(axis)
+        return dataset
 
     def plot(self, layer: str | None = None) -> "Figure":
         """A layer (by default the first) over the hillshade, as in ``preview.png``."""

@@ -68,7 +68,7 @@ class PointSet(Result, Mapping[str, PointSeries]):
     @cached_property
     def losses(self) -> "pd.DataFrame | None":
         """Those of all PV plants, by ``name`` and ``stage``."""
-        return self._joined("losses") if self._first._losses else None
+        return self._joined("losses") if any(one._losses for one in self.values()) else None
 
     def plot(self) -> "Figure":
         """The places on a map, beside their series, as in the preview."""

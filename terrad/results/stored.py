@@ -197,7 +197,9 @@ def _points(run: _StoredRun) -> PointSet:
         end = periods.edges[-1] + (starts[-1] - periods.edges[-2])
         own = Periods(np.append(starts, end), periods.by, zone)
         columns = {str(column): values.to_numpy(float) for column, values in rows.items()}
-        tables: Any = [t[key].drop(columns="name").to_dict("index") if t else {} for t in small]
+        tables: Any = [
+            t[key].drop(columns="name").to_dict("index") if key in t else {} for t in small
+        ]
         places[name] = PointSeries(
             run.record, Place(*place), None, sky, surface, own, columns, *tables
         )

@@ -11,8 +11,8 @@ from terrad.siting.land import HECTARE, Land
 
 #: Ground with less slope [deg] faces nowhere, and passes any range of aspects.
 LEVEL = 3.0
-#: The classes of cells. 0 is no data, and each constraint in turn follows the sea.
-SUITABLE, SEA, _LAST_CLASS = 1, 2, 255
+#: The classes of cells. 0 is no data, and each constraint in turn follows the water.
+SUITABLE, WATER, _LAST_CLASS = 1, 2, 255
 
 
 class Removal(NamedTuple):
@@ -27,19 +27,20 @@ class Removal(NamedTuple):
 class Screening:
     """Constraints applied in turn to the cells that are ``dry``.
 
-    ``classes`` says of each cell that it is suitable or sea, or which constraint removed it.
+    ``classes`` says of each cell that it is suitable or water, or which constraint removed it.
     """
 
     land: Land
     dry: Array
-    sea: Values = False
+    water: Values = False
+    water_name: str = "sea"
     suitable: Array = field(init=False)
     classes: Array = field(init=False)
     removals: list[Removal] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.suitable = self.dry.copy()
-        self.classes = np.uint8(SUITABLE) * self.dry + np.uint8(SEA) * self.sea
+        self.classes = np.uint8(SUITABLE) * self.dry + np.uint8(WATER) * self.water
 
     def hectares(self, cells: Array) -> float:
         """The area of the cells that are true."""
@@ -49,13 +50,13 @@ class Screening:
         """Take away the cells that fail a constraint."""
         removed, alone = (self.hectares(failing & cells) for cells in (self.suitable, self.dry))
         self.removals.append(Removal(constraint, round(removed, 2), round(alone, 2)))
-        self.classes[self.suitable & failing] = min(SEA + len(self.removals), _LAST_CLASS)
+        self.classes[self.suitable & failing] = min(WATER + len(self.removals), _LAST_CLASS)
         self.suitable &= ~failing
 
     @property
     def legend(self) -> dict[int, str]:
         """What each class means."""
-        names = ["suitable", "sea", *(removal.constraint for removal in self.removals)]
+        names = ["suitable", self.water_name, *(removal.constraint for removal in self.removals)]
         if len(names) > _LAST_CLASS:
             names[_LAST_CLASS - 1 :] = ["later constraints"]
         return dict(enumerate(names, SUITABLE))

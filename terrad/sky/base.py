@@ -8,6 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times, Values
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
+from terrad.sky.gaps import Gaps
 from terrad.solar.periods import HOUR, Span, Steps, time_label
 from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon
@@ -56,6 +57,7 @@ class Sky:
     transposition : the model that suits it when the user names none.
     albedo : twelve monthly albedos that came with it, or None.
     native_steps : its own steps, if a forecast can follow them.
+    gaps : the time within its span that it makes up, if any.
     """
 
     name: str = "clear sky"
@@ -64,6 +66,7 @@ class Sky:
     transposition: str = "muneer"
     albedo: Array | None = None
     native_steps: NativeSteps | None = None
+    gaps: Gaps | None = None
 
     @property
     def is_cloudless(self) -> bool:

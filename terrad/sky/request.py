@@ -28,7 +28,6 @@ class SkyRequest:
     span : the time asked for, or None for all that the source has.
     terrain, albedo, effects : the DEM if there is one, and what it does to a sensor's light.
     place : where the records were measured, if they do not say.
-    part_days : whether the sky may cover only a part of ``span``, as in a forecast.
     spots : longitudes and latitudes at which it is wanted too: those of the stations.
     mixed : whether the run has several sources, which share the options.
     """
@@ -43,7 +42,6 @@ class SkyRequest:
     albedo: Albedo = field(default_factory=Albedo)
     effects: TerrainEffects = field(default_factory=TerrainEffects)
     place: Place | None = None
-    part_days: bool = False
     spots: tuple[tuple[float, float], ...] = ()
     mixed: bool = False
 

@@ -51,7 +51,7 @@ class ScaledSky(Sky):
     first: np.datetime64 | None = None
 
     def __post_init__(self) -> None:
-        for name in ("span", "split", "transposition", "albedo", "native_steps"):
+        for name in ("span", "split", "transposition", "albedo", "native_steps", "gaps"):
             object.__setattr__(self, name, getattr(self.base, name))
 
     def series(self, clear: ClearSky) -> Horizontal:

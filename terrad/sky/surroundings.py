@@ -1,5 +1,6 @@
 """What the terrain does to the light at one place: shadows, sky view and reflected light."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -42,12 +43,15 @@ class Surroundings:
     horizon : None for open ground.
     outlook : the terrain in view. Without it, the place stands on level ground, and whatever makes
         its horizon is as bright as open level ground.
+    shading : the horizons of the warning points of a plant that has a size. They cast its shadows,
+        and ``horizon`` is their mean.
     """
 
     albedo: Array
     horizon: Horizon | None
     effects: TerrainEffects
     outlook: "Outlook | None" = None
+    shading: Sequence[Horizon] = ()
 
     def daylight(self, clear: ClearSky, light: Light, visible: Values = None) -> "Daylight":
         """``light`` at the steps of ``clear``.
@@ -56,7 +60,9 @@ class Surroundings:
         """
         if visible is None:
             visible = clear.sun.up > 0
-            if self.horizon is not None and self.effects.shadows:
+            if self.shading and self.effects.shadows:
+                visible = np.mean([horizon.shows(clear.sun) for horizon in self.shading], axis=0)
+            elif self.horizon is not None and self.effects.shadows:
                 visible = self.horizon.shows(clear.sun)
         month = np.zeros(len(visible), int)
         if len(month):

@@ -1,11 +1,12 @@
 """The surroundings of single places: points, plants and stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from terrad.core.arrays import Array
 from terrad.sky.surroundings import Surroundings, TerrainEffects
 from terrad.terrain.albedo import Albedo
 from terrad.terrain.horizon import Horizon
@@ -35,6 +36,24 @@ class Viewpoints:
         if self.terrain and self.effects.reflection == "terrain":
             outlook = self._outlook(self.terrain, lon, lat, height)
         return Surroundings(self.albedo.at(lon, lat), horizon, self.effects, outlook)
+
+    def over(self, lon: float, lat: float, height: float, offsets: Array) -> Surroundings:
+        """Around a plant on the DEM, whose warning points lie at ``offsets`` from its centre.
+
+        Those are east, north and up [m], shaped (3, points). A point that would lie below the
+        ground lies on it, and one over nodata takes the centre's place.
+        """
+        terrain, offsets = self.terrain, np.unique(offsets + 0.0, axis=1)
+        assert terrain is not None
+        row, col = terrain.grid.locate(lon, lat)
+        down, across = np.linalg.solve(terrain.grid.frame(row, col), offsets[:2])
+        lons, lats = terrain.grid.lonlat(row + down, col + across)
+        above = terrain.elevation(lon, lat) + height + offsets[2] - terrain.elevation(lons, lats)
+        lost = np.isnan(above)
+        lons[lost], lats[lost], above[lost] = lon, lat, height
+        shading = [one for one in terrain.horizons(lons, lats, np.maximum(above, 0)) if one]
+        mean = Horizon(np.mean([one.altitudes for one in shading], axis=0))
+        return replace(self.at(lon, lat, height, mean), shading=shading)
 
     def _outlook(self, terrain: "Terrain", lon: float, lat: float, height: float) -> "Outlook":
         from terrad.sky.outlook import Outlook

@@ -26,6 +26,7 @@ class Bands(Protocol):
     grid: Grid
 
     def read_on(self, grid: Grid) -> Array: ...
+    def check_size_under(self, grid: Grid, option: str) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ class Albedo:
         check_albedo(values, self.raster.name)
         void = np.isnan(values)
         if (void & land).any():
-            self.report.note(
+            self.report.warn(
+                "raster-gaps",
                 f"{Path(self.raster.name).name} has no albedo for part of the ground: "
-                f"{DEFAULT_ALBEDO} is used there."
+                f"{DEFAULT_ALBEDO} is used there.",
             )
         return np.where(void, np.float32(DEFAULT_ALBEDO), values)
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from terrad.core.arrays import Array, Values, fill_voids, joined_to_edge
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.solar.position import Direction
+from terrad.terrain import faults
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.overlap import overlaps
@@ -25,6 +27,7 @@ from terrad.terrain.relief import (
     sight_distance,
 )
 from terrad.terrain.walls import MARGIN, Walls, may_have_walls
+from terrad.terrain.water import AWASH, DEEPEST_LAND, SOME_SEA, LowGround, low_ground, sea_surface
 
 #: The finest level of detail that is held in memory has at most this many cells.
 _OVERVIEW_CELLS = 8_000_000
@@ -33,21 +36,20 @@ _SCAN_BLOCK = 2048
 #: so many blocks are remembered, since neighbouring tiles see much the same terrain.
 _SQUARE, _LEAST_SQUARE, _REMEMBERED = 512, 64, 12_000_000
 _PLACE_BLOCK = 16
-_DEAD_SEA = -450.0
 _EVEREST = 8900.0
-#: Cells this near [m] the sea's level lie at it.
-_AWASH = 1e-3
 
 
 class Heights(Protocol):
     """A DEM in metres, with NaN for nodata and beyond its edges.
 
-    ``axes`` are the x and y of its cells' centres, if it came with its own.
+    ``axes`` are the x and y of its cells' centres, if it came with its own. ``water_masks``
+    are the rasters of its lakes; None unless its maker knew where the water is.
     """
 
     name: str
     grid: Grid
     axes: tuple[Array, Array] | None
+    water_masks: list[Path] | None
 
     def read(self, window: Window) -> Array: ...
     def read_on(self, grid: Grid) -> Array: ...
@@ -79,6 +81,7 @@ class Terrain:
         check: Callable[[Array, Array], None],
     ) -> None:
         self.grid, self.name, self.axes = dem.grid, dem.name, dem.axes
+        self.water_masks = dem.water_masks
         self._dem, self._surroundings, self._report = dem, surroundings, report
         self.scope, self._sea_level, self._check = scope, sea_level, check
         self._squares: dict[int, Callable[[Window, int], tuple[Array, Array | None]]] = {}
@@ -153,15 +156,36 @@ class Terrain:
     def may_have_sea(self) -> bool:
         """Whether any cell is as low as the sea. A DEM with nothing above 0 m is a low plain."""
         low, high = self.height_range
-        return low < (self._sea_level or 0) + _AWASH and (self._sea_level is not None or high > 0)
+        return low < (self._sea_level or 0) + AWASH and (self._sea_level is not None or high > 0)
 
     def sea(self, window: Window) -> Array:
-        """The cells at the sea's level, and the lower ones that join an edge or nodata."""
+        """The cells of the sea's surface, and of what can only be its floor."""
         if not self.may_have_sea:
             return np.zeros(window.shape, bool)
         depth = (self._sea_level or 0) - self.heights(window)
-        sea = np.abs(depth) < _AWASH
-        return sea | (self._open_water(window) & (depth > 0)) if (depth > 0).any() else sea
+        at_level = np.abs(depth) < AWASH
+        if self._sea_level is not None or self.height_range[0] > -AWASH:
+            return at_level
+        on_floor = self._in_detail(self._low_ground.sea_floor, window) & (depth > -AWASH)
+        return on_floor | (at_level & self._in_detail(self._sea_surface, window))
+
+    def doubtful_ground(self) -> tuple[Array, Array, Array, float]:
+        """The ground below 0 m that may be dry land or a sea floor, unless a sea level is given.
+
+        Returns the rows, the columns and the heights [m] of its blocks of cells, and their share
+        of all. There are none if the DEM has a water's surface, and so not its floor.
+        """
+        nothing = np.empty(0), np.empty(0), np.empty(0), 0.0
+        low, high = self.height_range
+        if self._sea_level is not None or low > -AWASH or low == high:
+            return nothing
+        known = np.count_nonzero(np.isfinite(self._lows))
+        if np.count_nonzero(self._sea_surface) > SOME_SEA * known or faults.water(self._lows):
+            return nothing
+        rows, cols = np.nonzero(self._low_ground.doubtful)
+        top, _, left, _ = self._overview
+        heights = self._lows[rows, cols]
+        return (rows + top) * self._step, (cols + left) * self._step, heights, len(rows) / known
 
     def has_land(self, window: Window) -> bool:
         """Whether a window may hold data, from the coarse copy alone."""
@@ -254,7 +278,8 @@ class Terrain:
     def _read(self, window: Window) -> Array:
         heights = self._dem.read(window)
         if self._sea_level is not None:
-            heights[self._open_water(window) & (heights < self._sea_level)] = self._sea_level
+            flooded = self._in_detail(self._flooded, window) & (heights < self._sea_level)
+            heights[flooded] = self._sea_level
         return heights
 
     def _with_tops(self, window: Window) -> tuple[Array, Array | None]:
@@ -265,10 +290,11 @@ class Terrain:
         walls = Walls.find(heights, self.grid.spacing)
         return heights[own], walls.tops[own] if walls else None
 
-    def _open_water(self, window: Window) -> Array:
+    def _in_detail(self, coarse: Array, window: Window) -> Array:
+        """A mask on the coarse copy, for the cells of a window."""
         rows = np.arange(window.top, window.bottom) // self._step - self._overview.top
         cols = np.arange(window.left, window.right) // self._step - self._overview.left
-        return self._sea.take(rows, 0, mode="clip").take(cols, 1, mode="clip")
+        return coarse.take(rows, 0, mode="clip").take(cols, 1, mode="clip")
 
     def _blocks(self, label: str) -> Iterator[Window]:
         """The coarse copy's cells, in windows small enough to read in full detail."""
@@ -279,16 +305,27 @@ class Terrain:
             advance()
 
     @cached_property
-    def _sea(self) -> Array:
-        """Which coarse cells lie below sea level and are joined so to an edge or to nodata."""
-        whole, level = self._overview, self._sea_level or 0.0
-        low, void = np.zeros((2, *whole.shape), bool)
+    def _lows(self) -> Array:
+        """The lowest height [m] that the DEM itself has in each coarse cell."""
+        lows = np.empty(self._overview.shape, np.float32)
         for block in self._blocks("Finding the sea"):
             heights = self._dem.read(block.refined(self._step))
             cells = heights.reshape(block.shape[0], self._step, block.shape[1], self._step)
-            low[block.within(whole)] = (cells < level).any(axis=(1, 3))
-            void[block.within(whole)] = np.isnan(cells).all(axis=(1, 3))
-        return joined_to_edge(low | void, diagonal=True)
+            lows[block.within(self._overview)] = np.fmin.reduce(cells, axis=(1, 3))
+        return lows
+
+    @cached_property
+    def _flooded(self) -> Array:
+        """Which coarse cells lie below the given sea level, and are joined so to an edge."""
+        return joined_to_edge(~(self._lows >= self._sea_level), diagonal=True)
+
+    @cached_property
+    def _low_ground(self) -> LowGround:
+        return low_ground(self._lows)
+
+    @cached_property
+    def _sea_surface(self) -> Array:
+        return sea_surface(self._lows)
 
     @cached_property
     def _survey(self) -> _Survey:
@@ -311,10 +348,11 @@ class Terrain:
             whole = window == self.grid.window.coarsened(step)
             advice = ": check the file" if whole else " there: check --bounds, or --lon and --lat"
             raise TerradError(f"{self.name} holds nothing but nodata{advice}")
-        if low < _DEAD_SEA and self._sea_level is None:
+        if low < DEEPEST_LAND and self._sea_level is None:
             self._report.note(
-                f"The DEM goes down to {low:.0f} m and is taken as dry land; "
-                "--sea-level 0 levels a sea floor to the water's surface."
+                "sea",
+                f"The DEM goes down to {low:.0f} m, and its light is computed there; "
+                "--sea-level 0 levels a sea floor to the water's surface.",
             )
         self._check(heights, fullest)
         levels = {step: Level(heights, window, step, tops)}

@@ -61,7 +61,7 @@ def test_a_points_preview_dates_days_that_start_before_midnight(tmp_path):
 def test_a_plant_out_of_sight_of_the_bounds_is_refused(tmp_path, cloudless):
     dem = Dem(np.zeros((10, 400)), Affine(0.05, 0, 8.9, 0, -0.05, 45.2), 4326)
     plants = plant_list(tmp_path, "near,9,45,0,0,0,0,,,1", "far,25,45,0,0,0,0,,,1")
-    with pytest.raises(TerradError, match=r"line 3: 'far' is .* from --bounds"):
+    with pytest.raises(TerradError, match=r"line 3 \(far\): it is .* from --bounds"):
         power(dem, cloudless, plants, bounds=(8.9, 44.9, 9.1, 45.1))
 
 
@@ -183,12 +183,16 @@ def test_days_are_chosen_from_a_longer_record(tmp_path):
     plants = plant_list(tmp_path, "A,9,45,1,1,2,30,180,,1")
     with pytest.raises(TerradError, match=r"may have 10 days.*--start and --end"):
         power(plain(), weather, plants)
-    days = {"start": "2025-03-12", "end": "2025-03-14", "timezone": "+01:00"}
+    days = {"start": "2025-03-12", "end": "2025-03-12", "timezone": "+01:00"}
     times = power(plain(), weather, plants, step=60, **days).loc["A"].index
     assert [str(t) for t in times[[0, -1]]] == [
         "2025-03-12 00:00:00+01:00",
-        "2025-03-13 10:00:00+01:00",
+        "2025-03-12 23:00:00+01:00",
     ]
+    # The model ends on the morning of the 13th.
+    for first in ("2025-03-04", "2025-03-13"):
+        with pytest.raises(TerradError, match="2025-03-13 09:00 UTC, which is only part"):
+            power(plain(), weather, plants, start=first, end="2025-03-13")
 
 
 def test_plants_outside_the_bounds_keep_their_own_weather(tmp_path):
@@ -215,7 +219,7 @@ def test_plants_outside_the_bounds_keep_their_own_weather(tmp_path):
         ({"surface": "best-tilt"}, "needs a period"),
         ({"animate": True}, "give output="),
         ({"start": "2025-04-01", "end": "2025-04-01"}, "outside the period"),
-        ({"plants": "A,45,9,1,1,2,30,180,,1"}, "line 2: the DEM has no ground for 'A'.*swapped"),
+        ({"plants": "A,45,9,1,1,2,30,180,,1"}, r"line 2 \(A\): the DEM has no ground.*swapped"),
     ],
 )
 def test_refusals(tmp_path, cloudless, options, message):

@@ -200,7 +200,7 @@ def test_a_column_per_station_with_a_list(stations):
 def test_a_frame_gets_the_checks_of_a_file_and_names_its_row(stations):
     frame = pd.read_csv(stations)
     frame.iloc[5, -1] = 99
-    assert "Dropped 1 impossible value" in " ".join(
+    assert "Dropped 1 value: S0 has impossible" in " ".join(
         terrad.validate_stations(stations=frame).run["notes"]
     )
     frame.loc[7, "date"] = "soon"

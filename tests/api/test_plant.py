@@ -129,18 +129,14 @@ def test_a_forecast_runs_the_same_plants_as_a_point(tmp_path):
     )
 
     def total(column, **options):
-        return (
-            terrad.point_series(9, 45, dem=dem, row_height=1.5, **sky, **options)
-            .series[column]
-            .sum()
-        )
+        return terrad.point_series(9, 45, dem=dem, **sky, **options).series[column].sum()
 
     sums = result.power.groupby("plant").sum() / 12
     rows = {"surface": "50:170", "gcr": 0.5, "bifaciality": 0.8, "snow_loss": 15}
     assert sums.ac_power["rows"] == pytest.approx(
         total("ac_energy", peak_power=100, **rows), rel=0.005
     )
-    expected = total("ac_energy", peak_power=100, surface="single-axis")
+    expected = total("ac_energy", peak_power=100, surface="single-axis", gcr=0.35)
     assert sums.ac_power["tracker"] == pytest.approx(expected, rel=0.005)
     expected = total("heat", surface="45:180", collector=(0.78, 3.5, 0.015))
     assert sums.heat[["heat", "total"]].tolist() == pytest.approx([1000 * expected] * 2, rel=0.005)

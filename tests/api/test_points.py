@@ -134,7 +134,7 @@ def test_notes_are_one_of_each_kind():
     )
     result = terrad.point_series(points=places, dem=DEM, **DAYS)
     assert list(result) == ["a (1)", "a (2)", "b"]
-    repeated, underground = result.run["notes"]
+    underground, repeated = result.run["notes"]
     assert "share a name" in repeated
     assert underground.startswith("a (1), and the like at 1 other place: --elevation counts")
 

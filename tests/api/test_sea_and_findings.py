@@ -49,7 +49,11 @@ def test_nodata_beyond_a_rim_of_sea_is_drawn_as_sea():
 
 @pytest.mark.parametrize(
     ("options", "sea"),
-    [({}, [4, 5, 10, 11]), ({"sea_level": -2}, [5, 10, 11]), ({"sea_level": -50}, [])],
+    [
+        ({"sea_level": 0}, [4, 5, 10, 11]),
+        ({"sea_level": -2}, [5, 10, 11]),
+        ({"sea_level": -50}, []),
+    ],
 )
 def test_the_sea_is_told_from_a_dry_basin(options, sea):
     heights = np.array([[5, 5, 5, 5, 0, -9], [5, -3, 5, 5, -2, -9], [5, 5, 5, 5, 5, 5.0]])

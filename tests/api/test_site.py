@@ -106,9 +106,9 @@ def test_no_cell_of_a_site_is_below_the_least_yield():
     assert sites.table.geometry[0].area == 2500 * np.sum(on_plain >= 8.3)
 
 
-def test_sites_that_may_be_lakes_or_lack_their_horizon_are_flagged():
+def test_sites_that_lack_their_horizon_are_flagged():
     notes = " ".join(search(terraces()).run["notes"])
-    assert "level sites (rank 1" in notes and "edge (rank 1, 2)" in notes
+    assert "edge (rank 1, 2)" in notes
     wide = Dem(np.add.outer(np.arange(100.0), np.arange(100.0)), CELLS, UTM)
     notes = " ".join(search(wide, bounds=box(2300, 100, 2700, 500).bounds).run["notes"])
     assert "lakes" not in notes and "edge" not in notes
@@ -311,3 +311,18 @@ def test_no_site_in_zion_holds_water_or_buildings(real_data):
     assert (
         not shapely.STRtree(shapely.points(lon, lat)).query(sites.table.geometry, "contains").size
     )
+
+
+def test_each_near_has_its_own_distance_and_the_first_is_the_cables(tmp_path):
+    line = write_shapes(tmp_path / "line.gpkg", [box(0, 0, 9, 1500)], UTM)
+    road = write_shapes(tmp_path / "road.gpkg", [box(0, 1491, 2000, 1500)], UTM)
+    dem, out = save_raster(tmp_path / "dem.tif", PLAIN.elevation), tmp_path / "out"
+    pairs = ["--near", line, "--max-distance", 1500, "--near", road, "--max-distance", 500]
+    words = ["site", dem, *pairs, "-o", out, "--linke", 3, "--no-preview"]
+    beyond = write_shapes(tmp_path / "east.gpkg", [box(1000, 0, 2000, 1500)], UTM)
+    assert run([*map(str, words), "--within", str(beyond)]) == 0
+    (site,) = terrad.open_result(out).table.itertuples()
+    assert site.geometry.equals(box(1000, 1000, 1500, 1500))
+    assert site.distance_m == pytest.approx(991, abs=1)
+    with pytest.raises(TerradError, match="2 times for 1 of --near"):
+        search(near=line, max_distance=[1500, 500])

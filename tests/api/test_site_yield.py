@@ -122,6 +122,7 @@ def incline(slope, aspect, lat=47.0):
 
 
 def point_yield(dem, lat=47.0, **options):
+    options = {"gcr": 0.35, **options}  # A site's rows.
     return terrad.point_series(9, lat, dem=dem, peak_power=1, **options).series.ac_energy.to_numpy()
 
 

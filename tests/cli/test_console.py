@@ -19,8 +19,9 @@ def speak(quiet=False):
         report = Report()
         advance = report.progress("Computing tiles", 2)
         advance()
-        report.note("100% [b]assumed[/b]")
-        report.note("100% [b]assumed[/b]")
+        report.note("unit", "100% [b]assumed[/b]")
+        report.note("unit", "100% [b]assumed[/b]")
+        report.flush()
         report.tell("5 kWh/m²")
         advance()
 

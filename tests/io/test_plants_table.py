@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyproj import CRS
+from landforms import placed
 
 from terrad import TerradError
 from terrad.core.report import Report
-from terrad.io.plants import read_plants
-from terrad.options.base import Options
+from terrad.options.commands import ForecastOptions
+from terrad.pipeline.plants import list_plants
+from terrad.pipeline.run import Run
+from terrad.pipeline.scene import open_scene
+from terrad.pv.plants import warning_points
 from terrad.solar.surfaces import Surface
 
 HEADER = "name,lon,lat,width,length,height,tilt,azimuth,tracker,peak_power"
@@ -18,8 +21,9 @@ ROW = "A,9,45,40,10,3,30,180,,80"
 
 def read(folder, *lines, report=None):
     (folder / "plants.csv").write_text("\n".join(lines), "utf-8")
-    rows = Surface(gcr=0.5)
-    return read_plants(folder / "plants.csv", report or Report(), Options(), CRS(32632), rows)
+    dem = placed(np.ones((9, 9)), 9, 45, 3000, "EPSG:32632")
+    options = ForecastOptions(dem=dem, plants=folder / "plants.csv", linke=3)
+    return list_plants(options, open_scene(Run(report or Report(), None, False, "none"), options))
 
 
 def test_other_headers_units_and_projected_places(tmp_path):
@@ -34,9 +38,9 @@ def test_other_headers_units_and_projected_places(tmp_path):
     assert (fixed.name, tracker.name) == ("Süd", "plant 2")
     assert (fixed.lon, fixed.lat, fixed.width) == pytest.approx((9, 45, 30.48))
     assert (fixed.peak_power, fixed.system.losses, tracker.system.losses) == (1500, 10, 14)
-    assert fixed.surface == Surface("fixed", 20, 170, gcr=0.5, alone=True)
-    assert tracker.surface == Surface("single-axis", max_angle=45, gcr=0.5, alone=True)
-    assert len(report.notes) == 3
+    assert fixed.surface == Surface("fixed", 20, 170, alone=True)
+    assert tracker.surface == Surface("single-axis", max_angle=45, alone=True)
+    assert [message.code for message in report.messages] == ["crs", "plant"]
 
 
 def test_a_plant_that_faces_the_pole_is_pointed_out(tmp_path):
@@ -47,7 +51,7 @@ def test_a_plant_that_faces_the_pole_is_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (ROW, "line 3: 'A' is the name of another plant"),
+        (ROW, r"line 3 \(A\): this is the name of another plant"),
         ("Total,9,45,40,10,3,30,180,,80\nB" + ROW[1:], "sum of all plants"),
         ("B,45,120,40,10,3,30,180,,80", "line 3: lat is 120.*swapped"),
         ("B,9,45,40,10,1560,30,180,,80", "not above the sea"),
@@ -71,7 +75,9 @@ def test_a_damaged_list_gives_plants_or_a_refusal(tmp_path_factory, where, cut, 
     except TerradError as error:
         assert "plants.csv" in str(error)
     else:
-        assert all(np.isfinite(plant.warning_points()).all() for plant in plants)
+        assert all(
+            np.isfinite([plant.lon, plant.width, plant.peak_power]).all() for plant in plants
+        )
 
 
 @pytest.mark.parametrize(("column", "value"), [("gamma_pdc", -0.004), ("losses", 0.14)])
@@ -86,12 +92,12 @@ def test_a_fraction_does_not_pass_for_per_cent(tmp_path, column, value):
 )
 def test_a_capacity_without_a_unit_gets_a_note(tmp_path, column, kilowatts, doubted):
     (plant,) = read(tmp_path, HEADER.replace("peak_power", column), ROW, report=(said := Report()))
-    assert (plant.peak_power, bool(said.notes)) == (kilowatts, doubted)
+    assert (plant.peak_power, "is taken as kW" in said.notes[0]) == (kilowatts, doubted)
 
 
 def test_warning_points_lie_in_the_collector(tmp_path):
     (plant,) = read(tmp_path, HEADER, "A,9,45,60,12,3,30,90,,80")
-    east, north, up = plant.warning_points()
+    east, north, up = warning_points(plant.surface, plant.width, plant.length)
     assert up == pytest.approx(-east * np.tan(np.radians(30)))
     assert np.sort(north) == pytest.approx([-20, -20, -10, -10, 10, 10, 20, 20])
     assert np.hypot(east, up).max() == pytest.approx(4)

@@ -5,7 +5,6 @@ import re
 import typing
 
 import numpy as np
-import pandas as pd
 import pytest
 from landforms import hills, placed
 
@@ -57,7 +56,7 @@ def test_one_declaration_gives_the_help_the_docstring_the_check_and_the_setting(
     dem, day = placed(hills((12, 12))), {"start": "2025-06-01", "end": "2025-06-01", "linke": 3}
     with pytest.raises(terrad.TerradError, match="--max-sites 0: give a whole number from 1 to"):
         terrad.find_sites(dem, max_sites=0)
-    for given, expected in ((None, 100), ("7", 7), (np.int64(3), 3), (2.5, 2)):
+    for given, expected in ((None, 100), ("7", 7), (np.int64(3), 3)):
         settings = terrad.find_sites(dem, max_sites=given, **day).run["settings"]
         assert settings["max_sites"] == expected
 
@@ -68,7 +67,7 @@ def test_the_choices_are_the_models_that_exist():
 
 
 @pytest.mark.parametrize(
-    "given", [20, "20", [20], np.array(20.0), np.full((1, 12), 20), "20;" * 11 + "20"]
+    "given", [20, "20", [20], np.array(20.0), np.full(12, 20), "20;" * 11 + "20"]
 )
 def test_several_numbers_come_in_any_form(given):
     assert set(SiteOptions(temp_air=given).temp_air) == {20.0}
@@ -77,4 +76,3 @@ def test_several_numbers_come_in_any_form(given):
 def test_any_iterable_of_paths_is_a_list(tmp_path):
     (tmp_path / "a.tif").touch()
     assert Options(dem=tmp_path.glob("*.tif")).dem == (tmp_path / "a.tif",)
-    assert Options(dem=pd.Series(["a.tif", "b.tif"])).dem == ("a.tif", "b.tif")

@@ -82,7 +82,9 @@ def test_nodata_serves_an_array_and_a_height_that_is_refused():
     assert is_even(one_day(dem, DAY, nodata=9999)["global_total"])
 
 
-@pytest.mark.parametrize(("level", "ripples"), [(58, 0.05), (-31.4, 0.12), (17, 0), (0.4, 0.02)])
+@pytest.mark.parametrize(
+    ("level", "ripples"), [(58, 0.05), (-31.4, 0.12), (17, 0), (0.4, 0.02), (372, 0.1)]
+)
 def test_a_sea_that_is_not_at_zero_is_noted_and_can_be_declared(level, ripples):
     cone = 80 - 0.11 * np.hypot(*offsets(80))
     z = level + np.where(cone > 0, cone, np.random.default_rng(0).normal(0, ripples, cone.shape))

@@ -12,8 +12,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import raster_files
+import shapely
 from landforms import hills, placed
 from processes import DAY, DAY_OPTIONS, contents, finish, record, signal_at, start, write_dem
+from vector_files import write_shapes
 
 import terrad
 from terrad import TerradError
@@ -21,7 +23,7 @@ from terrad.api import site
 from terrad.cli.main import run
 from terrad.engine import runners
 from terrad.io.output.csv import write_csv
-from terrad.options.base import Options
+from terrad.options.commands import MapOptions
 from terrad.pipeline import plants as plant_steps
 from terrad.pipeline.run import start_run
 from terrad.sky.point import PointModel
@@ -48,7 +50,7 @@ def no_work(monkeypatch):
 
 
 def write_texts(out, overwrite=True, **texts):
-    with start_run(Options(output=out, overwrite=overwrite)) as job:
+    with start_run(MapOptions(output=out, overwrite=overwrite)) as job:
         for name, text in texts.items():
             job.path(name).write_text(text)
 
@@ -78,7 +80,7 @@ def test_overwrite_removes_the_older_run_and_nothing_else(out):
 
 
 def test_an_input_from_the_older_run_stays_with_its_style(dem, out):
-    with start_run(Options(output=out)) as job:
+    with start_run(MapOptions(output=out)) as job:
         shutil.copy(dem, job.path("dem.tif"))
         job.path("dem.qml").write_text("style")
         job.path("unused.csv").write_text("old")
@@ -92,7 +94,8 @@ def test_an_output_never_replaces_an_input(dem, out, capsys):
     terrad.radiation_map(dem, output=out, **DAY_OPTIONS)
     before = contents(out)
     same = out / ".." / "out"
-    line = refusal(capsys, "map", out / "global.tif", "-o", same, "--overwrite", "--quiet", *DAY)
+    flags = ["--z-unit", "m", "--overwrite", "--quiet", *DAY]
+    line = refusal(capsys, "map", out / "global.tif", "-o", same, *flags)
     assert "global.tif is an input" in line
     assert contents(out) == before
 
@@ -137,7 +140,7 @@ def test_every_command_looks_before_it_computes(tmp_path, out, words, name, caps
 def test_a_foreign_file_that_appears_during_the_run_stays(out):
     with (
         pytest.raises(TerradError, match="never replaced"),
-        start_run(Options(output=out, overwrite=True)) as job,
+        start_run(MapOptions(output=out, overwrite=True)) as job,
     ):
         job.path("a").write_text("new")
         (out / "a").write_text("mine")
@@ -154,7 +157,7 @@ def test_a_record_cannot_name_files_outside_its_folder_or_folders(dem, out):
 
 
 def test_two_runs_at_once_do_not_share_a_folder(out):
-    with start_run(Options(output=out)) as job:
+    with start_run(MapOptions(output=out)) as job:
         job.path("a").write_text("first")
         with pytest.raises(TerradError, match="another terrad run"):
             write_texts(out, a="second")
@@ -183,7 +186,7 @@ def test_a_newer_format_is_left_alone(out):
 
 
 def test_the_record_is_strict_json_whatever_it_is_given(out):
-    with start_run(Options(output=out)) as job:
+    with start_run(MapOptions(output=out)) as job:
         job.report.results.update(a=np.float32("nan"), b=np.arange(2), c=Path("caf\udce9"))
     assert record(out)["results"] == {"a": None, "b": [0, 1], "c": "caf\udce9"}
 
@@ -322,7 +325,7 @@ def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
 def test_a_full_disk_under_a_table_leaves_nothing(out):
     with (
         pytest.raises(TerradError, match="free some disk"),
-        start_run(Options(output=out / "deep")) as job,
+        start_run(MapOptions(output=out / "deep")) as job,
         files_up_to(100),
     ):
         write_csv(job.path("series.csv"), {"global": np.arange(100.0)})
@@ -422,3 +425,40 @@ def test_a_small_disk_is_told_in_megabytes(out, monkeypatch):
     dem = terrad.Dem(np.ones((300, 300)), (30, 0, 5e5, 0, -30, 52e5), 32632)
     with pytest.raises(TerradError, match=r"need about 7\.0 MB of disk and 2\.4 MB are free"):
         terrad.radiation_map(dem, output=out)
+
+
+def test_overwrite_keeps_a_copy_of_what_the_user_edited(dem, out):
+    words = ["site", str(dem), "-o", str(out), "--max-slope", "90", "--quiet", *DAY]
+    assert run(words) == 0
+    with (out / "sites.csv").open("a") as file:
+        file.write("my own line\n")
+    write_shapes(out / "sites.gpkg", [shapely.Point(9, 45)], "EPSG:4326", layer="mine")
+    edited = contents(out)
+    assert run([*words, "--overwrite"]) == 0
+    for name in ("sites.csv", "sites.gpkg", "sites.qml"):
+        assert contents(out)[name.replace(".", ".edited-1.")] == edited[name]
+    assert b"my own" not in contents(out)["sites.csv"]
+
+    (out / "sites.qml").write_text("my style")
+    assert run([*words, "--overwrite"]) == run([*words, "--overwrite"]) == 0
+    copies = {name: text for name, text in contents(out).items() if ".edited" in name}
+    assert copies["sites.edited-2.qml"] == b"my style" and len(copies) == 4
+
+
+def test_an_edit_in_the_middle_of_a_large_file_is_seen(out):
+    write_texts(out, large="0" * 20_000_000)
+    written = (out / "large").stat()
+    with (out / "large").open("r+") as file:
+        file.seek(10_000_000)
+        file.write("1")
+    os.utime(out / "large", ns=(written.st_atime_ns, written.st_mtime_ns))
+    write_texts(out, large="new")
+    assert (out / "large.edited-1").stat().st_size == written.st_size
+
+
+def test_another_commands_results_are_never_replaced(dem, out, capsys):
+    terrad.find_sites(dem, max_slope=90, output=out, **DAY_OPTIONS)
+    before = contents(out)
+    line = refusal(capsys, "map", dem, "-o", out, "--overwrite", *DAY)
+    assert "results of terrad site" in line and contents(out) == before
+    assert run(["map", str(dem), "-o", line.split("such as ")[1].strip(), *DAY]) == 0

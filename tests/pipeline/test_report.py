@@ -11,6 +11,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import processes
 import pytest
 import rasterio
 import shapely
@@ -18,6 +19,7 @@ from affine import Affine
 from landforms import hills, offsets, placed
 from playwright.sync_api import expect, sync_playwright
 from pyproj import Transformer
+from vector_files import write_shapes
 
 import terrad
 from terrad import TerradError
@@ -199,7 +201,7 @@ def test_on_paper_the_figures_fit_and_the_tables_are_whole(report):
     assert page.locator("table.leads tbody tr").count() > 50 and page.pdf().startswith(b"%PDF")
 
 
-def test_the_command_of_a_python_call_gives_its_result(report, tmp_path):
+def test_the_command_of_a_python_call_gives_its_result(report, tmp_path, monkeypatch):
     dem = tmp_path / "my dem's.tif"
     with rasterio.open(
         dem, "w", count=1, dtype="float32", height=60, width=60, crs=ISLAND.crs,
@@ -211,8 +213,9 @@ def test_the_command_of_a_python_call_gives_its_result(report, tmp_path):
     maps, page = report(terrad.radiation_map, dem, layers=["beam", "kc"], year=2024, **options)
     assert "© <u>Survey</u>" in page.inner_text("#credits")
     values, (program, *words) = dict(maps), shlex.split(page.inner_text("#command pre"))
-    assert (program, run([*words, "--overwrite", "-q"])) == ("terrad", 0)
-    np.testing.assert_equal(dict(terrad.open_result(tmp_path / "out")), values)
+    monkeypatch.chdir(tmp_path)
+    assert (program, run([*words, "-q"])) == ("terrad", 0)
+    np.testing.assert_equal(dict(terrad.open_result("FOLDER")), values)
 
 
 def test_the_benchmark_dem_has_a_small_report_that_names_no_address(real_data, tmp_path):
@@ -233,3 +236,23 @@ def test_the_map_library_is_its_makers_release():
 def test_a_report_needs_a_folder():
     with pytest.raises(TerradError, match="give output="):
         terrad.radiation_map(ISLAND, report=True)
+
+
+@pytest.mark.parametrize("command", ["map", "site", "point"])
+def test_a_report_names_files_and_no_folder(command, tmp_path):
+    home = tmp_path / "private client"
+    (records := home / "secret records").mkdir(parents=True)
+    dem = processes.write_dem(home / "hills.tif")
+    days = [f"A,9,45,300,2025-03-{day:02},{3 + day % 3}" for day in range(1, 31) if day != 9]
+    header = "station,lon,lat,elevation,date,ghi (kWh/m2)"
+    (records / "network.csv").write_text("\n".join([header, *days]))
+    fields = write_shapes(home / "far.gpkg", [shapely.box(9.3, 45, 9.31, 45.01)], "EPSG:4326")
+    words = {
+        "map": [dem, "--stations", records],
+        "site": [dem, "--stations", records / "*.csv", "--exclude", f"{fields}|layername=far"],
+        "point": ["--dem", dem, "--lon", 9, "--lat", 45, "--sky", records / "network.csv"],
+    }[command]
+    assert run([command, *map(str, words), "--linke", "3", "--report", "-o", f"{home}/out"]) == 0
+    page = re.sub(r"base64,[\w+/=]+", "", (home / "out" / "report.html").read_text("utf-8"))
+    assert "hills.tif" in page and "network.csv" in page
+    assert not re.search(f"private|secret|{tmp_path.name}", page)

@@ -116,31 +116,10 @@ def test_a_tile_that_was_cut_short_is_computed_again(tmp_path, pattern, length):
     assert resumed(DEM, tmp_path, **TILED) == 1
 
 
-@pytest.mark.parametrize(("shape", "size", "tiles"), [((32, 32), 16, 4), ((8, 900), None, 3)])
-def test_a_folder_of_version_1_is_taken_up(tmp_path, monkeypatch, shape, size, tiles):
-    """Its tiles were plain arrays, and by default had equal sides of up to 400 cells."""
-    dem, options = placed(hills(shape)), {**DAY_OPTIONS, "tile_size": size, "layers": "sky_view"}
-    side = size or 300
-    whole = terrad.radiation_map(dem, **options | {"tile_size": side})
-    with monkeypatch.context() as patch:
-        patch.setattr(compute, "tile_windows", lambda area, *_: area.squares(side))
-        interrupt(dem, 1, output=tmp_path, **options)
-    folder = tmp_path / ".terrad-work/tiles"
-    for file in folder.iterdir():
-        file.rename(folder / f"v1{file.name[2:]}") if file.name[0] == "v" else file.unlink()
-    for left in (0, side):  # With a mark, to tell them from tiles that are computed again.
-        for name, values in (
-            ("global", whole["global"]),
-            ("sky_view", whole["sky_view"][None] / 2),
-        ):
-            np.save(folder / f"0_{left}_0_{name}.npy", values[:, :side, left : left + side])
-        (folder / f"0_{left}_0.json").write_text('{"global": 1, "sky_view": 1}')
-    maps = terrad.radiation_map(dem, output=tmp_path, **options)
-    assert [maps.run["results"][key] for key in ("tiles", "resumed_tiles")] == [tiles, 2]
-    expected = {name: whole[name].copy() for name in whole}
-    expected["sky_view"][:side, : 2 * side] /= 2
-    for name in maps:
-        np.testing.assert_allclose(maps[name], expected[name], rtol=1e-4)
+def test_another_release_starts_afresh(tmp_path, monkeypatch):
+    interrupt(DEM, output=tmp_path, **TILED)
+    monkeypatch.setattr(compute, "__version__", "99.0")
+    assert resumed(DEM, tmp_path, **TILED) == 0
 
 
 @pytest.mark.parametrize(("by", "end", "task"), [("month", "12-31", 1e8), ("day", "03-01", 4e5)])

@@ -269,3 +269,7 @@ def test_a_sky_field_takes_a_folder_a_pattern_or_a_name_without_a_dot(plugin, de
     run = plugin("map", tmp_path / "out", DEM=dem, SKY=folder / typed)
     assert run["ok"], run["errors"]
     assert settings(tmp_path / "out")["sky"] == "climatology"
+
+
+def test_the_command_is_a_file_in_the_options_dialog(plugin, qgis):
+    assert qgis("settings_shown") == {"TERRAD_COMMAND": True}

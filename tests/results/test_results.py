@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import rioxarray
 import shapely
-from landforms import hills, placed
+from affine import Affine
+from landforms import hills, one_day, placed
 from raster_files import degrees, write_raster
 from synthetic_stations import dates, mountain_network, write_indices
 
@@ -177,3 +179,14 @@ def test_coordinates_are_exactly_those_of_rioxarray(tmp_path, seed):
         total = maps.to_xarray()["global_total"]
         assert total.where(dem > 0).shape == maps["global_total"].shape
         assert total.rio.crs == dem.rio.crs
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:4326", "EPSG:3035"])
+def test_gdal_puts_a_saved_slice_of_the_xarray_in_its_place(tmp_path, crs):
+    dem = placed(hills((30, 40)), 9, 45, 0.0003 if crs == "EPSG:4326" else 30, crs)
+    maps = one_day(dem, "2025-06-01")
+    maps.to_xarray().isel(x=slice(10, 30), y=slice(5, 20)).to_netcdf(tmp_path / "part.nc")
+    with rasterio.open(f'NETCDF:"{tmp_path / "part.nc"}":global') as file:
+        expected = dem.transform @ Affine.translation(10, 5)
+        np.testing.assert_allclose(file.transform[:6], expected[:6], rtol=1e-9)
+        np.testing.assert_array_equal(file.read(), maps["global"][:, 5:20, 10:30])

@@ -51,8 +51,9 @@ class Cache:
             draft.replace(self._path(key))
         except OSError as error:
             self._report.note(
+                "cache",
                 f"The cache in {cache_folder()} cannot be written ({error.strerror}), so another "
-                "run would ask again; XDG_CACHE_HOME names another folder."
+                "run would ask again; XDG_CACHE_HOME names another folder.",
             )
         finally:
             with suppress(OSError):

@@ -56,7 +56,9 @@ def pvgis_months(client: Client, lon: float, lat: float) -> PlaceMonths | None:
             raise ValueError("no radiation")
         about = inputs.get("meteo_data", {})
         if about.get("use_horizon"):
-            client.report.note("PVGIS kept its horizon, so terrain shade will be counted twice.")
+            client.report.warn(
+                "shade-in-source", "PVGIS kept its horizon, so terrain shade will be counted twice."
+            )
         database = one_line(about.get("radiation_db") or "").removeprefix("PVGIS-")
         elevation = np.float64(inputs["location"].get("elevation"))
         months = calendar_stamps(Path(PVGIS.name), year, month)

@@ -84,9 +84,14 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
         sea = joined_to_edge((heights == 0) | np.isnan(heights), diagonal=False)
         for cells in unmasked:
             water[cells][sea[cells]] = _OCEAN
-        report.note("Where a tile has no water mask, open water at 0 m is taken as the sea.")
+        report.note(
+            "fetch-dem", "Where a tile has no water mask, open water at 0 m is taken as the sea."
+        )
     if resolution == 30 and 90 in used:
-        report.note(f"GLO-30 withholds {listed(used[90])}, where GLO-90 is interpolated instead.")
+        report.note(
+            "fetch-dem",
+            f"GLO-30 withholds {listed(used[90])}, where GLO-90 is interpolated instead.",
+        )
     heights[water == _OCEAN] = np.nan
     return FetchedDem(heights, (water == _LAKE) | (water == _RIVER), sorted(used))
 
@@ -94,7 +99,9 @@ def fetch_dem(client: Client, grid: Grid, resolution: int) -> FetchedDem:
 def _tile_list(client: Client, bucket: Service) -> set[str]:
     names = client.get(bucket, bucket.url("tileList.txt"), _names, is_not_found)
     if names is None:
-        client.report.note("There is no list of tiles, so any absent one is taken as sea.")
+        client.report.note(
+            "fetch-dem", "There is no list of tiles, so any absent one is taken as sea."
+        )
     return names or set()
 
 

@@ -145,7 +145,10 @@ def open_remote(
         yield None
         return
     try:
-        with reading(name), rasterio.open(name, driver="GTiff", opener=opener) as file:
+        with (
+            reading(name, is_local=False),
+            rasterio.open(name, driver="GTiff", opener=opener) as file,
+        ):
             yield RemoteRaster(name, file, client)
     except TerradError as error:
         if not pieces.failure:

@@ -7,6 +7,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,11 @@ from terrad.errors import TerradError
 RECORD = "run.json"
 #: The version of ``run.json``'s layout.
 FORMAT_VERSION = 1
+#: The files that get a QGIS style beside them.
+STYLED = (".tif", ".nc", ".gpkg")
 _WORK = ".terrad-work"
-#: Bytes at each end of a file that its checksum covers.
-_CHECKED = 4 << 20
+#: The checksums of release 0.1.0 cover only so many bytes of a file.
+_CHECKED_AT_FIRST = 8 << 20
 #: What GDAL and QGIS leave beside a file, and would go on to read for its replacement.
 _CACHES = (".aux.xml", ".ovr", "-wal", "-shm")
 
@@ -26,21 +29,22 @@ _CACHES = (".aux.xml", ".ovr", "-wal", "-shm")
 class OutputFolder:
     """Stages a run's files in a hidden folder, and moves them into place when all are complete.
 
-    ``run.json`` lists the files of the run that wrote it. Only those are ever replaced, and
-    one that has changed since is never removed. The hidden folder also holds a lock, and finished
-    tiles from which a stopped run resumes.
+    ``run.json`` lists the files of the run that wrote it. Only those are ever replaced, and only
+    by the same command. One that has been edited since stays, under another name if its own is
+    needed. The hidden folder also holds a lock, and the tiles from which a stopped run resumes.
 
     Attributes
     ----------
     had_tiles : whether a stopped run had left tiles here.
     """
 
-    def __init__(self, path: Path, overwrite: bool) -> None:
+    def __init__(self, path: Path, command: str, overwrite: bool) -> None:
         self.path = path
         self.work = path / _WORK
         self._staging = self.work / "new"
         self._published: dict[str, Callable[[], Path]] = {}
         self._stale: list[str] = []
+        self._set_aside: dict[str, str] = {}
         self._journal = self.work / "moving.json"
         if path.exists() and not path.is_dir():
             raise TerradError(f"{path}: this is a file; give -o the name of a folder")
@@ -54,7 +58,13 @@ class OutputFolder:
             raise TerradError(f"{path}: another terrad run is writing here; wait, or change -o")
         try:
             self._move_in()
+            self._record = read_record(path) or {}
             self._earlier = self._listed()
+            if (other := self._record.get("command", command)) != command:
+                raise TerradError(
+                    f"the folder {path} holds the results of terrad {other}, which terrad "
+                    f"{command} never replaces: name another with -o, such as {path / command}"
+                )
             if self._earlier and not overwrite:
                 raise TerradError(
                     f"the folder {path} holds the results of an earlier run: add --overwrite to "
@@ -107,30 +117,51 @@ class OutputFolder:
         self.reserve(sorted(names), report.inputs)
         read = {file.resolve() for file in report.inputs}
         there = {name for name in self._earlier if (self.path / name).exists()}
-        changed = self._changed(there - {RECORD})
-        kept = {name for name in there if (self.path / name).resolve() in read} | changed - names
-        kept |= {Path(name).stem + ".qml" for name in kept}
+        edited = {name for name in there - {RECORD} if self._is_edited(name)}
+        kept = {name for name in there if (self.path / name).resolve() in read} | edited - names
+        kept |= {_style_of(name) for name in kept}
         old = self._earlier - kept
         caches = [name + suffix for name in old for suffix in _CACHES]
         self._stale = [name for name in caches if (self.path / name).is_file()]
         self._stale += old - names
+        for name in sorted(edited & names):
+            self._keep_copy(name, report)
         removed = [name for name in old & there - names if not name.endswith(".qml")]
         for text, files in (
             ("Removed, being results of the earlier run: {}.", removed),
-            ("Kept, having changed since the earlier run: {}.", changed - names),
-            ("Replaced, though changed since the earlier run: {}.", changed & names),
+            ("Kept, having changed since the earlier run: {}.", edited - names),
         ):
             if files:
-                report.note(text.format(listed(sorted(files), 20)))
+                report.note("overwrite", text.format(listed(sorted(files), 20)))
 
-    def _changed(self, names: set[str]) -> set[str]:
-        """Those of the earlier run's files that are not as it wrote them."""
-        if not names:
-            return set()
-        if isinstance(checksums := (read_record(self.path) or {}).get("checksums"), dict):
-            return {name for name in names if checksums.get(name) != _checksum(self.path / name)}
+    def _is_edited(self, name: str) -> bool:
+        """Whether a file of the earlier run is not as that wrote it."""
+        file, log = self.path / name, self.path / f"{name}-wal"
+        if log.is_file() and log.stat().st_size:  # A GeoPackage's edits may still be in its log.
+            return True
+        checksums = self._record.get("checksums")
+        partly = self._record.get("version") == "0.1.0" and file.stat().st_size > _CHECKED_AT_FIRST
+        if isinstance(checksums, dict) and not partly:
+            return checksums.get(name) != _checksum(file)
         written = (self.path / RECORD).stat().st_mtime + 2  # FAT counts in steps of two seconds.
-        return {name for name in names if (self.path / name).stat().st_mtime > written}
+        return file.stat().st_mtime > written
+
+    def _keep_copy(self, name: str, report: Report) -> None:
+        """Have an edited file renamed, with its style and its companions."""
+        if name in self._set_aside:
+            return
+        stem = Path(name).stem
+        together = [name, *(name + suffix for suffix in _CACHES)]
+        if name.endswith(STYLED) and _style_of(name) in self._earlier:
+            together.append(_style_of(name))
+        for number in count(1):
+            free = {old: f"{stem}.edited-{number}{old.removeprefix(stem)}" for old in together}
+            if not any(os.path.lexists(self.path / new) for new in free.values()):
+                break
+        self._set_aside |= {old: new for old, new in free.items() if (self.path / old).exists()}
+        report.note(
+            "overwrite", f"{name} has changed since the earlier run, and is kept as {free[name]}."
+        )
 
     def publish(self, record: dict[str, Any]) -> None:
         """After `settle`, write ``run.json`` and move everything staged into place."""
@@ -140,9 +171,8 @@ class OutputFolder:
         # File names that are not Unicode become JSON's own escapes.
         (self._staging / RECORD).write_text(text, encoding="utf-8", errors="backslashreplace")
         draft = self._journal.with_suffix(".part")
-        draft.write_text(
-            json.dumps({"version": FORMAT_VERSION, "new": names, "stale": self._stale})
-        )
+        journal = {"new": names, "stale": self._stale, "set_aside": self._set_aside}
+        draft.write_text(json.dumps(journal))
         draft.replace(self._journal)
         self._move_in()
         self._published = {name: unchanged(self.path.absolute() / name) for name in names}
@@ -181,6 +211,10 @@ class OutputFolder:
         try:
             journal = json.loads(self._journal.read_text())
             if (self._staging / RECORD).exists():
+                for name, copy in dict(journal.get("set_aside", {})).items():
+                    is_plain = _is_plain_name(name) and _is_plain_name(copy)
+                    if is_plain and not (self.path / copy).exists():
+                        (self.path / name).rename(self.path / copy)
                 for name in filter(_is_plain_name, [RECORD, *journal["stale"]]):
                     (self.path / name).unlink(missing_ok=True)
                 for name in filter(_is_plain_name, [*journal["new"], RECORD]):
@@ -197,8 +231,7 @@ class OutputFolder:
 
     def _listed(self) -> set[str]:
         """The files of the earlier run in this folder."""
-        record = read_record(self.path)
-        names = filter(_is_plain_name, [RECORD, *record["files"]] if record else [])
+        names = filter(_is_plain_name, [RECORD, *self._record["files"]] if self._record else [])
         return {name for name in names if not (self.path / name).is_dir()}
 
 
@@ -231,12 +264,16 @@ def unchanged(path: Path) -> Callable[[], Path]:
 
 
 def _checksum(path: Path) -> str:
-    """A file's size and the CRC-32 of its ends, which takes no time for a large raster."""
-    size = path.stat().st_size
+    """A file's size and its CRC-32."""
+    crc = 0
     with path.open("rb") as file:
-        head = zlib.crc32(file.read(_CHECKED))
-        file.seek(max(size - _CHECKED, file.tell()))
-        return f"{size}:{zlib.crc32(file.read(), head):08x}"
+        while block := file.read(1 << 20):
+            crc = zlib.crc32(block, crc)
+    return f"{path.stat().st_size}:{crc:08x}"
+
+
+def _style_of(name: str) -> str:
+    return Path(name).stem + ".qml"
 
 
 def _is_plain_name(name: object) -> bool:

@@ -16,9 +16,6 @@ from terrad.io.output.blocks import BlockLayout, Packed, Part, pack
 from terrad.io.output.packed_raster import PackedRaster, squares
 from terrad.terrain.grid import Window
 
-#: The version of the folder's layout. Tiles of a later version are computed again.
-FORMAT_VERSION = 2
-
 
 class Piece(NamedTuple):
     """One task's share of the result: a window of the DEM, from the period ``first`` on."""
@@ -114,7 +111,8 @@ class Store:
     """Layers over a window of the DEM, put in piece by piece and read back in any window.
 
     In a folder, a piece is ``NAME.bin`` with each layer's sample and blocks, and ``NAME.json``,
-    which is written last and says where they are.
+    which is written last and says where they are. The folder is scratch: one with another
+    ``fingerprint``, as that of another release has, is started afresh.
 
     Attributes
     ----------
@@ -128,33 +126,25 @@ class Store:
         self.bands: dict[str, int] = {}
         self.packed: dict[str, PackedRaster] = {}
         self.discarded = False
-        self.is_of_version_1 = folder is not None and has_version_1(folder, fingerprint)
         self._folder = folder
         self._held: dict[str, _HeldRaster] = defaultdict(_HeldRaster)
         if folder is not None:
-            mark = folder / f"v{FORMAT_VERSION}-{fingerprint}"
-            if not (mark.exists() or self.is_of_version_1):
+            mark = folder / fingerprint
+            if not mark.exists():
                 self.discarded = any(folder.glob("*.json"))
                 shutil.rmtree(folder, ignore_errors=True)
                 folder.mkdir()
                 mark.touch()
 
-    def resume(self, piece: Piece, packing: Packing) -> bool:
+    def resume(self, piece: Piece) -> bool:
         """Take up a piece that an earlier run finished, if there is one and it is whole."""
         if self._folder is None:
             return False
         try:
             contents = json.loads((self._folder / f"{piece.name}.json").read_text())
-            if "size" in contents:
-                self._index(self._folder / f"{piece.name}.bin", contents)
-                return True
-            arrays = {layer: self._folder / f"{piece.name}_{layer}.npy" for layer in contents}
-            layers = {layer: np.load(file) for layer, file in arrays.items()}
+            self._index(self._folder / f"{piece.name}.bin", contents)
         except (OSError, ValueError, EOFError):
             return False
-        self.put(piece, packing(piece, layers))
-        for file in arrays.values():
-            file.unlink()
         return True
 
     def put(self, piece: Piece, layers: Mapping[str, Any]) -> None:
@@ -194,11 +184,6 @@ class Store:
             parts = [Part(n, Window(*w), range(*b), np.array(edges)) for n, w, b, edges in listed]
             sample = np.fromfile(path, "<f4", count, offset=start)
             self.packed[layer].add(parts, path, start + sample.nbytes, sample)
-
-
-def has_version_1(folder: Path, fingerprint: str) -> bool:
-    """Whether a stopped run left tiles of version 1, which are plain arrays: ``NAME_LAYER.npy``."""
-    return (folder / f"v1-{fingerprint}").exists()
 
 
 def fingerprint(files: Iterable[Path], contents: Iterable[Any]) -> str:

@@ -1,7 +1,7 @@
 """A raster in physical values, read on any grid; and the raster that is an array."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from terrad.core.arrays import Array, fill_voids
 from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.io.offline import address_refusal, names_address, offline
 from terrad.io.proj_data import use_working_proj_data
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import overlaps
@@ -28,6 +29,8 @@ from terrad.terrain.relief import padded
 _SENTINELS = (-9999, -32768, -32767, 32767, 65535, -99999)
 #: The usual names of the dimension that runs east.
 EASTINGS = ("x", "lon", "longitude", "easting")
+#: The values of a raster under a run, unless the run has more than a quarter as many cells itself.
+MAX_VALUES = 4_000_000_000
 _MAX_CELLS_READ = 16_000_000
 #: GDAL's block cache otherwise grows to a twentieth of the machine's memory.
 CACHE_BYTES = 128 << 20
@@ -79,6 +82,16 @@ class Raster:
         """Whether its bands are those of a colour image."""
         return self.count in (3, 4) and self.storage.dtype == "uint8"
 
+    def check_size_under(self, grid: Grid, option: str) -> int:
+        """The number of its cells under a grid. Refuses more than can be read in good time."""
+        cells = sum(window.size for window in overlaps(grid, self.grid))
+        if cells * self.count > max(MAX_VALUES, 4 * grid.window.size * self.count):
+            raise TerradError(
+                f"{self.name}: the run needs {cells * self.count:,} of its values, and the limit "
+                f"of {option} is {MAX_VALUES:,}; give it coarser cells, or a smaller DEM"
+            )
+        return cells
+
     def _band_months(self) -> list[int] | None:
         """The month (1 to 12) that each band is dated, if they all are."""
         return None
@@ -93,7 +106,9 @@ class Raster:
                 "month of the year"
             )
         self._order = np.argsort(np.array(months))
-        self._report.note(f"{Path(self.name).name}: each band serves the month that it is dated.")
+        self._report.note(
+            "band", f"{Path(self.name).name}: each band serves the month that it is dated."
+        )
         return self
 
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
@@ -124,7 +139,8 @@ class Raster:
         void = np.isin(values, self.storage.sentinels) | (np.abs(values) > 1e30)
         for value in np.unique(values[void])[:3]:
             self._report.note(
-                f"{Path(self.name).name}: {value:g} is taken as nodata, though not declared so."
+                "nodata",
+                f"{Path(self.name).name}: {value:g} is taken as nodata, though not declared so.",
             )
         return np.where(void, np.nan, values)
 
@@ -246,13 +262,13 @@ def choose_crs(source: Input, own: CRS | None, given: Any, in_degrees: bool, rep
     if own is not None and own.geodetic_crs is not None:
         if given is not None and not parse_crs(given, "--crs").equals(own, ignore_axis_order=True):
             report.note(
-                f"{source.name} has its own CRS ({own.name}), so --crs is not applied to it."
+                "crs", f"{source.name} has its own CRS ({own.name}), so --crs is not applied to it."
             )
         return own
     if given is not None:
         return parse_crs(given, "--crs")
     if in_degrees:
-        report.note(f"{source.name} is in degrees and names no datum: taken as WGS 84.")
+        report.note("crs", f"{source.name} is in degrees and names no datum: taken as WGS 84.")
         return CRS.from_epsg(4326)
     raise TerradError(f"{source} has no coordinate system: name it with --crs, such as EPSG:32632")
 
@@ -268,7 +284,7 @@ def choose_variable(
             f"{source}: cannot tell which variable to read among {', '.join(variables) or 'none'}; "
             f"give it on its own{f', or name it {names[0]}' if names else ''}"
         )
-    report.note(f"{source.name}: reading the variable {chosen[0]!r}.")
+    report.note("band", f"{source.name}: reading the variable {chosen[0]!r}.")
     return chosen[0]
 
 
@@ -283,13 +299,16 @@ def parse_crs(given: Any, option: str) -> CRS:
 
 
 @contextmanager
-def reading(name: str) -> Iterator[None]:
+def reading(name: str, is_local: bool = True) -> Iterator[None]:
+    """Work with GDAL on a raster. One that ``is_local`` cannot make it ask the network."""
     use_working_proj_data()
     try:
-        with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+        with offline() if is_local else nullcontext(), rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
             yield
     except (RasterioError, CPLE_BaseError, ValueError, ProjError) as error:
         reason = " ".join(str(error.__cause__ or error).split())
+        if is_local and names_address(reason):
+            raise address_refusal(name) from error
         raise TerradError(f"{name} is not a raster, or is damaged: {reason}") from error
 
 

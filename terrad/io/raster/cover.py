@@ -12,8 +12,6 @@ from terrad.io.raster.base import Raster
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.overlap import footprint
 
-#: Pixels of land cover under one DEM.
-MAX_PIXELS = 4_000_000_000
 _BLOCK_PIXELS = 8_000_000
 #: A share of a cell so small that it is only the rounding of two grids' edges.
 _TRACE = 0.005
@@ -32,12 +30,7 @@ def read_cover(raster: Raster, classes: Sequence[tuple[int, int]], grid: Grid) -
         raise TerradError(
             f"{raster.name} has {raster.count} bands; --land-cover takes one band of class numbers"
         )
-    pixels = _under(raster, grid).size
-    if pixels > MAX_PIXELS:
-        raise TerradError(
-            f"{raster.name}: {pixels:,} pixels lie under the DEM, over the limit of "
-            f"{MAX_PIXELS:,}; coarsen it or give --bounds"
-        )
+    pixels = raster.check_size_under(grid, "--land-cover")
     side = int(np.clip(np.sqrt(grid.window.size * _BLOCK_PIXELS / max(pixels, 1)), 1, 4096))
     cover = np.zeros((2, *grid.shape), bool)
     for block in grid.window.squares(side):

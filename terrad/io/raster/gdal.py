@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stderr
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,8 @@ from terrad.terrain.grid import Grid, Window
 _ARCHIVES = (".zip", ".gz")
 #: Bytes. GDAL reads a compressed strip whole.
 _LARGEST_BLOCK = 2**31 - 1
+#: The most values that one call of GDAL goes through.
+_AT_ONCE = 64_000_000
 #: What GDAL says when it opens a file without the tags that it could not read.
 _LOST_TAGS = ("IO error during reading", "VSIFReadL")
 
@@ -44,7 +47,9 @@ class GdalRaster(Raster):
 
     def __init__(self, source: Input, report: Report, crs: Any, names: Sequence[str]) -> None:
         self._lock, self._owned = threading.Lock(), isinstance(source, Path)
-        with reading(str(source)), warnings.catch_warnings(action="ignore"):
+        # A dataset that the user opened by its address is theirs to have read.
+        self._is_local = isinstance(source, Path) or Path(source.value.name).is_file()
+        with reading(str(source), self._is_local), warnings.catch_warnings(action="ignore"):
             self._file = file = _dataset(source, names, report)
             for name in (str(source), *file.files):
                 if Path(name).is_file():
@@ -79,9 +84,24 @@ class GdalRaster(Raster):
                 self._file.close()
 
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
+        """A signal waits while GDAL works, so a large window is read in bands of rows."""
+        rows, cols = shape
+        per_row = window.shape[0] / rows
+        depth = max(int(_AT_ONCE / (per_row * window.shape[1] * self._file.count)), 1)
+        parts = []
+        for first, last in pairwise([*range(0, rows, depth), rows]):
+            top, bottom = (window.top + window.shape[0] * row / rows for row in (first, last))
+            band = rasterio.windows.Window(window.left, top, window.shape[1], bottom - top)
+            parts.append(self._stored_band(band, (last - first, cols)))
+        if len(parts) == 1:
+            return parts[0]
+        stored, void = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
+        return stored, void
+
+    def _stored_band(self, window: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
         file = self._file
-        where = {"window": (window[:2], window[2:]), "out_shape": (file.count, *shape)}
-        with self._lock, reading(self.name):
+        where = {"window": window, "out_shape": (file.count, *shape)}
+        with self._lock, reading(self.name, self._is_local):
             stored = file.read(**where)
             if MaskFlags.per_dataset in file.mask_flag_enums[0]:
                 void = file.read_masks(**where) == 0

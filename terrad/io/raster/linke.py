@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +12,10 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.raster.base import Raster
 from terrad.io.raster.reader import read_around
+from terrad.io.raster.world_maps import CELLS_PER_DEGREE, open_world_map
 from terrad.terrain.excerpt import Excerpt
 from terrad.terrain.grid import Grid, bilinear
 
-_CELLS_PER_DEGREE = 12
 _BLOCK = 60
 _MAX_CELLS = 1000
 
@@ -25,25 +24,19 @@ _MAX_CELLS = 1000
 class WorldTurbidity:
     """The monthly climatology of Remund et al. (2003) that pvlib ships, interpolated in space."""
 
-    resolution: float = 111_000 / _CELLS_PER_DEGREE
+    resolution: float = 111_000 / CELLS_PER_DEGREE
 
     def monthly(self, lon: float, lat: float) -> Array:
-        row = np.clip((90 - lat) * _CELLS_PER_DEGREE - 0.5, 0, 180 * _CELLS_PER_DEGREE - 1)
-        col = (lon + 180) * _CELLS_PER_DEGREE - 0.5
-        across = int(col // _BLOCK) % (360 * _CELLS_PER_DEGREE // _BLOCK)
+        row = np.clip((90 - lat) * CELLS_PER_DEGREE - 0.5, 0, 180 * CELLS_PER_DEGREE - 1)
+        col = (lon + 180) * CELLS_PER_DEGREE - 0.5
+        across = int(col // _BLOCK) % (360 * CELLS_PER_DEGREE // _BLOCK)
         block = _world_block(int(row // _BLOCK), across)
         return bilinear(block, np.array(row % _BLOCK), np.array(col % _BLOCK))
 
 
 @lru_cache(maxsize=64)
 def _world_block(down: int, across: int) -> Array:
-    """Read from pvlib's file directly, because importing pvlib takes over a second."""
-    import h5py
-
-    spec = find_spec("pvlib")
-    if spec is None or spec.origin is None:
-        raise TerradError("the world map of turbidity needs pvlib: install it, or give --linke")
-    with h5py.File(Path(spec.origin).parent / "data" / "LinkeTurbidities.h5", "r") as file:
+    with open_world_map("LinkeTurbidities.h5") as file:
         stored = file["LinkeTurbidity"]
         rows = slice(down * _BLOCK, (down + 1) * _BLOCK + 1)
         left, right = across * _BLOCK, (across + 1) * _BLOCK
@@ -65,9 +58,10 @@ class GriddedTurbidity:
         if not (patch := read_around(raster, bounds, _MAX_CELLS)):
             raise TerradError(f"{raster.name} has no turbidity at this place: check --linke")
         if not patch.has_values(*lattice_over(bounds, 9)).all():
-            report.note(
+            report.warn(
+                "raster-gaps",
                 f"{Path(raster.name).name} has no turbidity for part of the area: "
-                "the nearest value is used there."
+                "the nearest value is used there.",
             )
         grid = patch.grid
         return cls(np.broadcast_to(patch.filled(), (12, *grid.shape)), grid, grid.cell_size)

@@ -79,5 +79,6 @@ def read_around(raster: Raster, bounds: Bounds, side: int, margin: int = 2) -> E
         window = window._replace(right=right)
     step = max(window.shape) // side + 1
     grid = raster.grid.part(window.coarsened(step), step)
+    raster.check_size_under(grid, "a raster")
     values = raster.read_on(grid)
     return None if np.isnan(values.sum(axis=0)).all() else Excerpt(values, grid)

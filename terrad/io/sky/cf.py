@@ -9,7 +9,7 @@ from netCDF4 import Dataset, Variable
 
 from terrad.core.arrays import Array
 from terrad.core.objects import Input
-from terrad.core.units import DURATIONS, celsius, stated_duration, wind_factor
+from terrad.core.units import DURATIONS, celsius, metres_per_unit, speed_factor, sunshine_in
 from terrad.errors import TerradError
 from terrad.io.sky.cf_time import clocks, dates, is_issue, statistic, valid_times, with_steps
 from terrad.io.sky.nearby import Nearby, check_grid, nearby
@@ -199,16 +199,16 @@ def _read(
     request: SkyRequest,
 ) -> WeatherField:
     label, units = f"{path}, {variable.name}", attribute(variable, "units")
+    header = f"{variable.name} [{units}]"
     time = () if clock is None else clock.dimensions
     values = read_nodes(label, variable, time, space, nodes)
     field = WeatherField(
         path, variable.name, quantity, nodes.lon, nodes.lat, np.array([NO_TIME]), values
     )
     if quantity == "elevation":
-        geopotential = re.search(r"s\W*2", units)
-        return replace(
-            field, values=np.fmax.reduce(values)[None] / (GRAVITY if geopotential else 1)
-        )
+        is_geopotential = re.search(r"s\W*2", units)
+        metres = 1 / GRAVITY if is_geopotential else metres_per_unit(header, path)
+        return replace(field, values=np.fmax.reduce(values)[None] * metres)
     assert clock is not None
     check_size(label, clock.size, 1)
     field = replace(field, stamps=dates(label, clock, numbers(clock[...]).ravel()))
@@ -217,11 +217,13 @@ def _read(
             offsets = np.broadcast_to(_along(other, time), clock.shape).ravel()
             field = replace(field, issued=dates(label, other, offsets))
     if quantity == "sunshine":
-        values *= DURATIONS[stated_duration(units) or "hours"]
+        multiplier, duration = sunshine_in(header, path)
+        values *= multiplier * DURATIONS[duration or "hours"]
         return with_steps(field, dataset, variable, clock, request)
+    if quantity == "temp_air":
+        return replace(field, values=celsius(values, header, path))
     if quantity not in WEATHER_RADIATION:
-        convert = celsius(values, units) if quantity == "temp_air" else values * wind_factor(units)
-        return replace(field, values=convert)
+        return replace(field, values=values * speed_factor(header, path))
     factor, energy = radiation_unit(units, request, label)
     values *= factor
     return with_steps(replace(field, energy=energy), dataset, variable, clock, request)

@@ -111,7 +111,9 @@ def with_steps(
     if bounds is not None and bounds.shape == (*clock.shape, 2):
         if field.quantity == "ghi" and not (field.energy or method or request.options.accumulation):
             request.report.note(
-                f"{field.name} has time bounds but no cell_methods, and is read as means over them."
+                "time-step",
+                f"{field.name} has time bounds but no cell_methods, and is read as means over "
+                f"them.",
             )
         limits = np.sort(dates(field.label, clock, numbers(bounds[...]).reshape(-1, 2)))
         return replace(field, starts=limits[:, 0], stamps=limits[:, 1])
@@ -124,8 +126,9 @@ def with_steps(
     ):
         # Converting GFS from GRIB loses the spans of its means.
         request.report.note(
+            "time-step",
             f"{field.name} is read as means that restart every 6 hours, as in GFS; if each covers "
-            "only its own step, give --accumulation mean."
+            "only its own step, give --accumulation mean.",
         )
         return replace(field, starts=gfs_starts(field.stamps))
     if step_type.startswith("avg") or name in _ERA5_MEANS or method == "mean":

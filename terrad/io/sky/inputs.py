@@ -110,10 +110,10 @@ class SkyFiles:
         if not has_sky or (records.climate and not records.has_means):
             raise no_global([*dict.fromkeys(part.path for part in records.climate)] or self._paths)
         for name, files in self._taken.items():
-            report.note(f"Read as {name}: {listed(files, 3)}.")
+            report.note("format", f"Read as {name}: {listed(files, 3)}.")
         if self._passed:
             names = listed([file.path.name for file, _ in self._passed], 3)
-            report.note(f"Passed over, having no sky for this area: {names}.")
+            report.note("passed-over", f"Passed over, having no sky for this area: {names}.")
         self._note_idle_options()
 
     def _note_idle_options(self) -> None:
@@ -130,7 +130,9 @@ class SkyFiles:
             if options.has(name) and "sky" in option.needs and not any(map(kinds.get, option.needs))
         ]
         if idle:
-            self.request.report.note(f"Without effect on files of this kind: {listed(idle)}.")
+            self.request.report.note(
+                "idle-option", f"Without effect on files of this kind: {listed(idle)}."
+            )
 
     def _recognised(self, option: str) -> list[tuple[SkyFile, Format]]:
         found = []

@@ -71,7 +71,8 @@ def read(file: SkyFile, variable: str | None = None) -> list[MeanRaster]:
         )
     if excerpt.grid.cell_size > 1.5 * raster.grid.cell_size:
         file.report.note(
-            f"{file.path.name} was averaged to cells of {excerpt.grid.cell_size:,.0f} m."
+            "averaged",
+            f"{file.path.name} was averaged to cells of {excerpt.grid.cell_size:,.0f} m.",
         )
     if quantity == "ghi":
         _note_shade(file, bool(re.search(r"solar ?atlas|solargis", about)) or "gsa" in words)
@@ -120,8 +121,9 @@ def _note_shade(file: SkyFile, is_atlas: bool) -> None:
         note_shade(file, "is of the Global Solar Atlas, which includes terrain shade", remedy)
     elif file.request.terrain:
         file.report.note(
+            "source-horizon",
             f"{file.path.name} is taken to be for open ground; if it includes terrain shade, as "
-            "the Global Solar Atlas does, that is counted twice."
+            "the Global Solar Atlas does, that is counted twice.",
         )
 
 

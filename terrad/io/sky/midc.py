@@ -51,6 +51,6 @@ def read(file: SkyFile) -> list[StationSeries]:
     roles = Columns(file.options.column, usual).of(table)
     headers = {quantity: roles[quantity] for quantity in _COLUMNS if quantity in roles}
     chosen = ", ".join(f"{quantity}={header!r}" for quantity, header in headers.items())
-    file.report.note(f"MIDC columns used: {chosen or 'none'}; --column changes that.")
+    file.report.note("columns", f"MIDC columns used: {chosen or 'none'}; --column changes that.")
     columns = {quantity: read_column(table, header, "W/m²") for quantity, header in headers.items()}
     return [station_series(file, "the MIDC station", None, stamps, columns, stamp="end")]

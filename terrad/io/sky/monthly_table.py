@@ -11,8 +11,8 @@ from terrad.core.units import (
     BRACKETS,
     celsius,
     header_unit,
+    speed_factor,
     spelled_unit,
-    wind_factor,
     without_unit,
 )
 from terrad.errors import TerradError
@@ -81,7 +81,7 @@ def read(file: SkyFile) -> list[ClimateRecords]:
             )
     year = None if year is None else year[rows]
     lon, lat = (
-        table.degrees(c)[rows] if (c := table.role(role)) else None for role in ("lon", "lat")
+        table.coordinates(c)[rows] if (c := table.role(role)) else None for role in ("lon", "lat")
     )
     elevation = table.metres(column)[rows] if (column := table.role("elevation")) else None
     if lon is None or lat is None:
@@ -134,9 +134,9 @@ def _quantities(table: Table, rows: Array) -> Iterator[tuple[str, tuple[Array, s
         if quantity == "snow":
             quantity, values = "albedo", _snow_albedo(table, values)
         elif quantity == "temp_air":
-            values = celsius(values, column)
+            values = celsius(values, column, table.path)
         elif quantity == "wind_speed":
-            values *= wind_factor(unit or "")
+            values *= speed_factor(column, table.path)
         yield quantity, (values, unit)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.objects import TABLE, is_a
-from terrad.core.units import celsius, header_unit, metres_per_unit, stated_unit, wind_factor
+from terrad.core.units import celsius, header_unit, metres_per_unit, speed_factor, stated_unit
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.nearby import nearby
@@ -127,7 +127,7 @@ def _times(table: Table, rows: Array, node: Array, request: SkyRequest) -> Times
     if not stamps.has_zone and "utc" not in column.lower():
         advice = "" if request.clock else "; give --timezone if they are not"
         request.report.note(
-            f"The weather table's times have no zone, and are read as {zone}{advice}."
+            "time-zone", f"The weather table's times have no zone, and are read as {zone}{advice}."
         )
     if stamps.has_zone or zone.utcoffset(None) is not None:
         return stamps.take(rows).utc(zone)
@@ -147,7 +147,8 @@ def _converted(field: WeatherField, request: SkyRequest) -> WeatherField:
         if not unit and not request.options.units:
             unit = "J/m²" if hourly else "W/m²"
             request.report.note(
-                f"The weather table's {field.name} is read as {unit}; give --units if it is not."
+                "unit",
+                f"The weather table's {field.name} is read as {unit}; give --units if it is not.",
             )
         factor, energy = radiation_unit(unit, request, field.label)
         field = replace(field, values=values * factor, energy=energy, hourly=hourly)
@@ -155,11 +156,11 @@ def _converted(field: WeatherField, request: SkyRequest) -> WeatherField:
             return replace(field, rule="instant") if match[1] else _hour_before(field)
         return field
     if field.quantity == "elevation":
-        metres = np.fmax.reduce(values)[None] * metres_per_unit(field.name)
+        metres = np.fmax.reduce(values)[None] * metres_per_unit(field.name, field.path)
         return replace(field, stamps=np.array([NO_TIME]), values=metres)
     if field.quantity == "temp_air":
-        return replace(field, values=celsius(values, unit))
-    return replace(field, values=values * wind_factor(unit))
+        return replace(field, values=celsius(values, field.name, field.path))
+    return replace(field, values=values * speed_factor(field.name, field.path))
 
 
 def _hour_before(field: WeatherField) -> WeatherField:

@@ -7,7 +7,7 @@ import numpy as np
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.header import separated_by
 from terrad.io.sky.series import Series, laid_out_as, place_series, table_columns
-from terrad.io.table.columns import filled
+from terrad.io.table.columns import coordinate
 from terrad.io.table.layout import name_key
 from terrad.sky.atmosphere import Place
 from terrad.sky.climate.records import calendar_stamps
@@ -54,7 +54,7 @@ def read(file: SkyFile) -> Series:
     if minute := table.find("minute"):
         stamp, clock = (
             "middle",
-            clock + np.rint(60 * filled(table, minute, 0, 60)).astype(int) * SECOND,
+            clock + np.rint(60 * coordinate(table, minute, 0, 60)).astype(int) * SECOND,
         )
     typical = bool(re.search("tmy|iwec|epw", about.get("source", ""), re.IGNORECASE))
     return place_series(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from terrad.core.report import listed
-from terrad.core.units import celsius, header_unit, stated_unit, wind_factor, without_unit
+from terrad.core.units import celsius, header_unit, radiation_in, speed_factor, without_unit
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.series import Series, laid_out_as, place_series, text_times
@@ -28,6 +28,7 @@ _VARIABLES = {
 _BLOCKS = ("hourly", "minutely_15", "daily")
 _ENDINGS = re.compile(r"_radiation(_instant|_sum)?(.*)")
 _TIME = re.compile(r"\btime\b", re.IGNORECASE)
+_MEMBER = re.compile(r"_member\d+")
 _STATISTIC = re.compile(r"_(max|min|spread|member\d+|previous_day\d)")
 
 
@@ -109,16 +110,18 @@ def _series(
 ) -> Series:
     names = _chosen(file, columns)
     values = {quantity: np.array(columns[name], float) for quantity, name in names.items()}
+    headers = {quantity: f"{name} [{units.get(name, '')}]" for quantity, name in names.items()}
     if "temp_air" in names:
-        values["temp_air"] = celsius(values["temp_air"], units.get(names["temp_air"], ""))
+        values["temp_air"] = celsius(values["temp_air"], headers["temp_air"], file.path)
     if "wind_speed" in names:
-        unit = units.get(names["wind_speed"], "km/h")
-        values["wind_speed"] *= wind_factor(unit.replace("mp/h", "mph"))
+        header = headers["wind_speed"].replace("[]", "[km/h]")
+        values["wind_speed"] *= speed_factor(header, file.path)
     main, offset = names.get("ghi") or names["dhi"], int(about["utc_offset_seconds"])
     # Unix times are UTC whatever the zone.
     clock = stamps.clock + (offset * SECOND if stamps.has_zone else 0 * SECOND)
     stamp = "middle" if "_instant" in main else "start" if "_sum" in main else "end"
     elevation = about.get("elevation")
+    unit = radiation_in(headers.get("ghi") or headers["dhi"], file.path)[1]
     return place_series(
         file,
         Place(about["longitude"], about["latitude"], np.nan if elevation is None else elevation),
@@ -128,7 +131,7 @@ def _series(
         values,
         instants=stamp == "middle",
         step=DAY if stamp == "start" else None,
-        unit=stated_unit(units.get(main, "")) or ("MJ/m²" if stamp == "start" else "W/m²"),
+        unit=unit or ("MJ/m²" if stamp == "start" else "W/m²"),
     )
 
 
@@ -139,6 +142,16 @@ def _chosen(file: SkyFile, columns: Mapping[str, Any]) -> dict[str, str]:
     main = main or [name for name in plain if name.startswith(_VARIABLES["dhi"])]
     if wanted := file.options.weather_variable:
         main = [name for name in main if name == wanted] or main
+    if members := {match[0] for name in columns if (match := _MEMBER.search(name))}:
+        if not main:
+            raise TerradError(
+                f"{file.path}: it has only members of an ensemble; keep the control run's columns"
+            )
+        file.report.warn(
+            "ensemble",
+            f"{file.path.name} is an ensemble of {len(members) + 1} members, of which only the "
+            "control run is used.",
+        )
     endings = sorted(_ENDINGS.findall(name)[0] for name in main)  # Means come before instants.
     kind, model = endings[0]
     if any(other != model for _, other in endings):

@@ -101,8 +101,9 @@ def typical_year(
     if offset is None:
         offset = _fitted_offset(place, hours, values)
         file.report.note(
+            "stamp",
             f"{file.path.name} states no time offset; {60 * offset:+.0f} minutes from each stamp "
-            "fits its components."
+            "fits its components.",
         )
     _note_horizon(file, shaded)
     instants = hours + round(3600 * offset) * SECOND
@@ -188,8 +189,9 @@ def _hours(file: SkyFile, download: _Download) -> dict[str, Array]:
             raise _tilted(file, download)
         if plane[0]:
             file.report.note(
+                "format",
                 f"{file.path.name} is for a plane of {plane[0]:g}°; level values were recovered "
-                "from its components."
+                "from its components.",
             )
         return {"ghi": level.total, "dhi": level.diffuse}
     if plane and plane[0] == 0 and "G(i)" in columns:

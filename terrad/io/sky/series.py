@@ -61,17 +61,21 @@ def run_place(file: SkyFile) -> Place:
     if east - west >= 360:
         raise TerradError(f"{file.path} does not say where it is; use it for a map or a point")
     file.report.note(
-        f"{file.path.name} does not say where it is, and is taken to be for this place."
+        "place", f"{file.path.name} does not say where it is, and is taken to be for this place."
     )
     return Place(*file.request.centre, np.nan)
 
 
 def note_shade(file: SkyFile, why: str, remedy: str) -> None:
     """Say that a source includes terrain shade, which the run's own terrain would add to."""
-    text = f"{file.path.name} {why}"
     if (file.request.terrain or file.options.has("horizon")) and file.options.shadows:
-        text += f", so shade is counted twice, and most in deep valleys; {remedy}"
-    file.report.note(f"{text}.")
+        file.report.warn(
+            "shade-in-source",
+            f"{file.path.name} {why}, so shade is counted twice, and most in deep valleys; "
+            f"{remedy}.",
+        )
+    else:
+        file.report.note("source-horizon", f"{file.path.name} {why}.")
 
 
 def place_series(

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from terrad.core.arrays import Array, Times
-from terrad.core.units import stated_unit
+from terrad.core.units import radiation_in
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.header import header_place
@@ -118,7 +118,8 @@ def _series(
     if long:
         clock = clock.astype("M8[D]")
     usual = "kWh/m²" if long else "W/m²"
+    stated = radiation_in(f"GHI [{unit}]", file.path)[1]
     stamp = "start" if long else "middle"
     return place_series(
-        file, place, clock, ahead, stamp, values, typical=typical, unit=stated_unit(unit) or usual
+        file, place, clock, ahead, stamp, values, typical=typical, unit=stated or usual
     )

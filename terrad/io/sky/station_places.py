@@ -27,7 +27,9 @@ def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -
     crs, terrain, report = request.options.station_crs, request.terrain, request.report
     in_degrees = {"lon", "lat"} <= columns.keys()
     projected = {"x", "y"} <= columns.keys() and (crs is not None or not in_degrees)
-    x, y = (table.degrees(columns[role]) for role in (("x", "y") if projected else ("lon", "lat")))
+    x, y = (
+        table.coordinates(columns[role]) for role in (("x", "y") if projected else ("lon", "lat"))
+    )
     could_be_degrees = not ((np.abs(x) > 360) | (np.abs(y) > 360)).any()
     if crs is not None and (projected or not could_be_degrees):
         x, y = to_degrees(x, y, crs)
@@ -37,7 +39,9 @@ def read_places(table: Table, columns: Mapping[str, str], request: SkyRequest) -
         taken = "longitude and latitude"
         if terrain and (on_dem or not could_be_degrees):
             x, y, taken = lon, lat, "coordinates in the DEM's CRS"
-        report.note(f"The stations' x and y were taken as {taken}; --station-crs changes that.")
+        report.note(
+            "crs", f"The stations' x and y were taken as {taken}; --station-crs changes that."
+        )
     if (wrong := (np.abs(x) > 360) | (np.abs(y) > 90)).any():
         row = int(wrong.argmax())
         swapped = abs(x[row]) <= 90 and abs(y[row]) <= 360
@@ -108,7 +112,10 @@ def _latest(name: str, rows: Array, since: Times, places: Place, report: Report)
     moved = np.flatnonzero(distances(Place(*(part[-1] for part in own)), own)[0] > 1000)
     if len(moved):
         day = since[rows[moved[-1] + 1]].astype("M8[D]")
-        report.note(f"Station {name} is put at its last place; before {day} it stood elsewhere.")
+        report.warn(
+            "station-moved",
+            f"Station {name} is put at its last place; before {day} it stood elsewhere.",
+        )
     return rows[-1:]
 
 

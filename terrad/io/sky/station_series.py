@@ -23,11 +23,11 @@ from terrad.sky.stations.records import (
 _GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -99999)
 
 
-def read_column(table: Table, header: str, unit: str | None) -> Column:
+def read_column(table: Table, header: str, unit: str | None, multiplier: float = 1.0) -> Column:
     """A column of measurements, with NaN for the codes that loggers write for gaps."""
     numbers = table.numbers(header)
     numbers[np.isin(numbers, _GAP_CODES)] = np.nan
-    return Column(np.clip(numbers, -1e20, 1e20).astype(np.float32), header, unit)
+    return Column(np.clip(numbers * multiplier, -1e20, 1e20).astype(np.float32), header, unit)
 
 
 def station_series(
@@ -56,8 +56,9 @@ def station_series(
         times = dates_of(stamps, file.options.stamp)
         if file.options.stamp is None and (stamps.clock != times).any():
             file.report.note(
+                "stamp",
                 "Daily values with a clock time were taken for the date that they bear; "
-                "--stamp start or end changes that."
+                "--stamp start or end changes that.",
             )
     elif clock is None and not stamps.has_zone:
         raise TerradError(
@@ -82,7 +83,9 @@ def station_series(
     for quantity in values.keys() & {*RADIATION, "sunshine"}:
         used |= np.isfinite(values[quantity])
     if not daily and len(kept) == 1:
-        file.report.note(f"Station {shown} has a single value, which was taken for an hour.")
+        file.report.note(
+            "time-step", f"Station {shown} has a single value, which was taken for an hour."
+        )
     seconds = None if daily else step_lengths(times[kept])[used]
     own = {q: replace(column, values=values[q][used]) for q, column in columns.items()}
     return StationSeries(file.path, name, site, times[kept][used], seconds, own, stamp)

@@ -1,7 +1,7 @@
 """Station tables: a long one, a column per station, a file per station, or a list of stations."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +10,15 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.report import listed
-from terrad.core.units import SUNSHINE_UNITS, parse_unit, stated_duration, stated_unit, without_unit
+from terrad.core.units import (
+    SUNSHINE_UNITS,
+    parse_unit,
+    radiation_in,
+    stated_duration,
+    stated_unit,
+    sunshine_in,
+    without_unit,
+)
 from terrad.errors import TerradError
 from terrad.io.sky.file import SkyFile
 from terrad.io.sky.networks import Convention, convention_of, place_above
@@ -56,7 +64,7 @@ def read(file: SkyFile) -> list[StationSeries | _Other]:
     # A network's own tables carry all its instruments, and terrad knows which it needs.
     if not convention.sign and (light := [c for c in unused if _LIGHT.search(c) or stated_unit(c)]):
         file.report.note(
-            f"These columns of the stations are not used: {listed(light)}. {GIVE_ROLE}"
+            "columns", f"These columns of the stations are not used: {listed(light)}. {GIVE_ROLE}"
         )
     return [*series]
 
@@ -66,7 +74,7 @@ def table_series(
 ) -> Iterator[StationSeries]:
     """A series for each station of a table. Its place may be written above the rows."""
     places = read_places(table, roles, file.request)
-    stamps, columns = read_stamps(table, roles), _quantities(table, roles, convention.unit)
+    stamps, columns = read_stamps(table, roles), _quantities(file, table, roles, convention.unit)
     stations = list(_stations(table, roles, places))
     if "day_length" in roles and "ghi" in columns and is_daily(stamps, file.path.stem):
         columns["ghi"] = _over_whole_days(file, table, roles["day_length"], columns["ghi"])
@@ -86,7 +94,9 @@ def _over_whole_days(file: SkyFile, table: Table, header: str, ghi: Column) -> C
         return ghi
     length = table.numbers(header)
     share = length / (86_400 if np.nanmax(length, initial=0) > 24 else 24)
-    file.report.note(f"{ghi.header!r} was read as means over daylight, whose length is {header!r}.")
+    file.report.note(
+        "unit", f"{ghi.header!r} was read as means over daylight, whose length is {header!r}."
+    )
     return Column((ghi.values * share).astype(np.float32), ghi.header, "W/m²")
 
 
@@ -128,7 +138,7 @@ class StationTables:
             bare = not (_has_measurements(roles) or has_times(roles) or self._has_list)
             if bare and (places := read_places(table, roles, self._request)):
                 self._stations.add(table, roles, places, file.report)
-                file.report.note(f"{file.path.name} was taken as the list of stations.")
+                file.report.note("format", f"{file.path.name} was taken as the list of stations.")
             else:
                 self._others.append(part)
 
@@ -151,7 +161,9 @@ class StationTables:
             )
             raise TerradError(f"{path}: station {name} has no coordinates; {advice}")
         if lost:
-            self._request.report.note(f"Left out for lack of coordinates: {listed(list(lost))}.")
+            self._request.report.warn(
+                "station-left-out", f"Left out for lack of coordinates: {listed(list(lost))}."
+            )
         return placed
 
     def _saw(self, file: SkyFile) -> None:
@@ -185,7 +197,7 @@ class StationTables:
         if unread:
             names = listed([other.file.path.name for other in unread])
             self._request.report.note(
-                f"No dated radiation or sunshine was found in {names}: not used."
+                "passed-over", f"No dated radiation or sunshine was found in {names}: not used."
             )
         return series
 
@@ -200,7 +212,13 @@ class StationTables:
         quantity = "sunshine" if units and parse_unit(units) in SUNSHINE_UNITS else "ghi"
         found = []
         for header, site in sites.items():
-            column = replace(read_column(table, header, stated_unit(header)), header=file.path.name)
+            # Brackets after a station's name may hold anything, such as its canton.
+            column = (
+                _stated(file, table, header, radiation_in)
+                if stated_unit(header)
+                else read_column(table, header, None)
+            )
+            column = replace(column, header=file.path.name)
             columns = {quantity: column} if site else {}
             found.append(station_series(file, site.name if site else header, site, stamps, columns))
         return found
@@ -245,16 +263,36 @@ def _stations(
     yield from groups.items()
 
 
-def _quantities(table: Table, roles: Mapping[str, str], unit: str | None) -> dict[str, Column]:
+def _quantities(
+    file: SkyFile, table: Table, roles: Mapping[str, str], unit: str | None
+) -> dict[str, Column]:
     columns = {
-        role: read_column(table, roles[role], stated_unit(roles[role]) or unit)
-        for role in (*RADIATION, "dew_point", "pressure")
+        role: _stated(file, table, roles[role], radiation_in, unit)
+        for role in RADIATION
         if role in roles
     }
+    for role in filter(roles.get, ("dew_point", "pressure")):
+        columns[role] = read_column(table, roles[role], None)
     for air in filter(roles.get, AIR):
         with suppress(TerradError):  # A plant's run says so if it has no air.
             columns[air] = read_column(table, roles[air], None)
-    if role := next((role for role in SUNSHINE if role in roles), None):
-        unit = stated_duration(role) or stated_duration(roles[role])
-        columns["sunshine"] = read_column(table, roles[role], unit)
+    for role in [role for role in SUNSHINE if role in roles][:1]:
+        columns["sunshine"] = _stated(file, table, roles[role], sunshine_in, stated_duration(role))
     return columns
+
+
+def _stated(
+    file: SkyFile,
+    table: Table,
+    header: str,
+    unit_in: Callable[[str, object], tuple[float, str | None]],
+    usual: str | None = None,
+) -> Column:
+    """A column in the unit that it states, or else the ``usual`` one of its format."""
+    try:
+        multiplier, unit = unit_in(header, table.path)
+    except TerradError:
+        if not file.options.units:  # That may say what the header means.
+            raise
+        multiplier, unit = 1.0, None
+    return read_column(table, header, unit or usual, multiplier)

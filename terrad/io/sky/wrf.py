@@ -79,7 +79,7 @@ def read_wrf(path: Input, dataset: Dataset, request: SkyRequest) -> list[Weather
                 lack = f"BUCKET_J empties {name} at {bucket:g} J/m², and I_{name} is not there"
                 if request.options.weather_variable or "SWDOWN" not in dataset.variables:
                     raise TerradError(f"{path}: {lack}; keep that variable, or use SWDOWN")
-                request.report.note(f"In the WRF files {lack}, so SWDOWN is used.")
+                request.report.note("band", f"In the WRF files {lack}, so SWDOWN is used.")
                 continue
             field = replace(field, energy=True, rule="running")
         elif quantity in WEATHER_RADIATION:

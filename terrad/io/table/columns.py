@@ -1,12 +1,13 @@
 """Columns that tables of plants, points and weather nodes share: places, and limited numbers."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from terrad.core.arrays import Array, Values
+from terrad.core.arrays import Array
 from terrad.core.report import Report
-from terrad.core.units import degrees_per_unit, metres_per_unit
+from terrad.core.units import celsius, header_unit, stated_metres
 from terrad.errors import TerradError
 from terrad.io.table.reader import Table
 from terrad.options.kinds import Number
@@ -32,29 +33,21 @@ _HINTS = {
 
 
 def within(
-    table: Table, column: str, low: float, high: float, hint: str = "", rows: Values = True
+    table: Table, column: str, values: Array, low: float, high: float, hint: str = ""
 ) -> Array:
-    """A column's numbers, of which none may be outside the limits. NaN for gaps and other rows.
-
-    Feet and radians become metres and degrees.
-    """
-    scale = degrees_per_unit(column) or metres_per_unit(column)
-    values = np.where(rows, table.numbers(column), np.nan)
-    low, high = low / scale, high / scale
+    """The ``values`` of a column, of which none may be outside the limits."""
     if (wrong := (values < low) | (values > high)).any():
         raise TerradError(
             f"{table.where(int(wrong.argmax()))}: {column} is {values[wrong][0]:g}; "
             f"give {low:g} to {high:g}{hint}"
         )
-    return scale * values
+    return values
 
 
-def filled(
-    table: Table, column: str, low: float, high: float, hint: str = "", rows: Values = True
-) -> Array:
-    """Like `within`, for a column that may have no gaps."""
-    values = within(table, column, low, high, hint, rows)
-    if (blank := np.isnan(values) & rows).any():
+def coordinate(table: Table, column: str, low: float, high: float, hint: str = "") -> Array:
+    """A column of coordinates, which may have no gaps."""
+    values = within(table, column, table.coordinates(column), low, high, hint)
+    if (blank := np.isnan(values)).any():
         raise TerradError(f"{table.where(int(blank.argmax()))}: {column} is empty; fill it in")
     return values
 
@@ -65,13 +58,17 @@ def row_places(table: Table, crs: Any, report: Report) -> tuple[Array, Array]:
     if x and y and crs is not None and not table.role("lon"):
         from pyproj import Transformer
 
-        report.note(f"{table.path.name}: {x} and {y} are read in the DEM's CRS.")
-        east, north = (filled(table, column, -1e9, 1e9) for column in (x, y))
+        report.note("crs", f"{table.path.name}: {x} and {y} are read in the DEM's CRS.")
+        east, north = (coordinate(table, column, -1e9, 1e9) for column in (x, y))
+        with suppress(TerradError):  # Their brackets may name the CRS, and not a unit.
+            if crs.is_projected and (metres := stated_metres(x, table.path)):
+                scale = metres / crs.axis_info[0].unit_conversion_factor
+                east, north = scale * east, scale * north
         return Transformer.from_crs(crs, 4326, always_xy=True).transform(east, north)
     hint = " degrees, and check that longitude and latitude are not swapped"
     return (
-        filled(table, table.needed("the longitude", "lon"), -180, 360, hint),
-        filled(table, table.needed("the latitude", "lat"), -90, 90, hint),
+        coordinate(table, table.needed("the longitude", "lon"), -180, 360, hint),
+        coordinate(table, table.needed("the latitude", "lat"), -90, 90, hint),
     )
 
 
@@ -80,14 +77,18 @@ def sized_column(table: Table, name: str) -> Array:
     others, low, high = _SIZES[name]
     if (column := table.role(name, name, *others)) is None:
         return np.full(len(table), np.nan)
-    return within(table, column, low, high, _HINTS.get(name, ""))
+    values = table.degrees(column) if name in ("tilt", "azimuth") else table.metres(column)
+    return within(table, column, values, low, high, _HINTS.get(name, ""))
 
 
 def option_column(table: Table, option: Number[Any]) -> Array:
     """The same for a column that is named after an option, and has its limits."""
     if (column := table.role(option.name, option.name, *_SYNONYMS.get(option.name, ()))) is None:
         return np.full(len(table), np.nan)
-    values = table.numbers(column)
+    read = {"metres": table.metres, "degrees": table.degrees}.get(option.unit, table.numbers)
+    values = read(column)
+    if option.unit == "°C" and header_unit(column):
+        values = celsius(values, column, table.path)
     for row in np.flatnonzero(option.refuses(values))[:1]:
         raise TerradError(f"{table.where(row)}: {column} is {values[row]:g}; {option.advice}")
     return values

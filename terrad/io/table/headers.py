@@ -122,4 +122,6 @@ class Headers:
         """Name the `unused` columns, but for those that the format is ``known`` to carry."""
         if unused := [column[:40] for column in self.unused() if column not in known]:
             names = listed(unused, 12)
-            self._report.note(f"{self.path.name}: these columns are not used: {names}. {GIVE_ROLE}")
+            self._report.note(
+                "columns", f"{self.path.name}: these columns are not used: {names}. {GIVE_ROLE}"
+            )

@@ -69,11 +69,19 @@ class Table(Headers):
 
     def metres(self, column: str) -> Array:
         """A column of lengths, from the unit in its header."""
-        return self.numbers(column) * metres_per_unit(column)
+        return self.numbers(column) * metres_per_unit(column, self.path)
 
     def degrees(self, column: str) -> Array:
         """A column of angles, likewise."""
-        return self.numbers(column) * (degrees_per_unit(column) or 1)
+        return self.numbers(column) * (degrees_per_unit(column, self.path) or 1)
+
+    def coordinates(self, column: str) -> Array:
+        """A column of longitudes or the like, whose brackets may name a datum or a direction."""
+        try:
+            scale = degrees_per_unit(column, self.path) or 1
+        except TerradError:
+            scale = 1
+        return self.numbers(column) * scale
 
     def text(self, column: str) -> Array:
         """A column as an array of stripped strings."""
@@ -102,7 +110,7 @@ class Table(Headers):
             cells,
             self._options.date_order or order,
             self.where,
-            lambda text: self._report.note(f"{self.path.name}: {text}."),
+            lambda text: self._report.note("table", f"{self.path.name}: {text}."),
         )
 
     def months(self, column: str, skip: Collection[str] = ()) -> Array:
@@ -187,10 +195,13 @@ def read_table(
     # With no header to mark the start, a damaged first value would pass for a title.
     titles = [line for line in preamble[skip_lines:] if line and not line.startswith("#")]
     if titles and not layout.header:
-        report.note(f"{path.name}: {titles[-1][:60]!r} was taken for a title, and not for values.")
+        report.note(
+            "table", f"{path.name}: {titles[-1][:60]!r} was taken for a title, and not for values."
+        )
     if count := footer_rows(cells):
         report.note(
-            f"{table.where(-count)}: this and what follows was left out, as totals or remarks."
+            "table",
+            f"{table.where(-count)}: this and what follows was left out, as totals or remarks.",
         )
         cells.keep(slice(-count))
     if delimiter:
@@ -224,7 +235,7 @@ def _best_sheet(
         raise TerradError(f"{path}: this workbook is empty")
     name, cells, layout = max(sheets, key=lambda sheet: sheet[2].fit[:2])
     if len(sheets) > 1:
-        report.note(f"{path.name}: of its {len(sheets)} sheets, only {name!r} was read.")
+        report.note("table", f"{path.name}: of its {len(sheets)} sheets, only {name!r} was read.")
     return cells, layout
 
 
@@ -245,7 +256,8 @@ def _check_widths(table: Table, named: int) -> None:
                 f"{table.where(short[0])}: {cells.widths[short[0]]} cells, where the table has "
                 f"{width} columns; mark each gap with - or NA, and leave spaces out of names"
             )
-        table._report.note(
+        table._report.warn(
+            "short-rows",
             f"{table.where(short[0])}: this row has too few cells ({len(short)} in all do); "
-            "the last columns were taken as gaps."
+            "the last columns were taken as gaps.",
         )

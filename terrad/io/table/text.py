@@ -65,8 +65,9 @@ def decode(content: bytes, path: Path, report: Report, options: TableOptions) ->
             ) from None
         text = _decode_legacy(content)
         report.note(
+            "encoding",
             f"{path.name} is not UTF-8 and was read as Windows-1252; "
-            "if names look wrong, give --encoding."
+            "if names look wrong, give --encoding.",
         )
     # DOS programs end a file with Ctrl-Z, and loggers pad it with zeros.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")

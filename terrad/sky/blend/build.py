@@ -82,7 +82,7 @@ class Layers:
             return _raster_sky(raster_means(self.rasters, request), request)
         if self.rasters:
             sky = _rescaled(sky, raster_means(self.rasters, request), request, bool(self.series))
-        if whole is not request and not request.part_days:
+        if whole is not request:
             check_covers("the sky source", sky.span, request.span, request.zone)
         return sky
 
@@ -128,7 +128,9 @@ def _rescaled(sky: Sky, means: Means, request: SkyRequest, is_series: bool) -> S
             "the place of each"
         )
     request.report.note(
-        f"The {what} was scaled by {low:.2f} to {high:.2f}, to the long-term means of {means.name}."
+        "scaled",
+        f"The {what} was scaled by {low:.2f} to {high:.2f}, to the long-term means of "
+        f"{means.name}.",
     )
     return scaled
 
@@ -137,18 +139,21 @@ def _raster_sky(means: Means, request: SkyRequest) -> ScaledSky:
     report = request.report
     alone = not request.spots  # Stations bring the seasons and the diffuse.
     if alone and means.is_annual:
-        report.note(
+        report.warn(
+            "no-seasons",
             f"{means.name} has only the year's mean, so every month gets the same share of the "
             "clear sky: months and tilted planes are uncertain. Add monthly means or a typical "
-            "year with --sky, for the seasons."
+            "year with --sky, for the seasons.",
         )
     if alone and means.dhi is None:
-        report.note(f"There is no diffuse in {means.name}, so it comes from a correlation.")
+        report.note(
+            "diffuse", f"There is no diffuse in {means.name}, so it comes from a correlation."
+        )
     options = request.options.without("units")
     if means.dhi is not None and options.diffuse_fraction == "measured":
         options = options.without("diffuse_fraction")
     # The notes of the smooth sky would speak of records that the user never gave.
-    smooth = replace(request, options=options, report=Report(settings=report.settings, quiet=True))
+    smooth = replace(request, options=options, report=Report(settings=report.settings))
     sky = climate.build_sky(smooth_climate(means, request), smooth)
     name = f"{'annual' if means.is_annual else 'monthly'} means of {means.name}"
     return scaled_to(sky, means, request, name, one_factor=False)

@@ -20,7 +20,7 @@ from terrad.sky.blend.model import CorrectedSky
 from terrad.sky.blend.records import Records
 from terrad.sky.interpolator import Interpolator
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.build import chosen_method, record_method, tell_trial
+from terrad.sky.stations.build import chosen_method, record_method, station_gaps, tell_trial
 from terrad.sky.stations.cross_validation import Score, Trial, suspects
 from terrad.sky.stations.network import Network
 from terrad.sky.stations.records import StationRecord
@@ -114,10 +114,15 @@ def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
     if beyond or not network.measured.all():
         days, (first, last) = counted(int(network.measured.sum()), "day"), network.dates[[0, -1]]
         report.note(
+            "scaled",
             f"The stations have {days} from {first} to {last}. Other days get their mean ratio, "
-            "by month where they have one."
+            "by month where they have one.",
         )
-    return CorrectedSky.of(sky, comparison, together, study.models, dated=typical or not beyond)
+    corrected = CorrectedSky.of(sky, comparison, together, study.models, typical or not beyond)
+    if sky.span is None:  # Long-term means know nothing of the days that the stations lack.
+        filling = "the long-term means, as the stations correct them"
+        return replace(corrected, gaps=station_gaps(study, filling))
+    return replace(corrected, gaps=sky.gaps)
 
 
 def _check_months(network: Network, span: Span | None) -> None:
@@ -164,7 +169,8 @@ def _kept(
         )
     if not keep.all():
         report.note(
-            f"Left out, being {why}: {listed([one.name for one in compress(stations, ~keep)])}."
+            "passed-over",
+            f"Left out, being {why}: {listed([one.name for one in compress(stations, ~keep)])}.",
         )
     return list(compress(stations, keep))
 
@@ -196,11 +202,11 @@ def _other_sky(layers: Layers, stations: Sequence[StationRecord], request: SkyRe
     )
     if misses and not layers.series:
         request.report.note(
-            "The monthly means are of other years than the stations, and give their usual pattern."
+            "scaled",
+            "The monthly means are of other years than the stations, and give their usual pattern.",
         )
         return sky.typical_year()
-    if not request.part_days:
-        check_covers("the other source", sky.span, request.span, request.zone)
+    check_covers("the other source", sky.span, request.span, request.zone)
     return sky
 
 
@@ -218,5 +224,7 @@ def _check_ratio(comparison: Comparison, report: Report) -> None:
     }
     low, middle, high = np.nanquantile(overall, [0, 0.5, 1])
     text = f"The stations have {low:.2f} to {high:.2f} times the light of the other source"
-    doubt = "" if 1 / _MOST_APART < middle < _MOST_APART else "; check the unit of each"
-    report.note(f"{text}, and correct it{doubt}.")
+    if 1 / _MOST_APART < middle < _MOST_APART:
+        report.note("scaled", f"{text}, and correct it.")
+    else:
+        report.warn("doubtful-unit", f"{text}, and correct it; check the unit of each.")

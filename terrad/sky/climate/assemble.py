@@ -70,7 +70,7 @@ def gather(records: Sequence[ClimateRecords], request: SkyRequest) -> dict[str, 
     global_units: dict[Input, str] = {}
     for part, distance in sorted(zip(placed, distances, strict=True), key=_global_first):
         if distance > REACH:
-            report.note(f"{part.path.name} is for somewhere else, and was left out.")
+            report.note("passed-over", f"{part.path.name} is for somewhere else, and was left out.")
             continue
         part = part.take(_around(part, request.extent))
         if not np.isfinite(part.values).any():
@@ -180,13 +180,16 @@ def _joined(parts: list[ClimateRecords], bounds: Bounds, report: Report) -> Clim
         parts = [part for part in parts if np.isfinite(part.values).any()]
         is_air = first.quantity in ("temp_air", "wind_speed")
         if first.quantity == "albedo" or (is_air and first.step != MONTH):
-            report.note(f"{first.quantity} is that of the nearest place, {_where(_box(parts[0]))}.")
+            report.note(
+                "place", f"{first.quantity} is that of the nearest place, {_where(_box(parts[0]))}."
+            )
     field = join(parts, _offset(parts[0], bounds))
     box = bounds_of(*np.concatenate([part.places for part in everywhere], axis=1))
     corners = np.array(bounds)[[[0, 0, 2, 2], [1, 3, 1, 3]]]
     if first.quantity in ("ghi", "kt") and (far := _distance([*corners] * 2, box).max()) > REACH:
-        report.note(
+        report.warn(
+            "beyond-source",
             f"The area reaches {far:.0f} km beyond the climate of {first.path.name}, which is "
-            "kept unchanged there; a regional download would cover it."
+            "kept unchanged there; a regional download would cover it.",
         )
     return ClimateInput(field, parts, everywhere)

@@ -58,7 +58,7 @@ def build_sky(records: Sequence[ClimateRecords], request: SkyRequest) -> Sky:
     )
     note_zone(source, request)
     temp_air, wind_speed, albedo = map(sources.get, ("temp_air", "wind_speed", "albedo"))
-    whole = without_gaps(ghi, source, report)
+    whole, gaps = without_gaps(ghi, source, request.zone)
     if split not in (None, "erbs"):
         dhi = _completed_diffuse(whole, dhi, str(split), source, request)
     sky = ClimateSky(
@@ -74,6 +74,7 @@ def build_sky(records: Sequence[ClimateRecords], request: SkyRequest) -> Sky:
         variation=ghi.variation(),
         name=source.parts[0].form,
         span=ghi.span(request.zone),
+        gaps=gaps,
         albedo=_monthly_albedo(albedo.field, request) if albedo else None,
     )
     if not source.is_scattered:
@@ -173,18 +174,21 @@ def _diffuse(
             f"{ghi.path}: --diffuse-fraction nasa is for monthly means, not {form}; choose erbs"
         )
     if chosen in HOURLY and ghi.field.step != HOUR:
-        report.note(
+        report.warn(
+            "unsuited-model",
             f"--diffuse-fraction {chosen} was fitted to single hours: on a mean day it gives too "
-            "much diffuse, and so too little on tilted planes."
+            "much diffuse, and so too little on tilted planes.",
         )
     if chosen == "nasa":
-        report.note("The coefficients of --diffuse-fraction nasa are unconfirmed.")
+        report.warn(
+            "unsuited-model", "The coefficients of --diffuse-fraction nasa are unconfirmed."
+        )
     if chosen not in (None, "measured"):
         return None, str(chosen)
     if not usable:
         reason = f"{dhi.path.name} is not of the same kind as" if dhi else "There is no diffuse in"
         model = "Erbs' correlation" if split in (None, "erbs") else f"the global (--split {split})"
-        report.note(f"{reason} {ghi.path.name}, so the diffuse comes from {model}.")
+        report.note("diffuse", f"{reason} {ghi.path.name}, so the diffuse comes from {model}.")
     return usable.field if usable else None, "erbs"
 
 

@@ -47,18 +47,22 @@ class ClimateField:
         return self.stamps.astype("datetime64[M]").astype(int) % 12
 
     def span(self, zone: tzinfo) -> Span | None:
-        """The time that it covers; None for a climatology.
+        """The time that it covers; None for a climatology."""
+        if self.first is None:
+            return None
+        start, end = self.instants(
+            np.array([self.first, later(self.first, len(self.values))]), zone
+        )
+        return start, end
+
+    def instants(self, stamps: Times, zone: tzinfo) -> Times:
+        """When some of its times start, in UTC.
 
         Hours are instants. Days and months are dates, which the run keeps in its own zone.
         """
-        if self.first is None:
-            return None
-        edges = np.array([self.first, later(self.first, len(self.values))])
         if self.step == HOUR:
-            start, end = edges.astype("datetime64[s]") - self.offset
-        else:
-            start, end = midnights(edges, zone)
-        return start, end
+            return stamps.astype("datetime64[s]") - self.offset
+        return midnights(stamps, zone)
 
     def weights(self, lon: Values, lat: Values) -> tuple[Array, Array]:
         """Linear weights of the rows and of the columns at places: each (axis, places)."""

@@ -17,6 +17,7 @@ from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.base import LAPSE_RATE, Air, Sky
 from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
+from terrad.sky.gaps import Gaps
 from terrad.solar import daily, diffuse_fraction
 from terrad.solar.clearsky import MODELS
 from terrad.solar.daily import Day, Profile, ratio
@@ -69,6 +70,7 @@ class ClimateSky(Sky):
     span: Span | None = None
     transposition: str = "hay"
     albedo: Array | None = None
+    gaps: Gaps | None = None
 
     def series(self, clear: ClearSky) -> Horizontal:
         return self._series(clear.steps, float(clear.place.lon), float(clear.place.lat))

@@ -117,10 +117,13 @@ def tell_places(means: Means, report: Report) -> None:
     assert isinstance(kriging, Kriging)
     monthly, count = means.by_calendar(means.ghi), len(kriging.nodes.lon)
     how = "distance and height" if kriging.height_scale else "distance"
-    report.note(f"The means of {count:,} places in {means.name} are interpolated by {how}.")
+    report.note(
+        "interpolation", f"The means of {count:,} places in {means.name} are interpolated by {how}."
+    )
     if gaps := np.isnan(means.ghi).sum():
         report.note(
-            f"Where a place lacks a month ({gaps:,} in all), it follows the nearest's seasons."
+            "interpolation",
+            f"Where a place lacks a month ({gaps:,} in all), it follows the nearest's seasons.",
         )
     errors = kriging.leave_one_out(monthly) - monthly
     if np.isfinite(errors).any():

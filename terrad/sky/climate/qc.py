@@ -2,7 +2,7 @@
 
 import calendar
 from dataclasses import replace
-from datetime import timedelta
+from datetime import timedelta, tzinfo
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.sky.base import check_covers
 from terrad.sky.climate.assemble import ClimateInput
-from terrad.sky.climate.field import DAY, HOUR, MONTH, ClimateField
+from terrad.sky.climate.field import DAY, HOUR, ClimateField
 from terrad.sky.climate.model import ghi_extra
+from terrad.sky.gaps import Gaps
 from terrad.sky.request import SkyRequest
-from terrad.solar.periods import in_default_year
+from terrad.solar.periods import in_default_year, later
 
 #: What twilight and the size of a source's cell may add to a mean [W/m²] near polar night.
 _TWILIGHT = 10.0
@@ -42,14 +43,16 @@ def check_plausible(ghi: ClimateField, source: ClimateInput, report: Report) -> 
     if ghi.step == HOUR and np.nansum(np.maximum(ghi.values - above, 0)) > 0.02 * np.nansum(
         ghi.values
     ):
-        report.note(
+        report.warn(
+            "clock",
             f"{source.path.name} has radiation in hours when the sun is down, which is lost; its "
-            "header or its name must say UTC if its hours are not local solar time."
+            "header or its name must say UTC if its hours are not local solar time.",
         )
     if np.nansum(ghi.values) < 0.1 * above[np.isfinite(ghi.values)].sum():
-        report.note(
+        report.warn(
+            "doubtful-unit",
             f"{source.path.name} has less than a tenth of the radiation above the atmosphere; "
-            "check its unit."
+            "check its unit.",
         )
 
 
@@ -62,11 +65,15 @@ def check_diffuse_within(dhi: ClimateInput, ghi: ClimateField, request: SkyReque
         )
 
 
-def without_gaps(ghi: ClimateField, source: ClimateInput, report: Report) -> ClimateField:
+def without_gaps(
+    ghi: ClimateField, source: ClimateInput, zone: tzinfo
+) -> tuple[ClimateField, Gaps | None]:
+    """The field with its gaps filled, and those gaps."""
     dark = field_ghi_extra(ghi) < 1
     ghi = replace(ghi, values=np.where(np.isnan(ghi.values) & dark, 0, ghi.values))
-    if not (gaps := np.isnan(ghi.values).any(axis=(1, 2)).sum()):
-        return ghi
+    missing = ghi.stamps[np.isnan(ghi.values).any(axis=(1, 2))]
+    if not len(missing):
+        return ghi, None
     ghi = ghi.filled()
     for time in np.flatnonzero(np.isnan(ghi.values).any(axis=(1, 2)))[:1]:
         raise TerradError(
@@ -74,12 +81,8 @@ def without_gaps(ghi: ClimateField, source: ClimateInput, report: Report) -> Cli
             f"{'' if ghi.first is None else f' ({ghi.stamps[time]}), nor any to fill the gap with'}"
             "; add it"
         )
-    unit = {MONTH: "months", DAY: "days", HOUR: "hours"}[ghi.step]
-    report.note(
-        f"{source.path.name}: {gaps:,} of {len(ghi.values):,} {unit} are missing, and were given "
-        "the mean of their calendar month."
-    )
-    return ghi
+    starts, ends = (ghi.instants(stamps, zone) for stamps in (missing, later(missing)))
+    return ghi, Gaps(starts, ends, str(source.path), "the mean of its calendar month")
 
 
 def note_zone(source: ClimateInput, request: SkyRequest) -> None:
@@ -87,13 +90,15 @@ def note_zone(source: ClimateInput, request: SkyRequest) -> None:
     field, offset = source.field, request.zone.utcoffset(None)
     if field.step == HOUR and (offset or timedelta()) % timedelta(hours=1):
         request.report.note(
+            "time-zone",
             f"The hours of {source.path.name} do not start with those of the run's zone; "
-            f"--timezone {field.offset.astype(int) // 3600:+03}:00 gives them back as they are."
+            f"--timezone {field.offset.astype(int) // 3600:+03}:00 gives them back as they are.",
         )
     if field.step == DAY and source.parts[0].utc and offset != timedelta():
         request.report.note(
+            "time-zone",
             f"The days of {source.path.name} are UTC days, and may be shared between local ones; "
-            "--timezone UTC gives them back as they are."
+            "--timezone UTC gives them back as they are.",
         )
 
 

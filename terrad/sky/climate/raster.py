@@ -88,9 +88,10 @@ def _note_voids(cells: RasterCells, raster: MeanRaster, request: SkyRequest) -> 
     lon, lat = lattice_over(request.bounds, 32)
     land = np.nan_to_num(request.terrain.elevation(lon, lat)) != 0 if request.terrain else True
     if (void := ~cells.covers(Place(lon, lat, 0.0)) & land).any():
-        request.report.note(
+        request.report.warn(
+            "raster-gaps",
             f"{raster.path.name} has no values for {max(void.mean(), 0.01):.0%} of the area; the "
-            "nearest are used there."
+            "nearest are used there.",
         )
 
 

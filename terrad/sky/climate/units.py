@@ -1,21 +1,18 @@
 """Radiation in a climate file, from the unit that it was written in to mean W/m²."""
 
-import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.units import stated_unit, to_mean
+from terrad.core.units import radiation_in, split_multiplier, stated_time, stated_unit, to_mean
 from terrad.errors import TerradError
 from terrad.sky.climate.field import DAY, HOUR, MONTH, YEAR
 from terrad.sky.climate.records import ClimateRecords
 from terrad.sky.request import SkyRequest
 from terrad.solar.periods import days_in
 
-_PER = re.compile(
-    r"(?:/|per|\d\s)\s*(?:(?P<year>y|yr|year|a)|(?P<month>mo|month)|(?P<day>d|day)|(?P<hour>h|hr|hour))\b"
-)
 #: What an unnamed unit may be. The first is the one to assume when it is possible at all.
 _USUAL = {
     YEAR: ("kWh/m²/day", "kWh/m²/year", "MJ/m²/day", "W/m²"),
@@ -43,6 +40,8 @@ def in_watts(
     sibling : the unit of the file's global radiation, which its diffuse most likely shares.
     """
     written = request.unit(records.unit)
+    if written:
+        records = replace(records, values=records.values * split_multiplier(written)[0])
     options = _readings(written, records) if written else _USUAL[records.step]
     if request.mixed and not records.unit and not _plausible(records, above, options):
         written, options = None, _USUAL[records.step]  # --units was meant for another source.
@@ -51,23 +50,28 @@ def in_watts(
     if len(options) > 1:
         options = (_only_plausible(records, above, options),)
         request.report.note(
+            "unit",
             f"{records.path.name}: {records.quantity} was read as {options[0]}, going by its size; "
-            "--units overrules that."
+            "--units overrules that.",
         )
     return replace(records, values=to_watts(records, options[0])), options[0]
 
 
 def _readings(written: str, records: ClimateRecords) -> tuple[str, ...]:
     """The units that a spelling such as ``kW-hr/m^2/day`` or ``W m-2`` can mean."""
-    if not (unit := stated_unit(written) or stated_unit(f"{written}/m2")):
+    spelling = written if stated_unit(written) else f"{written}/m2"
+    unit = None
+    with suppress(TerradError):
+        unit = radiation_in(f"[{spelling}]", records.path)[1]
+    if not unit:
         raise TerradError(
             f"{records.path}: {written[:40]!r} is not a known unit of {records.quantity}; "
             "give --units, such as kWh/m2/day, MJ/m2/day or W/m2"
         )
     if unit.endswith("W/m²"):
         return (unit,)
-    if per := _PER.search(written.lower()):
-        return (f"{unit}/{per.lastgroup}",)
+    if time := stated_time(written):
+        return (f"{unit}/{time}",)
     times = {YEAR: ("day", "year"), MONTH: ("day", "month"), DAY: ("day",), HOUR: ("hour",)}
     return tuple(f"{unit}/{time}" for time in times[records.step])
 

@@ -11,6 +11,7 @@ from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.climate.assemble import REACH
+from terrad.sky.gaps import MOST_FILLED, Gaps
 from terrad.sky.request import SkyRequest
 from terrad.sky.series.records import PlaceSeries
 from terrad.sky.stations.records import without_repeats
@@ -23,12 +24,13 @@ from terrad.solar.periods import DAY, SECOND, month_index, solar_days
 
 #: Beyond this [km] the user is told how far away the nearest series is.
 _FAR = 25.0
-#: The share of the sun's light that may be missing, and the days over which a gap is bridged.
-_MOST_MISSING, _BRIDGE = 0.1, 15
+#: The days over which a gap is bridged.
+_BRIDGE = 15
 #: Shares of a series' light beyond the sun's reach that are pointed out, and refused.
 _ODD_CLOCK, _WRONG_CLOCK = 0.003, 0.1
 #: The most light at the edge of a cloud, over that above the atmosphere.
 _BRIGHTEST = 1.2
+_FILLING = "the same hours of the nearest days"
 _YEAR = 365 * DAY
 
 
@@ -41,11 +43,11 @@ def near_series(series: Sequence[PlaceSeries], request: SkyRequest) -> list[Plac
     if distance > REACH:
         raise TerradError(f"{text}; download one for {place_name(*request.centre)}")
     if distance > _FAR:
-        request.report.note(f"{text}, and its clouds may differ.")
+        request.report.warn("beyond-source", f"{text}, and its clouds may differ.")
     near = [series[i] for i in np.argsort(distances, kind="stable") if distances[i] <= REACH]
     if far := {one.path for one in series} - {one.path for one in near}:
         names = listed(sorted(path.name for path in far))
-        request.report.note(f"Left out, being for somewhere else: {names}.")
+        request.report.note("passed-over", f"Left out, being for somewhere else: {names}.")
     return near
 
 
@@ -75,6 +77,7 @@ def assemble_series(series: Sequence[PlaceSeries], request: SkyRequest) -> Weath
     ghi, dhi = samples("ghi"), samples("dhi")
     assert ghi is not None
     lon, lat, elevation = np.array([one.place for one in places], float).T
+    filled = np.mean([_on_steps(one, "filled", first) for one in places], axis=0) >= 0.5
     return Weather(
         Place(wrap(lon), lat, elevation),
         ghi,
@@ -83,6 +86,7 @@ def assemble_series(series: Sequence[PlaceSeries], request: SkyRequest) -> Weath
         samples("wind_speed"),
         source=first.path.name,
         albedo=_monthly_albedo(first),
+        gaps=Gaps(first.starts[filled], first.ends[filled], str(first.path), _FILLING),
     )
 
 
@@ -113,7 +117,10 @@ def _joined(parts: list[PlaceSeries]) -> PlaceSeries:
 
 
 def _whole(series: PlaceSeries, report: Report) -> PlaceSeries:
-    """The series from its first global to its last, with the gaps between them filled."""
+    """The series from its first global to its last, with the gaps between them filled.
+
+    It gains the quantity ``filled``, which is 1 in those.
+    """
     if not series.typical:
         known = np.flatnonzero(np.isfinite(series.values["ghi"]))
         series = series.take(slice(known[0], known[-1] + 1))
@@ -128,11 +135,13 @@ def _whole(series: PlaceSeries, report: Report) -> PlaceSeries:
     if gaps.any():
         share, when = above[gaps].sum() / above.sum(), utc_text(series.starts[gaps][0])
         text = f"{series.path.name} lacks {max(share, 0.001):.1%} of its daylight, from {when} on"
-        if share > _MOST_MISSING or np.isnan(values["ghi"]).any():
+        if share > MOST_FILLED or np.isnan(values["ghi"]).any():
             raise TerradError(
                 f"{text}, which is too much to fill; add the rest, or give the files of one stretch"
             )
-        report.note(f"{text}; the same hours of the nearest days fill it.")
+        if series.typical:  # It has no dates by which a run could miss its gaps.
+            report.warn("filled", f"{text}; that time gets {_FILLING}.")
+    values["filled"] = gaps.astype(float)
     values["ghi"] = _within_daylight(
         values["ghi"], above, solar_days(series.middles, series.place.lon)
     )
@@ -185,7 +194,7 @@ def _check_clock(series: PlaceSeries, above: Array, report: Report) -> None:
     if beyond > _WRONG_CLOCK:
         raise TerradError(text)
     if beyond > _ODD_CLOCK:
-        report.note(f"{text}. Each day keeps its sum.")
+        report.warn("clock", f"{text}. Each day keeps its sum.")
 
 
 def _around_the_year(series: PlaceSeries) -> PlaceSeries:

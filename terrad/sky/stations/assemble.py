@@ -7,8 +7,8 @@ from datetime import tzinfo
 import numpy as np
 
 from terrad.core.geo import bounds_of, centre_of
-from terrad.core.report import Report, listed
-from terrad.core.units import parse_unit
+from terrad.core.report import listed
+from terrad.core.units import parse_unit, stated_hours
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.request import SkyRequest
@@ -16,16 +16,18 @@ from terrad.sky.stations.places import (
     apart_by_place,
     check_positions,
     check_seasons,
+    serving_stations,
     with_elevations,
 )
 from terrad.sky.stations.qc.clock import checked_clocks, stamped
 from terrad.sky.stations.qc.flags import Flags
-from terrad.sky.stations.qc.levels import Measured, checked_levels
+from terrad.sky.stations.qc.levels import Measured, flag_spells
 from terrad.sky.stations.qc.limits import Screen
 from terrad.sky.stations.qc.repeats import without_made_up
 from terrad.sky.stations.records import (
     MAX_STATIONS,
     RADIATION,
+    Column,
     Reading,
     StationPlace,
     StationRecord,
@@ -54,7 +56,7 @@ def station_records(
     flags : takes what quality control finds, for a caller that tells of it itself.
     """
     options, report = request.options, request.report
-    sites, placed = _with_values(series, report)
+    sites, placed = _with_values(series, request)
     check_positions(list(sites.values()), centre)
     places = dict(
         zip(sites, with_elevations([*sites.values()], request.terrain, report), strict=True)
@@ -64,24 +66,23 @@ def station_records(
     readings = [_reading(one, sites[key].name, places[key], zone) for key, one in placed]
     found = flags or Flags(options.qc)
     readings = [without_made_up(reading, found) for reading in readings]
-    readings = checked_clocks(stamped(readings, options.stamp, report), found, report)
+    readings = checked_clocks(stamped(readings, options.stamp, report), found)
     if centre is None:
         check_seasons(readings)
     given = parse_unit(options.units) if options.units else None
     units = settle_units(readings, given, report, request.mixed)
     screen = Screen(zone, found)
     screened = [
-        Measured(
-            screen(reading, converted(reading, unit), unit), reading.ghi_extra, unit.get("ghi", "")
-        )
+        Measured(screen(reading, converted(reading, unit), unit), reading.ghi_extra)
         for reading, unit in zip(readings, units, strict=True)
     ]
     screen.check_units(len(sites))
-    records = checked_levels(screened, request.terrain, found)
+    flag_spells(screened, request.terrain, found)
     screen.tell(report)
     if flags is None:
-        found.tell(request.span, report)
-    if not (records := _joined(records, zone)):
+        serving = serving_stations([reading.record for reading in readings], request)
+        found.tell(request.span, serving, report)
+    if not (records := _joined([one.record for one in screened], zone)):
         raise TerradError(
             f"{series[0].path}: none of its values is possible; check the sensor, and --units"
         )
@@ -89,7 +90,7 @@ def station_records(
 
 
 def _with_values(
-    series: Sequence[StationSeries], report: Report
+    series: Sequence[StationSeries], request: SkyRequest
 ) -> tuple[dict[str, StationPlace], list[tuple[str, StationSeries]]]:
     """The stations that have values, and their series, both by `station_key`."""
     sites: dict[str, StationPlace] = {}
@@ -98,14 +99,14 @@ def _with_values(
         if one.site and len(one.times):
             own.setdefault(station_key(one.site.name), []).append(one)
     placed = []
-    for one in (one for parts in own.values() for one in apart_by_place(parts, report)):
+    for one in (one for parts in own.values() for one in apart_by_place(parts, request)):
         assert one.site
         sites.setdefault(key := station_key(one.site.name), one.site)
         placed.append((key, one))
     if not placed:
         raise TerradError(f"{series[0].path}: all its radiation and sunshine values are missing")
     if empty := [s.site.name for s in series if s.site and station_key(s.site.name) not in sites]:
-        report.note(f"Left out for lack of values: {listed(empty)}.")
+        request.report.note("passed-over", f"Left out for lack of values: {listed(empty)}.")
     if len(sites) > MAX_STATIONS:
         raise TerradError(
             f"--stations: {len(sites):,} stations are over the limit of {MAX_STATIONS:,}; keep "
@@ -122,8 +123,18 @@ def _reading(series: StationSeries, name: str, place: Place, zone: tzinfo) -> Re
     else:
         intervals = Intervals(times, times + series.seconds * SECOND)
     columns = {q: c for q, c in series.columns.items() if np.isfinite(c.values).any()}
+    for quantity in columns.keys() & RADIATION:
+        columns[quantity] = _per_interval(columns[quantity], intervals)
     record = StationRecord(name, place, str(series.path), series.seconds is None, intervals, {})
     return Reading(record, columns, series.stamp)
+
+
+def _per_interval(column: Column, intervals: Intervals) -> Column:
+    """Sums over each interval, from a rate over another time, such as kJ/m²/h every ten minutes."""
+    hours = stated_hours(column.header)
+    if hours is None or np.isclose(np.median(intervals.hours), hours):
+        return column
+    return replace(column, values=(column.values * intervals.hours / hours).astype(np.float32))
 
 
 def _joined(records: list[StationRecord], zone: tzinfo) -> list[StationRecord]:

@@ -1,16 +1,17 @@
 """From ``--stations`` to a sky, with its leave-one-out error."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
-from terrad.core.report import Report, listed
+from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.options.base import Options
 from terrad.sky.atmosphere import Place
+from terrad.sky.gaps import MOST_FILLED, Gaps
 from terrad.sky.interpolator import Interpolator, sphere_points
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations.cross_validation import Score, Trial, fit, suspects
@@ -18,7 +19,6 @@ from terrad.sky.stations.model import StationSky
 from terrad.sky.stations.network import Network
 from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.study import Study, study_stations
-from terrad.solar.periods import month_index
 
 #: With no station this near [m], the user is warned; with none within the second, refused.
 _FAR, _TOO_FAR = 100_000.0, 1_000_000.0
@@ -35,8 +35,25 @@ def build_sky(records: Sequence[StationRecord], request: SkyRequest) -> StationS
     network = study.run
     trial = Trial.of(network, interpolate)
     tell_trial(study, trial, interpolate.name, suspects(network, interpolate, trial), report)
-    _note_empty_days(study, options.typical_year, report)
-    return StationSky.of(network, study.network, interpolate, study.models)
+    report.results["days_without_stations"] = int(np.count_nonzero(~network.measured))
+    sky = StationSky.of(network, study.network, interpolate, study.models)
+    gaps = station_gaps(study, "the stations' index for that day or month")
+    if request.span is not None:
+        return replace(sky, gaps=gaps)
+    # Records of a few days may begin or end at noon. Whole days would then be partly made up.
+    first, last = study.measured.starts.min(), study.measured.ends.max()
+    ends = Gaps.between(np.array([first]), np.array([last]), sky.span, gaps.source, gaps.filling)
+    if ends.share_of(sky.span, *request.centre) > MOST_FILLED / 2:
+        sky = replace(sky, span=(max(first, sky.span[0]), min(last, sky.span[1])))
+    return replace(sky, gaps=gaps)
+
+
+def station_gaps(study: Study, filling: str) -> Gaps:
+    """The time in the run's days that no station has measured."""
+    edges = study.run.day_edges
+    starts, ends = study.measured.starts, study.measured.ends
+    source = f"The network of {study.files}"
+    return Gaps.between(starts, ends, (edges[0], edges[-1]), source, filling)
 
 
 def _check_distance(network: Network, request: SkyRequest) -> None:
@@ -51,7 +68,9 @@ def _check_distance(network: Network, request: SkyRequest) -> None:
             f"--stations: the {text}; check the signs of the coordinates, --station-crs and --crs"
         )
     if distance > _FAR:
-        request.report.note(f"The {text}, so the error here may be well above the stations' own.")
+        request.report.warn(
+            "beyond-source", f"The {text}, so the error here may be well above the stations' own."
+        )
 
 
 def _refuse_typical_year(network: Network, source: str) -> None:
@@ -100,7 +119,9 @@ def tell_trial(
     }
     report.results["suspect_stations"] = dict(odd)
     if not score.count:
-        report.note("No two stations share a day of this period, so no error can be stated.")
+        report.note(
+            "no-error", "No two stations share a day of this period, so no error can be stated."
+        )
         return
     against = ", against global estimated from sunshine" if study.modelled.all() else ""
     report.tell(
@@ -108,9 +129,8 @@ def tell_trial(
         f"{against}): RMSE {score.rmse:.3f} kWh/m² ({100 * score.rmse / max(mean, 1e-9):.0f} % of "
         f"the mean), bias {score.bias:+.3f}."
     )
-    if odd:
-        reasons = listed([f"{name} {reason}" for name, reason in odd.items()], 3)
-        report.warn(f"Suspect, but used: {reasons}.")
+    for name in [name for name in odd if name in study.serving][:3]:
+        report.warn("suspect-station", f"Suspect, but used as measured: {name} {odd[name]}.")
 
 
 def rmse_of_means(errors: Array) -> float:
@@ -118,25 +138,3 @@ def rmse_of_means(errors: Array) -> float:
     days = np.isfinite(errors).sum(axis=0)
     means = np.nansum(errors, axis=0) / np.maximum(days, 1)
     return float(np.sqrt(days @ means**2 / days.sum())) if days.any() else np.nan
-
-
-def _note_empty_days(study: Study, typical: bool, report: Report) -> None:
-    network = study.run
-    empty = network.dates[~network.measured]
-    report.results["days_without_stations"] = len(empty)
-    if len(empty):
-        fate = "left out" if typical else "filled with each station's mean index for the month"
-        months = month_index(study.network.dates[study.network.measured])
-        if not typical and (blind := np.isin(month_index(empty), months, invert=True).sum()):
-            fate += f", or for all its records on the {blind:,} days of months that have none"
-        if not typical and len(empty) > max(len(network.dates) / 2, 365):
-            fate += "; --typical-year gives the mean year of the days that were measured"
-        report.note(
-            f"No station has a value on {len(empty):,} of {len(network.dates):,} days "
-            f"({listed(list(empty.astype(str)), 3)}); these were {fate}."
-        )
-    if network.sub_daily and (part := network.measured & (network.coverage < 0.9)).any():
-        report.note(
-            f"No station measured the whole of {listed(list(network.dates[part].astype(str)), 3)}; "
-            "the rest of the day was given the index of the measured part."
-        )

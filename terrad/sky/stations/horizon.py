@@ -30,7 +30,7 @@ _MIN_SUNLESS_DAYS, _RARELY = 20, 0.05
 _SIGMAS = 2.5
 
 
-def checked(readings: Readings) -> tuple[Surroundings, str]:
+def checked(readings: Readings) -> tuple[Surroundings, list[str]]:
     """A sensor's surroundings as its readings allow them, and how those differ from the DEM's."""
     sensor, doubts = readings.sensor, []
     assert sensor.horizon is not None
@@ -56,7 +56,7 @@ def checked(readings: Readings) -> tuple[Surroundings, str]:
             )
     if (altitudes != sensor.horizon.altitudes).any():
         sensor = replace(sensor, horizon=Horizon(altitudes))
-    return sensor, ", and ".join(doubts)
+    return sensor, doubts
 
 
 def _telling(readings: Readings) -> Array:

@@ -12,6 +12,7 @@ from terrad.core.report import counted
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.base import MIN_YEARS, Air, Sensor, Sky
+from terrad.sky.gaps import Gaps
 from terrad.sky.interpolator import Interpolator, separation
 from terrad.sky.stations.air import StationAir
 from terrad.sky.stations.network import Network
@@ -47,6 +48,7 @@ class IndexSky(Sky):
     years: Array | None = None
     base: Sky | None = None
     measured_air: StationAir = field(default_factory=StationAir)
+    gaps: Gaps | None = None
 
     def _slots(self, steps: Steps, lon: float) -> Array:
         raise NotImplementedError

@@ -55,7 +55,7 @@ class Network:
     edges: Times
     slots: Indices
     sensors: list[Sensor]
-    doubts: dict[str, str]
+    doubts: dict[str, list[str]]
 
     @property
     def sunlit_kc(self) -> Array:
@@ -112,13 +112,13 @@ def station_network(
     column = {name: i for i, name in enumerate(places)}
     sums = np.empty((len(Cloudless._fields), len(places), len(slots.day)), np.float32)
     sensors: dict[str, Surroundings] = {}
-    series, doubts = [], dict[str, str]()
+    series, doubts = [], dict[str, list[str]]()
     for record in sorted(records, key=len, reverse=True):
         name, own_sums = record.name, sums[:, column[record.name]]
         if name in doubts:  # Its longest record was the judge.
             series.append(IndexSeries(record, slots, own_sums))
             continue
-        given, doubts[name] = surroundings.get(name), ""
+        given, doubts[name] = surroundings.get(name), []
         own_sums[:] = slots.cloudless(record.place, given, models)
         one = IndexSeries(record, slots, own_sums)
         if given is not None:

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.geo import kilometres_from, lattice_over
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
-from terrad.sky.interpolator import separation
-from terrad.sky.stations.records import Reading, StationPlace, StationSeries
+from terrad.sky.interpolator import separation, sphere_points
+from terrad.sky.neighbourhoods import nearest_nodes
+from terrad.sky.request import SkyRequest
+from terrad.sky.stations.records import Reading, StationPlace, StationRecord, StationSeries
 from terrad.solar.periods import month_index
 
 if TYPE_CHECKING:
@@ -26,6 +29,8 @@ ELSEWHERE = 150.0
 _ASTRAY = 300_000.0
 #: A height this far [m] from the DEM's is pointed out.
 OFF_THE_GROUND = 400.0
+#: The sky of a place comes mostly from so many stations.
+_SERVING = 4
 SWAP_ADVICE = "longitude and latitude look swapped: exchange them, or name them with --column"
 
 
@@ -38,7 +43,7 @@ def check_same_place(site: StationPlace, other: StationPlace) -> None:
         )
 
 
-def apart_by_place(series: Sequence[StationSeries], report: Report) -> list[StationSeries]:
+def apart_by_place(series: Sequence[StationSeries], request: SkyRequest) -> list[StationSeries]:
     """One station's series. Those from before a move become stations of their own."""
     stays: list[tuple[StationPlace, list[StationSeries]]] = []
     for one in sorted(series, key=lambda one: one.times[0].astype("M8[s]")):
@@ -57,11 +62,29 @@ def apart_by_place(series: Sequence[StationSeries], report: Report) -> list[Stat
         day, name = later[0].times[0].astype("M8[D]"), site.name
         site = replace(site, name=f"{name} (before {day})")
         found += [replace(one, site=site) for one in own]
-        report.warn(
+        if request.span and not request.span[0] < day < request.span[1]:
+            continue
+        request.report.warn(
+            "station-moved",
             f"Station {name} moved by {distances(site.place, onward.place).item():,.0f} m on "
-            f"{day}: its records from each place count as a station at that place."
+            f"{day}: its records from each place count as a station at that place.",
         )
     return found + stays[-1][1]
+
+
+def serving_stations(records: Sequence[StationRecord], request: SkyRequest) -> set[str]:
+    """The stations that bear on a run: those in its area, and the nearest to any part of that."""
+    if request.span is not None:
+        start, end = request.span
+        times = ((one, one.intervals) for one in records)
+        records = [one for one, own in times if ((own.ends > start) & (own.starts < end)).any()]
+    if not (places := {record.name: record.place for record in records}):
+        return set()
+    stations = Place(*np.array([*places.values()], float).T)
+    serving = kilometres_from(request.bounds, stations.lon, stations.lat) == 0
+    area = sphere_points(Place(*lattice_over(request.bounds, 9), 0.0))
+    serving[nearest_nodes(sphere_points(stations), area, _SERVING)[1]] = True
+    return set(compress(places, serving))
 
 
 def is_rounded(place: Place) -> bool:
@@ -103,14 +126,17 @@ def with_elevations(
     for chosen, text in (
         (np.isnan(stated) & ~unknown, "Heights were taken from the DEM for {}."),
         (unknown, f"There is no height for {{}}; {guess:.0f} m was assumed."),
-        (
-            np.abs(stated - ground) > OFF_THE_GROUND,
-            f"The DEM is over {OFF_THE_GROUND:.0f} m from the stated height of {{}}; check the "
-            "coordinates, and that heights are in metres.",
-        ),
     ):
         if chosen.any():
-            report.note(text.format(listed([sites[i].name for i in np.flatnonzero(chosen)])))
+            report.note(
+                "place", text.format(listed([sites[i].name for i in np.flatnonzero(chosen)]))
+            )
+    if astray := [sites[i].name for i in np.flatnonzero(np.abs(stated - ground) > OFF_THE_GROUND)]:
+        report.warn(
+            "station-height",
+            f"The DEM is over {OFF_THE_GROUND:.0f} m from the stated height of {listed(astray)}; "
+            "check the coordinates, and that heights are in metres.",
+        )
     heights[unknown] = guess
     return [Place(*map(float, place)) for place in zip(lon, lat, heights, strict=True)]
 

@@ -10,21 +10,19 @@ from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
+from terrad.sky.gaps import MOST_FILLED
 from terrad.sky.request import SkyRequest
 from terrad.sky.stations import sunshine
 from terrad.sky.stations.network import Network, station_network
-from terrad.sky.stations.places import is_rounded
+from terrad.sky.stations.places import is_rounded, serving_stations
 from terrad.sky.stations.records import StationRecord
 from terrad.sky.stations.sensors import SensorSurroundings, masts_on
 from terrad.sky.stations.slots import Models
 from terrad.sky.surroundings import Surroundings
+from terrad.solar.intervals import Intervals
 from terrad.solar.periods import SECOND, Span, from_to, later, midnights, month_index, to_local
 from terrad.terrain.horizon import Horizon
 
-#: The share of a run's days that may lie before or after the records.
-_OVERHANG = 0.1
-#: A run that falls wholly into a gap is filled if there are records within this many days.
-_NEAR = 15
 #: A horizon that raises an index by this share is worth a word, if its place is vague.
 _SHADY = 0.1
 
@@ -38,6 +36,9 @@ class Study:
     days : the run's own days, among the network's.
     modelled : for each station, whether its global comes from sunshine.
     surroundings : of the pyranometers that stand on the DEM.
+    serving : the stations that bear on the run's place, of which alone it warns.
+    measured : the intervals that any station has a value for.
+    files : those of the records, for messages.
     """
 
     network: Network
@@ -45,6 +46,9 @@ class Study:
     modelled: Array
     models: Models
     surroundings: Mapping[str, Surroundings]
+    serving: set[str]
+    measured: Intervals
+    files: str
 
     @property
     def run(self) -> Network:
@@ -78,22 +82,28 @@ def study_stations(records: Sequence[StationRecord], request: SkyRequest) -> Stu
     surroundings = SensorSurroundings(measuring, request)
     models = _models(usable, request)
     network = station_network(usable, dates, request.zone, models, surroundings)
+    serving = serving_stations(usable, request)
     if network.doubts:
-        doubts = [f"{name} {doubt}" for name, doubt in network.doubts.items()]
-        more = f"; see run.json for {len(doubts) - 3} more" if len(doubts) > 3 else ""
-        request.report.warn(
-            f"Records contradict the DEM's horizon, and are trusted: {'; '.join(doubts[:3])}"
-            f"{more}. Check the place and the clock."
-        )
-        request.report.results["doubtful_horizons"] = network.doubts
-    _note_rounded(network, request.report)
+        request.report.results["doubtful_horizons"] = {
+            name: ", and ".join(doubts) for name, doubts in network.doubts.items()
+        }
+    for name in [name for name in network.doubts if name in serving][:3]:
+        for doubt in network.doubts[name]:
+            request.report.warn(
+                "station-horizon",
+                f"Records contradict the DEM's horizon, and are trusted: {name} {doubt}. Check "
+                "the place and the clock.",
+            )
+    _note_rounded(network, serving, request.report)
     days = _run_days(network, wanted, usable[0].source)
     known = np.isfinite(network.daily.kc)
     active = (known[days] if known[days].any() else known).sum(axis=0) > 0
     active |= not active.any()  # polar night
     if not active.all():
         idle = [name for name, used in zip(network.names, active, strict=True) if not used]
-        request.report.note(f"Left out, with no usable day in this period: {listed(idle)}.")
+        request.report.note(
+            "passed-over", f"Left out, with no usable day in this period: {listed(idle)}."
+        )
     network = network.part(slice(0, len(dates)), active)
     modelled = np.array([name not in with_global for name in network.names])
     request.report.results["stations"] = {
@@ -101,14 +111,19 @@ def study_stations(records: Sequence[StationRecord], request: SkyRequest) -> Stu
         "from_sunshine": int(modelled.sum()),
         "with_horizon": sum(horizons[name] is not None for name in network.names),
     }
-    return Study(network, days, modelled, models, surroundings)
+    measured = Intervals(
+        np.concatenate([record.intervals.starts for record in usable]),
+        np.concatenate([record.intervals.ends for record in usable]),
+    )
+    files = listed([record.source for record in usable], 2)
+    return Study(network, days, modelled, models, surroundings, serving, measured, files)
 
 
-def _note_rounded(network: Network, report: Report) -> None:
+def _note_rounded(network: Network, serving: set[str], report: Report) -> None:
     """Name the stations whose index rests on a horizon, at a place too vague to have one."""
     found, month = [], month_index(network.dates)
     column = {name: i for i, name in enumerate(network.names)}
-    for name in (sensor.name for sensor in network.sensors):
+    for name in (sensor.name for sensor in network.sensors if sensor.name in serving):
         i = column[name]
         kc = np.nan_to_num(network.daily.kc[:, i])
         seen, lifted = (
@@ -121,8 +136,9 @@ def _note_rounded(network: Network, report: Report) -> None:
             found.append(f"{name} by up to {100 * gain:.0f} %")
     if found:
         report.warn(
+            "station-horizon",
             f"The DEM's horizon raises a month's index at {listed(found, 3)}, but the place is "
-            "known to about 1 km only: give its coordinates to four decimals."
+            "known to about 1 km only: give its coordinates to four decimals.",
         )
 
 
@@ -150,9 +166,9 @@ def _dates(records: Sequence[StationRecord], request: SkyRequest) -> tuple[Times
     wanted = days(request.span)
     asked = from_to(*wanted)
     years = (wanted.astype("M8[Y]") + np.arange(2)).astype("M8[D]")
-    start, end = midnights(np.clip(wanted + np.array([-_NEAR, _NEAR + 1]), *years), request.zone)
-    near = any(len(record.between(start, end)) for record in records)
-    if not near or np.mean((asked < first) | (asked > last)) > _OVERHANG:
+    start, end = midnights(wanted + np.arange(2), request.zone)
+    has_any = any(len(record.between(start, end)) for record in records)
+    if not has_any or np.mean((asked < first) | (asked > last)) > MOST_FILLED:
         raise TerradError(
             f"{records[0].source}: the records, from {first} to {last}, do not cover "
             f"{wanted[0]} to {wanted[1]}; choose --start and --end within them, or give "
@@ -195,7 +211,7 @@ def _from_sunshine(
         report.results["sunshine_calibration"] = factors.round(3)
     if model in sunshine.WITH_AIR and any("dew_point" not in r.values for r in recorders):
         text += "; a usual dew point stands in where none is given"
-    report.note(f"{text}.")
+    report.note("sunshine", f"{text}.")
     return [
         r if "ghi" in r.values else sunshine.as_global(r, model, horizons[r.name], factors)
         for r in records

@@ -12,9 +12,9 @@ from terrad.core.units import (
     DURATIONS,
     SUNSHINE_UNITS,
     celsius,
-    header_unit,
+    hectopascals,
+    speed_factor,
     to_mean,
-    wind_factor,
 )
 from terrad.errors import TerradError
 from terrad.sky.stations.records import RADIATION, Reading, StationRecord
@@ -25,8 +25,16 @@ HIGH_GAP_CODES = np.array([999, 999.9, 9999, 9999.9, 32767, 99999, 999999], np.f
 USUAL_UNITS = ("W/m²", "kWh/m²", "Wh/m²", "MJ/m²", "J/cm²")
 #: Records of this many days include a bright one, in any climate.
 _MANY_DAYS = 20
-#: The least clearness of the best days in any weather, and the most that many days can have.
+#: The least clearness of the best days in all but the dullest weather, and the most that many days
+#: can have.
 DULLEST_BEST, _BRIGHTEST = 0.3, 0.9
+#: No weather keeps the best of so many days under this clearness: smoke can last for days, and
+#: stratus or a monsoon for a season.
+_DARKEST_BEST = ((0, 0.002), (5, 0.02), (300, DULLEST_BEST))
+#: The clearness of a cloudless day in clean air.
+_CLOUDLESS = 0.85
+#: No unit is inferred in which the best of many days would be darker than this.
+_DARKEST_SEASON = 0.1
 #: Records of this many days have one with this share of its possible sunshine, at least.
 _SEASON, _SOME_SUN = 90, 0.45
 
@@ -46,7 +54,7 @@ class Brightness:
         least = np.where(hours > 20, 20, 0.7 * top.max(initial=30))
         telling = (values > 0) & (top > least)
         self._shares, self._hours = values[telling] / top[telling], hours[telling]
-        self._long = days >= _MANY_DAYS and telling.sum() >= _MANY_DAYS
+        self._days = min(days, int(telling.sum()))
 
     def clearness(self, unit: str, percentile: float = 95) -> float:
         """The share of the light above the atmosphere that arrives; NaN if there is no daylight."""
@@ -55,17 +63,28 @@ class Brightness:
         return float(np.percentile(to_mean(self._shares, unit, self._hours), percentile))
 
     def too_dark(self, unit: str) -> bool:
-        """Whether even the best weather in the records would be as dark as thick cloud."""
-        bright = self.clearness(unit)
-        weather = self._long and self.clearness(unit, 5) < bright / 2
-        return bright < (DULLEST_BEST if weather else 0.02)
+        """Whether the best of the records would be darker than any weather is for so long."""
+        days = self._days if self._has_weather(unit) else min(self._days, _MANY_DAYS)
+        return self.clearness(unit) < max(least for most, least in _DARKEST_BEST if days >= most)
+
+    def is_under(self, clearness: float, unit: str) -> bool:
+        """Whether the best of many days would be darker than this; of a few, next to black."""
+        many = self._days >= _MANY_DAYS and self._has_weather(unit)
+        return self.clearness(unit) < (clearness if many else 0.02)
+
+    def is_dull(self, unit: str) -> bool:
+        """Whether even the best days would have thick cloud, as seldom lasts for so many."""
+        return self.clearness(unit) < (DULLEST_BEST if self._days >= _MANY_DAYS else 0.02)
+
+    def _has_weather(self, unit: str) -> bool:
+        return self.clearness(unit, 5) < self.clearness(unit) / 2
 
     def possible_units(self) -> list[str]:
         """The usual units that the values can be in; of two that mean the same, the first."""
         possible: dict[float, str] = {}
         for unit in USUAL_UNITS:
             bright = self.clearness(unit)
-            if bright <= 1.1 and not self.too_dark(unit):
+            if bright <= 1.1 and not (self.too_dark(unit) or self.is_under(_DARKEST_SEASON, unit)):
                 possible.setdefault(round(bright, 6), unit)
         return list(possible.values())
 
@@ -91,7 +110,10 @@ def settle_units(
             group = [readings[i] for i in members]
             unit = own if overrules else stated or own
             if stated and unit != stated:
-                report.note(f"Column {header!r} was read as {unit}, as --units says, not {stated}.")
+                report.warn(
+                    "unit-overruled",
+                    f"Column {header!r} was read as {unit}, as --units says, not {stated}.",
+                )
             if quantity == "ghi":
                 unit = _global_unit(group, header, unit, report)
                 _check_daylight_means(group, header, unit, report)
@@ -119,25 +141,43 @@ def _global_unit(group: list[Reading], header: str, unit: str | None, report: Re
     if unit == DAYLIGHT_MEAN:
         return unit
     if unit is None:
-        possible = brightness.possible_units()
-        if len(possible) != 1:
-            could = f"could be {' or '.join(possible)}" if possible else "fit no usual unit"
-            raise TerradError(
-                f"{record.source}: {header!r} states no unit, and its values {could}; give --units"
-            )
-        report.note(
-            f"{header!r} was read as {possible[0]}, the only usual unit in which its values are "
-            "physically possible; --units changes that."
-        )
-        return possible[0]
-    if brightness.too_dark(unit):
+        return _inferred_unit(brightness, record.source, header, report)
+    if brightness.is_dull(unit):
         row = int(np.nanargmax(own := group[0].columns["ghi"].values))
-        raise TerradError(
+        text = (
             f"{record.source}: the highest value of station {record.name}, {own[row]:g} {unit} on "
-            f"{record.intervals.middles[row].astype('M8[D]')}, is too dark for the best weather; "
-            + unit_advice(brightness.possible_units())
+            f"{record.intervals.middles[row].astype('M8[D]')}, is"
         )
+        advice = unit_advice([other for other in brightness.possible_units() if other != unit])
+        if brightness.too_dark(unit):
+            raise TerradError(f"{text} too dark for the best weather; {advice}")
+        report.warn("doubtful-unit", f"{text} that of thick cloud. If it was brighter, {advice}.")
     return unit
+
+
+def _inferred_unit(brightness: Brightness, source: str, header: str, report: Report) -> str:
+    """The one unit in which values that state none are those of ordinary weather."""
+    possible = brightness.possible_units()
+    dull = [unit for unit in possible if brightness.is_under(DULLEST_BEST, unit)]
+    usual = [unit for unit in possible if unit not in dull]
+    if len(usual) != 1 or (dull and brightness.clearness(usual[0]) > _CLOUDLESS):
+        could = f"could be {' or '.join(possible)}" if possible else "fit no usual unit"
+        raise TerradError(
+            f"{source}: {header!r} states no unit, and its values {could}; give --units"
+        )
+    text = f"{header!r} was read as {usual[0]}"
+    if dull:
+        report.warn(
+            "doubtful-unit",
+            f"{text}. If every day had thick cloud it may be {dull[0]}; --units settles that.",
+        )
+    else:
+        report.note(
+            "unit",
+            f"{text}, the only usual unit in which its values are physically possible; --units "
+            "changes that.",
+        )
+    return usual[0]
 
 
 def unit_advice(possible: list[str]) -> str:
@@ -164,7 +204,7 @@ def _check_daylight_means(group: list[Reading], header: str, unit: str, report: 
         )
         if as_read > 1:
             raise TerradError(text)
-        report.warn(f"{text}.")
+        report.warn("doubtful-unit", f"{text}.")
 
 
 def _sunshine_unit(group: list[Reading], header: str, unit: str | None, report: Report) -> str:
@@ -188,7 +228,7 @@ def _sunshine_unit(group: list[Reading], header: str, unit: str | None, report: 
     if days >= _MANY_DAYS and 0 < sunniest[read] < _SOME_SUN and filling:
         dull = f"{header!r} would give the sunniest days {100 * sunniest[read]:.0f} % of their sun"
         if unit:
-            report.warn(f"{dull} as {unit}; --units {filling[0]} would fit.")
+            report.warn("doubtful-unit", f"{dull} as {unit}; --units {filling[0]} would fit.")
         elif len(filling) > 1 or days < _SEASON:
             raise TerradError(
                 f"{source}: {dull} as {read}, and may be {' or '.join(filling)} (tenths are of an "
@@ -198,7 +238,7 @@ def _sunshine_unit(group: list[Reading], header: str, unit: str | None, report: 
             read = filling[0]
     if not unit:
         name = "tenths of an hour" if read == "tenths" else read
-        report.note(f"{header!r} was read as {name} of sunshine; --units changes that.")
+        report.note("unit", f"{header!r} was read as {name} of sunshine; --units changes that.")
     return read
 
 
@@ -211,11 +251,11 @@ def converted(reading: Reading, units: dict[str, str]) -> StationRecord:
             series = to_mean(
                 series, units[quantity], reading.record.intervals.hours, reading.daylight
             )
-        elif quantity == "pressure":  # Pa, hPa and kPa do not overlap at the ground.
-            series = series * np.select([series > 2000, series < 200], [0.01, 10], 1)
+        elif quantity == "pressure":
+            series = hectopascals(series, column.header, reading.record.source)
         elif quantity == "wind_speed":
-            series = series * wind_factor(header_unit(column.header))
+            series = series * speed_factor(column.header, reading.record.source)
         else:
-            series = celsius(series, column.header)
+            series = celsius(series, column.header, reading.record.source)
         values[quantity] = series.astype(np.float32)
     return replace(reading.record, values=values)

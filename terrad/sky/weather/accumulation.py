@@ -111,8 +111,9 @@ def _restarting_means(field: WeatherField, request: SkyRequest) -> Samples | Non
         return None
     if field.quantity == "ghi":
         request.report.note(
+            "time-step",
             f"{field.name} is read as means that restart every 6 hours, as in GFS; if each covers "
-            "only its own step, give --stamp end."
+            "only its own step, give --stamp end.",
         )
     return restarting
 
@@ -139,7 +140,9 @@ def _flux_rule(field: WeatherField, request: SkyRequest) -> str:
     rule = "mean" if len(times) > 1 and np.diff(times).min() >= DAY - HOUR else "instant"
     if field.quantity == "ghi":
         other = "--accumulation mean and --stamp" if rule == "instant" else "--accumulation instant"
-        request.report.note(f"{field.name} is read as {RULES[rule]}; if not, give {other}.")
+        request.report.note(
+            "time-step", f"{field.name} is read as {RULES[rule]}; if not, give {other}."
+        )
     return rule
 
 
@@ -151,8 +154,9 @@ def _closed_spans(field: WeatherField, starts: Times, request: SkyRequest) -> tu
         return starts, ends
     if field.quantity == "ghi":
         request.report.note(
+            "time-step",
             f"The time bounds of {field.name} stop {gaps[0] / HOUR:g} h short of the next step, "
-            "as those of CDO do, and are read as reaching it."
+            "as those of CDO do, and are read as reaching it.",
         )
     return starts, ends + gaps[0]
 
@@ -182,13 +186,15 @@ def _spans(field: WeatherField, request: SkyRequest | None) -> tuple[Times, Time
         stamp = "middle" if halfway else "start" if whole_days else "end"
         if request and field.quantity == "ghi" and not field.hourly:
             request.report.note(
+                "stamp",
                 f"The times of {field.name} are read as the {stamp} of each step; "
-                "if not, give --stamp."
+                "if not, give --stamp.",
             )
         elif request and field.quantity == "ghi" and lengths[0] == DAY:
             request.report.note(
+                "time-step",
                 f"{field.name} is read as the 24 hours before each time, as in ERA5-Land at "
-                "00 UTC; for ERA5's daily statistics, give --stamp start."
+                "00 UTC; for ERA5's daily statistics, give --stamp start.",
             )
     starts = field.stamps - lengths * {"start": 0, "middle": 1, "end": 2}[stamp] // 2
     return starts, starts + lengths
@@ -203,9 +209,10 @@ def _era5_lengths(field: WeatherField, lengths: Array, request: SkyRequest | Non
         return lengths
     if request and field.quantity == "ghi":
         request.report.note(
+            "time-step",
             f"{field.name} comes every {lengths.min() / HOUR:g} hours, and each value is read as "
             "the last hour alone, as in ERA5; if it covers the whole step, give --accumulation "
-            f"{'step' if field.energy else 'mean'}."
+            f"{'step' if field.energy else 'mean'}.",
         )
     return hours
 
@@ -261,7 +268,9 @@ def _newest(samples: Samples, issued: Times | None) -> Samples:
 def _detect(field: WeatherField, request: SkyRequest) -> str:
     if _monthly(field.stamps):
         each = "mean sum per day" if field.hourly else "sum"
-        request.report.note(f"{field.name} is read as the {each} of each calendar month.")
+        request.report.note(
+            "time-step", f"{field.name} is read as the {each} of each calendar month."
+        )
         return "step"
     readings = {rule: read_as(field, rule) for rule in _SUMS}
     problems = {rule: impossible(field, readings[rule], NOISE) for rule in _SUMS}
@@ -284,8 +293,9 @@ def _detect(field: WeatherField, request: SkyRequest) -> str:
         )
     if field.quantity == "ghi":
         request.report.note(
+            "time-step",
             f"{field.name} is read as {RULES[possible[0]]}, since no other reading fits its "
-            "values; --accumulation overrules that."
+            "values; --accumulation overrules that.",
         )
     return possible[0]
 

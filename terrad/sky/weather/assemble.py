@@ -41,7 +41,9 @@ def assemble_weather(fields: Sequence[WeatherField], request: SkyRequest) -> Wea
     samples, rule = to_irradiance(ghi, request)
     assert ghi.issued is not None
     if len(np.unique(ghi.stamps)) < len(ghi.stamps) and len(np.unique(ghi.issued)) > 1:
-        request.report.note("Where runs of the weather model overlap, the latest one is used.")
+        request.report.note(
+            "overlap", "Where runs of the weather model overlap, the latest one is used."
+        )
     samples = _during(ghi, samples, request.span, request)
     request.report.settings |= {"weather_variable": ghi.name, "accumulation": rule}
 
@@ -49,7 +51,9 @@ def assemble_weather(fields: Sequence[WeatherField], request: SkyRequest) -> Wea
         found = [field for field in fields if field.quantity == quantity]
         field = at_nodes(join(found), ghi.lon, ghi.lat) if found else None
         if found and field is None:
-            request.report.note(f"{found[0].name} is on other nodes than {ghi.name}, and not used.")
+            request.report.note(
+                "passed-over", f"{found[0].name} is on other nodes than {ghi.name}, and not used."
+            )
         return field
 
     wind, east, north = other("wind_speed"), other("wind_u"), other("wind_v")
@@ -100,7 +104,9 @@ def _possible(field: WeatherField | None, request: SkyRequest) -> WeatherField |
     low, high = _POSSIBLE[field.quantity]
     sound = (field.values >= low) & (field.values <= high)
     if not sound.any(axis=0).all():
-        request.report.note(f"{field.name} is missing or impossible at some nodes, and not used.")
+        request.report.note(
+            "passed-over", f"{field.name} is missing or impossible at some nodes, and not used."
+        )
         return None
     return replace(field, values=np.where(sound, field.values, np.nan))
 
@@ -116,7 +122,8 @@ def _air(field: WeatherField | None, ghi: Samples, request: SkyRequest) -> Sampl
     longest = max(np.diff(ghi.ends, prepend=ghi.starts[0]).max(), 6 * HOUR)
     if not len(air.ends) or holes.max() > longest:
         request.report.note(
-            f"{field.name} does not cover the time of the radiation, and is not used."
+            "passed-over",
+            f"{field.name} does not cover the time of the radiation, and is not used.",
         )
         return None
     return air._replace(values=air.values.astype(np.float32))
@@ -136,7 +143,9 @@ def _beam(
         not np.array_equal(part.starts, ghi.starts)
         or (np.isnan(part.values) > np.isnan(ghi.values)).any()
     ):
-        request.report.note(f"{field.name} lacks steps that {source.name} has, and is not used.")
+        request.report.note(
+            "passed-over", f"{field.name} lacks steps that {source.name} has, and is not used."
+        )
         return None
     beam = part.values if field.quantity == "beam" else ghi.values - part.values
     return ghi._replace(values=np.clip(beam, 0, ghi.values))

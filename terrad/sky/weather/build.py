@@ -11,6 +11,7 @@ from terrad.core.report import counted
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, LAPSE_RATE, NativeSteps
+from terrad.sky.gaps import Gaps
 from terrad.sky.request import SkyRequest
 from terrad.sky.weather.assemble import assemble_weather
 from terrad.sky.weather.index import Course, Samples, index_course, modelled_beam
@@ -32,7 +33,7 @@ _LONG_RECORD = 27 * DAY
 def build_sky(fields: Sequence[WeatherField], request: SkyRequest) -> WeatherSky:
     """The sky of a weather model's fields: the clear-sky index at its nodes.
 
-    The model must cover the request's span, unless that allows ``part_days``.
+    The model must cover the request's span.
     """
     given = request.options.distance_weight
     distance_weight = DISTANCE_WEIGHT if given is None else given
@@ -55,6 +56,7 @@ def weather_sky(
     """The sky of values at nodes. A ``typical`` year of them serves any year."""
     options, ghi, nodes = request.options, weather.ghi, triangulation.nodes
     reach = ghi.starts[0], ghi.ends[-1]
+    span, held = _whole_days(reach, request)
     sky = WeatherSky(
         triangulation,
         request.atmosphere,
@@ -64,9 +66,10 @@ def weather_sky(
         wind_speed=_air_course(weather.wind_speed, 0.0),
         lapse=has_heights,
         name=f"real sky from {weather.product}, {counted(len(nodes.lon), 'node')}",
-        span=None if typical else _span(weather.source, reach, request),
+        span=None if typical else _span(weather.source, reach, span, request),
         split=not options.single_factor,
         albedo=weather.albedo,
+        gaps=_with_ends(weather, reach, held),
     )
     if len(ghi.ends) > 1:
         _check_brightness(sky, weather.source, reach, request)
@@ -84,10 +87,25 @@ def weather_sky(
     return sky
 
 
-def _span(source: str, reach: Span, request: SkyRequest) -> Span:
-    covered = _whole_days(reach, request.span, request)
-    if not request.part_days:
-        _check_period(source, reach, covered, request.span)
+def _with_ends(weather: Weather, reach: Span, held: Span) -> Gaps:
+    """The gaps within a source's ``reach``, and the time beyond it that is ``held``."""
+    filling = "the clear-sky index of the nearest steps"
+    ends = Gaps.between(np.array(reach[:1]), np.array(reach[1:]), held, weather.source, filling)
+    if weather.gaps is None:
+        return ends
+    return weather.gaps._replace(
+        starts=np.union1d(ends.starts, weather.gaps.starts),
+        ends=np.union1d(ends.ends, weather.gaps.ends),
+    )
+
+
+def _span(source: str, reach: Span, covered: Span, request: SkyRequest) -> Span:
+    asked = request.span
+    if asked is not None and (asked[0] < covered[0] or asked[1] - SECOND > covered[1]):
+        raise TerradError(
+            f"{source} covers {utc_text(reach[0])} to {utc_text(reach[1])}, which is only part of "
+            "the period: add files, or change --start and --end or --year, or leave them out"
+        )
     # The steps next to the years to average are read too, and must not count among them.
     return request.span if request.span and request.options.typical_year else covered
 
@@ -103,19 +121,6 @@ def _beam(ghi: Samples, nodes: Place, request: SkyRequest) -> Samples | None:
     return modelled_beam(ghi, nodes, request.atmosphere, model)
 
 
-def _check_period(source: str, reach: Span, covered: Span, asked: Span | None) -> None:
-    if asked is None and reach[0] == reach[1]:
-        raise TerradError(
-            f"{source} has a single instant, {utc_text(reach[0])}, and a sum needs more: "
-            "add files, or use terrad forecast"
-        )
-    if asked is not None and (asked[0] < covered[0] or asked[1] - SECOND > covered[1]):
-        raise TerradError(
-            f"{source} covers {utc_text(reach[0])} to {utc_text(reach[1])}, which is only part of "
-            "the period: add files, or change --start and --end or --year, or leave them out"
-        )
-
-
 def _check_brightness(sky: WeatherSky, source: str, reach: Span, request: SkyRequest) -> None:
     """A day or two may be very dark, and dawn may be bright in any unit. A week is not."""
     if (sky.index.last > 0.1).mean() > 0.05:
@@ -125,7 +130,7 @@ def _check_brightness(sky: WeatherSky, source: str, reach: Span, request: SkyReq
         raise TerradError(
             f"{source}: the {dark}, and give ERA5's days as their sum, not as a mean of hours"
         )
-    request.report.note(f"The {dark}.")
+    request.report.warn("doubtful-unit", f"The {dark}.")
 
 
 def _air_course(samples: Samples | None, offset: Array | float) -> Course | None:
@@ -153,9 +158,13 @@ def _with_heights(nodes: Place, request: SkyRequest) -> tuple[Place, bool]:
         return nodes, True
     lack, land = "The weather files do not give the model's ground height", _lattice(request, True)
     if np.isnan(land.elevation).all():
-        request.report.note(f"{lack}, so its nodes are put at sea level and its air is used as is.")
+        request.report.note(
+            "place", f"{lack}, so its nodes are put at sea level and its air is used as is."
+        )
         return nodes._replace(elevation=np.zeros(len(nodes.lon))), False
-    request.report.note(f"{lack}, so each node takes the mean height of the DEM around it.")
+    request.report.note(
+        "place", f"{lack}, so each node takes the mean height of the DEM around it."
+    )
     return nodes._replace(elevation=mean_around(nodes, land, request.centre)), True
 
 
@@ -165,14 +174,18 @@ def _note_cover(triangulation: Triangulation, request: SkyRequest) -> None:
         if not (outside := distance > 1).any():
             return
     request.report.note(
+        "interpolation",
         f"{max(outside.mean(), 0.01):.0%} of the area lies outside the weather model's nodes, "
         f"by up to {distance.max() / 1000:,.1f} km; there the clear-sky index is spread by "
-        "distance and height."
+        "distance and height.",
     )
 
 
-def _whole_days(reach: Span, asked: Span | None, request: SkyRequest) -> Span:
-    """``reach`` widened to local midnight, where that adds only darkness or little of a month."""
+def _whole_days(reach: Span, request: SkyRequest) -> tuple[Span, Span]:
+    """``reach`` widened to local midnight, where that adds only darkness or little of a month.
+
+    The second span is widened only where that adds daylight.
+    """
     start, end = reach
     days = [
         to_local(start, request.zone).date(),
@@ -184,10 +197,8 @@ def _whole_days(reach: Span, asked: Span | None, request: SkyRequest) -> Span:
     corners = np.array([west, west, east, east]), np.array([south, north, south, north])
     dark = (brightest_sun(starts, ends, *corners) <= DARK) | (ends == starts)
     held = ~dark & (ends - starts <= DAY // 2) & (end - start >= _LONG_RECORD)
-    needed = True if asked is None else np.array([asked[0] < start, asked[1] > end])
-    for which in np.flatnonzero(held & needed):
-        request.report.note(
-            f"The sky source lacks {utc_text(starts[which])} to {utc_text(ends[which])} of its "
-            f"{('first', 'last')[which]} local day, for which the nearest clear-sky index is kept."
-        )
-    return before if (dark | held)[0] else start, after if (dark | held)[1] else end
+    whole = dark | held
+    return (
+        (before if whole[0] else start, after if whole[1] else end),
+        (before if held[0] else start, after if held[1] else end),
+    )

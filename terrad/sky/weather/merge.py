@@ -45,7 +45,9 @@ def choose_shortwave(fields: Sequence[WeatherField], request: SkyRequest) -> Wea
             f"{fields[0].path} and the other weather files hold different variables ({names}); "
             "give one model, or choose with --weather-variable"
         )
-    request.report.note(f"Of {names}, {best[0].name} is used; --weather-variable takes another.")
+    request.report.note(
+        "band", f"Of {names}, {best[0].name} is used; --weather-variable takes another."
+    )
     return best[0]
 
 

@@ -17,6 +17,7 @@ from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
 from terrad.sky.base import LAPSE_RATE, MIN_YEARS, Air, NativeSteps, Sky
+from terrad.sky.gaps import Gaps
 from terrad.sky.weather.index import MAX_INDEX, Course, Position, Samples
 from terrad.sky.weather.triangulation import Triangulation, Weights
 from terrad.solar.periods import DEFAULT_YEAR, HOUR, Span, Steps
@@ -41,6 +42,7 @@ class Weather:
     temp_air, wind_speed : at 2 m [°C] and 10 m [m/s].
     source, product : what messages and titles call it.
     albedo : twelve values, if it has them.
+    gaps : the time whose values are made up.
     """
 
     nodes: Place
@@ -51,6 +53,7 @@ class Weather:
     source: str = "--weather"
     product: str = "a weather model"
     albedo: Array | None = None
+    gaps: Gaps | None = None
 
 
 @dataclass
@@ -78,6 +81,7 @@ class WeatherSky(Sky):
     split: bool = True
     transposition: str = Sky.transposition
     albedo: Array | None = None
+    gaps: Gaps | None = None
     _sums: dict[tuple[int, ...], dict[int, Array]] = field(default_factory=dict, init=False)
     _weights: dict[tuple[int, ...], Weights] = field(default_factory=dict, init=False)
 

@@ -63,8 +63,10 @@ def check_steps(field: WeatherField, samples: Samples, span: Span, report: Repor
     blank = np.isnan(samples.values) & needed(starts, ends)
     if blank.any() and (share := _light_share(field, samples, blank)) <= field.gaps:
         report.note(
+            "small-gaps",
             f"{field.name} has no values for {max(share, 0.001):.1%} of the daylight, from "
-            f"{utc_text(ends[blank.any(axis=0)][0])} on; the nearest clear-sky index is kept there."
+            f"{utc_text(ends[blank.any(axis=0)][0])} on; the nearest clear-sky index is kept "
+            f"there.",
         )
     elif blank.any():
         step = blank.any(axis=0).argmax()
@@ -82,9 +84,10 @@ def check_steps(field: WeatherField, samples: Samples, span: Span, report: Repor
         holes = (starts[1:] > ends[:-1]) & needed(ends[:-1], starts[1:])
         if field.starts is not None and holes.any():
             report.note(
+                "small-gaps",
                 f"No step of {field.name} covers {utc_text(ends[:-1][holes][0])} to "
                 f"{utc_text(starts[1:][holes][0])}, so the clear-sky index is interpolated over "
-                f"the gap ({holes.sum()} in all)."
+                f"the gap ({holes.sum()} in all).",
             )
         return
     # What a step of the usual length would have covered, from the first missing to the last.
@@ -101,8 +104,7 @@ def check_steps(field: WeatherField, samples: Samples, span: Span, report: Repor
         raise TerradError(f"{field.label}: {which} missing{more}; {advice}")
     if lit.any():
         report.note(
+            "time-step",
             f"{field.name} has no step of {utc_text(first[lit][0])}, so the next sum is spread "
-            f"over the gap ({lit.sum()} in all)."
+            f"over the gap ({lit.sum()} in all).",
         )
-    elif (~covered).any():
-        report.note(f"{field.name} has gaps, but none in the daylight of this run.")

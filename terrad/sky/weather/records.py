@@ -8,6 +8,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.objects import Input
+from terrad.core.units import split_multiplier
 from terrad.errors import TerradError
 from terrad.sky.request import SkyRequest
 
@@ -88,12 +89,13 @@ class Unsuited(TerradError):
 def radiation_unit(text: str | None, request: SkyRequest, label: str) -> tuple[float, bool]:
     """The factor to W/m² or J/m², and whether it is the latter, for values written in ``text``."""
     text = request.unit(text) or ""
-    plain = re.sub(r"[\s*^(){}._]", "", text.lower().replace("²", "2").replace("⁻", "-"))
+    multiplier, plain = split_multiplier(text)
+    plain = re.sub(r"[\s*^(){}._]", "", plain)
     plain = re.sub(r"watts?", "w", re.sub(r"joules?", "j", re.sub(r"met(er|re)s?", "m", plain)))
     if not (match := _UNIT.fullmatch(plain)):
         problem = f"the unit {text!r} is not one of radiation" if text else "it has no unit"
         raise TerradError(f"{label}: {problem}; give --units W/m2, J/m2, MJ/m2 or Wh/m2")
-    return _PREFIXES[match[1]] * (3600 if match[2] == "wh" else 1), match[2] != "w"
+    return multiplier * _PREFIXES[match[1]] * (3600 if match[2] == "wh" else 1), match[2] != "w"
 
 
 def check_size(label: object, steps: int, nodes: int) -> None:

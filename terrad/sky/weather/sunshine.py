@@ -34,7 +34,8 @@ def from_sunshine(field: WeatherField, report: Report) -> WeatherField:
         share = np.minimum(ratio(field.values[step], possible), 1)
         ghi[step] = above * angstrom_prescott(share)
     report.note(
+        "sunshine",
         f"{field.name} is sunshine duration, and global comes from it by Ångström and Prescott's "
-        "line, which may be 10 % out; stations correct that."
+        "line, which may be 10 % out; stations correct that.",
     )
     return replace(field, quantity="ghi", values=ghi)

@@ -79,7 +79,7 @@ def test_without_lists_and_masks_the_sea_is_what_is_absent_or_level(services, tm
     assert len(fetched.run["notes"]) == 2
 
 
-def test_land_at_sea_level_stays_and_a_lake_is_pointed_out(services, tmp_path):
+def test_land_at_sea_level_stays_and_a_lake_is_marked(services, tmp_path):
     polder = Island(5.5, 52.5, 0.0301, top=0.0)
     with (
         rasterio.MemoryFile(tile(polder, "WBM", 5, 52, (1200, 800))) as given,
@@ -92,7 +92,11 @@ def test_land_at_sea_level_stays_and_a_lake_is_pointed_out(services, tmp_path):
     services.files[GLO_90, "WBM"] = (tmp_path / "mask.tif").read_bytes()
     fetched, heights, cone = fetch(services, polder, tmp_path, resolution=90)
     np.testing.assert_array_equal(heights, cone)
-    assert "Lakes and rivers cover 3.7%" in "".join(fetched.run["notes"])
+    with rasterio.open(fetched.folder / "water.tif") as file:
+        lake = file.read(1) == 1
+    assert lake.sum() == 100
+    sites = terrad.find_sites(fetched.dem, linke=3, start="2025-06-01", end="2025-06-01")
+    np.testing.assert_array_equal(sites.suitability == 2, lake)
 
 
 @given(st.floats(-180, 180), st.floats(-80, 80), st.floats(0.002, 0.6), st.integers(1, 300))

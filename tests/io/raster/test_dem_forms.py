@@ -246,8 +246,11 @@ def test_a_plateau_in_feet_has_the_air_of_its_height_in_metres():
     assert_same(feet, total(placed(np.full((3, 3), 1000.0))), 1e-4)
 
 
-def test_a_unit_that_is_no_length_is_pointed_out(tmp_path):
-    assert "'m**2 s**-2'" in notes(write_dem(tmp_path / "z.tif", UTM, unit="m**2 s**-2"))
+def test_a_unit_that_is_no_length_is_refused(tmp_path):
+    path = write_dem(tmp_path / "z.tif", UTM, unit="m**2 s**-2")
+    with pytest.raises(TerradError, match=r"'m\*\*2 s\*\*-2'.*--z-unit"):
+        terrad.build_mesh(path)
+    assert_same(total(path, z_unit="m"), total(UTM))
 
 
 def test_scaled_integers_keep_their_nodata_and_all_their_heights(tmp_path):

@@ -200,7 +200,7 @@ def test_a_missing_day_is_filled_and_a_missing_season_refused(written, tmp_path)
     rows = written("nsrdb").read_text("utf-8").splitlines(keepends=True)
     level = point(saved(tmp_path, "".join(r for r in rows if not r.startswith("2021,2,28,"))))
     assert level.total == pytest.approx(files.truth()[0], rel=0.002)
-    assert any("of its daylight, from 2021-02-28" in note for note in level.run["notes"])
+    assert any("0.3% of the period, on 2021-02-28" in note for note in level.run["notes"])
     with pytest.raises(TerradError, match="too much to fill"):
         point(saved(tmp_path, "".join(r for r in rows if not re.match("2021,[567],", r))))
 
@@ -248,3 +248,12 @@ def test_a_forecast_takes_a_series_with_its_air(written):
     power = terrad.forecast(dem, sky=written("open_meteo_json"), **given).power
     assert power["wind_speed"].to_numpy() == pytest.approx(5)
     assert power["poa_global"].max() == pytest.approx(files.means().loc[day, "ghi"].max(), rel=0.02)
+
+
+def test_the_members_of_an_ensemble_are_not_dropped_in_silence(tmp_path):
+    reply = files.open_meteo_reply()
+    control = reply["hourly"]["shortwave_radiation"]
+    reply["hourly"] |= {f"shortwave_radiation_member0{n}": control for n in (1, 2)}
+    (tmp_path / "members.json").write_text(json.dumps(reply))
+    with pytest.warns(terrad.TerradWarning, match="ensemble of 3 members"):
+        terrad.point_series(LON, files.LAT, sky=tmp_path / "members.json")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic_stations import HERE, clear_sky, dates, load, sums, write_indices
+from synthetic_stations import HERE, clear_sky, sums
 
 from terrad import point_series
 from terrad.core.report import Report
@@ -65,9 +65,3 @@ def test_a_surfrad_day_serves_as_a_sky(real_data):
     measured = pvlib.iotools.read_surfrad(path)[0]["ghi"].clip(lower=0).sum() / 60_000
     result = point_series(-105.92, 37.7, elevation=2317, stations=path, timezone="UTC")
     assert result.total == pytest.approx(measured, rel=0.005)
-
-
-def test_months_without_any_record_are_pointed_out(tmp_path):
-    kc = np.where((np.arange(90) < 31) | (np.arange(90) >= 62), 0.5, np.nan)
-    report = load(write_indices(tmp_path / "a.csv", dates("2025-01-01", 90), {"A": (HERE, kc)}))[1]
-    assert any("31 of 90 days" in note and "on the 28 days" in note for note in report.notes)

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
@@ -130,9 +131,15 @@ def test_megajoules_declared_as_kilowatt_hours_are_refused_by_station_and_date(t
         read(with_values(tmp_path, "ghi_kwh_m2", [18]))
 
 
-def test_kilowatt_hours_declared_as_megajoules_are_refused(tmp_path):
-    with pytest.raises(TerradError, match=r"station A.*2025-06-.*too dark.*kWh/m2 would fit"):
-        read(with_values(tmp_path, "ghi", KWH), units="MJ/m2")
+def test_a_month_that_another_unit_would_fit_is_doubted_and_used_as_stated(tmp_path):
+    (record,) = read(with_values(tmp_path, "ghi", KWH), report := Report(), units="MJ/m2")
+    assert kwh(record) == pytest.approx(KWH / 3.6)
+    assert re.search(r"station A.*2025-06-.*thick cloud.*kWh/m2 would fit", report.notes[0])
+
+
+def test_a_month_that_no_weather_is_as_dark_as_is_refused(tmp_path):
+    with pytest.raises(TerradError, match=r"station A.*2025-06-.*too dark.*kWh/m2"):
+        read(with_values(tmp_path, "ghi", KWH), units="Wh/m2")
 
 
 def test_gaps_are_gaps_and_impossible_values_are_counted(tmp_path):
@@ -140,7 +147,7 @@ def test_gaps_are_gaps_and_impossible_values_are_counted(tmp_path):
     (record,) = read(with_values(tmp_path, "ghi_kwh_m2", values), report)
     assert kwh(record)[np.isfinite(kwh(record))] == pytest.approx(KWH[8:])
     assert report.results["dropped_values"] == 4
-    assert "40 kWh/m² on 2025-06-05" in report.notes[0]
+    assert "40 kWh/m², from 2025-06-05" in report.notes[0]
 
 
 def test_column_names_the_rest(tmp_path):

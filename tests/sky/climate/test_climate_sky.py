@@ -173,7 +173,7 @@ def test_gaps_are_cut_off_at_the_ends_and_filled_within(tmp_path):
     assert [str(edge) for edge in sky.span] == ["2025-05-30T22:00:00", "2025-06-03T22:00:00"]
     found = sums(sky, 30, 20, "2025-05-31", "2025-06-03", "day")[0]
     assert found == pytest.approx([5, 3, 4.5, 6], rel=1e-3)
-    assert any("1 of 4 days are missing" in note for note in report.notes)
+    assert sky.gaps.share_of(sky.span, 30, 20) == pytest.approx(0.25)
 
 
 HOURS = [0] * 6 + [8, 150, 330, 500, 300, 690, 700, 620, 480, 290, 100, 2] + [0] * 6

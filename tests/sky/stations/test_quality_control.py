@@ -77,7 +77,7 @@ def test_clean_weather_has_no_flag(place, seed):
 @anywhere
 @pytest.mark.parametrize("code", [0, -1, -9.9, 999.9, 888, 412.5])
 def test_a_dead_or_stuck_sensor_is_a_gap(place, code):
-    records, week = hourly(place), slice(10 * 24 + 11, 17 * 24 + 13)
+    records, week = hourly(place, days=100), slice(10 * 24 + 11, 17 * 24 + 13)
     result = point(spoilt(records, week, code), place)
     assert result.total == pytest.approx(
         point(spoilt(records, week, np.nan), place).total, rel=0.005
@@ -95,7 +95,7 @@ def test_no_qc_keeps_everything_and_still_tells():
 
 
 def test_a_copied_day_and_a_line_across_a_gap_are_found():
-    records = hourly(place := PLACES[0])
+    records = hourly(place := PLACES[0], days=45)
     copied = spoilt(records, slice(120, 215), np.tile(records.ghi_w_m2[96:120], 4))
     assert flags(point(copied, place), "test", "first", "last") == [
         ("copied", "2024-04-06", "2024-04-09")
@@ -144,12 +144,13 @@ def test_a_logger_on_daylight_saving_gives_equal_east_and_west(stamped, zone):
 
 @anywhere
 @pytest.mark.parametrize("since", ["2022-01-01", "2022-08-10"])
-def test_one_stations_other_unit_is_converted(place, since):
+def test_one_stations_other_unit_is_doubted_and_used_as_stated(place, since):
     records = daily(place, 3)
     wrong = spoilt(records, (records.station == "S0") & (records.date >= since), lambda v: v / 3.6)
     result = point(wrong, place)
-    assert result.total == pytest.approx(point(records, place).total, rel=0.01)
-    assert "S0" in result.run["notes"][0] and "kWh/m²" in result.run["notes"][0]
+    stated = wrong.ghi_mj_m2[wrong.station == "S0"].sum() / 3.6
+    assert result.total == pytest.approx(stated, rel=0.002)
+    assert "S0" in result.run["notes"][0] and "another unit" in result.run["notes"][0]
 
 
 @pytest.mark.parametrize("place", PLACES[:2])
@@ -162,30 +163,30 @@ def test_a_lone_stations_change_of_unit_is_dated(place, since):
     assert last >= "2022-12-29" and first in result.run["notes"][0]
 
 
-def test_a_spell_in_too_small_a_unit_goes_whole():
-    records = daily(place := PLACES[0])
-    result = point(spoilt(records, slice(150, 199), lambda v: v * 3.6), place)
-    assert 48 <= result.run["results"]["dropped_values"] <= 50
+def test_of_a_spell_in_too_small_a_unit_the_impossible_days_go_and_the_rest_is_doubted():
+    records = spoilt(daily(place := PLACES[0], 2), slice(150, 199), lambda v: v * 3.6)
+    result = point(records, place)
+    # At 40° N in June, 41.7 MJ/m² reach the top of the atmosphere (FAO-56, table 2.6).
+    impossible = [(records.ghi_mj_m2 > 41.7 * margin).sum() for margin in (1.02, 1)]
+    assert 40 <= impossible[0] <= result.run["results"]["dropped_values"] <= impossible[1]
+    assert ("bright spell", "doubted") in flags(result, "test", "action")
 
 
 @anywhere
-@pytest.mark.parametrize(
-    ("share", "action"), [(0.05, "dropped"), (0.3, "doubted"), (0.65, "doubted")]
-)
-def test_a_covered_sensor_is_named_with_its_weeks(place, share, action):
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.65])
+def test_a_covered_sensor_is_named_with_its_weeks(place, share):
     records = daily(place, 4)
     march = (records.station == "S0") & (records.date.dt.month == 3)
     result = point(spoilt(records, march, lambda v: v * share), place)
     ((station, done, first, last),) = flags(result, "station", "action", "first", "last")
-    assert (station, done) == ("S0", action)
+    assert (station, done) == ("S0", "doubted")
     assert "2022-02-26" <= first <= "2022-03-03" and "2022-03-29" <= last <= "2022-04-03"
-    if action == "dropped":
-        truth = records.ghi_mj_m2[march].sum() / 3.6
-        assert result.series["global"].iloc[2] == pytest.approx(truth, rel=0.04)
+    measured = share * records.ghi_mj_m2[march].sum() / 3.6
+    assert result.series["global"].iloc[2] == pytest.approx(measured, rel=0.01)
 
 
 def test_validate_shows_the_flags_in_a_table_and_a_picture(tmp_path):
-    records = spoilt(daily(PLACES[0], 4), slice(31, 58), lambda v: v / 20)
+    records = spoilt(daily(PLACES[0], 4), slice(31, 58), 0)
     result = terrad.validate_stations(stations=records, output=tmp_path)
     row = {
         "station": "S0",
@@ -298,7 +299,9 @@ def test_a_station_that_moved_has_each_places_horizon(files):
         records[records.date >= "2022"].set_index("date").ghi_mj_m2.resample("MS").sum() / 3.6
     )
     assert result.series["global"].to_numpy() == pytest.approx(measured.to_numpy(), rel=0.01)
-    assert "S0 moved by" in result.run["notes"][0] and "m on 2021-12-01" in result.run["notes"][0]
+    assert "moved" not in " ".join(result.run["notes"])  # That was before this year.
+    notes = terrad.point_series(*in_the_open[:2], dem=dem, stations=parts, linke=3).run["notes"]
+    assert "S0 moved by" in notes[0] and "m on 2021-12-01" in notes[0]
 
 
 @pytest.mark.parametrize(("lon", "lat", "noted"), [(9.0, 47.0, True), (9.0113, 46.6217, False)])

@@ -96,9 +96,9 @@ def test_a_part_measured_day_is_not_a_dark_day(tmp_path):
     ghi = 700 * sums(clear_sky(edges))
     ghi[24 + 13 : 48] = NAN
     path = write_hours(tmp_path / "a.csv", edges, {"ghi_w_m2": ghi})
-    sky, report = load(path, stamp="end")
+    sky, _ = load(path, stamp="end")
     assert index_at(sky, JUNE[:3]) == pytest.approx(0.7, abs=0.002)
-    assert "whole of 2025-06-02" in report.notes[-1]
+    assert np.datetime64("2025-06-02T13") in sky.gaps.starts
 
 
 def test_hourly_and_daily_stations_mix(tmp_path):
@@ -132,9 +132,9 @@ def test_gaps_are_filled_from_other_stations_and_empty_days_from_the_month(tmp_p
     sky, report = load(write_indices(tmp_path / "a.csv", JUNE[:4], stations))
     assert index_at(sky, JUNE[:4]) == pytest.approx([0.8, 0.4, 0.6, 0.6], abs=0.002)
     assert report.results["days_without_stations"] == 1
-    assert "1 of 4 days (2025-06-03)" in report.notes[-1]
-    alone, _ = load(tmp_path / "a.csv", days=JUNE[2:3])
-    assert index_at(alone, JUNE[2:3]) == pytest.approx(0.6, abs=0.002)
+    assert sky.gaps.share_of(sky.span, *HERE[:2]) == pytest.approx(0.25)
+    with pytest.raises(TerradError, match="do not cover 2025-06-03"):
+        load(tmp_path / "a.csv", days=JUNE[2:3])
 
 
 def test_a_period_beyond_the_records_is_filled_if_slight_and_else_refused(tmp_path):

@@ -221,8 +221,9 @@ def test_a_month_of_utc_days_serves_the_local_month_far_from_greenwich(tmp_path)
     request = SkyRequest(
         Options(weather=path), report, (150, -30, 150, -30), parse_zone("+10:00"), None, AIR
     )
-    assert load_sky(request).span[0] == np.datetime64("2019-12-31T14")
-    assert any("first local day" in note for note in report.notes)
+    sky = load_sky(request)
+    assert sky.span[0] == sky.gaps.starts[0] == np.datetime64("2019-12-31T14")
+    assert sky.gaps.ends[0] == edges[0]
 
 
 def test_era5_comes_back_on_open_level_ground_at_davos(real_data):

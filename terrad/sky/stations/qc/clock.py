@@ -10,7 +10,7 @@ from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.stations.qc.flags import Flags
 from terrad.sky.stations.qc.runs import in_spells, runs
-from terrad.sky.stations.records import STAMPS, Reading
+from terrad.sky.stations.records import STAMPS, Reading, StationRecord
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import month_index
 
@@ -136,7 +136,7 @@ def _likely_stamp(readings: list[Reading], report: Report) -> str:
         stamp = min(STAMPS, key=lambda name: daylight.mismatch(steps=-STAMPS[name]))
         stamp = _most_days(lit) if stamp == "middle" else stamp
         why = "which fits sunrise and sunset best"
-    report.note(f"Times were taken as the {stamp} of each interval, {why}; see --stamp.")
+    report.note("stamp", f"Times were taken as the {stamp} of each interval, {why}; see --stamp.")
     return stamp
 
 
@@ -164,11 +164,11 @@ def _roughly_converted(reading: Reading) -> Array:
     return values * scale
 
 
-def checked_clocks(readings: list[Reading], flags: Flags, report: Report) -> list[Reading]:
+def checked_clocks(readings: list[Reading], flags: Flags) -> list[Reading]:
     """Compare sub-daily light with the sun's hours, for each station and through time.
 
     A clock that is out by whole hours is set right if the same station at other times, or most
-    stations, show that the zone and the stamps are right. Otherwise it is noted or refused.
+    stations, show that the zone and the stamps are right. Otherwise it is doubted or refused.
     """
     readings, steady = list(readings), dict[int, float]()
     short: dict[str, list[Reading]] = {}
@@ -184,27 +184,26 @@ def checked_clocks(readings: list[Reading], flags: Flags, report: Report) -> lis
         else:
             steady[n] = DaylightCheck([reading], _SAMPLE).clock_error()
     most_are_right = np.count_nonzero([*steady.values()]) <= len(steady) / 2
-    wrong: dict[tuple[str, float], list[str]] = {}
+    wrong: dict[tuple[str, float], list[StationRecord]] = {}
     for n, hours in steady.items():
         record = readings[n].record
         if most_are_right and 1 <= abs(hours) < _WRONG_CLOCK:
             readings[n] = _reset(readings[n], np.full(len(record), hours), flags)
         elif hours:
-            flags.add(record, np.ones(len(record), bool), "ghi", "zone", "doubted", _late(hours))
-            wrong.setdefault((record.source, hours), []).append(record.name)
+            wrong.setdefault((record.source, hours), []).append(record)
     for source, group in short.items():
         if hours := DaylightCheck(group, _SAMPLE).clock_error():
-            wrong[source, hours] = [group[0].record.name]
-    for (source, hours), names in sorted(wrong.items(), key=lambda item: -abs(item[0][1]))[:3]:
-        text = (
-            f"{source}: {listed(names, 3)} sees daylight about {abs(hours):g} h "
-            f"{'before' if hours > 0 else 'after'} the sun gives it; check "
-            + ("its clock, " if steady and most_are_right else "--timezone, --stamp, ")
-            + "and the coordinates (west is negative)"
+            wrong.setdefault((source, hours), []).extend(reading.record for reading in group)
+    suspect = "its clock" if steady and most_are_right else "--timezone, --stamp"
+    for (source, hours), records in sorted(wrong.items(), key=lambda item: -abs(item[0][1])):
+        reason = (
+            f"sees daylight about {abs(hours):g} h {'before' if hours > 0 else 'after'} the sun "
+            f"gives it (check {suspect}, and the coordinates: west is negative)"
         )
         if abs(hours) >= _WRONG_CLOCK and flags.acts:
-            raise TerradError(text)
-        report.warn(f"{text}.")
+            raise TerradError(f"{source}: {listed([one.name for one in records], 3)} {reason}")
+        for record in records:
+            flags.add(record, np.ones(len(record), bool), "ghi", "zone", "doubted", reason)
     return readings
 
 

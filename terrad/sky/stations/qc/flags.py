@@ -1,7 +1,6 @@
 """What quality control found, by station and date."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,10 @@ from terrad.core.report import Report, counted, listed
 from terrad.sky.stations.records import StationRecord
 from terrad.solar.periods import Span, later
 
-#: What can become of the values that fail a test, the gravest first.
+#: What can become of the values that fail a test.
 ACTIONS = ("doubted", "corrected", "dropped")
-_TOLD = (("limits", "dropped"), ("zone", "doubted"))
+#: So many flags get a warning of their own, and one more warning names the rest.
+_TOLD = 5
 #: The most flags that ``run.json`` holds.
 _KEPT = 200
 
@@ -81,33 +81,35 @@ class Flags:
             if flag.test == "flat" and (days := (flag.last - flag.first).astype(int) + 1) > 2
         }
 
-    def tell(self, span: Span | None, report: Report) -> None:
-        """A note for each action, on the time of the run. Two tests have notes of their own."""
+    def tell(self, span: Span | None, stations: Collection[str], report: Report) -> None:
+        """Keep the flags of a run's time, and warn of those at the ``stations`` that serve it."""
         found = sorted(self.during(span), key=lambda flag: -flag.values)
-        dropped = (flag.values for flag in self.found if flag.action == "dropped")
+        dropped = (flag.values for flag in found if flag.action == "dropped")
         report.results["dropped_values"] = sum(dropped)
         report.results["flags"] = [flag._asdict() for flag in found[:_KEPT]]
-        told = [flag for flag in found if (flag.test, flag.action) not in _TOLD]
-        for action in ACTIONS:
-            if chosen := [flag for flag in told if flag.action == action]:
-                report.warn(_sentence(action, chosen))
+        alike: dict[tuple[str, str, str], list[Flag]] = {}
+        for flag in found:
+            if flag.station in stations:
+                alike.setdefault((flag.station, flag.test, flag.action), []).append(flag)
+        groups = [*alike.values()]
+        for group in groups[:_TOLD]:
+            _warn(group, report)
+        if rest := [group[0].station for group in groups[_TOLD:]]:
+            report.warn(
+                "qc-more",
+                f"Quality control found more at {listed(rest)}; terrad validate lists it.",
+            )
 
 
-def _sentence(action: str, flags: list[Flag]) -> str:
-    examples = "; ".join(_examples(flags))
-    if action == "doubted":
-        return f"Doubtful, but used: {examples}."
-    count = counted(sum(flag.values for flag in flags), "value")
-    return f"{action.capitalize()} {count}: {examples}. --no-qc keeps them as they are."
-
-
-def _examples(flags: list[Flag]) -> Iterator[str]:
-    """The largest flag of each of the first few stations and tests."""
-    alike = Counter((flag.station, flag.test) for flag in flags)
-    largest = {(flag.station, flag.test): flag for flag in reversed(flags)}
-    for key in [*alike][:3]:
-        flag, more = largest[key], alike[key] - 1
-        again = f", and {counted(more, 'more time')}" if more else ""
-        yield f"{flag.station} {flag.reason}, {flag.days}{again}"
-    if others := [station for station, _ in [*alike][3:]]:
-        yield f"terrad validate lists more, at {listed(others)}"
+def _warn(flags: list[Flag], report: Report) -> None:
+    """One line for what one test found at one station. The first flag is the largest."""
+    first, count = flags[0], counted(sum(flag.values for flag in flags), "value")
+    text = f"{first.station} {first.reason}, {first.days}"
+    if len(flags) > 1:
+        text += f", and fails that test {counted(len(flags) - 1, 'more time')}"
+    if first.action == "doubted":
+        report.warn("qc-doubted", f"Doubtful, but used as measured: {text}.")
+    elif first.action == "dropped":
+        report.warn("qc-dropped", f"Dropped {count}: {text}.")
+    else:
+        report.warn("qc-corrected", f"Corrected {count}: {text}.")

@@ -1,24 +1,24 @@
 """Steps and spells in a station's daily global, against the clear sky and against its neighbours.
 
-Days are compared by their clearness: the global over that above the atmosphere.
+Days are compared by their clearness: the global over that above the atmosphere. What is found
+here is only ever doubted. Fog, smoke and a monsoon leave the same traces as snow on the sensor or a
+change of its unit, and no test of the values can tell them apart.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times, robust_spread
-from terrad.core.units import to_mean
 from terrad.sky.atmosphere import Place
 from terrad.sky.interpolator import sphere_points
 from terrad.sky.neighbourhoods import nearest_nodes
 from terrad.sky.stations.qc.flags import Flags
 from terrad.sky.stations.qc.runs import spells
-from terrad.sky.stations.records import RADIATION, StationRecord
-from terrad.sky.stations.units import DULLEST_BEST, USUAL_UNITS
+from terrad.sky.stations.records import StationRecord
+from terrad.sky.stations.units import DULLEST_BEST
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, midnights, solar_zone
 
@@ -28,37 +28,34 @@ if TYPE_CHECKING:
 _NEIGHBOURS, _REACH = 4, 150_000.0
 #: A day is judged with this mean irradiance above the atmosphere [W/m²], and this share measured.
 _LIT, _MEASURED = 80.0, 0.7
-#: Under this clearness a sensor is covered, whatever its shade.
+#: No shade of terrain explains a day under this clearness.
 _BLIND = 0.04
-#: No weather stays under each clearness for so many days.
+#: Weather seldom stays under each clearness for so many days.
 _DARKEST = ((0.02, 3), (0.04, 5), (0.1, 14), (0.24, 28))
-#: A spell under this share of the darkest neighbour's light is doubted, and under that dropped.
-_FAR_BELOW, _COVERED = 0.5, 0.15
+#: A spell under this share of the darkest neighbour's light is doubted.
+_FAR_BELOW = 0.5
 #: A smaller step must last so many days, and be as large as this logarithm.
 _MONTH, _STEP = 28, 0.25
 #: On so many cloudless days, whose clearness lies between these, a smaller one shows.
 _CLEAR_DAYS, _CLEAR, _CLEAR_STEP = 12, (0.6, 0.88), 0.15
 #: Terrain may explain a dark day if it hides this share of the sun's light.
 _SHADED = 0.1
-_ALL_TIME = np.array(["1600", "2400"], "M8[D]")
+_CAUSES = "fog or smoke; or shade, snow, dirt or another unit"
 
 
 class Measured(NamedTuple):
-    """A record, its irradiance above the atmosphere, and the unit that its global was read in."""
+    """A record, and its irradiance above the atmosphere [W/m²]."""
 
     record: StationRecord
     ghi_extra: Array
-    unit: str
 
 
 class _Spell(NamedTuple):
-    """Some of a station's days. A ``factor`` corrects them."""
+    """Some of a station's days, the test that they fail, and the finding in words."""
 
     days: Times
     test: str
-    action: str
     reason: str
-    factor: float = np.nan
 
 
 class _Station(NamedTuple):
@@ -67,13 +64,11 @@ class _Station(NamedTuple):
     place: Place
     days: Times
     clearness: Array
-    unit: str
-    hours: float
 
     @classmethod
     def of(cls, parts: Sequence[Measured]) -> "_Station":
         rows = []
-        for record, top, _ in parts:
+        for record, top in parts:
             hours = record.intervals.hours * np.isfinite(ghi := record.values["ghi"])
             rows.append((record.days, np.nan_to_num(ghi) * hours, top * hours))
         days, got, above = map(np.concatenate, zip(*rows, strict=True))
@@ -84,8 +79,7 @@ class _Station(NamedTuple):
             whole = 24 * _whole_days(days, first.place).ghi_extra(*first.place[:2])
         judged = (whole > 24 * _LIT) & (above > _MEASURED * whole)
         clearness = np.maximum(got[judged] / above[judged], 1e-4)
-        step = float(np.median(first.intervals.hours))
-        return cls(first.place, days[judged], clearness, parts[0].unit, step)
+        return cls(first.place, days[judged], clearness)
 
     def take(self, rows: Array) -> "_Station":
         return self._replace(days=self.days[rows], clearness=self.clearness[rows])
@@ -96,10 +90,8 @@ class _Station(NamedTuple):
         return np.where(self.days[at] == days, self.clearness[at], np.nan)
 
 
-def checked_levels(
-    measured: Sequence[Measured], terrain: "Terrain | None", flags: Flags
-) -> list[StationRecord]:
-    """The records, once their spells have been flagged, and dropped or corrected."""
+def flag_spells(measured: Sequence[Measured], terrain: "Terrain | None", flags: Flags) -> None:
+    """Doubt the days on which a station is unlike its neighbours, or unlike itself."""
     parts: dict[str, list[Measured]] = {}
     for one in measured:
         if "ghi" in one.record.values:
@@ -113,19 +105,11 @@ def checked_levels(
         found[name] = [*_spells(station, others)]
         if found[name] and terrain is not None:
             found[name] = [*_spells(_in_the_sun(station, terrain), others)]
-    return [_treated(one.record, found.get(one.record.name, []), flags) for one in measured]
-
-
-def _treated(record: StationRecord, found: Sequence[_Spell], flags: Flags) -> StationRecord:
-    values = dict(record.values)
-    for days, test, action, reason, factor in found if "ghi" in values else ():
-        rows = (record.days >= days[0]) & (record.days <= days[-1]) & np.isfinite(values["ghi"])
-        rows = flags.add(record, rows, "ghi", test, action, reason)
-        for quantity in values.keys() & {*RADIATION}:
-            values[quantity] = np.where(
-                rows, values[quantity] * np.float32(factor), values[quantity]
-            )
-    return replace(record, values=values)
+    for record, _ in (one for own in parts.values() for one in own):
+        for days, test, reason in found.get(record.name, []):
+            during = (record.days >= days[0]) & (record.days <= days[-1])
+            rows = during & np.isfinite(record.values["ghi"])
+            flags.add(record, rows, "ghi", test, "doubted", reason)
 
 
 def _whole_days(days: Times, place: Place) -> Intervals:
@@ -147,7 +131,7 @@ def _spells(station: _Station, others: Sequence[_Station]) -> Iterator[_Spell]:
     """Each test in turn, on the days that the earlier ones left."""
     shared = (theirs for one in others if np.isfinite(theirs := one.on(station.days)).sum() >= 10)
     around = np.array([*islice(shared, _NEIGHBOURS)])
-    for test in (_always_dark, _far_below, _darker_than_weather, _steps, _clear_steps):
+    for test in (_always_dark, _far_below, _darker_than_usual, _steps, _clear_steps):
         for spell in [*test(station, around)] if len(station.days) else []:
             yield spell
             left = (station.days < spell.days[0]) | (station.days > spell.days[-1])
@@ -159,7 +143,7 @@ def _always_dark(station: _Station, around: Array) -> Iterator[_Spell]:
     if len(around) and len(station.days) >= 10 and station.clearness.mean() < DULLEST_BEST:
         dull, best = np.quantile(station.clearness, [0.05, 0.95])
         if best < min(DULLEST_BEST, np.nanquantile(around, 0.95) / 2) and dull < best / 1.5:
-            yield _judged(station, around, slice(None), "dark station")
+            yield _darker_than_neighbours(station, around, slice(None), "dark station")
 
 
 def _far_below(station: _Station, around: Array) -> Iterator[_Spell]:
@@ -169,41 +153,16 @@ def _far_below(station: _Station, around: Array) -> Iterator[_Spell]:
         scores = np.nan_to_num(np.maximum(_FAR_BELOW - share, -_FAR_BELOW), nan=-0.02)
         for days in spells(scores, 2 if len(around) > 1 else 4):
             if not _is_all(days, station):
-                yield _judged(station, around, days, "dark spell")
+                yield _darker_than_neighbours(station, around, days, "dark spell")
 
 
-def _judged(station: _Station, around: Array, days: slice, test: str) -> _Spell:
-    """What to do about days that are darker than the neighbours'.
-
-    Another unit scales dull days and bright ones alike. Shade takes more of the bright ones.
-    """
-    own, theirs = station.clearness[days], around[:, days]
-    dull, share, bright = np.quantile(own, [0.1, 0.5, 0.9]) / np.nanquantile(
-        theirs, [0.1, 0.5, 0.9]
-    )
-    reason = f"reads {100 * share:.0f} % of what its neighbours do"
-    lasting = station.days[days][[0, -1]] == station.days[[0, -1]]
-    hours, has_weather = (
-        np.array(station.hours),
-        np.quantile(own, 0.1) < 0.8 * np.quantile(own, 0.9),
-    )
-    factors = {
-        u: float(to_mean(hours, u, hours) / to_mean(hours, station.unit, hours))
-        for u in USUAL_UNITS
-    }
-    unit = min(factors, key=lambda unit: abs(np.log(factors[unit] * bright)))
-    fits = abs(np.log(factors[unit] * bright)) < 0.12 and abs(np.log(dull / bright)) < 0.4
-    if fits and has_weather and lasting.any() and len(own) >= _MONTH:
-        reason += f", as values in {unit} would that are read as {station.unit}"
-        # The unit also holds on the days at the record's end that are too short to judge.
-        ends = np.where(lasting, _ALL_TIME, station.days[days][[0, -1]])
-        return _Spell(ends, "unit", "corrected", reason, factors[unit])
-    if max(share, bright) < _COVERED:
-        return _Spell(station.days[days], test, "dropped", f"{reason} (snow, dirt or a fault)")
-    return _Spell(station.days[days], test, "doubted", f"{reason} (shade, snow or another unit)")
+def _darker_than_neighbours(station: _Station, around: Array, days: slice, test: str) -> _Spell:
+    share = np.median(station.clearness[days]) / np.nanmedian(around[:, days])
+    reason = f"reads {100 * share:.0f} % of what its neighbours do ({_CAUSES})"
+    return _Spell(station.days[days], test, reason)
 
 
-def _darker_than_weather(station: _Station, around: Array) -> Iterator[_Spell]:
+def _darker_than_usual(station: _Station, around: Array) -> Iterator[_Spell]:
     """Spells without one bright day, in a record that has such days at other times."""
     clearness = station.clearness
     if np.count_nonzero(bright := clearness > 0.45) < 5:
@@ -220,14 +179,8 @@ def _darker_than_weather(station: _Station, around: Array) -> Iterator[_Spell]:
             best = np.quantile(clearness[days], 0.9)
             share = best / np.quantile(clearness[bright], 0.8)
             reason = f"has only {100 * share:.0f} % of its usual light even on its best days"
-            taken[days], covered = True, best < 1.5 * _BLIND
-            why = "snow, dirt or a fault" if covered else "shade, snow or another unit"
-            yield _Spell(
-                station.days[days],
-                "dark spell",
-                "dropped" if covered else "doubted",
-                f"{reason} ({why})",
-            )
+            taken[days] = True
+            yield _Spell(station.days[days], "dark spell", f"{reason} ({_CAUSES})")
 
 
 def _steps(station: _Station, around: Array) -> Iterator[_Spell]:
@@ -262,7 +215,7 @@ def _beyond(station: _Station, around: Array, least: float, count: int) -> Itera
                 size = 100 * abs(np.expm1(sign * step))
                 reason = f"reads steadily {size:.0f} % {side} its neighbours"
                 reason += " (shade, dirt or calibration)" if sign < 0 else ""
-                yield _Spell(dates, "step", "doubted", reason)
+                yield _Spell(dates, "step", reason)
 
 
 def _is_all(days: slice, station: _Station) -> bool:

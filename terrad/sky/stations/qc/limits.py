@@ -6,14 +6,13 @@ References
    surface radiation measurements. The Open Atmospheric Science Journal 2, 23-37.
 """
 
-from collections import Counter
 from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.report import Report, counted, listed
+from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.stations.qc.flags import Flags
 from terrad.sky.stations.qc.runs import in_spells, runs
@@ -34,13 +33,11 @@ _HIGH_SUN = 350.0
 
 
 class Screen:
-    """Drops impossible values and counts them. `check_units` refuses a station with too many."""
+    """Drops impossible values. `check_units` refuses a station with too many."""
 
     def __init__(self, zone: tzinfo, flags: Flags) -> None:
         self._zone, self._flags = zone, flags
         self._too_large: dict[str, tuple[Reading, str, str, int]] = {}
-        self._dropped: Counter[str] = Counter()
-        self._first = ""
         self._unread: list[str] = []
 
     def __call__(
@@ -86,30 +83,23 @@ class Screen:
             dark = _dark(record, series, top, quantity)
             series = flags.drop(record, series, dark, quantity, "dark", "reads no light by day")
             impossible &= ~dark
-        if impossible.any() and flags.acts:
-            self._dropped[record.name] += int(impossible.sum())
-            self._first = self._first or self._describe(
-                reading, quantity, unit, int(impossible.argmax())
-            )
-        series = flags.drop(record, series, impossible, quantity, "limits", "has impossible values")
+        reason = "has impossible values"
+        if impossible.any():
+            reason += f", such as {written[impossible.argmax()]:g} {unit}"
+        series = flags.drop(record, series, impossible, quantity, "limits", reason)
         if quantity == "ghi" and excess.any():
             spell = _mostly(record, excess & (record.daily | (top > _HIGH_SUN)))
-            reason = "is mostly above what the sun can give"
-            series = flags.drop(record, series, spell, quantity, "bright spell", reason)
+            reason = "is above what the sun can give on most days, so the rest may be too high"
+            flags.add(record, spell & np.isfinite(series), "ghi", "bright spell", "doubted", reason)
         return series
 
     def tell(self, report: Report) -> None:
-        """Say what was dropped."""
+        """Name the columns of air that are not used."""
         if self._unread:
-            report.note(
+            report.warn(
+                "air-unused",
                 f"Not used, being too often impossible as °C or m/s: {listed(self._unread)}. "
-                "Put a unit such as (°F) or (km/h) in the header."
-            )
-        if count := self._dropped.total():
-            stations = listed([f"{name} ({n:,})" for name, n in self._dropped.most_common()])
-            report.note(
-                f"Dropped {counted(count, 'impossible value')}, at {stations}. "
-                f"The first: {self._first}."
+                "Put a unit such as (°F) or (km/h) in the header.",
             )
 
     @staticmethod
@@ -191,7 +181,7 @@ def _dark(record: StationRecord, values: Array, top: Array, quantity: str) -> Ar
 
 
 def _mostly(record: StationRecord, excess: Array) -> Array:
-    """The rows of a week or more in which most days have an ``excess``: the others are as wrong."""
+    """The rows of a week or more in which most days have an ``excess``."""
     day = record.day_numbers
     return in_spells(np.where(np.bincount(day, excess) > 0, 1.0, -0.7), 6)[day]
 

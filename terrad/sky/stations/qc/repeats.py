@@ -23,6 +23,9 @@ _CHANCE = 0.01
 _DIM = 0.03
 #: The change from day to day that shows weather, and not just the season.
 _WEATHER = 0.02
+#: One value is only stuck if the sun's light changed meanwhile by this share, and by so many
+#: W/m². At the poles it hardly does.
+_SUN_MOVED = (0.05, 20.0)
 
 
 def without_made_up(reading: Reading, flags: Flags) -> Reading:
@@ -60,7 +63,14 @@ def _is_lit(values: Array) -> Array:
 
 
 def _flat(record: StationRecord, values: Array) -> Array:
-    return _beyond_chance(np.diff(values) == 0, _is_lit(values), record.intervals.hours, _FLAT)
+    same = np.diff(values) == 0
+    found = _beyond_chance(same, _is_lit(values), record.intervals.hours, _FLAT)
+    run = runs(same)[0]
+    for n in np.unique(run[found]):
+        rows = slice(*np.searchsorted(run, [n, n + 1]))
+        top = record.intervals[rows].ghi_extra(*record.place[:2])
+        found[rows] = np.ptp(top) >= max(_SUN_MOVED[0] * top.max(), _SUN_MOVED[1])
+    return found
 
 
 def _flat_days(values: Array, least: tuple[int, int]) -> Array:
