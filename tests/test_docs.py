@@ -1,4 +1,4 @@
-"""The examples of the README and the docs run, and their links lead somewhere."""
+"""The examples of the manual run, as do those of every release, and its links lead somewhere."""
 
 import re
 import shlex
@@ -16,7 +16,7 @@ from terrad.cli.main import run
 from terrad.io.sky import formats
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -37,19 +37,36 @@ def beside_the_demo(tmp_path_factory):
     return folder
 
 
-@pages([page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))])
-def test_examples_run(page, beside_the_demo, services, tmp_path, monkeypatch):
+def examples():
+    """The blocks of each page, as it is today and as each release had it, if that differs."""
+    texts = {page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8") for page in PAGES}
+    for release in sorted((ROOT / "tests" / "released").glob("*.md")):
+        _, *parts = re.split(r"^## (.*)", release.read_text(encoding="utf-8"), flags=re.MULTILINE)
+        texts |= {
+            f"{release.stem}:{p}": text for p, text in zip(parts[::2], parts[1::2], strict=True)
+        }
+    names = {}
+    for name, text in texts.items():
+        names.setdefault(tuple(BLOCK.findall(text)), name)
+    return [pytest.param(blocks, id=name) for blocks, name in names.items() if blocks]
+
+
+@pytest.mark.parametrize("blocks", examples())
+def test_examples_run(blocks, beside_the_demo, services, tmp_path, monkeypatch):
     services.places["Gran Canaria"] = services.places["Cone"]
     monkeypatch.chdir(shutil.copytree(beside_the_demo, tmp_path / "page"))
     monkeypatch.setattr(formats, "FORMATS", list(formats.FORMATS))  # A page adds one.
     names = {"__name__": "example"}
-    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for language, code in blocks:
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            exec(code, names)
             continue
         for line in code.replace("\\\n", " ").splitlines():
-            program, *arguments = shlex.split(line, comments=True)
-            assert program == "terrad" and run(arguments) == 0, line
+            match shlex.split(line, comments=True):
+                case ["printf", text, ">", file]:
+                    Path(file).write_text(text.replace(r"\n", "\n"))
+                case program, *arguments:
+                    assert program == "terrad" and run(arguments) == 0, line
 
 
 @pages(PAGES)

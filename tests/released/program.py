@@ -1,7 +1,7 @@
 """A user's program for the first release, aa35836. Never edit it to suit a later one.
 
 It writes synthetic inputs into the working folder, and a run of every command beside them.
-``aa35836/`` holds the runs as that release wrote them.
+The folder of each release, such as ``aa35836/``, holds the runs as that release wrote them.
 """
 
 import subprocess
