@@ -89,10 +89,8 @@ def _plant(
     system, surface, _ = resolve_design(options, surface, report)
     if surface.kind == "terrain":
         surface = ground_plane(terrain, place, surface)
-    collector, area = (
-        resolve_collector(options, report),
-        listed.area or listed.width * listed.length,
-    )
+    collector = resolve_collector(options, report)
+    area = listed.area or listed.width * listed.length
     if collector and not area:
         report.note(
             "plant", "A collector without an area, or a width and a length, counts as 1 m²."

@@ -137,25 +137,22 @@ class PointJob:
     ) -> "PointJob":  # fmt: skip
         """``skyline`` is the user's horizon, if any, and ``size`` a plant's sides [m]."""
         terrain, (lon, lat, elevation), height = viewpoints.terrain, place, 0.0
-        plane = standing_on(terrain, place, point_surface(options, report))
+        plane = lying = standing_on(terrain, place, point_surface(options, report))
         if terrain:
             height = max(elevation - float(terrain.elevation(lon, lat)), 0.0)
-        lying = (
-            ground_plane(terrain, place, plane) if terrain and plane.kind == "terrain" else plane
-        )
-        if terrain and skyline is None and any(size):
-            around = viewpoints.over(lon, lat, height, warning_points(lying, *size))
-        else:
-            if terrain and skyline is None:
-                sensor = conditions.sky.sensor_at(lon, lat, options.elevation)
-                if sensor and plane.kind == "fixed" and not plane.tilt:
-                    name, _, skyline = sensor
-                    report.note(
-                        "place", f"The place is that of {name}, and has the horizon of its sensor."
-                    )
-                else:
-                    skyline = terrain.horizon(lon, lat, height)
+            if plane.kind == "terrain":
+                lying = ground_plane(terrain, place, plane)
+        is_level = plane.kind == "fixed" and not plane.tilt
+        if not terrain or skyline is not None:
             around = viewpoints.at(lon, lat, height, skyline)
+        elif any(size):
+            around = viewpoints.over(lon, lat, height, warning_points(lying, *size))
+        elif is_level and (sensor := conditions.sky.sensor_at(lon, lat, options.elevation)):
+            name, _, skyline = sensor
+            report.note("place", f"The place is that of {name}, and has the horizon of its sensor.")
+            around = viewpoints.at(lon, lat, height, skyline)
+        else:
+            around = viewpoints.at(lon, lat, height, terrain.horizon(lon, lat, height))
         model = PointModel(
             place, conditions.atmosphere, conditions.sky, conditions.transposition, around
         )

@@ -27,14 +27,12 @@ from terrad.solar.surfaces import Surface
 
 #: The options that a collector takes.
 _OF_COLLECTOR = (
-    *(
-        "collector",
-        "fluid_temperature",
-        "temp_air",
-        "temp_air_elevation",
-        "row_height",
-        "row_width",
-    ),
+    "collector",
+    "fluid_temperature",
+    "temp_air",
+    "temp_air_elevation",
+    "row_height",
+    "row_width",
 )
 
 

@@ -113,7 +113,7 @@ def with_steps(
             request.report.note(
                 "time-step",
                 f"{field.name} has time bounds but no cell_methods, and is read as means over "
-                f"them.",
+                "them.",
             )
         limits = np.sort(dates(field.label, clock, numbers(bounds[...]).reshape(-1, 2)))
         return replace(field, starts=limits[:, 0], stamps=limits[:, 1])

@@ -276,8 +276,8 @@ def _quantities(
     for air in filter(roles.get, AIR):
         with suppress(TerradError):  # A plant's run says so if it has no air.
             columns[air] = read_column(table, roles[air], None)
-    for role in [role for role in SUNSHINE if role in roles][:1]:
-        columns["sunshine"] = _stated(file, table, roles[role], sunshine_in, stated_duration(role))
+    if kind := next((role for role in SUNSHINE if role in roles), None):
+        columns["sunshine"] = _stated(file, table, roles[kind], sunshine_in, stated_duration(kind))
     return columns
 
 

@@ -67,11 +67,6 @@ class Network:
         """For each day, whether any station measured it, if only as polar night."""
         return self.coverage >= _BARELY_COVERED
 
-    @property
-    def sub_daily(self) -> bool:
-        """Whether there are slots shorter than a day."""
-        return len(self.edges) > len(self.day_edges)
-
     def part(self, days: slice, stations: Array) -> "Network":
         """Some consecutive days of some stations, which are given by a mask."""
         day_edges = self.day_edges[days.start : days.stop + 1]
