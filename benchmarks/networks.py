@@ -11,7 +11,7 @@ from terrad.core.report import Report
 from terrad.options.base import Options
 from terrad.pipeline.dem import open_terrain
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.stations.records import MAX_STATIONS
+from terrad.sky.records import MAX_STATIONS
 from terrad.solar.periods import Steps
 
 #: The side [m] of the country around the DEM, and the size of its weather systems.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrad.sky.surroundings import Surroundings, TerrainEffects
+from terrad.engine.point.surroundings import Surroundings, TerrainEffects
 
 
 def under_horizon(clear, light, normal, horizon, reflection="local"):

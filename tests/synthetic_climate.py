@@ -4,12 +4,10 @@ import json
 from datetime import date
 
 import numpy as np
+from requests_for_sky import sky_of
 
-from terrad.core.report import Report
 from terrad.options.base import Options
-from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.request import SkyRequest
 from terrad.solar.periods import Periods, Steps, solar_zone
 
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -72,7 +70,7 @@ def write_power_json(path, nodes, unit=KWH, standard="LST"):
 def load(files, lon=30.0, lat=40.0, reach=0.0, report=None, **options):
     bounds = lon - reach, lat - reach, lon + reach, lat + reach
     given = Options(climate=files, **options)
-    return load_sky(SkyRequest(given, report or Report(), bounds, solar_zone(lon)))
+    return sky_of(given, report, bounds, solar_zone(lon))
 
 
 def clear_sky(lon=30.0, lat=40.0, first="2025-01-01", last=None, by="month", minutes=10, zone=None):

@@ -1,13 +1,11 @@
 """Synthetic station records, made as a share of the clear sky."""
 
 import numpy as np
+from requests_for_sky import sky_of
 
 from terrad.core.report import Report
 from terrad.options.base import Options
-from terrad.pipeline.conditions import with_surroundings
-from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.request import SkyRequest
 from terrad.solar.periods import HOUR, Steps, midnights, solar_zone
 
 HERE = Place(8.0, 46.0, 500.0)
@@ -79,8 +77,8 @@ def load(stations, place=HERE, days=None, ground=None, zone=None, **options):
     zone = zone or solar_zone(place.lon)
     span = None if days is None else tuple(midnights(days[[0, -1]] + np.arange(2), zone))
     given, bounds = Options(stations=stations, **options), (*place[:2], *place[:2])
-    request = with_surroundings(SkyRequest(given, Report(), bounds, zone, span, terrain=ground))
-    return load_sky(request), request.report
+    report = Report()
+    return sky_of(given, report, bounds, zone, span, terrain=ground), report
 
 
 def index_at(sky, days, place=HERE):

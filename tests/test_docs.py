@@ -13,7 +13,7 @@ from raster_files import write_raster
 
 import terrad
 from terrad.cli.main import run
-from terrad.io.sky import formats
+from terrad.io.formats import inputs
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -55,7 +55,7 @@ def examples():
 def test_examples_run(blocks, beside_the_demo, services, tmp_path, monkeypatch):
     services.places["Gran Canaria"] = services.places["Cone"]
     monkeypatch.chdir(shutil.copytree(beside_the_demo, tmp_path / "page"))
-    monkeypatch.setattr(formats, "FORMATS", list(formats.FORMATS))  # A page adds one.
+    monkeypatch.setattr(inputs, "FORMATS", list(inputs.FORMATS))  # A page adds one.
     names = {"__name__": "example"}
     for language, code in blocks:
         if language == "python":

@@ -5,12 +5,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 from netCDF4 import Dataset
+from requests_for_sky import sky_of
 
-from terrad.core.report import Report
 from terrad.options.base import Options
-from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.request import SkyRequest
 from terrad.solar.periods import HOUR, Steps
 
 AIR = Atmosphere()
@@ -34,7 +32,7 @@ def load(files, lon=10.0, lat=45.0, *, size=0.0, span=None, ground=None, report=
     """The sky around a place, under a Linke turbidity of 3."""
     bounds = lon - size, lat - size, lon + size, lat + size
     given = Options(weather=files, **options)
-    return load_sky(SkyRequest(given, report or Report(), bounds, UTC, span, AIR, ground))
+    return sky_of(given, report, bounds, UTC, span, AIR, terrain=ground)
 
 
 def means(sky, edges, lon=10.0, lat=45.0, elevation=0.0):

@@ -22,6 +22,7 @@ from terrad.options.types import (
     ShapesLike,
     SkyLike,
     TableLike,
+    Tables,
     WeatherLike,
     ZoneLike,
 )
@@ -45,6 +46,7 @@ def forecast(
     *,
     weather: WeatherLike | None = None,
     sky: SkyLike | None = None,
+    stations: Tables | None = None,
     plants: TableLike | ShapesLike | None = None,
     step: float | str | timedelta | None = None,
     layers: Names = (),
@@ -101,6 +103,11 @@ def forecast(
     split: str | None = None,
     single_factor: bool | None = None,
     transposition: str | None = None,
+    station_list: TableLike | None = None,
+    station_crs: CrsLike | None = None,
+    qc: bool | None = None,
+    interpolation: str | None = None,
+    sunshine_model: str | None = None,
     column: ColumnNames | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -145,7 +152,7 @@ def forecast(
             scene = with_plants(scene, listed)
             run.reserve("power.csv")
         reserve_layers(run, wanted if options.map else ())
-        zone = scene.conditions.request.clock or UTC
+        zone = scene.conditions.request.settings.clock or UTC
         times, hours = forecast_times(scene, interval, zone)
         timeline = Timeline.of_moments(times, zone)
         report.settings.update(

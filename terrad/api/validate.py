@@ -11,8 +11,8 @@ from terrad.core.geo import bounds_of
 from terrad.core.objects import FilePath
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.io.formats.inputs import SkyFiles
 from terrad.io.output.csv import write_csv
-from terrad.io.sky.inputs import SkyFiles
 from terrad.options.commands import ValidateOptions
 from terrad.options.types import (
     ColumnNames,
@@ -26,26 +26,33 @@ from terrad.options.types import (
     WeatherLike,
     ZoneLike,
 )
-from terrad.pipeline.conditions import sky_request, with_surroundings
+from terrad.pipeline.conditions import resolve_ground, sky_request, with_sensor_views
 from terrad.pipeline.period import asked_days
 from terrad.pipeline.run import start_run
+from terrad.pipeline.scores import as_columns, by_method, by_station, flag_columns, tell_scores
+from terrad.pipeline.sources import note_idle_options, open_sky_files, sky_settings
 from terrad.plot.views import Drawing
 from terrad.results.tables import Validation
-from terrad.sky.blend.correction import correct, tell_errors
+from terrad.sky.build import correct_others
+from terrad.sky.correction import tell_errors
+from terrad.sky.network import study_stations
+from terrad.sky.prepare import prepare_records
+from terrad.sky.qc import Flags
+from terrad.sky.records import SkyRecords
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.assemble import station_records
-from terrad.sky.stations.build import chosen_method, tell_trial
-from terrad.sky.stations.cross_validation import METHODS, Trial, fit, suspects
-from terrad.sky.stations.model_checks import (
+from terrad.sky.validation import (
+    METHODS,
     DiffuseCheck,
     SunshineCheck,
+    Trial,
     check_diffuse,
     check_sunshine,
+    choose_interpolation,
+    find_suspects,
+    fit_interpolation,
+    tell_trial,
 )
-from terrad.sky.stations.qc.flags import Flags
-from terrad.sky.stations.records import StationRecord
-from terrad.sky.stations.scores import as_columns, by_method, by_station, flag_columns, tell_scores
-from terrad.sky.stations.study import study_stations
+from terrad.solar.periods import midnights
 
 
 @ValidateOptions.document
@@ -107,24 +114,28 @@ def validate_stations(
         records, request, files = _read(options, flags, report)
         flags.tell(request.span, {flag.station for flag in flags.found}, report)
         run.reserve("scores.csv", "stations.csv")
-        correction = correct(records, files.others, request)
+        correction = correct_others(records, files.others, request)
+        note_idle_options(options, files)
         study = correction.study if correction else study_stations(records, request)
         network, weight = study.run, options.distance_weight
         with report.timed("validation"):
-            chosen = correction.alone if correction else chosen_method(study, options, report)
+            chosen = (
+                correction.alone
+                if correction
+                else choose_interpolation(study.network, request.settings, report)
+            )
             rivals = {
-                m: chosen if m == chosen.name else fit(study.network, m, weight) for m in METHODS
+                m: chosen if m == chosen.name else fit_interpolation(study.network, m, weight)
+                for m in METHODS
             }
             trials = {name: Trial.of(network, rival) for name, rival in rivals.items()}
-            method, odd = chosen.name, suspects(network, chosen, trials[chosen.name])
+            method, odd = chosen.name, find_suspects(network, chosen, trials[chosen.name])
             if correction:
                 method, trials = "both", correction.beside(trials)
-            trial, marked = trials[method], flags.stuck(request.span) | odd
-            span = network.day_edges[[0, -1]]
+            trial, marked = trials[method], flags.stuck_stations(request.span) | odd
+            span = midnights(network.dates[[0, -1]] + np.arange(2), request.zone)
             records = [record.between(*span) for record in records]
-            diffuse = check_diffuse(
-                records, network.dates, request.zone, study.models, study.surroundings
-            )
+            diffuse = check_diffuse(records, study)
             tables = {
                 "scores": by_method(study, trials),
                 "stations": by_station(study, trial, marked),
@@ -140,7 +151,7 @@ def validate_stations(
             and frames["flags"].empty
         ):
             raise TerradError(
-                f"{records[0].source}: leaving one station out needs two with a day in common; "
+                f"{records[0].path}: leaving one station out needs two with a day in common; "
                 "give --stations more of them"
             )
         tell_scores(tables, report)
@@ -161,25 +172,30 @@ def validate_stations(
 
 def _read(
     options: ValidateOptions, flags: Flags, report: Report
-) -> tuple[list[StationRecord], SkyRequest, SkyFiles]:
-    terrain = centre = None
+) -> tuple[list[SkyRecords], SkyRequest, SkyFiles]:
+    terrain = None
     if options.dem:
         from terrad.pipeline.dem import open_terrain
 
         terrain = open_terrain(options, report)
-        centre = terrain.grid.centre
     elif options.crs is not None:
         raise TerradError(
             "--crs means nothing without --dem: add that, or give --station-crs for the "
             "stations' own"
         )
     with report.timed("reading"):
-        files = SkyFiles(SkyRequest(options, report, terrain=terrain))
-        if not (stations := files.stations()):
+        files = open_sky_files(
+            options, SkyRequest(sky_settings(options), report, terrain=terrain), True
+        )
+        stations = files.stations()
+        if not stations:
+            files.others(files.request)  # That says what is wrong with a table that gave none.
             raise TerradError(
                 "terrad validate needs stations, and these files have none: give --stations"
             )
-        records = station_records(stations, files.request, centre=centre, flags=flags)
+        records = prepare_records(stations, files.request, flags=flags)
     lon, lat, _ = np.array([record.place for record in records]).T
     request = sky_request(options, bounds_of(lon, lat), terrain, report, asked_days(options))
-    return records, with_surroundings(request) if terrain else request, files
+    if terrain:
+        request = with_sensor_views(request, *resolve_ground(options, terrain, report))
+    return records, request, files

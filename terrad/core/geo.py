@@ -44,11 +44,13 @@ def near_groups(lon: Values, lat: Values, span: float) -> list[Values]:
 
 
 def kilometres_from(bounds: tuple[float, ...], lon: Values, lat: Values) -> Values:
-    """How far places lie outside a box; good to a per cent within a few hundred kilometres."""
+    """How far places lie outside a box, along a great circle."""
     west, south, east, north = bounds
     across = np.maximum(np.abs(wrap(lon - (west + east) / 2)) - (east - west) / 2, 0)
-    along = np.maximum(np.maximum(south - lat, lat - north), 0)
-    return METRES_PER_DEGREE / 1000 * np.hypot(across * np.cos(np.radians(lat)), along)
+    own, nearest = np.radians(lat), np.radians(np.clip(lat, south, north))
+    haversine = np.sin(np.radians(across) / 2) ** 2 * (np.cos(own) * np.cos(nearest))
+    haversine = haversine + np.sin((own - nearest) / 2) ** 2
+    return 2 * EARTH_RADIUS / 1000 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
 
 
 def on_sphere(lon: Values, lat: Values) -> Values:

@@ -7,6 +7,7 @@ is obeyed, or else refused. The functions take the ``source`` of the header to n
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -48,6 +49,12 @@ _UNIT = re.compile(
 _LANGLEYS = re.compile(
     r"(?<![a-z])(?:ly|langleys?|cal\W*cm\W*2)(?![a-z])(\W*(?:per\W*)?d(?:ay)?\b)?"
 )
+_SPELLED_OUT = {
+    r"(?<![a-z])sq(uare)?[. ]*m(et(er|re)s?)?\b|m\*m": "m2",
+    r"met(er|re)s?(?=\W*2)": "m",
+    r"watts?\b": "w",
+    r"joules?\b|(?<![a-z])w ?s(?=[\W_]+m\W*2)": "j",
+}
 _LOOSE_PREFIX = re.compile(r"((?:^|[(\[])[km]) (?=[wj])")
 #: Headers that are a weather service's code for a quantity in a fixed unit.
 _CODES = {
@@ -117,12 +124,13 @@ _PER_TIME = re.compile(
 _HOURS_IN = {"hour": 1.0, "day": 24.0, "month": 730.5, "year": 8766.0}
 
 
+@lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """Text in lower case. A prefix that stands apart, as in ``(k Wh/m2)``, joins its unit."""
-    text = re.sub(
-        r"(?<![a-z])sq[. ]*m\b|m\*m", "m2", unicodedata.normalize("NFKC", text).casefold()
-    )
-    return _LOOSE_PREFIX.sub(r"\1", text.replace("−", "-"))
+    text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-")
+    for words, symbol in _SPELLED_OUT.items():
+        text = re.sub(words, symbol, text)
+    return _LOOSE_PREFIX.sub(r"\1", text)
 
 
 def without_unit(header: str) -> str:
@@ -228,7 +236,10 @@ def hectopascals(values: Array, header: str, source: object) -> Array:
 
 
 def radiation_in(header: str, source: object) -> tuple[float, str | None]:
-    """The multiplier and the `stated_unit` of a column of radiation."""
+    """The multiplier and the unit of a column of radiation; None if it states no unit.
+
+    An energy that is stated as so much in some time keeps that time, as in ``MJ/m²/day``.
+    """
 
     def recognise(spelling: str) -> str | None:
         spelling = _PER_TIME.sub("", spelling).strip(" .")
@@ -241,19 +252,21 @@ def radiation_in(header: str, source: object) -> tuple[float, str | None]:
             f"{source}: {header[:60]!r} is light as the eye or a plant sees it, and not solar "
             f"radiation; give a pyranometer's values, in {usual}"
         )
-    return _bracketed(header, source, recognise, usual) or (1.0, stated_unit(header))
+    multiplier, unit = _bracketed(header, source, recognise, usual) or (1.0, stated_unit(header))
+    return multiplier, unit and _with_time(unit, header)
 
 
-def stated_time(unit: str) -> str | None:
-    """``hour``, ``day``, ``month`` or ``year``, if a unit of energy is stated as so much in one."""
-    match = _PER_TIME.search(_plain(unit))
-    return match.lastgroup if match else None
+def _with_time(unit: str, header: str) -> str:
+    """Add to a unit of energy the hour, day, month or year in which a header says that it comes."""
+    match = _UNIT.search(_plain(header))
+    spelled = re.split(r"[)\];]", _plain(header)[match.start() :])[0] if match else ""
+    time = _PER_TIME.search(spelled.replace("_", "/"))
+    return f"{unit}/{time.lastgroup}" if time and time.lastgroup and unit in _ENERGY else unit
 
 
-def stated_hours(header: str) -> float | None:
-    """The length of the `stated_time` of a header that has a unit of energy."""
-    time = stated_time(spelled_unit(header) or "")
-    return _HOURS_IN[time] if time and stated_unit(header) in _ENERGY else None
+def is_energy(unit: str) -> bool:
+    """Whether a unit is that of a sum over each interval, however long."""
+    return unit in _ENERGY
 
 
 def stated_unit(header: str) -> str | None:
@@ -264,12 +277,6 @@ def stated_unit(header: str) -> str | None:
     if match := _LANGLEYS.search(_plain(header)):
         return "Ly/day" if match[1] else "Ly"
     return next((unit for unit, code in _CODES.items() if code.fullmatch(_plain(header))), None)
-
-
-def spelled_unit(header: str) -> str | None:
-    """A header from its unit of radiation on: ``kwh/m2/day`` of ``ghi_kwh_m2_day``."""
-    match = _UNIT.search(_plain(header))
-    return _plain(header)[match.start() :].replace("_", "/") if match else None
 
 
 def sunshine_in(header: str, source: object) -> tuple[float, str | None]:
@@ -304,7 +311,7 @@ def parse_unit(text: str) -> str:
         return DAYLIGHT_MEAN
     unit = stated_unit(text) or stated_unit(f"{text}/m2") or stated_duration(text)
     if unit and (unit == "tenths" or split_multiplier(text)[0] == 1):
-        return unit
+        return _with_time(unit, text)
     raise TerradError(
         f"--units {text!r} is not known: use kWh/m2, Wh/m2, MJ/m2, kJ/m2, J/m2, J/cm2, Ly, "
         "Ly/day, W/m2 or W/m2-daylight, or for sunshine hours, minutes, seconds, tenths, percent "
@@ -321,6 +328,11 @@ def to_mean(values: Array, unit: str, hours: Array, daylight: Values = 1.0) -> A
         return values * SHARES.get(unit, 1.0) * daylight
     if unit in _POWER:
         return values * _POWER[unit]
+    amount, _, time = unit.rpartition("/")
+    if time in _HOURS_IN:
+        # A day of 23 hours, or a month of 28 days, is still one of that time.
+        is_own_time = np.abs(hours / _HOURS_IN[time] - 1) < 0.1
+        return values * _ENERGY[amount] / np.where(is_own_time, hours, _HOURS_IN[time])
     return values * (_ENERGY | DURATIONS)[unit] / hours
 
 

@@ -10,6 +10,7 @@ from terrad.core.lazy import lazy
 from terrad.core.simd import LANES, aligned_zeros
 from terrad.engine.kernels import PARTS, receive
 from terrad.engine.light import SkyTerms
+from terrad.engine.mean_day import own_timing
 from terrad.engine.receivers import Receivers
 from terrad.engine.rows import GROUP
 from terrad.engine.shading import Cover
@@ -17,7 +18,6 @@ from terrad.engine.strip import StripCells
 from terrad.engine.tables import SunTable
 from terrad.engine.timing import Timing
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
-from terrad.sky.mean_day import own_timing
 from terrad.solar.position import Direction
 from terrad.solar.transposition import Light, perez_coefficients
 

@@ -7,12 +7,12 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.lazy import lazy
 from terrad.engine.lattice import mean_sine
+from terrad.engine.mean_day import MeanDays
 from terrad.engine.model import Model
 from terrad.engine.rows import GROUP, TERMS
 from terrad.engine.tables import SunTable, sun_table
 from terrad.sky.atmosphere import ClearSky, Horizontal
 from terrad.sky.base import Sky, never_dark, sky_light
-from terrad.sky.mean_day import MeanDays
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS

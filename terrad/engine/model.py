@@ -36,7 +36,7 @@ class Outlooks(Protocol):
         """(1 or 12, places)."""
 
     def skyline(self, azimuths: Array) -> tuple[Array, Array]:
-        """Their horizons, in the form of `terrad.sky.mean_day.open_skyline`."""
+        """Their horizons, in the form of `terrad.engine.mean_day.open_skyline`."""
 
     def sky(self, facing: Direction) -> Array:
         """(3, places): the sky in front of planes, whose dot product with a normal is its view."""

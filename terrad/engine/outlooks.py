@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.engine.mean_day import open_skyline, per_cell
 from terrad.engine.model import Model
 from terrad.engine.shading import Shading
 from terrad.engine.strip import Strip
 from terrad.sky.atmosphere import Place
-from terrad.sky.mean_day import open_skyline, per_cell
 from terrad.solar.position import Direction
 from terrad.solar.transposition import open_sky
 

@@ -8,13 +8,13 @@ from terrad.core.arrays import Array, Values
 from terrad.core.lazy import lazy
 from terrad.core.simd import LANES
 from terrad.engine.light import SkyTerms
+from terrad.engine.mean_day import per_cell
 from terrad.engine.model import Model
 from terrad.engine.outlooks import PatchOutlooks
 from terrad.engine.shading import Cover, Shading
 from terrad.engine.strip import Strip, place_means
 from terrad.engine.timing import Timing
 from terrad.sky.atmosphere import Place
-from terrad.sky.mean_day import per_cell
 from terrad.solar.best_tilt import FROM_LEVEL, FROM_OPEN_GROUND, best_normal
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS, plane_normal, turned

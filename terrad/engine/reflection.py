@@ -25,12 +25,12 @@ from terrad.core.simd import (
     where,
 )
 from terrad.engine.exposure import Exposure, LocalSky
+from terrad.engine.mean_day import per_cell
 from terrad.engine.model import Model, Tile
 from terrad.engine.receivers import Receivers, each_alone
 from terrad.engine.shading import Cover
 from terrad.engine.strip import StripCells
 from terrad.engine.tables import SunTable
-from terrad.sky.mean_day import per_cell
 from terrad.solar.position import Direction
 from terrad.solar.transposition import view
 from terrad.terrain.facets import Detail, Facets, Landscape

@@ -8,8 +8,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.jit import helper, kernel
 from terrad.engine.exposure import Exposure
-from terrad.engine.surfaces import Surfaces
-from terrad.sky.mean_day import (
+from terrad.engine.mean_day import (
     MeanDays,
     drive_arrays,
     open_skyline,
@@ -18,6 +17,7 @@ from terrad.sky.mean_day import (
     turn,
     visible,
 )
+from terrad.engine.surfaces import Surfaces
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 

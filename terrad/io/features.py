@@ -13,11 +13,10 @@ from terrad.core.objects import SHAPES, TABLE, Entry, InMemory, Input, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, column_of, column_of_text, names_of, of_frame
-from terrad.io.table.layout import LAT, LON
-from terrad.io.table.reader import SUFFIXES, Table, read_table
-from terrad.io.table.roles import HEADERS
+from terrad.io.table.read import read_table
+from terrad.io.table.roles import HEADERS, LAT, LON, TABLE_SUFFIXES, TableSettings
+from terrad.io.table.table import Table
 from terrad.io.vector import Features, place_shapes, read_features
-from terrad.options.base import Options
 from terrad.options.siting import MAX_SITES
 from terrad.terrain.grid import Grid
 
@@ -26,7 +25,7 @@ def as_table(entry: Entry) -> Input | None:
     """The entry, if it is a table and no vector layer."""
     source = entry if isinstance(entry, InMemory) else Path(entry).expanduser()
     plain = is_a(source, *TABLE) and not is_a(source, *SHAPES)
-    return source if plain or source.suffix.lower() in SUFFIXES else None
+    return source if plain or source.suffix.lower() in TABLE_SUFFIXES else None
 
 
 def table_attributes(table: Table, but: Collection[str | None]) -> Attributes:
@@ -49,13 +48,13 @@ def read_zones(path: Entry, grid: Grid, report: Report) -> Features:
     return Features(_polygons_alone(shapes), attributes)
 
 
-def read_candidates(path: Entry, grid: Grid, report: Report, options: Options) -> Features:
+def read_candidates(path: Entry, grid: Grid, report: Report, settings: TableSettings) -> Features:
     """Polygons and points from a vector file, or points from a table, in the grid's CRS.
 
     Far ones have an empty shape.
     """
     if table := as_table(path):
-        shapes, attributes = _read_points(table, grid.crs, grid.bounds, report, options)
+        shapes, attributes = _read_points(table, grid.crs, grid.bounds, report, settings)
     else:
         shapes, attributes = read_features(path, grid.crs, report, grid.bounds, outlines=True)
     if len(shapes) > MAX_SITES:
@@ -76,9 +75,9 @@ def _polygons_alone(shapes: Array) -> Array:
 
 
 def _read_points(
-    path: Input, crs: CRS, bounds: Bounds, report: Report, options: Options
+    path: Input, crs: CRS, bounds: Bounds, report: Report, settings: TableSettings
 ) -> Features:
-    table = read_table(path, report, options, expect=(*LON, *LAT, *HEADERS["x"], *HEADERS["y"]))
+    table = read_table(path, report, settings, expect=(*LON, *LAT, *HEADERS["x"], *HEADERS["y"]))
     across, up = (
         table.role(angle) or table.role(axis) or table.needed(what, angle)
         for what, angle, axis in (("longitude", "lon", "x"), ("latitude", "lat", "y"))

@@ -1,6 +1,7 @@
 """Horizon profiles in the formats of PVGIS."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,10 @@ from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.core.units import degrees_per_unit
 from terrad.errors import TerradError
-from terrad.io.json import parse_json
-from terrad.io.table.reader import Table, read_table
-from terrad.io.table.text import read_text
-from terrad.options.base import Options
+from terrad.io.table.read import read_table
+from terrad.io.table.roles import TableSettings
+from terrad.io.table.table import Table
+from terrad.io.text import decode, parse_json, read_bytes
 from terrad.terrain.horizon import Horizon
 
 MAX_DIRECTIONS = 36_000
@@ -33,14 +34,14 @@ def write_horizon(path: Path, horizon: Horizon) -> None:
     path.write_text("".join(f"{height:.2f}\n" for height in heights), encoding="ascii")
 
 
-def read_horizon(path: Input, report: Report, options: Options) -> Horizon:
+def read_horizon(path: Input, report: Report, settings: TableSettings) -> Horizon:
     """Read a list of heights as PVGIS takes it, a PVGIS download, or a table with azimuths.
 
     Lists and tables run clockwise from north. Downloads (CSV or JSON) count from south.
     """
     text = ""
     if isinstance(path, Path) and path.suffix.lower() != ".xlsx":
-        text = read_text(path, report, options)
+        text = decode(read_bytes(path, report), path, report, settings.encoding)
     azimuths: Array | None = None
     if text.lstrip().startswith("{") or "H_hor" in text:
         from_south, heights = _download(path, text).T
@@ -49,10 +50,10 @@ def read_horizon(path: Input, report: Report, options: Options) -> Horizon:
         heights = _numbers(path, re.findall(r"-?[\d.]+", text))
         _note_radians(path, heights, report)
     else:
-        if "," in text and options.decimal != "comma" and _COMMA_LINES.fullmatch(text + "\n"):
+        if "," in text and settings.decimal != "comma" and _COMMA_LINES.fullmatch(text + "\n"):
             _refuse_pairs(path, text.split())
-            options = options.changed(decimal="comma")
-        azimuths, heights = _from_table(path, report, options)
+            settings = replace(settings, decimal="comma")
+        azimuths, heights = _from_table(path, report, settings)
     if not _MIN_DIRECTIONS <= len(heights) <= MAX_DIRECTIONS:
         raise TerradError(
             f"{path}: a horizon needs {_MIN_DIRECTIONS} to {MAX_DIRECTIONS:,} heights, and this "
@@ -108,12 +109,12 @@ def _refuse_pairs(path: Input, lines: list[str]) -> None:
         )
 
 
-def _from_table(path: Input, report: Report, options: Options) -> tuple[Array | None, Array]:
-    table: Table = read_table(path, report, options, expect=(*_AZIMUTH, *_HEIGHT), header=None)
+def _from_table(path: Input, report: Report, settings: TableSettings) -> tuple[Array | None, Array]:
+    table: Table = read_table(path, report, settings, expect=(*_AZIMUTH, *_HEIGHT), header=None)
     if azimuth := table.role("azimuth", *_AZIMUTH):
         return _pairs(table, azimuth, table.needed("the heights", "height", *_HEIGHT), report)
     height = table.role("height", *_HEIGHT) or ""
-    table = read_table(path, report, options, header=False)
+    table = read_table(path, report, settings, header=False)
     if len(table.columns) > 1:
         raise TerradError(
             f"{path}: a horizon is one height per line; for two columns add the header "

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.names import month_number, name_key
 from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.table.layout import name_key
-from terrad.io.table.reader import Table, read_table
-from terrad.io.table.roles import HEADERS
-from terrad.io.table.stamps import month_number
-from terrad.options.base import Options
+from terrad.io.table.read import read_table
+from terrad.io.table.roles import HEADERS, TableSettings
+from terrad.io.table.table import Table
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 from terrad.solar.clearsky import AIR_MASS_2, MODELS
 from terrad.solar.turbidity import MonthlyTurbidity
@@ -35,12 +34,14 @@ def linke_columns(table: MonthlyTurbidity, hours: Array, model: str) -> dict[str
     }
 
 
-def read_linke_table(path: Input, report: Report, options: Options, model: str) -> Atmosphere:
+def read_linke_table(
+    path: Input, report: Report, settings: TableSettings, model: str
+) -> Atmosphere:
     """The atmosphere that a table describes, for the clear-sky ``model``.
 
     Months that it lacks are interpolated around the year, with a note.
     """
-    table = _open(path, report, options)
+    table = _open(path, report, settings)
     if table.role("month") is None:
         values = _twelve_values(table)
         for month, value in enumerate(values, 1):
@@ -82,9 +83,9 @@ def read_linke_table(path: Input, report: Report, options: Options, model: str) 
     return Atmosphere(UniformTurbidity(mean), model, np.transpose(fit) if fit else None)
 
 
-def _open(path: Input, report: Report, options: Options) -> Table:
+def _open(path: Input, report: Report, settings: TableSettings) -> Table:
     """The table. If it has no header, two columns are the month and the turbidity."""
-    table = read_table(path, report, options, expect=(*HEADERS["month"], *_LINKE), header=None)
+    table = read_table(path, report, settings, expect=(*HEADERS["month"], *_LINKE), header=None)
     if table.columns == ["column 1", "column 2"]:
         return replace(table, columns=["month", "linke"])
     return table

@@ -13,6 +13,10 @@ from uuid import uuid4
 
 from netCDF4 import Dataset
 
+from terrad.errors import TerradError
+
+_LONGEST_AXIS = 40_000_000
+
 
 def is_plain(path: Path) -> bool:
     """Whether the netCDF library finds this path on every system."""
@@ -30,12 +34,19 @@ def open_netcdf(path: Path, content: bytes | None = None) -> Dataset:
     return Dataset(_new_name(), memory=mapped)
 
 
-def open_with_xarray(path: Path) -> Any:
+def open_with_xarray(path: Path, content: bytes | None = None) -> Any:
     """The same as an xarray Dataset, with its times as they are stored."""
     import xarray
 
-    store = xarray.backends.NetCDF4DataStore(open_netcdf(path))
-    return xarray.open_dataset(store, decode_times=False, cache=False)
+    file = open_netcdf(path, content)
+    for name, dimension in file.dimensions.items():
+        if len(dimension) > _LONGEST_AXIS:  # xarray would load all its coordinates.
+            raise TerradError(
+                f"{path}: its {len(dimension):,} values along {name!r} are past the limit of "
+                f"{_LONGEST_AXIS:,}; cut out what the run needs"
+            )
+    store = xarray.backends.NetCDF4DataStore(file)
+    return xarray.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
 
 
 @contextmanager

@@ -14,17 +14,18 @@ from pyproj import CRS
 
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
+from terrad.core.names import name_key
 from terrad.core.objects import Entry, InMemory
 from terrad.core.report import Report
-from terrad.core.units import header_unit, stated_unit
+from terrad.core.units import celsius, header_unit, stated_unit
 from terrad.errors import TerradError
 from terrad.io.attributes import NAME_FIELDS, Attributes, names_of
 from terrad.io.features import as_table, table_attributes
 from terrad.io.files import find_input
-from terrad.io.table.columns import option_column, row_places, sized_column, within
-from terrad.io.table.layout import LAT, LON, name_key
-from terrad.io.table.numbers import is_gap
-from terrad.io.table.reader import Table, read_table
+from terrad.io.table.read import read_table
+from terrad.io.table.roles import LAT, LON, TableSettings
+from terrad.io.table.table import Table
+from terrad.io.table.values import is_gap
 from terrad.io.vector import read_features
 from terrad.options.commands import PlantedOptions
 from terrad.options.kinds import Number
@@ -44,6 +45,26 @@ _FIXED = ("fixed", "none", "no")
 #: The columns that say how a plant is built.
 DESIGN_COLUMNS = ("surface", "tracker", "tilt", "azimuth", *_OF_MOUNTING, *_OF_PLANT, "snow_loss")
 _EXPECTED = (*NAME_FIELDS, *LON, *LAT, *_PEAK, *DESIGN_COLUMNS, "elevation", "height", "collector")
+
+
+#: A column's other names, and the least and the most that it may hold.
+_SIZES: dict[str, tuple[tuple[str, ...], float, float]] = {
+    "width": ((), 0, 20_000),
+    "length": ((), 0, 20_000),
+    "elevation": (("altitude", "elev", "alt"), -500, 9000),
+    "height": (("height_above_ground", "row_height"), 0, 300),
+    "tilt": (("surface_tilt",), 0, 90),
+    "azimuth": (("surface_azimuth",), 0, 360),
+}
+_SYNONYMS = {
+    "losses": ("loss", "system_loss", "system_losses"),
+    "dc_ac_ratio": ("dc_ac", "ilr"),
+    "gcr": ("ground_cover_ratio", "ground_coverage_ratio"),
+}
+_HINTS = {
+    "azimuth": ", clockwise from north (south is 180)",
+    "height": " metres above the ground, not above the sea",
+}
 
 
 class ListedPlace(NamedTuple):
@@ -76,34 +97,42 @@ class PlaceTable(NamedTuple):
 
 
 def read_place_table(
-    entry: Entry, crs: CRS | None, report: Report, options: PlantedOptions, noun: str, limit: int
+    entry: Entry,
+    crs: CRS | None,
+    report: Report,
+    settings: TableSettings,
+    noun: str,
+    limit: int,
+    has_pv: bool,
+    has_collector: bool,
 ) -> PlaceTable:
     """Read a table, or a layer of points, of at most ``limit`` rows.
 
     ``crs`` is the DEM's, in which a table may give x and y. A row without a name is called by the
-    ``noun`` and its number.
+    ``noun`` and its number. ``has_pv`` and ``has_collector`` say that every row has such a
+    plant.
     """
     if source := as_table(entry):
-        table = read_table(find_input(source, "the table"), report, options, expect=_EXPECTED)
+        table = read_table(find_input(source, "the table"), report, settings, expect=_EXPECTED)
     else:
-        table, fields = _layer_as_table(entry, report, options)
+        table, fields = _layer_as_table(entry, report, settings)
     if len(table) > limit:
         raise TerradError(f"{entry}: {len(table):,} rows are over {limit:,}; split the list")
-    lon, lat = row_places(table, crs, report)
+    lon, lat = table.places(crs)
     columns: dict[str, Any] = {"lon": wrap(lon), "lat": lat, "surface": _surfaces(table)}
-    columns |= {name: option_column(table, getattr(PlantedOptions, name)) for name in _OF_MOUNTING}
+    columns |= {name: _option_column(table, getattr(PlantedOptions, name)) for name in _OF_MOUNTING}
     # A list of sites has each one's mean height, which is not that of its point.
     if not table.find("specific_yield"):
-        columns["elevation"] = sized_column(table, "elevation")
-    heights = sized_column(table, "height")
-    plants = _plant_columns(table, report, options)
+        columns["elevation"] = _sized_column(table, "elevation")
+    heights = _sized_column(table, "height")
+    plants = _plant_columns(table, report, has_pv, has_collector)
     sizes = [
         np.nan_to_num(plants.pop(n, np.zeros(len(table)))) for n in ("width", "length", "area")
     ]
     columns = {name: list(values) for name, values in (columns | plants).items()}
     label = table.role("name", "name", "plant")
     # Reading the attributes would mark every column as used.
-    attributes = table_attributes(replace(table, _read=set()), but=()) if source else fields
+    attributes = table_attributes(replace(table, used=set()), but=()) if source else fields
     naming = {"name": attributes.get(label, table.text(label))} if label else attributes
     places = []
     for row, name in enumerate(names_of(naming, len(table), noun)):
@@ -126,7 +155,7 @@ def _plain(cell: Any) -> Any:
 
 
 def _layer_as_table(
-    entry: Entry, report: Report, options: PlantedOptions
+    entry: Entry, report: Report, settings: TableSettings
 ) -> tuple[Table, Attributes]:
     """So that a layer's fields are found and checked as a table's columns are."""
     import pandas as pd
@@ -141,14 +170,14 @@ def _layer_as_table(
     lon, lat = shapely.get_coordinates(shapes).T
     frame = pd.DataFrame({**fields, "lon": lon, "lat": lat})
     stem = entry.stem if isinstance(entry, InMemory) else Path(entry).name
-    return read_table(InMemory(frame, stem), report, options), attributes
+    return read_table(InMemory(frame, stem), report, settings), attributes
 
 
 def _surfaces(table: Table) -> list[str]:
     """Each row's surface as ``--surface`` takes it: by its name, or else its tilt and azimuth."""
     columns = {table.role("surface", "surface", "mounting"), table.find("tracker", "tracking")}
     named = [table.text(column).tolist() for column in table.columns if column in columns]
-    angles = np.transpose([sized_column(table, name) for name in ("tilt", "azimuth")]).tolist()
+    angles = np.transpose([_sized_column(table, name) for name in ("tilt", "azimuth")]).tolist()
     surfaces = []
     for row, (tilt, azimuth) in enumerate(angles):
         names = [c[row] for c in named if not is_gap(c[row]) and name_key(c[row]) not in _FIXED]
@@ -177,15 +206,17 @@ def _named_surface(text: str, where: str) -> str:
     return text
 
 
-def _plant_columns(table: Table, report: Report, options: PlantedOptions) -> dict[str, Any]:
+def _plant_columns(
+    table: Table, report: Report, has_pv: bool, has_collector: bool
+) -> dict[str, Any]:
     """The columns of plants. Without any plant they are a place's own fields, and are not read."""
     peak = table.role("peak_power", *_PEAK, *_PEAK_MW, *_PEAK_VAGUE)
     curves = _curves(table)
-    is_thermal = any(curves) or options.collector
-    if not (peak or options.peak_power or is_thermal):
+    is_thermal = any(curves) or has_collector
+    if not (peak or has_pv or is_thermal):
         return {}
-    columns: dict[str, Any] = {name: sized_column(table, name) for name in ("width", "length")}
-    columns |= {name: option_column(table, getattr(PlantedOptions, name)) for name in _OF_PLANT}
+    columns: dict[str, Any] = {name: _sized_column(table, name) for name in ("width", "length")}
+    columns |= {name: _option_column(table, getattr(PlantedOptions, name)) for name in _OF_PLANT}
     columns |= {"collector": curves, "snow_loss": _lists(table, PlantedOptions.snow_loss)}
     if peak:
         columns["peak_power"] = _peak_power(table, peak, report, np.array([*map(bool, curves)]))
@@ -194,7 +225,7 @@ def _plant_columns(table: Table, report: Report, options: PlantedOptions) -> dic
     ):
         if name_key(header_unit(area)) not in ("", "m2", "sqm"):
             raise TerradError(f"{table.path}: give {area!r} in m²")
-        columns["area"] = within(table, area, table.numbers(area), 0, 1e8)
+        columns["area"] = table.within(area, table.numbers(area), 0, 1e8)
     return columns
 
 
@@ -220,7 +251,7 @@ def _curves(table: Table) -> list[tuple[float, ...]]:
     if not table.find(_CURVE[0]):
         return curves
     columns = [column for name in _CURVE if (column := table.find(name))]
-    apart = np.transpose([within(table, c, table.numbers(c), 0, 100) for c in columns])
+    apart = np.transpose([table.within(c, table.numbers(c), 0, 100) for c in columns])
     return [one or tuple(row[np.isfinite(row)]) for one, row in zip(curves, apart, strict=True)]
 
 
@@ -237,4 +268,26 @@ def _peak_power(table: Table, column: str, report: Report, is_thermal: Array) ->
         raise TerradError(f"{table.path}: the unit of {column!r} is not known; use W, kW or MW")
     scale, limits, values = _KILOWATTS[unit], PlantedOptions.peak_power, table.numbers(column)
     values[is_thermal & (values == 0)] = np.nan
-    return scale * within(table, column, values, limits.low / scale, limits.high / scale)
+    return scale * table.within(column, values, limits.low / scale, limits.high / scale)
+
+
+def _sized_column(table: Table, name: str) -> Array:
+    """A length [m] or an angle [deg] that a table may have; NaN where it has not."""
+    others, low, high = _SIZES[name]
+    if (column := table.role(name, name, *others)) is None:
+        return np.full(len(table), np.nan)
+    values = table.degrees(column) if name in ("tilt", "azimuth") else table.metres(column)
+    return table.within(column, values, low, high, _HINTS.get(name, ""))
+
+
+def _option_column(table: Table, option: Number[Any]) -> Array:
+    """The same for a column that is named after an option, and has its limits."""
+    if (column := table.role(option.name, option.name, *_SYNONYMS.get(option.name, ()))) is None:
+        return np.full(len(table), np.nan)
+    read = {"metres": table.metres, "degrees": table.degrees}.get(option.unit, table.numbers)
+    values = read(column)
+    if option.unit == "°C" and header_unit(column):
+        values = celsius(values, column, table.path)
+    for row in np.flatnonzero(option.refuses(values))[:1]:
+        raise TerradError(f"{table.where(row)}: {column} is {values[row]:g}; {option.advice}")
+    return values

@@ -161,15 +161,16 @@ class PointOptions(PlantedOptions):
 class ForecastOptions(PlantedOptions):
     """Forecast irradiance on the terrain in W/m², and the power of plants.
 
-    Needs --weather or --sky. Writes global.tif, with a band for each instant of up to ten days, and
-    with --plants also power.csv.
+    Needs --weather or --sky, which --stations correct. Writes global.tif, with a band for each
+    instant of up to ten days, and with --plants also power.csv.
     """
 
     command = function = "forecast"
     shared = (
         *(PlantOptions, CollectorOptions),
         *(groups.OutputOptions, "start", "end", "timezone", *_GRID, groups.AtmosphereOptions),
-        *(groups.WeatherOptions, groups.SourceOptions, groups.TableOptions, groups.FaceOptions),
+        *(groups.WeatherOptions, groups.SourceOptions, groups.StationOptions),
+        *(groups.TableOptions, groups.FaceOptions),
     )
     dem, weather = _DEM, _needed(Options.weather, unless="sky")
     plants = Files("A table or a layer of plants, whose power is forecast.", TABLE + SHAPES)

@@ -85,7 +85,10 @@ class DemOptions:
         types=_ANY_CRS,
     )
     z_unit = Choice[str | None](
-        "The unit of the DEM's heights.", "m ft us-ft", otherwise="what it says", needs=("dem",)
+        "The unit of the DEM's heights.",
+        "m dm cm ft us-ft",
+        otherwise="what it says",
+        needs=("dem",),
     )
     nodata = Number[float | None](
         "A value of the DEM that marks voids, if the file does not declare it.",
@@ -200,7 +203,7 @@ class SourceOptions:
 
 
 class StationOptions:
-    stations = Files("Station records.", TABLE, repeated=True)
+    stations = Files("Station records, or their monthly means.", TABLE, repeated=True)
     station_list = Files(
         "Where the stations are, if their records do not say.", TABLE, needs=_STATIONS
     )

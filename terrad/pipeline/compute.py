@@ -28,7 +28,7 @@ from terrad.io.output.tile_store import Packing, Piece, Store, fingerprint, tota
 from terrad.pipeline.dem_checks import note_walls
 from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
-from terrad.solar.periods import Periods, Steps
+from terrad.solar.periods import Periods, Steps, step_minutes
 from terrad.terrain.grid import BLOCK, Window
 from terrad.terrain.mesh import mesh_window
 from terrad.terrain.relief import REACH
@@ -106,7 +106,7 @@ def compute_sums(
     _check_bands(len(periods))
     merge = periods.by == "total"
     edges = Periods.of_span(periods.span, "month", periods.zone).edges if merge else periods.edges
-    minutes = scene.run.report.settings["step_minutes"] = periods.step_minutes
+    minutes = scene.run.report.settings["step_minutes"] = step_minutes(periods.days)
     model = _model(scene, Steps.between(edges, minutes), layers, merge=merge, derive=derive)
     is_plain = model.sky.is_cloudless and not (model.faces or derive)
     grid = model.grid
@@ -137,7 +137,7 @@ def _model(
     scene: Scene, steps: Steps, layers: Sequence[str], moments: bool = False, merge: bool = False,
     derive: Derive | None = None,
 ) -> Model:  # fmt: skip
-    conditions, effects = scene.conditions, scene.conditions.request.effects
+    conditions, effects = scene.conditions, scene.conditions.effects
     bands = 1 if merge else steps.count
     faces = scene.options.mesh or not layers
     all_bands = sum(1 if name in STATIC else bands + 1 for name in layers) or bands

@@ -2,20 +2,22 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
+from functools import partial
 from typing import TYPE_CHECKING
 
 from terrad.core.geo import Bounds, centre_of
 from terrad.core.report import Report
+from terrad.engine.point.surroundings import TerrainEffects
+from terrad.engine.point.viewpoints import Viewpoints
 from terrad.errors import TerradError
 from terrad.options.base import Options
 from terrad.pipeline.monthly import resolve_albedo, resolve_atmosphere
 from terrad.pipeline.period import asked_days, check_length, outer_days, resolve_zone, whole_year
-from terrad.pipeline.sources import load_sky
+from terrad.pipeline.sources import load_sky, sky_settings
 from terrad.sky.atmosphere import Atmosphere
 from terrad.sky.base import Sky, slack
 from terrad.sky.request import SkyRequest
-from terrad.sky.surroundings import TerrainEffects
-from terrad.solar.periods import DEFAULT_YEAR, Periods, Span, time_label
+from terrad.solar.periods import DEFAULT_YEAR, HOUR, Periods, Span, time_label
 from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
 from terrad.solar.timeline import Timeline
 from terrad.terrain.albedo import Albedo
@@ -31,6 +33,7 @@ class Conditions:
     request: SkyRequest
     sky: Sky
     albedo: Albedo
+    effects: TerrainEffects
     days: tuple[date, date] | None
     transposition: str
 
@@ -91,7 +94,11 @@ class Conditions:
             )
         first, last = outer_days(span, self.zone)
         check_length(first, last)
-        if by == "hour":  # The source's own hours, which local solar hours would cut in two.
+        if by == "hour":
+            # The source's own hours are kept whole, which local solar hours would cut in two.
+            own = self.sky.native_steps
+            if own and own.is_of_hours and (start - own.reach[0]) % HOUR:
+                span = own.reach
             return Periods.of_span(span, by, self.zone)
         whole = Periods.of_days(first, last, "total", self.zone)
         start = whole.edges[0] if abs(whole.edges[0] - start) <= slack(span) else start
@@ -111,19 +118,25 @@ def resolve_conditions(
     terrain: "Terrain | None",
     report: Report,
     span: Span | None = None,
+    elevation: float | None = None,
 ) -> Conditions:
-    """Load the sky over ``bounds``. ``span`` serves commands that have no options for a period."""
+    """Load the sky over ``bounds``.
+
+    ``span`` serves commands that have no options for a period, and ``elevation`` is a place's own.
+    """
     days = asked_days(options)
     needed = None if options.typical_year else days
     if options.typical_year and days is not None and (days[1] - days[0]).days > 366:
         needed, days = days, None  # They are the years to average.
-    request = with_surroundings(sky_request(options, bounds, terrain, report, needed))
-    request = replace(request, span=span or request.span)
+    request = sky_request(options, bounds, terrain, report, needed)
+    albedo, effects = resolve_ground(options, terrain, report)
+    request = with_sensor_views(request, albedo, effects)
+    request = replace(request, span=span or request.span, elevation=elevation)
     with report.timed("sky"):
-        sky = load_sky(request)
+        sky = load_sky(options, request)
         if options.typical_year:
             sky = _typical(sky, request, dated=days is not None)
-    albedo, transposition = request.albedo, request.transposition(sky.transposition)
+    transposition = request.settings.transposition_or(sky.transposition)
     if options.albedo is None and sky.albedo is not None:
         report.note("albedo", "The albedo comes from the sky's file; --albedo overrides it.")
         albedo = resolve_albedo(Options(albedo=sky.albedo), None, report)
@@ -131,7 +144,7 @@ def resolve_conditions(
         sky=sky.name, transposition=transposition, typical_year=options.typical_year
     )
     report.results["typical_sky"] = sky.is_typical
-    return Conditions(request, sky, albedo, days, transposition)
+    return Conditions(request, sky, albedo, effects, days, transposition)
 
 
 def sky_request(
@@ -145,12 +158,24 @@ def sky_request(
     zone = resolve_zone(options, centre_of(bounds)[0], report)
     span = Periods.of_days(*days, "total", zone).span if days else None
     atmosphere = resolve_atmosphere(options, bounds, report)
-    return SkyRequest(options, report, bounds, zone, span, atmosphere, terrain)
+    return SkyRequest(
+        sky_settings(options), report, bounds, zone, span, atmosphere, terrain=terrain
+    )
 
 
-def with_surroundings(request: SkyRequest) -> SkyRequest:
-    """The request with the user's albedo, and with what terrain does to the light."""
-    options, report, terrain = request.options, request.report, request.terrain
+def with_sensor_views(request: SkyRequest, albedo: Albedo, effects: TerrainEffects) -> SkyRequest:
+    """The request with the point engine, for stations on its DEM.
+
+    Terrain shades a sensor even in a run that leaves shade out.
+    """
+    effects = effects._replace(shadows=True, sky_view=True)
+    return replace(request, sensor_views=partial(Viewpoints, request.terrain, albedo, effects))
+
+
+def resolve_ground(
+    options: Options, terrain: "Terrain | None", report: Report
+) -> tuple[Albedo, TerrainEffects]:
+    """The user's albedo, and what terrain does to the light."""
     if options.reflection == "terrain" and not options.sky_view:
         raise TerradError(
             "--reflection terrain needs the view of the terrain that --no-sky-view leaves out: "
@@ -163,7 +188,7 @@ def with_surroundings(request: SkyRequest) -> SkyRequest:
     if terrain and albedo.raster is not None:
         in_sight = terrain.extent if options.surroundings else terrain.scope
         albedo.raster.check_size_under(terrain.grid.part(in_sight), "--albedo")
-    return replace(request, albedo=albedo, effects=effects)
+    return albedo, effects
 
 
 def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:

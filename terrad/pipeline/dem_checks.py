@@ -23,6 +23,11 @@ _USUAL_COLLAR, _ANY_COLLAR = 10.0, 150.0
 _GEOID = 110.0
 #: Rounding that makes stairs as steep as this [deg] is noted.
 _STAIRS = 5.0
+#: Real DEMs of high mountains have a few cells in a hundred that are steeper than this [deg].
+_CLIFF = 60.0
+#: The share of such cells from which the unit is doubted: on a coarse grid, and on a fine one.
+_MOST_CLIFFS = 0.15
+_MOST_WALLS = 0.5
 #: An uneven offset [m] from which two DEMs are said to disagree.
 _APART = 20.0
 #: Cells along a side of what is read to compare two rasters.
@@ -41,6 +46,7 @@ class HeightChecks:
     def __call__(self, overview: Array, cells: Array) -> None:
         """``overview`` is all the scope, perhaps in blocks; ``cells`` is a part in full."""
         doubts = [self._picture(cells) or self._collar(overview), self._stairs(cells)]
+        doubts.append(self._small_unit(cells))
         if not doubts[0] and "mask" in self.options.declared():
             doubts.append(self._water(overview))
         for doubt in filter(None, [*doubts, next(self._steps(), None)]):
@@ -60,6 +66,19 @@ class HeightChecks:
         return (
             f"{self._name} has whole numbers of up to 255, like a hillshade or another picture: "
             "check that it holds heights. --z-unit m says that it does."
+        )
+
+    def _small_unit(self, cells: Array) -> str | None:
+        if self.options.z_unit or self.dem.parts[0][0].storage.unit:
+            return None
+        spacing = self.dem.grid.spacing
+        share = faults.steep_share(cells, spacing, _CLIFF)
+        if share < (_MOST_WALLS if may_have_walls(spacing) else _MOST_CLIFFS):
+            return None
+        return (
+            f"{share:.0%} of {self._name} is steeper than {_CLIFF:.0f}°, as hardly any ground "
+            f"is. If "
+            "its heights are in decimetres, centimetres or feet, give --z-unit dm, cm or ft."
         )
 
     def _collar(self, overview: Array) -> str | None:

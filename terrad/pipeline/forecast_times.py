@@ -9,6 +9,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
 from terrad.pipeline.scene import Scene
+from terrad.sky.gaps import MUCH_FILLED, Gaps
 from terrad.solar.periods import DAY, HOUR, SECOND, midnights, time_label, to_local
 
 MAX_FORECAST_DAYS = 10
@@ -40,6 +41,16 @@ def forecast_times(
     own, reach = sky.native_steps
     start, end = reach
     if span is not None:
+        beyond = Gaps.between(np.array([start]), np.array([end]), span, "")
+        days_lacking = beyond.share_of(span, *scene.conditions.request.centre) * (
+            (span[1] - span[0]) / DAY
+        )
+        if days_lacking > MUCH_FILLED:
+            raise TerradError(
+                f"the weather covers {time_label(start, zone)} to {time_label(end, zone)}, "
+                f"which is "
+                "only part of the period: choose days within that, or leave out --start and --end"
+            )
         start, end = max(start, span[0]), min(end, span[1])
     if end - start > MAX_FORECAST_DAYS * DAY + HOUR:
         raise TerradError(
@@ -67,6 +78,6 @@ def forecast_times(
             f"no step falls between {time_label(start, zone)} and {time_label(end, zone)}, where "
             "--weather meets the period: give a shorter --step, or other days"
         )
-    scene.conditions.check_gaps(span or reach)
+    scene.conditions.check_gaps((start, end))
     edges = np.concatenate([[start], times[:-1] + np.diff(times) // 2, [end]])
     return times, np.diff(edges) / HOUR

@@ -7,12 +7,12 @@ from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
-from terrad.io.sky.inputs import read_stations
 from terrad.options.base import Options
+from terrad.pipeline.sources import open_sky_files, sky_settings
 from terrad.sky.atmosphere import Place
 from terrad.sky.linke_fit import Retrieval, has_beam, retrieve
+from terrad.sky.prepare import prepare_records
 from terrad.sky.request import SkyRequest
-from terrad.sky.stations.assemble import station_records
 from terrad.solar.clearsky import AIR_MASS_2
 from terrad.solar.turbidity import MonthlyTurbidity, monthly_turbidity
 
@@ -23,9 +23,14 @@ _MIN_HOURS = 0.5
 def read_retrievals(options: Options, report: Report) -> list[Retrieval]:
     """The turbidity of each record of the stations that measured the beam."""
     place, model = _place(options), options.clear_sky
-    request = SkyRequest(options, report, place=place)
     with report.timed("read"):
-        records = station_records(read_stations(request), request)
+        files = open_sky_files(options, SkyRequest(sky_settings(options), report), True, place)
+        stations = files.stations()
+        if files.others(files.request):
+            raise TerradError(
+                "--stations: this command needs stations' records, and no grid or means"
+            )
+        records = prepare_records(stations, files.request)
     if place is not None and all(record.place != place for record in records):
         report.note(
             "idle-option",
@@ -34,7 +39,7 @@ def read_retrievals(options: Options, report: Report) -> list[Retrieval]:
     usable = [record for record in records if has_beam(record)]
     if not usable:
         raise TerradError(
-            f"{records[0].source}: turbidity needs values for an hour or less of the beam (dni), "
+            f"{records[0].path}: turbidity needs values for an hour or less of the beam (dni), "
             "or of global and diffuse (ghi, dhi); if they are there, name them with "
             "--column dni=HEADER"
         )
@@ -50,7 +55,7 @@ def read_retrievals(options: Options, report: Report) -> list[Retrieval]:
     enough = _clear_hours(retrievals) >= _MIN_HOURS
     if not enough.any():
         raise TerradError(
-            f"{usable[0].source}: no month has {60 * _MIN_HOURS:g} cloudless minutes; give more "
+            f"{usable[0].path}: no month has {60 * _MIN_HOURS:g} cloudless minutes; give more "
             "days, or check --units, --timezone and the coordinates"
         )
     return [one._replace(clear=one.clear & enough[one.month]) for one in retrievals]

@@ -18,6 +18,7 @@ from terrad.errors import TerradError
 from terrad.io.files import find_input
 from terrad.options.base import Options
 from terrad.options.kinds import flag, split_list
+from terrad.pipeline.sources import table_settings
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 from terrad.terrain.albedo import DEFAULT_ALBEDO, Albedo, check_albedo
 from terrad.terrain.grid import Grid
@@ -67,7 +68,7 @@ def resolve_atmosphere(options: Options, bounds: Bounds, report: Report) -> Atmo
     if is_a(given, *TABLE) or (is_path and Path(given).suffix.lower() in _TABLES):
         from terrad.io.linke import read_linke_table
 
-        return read_linke_table(_input(given, "linke"), report, options, model)
+        return read_linke_table(_input(given, "linke"), report, table_settings(options), model)
     from terrad.io.raster.linke import GriddedTurbidity, WorldTurbidity
 
     if given is None:

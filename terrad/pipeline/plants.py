@@ -7,10 +7,11 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.geo import wrap
+from terrad.core.names import name_key
+from terrad.engine.point.viewpoints import Viewpoints
 from terrad.errors import TerradError
 from terrad.io.attributes import NAME_FIELDS
 from terrad.io.plants import read_place_table
-from terrad.io.table.layout import name_key
 from terrad.options.commands import ForecastOptions
 from terrad.pipeline.conditions import note_pole, resolve_conditions, resolve_surface
 from terrad.pipeline.pv_system import (
@@ -24,10 +25,10 @@ from terrad.pipeline.pv_system import (
 )
 from terrad.pipeline.rows import Row, gather_messages
 from terrad.pipeline.scene import Scene
+from terrad.pipeline.sources import table_settings
 from terrad.pv.air import DEFAULT_WIND_SPEED
 from terrad.pv.plants import TOTAL, Output, Plant, plant_output, warning_points, with_total
 from terrad.sky.atmosphere import Place
-from terrad.sky.viewpoints import Viewpoints
 from terrad.solar.periods import Steps
 from terrad.terrain.pyramid import Terrain
 
@@ -40,7 +41,14 @@ def list_plants(options: ForecastOptions, scene: Scene) -> list[Plant]:
     """The plants of ``--plants``, all of which must stand on the DEM."""
     terrain, report = scene.terrain, scene.run.report
     places, _, table = read_place_table(
-        options.plants[0], terrain.crs, report, options, "plant", MAX_PLANTS
+        options.plants[0],
+        terrain.crs,
+        report,
+        table_settings(options),
+        "plant",
+        MAX_PLANTS,
+        has_pv=bool(options.peak_power),
+        has_collector=bool(options.collector),
     )
     table.note_unused([column for column in table.columns if name_key(column) in NAME_FIELDS])
     lon, lat = np.transpose([(one.options["lon"], one.options["lat"]) for one in places])
@@ -137,7 +145,7 @@ def plants_output(
             "beyond-source",
             f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.",
         )
-    effects = conditions.request.effects
+    effects = conditions.effects
     viewpoints = Viewpoints(scene.terrain, conditions.albedo, effects, len(plants))
     outputs = []
     report.flush()

@@ -10,6 +10,15 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.report import Report
+from terrad.engine.point.mountings import (
+    compare_mountings,
+    point_step_minutes,
+    series_daylight,
+    usual_mountings,
+)
+from terrad.engine.point.point import PointModel, best_plane, period_sums
+from terrad.engine.point.surroundings import Daylight
+from terrad.engine.point.viewpoints import Viewpoints
 from terrad.errors import TerradError
 from terrad.io.files import find_input
 from terrad.io.horizon import read_horizon
@@ -17,13 +26,10 @@ from terrad.options.commands import PointOptions
 from terrad.pipeline.conditions import Conditions, resolve_surface
 from terrad.pipeline.point_plant import PointPlant
 from terrad.pipeline.pv_system import ground_plane, standing_at, standing_on
+from terrad.pipeline.sources import table_settings
 from terrad.pv.plants import warning_points
 from terrad.results.point import PointSeries, Rows
 from terrad.sky.atmosphere import Place
-from terrad.sky.mountings import compare_mountings, series_daylight, step_minutes, usual_mountings
-from terrad.sky.point import PointModel, best_plane, period_sums
-from terrad.sky.surroundings import Daylight
-from terrad.sky.viewpoints import Viewpoints
 from terrad.solar.periods import Periods, Steps
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
@@ -82,7 +88,7 @@ def given_horizon(options: PointOptions, report: Report) -> Horizon | None:
     if not options.horizon:
         return None
     path = report.settings["horizon"] = find_input(options.horizon[0], "--horizon")
-    return read_horizon(path, report, options)
+    return read_horizon(path, report, table_settings(options))
 
 
 def point_surface(options: PointOptions, report: Report) -> Surface:
@@ -106,7 +112,7 @@ def point_periods(conditions: Conditions, by: str) -> Periods:
 def point_steps(periods: Periods) -> Steps:
     """The steps on which planes are compared. Those of minutes and hours span the whole run."""
     edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
-    return _steps(tuple(edges), step_minutes("total", periods.days))
+    return _steps(tuple(edges), point_step_minutes("total", periods.days))
 
 
 @lru_cache(maxsize=1)
@@ -117,7 +123,7 @@ def _steps(edges: tuple[np.datetime64, ...], minutes: int) -> Steps:
 
 def viewpoints_of(conditions: Conditions) -> Viewpoints:
     """The terrain in full detail, however many places there are."""
-    return Viewpoints(conditions.request.terrain, conditions.albedo, conditions.request.effects)
+    return Viewpoints(conditions.request.terrain, conditions.albedo, conditions.effects)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 from terrad.core.arrays import Array
 from terrad.core.report import Report
+from terrad.engine.point.point import PointModel, best_plane, search_sample
+from terrad.engine.point.surroundings import Daylight
 from terrad.options.commands import PointOptions
 from terrad.pipeline.pv_system import (
     Design,
@@ -19,8 +21,6 @@ from terrad.pv.chain import energy_chain, operate
 from terrad.pv.rows import row_light
 from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import Place
-from terrad.sky.point import PointModel, best_plane, search_sample
-from terrad.sky.surroundings import Daylight
 from terrad.solar.periods import Periods
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface

@@ -60,7 +60,8 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         terrain = open_terrain(options, report, where)
     with report.timed("horizon"):
         place, skyline = resolve_place(options, terrain, report), given_horizon(options, report)
-    conditions = resolve_conditions(options, (*place[:2], *place[:2]), terrain, report)
+    elevation = place.elevation if terrain or options.elevation is not None else None
+    conditions = resolve_conditions(options, 2 * place[:2], terrain, report, elevation=elevation)
     periods, from_dem = point_periods(conditions, options.by), terrain and not options.horizon
     conditions.note_years(periods)
     run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))

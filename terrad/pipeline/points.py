@@ -40,6 +40,7 @@ from terrad.pipeline.point_run import write_points
 from terrad.pipeline.rows import Row, gather_messages
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import relief_around
+from terrad.pipeline.sources import table_settings
 from terrad.results.point import PointSeries
 from terrad.results.points import PointSet
 from terrad.sky.atmosphere import Place
@@ -64,7 +65,14 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     if options.dem:
         crs = open_dem(options.dem, "the DEM", options.crs, report, options.z_unit).grid.crs
     places, attributes, _ = read_place_table(
-        options.points[0], crs, report, options, "Point", MAX_POINTS
+        options.points[0],
+        crs,
+        report,
+        table_settings(options),
+        "Point",
+        MAX_POINTS,
+        has_pv=bool(options.peak_power),
+        has_collector=bool(options.collector),
     )
     places = _with_distinct_names(places, report)
     lon, lat = np.transpose([(one.options["lon"], one.options["lat"]) for one in places])
@@ -165,7 +173,8 @@ def _load_skies(
         own = replace(report, messages=[])
         with rows[group[0]].named() if len(groups) > 1 else nullcontext():
             bounds = bounds_of(lon[group], lat[group])
-            conditions = resolve_conditions(options, bounds, terrain, own)
+            elevation = float(np.mean([rows[n].place.elevation for n in group]))
+            conditions = resolve_conditions(options, bounds, terrain, own, elevation=elevation)
             conditions.note_years(point_periods(conditions, options.by))
         region = _Region(conditions)
         for n in group:

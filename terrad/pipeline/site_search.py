@@ -16,6 +16,7 @@ from terrad.options.commands import SiteOptions
 from terrad.options.kinds import flag
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.scene import Scene
+from terrad.pipeline.sources import table_settings
 from terrad.pipeline.water import check_low_ground, inland_water
 from terrad.siting import search
 from terrad.siting.land import HECTARE, Land, Parcel
@@ -113,7 +114,7 @@ def candidate_parcels(
     if not options.candidates:
         return None, {}
     (path,) = options.candidates
-    shapes, attributes = read_candidates(path, land, report, options)
+    shapes, attributes = read_candidates(path, land, report, table_settings(options))
     if design := [field for field in attributes if field.lower() in DESIGN_COLUMNS]:
         report.warn(
             "one-design",

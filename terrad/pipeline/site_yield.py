@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array, linear_weights
+from terrad.engine.mean_day import per_cell
 from terrad.engine.model import Derive, Outlooks
+from terrad.engine.point.surroundings import Daylight, open_daylight
 from terrad.options.commands import SiteOptions
 from terrad.pipeline.pv_system import ambient_of, resolve_design, tell_air
 from terrad.pipeline.scene import Scene
@@ -20,8 +22,6 @@ from terrad.pv.sums import ratio, typical
 from terrad.siting.year import Year
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import never_dark, sky_light
-from terrad.sky.mean_day import per_cell
-from terrad.sky.surroundings import Daylight, open_daylight
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS

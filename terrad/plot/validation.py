@@ -20,8 +20,8 @@ from terrad.plot.common import (
     new_figure,
     style_chart,
 )
-from terrad.sky.stations.cross_validation import Trial
-from terrad.sky.stations.qc.flags import ACTIONS
+from terrad.sky.qc import ACTIONS
+from terrad.sky.validation import Trial
 
 #: Stations are all named up to this many; beyond it only the suspects are.
 _NAMED = 20

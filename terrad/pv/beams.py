@@ -7,8 +7,8 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.core.jit import kernel
+from terrad.engine.mean_day import MeanDays, drive_arrays, per_cell, project, turn, visible
 from terrad.pv.power import transmittance
-from terrad.sky.mean_day import MeanDays, drive_arrays, per_cell, project, turn, visible
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import ACROSS, Surface
 

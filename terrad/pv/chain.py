@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.engine.point.surroundings import Daylight
 from terrad.pv.power import Power, System, cell_temperature, convert
 from terrad.pv.rows import RowLight, row_light
 from terrad.sky.base import Air
-from terrad.sky.surroundings import Daylight
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.engine.mean_day import open_skyline
+from terrad.engine.point.surroundings import Daylight
 from terrad.pv.beams import sum_beams
 from terrad.pv.chain import operate
 from terrad.pv.power import System, cell_temperature, convert
 from terrad.pv.sums import MeanLight, Setting, ratio, typical
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import Air, Sky
-from terrad.sky.mean_day import open_skyline
-from terrad.sky.surroundings import Daylight
 from terrad.solar.best_tilt import FROM_LEVEL, FROM_OPEN_GROUND, best_normal
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import Surface

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.engine.mean_day import own_timing
+from terrad.engine.point.surroundings import Daylight, open_daylight
 from terrad.pv.beams import sum_beams
 from terrad.pv.chain import operate
 from terrad.pv.power import System, cell_temperature, convert
 from terrad.pv.sums import MeanLight, Setting, ratio, typical
 from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import Air
-from terrad.sky.mean_day import own_timing
-from terrad.sky.surroundings import Daylight, open_daylight
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components, Light

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.engine.point.surroundings import Daylight, Surroundings
 from terrad.pv.air import Ambient
 from terrad.pv.chain import operate
 from terrad.pv.power import System
 from terrad.pv.thermal import Collector
 from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import sky_light
-from terrad.sky.surroundings import Daylight, Surroundings
 from terrad.solar.surfaces import Surface
 
 #: A unit rectangle is two triangles. Each has four warning points, at the centroids of its 4-T

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.engine.point.surroundings import Daylight
 from terrad.pv.power import transmittance
-from terrad.sky.surroundings import Daylight
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.engine.mean_day import MeanDays
+from terrad.engine.point.surroundings import Daylight
 from terrad.pv.beams import Beams
 from terrad.pv.rows import RowView, Soil, in_row, row_light, row_views
 from terrad.sky.atmosphere import ClearSky
-from terrad.sky.mean_day import MeanDays
-from terrad.sky.surroundings import Daylight
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS, Surface
 from terrad.solar.transposition import Components, Light, incident, reflected_by_terrain, view

@@ -20,7 +20,7 @@ from terrad.io.horizon import read_horizon
 from terrad.io.output.csv import read_csv
 from terrad.io.output.folder import RECORD, read_record, unchanged
 from terrad.io.output.geotiff import read_bands, read_grid, read_labels
-from terrad.options.base import Options
+from terrad.io.table.roles import TableSettings
 from terrad.plot.views import Drawing, MapView, Relief, map_caption
 from terrad.results.base import has_solar_time, is_typical
 from terrad.results.fetched import Fetched, fetched_drawing
@@ -183,8 +183,10 @@ def _site(run: _StoredRun) -> Sites:
 
 
 def _points(run: _StoredRun) -> PointSet:
-    table, sky, places = run.features("points.gpkg"), Sky(), {}
-    sky.name, series = run.settings["sky"], dict(list(run.table("series.csv").groupby("name")))
+    table = run.features("points.gpkg")
+    sky = Sky(name=run.settings["sky"])
+    places = {}
+    series = dict(list(run.table("series.csv").groupby("name")))
     small = [
         dict(list(run.table(file, ["name", label]).set_index(label).groupby("name")))
         for file, label in (("mountings.csv", "mounting"), ("losses.csv", "stage"))
@@ -210,10 +212,12 @@ def _point(run: _StoredRun) -> PointSeries | PointSet:
     if "points.gpkg" in run.files:
         return _points(run)
     place = Place(*(run.settings[name] for name in Place._fields))
-    horizon, sky, periods = None, Sky(), run.periods()
+    sky = Sky(name=run.settings["sky"])
+    periods = run.periods()
+    horizon = None
     if "horizon.txt" in run.files:
-        horizon = read_horizon(run.folder / "horizon.txt", Report(), Options())
-    sky.name, surface = run.settings["sky"], run.settings["surface"]
+        horizon = read_horizon(run.folder / "horizon.txt", Report(), TableSettings())
+    surface = run.settings["surface"]
     series = run.table("series.csv").drop(columns="time")
     if len(series) != len(periods):
         raise ValueError(f"series.csv has {len(series)} rows of {len(periods)}")
@@ -225,8 +229,8 @@ def _point(run: _StoredRun) -> PointSeries | PointSet:
 
 
 def _validate(run: _StoredRun) -> Validation:
-    from terrad.sky.stations.model_checks import DiffuseCheck, SunshineCheck
-    from terrad.sky.stations.qc.flags import Flag
+    from terrad.sky.qc import Flag
+    from terrad.sky.validation import DiffuseCheck, SunshineCheck
 
     scores, stations = run.table("scores.csv"), run.table("stations.csv")
     sunshine = run.table("sunshine.csv", SunshineCheck._fields)

@@ -1,17 +1,24 @@
 """The one interface behind which every source of real sky stands."""
 
-from datetime import tzinfo
-from typing import NamedTuple
+from calendar import month_abbr
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
+from terrad.core.geo import on_sphere
+from terrad.core.report import listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.gaps import Gaps
-from terrad.solar.periods import HOUR, Span, Steps, time_label
+from terrad.solar.periods import HOUR, Span, Steps
 from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon
+
+if TYPE_CHECKING:
+    from terrad.sky.air import AirRecords
+    from terrad.sky.space import Interpolator
 
 #: Cooling of the air with height [K/m], in the standard atmosphere.
 LAPSE_RATE = 0.0065
@@ -19,6 +26,8 @@ LAPSE_RATE = 0.0065
 MIN_YEARS = 3
 #: Perez's sky does best on hours, and Muneer's on days, whose cloud is spread evenly over them.
 HOURLY_TRANSPOSITION = "perez"
+#: The days of each calendar month that a typical year needs.
+_DAYS_OF_A_MONTH = 15
 _TRACE = 0.01
 
 
@@ -43,7 +52,14 @@ class NativeSteps(NamedTuple):
     times: Times
     reach: Span
 
+    @property
+    def is_of_hours(self) -> bool:
+        """Whether the steps are an hour or a few."""
+        steps = np.diff(self.times)
+        return bool(len(steps) and HOUR <= steps.min() < 22 * HOUR)
 
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Sky:
     """Turns the clear sky on open level ground into the real one. This base class is cloudless.
 
@@ -58,6 +74,11 @@ class Sky:
     albedo : twelve monthly albedos that came with it, or None.
     native_steps : its own steps, if a forecast can follow them.
     gaps : the time within its span that it makes up, if any.
+    sensors : those that measured it under a horizon.
+    air_records : the temperature and the wind that came with it.
+    space : how its nodes are interpolated.
+    annual : (years, nodes), in proportion to the global of each whole year.
+    measured_days : for each calendar month, the days that it has values for.
     """
 
     name: str = "clear sky"
@@ -67,6 +88,11 @@ class Sky:
     albedo: Array | None = None
     native_steps: NativeSteps | None = None
     gaps: Gaps | None = None
+    sensors: tuple[Sensor, ...] = ()
+    air_records: "AirRecords | None" = None
+    space: "Interpolator | None" = None
+    annual: Array | None = None
+    measured_days: Array | None = None
 
     @property
     def is_cloudless(self) -> bool:
@@ -97,31 +123,79 @@ class Sky:
         return self.totals(nearby, places, Horizontal(*same))
 
     def sensor_at(self, lon: float, lat: float, elevation: float | None) -> Sensor | None:
-        """The sensor that measured this sky at a place under terrain, if one did."""
-        return None
+        """The sensor that measured this sky within 10 m of a place under terrain, if one did."""
+        if not self.sensors:
+            return None
+        places = np.transpose([sensor.place for sensor in self.sensors])
+        apart = np.linalg.norm(on_sphere(*places[:2]).T - on_sphere(lon, lat), axis=1)
+        apart = np.hypot(apart, 0 if elevation is None else places[2] - elevation)
+        return self.sensors[apart.argmin()] if apart.min() <= 10 else None
+
+    def has_values_at(self, times: Times) -> Array:
+        """Which times it has values of its own for, that are not made up."""
+        if self.span is None:
+            return np.ones(len(times), bool)
+        within = (times >= self.span[0]) & (times <= self.span[1])
+        return within & ~self.gaps.contain(times) if self.gaps else within
 
     def extrapolates(self, places: Place) -> Array:
         """Which places lie beyond the nodes that it interpolates between."""
-        return np.zeros(np.shape(places.lon), bool)
+        return (
+            self.space.extrapolates(places) if self.space else np.zeros(np.shape(places.lon), bool)
+        )
 
     def covers(self, places: Place) -> Array:
         """Which places it has values of its own for, against which a station can be compared."""
-        return np.ones(np.shape(places.lon), bool)
+        return self.space.covers(places) if self.space else np.ones(np.shape(places.lon), bool)
 
     def air(self, steps: Steps, place: Place) -> Air:
         """The air at one place, corrected to its elevation."""
-        return Air()
-
-    def typical_year(self) -> "Sky":
-        """The long-term mean of this sky, which serves any year."""
-        raise TerradError(
-            f"--typical-year needs a sky source with several years, and {self.name} has none: "
-            "give --sky, --stations, --climate or --weather, or leave it out"
-        )
+        return self.air_records.at(steps.times, place) if self.air_records else Air()
 
     def spread(self, places: Place) -> Array | None:
         """Standard deviation of annual global over its mean; None with too few whole years."""
-        return None
+        if self.space is None or self.annual is None or len(self.annual) < MIN_YEARS:
+            return None
+        parts = np.broadcast_arrays(*(np.atleast_1d(part) for part in places))
+        spread = np.empty(len(parts[0]), np.float32)
+        for start in range(0, len(spread), 65_536):
+            block = slice(start, start + 65_536)
+            annual = self.space(self.annual, Place(*(part[block] for part in parts)))
+            spread[block] = annual.std(axis=0, ddof=1) / np.maximum(annual.mean(axis=0), 1e-9)
+        return spread
+
+    def typical_year(self) -> "Sky":
+        """The long-term mean of this sky, which serves any year."""
+        if self.is_cloudless:
+            raise TerradError(
+                f"--typical-year needs a sky source with several years, and {self.name} has none: "
+                "give --sky, --stations, --climate or --weather, or leave it out"
+            )
+        if self.span is None:
+            return self
+        days = np.full(12, np.inf) if self.measured_days is None else self.measured_days
+        lacking = [month_abbr[n + 1] for n in range(12) if days[n] < _DAYS_OF_A_MONTH]
+        if lacking:
+            raise TerradError(
+                f"--typical-year needs records from every month of a whole year, and the "
+                f"{self.name} has under {_DAYS_OF_A_MONTH} days of {listed(lacking, 6)}: add "
+                "files, or leave it out"
+            )
+        first, last = (self.span + np.array([1, -1]) * 15 * HOUR).astype("M8[Y]")
+        source = self.name.removeprefix("real sky ")
+        return replace(
+            self._mean_of_years(),
+            name=f"typical year {'of ' * (source == self.name)}{source}, {first}"
+            + f"–{last}" * bool(last > first),
+            span=None,
+            gaps=None,
+            native_steps=None,
+            air_records=self.air_records and self.air_records.typical(),
+        )
+
+    def _mean_of_years(self) -> Self:
+        """The same sky with the `Course.typical_year` of what it holds through time."""
+        return self
 
 
 def slack(span: Span) -> np.timedelta64:
@@ -132,16 +206,6 @@ def slack(span: Span) -> np.timedelta64:
 def lies_within(wanted: Span, span: Span) -> bool:
     """Whether a span covers another, but for the `slack` at its ends."""
     return bool(wanted[0] + slack(wanted) >= span[0] and wanted[1] - slack(wanted) <= span[1])
-
-
-def check_covers(source: object, span: Span | None, wanted: Span | None, zone: tzinfo) -> None:
-    """Refuse a run that goes beyond the ``span`` of its source."""
-    if span and wanted and not lies_within(wanted, span):
-        start, end = (time_label(edge, zone) for edge in span)
-        raise TerradError(
-            f"{source} covers {start} to {end}, and the run goes beyond that; choose a time "
-            "within it, or give --typical-year alone for its long-term means"
-        )
 
 
 def never_dark(real: Horizontal, clear: ClearSky) -> Horizontal:

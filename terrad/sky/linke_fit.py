@@ -6,7 +6,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.sky.atmosphere import Atmosphere
-from terrad.sky.stations.records import StationRecord
+from terrad.sky.records import SkyRecords
 from terrad.solar.clearsky import MODELS
 from terrad.solar.periods import SECOND, Steps, month_index
 from terrad.solar.turbidity import linke_from_beam, pick_clear
@@ -34,7 +34,7 @@ class Retrieval(NamedTuple):
     clear : whether the sky was cloudless.
     """
 
-    record: StationRecord
+    record: SkyRecords
     measured: Irradiance
     month: Array
     solar_time: Array
@@ -50,14 +50,14 @@ class Retrieval(NamedTuple):
         return Irradiance(_normal_beam(self.record, dni, beam, up), dhi, beam + dhi)
 
 
-def has_beam(record: StationRecord) -> bool:
+def has_beam(record: SkyRecords) -> bool:
     """Whether a record gives the beam, in steps of an hour or less."""
-    measured = record.values.keys()
+    measured = set(record.quantities)
     quantities = bool(measured & {"dni", "beam"}) or measured >= {"ghi", "dhi"}
-    return quantities and not record.daily and np.median(record.intervals.hours) <= 1
+    return quantities and not record.is_daily and np.median(record.intervals.hours) <= 1
 
 
-def retrieve(record: StationRecord, model: str) -> Retrieval | None:
+def retrieve(record: SkyRecords, model: str) -> Retrieval | None:
     """The turbidity of each record; None if all are at night.
 
     It comes from the normal beam where that was measured, and else from the horizontal one.
@@ -71,13 +71,13 @@ def retrieve(record: StationRecord, model: str) -> Retrieval | None:
         steps.ephemeris.seen_from(lon, lat).altitude.reshape(len(record), -1).astype(float)
     )
     up, dni_extra = np.sin(solar_elevation), record.intervals.dni_extra
-    normal = np.isfinite(record.get("dni"))
-    horizontal = record.horizontal_beam()
-    beam = np.where(normal, record.get("dni"), horizontal)
+    normal = np.isfinite(record.series("dni"))
+    horizontal = _level_beam(record)
+    beam = np.where(normal, record.series("dni"), horizontal)
     above = dni_extra[:, None] * np.where(normal[:, None], 1, up)
     linke = linke_from_beam(MODELS[model], beam, solar_elevation, elevation, above)
 
-    ghi, dhi = record.get("ghi"), record.get("dhi")
+    ghi, dhi = record.series("ghi"), record.series("dhi")
     measured = Irradiance(
         _normal_beam(record, beam, horizontal, up.mean(axis=1)),
         np.where(np.isnan(dhi), ghi - horizontal, dhi),
@@ -108,12 +108,18 @@ def clear_sky_errors(
     return errors
 
 
-def _normal_beam(record: StationRecord, dni: Array, horizontal: Array, up: Array) -> Array:
+def _level_beam(record: SkyRecords) -> Array:
+    """The beam on the horizontal: as measured, or else the global less the diffuse."""
+    stated = record.stated_beam()[:, 0]
+    return np.where(np.isnan(stated), record.horizontal_beam()[:, 0], stated)
+
+
+def _normal_beam(record: SkyRecords, dni: Array, horizontal: Array, up: Array) -> Array:
     """``dni`` where the record has it; elsewhere the horizontal beam over the sun's mean sine."""
-    return np.where(np.isfinite(record.get("dni")), dni, horizontal / np.maximum(up, 0.01))
+    return np.where(np.isfinite(record.series("dni")), dni, horizontal / np.maximum(up, 0.01))
 
 
-def _steps(record: StationRecord) -> Steps:
+def _steps(record: SkyRecords) -> Steps:
     """The same number of steps through each record, whose sum is the record's mean."""
     intervals = record.intervals
     count = int(np.ceil(np.median(intervals.hours) / _SAMPLING))

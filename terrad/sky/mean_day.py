@@ -1,146 +1,165 @@
-"""A period's sunlight as a few dozen suns, for what is not linear in the sun's direction.
+"""The sky of monthly means: each day a mean one, whose light a profile spreads over its hours.
 
-Tables give a fixed plane's sums exactly. A tracker on its own slope, a row's shade and a panel's
-glass need the suns one by one, so each cell passes a mean day under its own horizon. The result
-serves as a ratio on the exact sums.
+Unlike a clear-sky index, the means are absolute: open level ground gets back what went in, at any
+elevation and under any turbidity. ``docs/models/climatology.md`` has the equations.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Self
 
 import numpy as np
 
-from terrad.core.arrays import Array
-from terrad.core.jit import helper
-from terrad.sky.atmosphere import ClearSky
-from terrad.solar.position import Direction
-from terrad.solar.surfaces import Surface, rotation
-from terrad.terrain.altitudes import altitude_code
+from terrad.core.arrays import Array, Times, Values, linear_weights
+from terrad.core.geo import wrap
+from terrad.sky.atmosphere import ClearSky, Horizontal, Place
+from terrad.sky.base import Sky
+from terrad.sky.course import Course
+from terrad.sky.space import Bilinear
+from terrad.solar import daily, diffuse_fraction
+from terrad.solar.clearsky import MODELS
+from terrad.solar.daily import Day, Profile, ratio
+from terrad.solar.periods import DAY, SECOND, Steps, days_in, edges_of, from_to, later, solar_days
+from terrad.solar.position import day_of_year, ephemeris, extraterrestrial
 
-_ONE = np.float32(1)
-#: A hidden sun keeps this share, so that ratios hold where the exact sums see more than it does.
-_GLIMPSE = np.float32(1e-4)
-_rotation = helper(rotation)
+#: Twilight makes the clearness index pass 1 where the sun barely rises. Beyond this it is dropped.
+_MAX_CLEARNESS = 5.0
+_CLEAREST_MONTH = 0.85
+#: No beam is stronger than that of this Linke turbidity; what is over counts as diffuse.
+_CLEANEST_AIR = 1.5
+#: The widest spacing [deg] of the places whose sums are interpolated over a map.
+_LATTICE = 0.5
 
 
-class MeanDays(NamedTuple):
-    """Suns in order of period, in single precision.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MeanDaySky(Sky):
+    """A sky of mean days, at one place or on a lattice.
 
     Attributes
     ----------
-    starts : (periods + 1,), where each period's begin.
-    sun : (n, 3), the mean direction of each one's beam.
-    sums : (n, values), its normal beam and any further values [Wh/m²].
-    reach : (n, 2), the highest altitude code of its steps, and one over their range.
-    part, hour : (n,), its part of the day, and its hour of solar time.
+    course : global without gaps, and diffuse or NaN [W/m²]. Its edges are dates of the calendar.
+    meridian : that of the run's zone [deg], which settles the date beside the date line.
+    by_month : whether it has months, and not days.
+    profile : a key of `terrad.solar.daily.PROFILES`.
+    correlation : what stands in for the diffuse: ``erbs``, ``nasa`` or an hourly one.
+    average_days : whether every day gets its month's mean, rather than a smooth course.
     """
 
-    starts: Array
-    sun: Array
-    sums: Array
-    reach: Array
-    part: Array
-    hour: Array
+    space: Bilinear = field()
+    course: Course
+    meridian: float = 0.0
+    by_month: bool = True
+    profile: str = "gueymard"
+    correlation: str = "erbs"
+    average_days: bool = False
 
-    @classmethod
-    def of(
-        cls, clear: ClearSky, energy: Array, period: Array, count: int, per_day: int = 48,
-        seasons: int = 1,
-    ) -> "MeanDays":  # fmt: skip
-        """Sum ``energy`` (values, steps), whose first row is the normal beam, by time of day.
+    def series(self, clear: ClearSky) -> Horizontal:
+        return self._series_at(clear.steps, float(clear.place.lon), float(clear.place.lat))
 
-        Each of the ``count`` periods has ``per_day`` times, for each of ``seasons`` bands of the
-        sun's declination.
+    def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
+        """Sum `series` on a lattice around the places, and interpolate between its nodes.
+
+        The lattice takes in the source's own grid lines, so nothing of the source is lost.
         """
-        steps, day = clear.steps, (clear.sun.up > 0) & (energy[0] > 0)
-        time = (steps.solar_time(clear.place.lon) * per_day / 24).astype(int) % per_day
-        season = ((steps.ephemeris.declination / 0.82 + 0.5) * seasons).astype(int)
-        key = (period * per_day + time) * seasons + np.clip(season, 0, seasons - 1)
-        key = key * 3 + steps.part_of_day(*clear.place[:2])
-        keys, which = np.unique(key[day], return_inverse=True)
-        sun, beam = clear.sun.take(day), energy[0, day].astype(float)
+        steps, middle = nearby.steps, float(nearby.place.lon)
+        lon, lat = wrap(np.atleast_1d(places.lon), middle), np.atleast_1d(places.lat)
+        if not len(lon):
+            return clear
+        meridians, parallels = self.space.axes
+        lons, lats = _lattice(lon, wrap(meridians, middle)), _lattice(lat, parallels)
+        nodes = [steps.sum(np.array(self._series_at(steps, x, y))) for y, x in product(lats, lons)]
+        weights = linear_weights(lats, lat)[:, None] * linear_weights(lons, lon)
+        sums = np.stack(nodes, axis=-1).astype(np.float32) @ weights.reshape(len(nodes), -1)
+        return Horizontal(*sums)
 
-        def total(values: Array) -> Array:
-            return np.bincount(which, values, len(keys)).astype(float)
+    def _mean_of_years(self) -> Self:
+        return replace(self, course=self.course.typical_year(30 * DAY if self.by_month else DAY))
 
-        vector = np.array([total(beam * part) for part in sun])
-        sums = np.array([np.linalg.norm(vector, axis=0), *map(total, energy[1:, day])])
-        code = altitude_code(sun.up, np.hypot(sun.east, sun.north)).astype(float)
-        mean, square = (total(beam * code**n) / total(beam) for n in (1, 2))
-        # An even spread of altitudes with the same mean and variance.
-        half = np.minimum(np.sqrt(3 * np.maximum(square - mean**2, 0)) + 0.5, mean)
-        reach = np.array([mean + half, 0.5 / half])
-        starts = np.searchsorted(keys // (3 * seasons * per_day), np.arange(count + 1))
-        suns, sums, reach = (
-            np.ascontiguousarray(a.T, np.float32) for a in (vector / sums[0], sums, reach)
+    def _series_at(self, steps: Steps, lon: float, lat: float) -> Horizontal:
+        lon = float(wrap(lon, self.meridian))
+        up = steps.ephemeris.seen_from(lon, lat).up
+        result = np.zeros((2, len(up)), np.float32)
+        lit = np.flatnonzero(up > 0)
+        if not len(lit):
+            return Horizontal(*result)
+        up, dni_extra = up[lit], steps.dni_extra[lit]
+        hour_angle = steps.ephemeris.greenwich_hour_angle[lit] + np.radians(lon).item()
+        dates = solar_days(steps.times[lit], lon)
+        first, *profiles = self._profiles(dates.min(), dates.max(), Place(lon, lat, 0.0))
+        day = (dates - first).astype(np.int64)
+        total, beam = (
+            Profile(*np.array(profile, np.float32)[:, day]).at(up, hour_angle)
+            for profile in profiles
         )
-        hour = keys // (3 * seasons) % per_day * 24 // per_day
-        return cls(starts, suns, sums, reach, keys % 3, hour)
+        if self.correlation in diffuse_fraction.HOURLY:
+            beam = total * (1 - diffuse_fraction.HOURLY[self.correlation](total / (dni_extra * up)))
+        strongest = MODELS["esra"].dni(np.arcsin(np.minimum(up, 1)), 0.0, _CLEANEST_AIR, dni_extra)
+        beam = np.clip(beam, 0, np.minimum(total, strongest * up))
+        result[:, lit] = beam, total - beam
+        return Horizontal(*result)
 
-    @property
-    def period(self) -> Array:
-        """Of the suns."""
-        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+    def _means(self, dates: Times, place: Place) -> Array:
+        """Return global and diffuse [W/m²] on some days, or in the months that they begin."""
+        return self.course.at_place(self.space, place, dates.astype("M8[s]") + DAY // 2).astype(
+            float
+        )
 
-    @property
-    def azimuths(self) -> Array:
-        """Of the suns [deg]."""
-        return np.degrees(Direction(*self.sun.T).azimuth)
+    def _profiles(
+        self, first: np.datetime64, last: np.datetime64, place: Place
+    ) -> tuple[np.datetime64, Profile, Profile]:
+        """Return a first day, and the profiles of global and beam from then to past ``last``."""
+        if self.by_month:  # The days of a month depend on the months beside it.
+            months = from_to(later(first.astype("M8[M]"), -2), later(last.astype("M8[M]"), 2))
+            first, end = edges_of(months)[[0, -1]].astype("M8[D]")
+            last = later(end, -1)
+        days = from_to(first, last)
+        noons = days + round(43_200 - 240 * place.lon) * SECOND
+        path = Day.at(np.radians(place.lat), ephemeris(noons).declination)
+        above = extraterrestrial(day_of_year(days)) * path.integral()
+        if self.by_month:
+            total, diffuse = self._share_months(months, above, place)
+        else:
+            total, diffuse = 24 * self._means(days, place)
+            fraction = diffuse_fraction.erbs_daily(ratio(total, above), path.sunset)
+            diffuse = np.where(np.isnan(diffuse), fraction * total, diffuse)
+        total = np.minimum(total, _MAX_CLEARNESS * above)
+        clearness = np.minimum(ratio(total, above), _CLEAREST_MONTH)
+        profile = daily.PROFILES[self.profile](path, clearness).times(total)
+        beam = daily.beam_profile(path, profile, diffuse, keep_sum=self.profile != "cpr")
+        return first, profile, beam
 
-
-def own_timing(own: Array, usual: Array) -> Array:
-    """Factors that give the ``usual`` level beam each cell's ``own`` parts, at the same sum.
-
-    All three are (periods, parts of the day, cells).
-    """
-    own, usual = own + 1e-3 * usual, usual + 1e-9
-    own, usual = (part / (part.sum(axis=1, keepdims=True) + 1e-9) for part in (own, usual))
-    return (own / np.maximum(usual, 0.01 / usual.shape[1])).astype(np.float32)
-
-
-def open_skyline(cells: int, azimuths: Array) -> tuple[Array, Array]:
-    """The skyline of cells that nothing shades.
-
-    A skyline is the horizons' altitude codes (any, cells), and the row of each azimuth [deg].
-    """
-    return np.zeros((1, cells), np.uint8), np.zeros(len(azimuths), np.int64)
-
-
-def per_cell(direction: Direction, cells: int) -> Array:
-    """(3, cells), as kernels take directions."""
-    return np.array([np.broadcast_to(part, cells) for part in direction], np.float32)
-
-
-def drive_arrays(surface: Surface, cells: int) -> tuple[Array, Array]:
-    """A one-axis tracker's `Surface.drive` for `turn`: what all cells share, and (6, cells)."""
-    across, rest, room, limit = surface.drive()
-    shared = np.array([*across[:2], *limit], np.float32)
-    return shared, np.vstack([per_cell(rest, cells), per_cell(room, cells)])
-
-
-@helper
-def project(sun: Array, vectors: Array, out: Array) -> None:
-    """Set ``out`` to the dot products of one sun with ``vectors`` (3, cells)."""
-    east, north, up = sun[0], sun[1], sun[2]
-    x, y, z = vectors[0], vectors[1], vectors[2]
-    for i in range(len(out)):
-        out[i] = east * x[i] + north * y[i] + up * z[i]
-
-
-@helper
-def turn(sun: Array, shared: Array, own: Array, sine: Array, cosine: Array, cos_aoi: Array) -> None:
-    """Set each cell's `rotation` under one sun, and the cosine of the incidence."""
-    across, sin_limit, cos_limit = sun[0] * shared[0] + sun[1] * shared[1], shared[2], shared[3]
-    project(sun, own[:3], cos_aoi)
-    project(sun, own[3:], sine)
-    for i in range(len(sine)):
-        above = cos_aoi[i]
-        s, c = _rotation(across, above, sine[i], sin_limit, cos_limit)
-        sine[i], cosine[i], cos_aoi[i] = s, c, s * across + c * above
+    def _share_months(self, months: Times, above: Array, place: Place) -> tuple[Array, Array]:
+        """Return global and diffuse [Wh/m²] for each day, given its light ``above`` the air."""
+        lengths = days_in(months)
+        ghi, dhi = 24 * lengths * self._means(months, place)
+        latitude, of_year = np.radians(place.lat), months.astype(int) % 12
+        path = daily.average_days(latitude)
+        if self.average_days:
+            month_above = lengths * daily.average_day_extraterrestrial(latitude)[of_year]
+        else:
+            month_above = np.add.reduceat(above, np.cumsum(lengths) - lengths)
+        if not self.course.typical:  # Beyond its ends, a source keeps its clearness.
+            known = np.clip(months, *(self.course.edges[[0, -2]].astype("M8[M]")))
+            nearest = np.clip((known - months[0]).astype(int), 0, len(months) - 1)
+            ghi, dhi = (
+                sums[nearest] * ratio(month_above, month_above[nearest]) for sums in (ghi, dhi)
+            )
+        clearness, sunset = ratio(ghi, month_above), path.sunset[of_year]
+        if self.correlation == "nasa":
+            noon = path.noon_altitude[of_year]
+            fraction = diffuse_fraction.nasa_monthly(clearness, sunset, noon, latitude)
+        else:
+            fraction = diffuse_fraction.erbs_monthly(clearness, sunset)
+        dhi = np.where(np.isnan(dhi), fraction * ghi, np.minimum(dhi, ghi))
+        if self.average_days:
+            return np.repeat(ghi / lengths, lengths), np.repeat(dhi / lengths, lengths)
+        total = daily.months_to_days(ghi, above, lengths, _CLEAREST_MONTH)
+        return total, np.minimum(daily.months_to_days(dhi, total, lengths, 1.0), total)
 
 
-@helper
-def visible(reach: Array, horizon: Array, out: Array) -> None:
-    """Set ``out`` to the share of one sun that stands above each cell's ``horizon`` code."""
-    top, per_code = reach[0], reach[1]
-    for i in range(len(out)):
-        out[i] = min(max((top - np.float32(horizon[i])) * per_code, _GLIMPSE), _ONE)
+def _lattice(places: Values, lines: Array) -> Array:
+    """Lay nodes along one axis, from the first place to the last, on every grid line between."""
+    low, high = float(places.min()), float(places.max())
+    even = np.linspace(low, high, 1 + int(np.ceil((high - low) / _LATTICE)))
+    inner = lines[(lines > low) & (lines < high) & (len(lines) > 1)]
+    return np.unique(np.concatenate([even, inner]))

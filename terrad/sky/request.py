@@ -1,20 +1,63 @@
-"""What the readers and the builder of a sky source are told about the run."""
+"""What a run asks of its sky: where, when, and by which models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
 
-from terrad.core.geo import Bounds, centre_of, wrap
+import numpy as np
+
+from terrad.core.geo import Bounds, centre_of, lattice_over, wrap
 from terrad.core.report import Report
-from terrad.options.base import Options
 from terrad.sky.atmosphere import Atmosphere, Place
-from terrad.sky.base import Sky
-from terrad.sky.surroundings import TerrainEffects
-from terrad.solar.periods import Span, parse_zone
-from terrad.terrain.albedo import Albedo
+from terrad.solar.periods import Span
 
 if TYPE_CHECKING:
+    from terrad.sky.sensors import SensorViews
     from terrad.terrain.pyramid import Terrain
+
+#: The bounds of a run that is wherever its records are.
+ANYWHERE = (-180.0, -90.0, 180.0, 90.0)
+
+
+@dataclass(frozen=True)
+class SkySettings:
+    """How records are to be understood, and turned into a sky. None leaves a choice to them.
+
+    Attributes
+    ----------
+    unit : of radiation or sunshine that states none. It overrules stated ones if `unit_overrules`.
+    stamp : ``start``, ``middle`` or ``end``: the part of its interval that a time marks.
+    clock : the zone of clock times that state none.
+    variable, accumulation : a weather model's shortwave, and what its values are in time.
+    qc : whether values that fail quality control are dropped or corrected, or only listed.
+    split : a model of `terrad.solar.split.hourly_beam`.
+    single_factor : whether one index scales both beam and diffuse.
+    profile, diffuse_fraction, average_days : the models of `terrad.sky.mean_day`.
+    typical_year : whether the sky is wanted for its long-term means.
+    """
+
+    unit: str | None = None
+    unit_overrules: bool = True
+    stamp: str | None = None
+    clock: tzinfo | None = None
+    variable: str | None = None
+    accumulation: str | None = None
+    qc: bool = True
+    interpolation: str = "auto"
+    distance_weight: float | None = None
+    sunshine_model: str = "hybrid"
+    split: str | None = None
+    single_factor: bool = False
+    transposition: str | None = None
+    profile: str | None = None
+    diffuse_fraction: str | None = None
+    average_days: bool = False
+    typical_year: bool = False
+
+    def transposition_or(self, default: str) -> str:
+        """Return the user's model, or else ``default``. A single factor keeps the clear sky's."""
+        return self.transposition or ("muneer" if self.single_factor else default)
 
 
 @dataclass(frozen=True)
@@ -23,27 +66,25 @@ class SkyRequest:
 
     Attributes
     ----------
-    bounds : all four meet for a point. By default, wherever the records are.
+    bounds : the area of the run [deg]; all four meet for a point.
     zone : the zone of the run's days: the user's, or else mean solar time at the centre.
-    span : the time asked for, or None for all that the source has.
-    terrain, albedo, effects : the DEM if there is one, and what it does to a sensor's light.
-    place : where the records were measured, if they do not say.
-    spots : longitudes and latitudes at which it is wanted too: those of the stations.
-    mixed : whether the run has several sources, which share the options.
+    span : the time asked for, or None for all that the records have.
+    elevation : the run's height [m], if it is one place or a few.
+    terrain : the DEM, if there is one.
+    sensor_views : makes the terrain around so many sensors on that DEM.
+    spots : longitudes and latitudes at which the sky is wanted too: those of the stations.
     """
 
-    options: Options
-    report: Report
-    bounds: Bounds = (-180.0, -90.0, 180.0, 90.0)
+    settings: SkySettings = field(default_factory=SkySettings)
+    report: Report = field(default_factory=Report)
+    bounds: Bounds = ANYWHERE
     zone: tzinfo = UTC
     span: Span | None = None
     atmosphere: Atmosphere = field(default_factory=Atmosphere)
+    elevation: float | None = None
     terrain: "Terrain | None" = None
-    albedo: Albedo = field(default_factory=Albedo)
-    effects: TerrainEffects = field(default_factory=TerrainEffects)
-    place: Place | None = None
+    sensor_views: "Callable[[int], SensorViews] | None" = None
     spots: tuple[tuple[float, float], ...] = ()
-    mixed: bool = False
 
     @property
     def centre(self) -> tuple[float, float]:
@@ -58,18 +99,17 @@ class SkyRequest:
         lat = [south, north, *(lat for _, lat in self.spots)]
         return min(lon), min(lat), max(lon), max(lat)
 
-    @property
-    def clock(self) -> tzinfo | None:
-        """The zone of clock times that state none, if the user has named one."""
-        return None if self.options.timezone is None else parse_zone(self.options.timezone)
+    def land(self) -> Place:
+        """Sample the area at places that have a height; without any, at all, with NaN for it."""
+        lon, lat = lattice_over(self.bounds, 32)
+        heights = np.full(len(lon), np.nan)
+        if self.terrain and self.bounds != ANYWHERE:
+            heights = self.terrain.elevation(lon, lat)
+        kept = np.isfinite(heights) | np.isnan(heights).all()
+        return Place(lon[kept], lat[kept], heights[kept])
 
-    def unit(self, written: str | None) -> str | None:
-        """A file's unit. ``--units`` overrules the ``written`` one, unless sources are mixed."""
-        given = self.options.units
-        return (written or given) if self.mixed else (given or written)
-
-    def transposition(self, default: str) -> str:
-        """The user's model, else ``default``. A single factor keeps the clear sky's."""
-        if self.options.single_factor:
-            default = Sky.transposition
-        return self.options.transposition or default
+    def usual_height(self) -> float:
+        """Return the run's own height [m], or the mean of its DEM, or 0."""
+        if self.elevation is not None:
+            return self.elevation
+        return float(np.nan_to_num(self.land().elevation.mean()))

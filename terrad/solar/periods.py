@@ -26,6 +26,8 @@ HOUR = np.timedelta64(3600, "s")
 DAY = 24 * HOUR
 #: A stretch of time: its first instant, and the instant at which it is over.
 Span = tuple[np.datetime64, np.datetime64]
+#: The most days that are summed in steps of so many minutes.
+_STEP_MINUTES = ((10, 1), (62, 2), (1100, 5), (np.inf, 10))
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -109,6 +111,15 @@ def month_index(times: Times, lon: float = 0.0) -> Array:
     months = np.arange(first, last + np.timedelta64(1, "M"))
     found = np.searchsorted(months.astype(local.dtype), local, side="right") - 1
     return (months.astype(int) % 12)[found]
+
+
+def step_minutes(days: float, effort: float = 1.0) -> int:
+    """Choose the length of the steps by which light is summed over so many days.
+
+    The errors of single steps cancel in a long sum, so that it may take longer ones. The rule is
+    a map's. With an ``effort`` of 3, as for a single place, each step serves three times as long.
+    """
+    return next(minutes for most, minutes in _STEP_MINUTES if days <= most * effort)
 
 
 @dataclass(frozen=True)
@@ -250,11 +261,6 @@ class Periods:
     def days(self) -> float:
         """The length of all periods together."""
         return float((self.edges[-1] - self.edges[0]) / HOUR / 24)
-
-    @property
-    def step_minutes(self) -> int:
-        """The step that integrates them. It follows the whole length, so ``by`` changes no sum."""
-        return 1 if self.days <= 10 else 2 if self.days <= 62 else 5 if self.days <= 1100 else 10
 
     @classmethod
     def of_span(cls, span: Span, by: str, zone: tzinfo) -> "Periods":

@@ -7,7 +7,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
 from terrad.solar.clearsky import MODELS, pressure_ratio
-from terrad.solar.diffuse_fraction import brl_hourly, erbs_hourly
+from terrad.solar.diffuse_fraction import HOURLY, brl_hourly, erbs_hourly
 from terrad.solar.periods import Steps, solar_days
 from terrad.solar.position import day_of_year, extraterrestrial
 
@@ -55,9 +55,10 @@ def hourly_beam(model: str, ghi: Array, clear: ClearHours) -> Array:
 
     Parameters
     ----------
-    model : {"ensemble", "dirint", "erbs", "clear-sky-index"}
-        DIRINT [1]_, Erbs [2]_, or `beam_index`. The ensemble is the mean of DIRINT, DIRINDEX [3]_
-        and BRL [4]_, whose errors partly cancel; each is held below the beam of very clean air.
+    model : {"ensemble", "dirint", "erbs", "orgill-hollands", "clear-sky-index"}
+        DIRINT [1]_, Erbs [2]_, `orgill_hollands` or `beam_index`. The ensemble is the mean of
+        DIRINT, DIRINDEX [3]_ and BRL [4]_, whose errors partly cancel; each is held below the beam
+        of very clean air.
     ghi : ndarray of shape (places, intervals)
         Global on the horizontal [W/m²]; NaN in gaps.
     clear : ClearHours
@@ -83,8 +84,9 @@ def hourly_beam(model: str, ghi: Array, clear: ClearHours) -> Array:
     clearness = ghi / np.where(clear.ghi_extra > _TWILIGHT, clear.ghi_extra, np.nan)
     if model == "clear-sky-index":
         estimates = [clear.beam * beam_index(ghi / np.maximum(clear.ghi, 1e-9), HOURLY_EXPONENT)]
-    elif model == "erbs":
-        estimates = [ghi * (1 - erbs_hourly(np.nan_to_num(clearness, nan=0)))]
+    elif model in ("erbs", *HOURLY):
+        fraction = HOURLY.get(model, erbs_hourly)
+        estimates = [ghi * (1 - fraction(np.nan_to_num(clearness, nan=0)))]
     elif model == "dirint":
         estimates = [_dirint(ghi, clear)]
     else:

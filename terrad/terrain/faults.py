@@ -126,3 +126,12 @@ def is_like_picture(heights: Array, unit: float, in_bytes: bool) -> bool:
     if not (0 <= low < high <= 255 and (high > 127 if in_bytes else high >= 254 and low < 128)):
         return False
     return not ((heights / unit).round(3) % 1 > 0).any()
+
+
+def steep_share(heights: Array, spacing: tuple[float, float], slope: float) -> float:
+    """The share of cells that are steeper than ``slope`` [deg]. ``spacing`` is the grid's [m]."""
+    down = np.diff(heights, axis=0)[:, 1:] / spacing[0]
+    across = np.diff(heights, axis=1)[1:] / spacing[1]
+    rises = np.hypot(down, across)
+    known = np.count_nonzero(np.isfinite(rises))
+    return int(np.count_nonzero(rises > np.tan(np.radians(slope)))) / max(int(known), 100)

@@ -191,7 +191,7 @@ def test_days_are_chosen_from_a_longer_record(tmp_path):
     ]
     # The model ends on the morning of the 13th.
     for first in ("2025-03-04", "2025-03-13"):
-        with pytest.raises(TerradError, match="2025-03-13 09:00 UTC, which is only part"):
+        with pytest.raises(TerradError, match=r"2025-03-13T09:00.*only part"):
             power(plain(), weather, plants, start=first, end="2025-03-13")
 
 
@@ -218,7 +218,7 @@ def test_plants_outside_the_bounds_keep_their_own_weather(tmp_path):
         ({"layers": "sun"}, "--layers sun"),
         ({"surface": "best-tilt"}, "needs a period"),
         ({"animate": True}, "give output="),
-        ({"start": "2025-04-01", "end": "2025-04-01"}, "outside the period"),
+        ({"start": "2025-04-01", "end": "2025-04-01"}, "do not cover"),
         ({"plants": "A,45,9,1,1,2,30,180,,1"}, r"line 2 \(A\): the DEM has no ground.*swapped"),
     ],
 )

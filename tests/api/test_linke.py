@@ -13,7 +13,7 @@ from terrad import TerradError, fit_linke
 from terrad.cli.commands import build_command
 from terrad.core.report import Report
 from terrad.io.linke import read_linke_table
-from terrad.options.base import Options
+from terrad.io.table.roles import TableSettings
 from terrad.options.commands import LinkeOptions
 from terrad.sky.atmosphere import Atmosphere, Place, UniformTurbidity
 from terrad.solar.periods import Steps
@@ -100,7 +100,7 @@ def test_the_command_writes_a_table_that_gives_the_course_back(tmp_path):
         "Synthetic Flats": PLACE
     }
     assert pd.read_csv(out / "linke.csv").month.tolist() == [6, 7]
-    atmosphere = read_linke_table(out / "linke.csv", Report(), Options(), "esra")
+    atmosphere = read_linke_table(out / "linke.csv", Report(), TableSettings(), "esra")
     np.testing.assert_allclose(atmosphere.daily_course, np.tile([-1, 6], (12, 1)), atol=0.02)
 
 

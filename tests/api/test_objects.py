@@ -280,8 +280,8 @@ def test_weather_that_is_made_in_memory():
     assert series(weather=array, **DAY)["global"].item() == pytest.approx(
         series(**DAY)["global"].item() / 2, rel=2e-3
     )
-    with pytest.raises(TerradError, match="calendar 'noleap'"):
-        series(weather=array.convert_calendar("noleap"), **DAY)
+    noleap = series(weather=array.convert_calendar("noleap"), **DAY)
+    pd.testing.assert_frame_equal(noleap, series(weather=array, **DAY))
     with pytest.raises(TerradError, match="<weather DataArray>, rsds: it has no unit"):
         series(weather=array.drop_attrs(), **DAY)
 

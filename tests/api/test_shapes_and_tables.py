@@ -106,12 +106,11 @@ def test_monthly_means_under_ordinary_headers(tmp_path, text):
     assert climate(None, sky=path).total == YEAR
 
 
-def test_the_advice_on_a_station_of_months_works(tmp_path):
+def test_a_station_of_months_comes_by_either_option(tmp_path):
     path = written(
         tmp_path, months("station,lon,lat,date,ghi_kwh_m2", "A,-20,28,2025-{m:02}-01,{v}")
     )
-    with pytest.raises(TerradError, match="give monthly means with --climate"):
-        climate(None, stations=path)
+    assert climate(None, stations=path).total == YEAR
     assert climate(path).total == YEAR
 
 

@@ -20,8 +20,7 @@ from terrad import TerradError, validate_stations
 from terrad.cli.commands import build_command
 from terrad.options.commands import ValidateOptions
 from terrad.sky.atmosphere import Place
-from terrad.sky.interpolation import Diaz
-from terrad.sky.interpolator import MANY_NODES
+from terrad.sky.space import MANY_NODES, Diaz
 
 DAYS = dates("2025-05-01", 40)
 

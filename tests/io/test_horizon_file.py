@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.io.horizon import read_horizon, write_horizon
-from terrad.options.base import Options
+from terrad.io.table.roles import TableSettings
 from terrad.terrain.horizon import Horizon
 
 #: North, east, south and west.
@@ -37,7 +37,7 @@ FORMS = {
 def read(folder, text):
     path = folder / "horizon.txt"
     path.write_text(text, encoding="utf-8", newline="")
-    return read_horizon(path, Report(), Options())
+    return read_horizon(path, Report(), TableSettings())
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -85,4 +85,6 @@ def test_a_damaged_file_gives_a_horizon_or_a_refusal(tmp_path_factory, text, whe
 
 def test_a_list_of_equal_heights_is_no_repeated_header(tmp_path):
     (path := tmp_path / "ring.txt").write_text("10\n" * 36)
-    assert np.degrees(read_horizon(path, Report(), Options()).altitudes) == pytest.approx([10] * 36)
+    assert np.degrees(read_horizon(path, Report(), TableSettings()).altitudes) == pytest.approx(
+        [10] * 36
+    )

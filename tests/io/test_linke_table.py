@@ -6,7 +6,7 @@ import pytest
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.io.linke import read_linke_table
-from terrad.options.base import Options
+from terrad.io.table.roles import TableSettings
 
 VALUES = [2.5, 2.6, 2.8, 3.1, 3.4, 3.7, 3.9, 3.8, 3.3, 3.0, 2.7, 2.4]
 NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
@@ -32,7 +32,7 @@ FORMS = {
 def read(tmp_path):
     def read(text, model="esra", report=None):
         (path := tmp_path / "linke.csv").write_text(text)
-        return read_linke_table(path, report or Report(), Options(), model)
+        return read_linke_table(path, report or Report(), TableSettings(), model)
 
     return read
 

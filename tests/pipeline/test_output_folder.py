@@ -22,11 +22,11 @@ from terrad import TerradError
 from terrad.api import site
 from terrad.cli.main import run
 from terrad.engine import runners
+from terrad.engine.point.point import PointModel
 from terrad.io.output.csv import write_csv
 from terrad.options.commands import MapOptions
 from terrad.pipeline import plants as plant_steps
 from terrad.pipeline.run import start_run
-from terrad.sky.point import PointModel
 from terrad.terrain.pyramid import Terrain
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

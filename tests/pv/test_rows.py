@@ -7,10 +7,10 @@ import pvlib
 import pytest
 from pvlib.bifacial import infinite_sheds
 
+from terrad.engine.point.surroundings import Surroundings, TerrainEffects, open_daylight
 from terrad.pv.rows import row_light
 from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import sky_light
-from terrad.sky.surroundings import Surroundings, TerrainEffects, open_daylight
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import Surface, plane_angles, plane_normal
 from terrad.terrain.horizon import Horizon

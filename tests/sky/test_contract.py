@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from landforms import placed
+from requests_for_sky import sky_of
 
 import terrad
-from terrad.core.report import Report
 from terrad.options.base import Options
-from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import Sky
-from terrad.sky.request import SkyRequest
 from terrad.solar.periods import HOUR, Steps
 
 PLACE, AIR = Place(10.0, 45.0, 300.0), Atmosphere()
@@ -51,7 +49,7 @@ TABLES = {"stations": daily, "climate": monthly, "weather": daily}
 
 def load(source, given):
     options = Options(**{source: given})
-    return load_sky(SkyRequest(options, Report(), (9.95, 44.95, 10.05, 45.05)))
+    return sky_of(options, None, (9.95, 44.95, 10.05, 45.05))
 
 
 @pytest.fixture(scope="module", params=TABLES)

@@ -89,9 +89,9 @@ def test_a_forecast_day_that_the_model_does_not_cover_is_refused(tmp_path, first
     weather = write_nodes(tmp_path / "nodes.csv", hours(f"2025-03-20{first}", count), NODES)
     days = {"start": "2025-03-20", "end": "2025-03-21" if count > 24 else "2025-03-20"}
     dem = placed(np.zeros((4, 4)), 9, 45)
-    with pytest.raises(TerradError, match="cover"):
+    with pytest.raises(TerradError, match=r"cover|at most a tenth is filled"):
         terrad.forecast(dem, weather=weather, timezone="UTC", **days)
-    with pytest.raises(TerradError, match="cover"):
+    with pytest.raises(TerradError, match=r"cover|at most a tenth is filled"):
         point(weather=weather, timezone="UTC", **days)
 
 
@@ -112,7 +112,7 @@ def test_whole_days_count_alike_in_any_season(measured, first, lat):
     start = np.datetime64("2023-01-01", "s") + np.timedelta64(first, "D")
     edges = start + np.arange(31) * np.timedelta64(1, "D")
     days = np.array(sorted(measured), int)
-    gaps = Gaps.between(edges[days], edges[days + 1], span := (edges[0], edges[-1]), "", "")
+    gaps = Gaps.between(edges[days], edges[days + 1], span := (edges[0], edges[-1]), "")
     assert gaps.share_of(span, 0, lat) == pytest.approx(1 - len(days) / 30, abs=1e-6)
 
 

@@ -3,8 +3,7 @@ import pytest
 from pyproj import Geod
 
 from terrad.sky.atmosphere import Place
-from terrad.sky.interpolation import Diaz, Kriging, Nearest, diaz_weights
-from terrad.sky.interpolator import separation
+from terrad.sky.space import Diaz, Kriging, Nearest, diaz_weights, separation
 
 METHODS = {
     "nearest": Nearest,

@@ -8,9 +8,8 @@ import pytest
 from pyproj import Geod
 
 from terrad.sky.atmosphere import Place
-from terrad.sky.interpolation import Diaz, Kriging, Nearest
-from terrad.sky.interpolator import MANY_NODES, places_at
-from terrad.sky.stations.cross_validation import fitting_stations
+from terrad.sky.space import MANY_NODES, Diaz, Kriging, Nearest, places_at
+from terrad.sky.validation import fitting_stations
 
 COUNT = MANY_NODES + 200
 REACH, HEIGHT_SCALE, NUGGET = 100e3, 25.0, 0.03

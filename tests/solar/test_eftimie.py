@@ -7,7 +7,7 @@ import pytest
 
 from terrad.core.report import Report
 from terrad.io.linke import read_linke_table
-from terrad.options.base import Options
+from terrad.io.table.roles import TableSettings
 from terrad.sky.atmosphere import Place
 from terrad.solar.clearsky import (
     AIR_MASS_2,
@@ -31,7 +31,7 @@ MINUTES = (np.arange(1440) + 0.5) / 60
 
 
 def brasov(model="kasten-young"):
-    return read_linke_table(BRASOV, Report(), Options(), model)
+    return read_linke_table(BRASOV, Report(), TableSettings(), model)
 
 
 def figure_2(hours):

@@ -18,7 +18,7 @@ from terrad import __version__
 from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
 from terrad.io.fetch.cache import Cache
-from terrad.io.json import parse_json
+from terrad.io.text import parse_json
 
 T = TypeVar("T")
 USER_AGENT = f"terrad/{__version__} (solar radiation over terrain; terrad fetch)"

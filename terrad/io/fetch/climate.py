@@ -8,11 +8,10 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.core.geo import wrap
 from terrad.core.report import one_line
-from terrad.core.units import stated_unit, to_mean
+from terrad.core.units import to_mean
 from terrad.io.fetch.client import Client, Reply, Service, as_json
-from terrad.io.sky.nasa_power import document_records
-from terrad.sky.climate.records import calendar_stamps
-from terrad.solar.periods import days_in
+from terrad.io.formats.nasa_power import document_records
+from terrad.io.formats.series import calendar_months
 
 #: PVGIS allows 30 requests a second. POWER states no rate.
 PVGIS = Service("PVGIS", "re.jrc.ec.europa.eu", pause=0.04)
@@ -61,7 +60,7 @@ def pvgis_months(client: Client, lon: float, lat: float) -> PlaceMonths | None:
             )
         database = one_line(about.get("radiation_db") or "").removeprefix("PVGIS-")
         elevation = np.float64(inputs["location"].get("elevation"))
-        months = calendar_stamps(Path(PVGIS.name), year, month)
+        months = calendar_months(Path(PVGIS.name), year, month)
         source = f"PVGIS-{database}" if database else "PVGIS"
         return PlaceMonths(source, lon, lat, float(elevation), months, ghi, kd, temp_air)
 
@@ -79,17 +78,20 @@ def power_months(client: Client, lon: float, lat: float) -> PlaceMonths:
     """The radiation is that of a cell of one degree."""
 
     def read(document: Any) -> PlaceMonths:
-        found = {one.quantity: one for one in document_records(Path(POWER.name), document)}
+        records = document_records(Path(POWER.name), document)
+        found = {one.quantities[0]: one for one in records}
         ghi = found["ghi"]
-        months, gaps = ghi.stamps, np.full(len(ghi.stamps), np.nan)
-        if not (ghi.dated and np.isfinite(ghi.values).any()):
+        if ghi.typical or not np.isfinite(ghi.series("ghi")).any():
             raise ValueError("no radiation")
-        dhi, temp_air = (found[q].values if q in found else gaps for q in ("dhi", "temp_air"))
-        hours = 24 * days_in(months)
-        sums = to_mean(ghi.values, stated_unit(ghi.unit or "") or "kWh/m²", np.array(24)) * hours
-        kd = np.minimum(dhi / np.where(ghi.values > 0, ghi.values, np.nan), 1)
-        elevation = np.nan if ghi.elevation is None else float(ghi.elevation[0])
-        return PlaceMonths(POWER.name, lon, lat, elevation, months, sums / 1000, kd, temp_air)
+        months, gaps = ghi.intervals.starts.astype("M8[M]"), np.full(len(ghi), np.nan)
+        total, dhi, temp_air = (
+            found[name].series(name) if name in found else gaps
+            for name in ("ghi", "dhi", "temp_air")
+        )
+        means = to_mean(total, ghi.column("ghi").unit or "kWh/m²", np.array(24))
+        kd = np.minimum(dhi / np.where(total > 0, total, np.nan), 1)
+        sums = means * ghi.intervals.hours / 1000
+        return PlaceMonths(POWER.name, lon, lat, ghi.place.elevation, months, sums, kd, temp_air)
 
     url = POWER.url(
         "api/temporal/monthly/point",

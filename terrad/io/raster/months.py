@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from terrad.io.table.stamps import month_number
+from terrad.core.names import month_number
 
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d[-_./]?(0[1-9]|1[0-2])(?:[-_./]?[0-3]\d)?(?!\d)")
 _NUMBERED = re.compile(r"month\D{0,2}(\d\d?)(?!\d)", re.IGNORECASE)

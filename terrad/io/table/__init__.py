@@ -1,1 +1,1 @@
-"""Tables from text, workbooks and DataFrames."""
+"""Tables as people save them, read by pandas. ``docs/tables.md`` lists the forms."""

@@ -1,11 +1,13 @@
-"""What a column may hold, the headers by which it is known, and the user's own ``--column``."""
+"""What a column may hold, the headers by which it is known, and the user's word on them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from terrad.errors import TerradError
-from terrad.options.types import ColumnNames
 
+#: The files that a folder of tables is taken to hold.
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _KNOWN = {
     "station": "station station_id station_abbr station_code station/location stations_id stn "
     "site_id site id code indicativo codi_estacio estacion stn_id idestacion wbanno "
@@ -18,7 +20,8 @@ _KNOWN = {
     "elevation": "elevation altitude elev alt height z altitud station_height_masl stationshoehe "
     "elevation_m altitude_m elev_m alt_m height_m z_m elevation_ft altitude_ft elev_ft",
     "date": "datetime timestamp date_and_time reference_timestamp mess_datum timestamp_utc "
-    "datetime_utc date datum fecha data yyyymmdd utc_date lst_date",
+    "datetime_utc timestamp_start timestamp_end valid_time date datum fecha data yyyymmdd "
+    "utc_date lst_date",
     "time": "time time_utc utc_time hora_utc hour hora heure zeit uhrzeit hh hr",
     "since": "von_datum valid_from",
     "year": "year yyyy jahr ano annee anno",
@@ -50,6 +53,9 @@ _KNOWN = {
 }
 #: The headers that are recognised for each role of a table of records, the likeliest first.
 HEADERS = {role: names.split() for role, names in _KNOWN.items()}
+#: The usual headers of a longitude and of a latitude.
+LON = ("lon", "longitude", "long", "lng")
+LAT = ("lat", "latitude")
 #: The roles of other tables, whose readers know their headers.
 _OTHERS = (
     "kt kd albedo snow linke azimuth height width length tilt surface peak_power losses gamma_pdc "
@@ -59,8 +65,24 @@ _ROLES = [*HEADERS, *_OTHERS.split()]
 _OTHER_NAMES = {"global": "ghi", "diffuse": "dhi", "ghi_kwh_m2": "ghi", "altitude": "elevation"}
 
 
-def given_headers(given: ColumnNames | None) -> dict[str, str]:
-    """The header of each role that ``--column`` names; empty for one that it hides."""
+@dataclass(frozen=True)
+class TableSettings:
+    """What the user says about the tables of a run.
+
+    Attributes
+    ----------
+    columns : the header of each role that is named; empty for a role that is hidden.
+    date_order, decimal, encoding : what settles a file that is ambiguous.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+def parse_roles(given: Mapping[str, str] | str | Sequence[str] | None) -> dict[str, str]:
+    """Turn the entries of ``--column`` into `TableSettings.columns`."""
     if not isinstance(given, Mapping):
         entries = [given] if isinstance(given, str) else given or ()
         for entry in entries:

@@ -1,12 +1,14 @@
 """Climate files as people have them."""
 
 import contextlib
+from datetime import UTC
 
 import numpy as np
 import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from requests_for_sky import records_of
 from synthetic_climate import (
     DAYS,
     DHI,
@@ -25,10 +27,12 @@ from synthetic_climate import (
 
 from terrad import TerradError
 from terrad.core.report import Report
+from terrad.sky.atmosphere import Place
+from terrad.solar.periods import Steps
 
 
 def daily_means(sky):
-    return sky.ghi.values.ravel() * 24 / 1000
+    return sky.course.first[0].ravel() * 24 / 1000
 
 
 @pytest.mark.parametrize(
@@ -58,7 +62,7 @@ def test_a_table_in_any_unit(tmp_path, header, factor, units):
     table = write_table(tmp_path / "t.csv", **{header: GHI * factor}, dhi=DHI * factor)
     sky = load(table, units=units)
     assert daily_means(sky) == pytest.approx(GHI)
-    assert sky.dhi.values.ravel() * 0.024 == pytest.approx(DHI)
+    assert sky.course.first[1].ravel() * 0.024 == pytest.approx(DHI)
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
@@ -105,9 +109,11 @@ def test_a_file_without_its_header_block_is_placed_by_its_name(tmp_path):
 )
 def test_json_of_any_step(tmp_path, keys, step, first):
     values = dict(zip(keys, [*GHI, 4.7], strict=False))
-    sky = load(write_power_json(tmp_path / "p.json", {(30, 40): values}))
-    assert (sky.ghi.step, str(sky.ghi.first)) == (step, first)
-    assert daily_means(sky) == pytest.approx(GHI)
+    path = write_power_json(tmp_path / "p.json", {(30, 40): values})
+    (records,) = records_of(where=[(30, 40, 30, 40)], climate=path)
+    start = records.intervals.middles[0].astype(f"M8[{step}]")
+    assert (records.is_monthly, "None" if records.typical else str(start)) == (step == "M", first)
+    assert records.series("ghi") * 0.024 == pytest.approx(GHI)
 
 
 def test_regional_json_is_interpolated(tmp_path):
@@ -117,7 +123,9 @@ def test_regional_json_is_interpolated(tmp_path):
         for lat in (39, 41)
     }
     sky = load(write_power_json(tmp_path / "r.json", nodes), lon=29.5)
-    assert sky.ghi.at(29.5, 40) * 0.024 == pytest.approx(0.95 * GHI)
+    assert sky.space(sky.course.first[0], Place(29.5, 40, 0))[:, 0] * 0.024 == pytest.approx(
+        0.95 * GHI
+    )
 
 
 def test_a_folder_with_a_parameter_per_file_and_other_places(tmp_path):
@@ -130,7 +138,7 @@ def test_a_folder_with_a_parameter_per_file_and_other_places(tmp_path):
     sky = load(tmp_path, report=report)
     assert np.array(sums(sky)) / DAYS == pytest.approx(np.array([GHI, DHI]), rel=1e-3)
     assert sky.albedo == pytest.approx(0.3)
-    assert "far.csv is for somewhere else" in report.notes[0]
+    assert "somewhere else: far.csv" in report.notes[0]
     assert "interpolated by distance" in report.notes[1]
 
 
@@ -151,7 +159,7 @@ def test_downloads_of_consecutive_years_are_joined(tmp_path):
 def test_an_area_much_larger_than_the_climate_is_noted(tmp_path):
     report = Report()
     load(write_climatology(tmp_path / "c.csv"), reach=2, report=report)
-    assert "km beyond the climate" in report.notes[0]
+    assert "km beyond the places" in report.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -162,7 +170,7 @@ def test_an_area_much_larger_than_the_climate_is_noted(tmp_path):
         ({"ghi": GHI, "lon": [10] * 12, "lat": [40] * 12}, {}, "km from"),
         ({"ghi": GHI * 3.6}, {"units": "kWh/m2/day"}, "month 1: 7.2 kWh/m² a day is more than"),
         ({"ghi": GHI * DAYS}, {}, "could be kWh/m²/month or W/m²; give --units"),
-        ({"ghi (lux)": GHI}, {}, "not a known unit"),
+        ({"ghi (lux)": GHI}, {}, "light as the eye"),
         ({"ghi": ["", *GHI[1:]]}, {}, "no radiation for January"),
         ({"ghi": -GHI}, {}, "cannot be -2"),
         ({"kt": [55] * 12}, {}, "a fraction"),
@@ -247,11 +255,15 @@ def test_real_downloads_give_back_their_values(
     real_data, pattern, lon, lat, first, last, by, expected
 ):
     sky = load(str(real_data / "power" / pattern), lon, lat)
-    assert sums(sky, lon, lat, first, last, by, 1)[0] == pytest.approx([expected], rel=1e-3)
+    zone = UTC if pattern == "point_hourly*" else None  # It has one day of UTC.
+    assert sums(sky, lon, lat, first, last, by, 1, zone)[0] == pytest.approx([expected], rel=1e-3)
 
 
 def test_air_is_converted_from_the_units_of_its_headers(tmp_path):
     columns = {"temperature (°F)": [50] * 12, "wind (km/h)": [18] * 12}
     sky = load(write_table(tmp_path / "a.csv", ghi=GHI, **columns))
-    assert sky.temp_air.at(30, 40) == pytest.approx([10] * 12)
-    assert sky.wind_speed.at(30, 40) == pytest.approx([5] * 12)
+    air = sky.air(
+        Steps.moments(np.arange("2025-01", "2026", dtype="M8[M]").astype("M8[s]")), Place(30, 40, 0)
+    )
+    assert air.temp_air == pytest.approx([10] * 12)
+    assert air.wind_speed == pytest.approx([5] * 12)

@@ -12,7 +12,8 @@ from weather_files import clear_means, hours, write_era5, write_nodes
 
 import terrad
 from terrad import TerradError
-from terrad.io import archive, json
+from terrad.io import archive
+from terrad.io.text import parse_json
 
 MONTHS = "month,ghi\n" + "".join(f"{n},{value}\n" for n, value in enumerate(GHI, 1))
 
@@ -24,7 +25,7 @@ def point(sky, lon=30.0, lat=40.0, **options):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"apples,pears\n1,2\n3,4\n", "begins 'apples,pears'.*--column date=HEADER"),
+        (b"apples,pears\n1,2\n3,4\n", "among apples, pears.*--column date=HEADER"),
         (b"date,rain\n2025-01-01,2\n", "no column for radiation.* among date, rain; give --column"),
         (b'{"error": true, "reason": "busy"}', "JSON has the keys error, reason.*give a download"),
         (b"<html><body>429</body></html>", "HTML.*give PVGIS"),
@@ -110,8 +111,8 @@ def test_an_archive_past_the_limits_is_refused(tmp_path, monkeypatch, packing):
 
 def test_json_is_limited_in_size_and_its_strings_have_no_depth(tmp_path, monkeypatch):
     text = '{"a": "\\"' + "[" * 99 + '\\\\", "b": [[1]]}'
-    assert json.parse_json("x", text)["b"] == [[1]]
-    monkeypatch.setattr(json, "MAX_JSON_BYTES", 50)
+    assert parse_json("x", text)["b"] == [[1]]
+    monkeypatch.setattr("terrad.io.text.MAX_JSON_BYTES", 50)
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(TerradError, match=r"over the limit of .* for JSON"):
         point(tmp_path / "a.json")

@@ -201,7 +201,7 @@ def test_a_missing_day_is_filled_and_a_missing_season_refused(written, tmp_path)
     level = point(saved(tmp_path, "".join(r for r in rows if not r.startswith("2021,2,28,"))))
     assert level.total == pytest.approx(files.truth()[0], rel=0.002)
     assert any("0.3% of the period, on 2021-02-28" in note for note in level.run["notes"])
-    with pytest.raises(TerradError, match="too much to fill"):
+    with pytest.raises(TerradError, match="at most a tenth is filled"):
         point(saved(tmp_path, "".join(r for r in rows if not re.match("2021,[567],", r))))
 
 
@@ -225,7 +225,7 @@ def test_a_file_for_another_place_zone_or_year_is_refused(written, tmp_path):
         terrad.point_series(LON, LAT + 2, sky=written("epw"))
     with pytest.raises(TerradError, match="check the time zone"):
         point(saved(tmp_path, files.epw().replace(",5.5,216", ",0,216")))
-    with pytest.raises(TerradError, match="covers 2020-12-31"):
+    with pytest.raises(TerradError, match=r"from 2021-01-01 to .* do not cover"):
         point(written("nsrdb"), year=2022)
 
 

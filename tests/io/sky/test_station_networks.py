@@ -3,14 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from requests_for_sky import records_of
 from synthetic_stations import HERE, clear_sky, sums
 
 from terrad import point_series
-from terrad.core.report import Report
-from terrad.io.sky.inputs import read_stations
-from terrad.options.base import Options
-from terrad.sky.request import SkyRequest
-from terrad.sky.stations.assemble import station_records
 
 
 def read_dwd(folder, header, rows):
@@ -24,18 +20,17 @@ def read_dwd(folder, header, rows):
     (folder / "list.csv").write_text(
         "Stations_id;Stationshoehe;geoBreite;geoLaenge\n1420;500;46;8\n"
     )
-    request = SkyRequest(Options(stations=folder, timezone="UTC"), Report())
-    (record,) = station_records(read_stations(request), request)
+    (record,) = records_of(stations=folder, timezone="UTC")
     assert record.place == HERE
     return record
 
 
 def test_dwd_days_are_in_joules_per_square_centimetre_and_hours(tmp_path):
     rows = [(20200601, 432.0, 1728.0, 6.0), (20200602, -999, 864.0, 1.2)]
-    values = read_dwd(tmp_path, "FD_STRAHL;FG_STRAHL;SD_STRAHL", rows).values
-    assert values["ghi"] == pytest.approx([200, 100])
-    assert values["dhi"] == pytest.approx([50, np.nan], nan_ok=True)
-    assert values["sunshine"] == pytest.approx([0.25, 0.05])
+    values = read_dwd(tmp_path, "FD_STRAHL;FG_STRAHL;SD_STRAHL", rows).series
+    assert values("ghi") == pytest.approx([200, 100])
+    assert values("dhi") == pytest.approx([50, np.nan], nan_ok=True)
+    assert values("sunshine") == pytest.approx([0.25, 0.05])
 
 
 @pytest.mark.parametrize(
@@ -53,9 +48,9 @@ def test_dwd_times_end_their_intervals(tmp_path, header, form, minutes, half_sun
     rows = zip(edges[1:].strftime(form), joules / 2, joules, sunshine, strict=True)
     record = read_dwd(tmp_path, header, rows)
     assert (record.intervals.starts == edges[:-1]).all()
-    assert record.values["ghi"] == pytest.approx(flux, abs=0.01)
-    assert record.values["dhi"] == pytest.approx(flux / 2, abs=0.01)
-    assert record.values["sunshine"] == pytest.approx(0.5 * (flux > 100), abs=0.003)
+    assert record.series("ghi") == pytest.approx(flux, abs=0.01)
+    assert record.series("dhi") == pytest.approx(flux / 2, abs=0.01)
+    assert record.series("sunshine") == pytest.approx(0.5 * (flux > 100), abs=0.003)
 
 
 def test_a_surfrad_day_serves_as_a_sky(real_data):

@@ -1,10 +1,12 @@
 import re
 from datetime import UTC
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from pyproj import CRS, Transformer
+from requests_for_sky import records_of
 from synthetic_stations import (
     HEADER,
     HERE,
@@ -20,11 +22,7 @@ from synthetic_stations import (
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.core.units import celsius, stated_unit
-from terrad.io.sky.inputs import read_stations
-from terrad.options.base import Options
-from terrad.sky.request import SkyRequest
-from terrad.sky.stations.assemble import station_records
-from terrad.sky.stations.records import MAX_STATIONS
+from terrad.sky.records import MAX_STATIONS
 from terrad.solar.periods import to_local
 
 DAYS = dates("2025-06-01", 30)
@@ -34,12 +32,12 @@ LIST = "id,name,lon,lat,alt", [("007", "Alp", 8, 46, 500), ("B", "Bad Ragaz", 8.
 
 
 def read(stations, report=None, relief=None, centre=None, **options):
-    request = SkyRequest(Options(stations=stations, **options), report or Report(), terrain=relief)
-    return station_records(read_stations(request), request, centre=centre)
+    where = [2 * centre] if centre else []
+    return records_of(report, where, relief, stations=stations, **options)
 
 
 def kwh(record):
-    return record.values["ghi"] * record.intervals.hours / 1000
+    return record.series("ghi") * record.intervals.hours / 1000
 
 
 def with_values(path, header, values):
@@ -54,6 +52,10 @@ def sunny_hours(first="2025-03-01", count=24 * 6):
 
 class Plateau:
     crs = CRS("EPSG:32632")
+    grid = SimpleNamespace(centre=(8, 46))
+
+    def horizon(self, *eye):
+        return None
 
     def elevation(self, lon, lat):
         return np.where(np.abs(lon - 8) < 0.1, 700.0, np.nan)
@@ -194,7 +196,7 @@ def test_an_undeclared_stamp_is_told_from_sunrise_and_sunset(tmp_path, stamp, th
     (edges, ghi), report = sunny_hours(), Report()
     (record,) = read(write_hours(tmp_path / "a.csv", edges, {"ghi": ghi}, through=through), report)
     assert (record.intervals.starts == edges[:-1]).all()
-    assert record.values["ghi"] == pytest.approx(ghi)
+    assert record.series("ghi") == pytest.approx(ghi)
     assert f"the {stamp} of each interval" in report.notes[0]
 
 
@@ -244,10 +246,12 @@ def test_repeated_rows_may_agree_but_not_disagree(tmp_path):
     path = write(tmp_path / "a.csv", HEADER, [*ROWS[::-1], ROWS[3], (*ROWS[4][:-1], "")])
     assert kwh(*read([path, write(tmp_path / "b.csv", HEADER, ROWS[:9])])) == pytest.approx(KWH)
     with pytest.raises(
-        TerradError, match=r"b.csv: station A has another ghi for 2025-06-04.*a.csv"
+        TerradError, match=r"a.csv and .*b.csv, line 2: .*different values of ghi for 2025-06-04"
     ):
         read([path, write(tmp_path / "b.csv", HEADER, [(*ROWS[3][:-1], 1.5)])])
-    with pytest.raises(TerradError, match=r"line 32: station A has 1.5 for 2025-06-04.*line 5"):
+    with pytest.raises(
+        TerradError, match=r"line 5 and .*line 32: .*different values of ghi for 2025-06-04"
+    ):
         read(write(path, HEADER, [*ROWS, (*ROWS[3][:-1], 1.5)]))
 
 
@@ -307,7 +311,7 @@ def test_stations_missing_from_the_list_are_left_out_with_a_note(tmp_path):
 )
 def test_sunshine_becomes_a_share_of_the_interval(tmp_path, header, value):
     (record,) = read(with_values(tmp_path, header, [value] * 3))
-    assert record.values["sunshine"] == pytest.approx(0.25)
+    assert record.series("sunshine") == pytest.approx(0.25)
 
 
 def test_minutes_of_sunshine_declared_as_hours_are_refused(tmp_path):
@@ -318,13 +322,15 @@ def test_minutes_of_sunshine_declared_as_hours_are_refused(tmp_path):
 def test_air_in_kelvin_and_pascals(tmp_path):
     header = "lon,lat,z,date,sunshine_hours,dew_point,pressure"
     (record,) = read(write(tmp_path / "a.csv", header, [(*HERE, DAYS[0], 5, 283.15, 95000)]))
-    assert (*record.values["dew_point"], *record.values["pressure"]) == pytest.approx((10, 950))
+    assert (*record.series("dew_point"), *record.series("pressure")) == pytest.approx((10, 950))
 
 
-def test_monthly_values_are_sent_to_climate(tmp_path):
+def test_monthly_values_are_measured_months(tmp_path):
     rows = [("A", *HERE, f"2025-{month:02}-01", 2) for month in range(1, 13)]
-    with pytest.raises(TerradError, match="--climate"):
-        read(write(tmp_path / "a.csv", HEADER, rows))
+    rows = [(*row[:-1], 1) for row in rows]
+    (records,) = read(write(tmp_path / "a.csv", HEADER + "_day", rows), centre=HERE[:2])
+    assert records.is_monthly and records.role == "measured"
+    assert records.series("ghi") == pytest.approx(1000 / 24)
 
 
 def test_too_many_stations_are_refused(tmp_path):

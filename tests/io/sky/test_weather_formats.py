@@ -23,7 +23,7 @@ from weather_files import (
     write_wrf,
 )
 
-from terrad import TerradError
+from terrad import TerradError, point_series
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Steps
@@ -39,7 +39,7 @@ def test_only_the_nodes_near_the_dem_are_read_across_the_seam_of_a_global_grid(t
     field = np.broadcast_to(500 + 100 * np.sin(np.radians(lon * 20)), (2, 181, 360))
     path = write_cf(tmp_path / "a.nc", NOON, {"rsds": (field, WATTS)}, lon, lat)
     sky = load(path, 0.0, size=0.6)
-    assert len(sky.nodes.nodes.lon) < 100
+    assert len(sky.space.nodes.lon) < 100
     expected = 500 - 50 * np.sin(np.radians(20))
     assert instants(sky, NOON, -0.5) == pytest.approx([expected] * 2, rel=1e-3)
 
@@ -122,7 +122,7 @@ def test_a_forecast_with_a_reference_time_and_steps(tmp_path):
 
 
 @pytest.mark.parametrize("extra", ["expver", "number"])
-def test_era5_releases_are_merged_and_ensembles_refused(tmp_path, extra):
+def test_era5_releases_are_merged_and_of_an_ensemble_one_member_is_taken(tmp_path, extra):
     with blank_file(tmp_path / "a.nc", time=2, lon=1, lat=1, **{extra: 2}) as file:
         add(file, "time", ("time",), [11, 12], **HOURS)
         add(file, "lon", ("lon",), 10)
@@ -130,8 +130,8 @@ def test_era5_releases_are_merged_and_ensembles_refused(tmp_path, extra):
         values = np.reshape([500, np.nan, np.nan, 600], (2, 2, 1, 1))
         add(file, "rsds", ("time", extra, "lat", "lon"), values, **WATTS)
     if extra == "number":
-        with pytest.raises(TerradError, match="2 values along 'number'"):
-            load(tmp_path)
+        load(tmp_path, report=(report := Report()))
+        assert "ensemble of 2 members" in report.notes[0]
     else:
         assert instants(load(tmp_path), NOON) == pytest.approx([500, 600], rel=1e-3)
 
@@ -189,7 +189,7 @@ def test_a_model_that_misses_the_dem_is_refused(tmp_path, kind):
 
 
 def test_a_model_of_other_days_is_refused(tmp_path):
-    with pytest.raises(TerradError, match=r"covers 2020-06-01 11:00 UTC to .* outside the period"):
+    with pytest.raises(TerradError, match=r"from 2020-06-01 to 2020-06-01, do not cover"):
         load(write_wrf(tmp_path / "w", NOON, {"SWDOWN": 500}), span=tuple(hours("2021-01-01", 2)))
 
 
@@ -200,15 +200,16 @@ def test_a_date_that_cannot_be_is_refused(tmp_path):
 
 
 def test_a_model_of_part_of_the_period_is_refused(tmp_path):
-    with pytest.raises(TerradError, match="only part of the period"):
-        load(write_wrf(tmp_path / "w", NOON, {"SWDOWN": 500}), span=(DAY[0], DAY[24]))
+    weather = write_wrf(tmp_path / "w", NOON, {"SWDOWN": 500})
+    with pytest.raises(TerradError, match="at most a tenth is filled"):
+        point_series(10, 45, weather=weather, start="2020-06-01", end="2020-06-01")
 
 
 def test_files_that_do_not_belong_together_are_refused(tmp_path):
     parent = write_wrf(tmp_path / "d01", NOON, {"SWDOWN": 500})
     with pytest.raises(TerradError, match="different nested domains"):
         load([parent, write_wrf(tmp_path / "d02", NOON, {"SWDOWN": 500}, GRID_ID=2)])
-    with pytest.raises(TerradError, match="11:00 UTC is given twice with different values"):
+    with pytest.raises(TerradError, match="different values of ghi for 2020-06-01 11:00 UTC"):
         load([parent, write_wrf(tmp_path / "other", NOON, {"SWDOWN": 400})])
     with pytest.raises(TerradError, match="different variables"):
         load([parent, write_era5(tmp_path / "era5.nc", NOON, [1e6, 2e6])])
@@ -247,18 +248,18 @@ def test_a_file_per_node_makes_one_model(tmp_path):
     for number, node in enumerate(NODES):
         write_nodes(tmp_path / f"{number}.csv", DAY, [node], 0.5)
     sky = load(tmp_path)
-    assert len(sky.nodes.nodes.lon) == 3
+    assert len(sky.space.nodes.lon) == 3
     assert instants(sky, NOON) == pytest.approx(0.5 * clear_instants(NOON, 10, 45), rel=1e-3)
 
 
-def test_a_table_with_a_row_missing_or_repeated_is_refused(tmp_path):
+def test_a_table_fills_a_missing_row_and_refuses_a_repeated_one(tmp_path):
     path = write_nodes(tmp_path / "a.csv", DAY, NODES)
+    whole = instants(load(path), NOON, *NODES[0][:2])
     lines = path.read_text().splitlines()
     path.write_text("\n".join(lines[:13] + lines[14:]))
-    with pytest.raises(TerradError, match=r"12:00 UTC is missing for the node at 9.9000, 44.9000"):
-        load(path)
+    assert instants(load(path), NOON, *NODES[0][:2]) == pytest.approx(whole, rel=1e-3)
     path.write_text("\n".join([*lines, lines[13].rsplit(",", 1)[0] + ",1"]))
-    with pytest.raises(TerradError, match=r"a.csv, line 14: a later row"):
+    with pytest.raises(TerradError, match=r"a.csv, line 14: there are two different values"):
         load(path)
 
 

@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from terrad import TerradError
-from terrad.io.table.stamps import parse_stamps
+from terrad.io.table.values import parse_stamps
 
 ZURICH = ZoneInfo("Europe/Zurich")
 
 
 def parse(*cells, order=None, notes=None):
-    encoded = np.array([cell.encode() for cell in cells])
-    return parse_stamps(encoded, order, "row {}".format, ([] if notes is None else notes).append)
+    texts = np.array(cells, object)
+    return parse_stamps(texts, order, "row {}".format, ([] if notes is None else notes).append)
 
 
 def times(*texts):

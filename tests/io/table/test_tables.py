@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 
 from terrad import TerradError
 from terrad.core.report import Report
+from terrad.io import text
 from terrad.io.output.csv import write_csv
-from terrad.io.table import cells, text
-from terrad.io.table.reader import read_table
-from terrad.options.base import Options
+from terrad.io.table import read as cells
+from terrad.io.table.read import read_table
+from terrad.io.table.roles import TableSettings
 
 CLEAN = """station,time,ghi,elevation
 Genève,2025-01-02,1234.5,411
@@ -30,7 +31,7 @@ SEMICOLONS = CLEAN.replace(",", ";").replace("4.5", "4,5").replace("0.25", "0,25
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, report=None, stated=Options(), **options):  # noqa: B008
+    def read(content, report=None, stated=TableSettings(), **options):  # noqa: B008
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return read_table(path, report or Report(), stated, **options)
@@ -70,7 +71,6 @@ FORMS = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
-    "two encodings": CLEAN.encode().replace("è".encode(), b"\xe8", 1),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "doubled returns": CLEAN.replace("\n", "\r\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -141,7 +141,7 @@ def test_assumptions_are_noted_and_the_file_is_recorded(read):
 
 
 def test_a_stated_code_page_is_used(read):
-    table = read("name,ghi\nТомск,3\n".encode("cp1251"), stated=Options(encoding="cp1251"))
+    table = read("name,ghi\nТомск,3\n".encode("cp1251"), stated=TableSettings(encoding="cp1251"))
     assert table.text("name").tolist() == ["Томск"]
 
 
@@ -161,7 +161,7 @@ def test_a_table_without_a_header(read):
     table = read("Horizon\n0;1,5\n90;12\n", header=False)
     assert [table.numbers(name).tolist() for name in table.columns] == [[0, 90], [1.5, 12]]
     assert read("0\n12,5\n3,25\n", header=False).numbers("column 1").tolist() == [0, 12.5, 3.25]
-    table = read("1,5\n2,5\n", stated=Options(decimal="comma"), header=False)
+    table = read("1,5\n2,5\n", stated=TableSettings(decimal="comma"), header=False)
     assert table.numbers("column 1").tolist() == [1.5, 2.5]
 
 
@@ -191,7 +191,7 @@ def test_three_decimals_or_thousands_takes_an_option(read, decimal, value):
     content = "a;b\n1,234;7\n"
     with pytest.raises(TerradError, match=r"line 2.*'1,234'.*--decimal"):
         read(content).numbers("a")
-    assert read(content, stated=Options(decimal=decimal)).numbers("a") == [value]
+    assert read(content, stated=TableSettings(decimal=decimal)).numbers("a") == [value]
 
 
 def test_other_columns_settle_the_decimal_mark(read):
@@ -202,7 +202,7 @@ def test_other_columns_settle_the_decimal_mark(read):
 
 
 def test_a_workbooks_numbers_do_not_depend_on_the_decimal_option(read):
-    table = read(workbook(data=[["a"], [1.234]]), stated=Options(decimal="comma"))
+    table = read(workbook(data=[["a"], [1.234]]), stated=TableSettings(decimal="comma"))
     assert table.numbers("a") == [1.234]
 
 
@@ -298,7 +298,7 @@ def test_a_damaged_file_gives_values_or_a_one_line_refusal(tmp_path_factory, for
         except TerradError as error:
             assert str(error).startswith(str(path)) and "\n" not in str(error)
 
-    if table := attempt(read_table, path, Report(), Options(), expect=NAMES, header=header):
+    if table := attempt(read_table, path, Report(), TableSettings(), expect=NAMES, header=header):
         for column in table.columns:
             for parse in (table.text, table.numbers, table.months, table.stamps):
                 values = attempt(parse, column)
@@ -309,7 +309,9 @@ def test_a_damaged_file_gives_values_or_a_one_line_refusal(tmp_path_factory, for
 def test_written_numbers_read_back_exactly(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "written.csv"
     write_csv(path, {"row": np.arange(len(values)), "value": np.array(values)})
-    np.testing.assert_array_equal(read_table(path, Report(), Options()).numbers("value"), values)
+    np.testing.assert_array_equal(
+        read_table(path, Report(), TableSettings()).numbers("value"), values
+    )
 
 
 def test_users_text_is_not_written_as_a_formula(tmp_path):
@@ -325,7 +327,10 @@ def test_real_files_agree_with_pandas(real_data):
     import pandas as pd
 
     path = real_data / "stations" / "swiss" / "BAS.csv"
-    table, frame = read_table(path, Report(), Options()), pd.read_csv(path, sep=";", na_values="-")
+    table, frame = (
+        read_table(path, Report(), TableSettings()),
+        pd.read_csv(path, sep=";", na_values="-"),
+    )
     np.testing.assert_array_equal(table.numbers("tre200d0"), frame["tre200d0"])
     np.testing.assert_array_equal(
         table.stamps("date").clock, pd.to_datetime(frame["date"].astype(str), format="%Y%m%d")

@@ -9,14 +9,12 @@ import rasterio
 import xarray as xr
 from affine import Affine
 from raster_files import write_raster
+from requests_for_sky import sky_of
 from weather_files import clear_means, hours, write_cf
 
 import terrad
 from terrad import TerradError
-from terrad.core.report import Report
 from terrad.options.base import Options
-from terrad.pipeline.sources import load_sky
-from terrad.sky.request import SkyRequest
 
 CELLS = Affine(0.1, 0, 9.45, 0, -0.1, 45.55)
 LON, LAT = np.meshgrid(np.linspace(9.5, 10.5, 11), np.linspace(45.5, 44.5, 11))
@@ -86,7 +84,7 @@ def test_twelve_bands_twelve_files_and_a_dataarray_give_their_months(tmp_path):
         assert terrad.radiation_map(DEM, sky=sky, **LEVEL)["global"] == pytest.approx(
             SUMS, rel=0.005
         )
-    with pytest.raises(TerradError, match="February is missing"):
+    with pytest.raises(TerradError, match="no radiation for February"):
         at((5, 5), sky=tmp_path / "folder" / "srad_01.tif")
 
 
@@ -139,7 +137,7 @@ def test_long_term_means_rescale_a_series_and_keep_its_days(tmp_path):
     assert days == pytest.approx(DAILY[:, 2, 3] * factors[DAYS.month - 1], rel=0.02)
     one = at((2, 3), sky=sky, start="2021-02-10", end="2021-02-10")
     assert one.total == pytest.approx(days[40], rel=0.002)
-    with pytest.raises(TerradError, match="goes beyond"):
+    with pytest.raises(TerradError, match="do not cover"):
         at((2, 3), sky=sky, year=2022)
 
 
@@ -256,7 +254,7 @@ def test_a_corrected_sky_has_a_typical_year_and_pickles(high):
     given = {"sky": high, "stations": stations()}
     typical = at((5, 5), typical_year=True, **given)
     assert typical.series["global"].to_numpy() == pytest.approx(SUMS[:, 5, 5], rel=0.02)
-    sky = load_sky(SkyRequest(Options(**given), Report(), (9.9, 44.9, 10.1, 45.1)))
+    sky = sky_of(Options(**given), None, (9.9, 44.9, 10.1, 45.1))
     assert pickle.loads(pickle.dumps(sky)).name.endswith("corrected by 3 stations")
 
 

@@ -153,7 +153,7 @@ def test_local_days_that_straddle_utc_midnight_come_back(tmp_path):
     sky = load(write_days(tmp_path / "d.csv", [2, 6, 2, 6], -155.0), -155, 20)
     found = sums(sky, -155, 20, "2025-05-30", "2025-06-02", "day")[0]
     assert found == pytest.approx([2, 6, 2, 6], rel=1e-3)
-    with pytest.raises(TerradError, match="too little of January"):
+    with pytest.raises(TerradError, match="under 15 days of Jan"):
         sky.typical_year()
 
 
@@ -194,10 +194,9 @@ def test_hours_come_back_and_the_sunrise_hour_has_a_finite_beam(tmp_path, standa
     assert (real.beam <= 0.86 * clear.steps.dni_extra * np.maximum(clear.sun.up, 0)).all()
 
 
-def test_hours_in_the_wrong_zone_are_noticed(tmp_path):
-    report = Report()
-    load(write_hours(tmp_path / "h.csv", "LST", -5), 75, 20, report=report)
-    assert any("sun is down" in note for note in report.notes)
+def test_hours_in_the_wrong_zone_are_refused(tmp_path):
+    with pytest.raises(TerradError, match=r"sees daylight about 5 h before the sun.*time zone"):
+        load(write_hours(tmp_path / "h.csv", "LST", -5), 75, 20)
 
 
 def test_air_is_brought_to_the_elevation_of_the_place(tmp_path):

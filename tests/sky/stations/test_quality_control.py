@@ -209,10 +209,9 @@ def test_validate_shows_the_flags_in_a_table_and_a_picture(tmp_path):
 
 
 def day_lengths(days, lat):
-    """Hours, by FAO-56's equations 24, 25 and 34."""
-    declination = 0.409 * np.sin(
-        2 * np.pi * pd.DatetimeIndex(days).day_of_year.to_numpy() / 365 - 1.39
-    )
+    """Hours, from pvlib's declination, which is the sun's altitude at the North Pole."""
+    noons = pd.DatetimeIndex(days, tz="UTC") + pd.Timedelta(hours=12)
+    declination = np.radians(pvlib.solarposition.spa_python(noons, 90, 0)["elevation"].to_numpy())
     return 24 / np.pi * np.arccos(-np.tan(np.radians(lat)) * np.tan(declination))
 
 

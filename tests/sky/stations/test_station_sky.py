@@ -27,9 +27,9 @@ from terrad import TerradError, point_series
 from terrad.core.report import Report
 from terrad.options.base import Options
 from terrad.pipeline.dem import open_terrain
+from terrad.sky import slots as station_slots
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.base import sky_light
-from terrad.sky.stations import slots as station_slots
 from terrad.solar.periods import midnights, solar_zone
 from terrad.solar.position import Direction
 
@@ -116,10 +116,10 @@ def test_too_many_minutes_become_hours_and_too_many_hours_are_refused(tmp_path, 
     ghi = 60 * 800 * sums(clear_sky(edges))
     rows = [("A", *HERE, f"{time}Z", value) for time, value in zip(edges[1:], ghi, strict=True)]
     path = write(tmp_path / "a.csv", "station,lon,lat,z,time,ghi_w_m2", rows)
-    monkeypatch.setattr(station_slots, "MAX_VALUES", 100)
+    monkeypatch.setattr(station_slots, "MAX_STATION_VALUES", 100)
     assert index_at(load(path)[0], JUNE[:2]) == pytest.approx(0.8, abs=0.002)
-    for limit, unit in ((20, "hours"), (1, "days")):
-        monkeypatch.setattr(station_slots, "MAX_VALUES", limit)
+    for limit, unit in ((20, "hours"), (1, "hours")):
+        monkeypatch.setattr(station_slots, "MAX_STATION_VALUES", limit)
         with pytest.raises(TerradError, match=f"limit of {limit} station-{unit}"):
             load(path)
 
@@ -232,7 +232,7 @@ def test_typical_year_gives_monthly_means_and_the_spread_of_years(tmp_path):
 
 def test_typical_year_needs_every_month_and_the_spread_three_years(tmp_path):
     sky, _ = load(write_indices(tmp_path / "a.csv", dates("2025-01-01", 300), {"A": (HERE, 0.5)}))
-    with pytest.raises(TerradError, match="none from Nov, Dec"):
+    with pytest.raises(TerradError, match="days of Nov, Dec"):
         sky.typical_year()
     sky, _ = load(write_indices(tmp_path / "a.csv", dates("2025-01-01", 730), {"A": (HERE, 0.5)}))
     assert sky.typical_year().spread(HERE) is None

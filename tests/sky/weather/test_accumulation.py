@@ -232,7 +232,7 @@ def test_light_at_night_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["instants", "sums", "blank"])
-def test_a_missing_step_is_named(tmp_path, kind):
+def test_a_missing_step_is_a_gap(tmp_path, kind):
     times, flux = DAYS[1:], cloudy(10)
     keep = times != np.datetime64("2020-06-02T12:00")
     if kind == "instants":
@@ -243,17 +243,20 @@ def test_a_missing_step_is_named(tmp_path, kind):
         path = write_era5(tmp_path / "a.nc", times[keep], flux[keep] * 3600)
     else:
         path = write_era5(tmp_path / "a.nc", times, np.where(keep, flux * 3600, np.nan))
-    with pytest.raises(TerradError, match="the step of 2020-06-02 12:00 UTC is missing"):
-        load(path)
+    around = hours("2020-06-02T10:30", 3)
+    assert load(path).has_values_at(around + (kind == "instants") * 900).tolist() == [
+        True,
+        False,
+        True,
+    ]
     first_day = load(path, span=(DAYS[0], DAYS[24]))
     assert means(first_day, DAYS[:25]).sum() > 3000
 
 
-def test_a_running_sum_bridges_a_missing_step_and_says_so(tmp_path):
-    flux, keep, report = cloudy(10), np.arange(72) != 35, Report()
+def test_a_running_sum_keeps_the_energy_of_a_missing_step(tmp_path):
+    flux, keep = cloudy(10), np.arange(72) != 35
     path = write_era5(tmp_path / "a.nc", DAYS[1:][keep], since_midnight(DAYS, flux)[keep])
-    assert means(load(path, report=report), DAYS).sum() == pytest.approx(flux.sum(), rel=1e-4)
-    assert any("no step of 2020-06-02 12:00" in note for note in report.notes)
+    assert means(load(path), DAYS).sum() == pytest.approx(flux.sum(), rel=1e-4)
 
 
 def test_the_night_may_be_left_out(tmp_path):

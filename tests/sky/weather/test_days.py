@@ -65,7 +65,7 @@ def test_daily_sums_of_era5_end_at_their_time_unless_told(tmp_path):
 
 def test_a_daily_mean_of_hourly_sums_is_refused(tmp_path):
     path = write_era5(tmp_path / "a.nc", EDGES[:-1], FLUX * 3600)
-    with pytest.raises(TerradError, match="under a tenth of the clear sky"):
+    with pytest.raises(TerradError, match=r"too dark.*not as a mean of hours"):
         load(path, accumulation="step")
 
 
@@ -102,8 +102,8 @@ def test_grib_messages_on_different_grids_are_refused(tmp_path):
         load(tmp_path, lat=44)
 
 
-def test_daylight_between_regular_means_is_pointed_out(tmp_path):
+def test_daylight_between_regular_means_is_a_gap(tmp_path):
     messages = (grib_message("2020-06-01T06", since + 3, 300, since=since) for since in (0, 6))
     (tmp_path / "a.grb2").write_bytes(b"".join(messages))
-    load(tmp_path, lat=44, report=(report := Report()))
-    assert any("covers 2020-06-01 09:00 UTC to 2020-06-01 12:00" in note for note in report.notes)
+    times = np.array(["2020-06-01T08", "2020-06-01T10", "2020-06-01T13"], "M8[s]")
+    assert load(tmp_path, lat=44).has_values_at(times).tolist() == [True, False, True]

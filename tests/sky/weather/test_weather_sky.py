@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from netCDF4 import Dataset
+from requests_for_sky import sky_of
 from weather_files import (
     AIR,
     clear_instants,
@@ -21,10 +22,8 @@ from weather_files import (
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.options.base import Options
-from terrad.pipeline.sources import load_sky
 from terrad.sky.atmosphere import Horizontal, Place
-from terrad.sky.request import SkyRequest
-from terrad.sky.weather.triangulation import Triangulation
+from terrad.sky.triangulation import Triangulation
 from terrad.solar.periods import Steps, parse_zone
 
 DAY = hours("2020-06-01", 25)
@@ -175,7 +174,7 @@ def test_polar_day_and_night_around_the_pole(tmp_path, month):
 
 def test_nodes_without_a_height_take_that_of_the_dem(tmp_path):
     class Plateau:
-        crs = None
+        crs = grid = None
 
         def elevation(self, lon, lat):
             return np.full(np.shape(lon), 2000.0)
@@ -209,7 +208,7 @@ def test_a_typical_year_is_the_mean_of_the_years(tmp_path):
 
 def test_a_short_record_has_no_typical_year_and_no_spread(patchy):
     assert patchy.spread(Place(10, 45, 0)) is None
-    with pytest.raises(TerradError, match="needs a whole year"):
+    with pytest.raises(TerradError, match="every month of a whole year"):
         patchy.typical_year()
 
 
@@ -218,10 +217,9 @@ def test_a_month_of_utc_days_serves_the_local_month_far_from_greenwich(tmp_path)
     path = write_era5(
         tmp_path / "a.nc", edges[1:], clear_means(edges, 150, -30) * 3000, [150], [-30]
     )
-    request = SkyRequest(
+    sky = sky_of(
         Options(weather=path), report, (150, -30, 150, -30), parse_zone("+10:00"), None, AIR
     )
-    sky = load_sky(request)
     assert sky.span[0] == sky.gaps.starts[0] == np.datetime64("2019-12-31T14")
     assert sky.gaps.ends[0] == edges[0]
 

@@ -1,0 +1,1 @@
+"""Radiation at single places: points, plants and the sensors of stations."""

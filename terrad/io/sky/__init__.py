@@ -1,1 +1,0 @@
-"""A reader per format of sky data. `formats` lists them."""

@@ -1,1 +1,0 @@
-"""The real sky from monthly, daily or hourly means."""

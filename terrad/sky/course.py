@@ -1,0 +1,248 @@
+"""Values at nodes through time, and their typical year."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array, Times, Values
+from terrad.sky.atmosphere import Place
+from terrad.sky.gaps import group_means, usual_values
+from terrad.sky.space import Interpolator
+from terrad.solar.intervals import Intervals
+from terrad.solar.periods import DAY, DEFAULT_YEAR, HOUR, SECOND, Span, Steps, from_to, later
+
+#: The thirteen edges of the months of the year in which a typical one is laid out.
+TYPICAL_MONTHS = np.arange(f"{DEFAULT_YEAR}-01", f"{DEFAULT_YEAR + 1}-02", dtype="M8[M]")
+_YEAR_START = TYPICAL_MONTHS[0].astype("M8[s]")
+_YEAR = 365 * DAY
+_UNTIL_MARCH = 59 * DAY
+#: A year counts towards the spread with this many measured days.
+_WHOLE_YEAR = 330
+
+
+class Position(NamedTuple):
+    """Where moments fall in a `Course`.
+
+    Attributes
+    ----------
+    piece, share : of each moment, its piece and the share of that which has passed.
+    joints : the moments that fall on the very edge between their piece and the one before.
+    """
+
+    piece: Array
+    share: Array
+    joints: Array
+
+
+@dataclass(frozen=True)
+class Course:
+    """Values at nodes that are linear in time between ``edges``, and constant beyond them.
+
+    Attributes
+    ----------
+    first, last : (parts, pieces, nodes), the values at the two ends of each piece. They are one
+        array if the pieces are level.
+    typical : whether it is one year from about the start of `DEFAULT_YEAR`, and serves any year.
+    measured : (pieces,), where its values are not made up; None for everywhere.
+    """
+
+    edges: Times
+    first: Array
+    last: Array
+    typical: bool = False
+    measured: Array | None = None
+
+    @classmethod
+    def level(
+        cls, edges: Times, values: Array, typical: bool = False, measured: Array | None = None
+    ) -> "Course":
+        """Make a course whose values hold through each piece."""
+        values = values.astype(np.float32, copy=False)
+        return cls(edges.astype("M8[s]"), values, values, typical, measured)
+
+    @classmethod
+    def through(cls, times: Times, values: Array, measured: Array) -> "Course":
+        """Make the straight lines through ``values`` (parts, times, nodes)."""
+        if len(times) == 1:
+            return cls.level(np.append(times, times + SECOND), values)
+        return cls(times, values[:, :-1], values[:, 1:], measured=measured[:-1] | measured[1:])
+
+    @classmethod
+    def leaning(cls, edges: Times, means: Array, centroids: Array, measured: Array) -> "Course":
+        """Make a line through each mean that leans towards its neighbours without passing them.
+
+        The slope is van Leer's (1977) monotonized one. The line turns about the centroid of the
+        piece's clear-sky energy, so that no slope changes the energy.
+
+        Parameters
+        ----------
+        means, centroids : (parts, pieces, nodes). A centroid is a share of its piece's length; NaN
+            leaves the piece level.
+        """
+        hours = Intervals(edges[:-1], edges[1:]).hours.astype(np.float32)[:, None]
+        first, last = np.empty((2, *means.shape), np.float32)
+        for part, (mean, centroid) in enumerate(zip(means, centroids, strict=True)):
+            before = np.nan_to_num(centroid, nan=0.5) * hours
+            after = hours - before
+            rises = np.pad(np.diff(mean, axis=0), [(1, 1), (0, 0)])
+            apart = np.pad(after[:-1] + before[1:], [(1, 1), (0, 0)])
+            central = (rises[:-1] + rises[1:]) / np.maximum(apart[:-1] + apart[1:], 1e-3)
+            steepest = np.minimum(
+                np.abs(rises[:-1]) / np.maximum(before, 1e-3),
+                np.abs(rises[1:]) / np.maximum(after, 1e-3),
+            )
+            leans = (rises[:-1] * rises[1:] > 0) & np.isfinite(centroid)
+            slope = np.clip(central, -steepest, steepest) * leans
+            first[part], last[part] = mean - slope * before, mean + slope * after
+        return cls(edges, first, last, measured=measured)
+
+    def locate(self, times: Times) -> Position:
+        """Find where some times fall; the same for every node."""
+        if self.typical:
+            times = self.edges[0] + (in_typical_year(times) - self.edges[0]) % _YEAR
+        piece = np.searchsorted(self.edges[1:-1], times, "right")
+        share = (times - self.edges[piece]) / (self.edges[piece + 1] - self.edges[piece])
+        joints = np.flatnonzero((share == 0) & (piece > 0) & (self.first is not self.last))
+        return Position(piece, np.clip(share, 0, 1).astype(np.float32), joints)
+
+    def at(self, position: Position, nodes: Values = slice(None)) -> Array:
+        """Return the values (parts, moments, nodes). Where two lines do not meet, their mean."""
+        piece, share, joints = position
+        first, last = self.first[:, :, nodes], self.last[:, :, nodes]
+        values = first[:, piece]
+        if self.first is not self.last:
+            values += share[:, None] * (last[:, piece] - values)
+            values[:, joints] = (values[:, joints] + last[:, piece[joints] - 1]) / 2
+        return values
+
+    def carry(
+        self, space: Interpolator, places: Place, position: Position
+    ) -> tuple["Course", Position]:
+        """Interpolate the pieces that a position has to some places, and count from the first."""
+        start = max(int(position.piece.min()) - bool(len(position.joints)), 0)
+        some = self.take(slice(start, int(position.piece.max()) + 1))
+        first = space(some.first, places)
+        last = first if self.first is self.last else space(some.last, places)
+        return replace(some, first=first, last=last), position._replace(
+            piece=position.piece - start
+        )
+
+    def at_place(self, space: Interpolator, place: Place, times: Times) -> Array:
+        """Return the values at one place, as (parts, times)."""
+        if not len(times):
+            return np.zeros((len(self.first), 0), np.float32)
+        there, position = self.carry(space, place, self.locate(times))
+        return there.at(position)[..., 0]
+
+    def period_means(self, position: Position, steps: Steps, weights: Array) -> Array:
+        """Average over each period of some steps, as (parts, periods, nodes).
+
+        ``weights`` (parts, steps) are irradiances. A course of one part serves for all of them.
+        """
+        from scipy import sparse
+
+        piece, share, joints = position
+        shape = steps.count, self.first.shape[1]
+        means = np.empty((len(weights), steps.count, self.first.shape[2]), np.float32)
+        for n, irradiance in enumerate(weights):
+            part = min(n, len(self.first) - 1)
+            # The small constant serves places that have sun in a period when this one has none.
+            own = (irradiance + 1e-6) * steps.hours
+            own = (own / np.bincount(steps.period, own)[steps.period]).astype(np.float32)
+            if self.first is self.last:
+                means[n] = sparse.csr_array((own, (steps.period, piece)), shape) @ self.first[part]
+                continue
+            of_first, of_last, before = own * (1 - share), own * share, piece.copy()
+            of_first[joints] = of_last[joints] = own[joints] / 2
+            before[joints] -= 1
+            means[n] = sparse.csr_array((of_first, (steps.period, piece)), shape) @ self.first[part]
+            means[n] += sparse.csr_array((of_last, (steps.period, before)), shape) @ self.last[part]
+        return means
+
+    def take(self, pieces: slice) -> "Course":
+        """Select some consecutive pieces."""
+        first = self.first[:, pieces]
+        last = first if self.first is self.last else self.last[:, pieces]
+        measured = None if self.measured is None else self.measured[pieces]
+        edges = self.edges[pieces.start : pieces.stop + 1]
+        return Course(edges, first, last, self.typical, measured)
+
+    def during(self, span: Span) -> "Course":
+        """Select the pieces that a span has any of."""
+        start = int(np.searchsorted(self.edges[1:-1], span[0], "right"))
+        return self.take(slice(start, int(np.searchsorted(self.edges[1:-1], span[1])) + 1))
+
+    def typical_year(self, step: np.timedelta64) -> "Course":
+        """Average each hour, day or month of the year over the years, by the length of ``step``.
+
+        Values that are made up count only where no year has others. A leap day counts as one more
+        28 February.
+        """
+        if self.typical:
+            return self
+        edges = self._typical_edges(step)
+        slots = Intervals(edges[:-1], edges[1:])
+        since_new_year = slots.middles - _YEAR_START
+        sums = np.zeros((2, len(self.first), len(slots), self.first.shape[2]), np.float32)
+        weights = np.zeros(sums.shape[1:], np.float32)
+        for year in from_to(*(self.edges[[0, -1]] + np.array([-1, 1]) * DAY).astype("M8[Y]")):
+            times = year + since_new_year
+            rows = np.arange(len(slots))
+            if _is_leap(year) and step <= DAY:
+                twice = np.flatnonzero(since_new_year // DAY == 58)
+                times = np.append(
+                    times + DAY * (since_new_year >= _UNTIL_MARCH), times[twice] + DAY
+                )
+                rows = np.append(rows, twice)
+            inside = (times >= self.edges[0]) & (times < self.edges[-1])
+            rows, (piece, share, _) = rows[inside], self.locate(times[inside])
+            reach = (slots.hours[rows] * HOUR.astype(float) / 2) / np.diff(self.edges)[
+                piece
+            ].astype(float)
+            weight = np.isfinite(self.first[:, piece]).astype(np.float32)
+            if self.measured is not None:
+                weight *= np.where(self.measured[piece], 1, 1e-6)[:, None]
+            for total, way in zip(sums, (-1, 1), strict=True):
+                ends = Position(piece, np.clip(share + way * reach, 0, 1), rows[:0])
+                np.add.at(
+                    total.swapaxes(0, 1),
+                    rows,
+                    (weight * np.nan_to_num(self.at(ends))).swapaxes(0, 1),
+                )
+            np.add.at(weights.swapaxes(0, 1), rows, weight.swapaxes(0, 1))
+        sums /= np.where(weights > 0, weights, np.nan)
+        if step <= DAY:  # The records may begin later in their year than they end.
+            dates = slots.middles.astype("M8[D]")
+            for values in sums.reshape(-1, *sums.shape[2:]):
+                values[:] = usual_values(values, np.ones((1, 1)), slots, dates)
+        first = sums[0]
+        return Course(edges, first, first if self.first is self.last else sums[1], typical=True)
+
+    def _typical_edges(self, step: np.timedelta64) -> Times:
+        """Cut the typical year like the course's own time."""
+        if step > DAY:
+            midnight = self.edges[0] - (self.edges[0] + DAY).astype("M8[M]")
+            return TYPICAL_MONTHS.astype("M8[s]") + midnight
+        step = HOUR if DAY % step else step
+        origin = self.edges[(np.diff(self.edges) == step).argmax()]
+        phase = (origin - _YEAR_START + step // 2) % step - step // 2
+        return _YEAR_START + phase + np.arange(_YEAR // step + 1) * step
+
+
+def _is_leap(years: Values) -> Values:
+    return later(years).astype("M8[D]") - years > np.timedelta64(365, "D")
+
+
+def in_typical_year(times: Times) -> Times:
+    """Move times to the same date of `DEFAULT_YEAR`. A leap day becomes 28 February."""
+    years = times.astype("M8[Y]")
+    since_new_year = times - years
+    return _YEAR_START + since_new_year - DAY * (_is_leap(years) & (since_new_year >= _UNTIL_MARCH))
+
+
+def annual_means(values: Array, weights: Array, dates: Times, measured_days: Array) -> Array:
+    """Average (times, nodes) over each year that has enough of the ``measured_days`` (times,)."""
+    years, year = np.unique(dates.astype("M8[Y]"), return_inverse=True)
+    means = group_means(values, weights, year, len(years))
+    return means[np.bincount(year, measured_days) >= _WHOLE_YEAR]

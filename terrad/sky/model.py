@@ -1,0 +1,266 @@
+"""The skies that clear-sky indices make: one of nodes, and one that corrects another.
+
+References
+----------
+.. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. A new predictive
+   solar radiation numerical model.
+"""
+
+import weakref
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
+from terrad.sky.base import Sky
+from terrad.sky.course import Course, Position
+from terrad.sky.space import Interpolator
+from terrad.solar.periods import Steps
+from terrad.solar.split import split_global
+
+if TYPE_CHECKING:
+    from terrad.sky.triangulation import NodeWeights, Triangulation
+
+#: The most global and beam, over the clear sky's, that a place takes from nodes whose sun stands
+#: higher. Twilight and a model's own sunrise can make either ratio arbitrarily large.
+_MAX_INDEX = 5.0
+_MAX_BEAM_INDEX = 3.0
+#: The number of node sums (periods times nodes) that are kept for the next caller.
+_CACHED = 4_000_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NodeSky(Sky):
+    """A sky of clear-sky indices at nodes, after Díaz et al. [1]_.
+
+    Between stations it is the index that is interpolated, so that each place has the clear sky of
+    its own height. Between a background's nodes it is the irradiance, so that open level ground
+    gets the source's own values.
+
+    Attributes
+    ----------
+    course : ``kc`` and ``kb``, without gaps.
+    step : that of the records.
+    irradiance : set if it is the irradiance that is interpolated.
+    """
+
+    space: Interpolator = field()
+    course: Course
+    step: np.timedelta64
+    irradiance: "NodeIrradiance | None" = None
+
+    def series(self, clear: ClearSky) -> Horizontal:
+        if self.irradiance:
+            ghi, beam = self.irradiance.series(self.course, clear)
+        else:
+            indices = self.course.at_place(self.space, clear.place, clear.steps.times)
+            ghi, beam = indices * _global_and_beam(clear.horizontal)
+        return self._within_bounds(ghi, np.minimum(beam, clear.ghi_extra), clear.horizontal)
+
+    def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
+        if self.irradiance:
+            ghi, beam = self.irradiance.totals(self.course, nearby.steps, places, clear)
+        else:
+            exact = _global_and_beam(self.series(nearby))
+            ghi, beam = _sums_by_index(self.course, self.space, nearby, exact, places, clear)
+        return self._within_bounds(ghi, beam, clear)
+
+    def _within_bounds(self, ghi: Array, beam: Array, clear: Horizontal) -> Horizontal:
+        """Give nothing where the sun is down, and no blaze where it has only just risen."""
+        ghi = np.minimum(ghi, _MAX_INDEX * clear.total)
+        if self.irradiance and not self.split:
+            beam = _clear_share_of(ghi, clear)
+        return Horizontal(*split_global(ghi, beam, _MAX_BEAM_INDEX * clear.beam))
+
+    def _mean_of_years(self) -> Self:
+        irradiance = self.irradiance and replace(self.irradiance)  # Without the sums it has kept.
+        return replace(self, course=self.course.typical_year(self.step), irradiance=irradiance)
+
+
+@dataclass(eq=False)
+class NodeIrradiance:
+    """The irradiance at triangulated nodes, carried to places (eq. 11 of [1]_).
+
+    Outside the triangles it gives way to the nodes' indices, times the place's own clear sky.
+    """
+
+    space: "Triangulation"
+    atmosphere: Atmosphere
+    _sums: dict[tuple[int, ...], dict[int, Array]] = field(default_factory=dict, init=False)
+    _weights: dict[tuple[int, ...], "NodeWeights"] = field(default_factory=dict, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_sums": {}, "_weights": {}}
+
+    def series(self, course: Course, clear: ClearSky) -> Array:
+        """Return global and beam [W/m²] at the place and steps of ``clear``, as (2, steps)."""
+        weights = self.space.weights(clear.place)
+        position = course.locate(clear.steps.times)
+        light, indices = np.zeros((2, 2, len(clear.steps.times)), np.float32)
+        shares = zip(weights.within.toarray()[0], weights.beyond.sum(axis=1), strict=True)
+        for node, (of_light, of_index) in zip(weights.nodes, shares, strict=True):
+            own = _indices_at(course, position, node)
+            indices += of_index * own
+            if of_light:
+                light += of_light * self._at_node(node, clear.steps, own)[0]
+        return light + indices * _global_and_beam(clear.horizontal)
+
+    def totals(self, course: Course, steps: Steps, places: Place, clear: Horizontal) -> list[Array]:
+        """Return global and beam [Wh/m²] at places, each as (periods, places)."""
+        # The same arrays of places come back for every group of periods.
+        key = tuple(map(id, places))
+        weights = self._weights.get(key)
+        if weights is None:
+            weights = self._weights[key] = self.space.weights(places)
+            for part in places:
+                weakref.finalize(part, self._weights.pop, key, None)
+        sums, indices = self._node_sums(course, steps, weights.nodes)
+        totals = []
+        for part, cloudless in enumerate((clear.total, clear.beam)):
+            totals.append(np.ascontiguousarray((weights.within @ sums[:, part]).T))
+            outside = (indices[:, part].T @ weights.beyond) * cloudless[:, weights.outside]
+            totals[-1][:, weights.outside] += outside
+        return totals
+
+    def _at_node(self, node: int, steps: Steps, indices: Array) -> tuple[Array, Array]:
+        """Return a node's global and beam [W/m²], and the weights by which its indices average."""
+        clear = self.atmosphere.clear_sky(steps, Place(*(part[node] for part in self.space.nodes)))
+        cloudless = _global_and_beam(clear.horizontal)
+        real = indices * cloudless
+        real[1] = split_global(real[0], real[1], clear.ghi_extra)[0]
+        # The sun may be up at a place while it is down at the node.
+        return real, cloudless + np.float32(1e-3)
+
+    def _node_sums(self, course: Course, steps: Steps, nodes: Array) -> Array:
+        """Return the sums [Wh/m²] and the mean indices, as (2, nodes, 2, periods)."""
+        if sum(len(kept) * key[0] for key, kept in list(self._sums.items())) > _CACHED:
+            self._sums = {}
+        key = steps.count, *(hash(a.tobytes()) for a in (steps.times, steps.hours, steps.period))
+        kept = self._sums.setdefault(key, {})
+        missing = [node for node in nodes if node not in kept]
+        if missing:
+            position = course.locate(steps.times)
+            for node in missing:
+                indices = _indices_at(course, position, node)
+                real, weights = self._at_node(node, steps, indices)
+                means = steps.sum(indices * weights) / np.maximum(steps.sum(weights), 1e-12)
+                kept[node] = np.array([steps.sum(real), means], np.float32)
+        return np.stack([kept[node] for node in nodes], axis=1)
+
+
+def _indices_at(course: Course, position: Position, node: int) -> Array:
+    return course.at(position, slice(node, node + 1))[..., 0]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CorrectedSky(Sky):
+    """Another sky times monthly factors that vary over the ground, plus departures from that.
+
+        G(x, t) = R(x, month) G₀(x, t) + D(x, t) Gc(x, t)
+
+    Attributes
+    ----------
+    factors : ``R`` for beam and diffuse, or one for both.
+    departures : ``D`` for global and beam, as shares of the clear sky; None for means of months.
+    long_term : the same two in a typical year.
+    """
+
+    space: Interpolator = field()
+    base: Sky
+    factors: Course
+    departures: Course | None = None
+    long_term: tuple[Course, Course | None]
+
+    @classmethod
+    def of(cls, base: Sky, **own: Any) -> "CorrectedSky":
+        """Make one that is like its ``base`` in whatever is not given."""
+        names = "span split transposition albedo native_steps gaps sensors air_records"
+        inherited = {name: getattr(base, name) for name in (*names.split(), "measured_days")}
+        return cls(base=base, **inherited | own)
+
+    def series(self, clear: ClearSky) -> Horizontal:
+        scaled = self._scaled_series(clear)
+        if self.departures is None:
+            return scaled
+        departures = self.departures.at_place(self.space, clear.place, clear.steps.times)
+        ghi, beam = departures * _global_and_beam(clear.horizontal)
+        return self._add(ghi, beam, scaled, clear.horizontal, clear.ghi_extra)
+
+    def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
+        """A period of several months weights their factors by the light at the nearby place."""
+        steps, light = nearby.steps, np.array(self.base.series(nearby))
+        position = self.factors.locate(steps.times)
+        if len(self.space.nodes.lon) > np.size(places.lon):
+            there, position = self.factors.carry(self.space, places, position)
+            factors = there.period_means(position, steps, light)
+        else:
+            factors = self.space(self.factors.period_means(position, steps, light), places)
+        scaled = Horizontal(*np.maximum(factors, 0) * self.base.totals(nearby, places, clear))
+        if self.departures is None:
+            return scaled
+        exact = _global_and_beam(self.series(nearby)) - _global_and_beam(
+            self._scaled_series(nearby)
+        )
+        ghi, beam = _sums_by_index(self.departures, self.space, nearby, exact, places, clear)
+        return self._add(ghi, beam, scaled, clear)
+
+    def extrapolates(self, places: Place) -> Array:
+        return self.base.extrapolates(places)
+
+    def covers(self, places: Place) -> Array:
+        return self.base.covers(places) & self.space.covers(places)
+
+    def spread(self, places: Place) -> Array | None:
+        own = self.base.spread(places)
+        return super().spread(places) if own is None else own
+
+    def _scaled_series(self, clear: ClearSky) -> Horizontal:
+        factors = self.factors.at_place(self.space, clear.place, clear.steps.times)
+        return Horizontal(*np.maximum(factors, 0) * self.base.series(clear))
+
+    def _add(
+        self, ghi: Array, beam: Array, scaled: Horizontal, clear: Horizontal, most: Any = np.inf
+    ) -> Horizontal:
+        ghi = ghi + scaled.total
+        beam = beam + scaled.beam if self.split else _clear_share_of(ghi, clear)
+        return Horizontal(*split_global(ghi, beam, most))
+
+    def _mean_of_years(self) -> Self:
+        factors, departures = self.long_term
+        return replace(self, base=self.base.typical_year(), factors=factors, departures=departures)
+
+
+def _global_and_beam(light: Horizontal) -> Array:
+    return np.array([light.total, light.beam])
+
+
+def _clear_share_of(ghi: Array, clear: Horizontal) -> Array:
+    """Return the beam of a global that keeps the proportions of the clear sky."""
+    return ghi * clear.beam / np.maximum(clear.total, np.float32(1e-9))
+
+
+def _sums_by_index(
+    course: Course,
+    space: Interpolator,
+    nearby: ClearSky,
+    exact: Array,
+    places: Place,
+    clear: Horizontal,
+) -> tuple[Array, Array]:
+    """Multiply the clear sums at places by the interpolated means of the nodes' indices.
+
+    A series is held within physical bounds step by step, which a mean does not show. So the means
+    are shifted to give the ``exact`` series of global and beam back at the nearby place.
+    """
+    steps, cloudless = nearby.steps, _global_and_beam(nearby.horizontal)
+    means = course.period_means(course.locate(steps.times), steps, cloudless)
+    linear, sums = space(means, nearby.place), steps.sum(cloudless)[..., None]
+    means += (
+        np.divide(steps.sum(exact)[..., None], sums, linear.astype(float), where=sums > 0) - linear
+    )
+    ghi, beam = space(means.reshape(2 * steps.count, -1), places).reshape(2, steps.count, -1)
+    ghi *= clear.total
+    beam *= clear.beam
+    return ghi, beam

@@ -1,1 +1,0 @@
-"""The real sky from series and typical years at single places."""

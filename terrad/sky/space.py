@@ -1,0 +1,456 @@
+"""Carrying values from nodes to any place, by one interface: `Interpolator`.
+
+Stations take the nearest node, Díaz's weights or kriging. Grids and rasters are bilinear, and a
+model's nodes are triangulated (`terrad.sky.triangulation`). Every method is linear in the values,
+so a sum over time may be taken before it or after it. Values have the nodes along their last axis.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.geo import on_sphere, wrap
+from terrad.core.lazy import lazy
+from terrad.sky.atmosphere import Place
+from terrad.sky.neighbourhoods import Neighbourhoods, nearest_nodes, tree_of
+from terrad.terrain.excerpt import Excerpt
+from terrad.terrain.grid import bilinear
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+#: A place this near a node [m] is at the node.
+_SAME_PLACE = 1.0
+#: Elements of a working array: few enough to stay in the processor's cache.
+_BLOCK = 1 << 17
+#: With fewer nodes than this, kriging's three parameters cannot be told from chance.
+FEW_NODES = 6
+#: The values that each parameter may take, and the index of the one that a search starts from.
+_KRIGING_CHOICES = {
+    "height_scale": ((0.0, 10.0, 25.0, 50.0, 100.0, 200.0, 400.0), 3),
+    "nugget": ((0.003, 0.01, 0.03, 0.1, 0.3), 1),
+    "reach": ((10e3, 30e3, 100e3, 300e3, 1000e3), 2),
+}
+#: With more nodes than this, a place takes its value from those around it.
+MANY_NODES = 400
+#: A neighbourhood gives estimates at a time when this share of its nodes has values.
+_ENOUGH = 0.25
+#: Where none does, a node's estimate comes from at least so many of the nearest that have one.
+RIM = 16
+
+
+def separation(nodes: Place, places: Place) -> tuple[Array, Array]:
+    """Squared distance [m²] and height difference [m], float32, shaped (nodes, places).
+
+    Distances are chords of a sphere, which hold across the antimeridian and at the poles.
+    """
+    here, there = _cartesian(nodes), _cartesian(places)
+    origin = there[:, :1]  # Near the places, so that single precision is good to centimetres.
+    here, there = (here - origin).astype(np.float32), (there - origin).astype(np.float32)
+    squared = np.square(here[0, :, None] - there[0])
+    for axis in (1, 2):
+        squared += np.square(here[axis, :, None] - there[axis])
+    return squared, np.abs(here[3, :, None] - there[3])
+
+
+def _cartesian(place: Place) -> Array:
+    lon, lat, elevation = np.broadcast_arrays(*(np.atleast_1d(part) for part in place))
+    return np.vstack([on_sphere(lon, lat), elevation])
+
+
+def sphere_points(places: Place, height_scale: float = 0.0) -> Array:
+    """(places, 4): coordinates [m], of which the last is the height times ``height_scale``."""
+    return np.nan_to_num(_cartesian(places).T * [1, 1, 1, height_scale], copy=False)
+
+
+def places_at(places: Place, index: Array | slice) -> Place:
+    """Some of the places."""
+    return Place(*(part[index] for part in places))
+
+
+def distances(origins: Place, places: Place) -> Array:
+    """Distances [m] on the sphere, shaped (origins, places)."""
+    return np.sqrt(separation(origins, places)[0])
+
+
+def is_lattice(nodes: Place) -> bool:
+    """Whether nodes are every crossing of some meridians and parallels, as a single one is."""
+    meridians, parallels = len(np.unique(nodes.lon)), len(np.unique(nodes.lat))
+    if min(meridians, parallels) == 1 and np.ptp(np.nan_to_num(nodes.elevation)):
+        return False  # They only happen to lie in a line, and height counts between them.
+    return len(nodes.lon) == meridians * parallels
+
+
+@dataclass(frozen=True)
+class Interpolator(ABC):
+    """A method of interpolation, bound to its nodes (a `Place` of arrays)."""
+
+    name: ClassVar[str]
+    nodes: Place
+
+    @abstractmethod
+    def __call__(self, values: Array, places: Place) -> Array:
+        """Carry ``values`` (..., nodes), all finite, to the places: (..., places), float32."""
+
+    def covers(self, places: Place) -> Array:
+        """Tell which places are near enough to the nodes to be compared with a station."""
+        return np.ones(np.shape(places.lon), bool)
+
+    def extrapolates(self, places: Place) -> Array:
+        """Tell which places lie beyond the nodes, if the method changes there."""
+        return np.zeros(np.shape(places.lon), bool)
+
+    def leave_one_out(self, values: Array, wanted: Array | None = None) -> Array:
+        """Estimate each of ``values`` (times, nodes) from the other finite ones of its row.
+
+        NaN where there is no other. ``wanted`` are the indices of the columns to return. A mesh or
+        a grid cannot do without a node, so there the nearest stands in.
+        """
+        return Nearest(self.nodes).leave_one_out(values, wanted)
+
+    def fill(self, values: Array) -> Array:
+        """Return ``values`` (times, nodes) with each NaN estimated from the others of its row."""
+        filled = values.copy()
+        gaps = np.isnan(values)
+        rows = gaps.any(axis=1) & ~gaps.all(axis=1)
+        if rows.any():
+            filled[rows] = np.where(gaps[rows], self.leave_one_out(values[rows]), values[rows])
+        return filled
+
+
+@dataclass(frozen=True)
+class Bilinear(Interpolator):
+    """Bilinear in a grid, whose edge holds beyond it.
+
+    Attributes
+    ----------
+    raster : the grid whose cells are the nodes, with NaN where it has no values of its own. Without
+        one, the nodes are a lattice of longitudes and latitudes, row by row from the south-west.
+    """
+
+    name = "bilinear"
+    raster: Excerpt | None = None
+
+    @lazy
+    def axes(self) -> tuple[Array, Array]:
+        """The meridians and the parallels of a lattice."""
+        return np.unique(self.nodes.lon), np.unique(self.nodes.lat)
+
+    def __call__(self, values: Array, places: Place) -> Array:
+        lon, lat = np.atleast_1d(places.lon), np.atleast_1d(places.lat)
+        if self.raster:
+            cells = values.reshape(*values.shape[:-1], *self.raster.grid.shape)
+            return self.raster._replace(values=cells).at(lon, lat).astype(np.float32)
+        meridians, parallels = self.axes
+        row = np.interp(lat, parallels, np.arange(len(parallels)))
+        col = np.interp(wrap(lon, meridians.mean()), meridians, np.arange(len(meridians)))
+        cells = values.reshape(*values.shape[:-1], len(parallels), len(meridians))
+        return bilinear(cells, row, col).astype(np.float32)
+
+    def covers(self, places: Place) -> Array:
+        return self.raster.has_values(*places[:2]) if self.raster else super().covers(places)
+
+
+@dataclass(frozen=True)
+class Scattered(Interpolator):
+    """A method for nodes in any pattern.
+
+    With more than `MANY_NODES`, it is applied in each of some `Neighbourhoods`, and blended.
+    """
+
+    def __call__(self, values: Array, places: Place) -> Array:
+        places = Place(*np.broadcast_arrays(*(np.atleast_1d(part) for part in places)))
+        if not self._is_local:
+            return self._from_all(values, places)
+        result = np.zeros((len(places.lon), *values.shape[:-1]), np.float32)
+        for n, some, weights in self._cover.weights(self._points(places)):
+            given = values[..., self._cover.members[n]]
+            own = self._parts[n]._from_all(given, places_at(places, some))
+            own *= weights.astype(np.float32)
+            result[some] += np.moveaxis(own, -1, 0)
+        return np.ascontiguousarray(np.moveaxis(result, 0, -1))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_parts"}
+
+    def leave_one_out(self, values: Array, wanted: Array | None = None) -> Array:
+        wanted = np.arange(values.shape[1]) if wanted is None else wanted
+        if not self._is_local:
+            return self._from_others(values, wanted)
+        by_node = np.ascontiguousarray(values.T)
+        sums, shares = np.zeros((2, len(wanted), len(values)))
+        for n, some, weights in self._cover.weights(self._cover.nodes[wanted]):
+            members = self._cover.members[n]
+            own = by_node[members].T
+            rows = np.flatnonzero(np.isfinite(own).mean(axis=1) >= _ENOUGH)
+            found = self._parts[n]._from_others(own[rows], np.searchsorted(members, wanted[some]))
+            sums[some[:, None], rows] += (found * weights).T
+            shares[some[:, None], rows] += weights[:, None]
+        estimates = (sums / np.where(shares > 0, shares, np.nan)).T
+        return self._across_holes(values, wanted, estimates)
+
+    def dependants(self, node: int) -> Array:
+        """The nodes that share a neighbourhood with a node, and so are estimated from it."""
+        if not self._is_local:
+            return np.arange(len(self.nodes.lon))
+        return np.unique(np.concatenate([own for own in self._cover.members if node in own]))
+
+    @abstractmethod
+    def _from_all(self, values: Array, places: Place) -> Array:
+        """The interpolation, from all the nodes at once."""
+
+    @abstractmethod
+    def _from_others(self, values: Array, wanted: Array) -> Array:
+        """`leave_one_out`, from all the nodes at once."""
+
+    def _across_holes(self, values: Array, wanted: Array, estimates: Array) -> Array:
+        """``estimates``, with each NaN taken from the nearest nodes that have a value."""
+        points, known, lacking = self._points(self.nodes), np.isfinite(values), np.isnan(estimates)
+        alike = defaultdict(list)
+        for row in np.flatnonzero(lacking.any(axis=1) & known.any(axis=1)):
+            alike[known[row].tobytes()].append(row)
+        for rows in alike.values():
+            has, columns = known[rows[0]], np.flatnonzero(lacking[rows[0]])
+            nodes, rim = wanted[columns], np.flatnonzero(has)
+            rim = np.union1d(rim[nearest_nodes(points[rim], points[nodes], RIM)[1]], nodes)
+            rim, own = rim[has[rim]], has[nodes]
+            around = replace(self, nodes=places_at(self.nodes, rim))
+            given, gaps = values[np.ix_(rows, rim)], places_at(self.nodes, nodes[~own])
+            estimates[np.ix_(rows, columns[~own])] = around(given, gaps)
+            if own.any() and len(rim) > 1:
+                others = around.leave_one_out(given, np.searchsorted(rim, nodes[own]))
+                estimates[np.ix_(rows, columns[own])] = others
+        return estimates
+
+    def _points(self, places: Place) -> Array:
+        """Places in the space where neighbours are sought."""
+        return sphere_points(places)
+
+    @property
+    def _is_local(self) -> bool:
+        return len(self.nodes.lon) > MANY_NODES
+
+    @lazy
+    def _cover(self) -> Neighbourhoods:
+        return Neighbourhoods(self._points(self.nodes))
+
+    @lazy
+    def _parts(self) -> list["Scattered"]:
+        """The same method in each neighbourhood."""
+        return [replace(self, nodes=places_at(self.nodes, own)) for own in self._cover.members]
+
+
+def diaz_weights(
+    squared_distance: Array, rise: Array, distance_weight: float, least_rise: float = 1.0
+) -> Array:
+    """Compute the weights of nodes from distance and height, by eq. 12 of [1]_.
+
+    Parameters
+    ----------
+    squared_distance : ndarray of shape (nodes, places)
+        Between each node and place [m²].
+    rise : ndarray of shape (nodes, places)
+        Their difference in height [m].
+    distance_weight : float
+        The share of inverse squared distance. The rest goes to inverse height difference.
+    least_rise : float
+        The floor on the difference in height [m].
+
+    Returns
+    -------
+    ndarray of shape (nodes, places)
+        Weights that add up to 1. A place at a node takes that node's value.
+
+    References
+    ----------
+    .. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. A new predictive
+       solar radiation numerical model.
+    """
+    near, level = _inverses(squared_distance, rise, least_rise)
+    at_node = squared_distance.min(axis=0) <= _SAME_PLACE**2
+    near *= distance_weight / near.sum(axis=0)
+    near += level * ((1 - distance_weight) / level.sum(axis=0))
+    if at_node.any():
+        on = squared_distance[:, at_node] <= _SAME_PLACE**2
+        near[:, at_node] = on / on.sum(axis=0)
+    return near
+
+
+def _inverses(squared_distance: Array, rise: Array, least_rise: float = 1.0) -> tuple[Array, Array]:
+    return 1 / np.maximum(squared_distance, _SAME_PLACE**2), 1 / np.maximum(rise, least_rise)
+
+
+def _weighted_sum(
+    factors: Array, basis: Callable[[Array, Array], Array], nodes: Place, places: Place
+) -> Array:
+    """The sum of the nodes' ``factors``, each times a ``basis`` of its `separation`."""
+    factors = factors.astype(np.float32)
+    result = np.empty((*factors.shape[:-1], len(places.lon)), np.float32)
+    size = max(_BLOCK // factors.shape[-1], 1024)
+    for start in range(0, len(places.lon), size):
+        block = slice(start, start + size)
+        result[..., block] = factors @ basis(*separation(nodes, places_at(places, block)))
+    return result
+
+
+def _between_nodes(nodes: Place) -> tuple[Array, Array]:
+    squared_distance, rise = separation(nodes, nodes)
+    return squared_distance.astype(float), rise.astype(float)
+
+
+@dataclass(frozen=True)
+class Nearest(Scattered):
+    """The value of the nearest node."""
+
+    name = "nearest"
+
+    @property
+    def _is_local(self) -> bool:
+        return False
+
+    @lazy
+    def _distinct(self) -> tuple["KDTree", Array]:
+        """The nodes' places, and the first node at each."""
+        points, firsts = np.unique(self._points(self.nodes), axis=0, return_index=True)
+        return tree_of(points), firsts
+
+    def _from_all(self, values: Array, places: Place) -> Array:
+        tree, firsts = self._distinct
+        return values.take(firsts[tree.query(self._points(places))[1]], -1).astype(np.float32)
+
+    def _from_others(self, values: Array, wanted: Array) -> Array:
+        points = self._points(self.nodes)
+        estimates = np.full((len(values), len(wanted)), np.nan)
+        for others in nearest_nodes(points, points[wanted], RIM)[1].T:
+            np.copyto(estimates, values[:, others], where=np.isnan(estimates) & (others != wanted))
+        return self._across_holes(values, wanted, estimates)
+
+
+@dataclass(frozen=True)
+class Diaz(Scattered):
+    """A blend of inverse squared distance and inverse height difference; see `diaz_weights`."""
+
+    name = "diaz"
+    distance_weight: float
+
+    def _from_all(self, values: Array, places: Place) -> Array:
+        basis = partial(diaz_weights, distance_weight=self.distance_weight)
+        return _weighted_sum(values, basis, self.nodes, places)
+
+    def _from_others(self, values: Array, wanted: Array) -> Array:
+        known = np.isfinite(values)
+        numbers, others = np.where(known, values, 0), np.arange(values.shape[1])[:, None] != wanted
+        squared_distance, rise = _between_nodes(self.nodes)
+        with np.errstate(invalid="ignore"):
+            by_distance, by_height = (
+                (numbers @ (weights * others)) / (known @ (weights * others))
+                for weights in _inverses(squared_distance[:, wanted], rise[:, wanted])
+            )
+        return self.distance_weight * by_distance + (1 - self.distance_weight) * by_height
+
+
+@dataclass(frozen=True)
+class Kriging(Scattered):
+    """Ordinary kriging with the covariance ``exp(-sqrt(d² + (height_scale dz)²) / reach)``.
+
+    Attributes
+    ----------
+    reach : the range of the covariance [m].
+    height_scale : the metres of distance that a metre of height counts as.
+    nugget : a node's own noise, as a share of the variance; above 0. The surface passes near
+        the nodes rather than through them, and so has no spikes.
+    """
+
+    name = "kriging"
+    reach: float
+    height_scale: float
+    nugget: float
+
+    @classmethod
+    def fit(cls, nodes: Place, errors: Callable[["Kriging"], Array], **fixed: float) -> "Kriging":
+        """The one with the least squared ``errors``, of which NaN do not count.
+
+        The search changes one parameter at a time, while a neighbouring choice is better.
+        """
+        free = {name: c for name, c in _KRIGING_CHOICES.items() if name not in fixed}
+        choices = [options for options, _ in free.values()]
+
+        def kriging(at: tuple[int, ...]) -> Kriging:
+            values = (options[i] for options, i in zip(choices, at, strict=True))
+            return cls(nodes, **fixed, **dict(zip(free, values, strict=True)))
+
+        @cache
+        def error(at: tuple[int, ...]) -> float:
+            return np.nansum(errors(kriging(at)) ** 2)
+
+        best, last = tuple(start for _, start in free.values()), None
+        while best != last:
+            moves = [
+                (*best[:axis], i, *best[axis + 1 :])
+                for axis, options in enumerate(choices)
+                for i in (best[axis] - 1, best[axis] + 1)
+                if 0 <= i < len(options)
+            ]
+            last, winner = best, min(moves, key=error)
+            if error(winner) < error(best) * (1 - 1e-6):
+                best = winner
+        return kriging(best)
+
+    def _basis(self, squared_distance: Array, rise: Array) -> Array:
+        apart = np.sqrt(squared_distance + np.square(self.height_scale * rise))
+        return np.exp(apart * (-1 / self.reach))
+
+    def _points(self, places: Place) -> Array:
+        return sphere_points(places, self.height_scale)
+
+    @lazy
+    def _inverse(self) -> Array:
+        """The columns of the inverse kriging matrix that multiply the values."""
+        count = len(self.nodes.lon)
+        system = np.ones((count + 1, count + 1))
+        system[:-1, :-1] = self._basis(*_between_nodes(self.nodes)) + self.nugget * np.eye(count)
+        system[-1, -1] = 0
+        return np.linalg.inv(system)[:, :-1]
+
+    def _from_all(self, values: Array, places: Place) -> Array:
+        dual = values @ self._inverse.T
+        result = _weighted_sum(dual[..., :-1], self._basis, self.nodes, places)
+        result += dual[..., -1:].astype(np.float32)
+        return result
+
+    def _from_others(self, values: Array, wanted: Array) -> Array:
+        # One inverse serves every pattern of gaps (Dubrule 1983): dropping nodes from it is a
+        # Schur complement, which costs only a system as large as the number of gaps.
+        precision, missing = self._inverse[:-1], np.isnan(values)
+        columns = precision[:, wanted]
+        filled = np.where(missing, 0, values).astype(float)
+        dual = filled @ precision
+        diagonal = np.tile(np.diag(precision)[wanted], (len(values), 1))
+        for rows, gaps in _rows_by_gaps(missing):
+            inverse, across = (
+                np.linalg.inv(precision[gaps[:, :, None], gaps[:, None]]),
+                columns[gaps],
+            )
+            filled[rows[:, None], gaps] = -np.einsum(
+                "rgh,rh->rg", inverse, dual[rows[:, None], gaps]
+            )
+            diagonal[rows] -= np.einsum("rgn,rgn->rn", inverse @ across, across)
+        diagonal[missing[:, wanted]] = np.inf
+        diagonal[(~missing).sum(axis=1, keepdims=True) == ~missing[:, wanted]] = np.nan
+        return filled[:, wanted] - (filled @ columns) / diagonal
+
+
+def _rows_by_gaps(missing: Array) -> Iterator[tuple[Array, Array]]:
+    """Batches of rows with equally many gaps, and the columns of those; no full or empty row."""
+    counts, width = missing.sum(axis=1), missing.shape[1]
+    for count in np.unique(counts[(counts > 0) & (counts < width)]):
+        rows = np.flatnonzero(counts == count)
+        size = max(8 * _BLOCK // (width * count), 1)
+        for batch in (rows[start : start + size] for start in range(0, len(rows), size)):
+            yield batch, np.nonzero(missing[batch])[1].reshape(len(batch), count)

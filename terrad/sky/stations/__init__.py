@@ -1,1 +1,0 @@
-"""The real sky from stations' records."""

@@ -1,1 +1,0 @@
-"""Quality control of station records, station by station and through time."""

@@ -1,1 +1,0 @@
-"""The real sky from a weather model's nodes."""

@@ -1,0 +1,27 @@
+"""The request that a run makes for its sky, for tests that start below the commands."""
+
+from terrad.core.report import Report
+from terrad.options.base import Options
+from terrad.pipeline.conditions import resolve_ground, with_sensor_views
+from terrad.pipeline.sources import load_sky, open_sky_files, sky_settings
+from terrad.sky.prepare import prepare_records
+from terrad.sky.request import SkyRequest
+
+
+def request_for(options, report=None, *where, **more):
+    request = SkyRequest(sky_settings(options), report or Report(), *where, **more)
+    return with_sensor_views(request, *resolve_ground(options, request.terrain, request.report))
+
+
+def sky_of(options, report=None, *where, **more):
+    """``where`` are the request's bounds, zone, span and atmosphere."""
+    return load_sky(options, request_for(options, report, *where, **more))
+
+
+def records_of(report=None, where=(), terrain=None, **given):
+    """The prepared records of some files: the stations, and then the others."""
+    options = Options(**given)
+    request = SkyRequest(sky_settings(options), report or Report(), *where, terrain=terrain)
+    files = open_sky_files(options, request)
+    parts = files.stations(), files.others(files.request)
+    return [one for part in parts if part for one in prepare_records(part, files.request)]
