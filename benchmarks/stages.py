@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 import terrad
-from terrad.engine import runners
+from terrad.engine.grid import runners
 
 #: The functions that make up each stage, with all that they call.
 STAGES = {

@@ -15,6 +15,14 @@ settings.load_profile("seeded")
 # No test may reach a real service by mistake.
 os.environ["TERRAD_MIRROR"] = "http://127.0.0.1:1"
 
+NEEDS = {
+    "qgis": {"qgis"},
+    "chromium": {"browser"},
+    "dask": {"test_cluster"},
+    "notebooks": {"test_notebooks"},
+    "real_data": {"real_data"},
+}
+
 
 @pytest.fixture(scope="session")
 def real_data():
@@ -44,3 +52,12 @@ def services(tmp_path, monkeypatch):
         monkeypatch.setattr(client, "monotonic", lambda: sum(server.waits))
         monkeypatch.setattr(client, "_next_turn", {})
         yield server
+
+
+def pytest_collection_modifyitems(items):
+    """Mark the tests that need more than the package, by their fixtures and their files."""
+    for item in items:
+        needs = {*item.fixturenames, item.path.stem}
+        for mark, signs in NEEDS.items():
+            if needs & signs:
+                item.add_marker(mark)

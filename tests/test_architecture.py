@@ -15,18 +15,19 @@ ROOT = Path(__file__).parent.parent
 PACKAGE = Path(terrad.__file__).parent
 #: A package may import those of a later row, and the modules at the top of ``terrad``.
 ROWS = [
-    *(["cli"], ["api"], ["pipeline"], ["results"], ["plot"], ["io", "datasets"], ["siting"]),
-    *(["engine", "pv"], ["sky"], ["terrain"], ["solar"], ["options"], ["core"]),
+    *(["cli"], ["api"], ["pipeline"], ["options"], ["results"], ["present"], ["io", "datasets"]),
+    *(["siting"], ["pv"], ["engine"], ["sky"], ["terrain"], ["solar"], ["core"]),
 ]
 RANK = {name: rank for rank, row in enumerate(ROWS) for name in row}
 FILE_LIBRARIES = {"rasterio", "netCDF4", "pyogrio", "h5py", "openpyxl"}
 
 
 def imports(package):
+    """The file and the dotted name of each import, but for those that only annotations need."""
     for path in (PACKAGE / package).rglob("*.py"):
-        if path == PACKAGE / "options" / "types.py":  # It imports only for type checkers.
-            continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom):
                 parts = node.module.split(".")
                 names = [[]] if parts[1:] else [[alias.name] for alias in node.names]
@@ -40,6 +41,12 @@ def test_imports_point_down(package):
     ours = [(file, name[1]) for file, name in imports(package) if name[0] == "terrad" and name[1:]]
     others = [(file, to) for file, to in ours if to != package]
     assert not [(file, to) for file, to in others if RANK.get(to, len(ROWS)) <= RANK[package]]
+
+
+@pytest.mark.parametrize("package", sorted(p for p in RANK if RANK[p] > RANK["options"]))
+def test_options_stop_at_the_pipeline(package):
+    sources = {path.name: path.read_text("utf-8") for path in (PACKAGE / package).rglob("*.py")}
+    assert not [name for name, text in sources.items() if re.search(r"\w\.options\b", text)]
 
 
 def test_the_architecture_page_lists_the_packages_in_their_order():
@@ -92,14 +99,17 @@ def test_the_manual_names_every_public_name_and_flag():
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
 
 
-def test_a_clear_sky_map_loads_no_table_library():
+def test_a_clear_sky_map_loads_no_table_library(tmp_path):
     code = (
         "import sys, numpy, terrad; "
-        "terrad.radiation_map(terrad.Dem(numpy.ones((3, 3)), (1, 0, 0, 0, -1, 9), 4326)); "
-        "print(*sys.modules)"
+        "dem = terrad.Dem(numpy.ones((3, 3)), (1, 0, 0, 0, -1, 9), 4326); "
+        "terrad.radiation_map(dem); print(*sys.modules); "
+        "terrad.radiation_map(dem, output=sys.argv[1]); print(*sys.modules)"
     )
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert not {"pandas", "xarray", "matplotlib"} & set(loaded.split())
+    loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True)
+    in_memory, with_files = (set(line.split()) for line in loaded.splitlines())
+    assert "matplotlib" not in in_memory
+    assert not {"pandas", "xarray", "netCDF4", "shapely", "jinja2"} & with_files
 
 
 def test_only_fetch_can_reach_the_network():

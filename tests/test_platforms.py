@@ -14,7 +14,7 @@ from weather_files import clear_means, hours, write_era5
 
 import terrad
 from terrad.cli.main import run
-from terrad.io.netcdf_file import open_netcdf
+from terrad.io.netcdf import open_netcdf
 from terrad.solar.periods import to_local
 
 

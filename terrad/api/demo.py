@@ -11,8 +11,7 @@ from pyproj import CRS
 from terrad.core.layers import DEMO_LAYERS, Layer
 from terrad.core.objects import FilePath
 from terrad.core.report import command_line
-from terrad.datasets.island import synthetic_island
-from terrad.datasets.trade_winds import island_stations
+from terrad.datasets.island import island_stations, synthetic_island
 from terrad.io.dem import Dem
 from terrad.io.output.csv import write_csv
 from terrad.options.base import Options

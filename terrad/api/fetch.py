@@ -10,13 +10,18 @@ from typing import Any, Never
 from terrad.core.objects import FilePath
 from terrad.core.report import command_line
 from terrad.io.fetch.client import connect
-from terrad.io.fetch.worldcover import UNSUITABLE
+from terrad.io.fetch.ground import UNSUITABLE
 from terrad.options.commands import FetchOptions
-from terrad.pipeline.fetch_area import bounds_text, resolve_region
-from terrad.pipeline.fetch_ground import write_cover, write_dem
-from terrad.pipeline.fetch_sky import write_climate, write_forecast
+from terrad.pipeline.fetch import (
+    bounds_text,
+    resolve_region,
+    write_climate,
+    write_cover,
+    write_dem,
+    write_forecast,
+)
 from terrad.pipeline.run import start_run
-from terrad.results.fetched import Fetched, fetched_drawing
+from terrad.results.tables import Fetched, fetched_drawing
 
 
 @FetchOptions.document
@@ -82,7 +87,8 @@ def _next_commands(folder: Path, record: dict[str, Any]) -> list[str]:
         path = str(folder / name)
         return f"./{path}" if path.startswith("-") else path
 
-    ground, keep_out = [file("dem.tif")], []
+    ground = [file("dem.tif")]
+    keep_out = []
     if results["dem"]["margin_cells"] > 0.01 * results["dem"]["land_cells"]:
         ground += ["--bounds", *bounds_text(results["bounds"]).split()]
     if "land_cover.tif" in record["files"]:

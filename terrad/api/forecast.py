@@ -28,16 +28,20 @@ from terrad.options.types import (
 )
 from terrad.pipeline.compute import compute_moments
 from terrad.pipeline.export import export_maps, reserve_layers
-from terrad.pipeline.forecast_output import ForecastOutput
-from terrad.pipeline.forecast_times import forecast_times, parse_step
-from terrad.pipeline.plants import list_plants, plants_output, with_plants
-from terrad.pipeline.pv_system import refuse_plant_options
+from terrad.pipeline.forecast import (
+    ForecastOutput,
+    forecast_times,
+    list_plants,
+    parse_step,
+    plants_output,
+    with_plants,
+)
+from terrad.pipeline.plants import refuse_plant_options
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pv.plants import Plant
-from terrad.results.forecast import Forecast
-from terrad.solar.periods import SECOND
-from terrad.solar.timeline import Timeline
+from terrad.results.tables import Forecast
+from terrad.solar.periods import SECOND, Timeline
 
 
 @ForecastOptions.document
@@ -127,7 +131,8 @@ def forecast(
     """
     options = ForecastOptions.parse(locals())
     with start_run(options) as run:
-        report, interval = run.report, parse_step(options.step)
+        report = run.report
+        interval = parse_step(options.step)
         wanted = chosen_layers(options.layers, FORECAST_LAYERS)
         if not options.map and (
             not options.plants or options.animate or wanted[1:] or options.mesh
@@ -169,9 +174,7 @@ def forecast(
         if options.map:
             report.settings["layers"] = [layer.name for layer in wanted]
             computed = compute_moments(scene, times, wanted)
-            maps, store = (
-                export_maps(scene, computed, wanted, timeline, preview=False),
-                computed.store,
-            )
+            maps = export_maps(scene, computed, wanted, timeline, preview=False)
+            store = computed.store
         forecast = ForecastOutput(scene, times, hours, zone, listed, power, store)
         return forecast.export(maps, options.animate)

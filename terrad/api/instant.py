@@ -26,14 +26,13 @@ from terrad.options.types import (
     ZoneLike,
 )
 from terrad.pipeline.compute import compute_moments
+from terrad.pipeline.conditions import parse_moment
 from terrad.pipeline.export import export_maps, reserve_layers
-from terrad.pipeline.period import parse_moment
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
-from terrad.solar.periods import SECOND, time_label, to_utc
+from terrad.solar.periods import SECOND, Timeline, time_label, to_utc
 from terrad.solar.position import sun_position
-from terrad.solar.timeline import Timeline
 
 
 @InstantOptions.document
@@ -107,7 +106,8 @@ def instant_map(
     """
     options = InstantOptions.parse(locals())
     with start_run(options) as run:
-        report, moment = run.report, parse_moment(options.time, options, "--time")
+        report = run.report
+        moment = parse_moment(options.time, options, "--time")
         times = np.array([to_utc(moment)])
         span = times[0], times[0] + SECOND
         scene = open_scene(run, options, span=span)

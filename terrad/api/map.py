@@ -25,11 +25,12 @@ from terrad.options.types import (
     WeatherLike,
     ZoneLike,
 )
+from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import compute_sums
 from terrad.pipeline.export import export_maps, reserve_layers
-from terrad.pipeline.map_findings import tell_total
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import Scene, open_scene
+from terrad.present.findings import tell_total
 from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
 
@@ -134,7 +135,8 @@ def _radiation_map(options: MapOptions) -> Maps:
         reserve_layers(run, wanted)
         periods = scene.conditions.periods(options.by)
         names = run.report.settings["layers"] = [x.name for x in wanted if x.bands != "sum"]
-        timeline, zones = scene.conditions.timeline(periods), None
+        timeline = scene.conditions.timeline(periods)
+        zones = None
         if options.zones:
             from terrad.pipeline.zones import Zones
 
@@ -144,10 +146,12 @@ def _radiation_map(options: MapOptions) -> Maps:
         scene.conditions.note_cloudless("values")
         scene.conditions.note_years(periods)
         findings = tell_total(scene, computed, wanted[1], timeline)
+        if "total_on_land" in run.report.results:
+            note_sea(options, run.report)
         table = zones.table(computed, wanted, timeline.labels) if zones else None
         maps = export_maps(scene, computed, wanted, timeline, zones=table)
         if options.report:
-            from terrad.pipeline.pages import map_page
+            from terrad.present.pages import map_page
 
             with run.report.timed("report"):
                 run.page = map_page(scene, computed, maps, findings, zones)

@@ -13,6 +13,7 @@ from terrad.pipeline.compute import compute_mesh
 from terrad.pipeline.export import mesh_arrays
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
+from terrad.present.qml import write_mesh_style
 from terrad.results.mesh import TerrainMesh
 
 
@@ -50,13 +51,14 @@ def build_mesh(
         faces = compute_mesh(scene)
         arrays = mesh_arrays(scene.terrain.grid, faces)
         mesh = TerrainMesh(run.record, *arrays)
-        triangles, cells = len(mesh.faces), round(faces.area.sum() / 4)
+        triangles = len(mesh.faces)
+        cells = round(faces.area.sum() / 4)
         run.report.results.update(triangles=triangles, nodes=len(mesh.x), cells=cells)
         run.report.tell(
             f"{triangles:,} triangles for {cells:,} cells ({triangles / cells:.2f} per cell), "
             f"within {run.report.settings['eps_height']:g} m of every height."
         )
         if run.writes:
-            write_mesh(run.path("mesh.nc"), *arrays)
+            write_mesh_style(write_mesh(run.path("mesh.nc"), *arrays))
         run.preview(mesh.plot)
         return mesh

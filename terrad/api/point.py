@@ -20,7 +20,7 @@ from terrad.options.types import (
     WeatherLike,
     ZoneLike,
 )
-from terrad.pipeline.point_run import one_place
+from terrad.pipeline.point import one_place
 from terrad.pipeline.run import start_run
 
 

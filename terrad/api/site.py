@@ -13,7 +13,6 @@ from terrad.core.layers import ORIENTATION, SITE_LAYERS
 from terrad.core.objects import FilePath
 from terrad.io.attributes import beside
 from terrad.io.output.gpkg import write_features
-from terrad.io.output.vector_style import write_sites_style
 from terrad.options.commands import SiteOptions
 from terrad.options.types import (
     ColumnNames,
@@ -35,10 +34,8 @@ from terrad.pipeline.compute import compute_sums
 from terrad.pipeline.export import export_maps, reserve_layers, run_tags, write_suitability
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
-from terrad.pipeline.site_constraints import Constraints
-from terrad.pipeline.site_findings import sites_drawing, tell_findings
-from terrad.pipeline.site_ranking import merit_map, resolve_ranking
-from terrad.pipeline.site_search import (
+from terrad.pipeline.site_land import (
+    Constraints,
     candidate_parcels,
     find_water,
     on_land,
@@ -46,11 +43,12 @@ from terrad.pipeline.site_search import (
     resolve_sizes,
     search_parcels,
 )
-from terrad.pipeline.site_table import Survey
-from terrad.pipeline.site_year import choose_year
-from terrad.pipeline.site_yield import yield_layers
+from terrad.pipeline.site_ranking import Survey, merit_map, resolve_ranking
+from terrad.pipeline.site_yield import choose_year, yield_layers
+from terrad.present.findings import sites_drawing, tell_findings
+from terrad.present.qml import write_sites_style
 from terrad.results.tables import Sites
-from terrad.siting.screening import Screening
+from terrad.siting.search import Screening
 
 
 @SiteOptions.document
@@ -177,7 +175,8 @@ def _find_sites(options: SiteOptions) -> Sites:
         layers = SITE_LAYERS + ORIENTATION if scene.surface.kind == "best-tilt" else SITE_LAYERS
         reserve_layers(run, layers)
         run.reserve("sites.gpkg", "sites.csv", "suitability.tif")
-        land, sizes = open_land(scene), resolve_sizes(options, scene.surface, report)
+        land = open_land(scene)
+        sizes = resolve_sizes(options, scene.surface, report)
         ranking = resolve_ranking(options, scene, year)
         with report.timed("constraints"):
             water, waters = find_water(scene, options)
@@ -209,7 +208,8 @@ def _find_sites(options: SiteOptions) -> Sites:
             own = beside(
                 {field: values[rows] for field, values in attributes.items()}, table, report
             )
-            tell_findings(table, survey)
+            land_use = ("exclude", "within", "land_cover", "candidates")
+            tell_findings(table, survey, any(map(options.has, land_use)))
             whole = {**{k: v for k, v in table.items() if k != "geometry"}, **own, **table}
             if run.writes:
                 write_features(run.path("sites.gpkg"), run.path("sites.csv"), whole, land.crs)
@@ -219,7 +219,7 @@ def _find_sites(options: SiteOptions) -> Sites:
         draw = sites_drawing(table, monthly, yields, survey)
         run.preview(draw)
         if options.report:
-            from terrad.pipeline.pages import site_page
+            from terrad.present.pages import site_page
 
             with report.timed("report"):
                 run.page = site_page(survey, computed, layers, table, own, monthly, draw)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Never
+from collections.abc import Iterable, Mapping
+from typing import Any, Never
 
 import numpy as np
 import pandas as pd
 
+from terrad.core.arrays import Array
 from terrad.core.geo import bounds_of
 from terrad.core.objects import FilePath
 from terrad.core.report import Report
@@ -26,23 +28,22 @@ from terrad.options.types import (
     WeatherLike,
     ZoneLike,
 )
-from terrad.pipeline.conditions import resolve_ground, sky_request, with_sensor_views
-from terrad.pipeline.period import asked_days
+from terrad.pipeline.conditions import asked_days, resolve_ground, sky_request, with_sensor_views
 from terrad.pipeline.run import start_run
-from terrad.pipeline.scores import as_columns, by_method, by_station, flag_columns, tell_scores
 from terrad.pipeline.sources import note_idle_options, open_sky_files, sky_settings
-from terrad.plot.views import Drawing
+from terrad.present.views import Drawing
 from terrad.results.tables import Validation
 from terrad.sky.build import correct_others
 from terrad.sky.correction import tell_errors
-from terrad.sky.network import study_stations
+from terrad.sky.network import Study, study_stations
 from terrad.sky.prepare import prepare_records
-from terrad.sky.qc import Flags
+from terrad.sky.qc import Flag, Flags
 from terrad.sky.records import SkyRecords
 from terrad.sky.request import SkyRequest
 from terrad.sky.validation import (
     METHODS,
     DiffuseCheck,
+    Score,
     SunshineCheck,
     Trial,
     check_diffuse,
@@ -53,6 +54,74 @@ from terrad.sky.validation import (
     tell_trial,
 )
 from terrad.solar.periods import midnights
+
+# The tables of a validation: the errors by method, by station and of the models.
+
+ScoreTable = dict[str, Any]
+
+
+def by_method(study: Study, trials: Mapping[str, Trial]) -> ScoreTable:
+    """The columns of ``scores.csv``."""
+    scores = [Score.of(study.scored(trial.errors)) for trial in trials.values()]
+    return {"method": list(trials), **_rounded(Score(*map(np.array, zip(*scores, strict=True))))}
+
+
+def by_station(study: Study, trial: Trial, odd: Mapping[str, str]) -> ScoreTable:
+    """The columns of ``stations.csv``."""
+    names, places = study.network.names, study.network.places
+    return {
+        "station": names,
+        "lon": places.lon.round(5),
+        "lat": places.lat.round(5),
+        "elevation": places.elevation.round(1),
+        "source": np.where(study.from_sunshine, "sunshine", "global"),
+        "mean": Score.of(trial.measured, axis=0).bias.round(4),
+        **_rounded(Score.of(trial.errors, axis=0)),
+        "suspect": [odd.get(name, "") for name in names],
+    }
+
+
+def _rounded(score: Score) -> dict[str, Array]:
+    return {"rmse": score.rmse.round(4), "bias": score.bias.round(4), "count": score.count}
+
+
+def as_columns(names: tuple[str, ...], rows: Iterable[tuple[Any, ...]]) -> ScoreTable:
+    """Rows as columns of these names."""
+    rows = list(rows)
+    return {name: [row[i] for row in rows] for i, name in enumerate(names)}
+
+
+def flag_columns(flags: Iterable[Flag]) -> ScoreTable:
+    """The columns of ``flags.csv``."""
+    columns = as_columns(Flag._fields, flags)
+    return columns | {name: [*map(str, columns[name])] for name in ("first", "last")}
+
+
+def tell_scores(tables: Mapping[str, ScoreTable], report: Report) -> None:
+    """Print the scores, and keep those of the methods."""
+    scores, sunshine, diffuse = (tables[name] for name in ("scores", "sunshine", "diffuse"))
+    report.results["scores"] = {
+        method: {"rmse": rmse, "bias": bias, "count": count}
+        for method, rmse, bias, count in zip(*scores.values(), strict=True)
+    }
+    for method, rmse, bias, count in zip(*scores.values(), strict=True):
+        if count:
+            report.tell(
+                f"{method:8} RMSE {rmse:.3f}, bias {bias:+.3f} kWh/m² on {count:,} station-days"
+            )
+    if sunshine["station"]:
+        model = np.array(sunshine["model"])
+        rmse = np.array(sunshine["rmse"])
+        means = (f"{name} {rmse[model == name].mean():.1f}" for name in dict.fromkeys(model))
+        report.tell(f"Global from sunshine, mean RMSE of the stations [W/m²]: {', '.join(means)}.")
+    if diffuse["station"]:
+        report.tell(
+            f"Diffuse share: {np.mean(diffuse['measured']):.2f} measured, "
+            f"{np.mean(diffuse['from_daily']):.2f} from daily global alone."
+        )
+
+
+# The function.
 
 
 @ValidateOptions.document
@@ -129,10 +198,13 @@ def validate_stations(
                 for m in METHODS
             }
             trials = {name: Trial.of(network, rival) for name, rival in rivals.items()}
-            method, odd = chosen.name, find_suspects(network, chosen, trials[chosen.name])
+            method = chosen.name
+            odd = find_suspects(network, chosen, trials[chosen.name])
             if correction:
-                method, trials = "both", correction.beside(trials)
-            trial, marked = trials[method], flags.stuck_stations(request.span) | odd
+                method = "both"
+                trials = correction.beside(trials)
+            trial = trials[method]
+            marked = flags.stuck_stations(request.span) | odd
             span = midnights(network.dates[[0, -1]] + np.arange(2), request.zone)
             records = [record.between(*span) for record in records]
             diffuse = check_diffuse(records, study)

@@ -96,7 +96,8 @@ def _say(text: str, stream: TextIO | None) -> None:
 @contextmanager
 def console(quiet: bool) -> Iterator[None]:
     """Show what a run reports while the block runs, unless ``quiet``."""
-    handler, level = _Console(), log.level
+    handler = _Console()
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.ERROR if quiet else logging.DEBUG)
     try:

@@ -1,20 +1,112 @@
 """The ``terrad`` command."""
 
+import _thread
 import gc
 import os
 import re
+import signal
 import sys
+import threading
+import traceback
 from collections.abc import Sequence
+from importlib import import_module
+from types import FrameType
+from typing import Any
 
 import click
 
 from terrad import __version__
-from terrad.cli.commands import build_command
-from terrad.cli.console import print_in_any_encoding
-from terrad.cli.interrupts import stop_on_signals
+from terrad.cli.console import console, print_in_any_encoding
 from terrad.core.memory import keep_freed_memory
 from terrad.errors import TerradError
+from terrad.options.base import Options
 from terrad.options.commands import COMMANDS
+from terrad.options.kinds import Choice, Files, Number, Option, Switch
+
+# From a command's options to its flags, and from the flags to its public function.
+
+
+def build_command(options: type[Options]) -> click.Command:
+    """The command that takes ``options``."""
+
+    def call(quiet: bool, **flags: Any) -> None:
+        given = {name: value for name, value in flags.items() if value not in (None, ())}
+        with console(quiet):
+            getattr(import_module("terrad"), options.function)(**given)
+
+    quiet = click.Option(["-q", "--quiet"], is_flag=True, help="Print only errors.")
+    flags = [*map(_parameter, options.declared().values()), quiet]
+    return click.Command(options.command, callback=call, params=flags, help=options.__doc__)
+
+
+def _parameter(option: Option[Any]) -> click.Parameter:
+    if option.positional and option.repeated:
+        return click.Argument([option.name], nargs=-1, required=True)
+    if option.positional:  # A name of several words needs no quotes.
+        return click.Argument(
+            [option.name],
+            nargs=-1,
+            metavar=f"[{option.label}]",
+            callback=lambda _, __, words: " ".join(words) if words else None,
+        )
+    if isinstance(option, Switch):
+        on: dict[str, Any] = {"is_flag": True, "flag_value": not option.off, "default": None}
+        return click.Option([option.spelling, option.name], help=option.off or option.help, **on)
+    spellings, text = [option.flag], option.help
+    more: dict[str, Any] = {
+        "metavar": option.metavar,
+        "required": option.required and not option.unless,
+    }
+    if option.repeated:
+        text += " A file, a folder or a glob; may" if isinstance(option, Files) else " May"
+        text += " be repeated."
+    if option.name == "output":
+        spellings.insert(0, "-o")
+        more["required"] = option.default is None
+    if option.default_text and not more["required"]:
+        text += f" [default: {option.default_text}]"
+    if isinstance(option, Choice):
+        more.update(type=click.Choice(option.choices, case_sensitive=False), metavar=None)
+    elif isinstance(option, Number) and not option.several:
+        more["type"] = int if option.whole else float
+    return click.Option(spellings, help=text, multiple=option.repeated, **more)
+
+
+# Ctrl+C and SIGTERM stop a command, whenever they come.
+
+
+def stop_on_signals() -> None:
+    """Have both signals raise KeyboardInterrupt, at the first moment that can take it."""
+    signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    sys.unraisablehook = _repeat_dropped
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    # An exception inside numba's bindings to LLVM can crash the process.
+    modules = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
+    if any(str(name).startswith("llvmlite") for name in modules):
+        _interrupt_later()
+    else:
+        raise KeyboardInterrupt
+
+
+def _repeat_dropped(unraisable: "sys.UnraisableHookArgs") -> None:
+    # Python drops an exception raised in a finaliser or in a callback from C.
+    if unraisable.exc_type is KeyboardInterrupt:
+        _interrupt_later()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
+def _interrupt_later() -> None:
+    timer = threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM])
+    timer.daemon = True
+    timer.start()
+
+
+# The ``terrad`` command.
 
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?", re.IGNORECASE)
 

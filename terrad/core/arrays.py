@@ -1,6 +1,7 @@
 """Names for the array types used in annotations, and small helpers for arrays."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,3 +53,26 @@ def linear_weights(axis: Array, places: Values) -> Array:
     position = np.interp(np.atleast_1d(places), axis, np.arange(len(axis))).astype(np.float32)
     nodes = np.arange(len(axis), dtype=np.float32)[:, None]
     return np.maximum(1 - np.abs(position - nodes), 0)
+
+
+# Attributes that are computed on first use.
+
+T = TypeVar("T")
+
+
+class lazy(Generic[T]):
+    """`functools.cached_property` without its lock.
+
+    In Python 3.11 that lock is shared by all instances of a class, so threads that work on
+    different tiles would wait for each other.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value

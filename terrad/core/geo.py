@@ -31,7 +31,8 @@ def bounds_of(lon: Values, lat: Values) -> Bounds:
 def near_groups(lon: Values, lat: Values, span: float) -> list[Values]:
     """The indices of places, in groups that are at most ``span`` degrees wide and high."""
     axes = np.array([wrap(lon, centre_of(bounds_of(lon, lat))[0]), lat])
-    groups, waiting = [], [np.arange(len(lon))]
+    groups = []
+    waiting = [np.arange(len(lon))]
     while waiting:
         some = waiting.pop()
         along = max(axes[:, some], key=np.ptp)
@@ -47,7 +48,8 @@ def kilometres_from(bounds: tuple[float, ...], lon: Values, lat: Values) -> Valu
     """How far places lie outside a box, along a great circle."""
     west, south, east, north = bounds
     across = np.maximum(np.abs(wrap(lon - (west + east) / 2)) - (east - west) / 2, 0)
-    own, nearest = np.radians(lat), np.radians(np.clip(lat, south, north))
+    own = np.radians(lat)
+    nearest = np.radians(np.clip(lat, south, north))
     haversine = np.sin(np.radians(across) / 2) ** 2 * (np.cos(own) * np.cos(nearest))
     haversine = haversine + np.sin((own - nearest) / 2) ** 2
     return 2 * EARTH_RADIUS / 1000 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
@@ -55,7 +57,8 @@ def kilometres_from(bounds: tuple[float, ...], lon: Values, lat: Values) -> Valu
 
 def on_sphere(lon: Values, lat: Values) -> Values:
     """Places as (3, places) metres from the centre of the Earth."""
-    lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
+    lon = np.radians(lon, dtype=float)
+    lat = np.radians(lat, dtype=float)
     ring = EARTH_RADIUS * np.cos(lat)
     return np.array([ring * np.cos(lon), ring * np.sin(lon), EARTH_RADIUS * np.sin(lat)])
 

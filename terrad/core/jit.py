@@ -25,8 +25,9 @@ _OPTIONS = {
 #: numba notices a change only in a kernel's own file. Kernels also take code or constants from
 #: these, so their checksum goes into the name under which a kernel is cached.
 _BORROWED = (
-    "core/jit core/simd engine/rows engine/mean_day solar/surfaces "
-    "solar/transposition terrain/altitudes terrain/grid terrain/rays terrain/relief terrain/slices"
+    "core/jit core/simd engine/grid/tables engine/mean_day solar/surfaces "
+    "solar/transposition terrain/horizon terrain/grid terrain/facets terrain/relief "
+    "terrain/sunframe"
 )
 _BLAS = "scipy.linalg.cython_blas"
 _CHECKSUM = zlib.crc32(

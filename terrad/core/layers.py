@@ -79,3 +79,7 @@ def chosen_layers(
     if unknown := [name for name in names if name not in known]:
         raise TerradError(f"--layers {unknown[0]}: choose among {', '.join(known)}")
     return [layer for name in names for layer in known[name]]
+
+
+#: The columns of a series that are no radiation.
+PLANT_UNITS = {"ac_energy": "kWh", "heat": "kWh/m²"}

@@ -5,6 +5,8 @@ import matplotlib.
 """
 
 import math
+from collections.abc import Mapping
+from itertools import chain, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -75,3 +77,12 @@ def azimuth_range(azimuths: Array) -> tuple[float, float]:
     middle = 0.0 if np.cos(np.radians(azimuths)).mean() > 0 else 180.0
     half = 5.0 * max(math.ceil(np.percentile(abs(wrap(azimuths - middle)), 95) / 5), 1)
     return middle - half, middle + half
+
+
+_SUITABLE_AND_SEA = ("2e9e5b", "c6dcec")
+_REMOVED = ("b9b2a6", "d9a05b", "a678b4", "d66d6d", "6f8fb8", "d8cf72", "8a6d55", "e3a6c4")
+
+
+def class_colours(names: Mapping[int, str]) -> dict[int, str]:
+    """A colour for each class of suitability."""
+    return dict(zip(names, chain(_SUITABLE_AND_SEA, cycle(_REMOVED)), strict=False))

@@ -1,5 +1,6 @@
 """Names as people write them: of columns, of stations and of months."""
 
+import re
 import unicodedata
 from functools import lru_cache
 
@@ -36,3 +37,8 @@ def month_number(name: str) -> int | None:
         if len(name) >= 3 and any(full.startswith(name) for full in names.split())
     ]
     return found[0] if len(found) == 1 else None
+
+
+def period_field(label: str) -> str:
+    """A period's label as the end of a field's name: ``2025_01``."""
+    return re.sub(r"[^0-9a-z]", "_", label.lower())

@@ -152,7 +152,8 @@ def warnings_first(messages: Iterable[Message]) -> list[Message]:
 
 def _depth_of_caller() -> int:
     """The ``stacklevel`` of the user's own line, for a warning from the calling function."""
-    frame, depth = inspect.currentframe(), 0
+    frame = inspect.currentframe()
+    depth = 0
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("terrad", "contextlib"):
         frame, depth = frame.f_back, depth + 1
     return depth

@@ -61,8 +61,10 @@ def scratch(typing_context: Any, size: Any, dtype: Any) -> Any:
     kind = types.Array(dtype.instance_type, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        element, count = context.get_data_type(kind.dtype), arguments[0]
-        data, width = builder.alloca(element, count), count.type(context.get_abi_sizeof(element))
+        element = context.get_data_type(kind.dtype)
+        count = arguments[0]
+        data = builder.alloca(element, count)
+        width = count.type(context.get_abi_sizeof(element))
         data.align = 4 * LANES
         array = context.make_array(kind)(context, builder)
         context.populate_array(
@@ -116,11 +118,10 @@ def _in_row(context: Any, builder: Any, kind: Any, arguments: Any, use: Any, sto
     """Call ``use`` on a pointer to lanes of a row. At its end, they pass through a buffer."""
     array, row, first = arguments[:3]
     length = builder.extract_value(context.make_array(kind)(context, builder, array).shape, 1)
-    start, left = builder.add(builder.mul(row, length), first), builder.sub(length, first)
-    place, spare = (
-        _pointer(context, builder, kind, array, start, LANES),
-        cgutils.alloca_once(builder, _FLOATS),
-    )
+    start = builder.add(builder.mul(row, length), first)
+    left = builder.sub(length, first)
+    place = _pointer(context, builder, kind, array, start, LANES)
+    spare = cgutils.alloca_once(builder, _FLOATS)
     short = builder.icmp_signed("<", left, left.type(LANES))
     found = use(builder.select(short, spare, place)) if storing else None
     with builder.if_then(short, likely=False):
@@ -195,7 +196,8 @@ def _typed(instruction: Callable[..., Any], *kinds: Any) -> Any:
 
 def _call(name: str) -> Callable[[Any, Any], Any]:
     def instruction(builder: Any, a: Any) -> Any:
-        kind, full_name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{name}.v{LANES}f32"
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        full_name = f"llvm.{name}.v{LANES}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [a])
 
     return instruction
@@ -244,7 +246,8 @@ def take(typing_context: Any, values: Any, lanes: Any) -> Any:
     """Those of ``values`` that are in these ``lanes``."""
 
     def instruction(builder: Any, a: Any, index: Any) -> Any:
-        index, taken = builder.fptosi(index, _INTS), _FLOATS(None)
+        index = builder.fptosi(index, _INTS)
+        taken = _FLOATS(None)
         for n in map(_INT, range(LANES)):
             one = builder.extract_element(a, builder.extract_element(index, n))
             taken = builder.insert_element(taken, one, n)
@@ -266,7 +269,8 @@ def _define(symbol: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
 
 
 def _comparison(sign: str) -> Callable[[Any, Any, Any], Any]:
-    ones, zeros = _FLOATS([1.0] * LANES), _FLOATS(None)
+    ones = _FLOATS([1.0] * LANES)
+    zeros = _FLOATS(None)
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), ones, zeros)
 
 

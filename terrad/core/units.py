@@ -167,7 +167,8 @@ def _bracketed(
                 multiplier, spelling = split_multiplier(text)
                 words = spelling.split()
                 for count in range(len(words), 0, -1):
-                    unit, rest = recognise(" ".join(words[:count])), " ".join(words[count:])
+                    unit = recognise(" ".join(words[:count]))
+                    rest = " ".join(words[count:])
                     if unit is not None and not _MORE_UNIT.search(rest):
                         return multiplier, unit
             if re.search(r"[^\W\d_]|%|\d[.,/]\d", without_remarks):

@@ -1,1 +1,1 @@
-"""Radiation on the triangles of a tile, and tiles over threads or Dask."""
+"""Radiation under terrain: on the cells of a DEM, and at single places."""

@@ -14,7 +14,7 @@ from terrad.core.jit import helper
 from terrad.sky.atmosphere import ClearSky
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface, rotation
-from terrad.terrain.altitudes import altitude_code
+from terrad.terrain.horizon import altitude_code
 
 _ONE = np.float32(1)
 #: A hidden sun keeps this share, so that ratios hold where the exact sums see more than it does.
@@ -57,7 +57,8 @@ class MeanDays(NamedTuple):
         key = (period * per_day + time) * seasons + np.clip(season, 0, seasons - 1)
         key = key * 3 + steps.part_of_day(*clear.place[:2])
         keys, which = np.unique(key[day], return_inverse=True)
-        sun, beam = clear.sun.take(day), energy[0, day].astype(float)
+        sun = clear.sun.take(day)
+        beam = energy[0, day].astype(float)
 
         def total(values: Array) -> Array:
             return np.bincount(which, values, len(keys)).astype(float)

@@ -18,7 +18,8 @@ NAME_FIELDS = ("name", "nombre", "nom", "label", "title", "parcel", "site", "id"
 
 def column_of(values: Sequence[Any]) -> Array:
     """Python values, with None for gaps, as a column of their type; if they have several, text."""
-    kinds, gaps = {type(v) for v in values} - {type(None)}, [value is None for value in values]
+    kinds = {type(v) for v in values} - {type(None)}
+    gaps = [value is None for value in values]
     if kinds in ({int}, {bool}):
         with suppress(OverflowError):
             whole = np.array([value or 0 for value in values], bool if bool in kinds else np.int64)
@@ -85,7 +86,9 @@ def beside(attributes: Attributes, columns: Mapping[str, Array], report: Report)
     A GeoPackage's names ignore case. An attribute with a name that is taken gets ``_input`` after
     it, unless it only repeats that column.
     """
-    taken, kept, renamed = {name.lower(): values for name, values in columns.items()}, {}, []
+    taken = {name.lower(): values for name, values in columns.items()}
+    kept = {}
+    renamed = []
     for field, values in attributes.items():
         if field.lower() in taken and taken[field.lower()].tolist() == values.tolist():
             continue

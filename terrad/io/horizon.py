@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.core.units import degrees_per_unit
 from terrad.errors import TerradError
-from terrad.io.table.read import read_table
 from terrad.io.table.roles import TableSettings
-from terrad.io.table.table import Table
 from terrad.io.text import decode, parse_json, read_bytes
 from terrad.terrain.horizon import Horizon
+
+if TYPE_CHECKING:
+    from terrad.io.table.table import Table
 
 MAX_DIRECTIONS = 36_000
 _MIN_DIRECTIONS = 4
@@ -110,7 +112,9 @@ def _refuse_pairs(path: Input, lines: list[str]) -> None:
 
 
 def _from_table(path: Input, report: Report, settings: TableSettings) -> tuple[Array | None, Array]:
-    table: Table = read_table(path, report, settings, expect=(*_AZIMUTH, *_HEIGHT), header=None)
+    from terrad.io.table.read import read_table
+
+    table = read_table(path, report, settings, expect=(*_AZIMUTH, *_HEIGHT), header=None)
     if azimuth := table.role("azimuth", *_AZIMUTH):
         return _pairs(table, azimuth, table.needed("the heights", "height", *_HEIGHT), report)
     height = table.role("height", *_HEIGHT) or ""
@@ -126,8 +130,9 @@ def _from_table(path: Input, report: Report, settings: TableSettings) -> tuple[A
     return None, heights * (degrees_per_unit(height, table.path) or 1)
 
 
-def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Array, Array]:
-    azimuths, heights = _angles(table, azimuth, "the azimuth"), _angles(table, height, "the height")
+def _pairs(table: "Table", azimuth: str, height: str, report: Report) -> tuple[Array, Array]:
+    azimuths = _angles(table, azimuth, "the azimuth")
+    heights = _angles(table, height, "the height")
     if height == "horizon_height":  # GRASS r.horizon's, which states neither unit nor origin.
         unit = "rad" if _may_be_radians(heights) else "deg"
         raise TerradError(
@@ -148,7 +153,7 @@ def _pairs(table: Table, azimuth: str, height: str, report: Report) -> tuple[Arr
     return np.where(np.abs(azimuths - 360) < 0.3, azimuths.clip(max=360), azimuths), heights
 
 
-def _angles(table: Table, column: str, what: str) -> Array:
+def _angles(table: "Table", column: str, what: str) -> Array:
     angles = table.degrees(column)
     for row in np.flatnonzero(np.isnan(angles))[:1]:
         raise TerradError(f"{table.where(row)}: {what.format(row + 1)} is empty; fill it in")

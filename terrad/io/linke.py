@@ -13,8 +13,7 @@ from terrad.io.table.read import read_table
 from terrad.io.table.roles import HEADERS, TableSettings
 from terrad.io.table.table import Table
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
-from terrad.solar.clearsky import AIR_MASS_2, MODELS
-from terrad.solar.turbidity import MonthlyTurbidity
+from terrad.solar.clearsky import AIR_MASS_2, MODELS, MonthlyTurbidity
 
 FORMAT_VERSION = 1
 _LINKE = ("linke", "linke_turbidity", "tl", "turbidity", "linke_mean")

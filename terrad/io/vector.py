@@ -1,8 +1,10 @@
-"""Shapes from a vector file, geopandas or shapely, in the coordinate system of the run."""
+"""Shapes from vector files, geopandas or shapely, in the coordinates of a run."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from os import fspath
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,15 +14,104 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from terrad.core.arrays import Array
-from terrad.core.geo import METRES_PER_DEGREE, wrap
-from terrad.core.objects import Entry, InMemory, Input, is_a
+from terrad.core.defaults import MAX_DISTANCE, MAX_SITES
+from terrad.core.geo import METRES_PER_DEGREE, Bounds, wrap
+from terrad.core.objects import SHAPES, TABLE, Entry, InMemory, Input, is_a
 from terrad.core.report import Report, one_line
 from terrad.errors import TerradError
-from terrad.io.attributes import Attributes, column_of, of_frame
-from terrad.io.offline import address_refusal, names_address, offline
-from terrad.io.vector_layer import read_layer
-from terrad.io.vector_source import LAYER, VectorFile, vector_sources
-from terrad.options.siting import MAX_DISTANCE
+from terrad.io.attributes import Attributes, column_of, column_of_text, names_of, of_frame
+from terrad.io.files import find_inputs
+from terrad.io.gdal_setup import address_refusal, names_address, offline
+from terrad.io.table.read import read_table
+from terrad.io.table.roles import HEADERS, LAT, LON, TABLE_SUFFIXES, TableSettings
+from terrad.io.table.table import Table
+from terrad.terrain.grid import Grid
+
+# The files and layers that a vector option stands for.
+
+#: How QGIS names one layer of a file.
+LAYER = "|layername="
+_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".fgb", ".gml", ".zip")
+
+
+class VectorFile(NamedTuple):
+    """A file or a geodatabase, and the one ``layer`` that is wanted of it, if any."""
+
+    path: Path
+    layer: str
+
+    def __fspath__(self) -> str:
+        return f"{self.path}{LAYER}{self.layer}" if self.layer else str(self.path)
+
+    def __str__(self) -> str:
+        return fspath(self)
+
+    def datasets(self) -> list[str]:
+        """What GDAL is to open: itself, or each dataset at any depth of a zip."""
+        path = self.path.absolute()
+        if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+            return [str(path)]
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if "__MACOSX" not in name]
+        bases = [n[: n.lower().index(".gdb/") + 4] for n in names if ".gdb/" in n.lower()]
+        files = [name for name in names if name.lower().endswith(_SUFFIXES[:-1])]
+        # Beside other data, a .json only describes it.
+        files = [name for name in files if not name.lower().endswith(".json")] + bases or files
+        return [f"/vsizip/{{{path}}}/{name}" for name in dict.fromkeys(files)] or [str(path)]
+
+
+def vector_sources(entries: Sequence[Entry], option: str) -> Iterator[VectorFile | InMemory]:
+    """What paths, folders, globs and objects name. A path may end in QGIS's ``|layername=``."""
+    for entry in entries:
+        if isinstance(entry, InMemory):
+            yield entry
+            continue
+        name, *more = [fspath(entry)] if Path(entry).exists() else fspath(entry).split("|")
+        parts = [f"|{part}" for part in more]
+        if unknown := [part for part in parts if not part.startswith(LAYER)]:
+            raise TerradError(f"{entry}: {unknown[0]!r} is not read; export the layer to a file")
+        layer = next((part.removeprefix(LAYER) for part in parts if part.startswith(LAYER)), "")
+        path = Path(name).expanduser()
+        is_base = path.suffix.lower() == ".gdb" and path.is_dir()
+        for found in [path] if is_base else find_inputs([name], option, _SUFFIXES):
+            yield VectorFile(Path(str(found)), layer)
+
+
+# One layer of a vector file, with every value as it was saved.
+
+
+def read_layer(dataset: str, layer: str, **options: Any) -> tuple[Array, Array, Attributes]:
+    """The keys, the shapes and the fields of a layer, whose values keep their types."""
+    from pyogrio.raw import read
+
+    about, ids, wkb, columns = read(
+        dataset, layer, return_fids=True, force_2d=True, datetime_as_string=True, **options
+    )
+    fields = {}
+    for field, dtype, column in zip(about["fields"], about["dtypes"], columns, strict=True):
+        values = column.astype(object)
+        if dtype == "float64" or column.dtype.kind in "iub":
+            fields[str(field)] = column
+            continue
+        if column.dtype.kind == "f":
+            given = ~np.isnan(column)
+            if dtype == "int64" and (abs(column) >= 2**53).any():
+                # Whole numbers with gaps come as floats, which cannot hold a long key.
+                some = {"fids": ids[given], "columns": [field], "read_geometry": False}
+                values[given] = read(dataset, layer=layer, **some)[3][0]
+            elif dtype == "float32":
+                values = column.astype(str).astype(float).astype(object)
+            else:
+                values[given] = column[given].astype(dtype)
+            values[~given] = None
+        elif dtype == "datetime64[D]":
+            values = column.astype(dtype)
+        fields[str(field)] = column_of(values.tolist())
+    with np.errstate(invalid="ignore"):
+        return ids, shapely.from_wkb(wkb, on_invalid="fix"), fields
+
+
+# Shapes from a vector file, geopandas or shapely, in the coordinate system of the run.
 
 MAX_FEATURES = 5_000_000
 #: How far [m] beyond the bounds of a run shapes are kept.
@@ -330,3 +421,76 @@ def _cut(shapes: Array, window: Sequence[float], source: CRS) -> Array:
     beyond = ~shapely.covers(near, shapes)
     shapes[beyond] = shapely.intersection(shapes[beyond], near)
     return shapes
+
+
+# The user's own polygons and points, each of which gets a row in a result.
+
+
+def as_table(entry: Entry) -> Input | None:
+    """The entry, if it is a table and no vector layer."""
+    source = entry if isinstance(entry, InMemory) else Path(entry).expanduser()
+    plain = is_a(source, *TABLE) and not is_a(source, *SHAPES)
+    return source if plain or source.suffix.lower() in TABLE_SUFFIXES else None
+
+
+def table_attributes(table: Table, but: Collection[str | None]) -> Attributes:
+    """A table's columns as they were written, ``but`` for some."""
+    columns = [column for column in table.columns if column not in but]
+    found = {column: column_of_text(table.text(column).tolist()) for column in columns}
+    if is_a(table.path, TABLE[0]):
+        typed = of_frame(table.path.value)  # type: ignore[union-attr]
+        found |= {c: column_of(typed[c]) for c in columns if len(typed.get(c, ())) == len(table)}
+    return found
+
+
+def read_zones(path: Entry, grid: Grid, report: Report) -> Features:
+    """Every row of a vector file, with its polygons in the grid's CRS; empty if none is near."""
+    shapes, attributes = read_features(path, grid.crs, report, grid.bounds, outlines=True)
+    flat = (shapely.get_dimensions(shapes) < 2) & ~shapely.is_empty(shapes)
+    if flat.all():
+        raise TerradError(f"{path}: it has no polygons; for points, use terrad point --points")
+    shapes[flat] = shapely.Polygon()
+    return Features(_polygons_alone(shapes), attributes)
+
+
+def read_candidates(path: Entry, grid: Grid, report: Report, settings: TableSettings) -> Features:
+    """Polygons and points from a vector file, or points from a table, in the grid's CRS.
+
+    Far ones have an empty shape.
+    """
+    if table := as_table(path):
+        shapes, attributes = _read_points(table, grid.crs, grid.bounds, report, settings)
+    else:
+        shapes, attributes = read_features(path, grid.crs, report, grid.bounds, outlines=True)
+    if len(shapes) > MAX_SITES:
+        raise TerradError(f"{path}: over the limit of {MAX_SITES:,} candidates; split the file")
+    lines = (shapely.get_dimensions(shapes) == 1) & ~shapely.is_empty(shapes)
+    if lines.any():
+        name = names_of(attributes, len(shapes), "Candidate")[lines][0]
+        raise TerradError(f"{path}: {name!r} is a line; --candidates takes polygons or points")
+    return Features(_polygons_alone(shapes), attributes)
+
+
+def _polygons_alone(shapes: Array) -> Array:
+    """KML often pairs a parcel with a point for its label."""
+    mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    mixed &= shapely.area(shapes) > 0
+    shapes[mixed] = shapely.buffer(shapes[mixed], 0)
+    return shapes
+
+
+def _read_points(
+    path: Input, crs: CRS, bounds: Bounds, report: Report, settings: TableSettings
+) -> Features:
+    table = read_table(path, report, settings, expect=(*LON, *LAT, *HEADERS["x"], *HEADERS["y"]))
+    across, up = (
+        table.role(angle) or table.role(axis) or table.needed(what, angle)
+        for what, angle, axis in (("longitude", "lon", "x"), ("latitude", "lat", "y"))
+    )
+    x = table.numbers(across)
+    y = table.numbers(up)
+    if len(gaps := np.flatnonzero(np.isnan(x + y))):
+        raise TerradError(f"{table.where(gaps[0])}: no position; fill it in or remove the row")
+    declared = "EPSG:4326" if table.role("lon") == across else None
+    shapes = place_shapes(path, np.asarray(shapely.points(x, y)), declared, crs, bounds, report)
+    return Features(shapes, table_attributes(table, but=(across, up)))

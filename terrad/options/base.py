@@ -89,7 +89,8 @@ class Options(
     @classmethod
     def parse(cls, arguments: Mapping[str, Any]) -> Self:
         """The options in the ``locals()`` of a public function, checked alone and together."""
-        values, declared = dict(arguments), cls.declared()
+        values = dict(arguments)
+        declared = cls.declared()
         for name in values.pop("unknown", ()):
             hint = "".join(f"; did you mean {c!r}?" for c in get_close_matches(name, declared, 1))
             if name.startswith("no_") and name[3:] in declared:

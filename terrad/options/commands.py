@@ -7,14 +7,14 @@ from typing import Any
 from terrad.core.objects import RASTER, SHAPES, TABLE
 from terrad.options import groups
 from terrad.options.base import Options
-from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch
-from terrad.options.siting import (
+from terrad.options.groups import (
     CollectorOptions,
     LandOptions,
     PlantOptions,
     RankOptions,
     SizeOptions,
 )
+from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch
 
 _TERRAIN = (groups.DemOptions, groups.ShadingOptions)
 _SKY = (
@@ -172,7 +172,8 @@ class ForecastOptions(PlantedOptions):
         *(groups.WeatherOptions, groups.SourceOptions, groups.StationOptions),
         *(groups.TableOptions, groups.FaceOptions),
     )
-    dem, weather = _DEM, _needed(Options.weather, unless="sky")
+    dem = _DEM
+    weather = _needed(Options.weather, unless="sky")
     plants = Files("A table or a layer of plants, whose power is forecast.", TABLE + SHAPES)
     step = Option[Any](
         "The time between bands: minutes, or text such as 1h.",

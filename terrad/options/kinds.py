@@ -67,7 +67,8 @@ class Option(Generic[T]):
     may_be_empty: bool = False
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name, self.flag = name, flag(name)
+        self.name = name
+        self.flag = flag(name)
 
     @overload
     def __get__(self, options: None, owner: type) -> Self: ...

@@ -1,8 +1,9 @@
-"""Which cells get a result: ``--bounds`` and ``--mask``."""
+"""Which cells get a result: those within ``--bounds`` and ``--mask``, on land or water."""
 
+import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,19 +12,81 @@ import numpy as np
 from affine import Affine
 
 from terrad.core.arrays import Array
-from terrad.core.geo import Bounds
+from terrad.core.geo import Bounds, place_name
 from terrad.core.objects import RASTER, Entry, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.files import find_input
-from terrad.io.raster.reader import open_raster
+from terrad.io.raster.reader import open_raster, read_cover
+from terrad.io.raster.world_maps import world_heights
 from terrad.options.base import Options
-from terrad.pipeline.water import check_low_ground
-from terrad.terrain.grid import Grid, Window
-from terrad.terrain.overlap import overlaps
+from terrad.terrain.faults import DEEPEST_POLDER, lakes
+from terrad.terrain.grid import Grid, Window, overlaps
+from terrad.terrain.pyramid import Terrain
 
 if TYPE_CHECKING:
     from terrad.terrain.pyramid import Terrain
+
+
+# Which cells of a run are water: by the DEM's heights, and by the mask that came with it.
+
+#: So many cells below 0 m are more than a DEM's noise along a coast, or this share of shallow ones.
+_FEW_CELLS, _SOME_SHALLOWS = 25, 0.05
+#: Lakes are sought so many cells beyond the output, so that their shores are seen.
+_SHORE_CELLS = 1500
+
+
+def check_low_ground(terrain: Terrain, report: Report) -> None:
+    """Refuse to tell land from sea where neither the DEM nor a world map settles it."""
+    rows, cols, heights, share = terrain.doubtful_ground()
+    if len(heights) < _FEW_CELLS or terrain.water_masks is not None:
+        return
+    lowest = heights.argmin()
+    lon, lat = map(float, terrain.grid.lonlat(rows[lowest], cols[lowest]))
+    if np.count_nonzero(heights < DEEPEST_POLDER) >= _FEW_CELLS:
+        # Dry basins of that depth are few, and the world map has them, away from any sea.
+        is_dry = world_heights(lon, lat, 2).min() < DEEPEST_POLDER
+    else:
+        is_dry = share < _SOME_SHALLOWS or np.isfinite(world_heights(lon, lat, 0)).all()
+    text = f"{terrain.name} goes down to {heights[lowest]:.0f} m at {place_name(lon, lat)}"
+    if not is_dry:
+        below = max(np.floor(terrain.height_range[0]) - 1, -500)
+        raise TerradError(
+            f"{text}, which may be a sea floor or dry land: give --sea-level 0 for a sea floor, or "
+            f"--sea-level={below:g} for dry land"
+        )
+    report.note(
+        "sea", f"{text}, which is taken as dry land; --sea-level 0 says that it is a sea floor."
+    )
+
+
+def inland_water(terrain: Terrain, area: Window, report: Report) -> Array:
+    """The cells of lakes and rivers in a window of the DEM."""
+    around = area.grown(_SHORE_CELLS).clipped(terrain.scope)
+    heights = terrain.heights(around)
+    heights[terrain.sea(around)] = np.nan
+    water, plains = (
+        cells[area.within(around)] for cells in lakes(heights, math.prod(terrain.grid.spacing))
+    )
+    if plains.any():
+        report.note(
+            "lakes",
+            f"{terrain.name} is a model on a level plane, which is taken as land; if that is "
+            "water, give its height as --sea-level.",
+        )
+    if water.any():
+        report.note(
+            "lakes",
+            f"Dead level ground below its banks, {max(water.mean(), 0.001):.1%} of the cells, is "
+            "taken as lakes; --no-lakes says that it is dry, as a salt flat is.",
+        )
+    for path in terrain.water_masks or ():
+        with closing(open_raster(path, report)) as mask:
+            water |= read_cover(mask, [(1, 1)], terrain.grid.part(area)).chosen
+    return water
+
+
+# Which cells get a result: ``--bounds`` and ``--mask``.
 
 #: The mask that leaves out the sea.
 LAND = "land"

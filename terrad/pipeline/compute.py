@@ -14,18 +14,16 @@ from terrad import __version__
 from terrad.core.arrays import Array, Times
 from terrad.core.jit import loading_seconds, start_numba
 from terrad.core.layers import Layer
-from terrad.engine import runners
-from terrad.engine.faces import Faces, join
-from terrad.engine.knots import Knots
-from terrad.engine.lattice import Lattice
-from terrad.engine.model import Derive, Model, Tile
-from terrad.engine.radiation import STAGES, STATIC, TileResult, radiate, triangulate
-from terrad.engine.rows import GROUP
-from terrad.engine.tiling import tile_windows
+from terrad.engine.grid import runners
+from terrad.engine.grid.model import Derive, Knots, Lattice, Model, Tile
+from terrad.engine.grid.radiation import STAGES, STATIC, TileResult, radiate, triangulate
+from terrad.engine.grid.runners import tile_windows
+from terrad.engine.grid.strip import Faces, join
+from terrad.engine.grid.tables import GROUP
 from terrad.errors import TerradError
-from terrad.io.output.packed_raster import PackedRaster
+from terrad.io.output.blocks import PackedRaster
 from terrad.io.output.tile_store import Packing, Piece, Store, fingerprint, total_of
-from terrad.pipeline.dem_checks import note_walls
+from terrad.pipeline.dem import note_walls
 from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
 from terrad.solar.periods import Periods, Steps, step_minutes
@@ -83,7 +81,8 @@ class Computed:
 
     def stacks(self, source: str, window: Window | None) -> Iterator[Array]:
         """An engine's layer, a few bands at a time: those of a block are unpacked together."""
-        bands, cells = range(self.store.bands[source]), (window or self.store.window).size
+        bands = range(self.store.bands[source])
+        cells = (window or self.store.window).size
         depth = min(max(_READ_VALUES // max(cells, 1), 1), GROUP)
         return (self.store.read(source, bands[n : n + depth], window) for n in bands[::depth])
 
@@ -99,7 +98,7 @@ def compute_sums(
     derive: Derive | None = None,
     published: Sequence[Layer] = (),
 ) -> Computed:
-    """Layers over periods [kWh/m²], by the names of `terrad.engine.radiation.radiate`.
+    """Layers over periods [kWh/m²], by the names of `terrad.engine.grid.radiation.radiate`.
 
     Those that are to be ``published`` are packed as their GeoTIFFs hold them, and so rounded.
     """
@@ -252,8 +251,11 @@ def _packed(
     def clock() -> Array:
         return np.array([loading_seconds(), perf_counter() - loading_seconds()])
 
-    start, layers, computed = clock(), function(model, tile, groups).layers, clock()
-    packed, end = packing(Piece(tile.window, groups.start * GROUP), layers), clock()
+    start = clock()
+    layers = function(model, tile, groups).layers
+    computed = clock()
+    packed = packing(Piece(tile.window, groups.start * GROUP), layers)
+    end = clock()
     return TileResult(packed, None, ((end - start)[0], (computed - start)[1], (end - computed)[1]))
 
 

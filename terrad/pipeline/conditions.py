@@ -1,29 +1,239 @@
-"""From options to the sky, the days, the albedo and the surface of a run."""
+"""From options to the days, the air, the albedo, the sky and the surface of a run."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, tzinfo
+from datetime import date, datetime, tzinfo
 from functools import partial
-from typing import TYPE_CHECKING
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from terrad.core.arrays import Array, check_range
 from terrad.core.geo import Bounds, centre_of
+from terrad.core.objects import RASTER, TABLE, InMemory, Input, is_a
 from terrad.core.report import Report
-from terrad.engine.point.surroundings import TerrainEffects
-from terrad.engine.point.viewpoints import Viewpoints
+from terrad.engine.point.surroundings import TerrainEffects, Viewpoints
 from terrad.errors import TerradError
+from terrad.io.files import find_input
 from terrad.options.base import Options
-from terrad.pipeline.monthly import resolve_albedo, resolve_atmosphere
-from terrad.pipeline.period import asked_days, check_length, outer_days, resolve_zone, whole_year
-from terrad.pipeline.sources import load_sky, sky_settings
-from terrad.sky.atmosphere import Atmosphere
+from terrad.options.kinds import flag, split_list
+from terrad.pipeline.sources import load_sky, sky_settings, table_settings
+from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 from terrad.sky.base import Sky, slack
 from terrad.sky.request import SkyRequest
-from terrad.solar.periods import DEFAULT_YEAR, HOUR, Periods, Span, time_label
+from terrad.solar.periods import (
+    DEFAULT_YEAR,
+    HOUR,
+    Periods,
+    Span,
+    Timeline,
+    parse_zone,
+    solar_zone,
+    time_label,
+    to_local,
+)
 from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
-from terrad.solar.timeline import Timeline
-from terrad.terrain.albedo import Albedo
+from terrad.terrain.albedo import DEFAULT_ALBEDO, Albedo, check_albedo
+from terrad.terrain.grid import Grid, overlaps
 
 if TYPE_CHECKING:
+    from terrad.io.raster.base import Raster
     from terrad.terrain.pyramid import Terrain
+
+
+# The zone, the days and the moment that a run is asked for.
+
+MAX_DAYS = 36_600
+
+
+def resolve_zone(options: Options, lon: float, report: Report) -> tzinfo:
+    """The zone of the run's days: the user's, or else mean solar time at a longitude [deg]."""
+    given = options.timezone
+    zone = solar_zone(lon) if given is None else parse_zone(given)
+    report.settings["timezone"] = f"local mean solar time ({zone})" if given is None else str(zone)
+    return zone
+
+
+def parse_moment(given: Any, options: Options, option: str) -> datetime:
+    """A clock time with its zone, which is its own offset or else the option ``timezone``."""
+    try:
+        moment = (
+            given if isinstance(given, datetime) else datetime.fromisoformat(str(given).strip())
+        )
+    except ValueError:
+        raise TerradError(
+            f"{option} {given}: give an ISO 8601 time, such as 2025-06-21T12:00+02:00"
+        ) from None
+    _check_year(moment, option)
+    if moment.tzinfo is None:
+        if options.timezone is None:
+            raise TerradError(
+                f"{option} {given} has no time zone: add Z or an offset such as +02:00, "
+                "or give --timezone"
+            )
+        moment = moment.replace(tzinfo=parse_zone(options.timezone))
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise TerradError(f"{option} {given} falls in a change of the clocks: add its offset")
+    return moment
+
+
+def asked_days(options: Options) -> tuple[date, date] | None:
+    """The first and the last day; None if the sky source is to decide."""
+    year, start, end = options.year, options.start, options.end
+    if start is None and end is None:
+        return None if year is None else whole_year(year)
+    if year is not None:
+        raise TerradError("--year and --start/--end both set the period: give one or the other")
+    if start is None or end is None:
+        raise TerradError("--start and --end go together: give both (the same date for one day)")
+    first = _date(start, "--start")
+    last = _date(end, "--end")
+    if last < first:
+        raise TerradError(f"--end {last} is before --start {first}: swap them")
+    check_length(first, last)
+    return first, last
+
+
+def _date(given: Any, option: str) -> date:
+    if isinstance(given, datetime) and given.time() == datetime.min.time():
+        given = given.date()
+    try:
+        day = date.fromisoformat(str(given).strip())
+    except ValueError:
+        raise TerradError(f"{option} {given}: give a date, such as 2025-06-21") from None
+    _check_year(day, option)
+    return day
+
+
+def whole_year(year: int) -> tuple[date, date]:
+    return date(year, 1, 1), date(year, 12, 31)
+
+
+def _check_year(day: date, option: str) -> None:
+    low, high = Options.year.low, Options.year.high
+    if not low <= day.year <= high:
+        raise TerradError(f"{option} {day}: the year must be from {low} to {high}")
+
+
+def check_length(first: date, last: date) -> None:
+    if (last - first).days >= MAX_DAYS:
+        raise TerradError(
+            f"{first} to {last} is over the limit of {MAX_DAYS:,} days: "
+            "give --year, or --start and --end, or --typical-year"
+        )
+
+
+def outer_days(span: Span, zone: tzinfo) -> tuple[date, date]:
+    """The first and last day of a span, but for days of which it has only a little night."""
+    start, end = span
+    return to_local(start + slack(span), zone).date(), to_local(end - slack(span), zone).date()
+
+
+# The options that take a number, twelve numbers or a file: albedo and turbidity.
+#
+# The readers of rasters load GDAL, so they are imported only for a raster.
+
+_TABLES = (".csv", ".txt", ".tsv", ".xlsx")
+
+
+def resolve_albedo(options: Options, grid: Grid | None, report: Report) -> Albedo:
+    """The user's albedo, else 0.2. ``grid`` is the DEM's, if there is one."""
+    given = DEFAULT_ALBEDO if options.albedo is None else options.albedo
+    if (numbers := _numbers(given, "albedo", report)) is not None:
+        check_albedo(numbers, "--albedo")
+        return Albedo(numbers)
+    from terrad.io.raster.base import ArrayRaster
+    from terrad.io.raster.labelled import own_crs
+
+    placed = isinstance(given, str | PathLike) or is_a(given, *RASTER)
+    raster = None
+    if grid and is_a(given, "xarray.DataArray") and own_crs(given, given) is None:
+        # Its coordinates may be in the DEM's system. If not, it is an array like any other.
+        with suppress(TerradError):
+            raster = _open_raster(given, "albedo", options.crs or grid.crs, report)
+        placed = raster is not None and bool(overlaps(grid, raster.grid))
+    if placed:
+        raster = raster or _open_raster(given, "albedo", options.crs, report)
+    elif grid is not None and np.shape(given)[-2:] == grid.shape:
+        raster = _one_or_twelve(ArrayRaster("albedo", given, grid.transform, grid.crs, report))
+    else:
+        raise TerradError(f"an albedo array of shape {np.shape(given)} must lie on the DEM's cells")
+    if grid is not None and not overlaps(grid, raster.grid):
+        raise TerradError(f"{raster.name} does not overlap the DEM: check --albedo and its CRS")
+    return Albedo(raster=raster, report=report)
+
+
+def resolve_atmosphere(options: Options, bounds: Bounds, report: Report) -> Atmosphere:
+    """The clear-sky model with its turbidity."""
+    model = report.settings["clear_sky"] = options.clear_sky
+    given = options.linke
+    if given is not None and (numbers := _numbers(given, "linke", report)) is not None:
+        _check_linke(numbers, "--linke")
+        return Atmosphere(UniformTurbidity(numbers), model)
+    is_path = isinstance(given, str | PathLike)
+    if is_a(given, *TABLE) or (is_path and Path(given).suffix.lower() in _TABLES):
+        from terrad.io.linke import read_linke_table
+
+        return read_linke_table(_input(given, "linke"), report, table_settings(options), model)
+    from terrad.io.raster.world_maps import GriddedTurbidity, WorldTurbidity
+
+    if given is None:
+        report.settings["linke"] = "pvlib's monthly world map"
+        return Atmosphere(WorldTurbidity(), model)
+    if not (is_path or is_a(given, *RASTER)):
+        raise TerradError("--linke takes a number, 12 numbers, a raster or a table")
+    raster = _open_raster(given, "linke", options.crs, report)
+    turbidity = GriddedTurbidity.read(raster, bounds, report)
+    _check_linke(turbidity.values, raster.name)
+    return Atmosphere(turbidity, model)
+
+
+def _numbers(given: Any, name: str, report: Report) -> Array | None:
+    """Twelve values from one number or twelve; None for a file, a raster or a table."""
+    if isinstance(given, PathLike) or getattr(given, "ndim", 0) > 1:
+        return None
+    try:
+        words = split_list(given) if isinstance(given, str) else given
+        values = np.array(words, float, ndmin=1)
+    except (TypeError, ValueError):
+        return None
+    if values.ndim > 1:
+        return None
+    if len(values) not in (1, 12) or np.isnan(values).any():
+        raise TerradError(
+            f"--{name} {given}: give one number, or 12 separated by commas, with decimal points"
+        )
+    report.settings[name] = values[0] if np.ptp(values) == 0 else values
+    return np.resize(values, 12)
+
+
+def _check_linke(values: Array, name: str) -> None:
+    check_range(
+        values, name, *LINKE_RANGE, "clean air is about 2 and haze 7; declare a raster's scale"
+    )
+
+
+def _input(given: Any, name: str) -> Input:
+    if isinstance(given, str | PathLike):
+        return find_input(given, flag(name))
+    return InMemory(given, f"{name} {type(given).__name__}")
+
+
+def _open_raster(given: Any, name: str, crs: Any, report: Report) -> "Raster":
+    from terrad.io.raster.reader import open_raster
+
+    return _one_or_twelve(open_raster(_input(given, name), report, crs, [name]))
+
+
+def _one_or_twelve(raster: "Raster") -> "Raster":
+    if raster.count not in (1, 12):
+        raise TerradError(f"{raster.name} has {raster.count} bands: give 1, or 12 for the months")
+    return raster.by_month()
+
+
+# From options to the sky, the days, the albedo and the surface of a run.
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import chain, cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,29 +10,26 @@ from pyproj import CRS
 from terrad import __version__
 from terrad.core.arrays import Array
 from terrad.core.layers import Layer
+from terrad.core.looks import class_colours
 from terrad.core.report import printable
-from terrad.engine.faces import Faces, nodes
+from terrad.engine.grid.strip import Faces, nodes
 from terrad.io.credits import as_tags
-from terrad.io.output.completion import Read
+from terrad.io.output.blocks import PackedRaster, Read
 from terrad.io.output.geotiff import read_bands, write_classes, write_cog
-from terrad.io.output.packed_raster import PackedRaster
-from terrad.io.output.qml import write_class_style, write_raster_style
 from terrad.io.output.tile_store import layout_of
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import Scene
-from terrad.plot.views import MapView
+from terrad.present.qml import write_class_style, write_mesh_style, write_raster_style
+from terrad.present.views import MapView, draw_maps
 from terrad.results.maps import Cutout, Maps
-from terrad.solar.timeline import Timeline
+from terrad.solar.periods import Timeline
+from terrad.terrain.faults import SOME_SEA
 from terrad.terrain.grid import Grid, Window
-from terrad.terrain.water import SOME_SEA
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_SUITABLE_AND_SEA = ("2e9e5b", "c6dcec")
-_REMOVED = ("b9b2a6", "d9a05b", "a678b4", "d66d6d", "6f8fb8", "d8cf72", "8a6d55", "e3a6c4")
+    pass
 
 
 def reserve_layers(run: Run, layers: Iterable[Layer]) -> None:
@@ -51,7 +47,8 @@ def export_maps(
 ) -> Maps:
     """Write ``layers`` if the run writes, the first as its preview unless it has its own."""
     run, folder, dem, window = scene.run, scene.run.folder, scene.terrain, scene.area.window
-    named, outlines = {layer.name: layer for layer in layers}, zones["geometry"] if zones else None
+    named = {layer.name: layer for layer in layers}
+    outlines = zones["geometry"] if zones else None
     view = MapView(named, timeline, scene.relief(), scene.caption, outlines)
 
     if not scene.area.mask and view.relief.sea.mean() > SOME_SEA:
@@ -67,7 +64,8 @@ def export_maps(
             for layer in layers:
                 labels = timeline.labels if layer.bands == "periods" else [timeline.title]
                 read = partial(computed.read, layer)
-                path, tags = run.path(f"{layer.name}.tif"), run_tags(scene, timeline)
+                path = run.path(f"{layer.name}.tif")
+                tags = run_tags(scene, timeline)
                 raster = computed.packed(layer) or _unpacked(run, layer, window.shape, len(labels))
                 write_layer(path, layer, scene.grid, labels, raster, read, scene.threads, tags)
                 advance()
@@ -75,24 +73,16 @@ def export_maps(
                 from terrad.io.output.ugrid import FaceSeries, write_mesh
 
                 series = FaceSeries(layers[0].unit, timeline.times, faces.values[1:])
-                write_mesh(run.path("mesh.nc"), *mesh_arrays(dem.grid, faces), series)
+                write_mesh_style(
+                    write_mesh(run.path("mesh.nc"), *mesh_arrays(dem.grid, faces), series)
+                )
     if preview:
-        run.preview(partial(draw_maps, view, computed))
+        run.preview(partial(draw_maps, view, computed.read))
     if window != dem.grid.window:
         corner = {"transform": dem.grid.transform[:6], "row": window.top, "column": window.left}
         run.report.results["dem_grid"] = corner
     cutout = Cutout(dem.grid.transform, window.top, window.left, dem.axes)
     return Maps(run.record, view, cutout, published, zones)
-
-
-def draw_maps(view: MapView, computed: Computed) -> "Figure":
-    """The figure of the first layer, while the run is under way."""
-    from terrad.plot.maps import layer_figure
-
-    def read(name: str, bands: range, window: Window) -> Array:
-        return computed.read(view.layers[name], bands, window)
-
-    return layer_figure(view, next(iter(view.layers)), read)
 
 
 def run_tags(scene: Scene, timeline: Timeline) -> dict[str, str]:
@@ -144,16 +134,12 @@ def write_array(
     write_layer(run.path(name), layer, grid, [layer.title], raster, read, tags=tags or {})
 
 
-def class_colours(names: Mapping[int, str]) -> dict[int, str]:
-    """A colour for each class of suitability."""
-    return dict(zip(names, chain(_SUITABLE_AND_SEA, cycle(_REMOVED)), strict=False))
-
-
 def write_suitability(
     run: Run, grid: Grid, classes: Array, names: Mapping[int, str], tags: Mapping[str, str]
 ) -> None:
-    """Write the classes of a `terrad.siting.screening.Screening`, and their style."""
-    path, colours = run.path("suitability.tif"), class_colours(names)
+    """Write the classes of a `terrad.siting.search.Screening`, and their style."""
+    path = run.path("suitability.tif")
+    colours = class_colours(names)
     write_classes(path, grid, classes, colours, tags, names, run.compress)
     write_class_style(path, colours, names)
 

@@ -1,166 +1,196 @@
-"""The plants of a forecast: placing them on the DEM, and running them through the steps."""
+"""From options, and from the rows of a table, to plants and their mountings."""
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from terrad.core.arrays import Array, Times
-from terrad.core.geo import wrap
-from terrad.core.names import name_key
-from terrad.engine.point.viewpoints import Viewpoints
+from terrad.core.arrays import Times
+from terrad.core.report import Report, counted, one_line
 from terrad.errors import TerradError
-from terrad.io.attributes import NAME_FIELDS
-from terrad.io.plants import read_place_table
-from terrad.options.commands import ForecastOptions
-from terrad.pipeline.conditions import note_pole, resolve_conditions, resolve_surface
-from terrad.pipeline.pv_system import (
-    ambient_of,
-    ground_plane,
-    resolve_collector,
-    resolve_design,
-    standing_at,
-    standing_on,
-    tell_air,
-)
-from terrad.pipeline.rows import Row, gather_messages
-from terrad.pipeline.scene import Scene
-from terrad.pipeline.sources import table_settings
-from terrad.pv.air import DEFAULT_WIND_SPEED
-from terrad.pv.plants import TOTAL, Output, Plant, plant_output, warning_points, with_total
+from terrad.options.commands import PlantedOptions, SiteOptions
+from terrad.options.groups import CollectorOptions, PlantOptions
+from terrad.options.kinds import Option
+from terrad.pipeline.place_table import ListedPlace
+from terrad.pv.plants import Collector, collector_of, steepest_tilt, twelve
+from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, Ambient, System
 from terrad.sky.atmosphere import Place
+from terrad.sky.base import LAPSE_RATE, Sky
 from terrad.solar.periods import Steps
-from terrad.terrain.pyramid import Terrain
+from terrad.solar.surfaces import Surface, plane_angles
 
-MAX_PLANTS = 20_000
-#: Plants times steps: the rows of ``power.csv``.
-MAX_ROWS = 5_000_000
+if TYPE_CHECKING:
+    from terrad.terrain.pyramid import Terrain
 
 
-def list_plants(options: ForecastOptions, scene: Scene) -> list[Plant]:
-    """The plants of ``--plants``, all of which must stand on the DEM."""
-    terrain, report = scene.terrain, scene.run.report
-    places, _, table = read_place_table(
-        options.plants[0],
-        terrain.crs,
-        report,
-        table_settings(options),
-        "plant",
-        MAX_PLANTS,
-        has_pv=bool(options.peak_power),
-        has_collector=bool(options.collector),
+# From the plant options to a system, its rows and its air, with what is assumed for each.
+
+#: Rows that stand lower than this share of their pitch look mostly at their own shadow.
+_LOW_ROWS = 0.4
+#: Panels higher than this [m] above the ground do not stand on its slope.
+_ROOF = 5.0
+
+
+class Design(NamedTuple):
+    """A PV plant's system, the surface of its rows, and the ``steepest`` tilt they can have."""
+
+    system: System
+    rows: Surface
+    steepest: float
+
+
+def resolve_design(
+    options: PlantedOptions | SiteOptions, surface: Surface, report: Report
+) -> Design:
+    """The plant of the options.
+
+    It stands in rows only if the options describe rows, by their ground cover, their width or
+    their back. Otherwise it is one plane, as on a house's roof, and so is what lies on the terrain.
+    """
+    flush = surface.kind == "terrain"
+    in_rows = not flush and bool(
+        options.has("gcr") or options.has("row_width") or options.bifaciality
     )
-    table.note_unused([column for column in table.columns if name_key(column) in NAME_FIELDS])
-    lon, lat = np.transpose([(one.options["lon"], one.options["lat"]) for one in places])
-    ground, in_scope = terrain.elevation(lon, lat), terrain.in_scope(lon, lat)
-    rows, plants = [Row(place, options) for place in places], dict[str, Plant]()
-    for n, row in enumerate(rows):
-        name = row.listed.name
-        with row.named():
-            if name in plants or name.casefold() == TOTAL:
-                owner = "another plant" if name in plants else "the sum of all plants"
-                raise TerradError(f"this is the name of {owner}; rename or remove it")
-            if np.isnan(ground[n]):
-                raise _off_the_dem(terrain, lon[n], lat[n], np.isnan(ground).sum() - 1)
-            if not in_scope[n]:
-                raise TerradError(
-                    "it is hundreds of kilometres from --bounds, where the terrain that shades it "
-                    "is not read; widen them, or forecast it apart"
-                )
-            plants[name] = _plant(row, terrain, float(lon[n]), float(lat[n]), float(ground[n]))
-    gather_messages(rows, report)
-    return [*plants.values()]
-
-
-def _off_the_dem(terrain: Terrain, lon: float, lat: float, others: int) -> TerradError:
-    more = f", nor for {others} more" if others else ""
-    advice = "correct it, or widen the DEM"
-    if terrain.seems_swapped(lon, lat):
-        advice = "longitude and latitude are swapped"
-    return TerradError(
-        f"the DEM has no ground at longitude {lon:g}, latitude {lat:g}{more}; {advice}"
-    )
-
-
-def _plant(
-    row: Row[ForecastOptions], terrain: Terrain, lon: float, lat: float, ground: float
-) -> Plant:
-    """The plant of a row, at a place [deg] where the DEM has that ``ground`` [m]."""
-    options, listed, report = row.options, row.listed, row.report
-    if not row.is_plant:
-        raise TerradError("peak_power is empty; give it in kW, or give --column peak_power=HEADER")
-    if not options.has("surface") or options.surface == "best-tilt":
-        raise TerradError("give this plant a tilt and an azimuth, or a tracker")
-    place = Place(lon, lat, max(standing_at(options, ground, listed.height), ground))
-    surface = standing_on(terrain, place, resolve_surface(options, "horizontal", report))
-    note_pole(surface, lat, report)
-    system, surface, _ = resolve_design(options, surface, report)
-    if surface.kind == "terrain":
-        surface = ground_plane(terrain, place, surface)
-    collector = resolve_collector(options, report)
-    area = listed.area or listed.width * listed.length
-    if collector and not area:
-        report.note(
-            "plant", "A collector without an area, or a width and a length, counts as 1 m²."
-        )
-    return Plant(
-        listed.name, lon, lat, options.peak_power or 0.0, surface, listed.width, listed.length,
-        place.elevation - ground, system, collector, (area or 1.0) if collector else 0.0,
-    )  # fmt: skip
-
-
-def with_plants(scene: Scene, plants: Sequence[Plant]) -> Scene:
-    """The scene under a sky that also reaches the plants that ``--bounds`` leaves out."""
-    if not plants:
-        return scene
-    request = scene.conditions.request
-    (west, south, east, north), (lon, lat) = request.bounds, _lonlat(plants)
-    lon = wrap(lon, request.centre[0])
-    bounds = min(west, *lon), min(south, *lat), max(east, *lon), max(north, *lat)
-    if bounds == request.bounds:
-        return scene
-    conditions = resolve_conditions(scene.options, bounds, scene.terrain, request.report)
-    return replace(scene, conditions=conditions)
-
-
-def plants_output(
-    scene: Scene, options: ForecastOptions, plants: Sequence[Plant], times: Times
-) -> Output:
-    """What each plant and all together give at ``times``, as arrays of (plants + 1, steps)."""
-    conditions, report, sky = scene.conditions, scene.run.report, scene.conditions.sky
-    if len(plants) * len(times) > MAX_ROWS:
+    if flush and options.bifaciality:
         raise TerradError(
-            f"{len(plants):,} plants at {len(times):,} steps are over the limit of {MAX_ROWS:,} "
-            "rows: give a longer --step, fewer days or fewer plants"
+            "--bifaciality: panels that lie on the terrain get no light from behind; "
+            "leave it out, or give another --surface"
         )
-    steps, (lon, lat) = Steps.moments(times), _lonlat(plants)
-    heights = scene.terrain.elevation(lon, lat) + [plant.height for plant in plants]
-    first = Place(lon[0], lat[0], heights[0])
-    ambient = ambient_of(options, sky, report)
-    tell_air(ambient, times[:1], first, report)
-    if sky.air(Steps.moments(times[:1]), first).wind_speed is None:
-        report.note("air", f"The weather model has no wind: {DEFAULT_WIND_SPEED:g} m/s is used.")
-    if outside := sky.extrapolates(Place(lon, lat, heights)).sum():
+    snow = twelve(options.snow_loss or (0,), "--snow-loss")
+    if 0 < max(snow) <= 1:
         report.warn(
-            "beyond-source",
-            f"{outside} of the {len(plants)} plants lie outside the weather model's nodes.",
+            "snow-loss",
+            f"--snow-loss is in per cent, so it takes at most {max(snow):g} % of a month.",
         )
-    effects = conditions.effects
-    viewpoints = Viewpoints(scene.terrain, conditions.albedo, effects, len(plants))
-    outputs = []
-    report.flush()
-    advance = report.progress("Computing plants", len(plants))
-    for plant, elevation in zip(plants, heights, strict=True):
-        if effects.shadows or effects.sky_view:
-            offsets = warning_points(plant.surface, plant.width, plant.length)
-            around = viewpoints.over(plant.lon, plant.lat, plant.height, offsets)
-        else:
-            around = viewpoints.at(plant.lon, plant.lat, plant.height, None)
-        clear = conditions.atmosphere.clear_sky(steps, Place(plant.lon, plant.lat, elevation))
-        outputs.append(plant_output(plant, clear, ambient, conditions.transposition, around))
-        advance()
-    return with_total(plants, outputs)
+    system = System(
+        options.losses, options.gamma_pdc, options.dc_ac_ratio, options.bifaciality, snow
+    )
+    report.settings.update(vars(system), **({"gcr": surface.gcr} if in_rows else {}))
+    height, width = options.row_height, options.row_width
+    steepest = steepest_tilt(surface, height, width, "--row-height")
+    if options.bifaciality and (height or 0) < (enough := _LOW_ROWS * width / surface.gcr):
+        report.note(
+            "low-rows",
+            f"The back sees evenly lit ground, as that of rows {enough:.2g} m high does. Lower "
+            "rows look at their own shadow, and gain less than is given here.",
+        )
+    if not (in_rows or flush):
+        report.note(
+            "plant", "The panels stand alone, as on a roof; for a field of rows, give their gcr."
+        )
+    return Design(system, replace(surface, alone=not in_rows), steepest)
 
 
-def _lonlat(plants: Sequence[Plant]) -> tuple[Array, Array]:
-    return np.array([plant.lon for plant in plants]), np.array([plant.lat for plant in plants])
+def resolve_collector(options: PlantedOptions, report: Report) -> Collector | None:
+    """The thermal collector of the options, if they have one."""
+    if not options.collector:
+        return None
+    collector = collector_of(options.collector, options.fluid_temperature, "--collector")
+    report.settings["fluid_temperature"] = collector.fluid_temperature
+    if not options.has("fluid_temperature"):
+        report.note(
+            "plant",
+            f"The fluid is taken as {collector.fluid_temperature:g} °C on average "
+            "(--fluid-temperature).",
+        )
+    return collector
+
+
+def refuse_plant_options(options: PlantedOptions, lacking: str, but: Collection[str] = ()) -> None:
+    """Refuse the options of a plant, ``but`` for some, in a run that is ``lacking`` one."""
+    for name, option in (vars(PlantOptions) | vars(CollectorOptions)).items():
+        if isinstance(option, Option) and options.has(name) and name not in but:
+            raise TerradError(
+                f"{option.flag} means nothing without {lacking}: add that, or drop it"
+            )
+
+
+def tell_air(ambient: Ambient, time: Times, place: Place, report: Report) -> None:
+    """Say where the air's temperature and the wind come from. ``time`` lies in the run."""
+    own = ambient.sky.air(Steps.moments(time), place)
+    if own.wind_speed is None:
+        report.settings["wind_speed"] = DEFAULT_WIND_SPEED
+    if ambient.monthly:
+        return
+    report.settings["temp_air"] = DEFAULT_TEMP_AIR if own.temp_air is None else "the sky source's"
+    if own.temp_air is None:
+        report.note(
+            "air",
+            f"The air is taken as {DEFAULT_TEMP_AIR:g} °C at sea level and "
+            f"{1000 * LAPSE_RATE:g} K colder per km; give --temp-air if you know better.",
+        )
+
+
+def ambient_of(options: PlantedOptions | SiteOptions, sky: Sky, report: Report) -> Ambient:
+    """The air of the options."""
+    if options.temp_air is None:
+        return Ambient(sky)
+    if not options.has("temp_air_elevation"):
+        report.note("air", "--temp-air is taken to hold at sea level (--temp-air-elevation).")
+    return Ambient(sky, twelve(options.temp_air, "--temp-air"), options.temp_air_elevation)
+
+
+def standing_on(terrain: "Terrain | None", place: Place, surface: Surface) -> Surface:
+    """The surface on the ground's slope; high above the ground, as on a roof, it stands level."""
+    if not terrain or place.elevation - terrain.elevation(place.lon, place.lat) > _ROOF:
+        return surface
+    return replace(surface, ground=terrain.normal(place.lon, place.lat))
+
+
+def ground_plane(terrain: "Terrain", place: Place, surface: Surface) -> Surface:
+    """The fixed plane that the ground is at a place."""
+    tilt, azimuth = (round(float(a), 1) for a in plane_angles(terrain.normal(place.lon, place.lat)))
+    return replace(surface, kind="fixed", tilt=tilt, azimuth=azimuth)
+
+
+def standing_at(options: PlantedOptions, ground: float, height: float | None) -> float:
+    """The elevation [m] of a place. Its own ``height`` counts from the option's, or the ground."""
+    if options.elevation is not None:
+        return options.elevation + (height or 0)
+    return ground + ((options.row_height or 0) if height is None else height)
+
+
+# The rows of a table of places, each with the options and the messages of a run of its own.
+
+T = TypeVar("T", bound=PlantedOptions)
+
+
+class Row(Generic[T]):
+    """A listed place. Its cells overrule the run's options, and empty ones leave them."""
+
+    def __init__(self, listed: ListedPlace, options: T) -> None:
+        self.listed = listed
+        self.options = options.changed(**listed.options)
+        self.report = Report()
+
+    @property
+    def is_plant(self) -> bool:
+        """Whether it makes power or heat."""
+        return bool(self.options.peak_power or self.options.collector)
+
+    @contextmanager
+    def named(self) -> Iterator[None]:
+        """Have a refusal say which row it is about."""
+        try:
+            yield
+        except TerradError as error:
+            name = one_line(self.listed.name, 40)
+            raise TerradError(f"{self.listed.where} ({name}): {error}") from None
+
+
+def gather_messages(rows: Sequence[Row[T]], report: Report) -> None:
+    """Give the run one of each kind of message that its rows have."""
+    kinds = defaultdict(list)
+    for row in rows:
+        for message in row.report.messages:
+            wording = re.sub(r"-?\d[\d.]*", "", message.text)
+            kinds[wording].append((row.listed.name, message))
+    for alike in kinds.values():
+        name, message = alike[0]
+        more = len(alike) - 1
+        if len(alike) < len(rows) or any(message != other for _, other in alike):
+            others = f", and the like at {counted(more, 'other place')}" if more else ""
+            message = message._replace(text=f"{one_line(name, 40)}{others}: {message.text}")
+        report.add(message)

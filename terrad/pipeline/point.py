@@ -1,7 +1,7 @@
-"""A single place: its height, horizon, periods and series."""
+"""The run of a single place, with its plant."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -9,34 +9,156 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
+from terrad.core.layers import PLANT_UNITS
 from terrad.core.report import Report
-from terrad.engine.point.mountings import (
+from terrad.engine.point.model import (
+    PointModel,
+    best_plane,
     compare_mountings,
+    period_sums,
     point_step_minutes,
+    search_sample,
     series_daylight,
     usual_mountings,
 )
-from terrad.engine.point.point import PointModel, best_plane, period_sums
-from terrad.engine.point.surroundings import Daylight
-from terrad.engine.point.viewpoints import Viewpoints
+from terrad.engine.point.surroundings import Daylight, Viewpoints
 from terrad.errors import TerradError
 from terrad.io.files import find_input
-from terrad.io.horizon import read_horizon
+from terrad.io.horizon import read_horizon, write_horizon
+from terrad.io.output.csv import write_csv, write_series
 from terrad.options.commands import PointOptions
-from terrad.pipeline.conditions import Conditions, resolve_surface
-from terrad.pipeline.point_plant import PointPlant
-from terrad.pipeline.pv_system import ground_plane, standing_at, standing_on
+from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions, resolve_surface
+from terrad.pipeline.plants import (
+    Design,
+    ambient_of,
+    ground_plane,
+    refuse_plant_options,
+    resolve_collector,
+    resolve_design,
+    standing_at,
+    standing_on,
+    tell_air,
+)
+from terrad.pipeline.run import Run
 from terrad.pipeline.sources import table_settings
-from terrad.pv.plants import warning_points
-from terrad.results.point import PointSeries, Rows
+from terrad.pv.plants import Collector, warning_points
+from terrad.pv.power import Ambient
+from terrad.pv.rows import energy_chain, operate, row_light
+from terrad.results.point import PointSeries, Rows, point_summary
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Periods, Steps
+from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.terrain.pyramid import Terrain
+
+
+# The PV plant and the thermal collector of a single place.
+
+#: The options that a collector takes.
+_OF_COLLECTOR = (
+    "collector",
+    "fluid_temperature",
+    "temp_air",
+    "temp_air_elevation",
+    "row_height",
+    "row_width",
+)
+
+
+def check_plant_options(options: PointOptions) -> None:
+    """Refuse the options of a plant that is not there."""
+    if not options.peak_power:
+        refuse_plant_options(options, "--peak-power", _OF_COLLECTOR if options.collector else ())
+
+
+@dataclass(frozen=True)
+class PointPlant:
+    """What makes power or heat at a place.
+
+    Attributes
+    ----------
+    peak_power : of the PV plant [kWp], or None.
+    """
+
+    place: Place
+    ambient: Ambient
+    design: Design
+    peak_power: float | None
+    collector: Collector | None
+
+    @classmethod
+    def of(
+        cls, options: PointOptions, point: PointModel, surface: Surface, periods: Periods,
+        report: Report,
+    ) -> "PointPlant | None":  # fmt: skip
+        """The plant of the options, if they have one."""
+        if not (options.peak_power or options.collector):
+            return None
+        ambient = ambient_of(options, point.sky, report)
+        design = resolve_design(options, surface, report)
+        tell_air(ambient, periods.edges[:1], point.place, report)
+        if options.peak_power and not options.has("surface"):
+            report.note(
+                "plant", "The panels lie level; give --surface, such as best-tilt or 30:180."
+            )
+        collector = resolve_collector(options, report)
+        return cls(point.place, ambient, design, options.peak_power, collector)
+
+    def facing(self, surface: Surface) -> "PointPlant":
+        """The same with its rows on a surface that has its angles."""
+        rows = replace(
+            self.design.rows, kind=surface.kind, tilt=surface.tilt, azimuth=surface.azimuth
+        )
+        return replace(self, design=self.design._replace(rows=rows))
+
+    def best_plane(self, daylight: Daylight) -> Surface:
+        """The fixed plane at which the PV rows yield most."""
+        system, rows, steepest = self.design
+        daylight = search_sample(daylight)
+        air = self.ambient.at(daylight.steps, self.place)
+
+        def power(light: Daylight, normal: Direction) -> Array:
+            return operate(light, rows, system, air, normal).metered
+
+        return best_plane(daylight, power, steepest)
+
+    def columns(self, daylight: Daylight) -> dict[str, Array]:
+        """``ac_energy`` [kWh] and ``heat`` [kWh/m²] per period, as far as it makes them."""
+        steps, (system, rows, _), found = daylight.steps, self.design, {}
+        air = self.ambient.at(steps, self.place)
+        if self.peak_power:
+            power = operate(daylight, rows, system, air).metered
+            found["ac_energy"] = self.peak_power * steps.sum(power)
+        if self.collector:
+            light = row_light(daylight, rows, False).front
+            found["heat"] = steps.sum(self.collector.heat(light, air.temp_air)) / 1000
+        return found
+
+    def losses(
+        self, daylight: Daylight, series: Mapping[str, Array]
+    ) -> dict[str, dict[str, float]]:
+        """The PV plant's energy [kWh] after each stage, and the change [%] in that stage."""
+        if not self.peak_power:
+            return {}
+        air = self.ambient.at(daylight.steps, self.place)
+        chain = energy_chain(daylight, self.design.rows, self.design.system, air)
+        # A series by hour has shorter steps, and the table ends on its sum.
+        scale = series["ac_energy"].sum() / chain["snow"] if chain["snow"] else self.peak_power
+        before = [0.0, *chain.values()]
+        return {
+            stage: {
+                "energy_kwh": round(float(scale * energy), 4),
+                "change_percent": round(100 * (energy / old - 1), 2) + 0.0 if old else float("nan"),
+            }
+            for (stage, energy), old in zip(chain.items(), before, strict=False)
+        }
+
+
+# A single place: its height, horizon, periods and series.
 
 #: What is computed at a place: its surface with its angles, its series, mountings and losses.
 Sums = tuple[str, dict[str, Array], Rows, Rows]
@@ -50,7 +172,9 @@ def resolve_place(
     options: PointOptions, terrain: "Terrain | None", report: Report, height: float | None = None
 ) -> Place:
     """The place with its elevation. A ``height`` [m] counts from the ground, or from that."""
-    lon, lat, elevation = float(wrap(options.given["lon"])), options.given["lat"], options.elevation
+    lon = float(wrap(options.given["lon"]))
+    lat = options.given["lat"]
+    elevation = options.elevation
     if not terrain:
         if elevation is None:
             report.note(
@@ -197,3 +321,85 @@ def series_columns(
         made = plant.columns(daylight) if plant else {}
         found.append({"global": sums.total, **sums._asdict(), **made})
     return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+
+
+# The run of one place, and the files of any number.
+
+#: Of kWh/m² in ``series.csv``: a minute and an hour both resolve 0.01 W/m².
+_DECIMALS = {"minute": 7, "hour": 5}
+
+
+def write_points(run: Run, results: Sequence[PointSeries], names: Sequence[str] = ()) -> None:
+    """Write the series, mountings and losses of one place, or of several with their ``names``."""
+    first = results[0]
+    write_series(
+        run.path("series.csv"),
+        [(one._periods.edges[:-1], one._periods.zone) for one in results],
+        {key: np.concatenate([one._columns[key] for one in results]) for key in first._columns},
+        _DECIMALS.get(first._periods.by, 4),
+        names,
+    )
+    for file, label, tables in (
+        ("mountings.csv", "mounting", [one._mountings for one in results]),
+        ("losses.csv", "stage", [one._losses for one in results]),
+    ):
+        if rows := [{label: key, **row} for table in tables for key, row in table.items()]:
+            columns: dict[str, Any] = {key: [row[key] for row in rows] for key in rows[0]}
+            owners = (
+                {"name": np.repeat(np.array(names, object), [*map(len, tables)])} if names else {}
+            )
+            write_csv(run.path(file), {**owners, **columns})
+
+
+def one_place(run: Run, options: PointOptions) -> PointSeries:
+    """Compute, report and write the place of the options."""
+    report = run.report
+    terrain = None
+    where = (wrap(options.lon), options.lat)
+    check_plant_options(options)
+    note_pole(point_surface(options, report), options.given["lat"], report)
+    if options.dem:
+        from terrad.pipeline.dem import open_terrain
+
+        terrain = open_terrain(options, report, where)
+    with report.timed("horizon"):
+        place = resolve_place(options, terrain, report)
+        skyline = given_horizon(options, report)
+    elevation = place.elevation if terrain or options.elevation is not None else None
+    conditions = resolve_conditions(options, 2 * place[:2], terrain, report, elevation=elevation)
+    periods = point_periods(conditions, options.by)
+    from_dem = terrain and not options.horizon
+    conditions.note_years(periods)
+    run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))
+    if from_dem:
+        run.reserve("horizon.txt")
+    report.settings.update(place._asdict())
+    with report.timed("horizon"):
+        viewpoints = viewpoints_of(conditions)
+        job = PointJob.of(options, place, skyline, conditions, viewpoints, periods, report)
+    with report.timed("radiation"):
+        result = job.result(run.record)(job.compute(compare=True))
+    series, best = result._columns, result._mountings["best-tilt"]
+    report.results.update(
+        total=round(result.total, 4),
+        best_tilt=int(best["tilt"]),
+        best_azimuth=best["azimuth"],
+        mountings=result._mountings,
+        surface=result._surface,
+        **{name: round(series[name].sum(), 4) for name in PLANT_UNITS if name in series},
+    )
+    report.tell(summary := point_summary(result, options.peak_power))
+    if run.writes:
+        with report.timed("write"):
+            write_points(run, [result])
+            if from_dem and result._horizon:
+                write_horizon(run.path("horizon.txt"), result._horizon)
+    run.preview(result.plot)
+    if options.report:
+        from terrad.pipeline.scene import relief_around
+        from terrad.present.pages import point_page
+
+        relief = relief_around(terrain, *where) if terrain else None
+        sentences = [line for line in summary.split("\n") if line.endswith(".")]
+        run.page = point_page(result, relief, sentences)
+    return result

@@ -20,29 +20,27 @@ from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, beside, free_name
 from terrad.io.dem import open_dem
 from terrad.io.output.gpkg import write_features
-from terrad.io.output.vector_style import write_graded_style
-from terrad.io.plants import ListedPlace, read_place_table
 from terrad.options.commands import PointOptions
-from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions
+from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions, resolve_zone
 from terrad.pipeline.dem import open_terrain
-from terrad.pipeline.period import resolve_zone
+from terrad.pipeline.place_table import ListedPlace, read_place_table
+from terrad.pipeline.plants import Row, gather_messages
 from terrad.pipeline.point import (
     PointJob,
     Sums,
+    check_plant_options,
     given_horizon,
     point_periods,
     point_surface,
     resolve_place,
     viewpoints_of,
+    write_points,
 )
-from terrad.pipeline.point_plant import check_plant_options
-from terrad.pipeline.point_run import write_points
-from terrad.pipeline.rows import Row, gather_messages
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import relief_around
 from terrad.pipeline.sources import table_settings
-from terrad.results.point import PointSeries
-from terrad.results.points import PointSet
+from terrad.present.qml import write_graded_style
+from terrad.results.point import PointSeries, PointSet
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Periods
 from terrad.terrain.horizon import Horizon
@@ -105,7 +103,8 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
         results = _compute(run, options, rows, skyline)
     _gather(rows, report)
 
-    names, (table, own) = [one.name for one in places], _table(places, results, attributes, report)
+    names = [one.name for one in places]
+    table, own = _table(places, results, attributes, report)
     relief = relief_around(terrain, lon, lat) if terrain else None
     result = PointSet(run.record, dict(zip(names, results, strict=True)), table, relief)
     report.tell(finding := _finding(result, report))
@@ -117,7 +116,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             write_graded_style(path, "marker", "global", table["global"], ENERGY)
     run.preview(result.plot)
     if options.report:
-        from terrad.pipeline.point_pages import points_page
+        from terrad.present.pages import points_page
 
         run.page = points_page(result, own, finding)
     return result
@@ -153,7 +152,8 @@ class _Region:
     """What places near each other share."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self.conditions, self.viewpoints = conditions, viewpoints_of(conditions)
+        self.conditions = conditions
+        self.viewpoints = viewpoints_of(conditions)
         self._periods: dict[tzinfo, Periods] = {}
 
     def periods(self, zone: tzinfo, by: str) -> Periods:

@@ -22,7 +22,7 @@ from terrad.options.kinds import is_geometries
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from terrad.io.output.report.page import Page
+    from terrad.present.report import Page
 
 #: A run that is refused sooner than this [s] leaves no tiles: they are quickly made again.
 _WORTH_RESUMING = 60.0
@@ -67,7 +67,7 @@ class Run:
     def preview(self, draw: Callable[[], "Figure"]) -> None:
         """Write ``preview.png``, if it is wanted. Only then is matplotlib loaded."""
         if self.previews:
-            from terrad.plot.common import save_png
+            from terrad.present.house import save_png
 
             with self.report.timed("preview"):
                 save_png(figure := draw(), self.path("preview.png"))
@@ -82,7 +82,8 @@ class Run:
 @contextmanager
 def start_run(options: Options) -> Iterator[Run]:
     """Run a command. If the block raises, nothing is written and earlier results stay."""
-    started, output = time.perf_counter(), options.output
+    started = time.perf_counter()
+    output = options.output
     settings = {name: value for name, value in options.settings.items() if name != "output"}
     report = Report(settings=settings, strict=options.strict)
     folder, keep_tiles = None, True
@@ -101,7 +102,7 @@ def start_run(options: Options) -> Iterator[Run]:
             run.reserve("mesh.nc")
         yield run
         if run.page is not None:
-            from terrad.pipeline.report_file import write_report
+            from terrad.pipeline.report import write_report
 
             with report.timed("report"):
                 write_report(run.path("report.html"), run.page, options, report)

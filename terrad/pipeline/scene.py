@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from terrad.core.arrays import Array, Values
-from terrad.engine.runners import available_cores
+from terrad.engine.grid.runners import available_cores
 from terrad.options.base import Options
 from terrad.pipeline.area import Area, resolve_area
 from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions, resolve_surface
 from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.run import Run
-from terrad.plot.views import Relief, map_caption
+from terrad.present.views import Relief, map_caption
 from terrad.solar.periods import Span
 from terrad.solar.surfaces import Surface
 from terrad.terrain.grid import Grid, Window

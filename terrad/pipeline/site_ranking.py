@@ -1,6 +1,8 @@
-"""From the options to a ranking, and how far it can be trusted."""
+"""The ranking of a site search, and its table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +11,29 @@ from terrad.errors import TerradError
 from terrad.options.commands import SiteOptions
 from terrad.options.kinds import flag
 from terrad.pipeline.scene import Scene
-from terrad.pipeline.site_search import Sizes
-from terrad.siting.cost import Costs
-from terrad.siting.land import HECTARE, Land
-from terrad.siting.leads import CAUSES, MODEL_ERROR
-from terrad.siting.ranking import Merit, Ranking
-from terrad.siting.year import Year
+from terrad.pipeline.site_land import Sizes
+from terrad.siting.land import HECTARE, Land, Parcel
+from terrad.siting.ranking import (
+    CAUSES,
+    MODEL_ERROR,
+    Costs,
+    Merit,
+    Ranking,
+    Sampler,
+    Year,
+    inner_points,
+    lead_parts,
+    neighbourhoods,
+    p90,
+    rank_order,
+    ties,
+)
+from terrad.siting.search import Screening
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Steps
+from terrad.solar.surfaces import TRACKERS
+
+# From the options to a ranking, and how far it can be trusted.
 
 #: A km of line, and a year's running cost per kWp, over the capital per kWp.
 _LINE_COST, _OPEX = 200.0, 0.02
@@ -64,32 +81,177 @@ def merit_map(
 ) -> Merit:
     """The ranking on the grid. ``layer`` reads one band of a map."""
     yields = layer("stages", len(CAUSES) - 1)
-    slope, distance = layer("slope"), np.broadcast_to(np.float32(0), land.shape)
+    slope = layer("slope")
+    distance = np.broadcast_to(np.float32(0), land.shape)
     if network is not None and ranking.by == "cost":
         distance = land.distance_map(network)
     capacity = land.areas * sizes.per_hectare(slope) / np.float32(HECTARE)
     return Merit(ranking, yields, slope, distance, capacity)
 
 
-def ranking_error(scene: Scene) -> tuple[float, str]:
-    """The error [%] within which sites tie, and what it is made of."""
-    trial = scene.run.report.results.get("leave_one_out", {})
-    if not trial.get("count") or not trial["mean"] > 0:
-        return MODEL_ERROR, "the model's; the sky's own comes on top"
-    sky = 100 * trial["rmse_of_means"] / trial["mean"]
-    made_of = f"{MODEL_ERROR:g} % for the model, {sky:.1f} % for the mean of a station left out"
-    return float(np.hypot(MODEL_ERROR, sky)), made_of
+# The table of sites, from parcels and the maps under them.
+
+#: Decimals by the end of a field's name; leads get two, and other numbers one.
+_DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "_loss": 2, "gcr": 3, "lcoe": 3}
+
+_DESIGN = (
+    *("max_angle", "row_height", "row_width", "bifaciality"),
+    *("losses", "gamma_pdc", "dc_ac_ratio", "snow_loss"),
+)
 
 
-def has_one_sky(scene: Scene, year: Year, land: Land, cells: Array, elevation: Array) -> bool:
-    """Whether the cloud is the same over all ``cells``."""
-    conditions, some = scene.conditions, np.flatnonzero(cells)
-    if conditions.sky.is_cloudless or not len(some):
-        return True
-    rows, cols = np.unravel_index(some[even_sample(len(some), 500)], cells.shape)
-    places = Place(*land.lonlat(rows, cols), elevation[rows, cols])
-    steps = Steps.between(np.array(year.periods.span), 60)
-    nearby = conditions.atmosphere.clear_sky(steps, Place(*(part[0] for part in places)))
-    clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)
-    real = conditions.sky.totals_under(nearby, places, clear).total
-    return bool(np.ptp(real) <= _ONE_SKY * real.mean())
+@dataclass(frozen=True)
+class Survey:
+    """All that a site search knows. ``layer`` reads one band of a map, and ``bands`` each."""
+
+    scene: Scene
+    year: Year
+    screening: Screening
+    merit: Merit
+    sizes: Sizes
+    network: Array | None
+    layer: Callable[..., Array]
+    bands: Callable[[str], Iterable[Array]]
+
+    @property
+    def error(self) -> tuple[float, str]:
+        """The error [%] within which sites tie, and what it is made of."""
+        trial = self.scene.run.report.results.get("leave_one_out", {})
+        if not trial.get("count") or not trial["mean"] > 0:
+            return MODEL_ERROR, "the model's; the sky's own comes on top"
+        sky = 100 * trial["rmse_of_means"] / trial["mean"]
+        made_of = f"{MODEL_ERROR:g} % for the model, {sky:.1f} % for the mean of a station left out"
+        return float(np.hypot(MODEL_ERROR, sky)), made_of
+
+    def has_one_sky(self, elevation: Array) -> bool:
+        """Whether the cloud is the same over all the land."""
+        conditions = self.scene.conditions
+        cells = self.screening.dry
+        some = np.flatnonzero(cells)
+        if conditions.sky.is_cloudless or not len(some):
+            return True
+        rows, cols = np.unravel_index(some[even_sample(len(some), 500)], cells.shape)
+        places = Place(*self.screening.land.lonlat(rows, cols), elevation[rows, cols])
+        steps = Steps.between(np.array(self.year.periods.span), 60)
+        nearby = conditions.atmosphere.clear_sky(steps, Place(*(part[0] for part in places)))
+        clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)
+        real = conditions.sky.totals_under(nearby, places, clear).total
+        return bool(np.ptp(real) <= _ONE_SKY * real.mean())
+
+    def table(self, parcels: Sequence[Parcel]) -> tuple[dict[str, Array], Array, Array]:
+        """The ranked columns, each site's monthly yield [kWh/kWp], and its `Parcel.row`."""
+        land, ranking, months = self.screening.land, self.merit.ranking, self.year.months
+        sampler = Sampler.of(parcels, self.screening.dry, self.screening.suitable)
+        monthly = np.transpose([sampler.mean(band) for band in self.bands("yield_monthly")])
+        shapes = np.array([parcel.shape for parcel in parcels], object)
+        columns = self._figures(parcels, shapes, sampler, monthly)
+        capacity, ranked = columns["capacity_mwp"], monthly @ ranking.bands
+        terms = columns["slope"], columns.get("distance_m", 0), capacity
+        if ranking.costs:
+            columns["lcoe"] = ranking.costs.levelised(monthly.sum(axis=1), *terms)
+        merit = ranking.merit(ranked, *terms)
+        columns |= self._leads(sampler, merit, capacity)
+        for month, values in zip(months, monthly.T, strict=True):
+            columns[f"energy_{month.lower().replace('-', '_')}_mwh"] = capacity * values
+
+        order = rank_order(merit if ranking.by == "cost" else merit.round(1), capacity)
+        table = {"rank": np.arange(1, len(order) + 1)}
+        table |= {name: _rounded(name, values[order]) for name, values in columns.items()}
+        names = [name or f"Site {rank}" for rank, name in enumerate(table["name"], 1)]
+        table["name"] = np.array(names, object)
+        table["tied_with"] = ties((merit * (capacity > 0))[order], self.error[0])
+        if self.sizes.plant and not (self.sizes.separation or self.scene.options.has("candidates")):
+            centres = land.centres(shapes[order])
+            width = np.sqrt(self.sizes.plant)
+            table["area_rank"] = neighbourhoods(centres, width)
+        table |= {
+            name: np.full(len(order), value, object if isinstance(value, str) else float)
+            for name, value in self._design().items()
+        }
+        rows = np.array([parcel.row for parcel in parcels], int)[order]
+        return {**table, "geometry": shapes[order]}, monthly[order], rows
+
+    def _design(self) -> dict[str, Any]:
+        """What was given of the plant, as a table of plants has it, so that the sites are one."""
+        options, surface = self.scene.options, self.scene.surface
+        design = {name: options.given[name] for name in _DESIGN if options.has(name)}
+        if "snow_loss" in design:
+            design["snow_loss"] = " ".join(f"{month:g}" for month in design["snow_loss"])
+        return {"tracker": surface.kind, **design} if surface.kind in TRACKERS else design
+
+    def _figures(
+        self, parcels: Sequence[Parcel], shapes: Array, sampler: Sampler, monthly: Array
+    ) -> dict[str, Any]:
+        scene, year, layer, land = self.scene, self.year, self.layer, self.screening.land
+        specific = monthly.sum(axis=1)
+        slope = self.merit.slope
+        capacity = sampler.suitable_area / HECTARE * sampler.mean(self.sizes.per_hectare(slope))
+        place = Place(*inner_points(shapes, land), sampler.mean(layer("elevation")))
+        columns: dict[str, Any] = {
+            "name": np.array([parcel.name for parcel in parcels], object),
+            "area_ha": np.array([parcel.areas.sum() for parcel in parcels]) / HECTARE,
+        }
+        if scene.options.has("candidates"):
+            columns["suitable_ha"] = sampler.suitable_area / HECTARE
+        columns.update(
+            capacity_mwp=capacity,
+            specific_yield=specific,
+            period=np.full(len(parcels), year.timeline.title, object),
+        )
+        columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
+        if year.whole:
+            if parcels and (spread := scene.conditions.sky.spread(place)) is not None:
+                if scene.conditions.sky.is_typical or year.periods.days >= 3 * 365:
+                    columns["p90_energy_mwh"] = p90(capacity * specific, spread)
+                else:
+                    scene.run.report.note(
+                        "no-spread",
+                        "There is no P90, which counts from the long-term mean: leave out --year, "
+                        "--start and --end for that.",
+                    )
+            columns["worst_month"] = np.array(year.months, object)[monthly.argmin(axis=1)]
+            columns["worst_month_yield"] = monthly.min(axis=1)
+        if year.whole or self.merit.ranking.by == "winter":
+            columns["winter_yield"] = monthly @ self.merit.ranking.winter
+        columns["global_kwh_m2"] = sampler.mean(layer("radiation"))
+        columns["terrain_loss"] = sampler.mean(layer("terrain_loss"))
+        if scene.surface.kind not in TRACKERS:
+            tilt, azimuth = sampler.orientation(layer("tilt"), layer("azimuth"))
+            columns.update(tilt=tilt, azimuth=azimuth.round(1) % 360)
+        if not self.sizes.flush:
+            columns["gcr"] = np.full(len(parcels), scene.surface.gcr)
+        columns.update(slope=sampler.mean(slope), elevation=place.elevation)
+        if self.network is not None:
+            columns["distance_m"] = land.distances(shapes, self.network)
+        return {**columns, "lon": place.lon, "lat": place.lat}
+
+    def _leads(self, sampler: Sampler, merits: Array, capacity: Array) -> dict[str, Array]:
+        """Each site's lead [%] over the mean of the suitable land, and its parts."""
+        screening = self.screening
+        merit = self.merit
+        causes = list(CAUSES)
+        among = screening.suitable if screening.suitable.any() else screening.dry
+
+        def usual(layer: Array) -> float:
+            return float(layer.mean(where=among, dtype=float)) if among.any() else 1.0
+
+        stages = [(sampler.mean(band), usual(band)) for band in self.bands("stages")]
+        if merit.ranking.by == "cost":
+            size = np.median(capacity[capacity > 0]) if capacity.any() else np.float64(1)
+            own, mean = stages[-1]
+            slope = usual(merit.slope)
+            distance = usual(merit.distance)
+            thrift = merit.ranking.merit(1.0, slope, distance, size)
+            stages.append((np.where(capacity > 0, merits, own * thrift), float(mean * thrift)))
+            causes.append("cost")
+        parts = lead_parts(*map(np.array, zip(*stages, strict=True)))
+        return {"lead": parts.sum(axis=0)} | {
+            f"lead_{cause}": part for cause, part in zip(causes, parts, strict=True)
+        }
+
+
+def _rounded(name: str, values: Array) -> Array:
+    if values.dtype == object:
+        return values
+    decimals = next((n for end, n in _DECIMALS.items() if name.endswith(end)), 1)
+    return values.astype(float).round(2 if "lead" in name else decimals) + 0.0  # No negative zero.

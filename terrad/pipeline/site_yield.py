@@ -1,7 +1,8 @@
 """The yield maps of a site search: the plant on every cell."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -9,23 +10,65 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array, linear_weights
+from terrad.engine.grid.model import Derive, Outlooks
 from terrad.engine.mean_day import per_cell
-from terrad.engine.model import Derive, Outlooks
 from terrad.engine.point.surroundings import Daylight, open_daylight
+from terrad.errors import TerradError
 from terrad.options.commands import SiteOptions
-from terrad.pipeline.pv_system import ambient_of, resolve_design, tell_air
+from terrad.pipeline.plants import ambient_of, resolve_design, tell_air
 from terrad.pipeline.scene import Scene
-from terrad.pv.air import Warmth
-from terrad.pv.orientation import Orienter, Stands
-from terrad.pv.performance import STEP_MINUTES, Panels, Performance, Stages, Traits, sky_traits
+from terrad.pv.performance import (
+    STEP_MINUTES,
+    Orienter,
+    Panels,
+    Performance,
+    Stages,
+    Stands,
+    Traits,
+    sky_traits,
+)
+from terrad.pv.power import Warmth
 from terrad.pv.sums import ratio, typical
-from terrad.siting.year import Year
+from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import never_dark, sky_light
-from terrad.solar.periods import Steps, month_index
+from terrad.solar.periods import HOUR, Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Components, open_sky
+
+# The year that a site search ranks by.
+
+#: A sky source of more days than this is averaged unless a period is asked for.
+_TWO_YEARS = 729
+
+
+def choose_year(scene: Scene) -> tuple[Scene, Year]:
+    """The year to rank by. A plant outlives any one year, so a long record gives its mean."""
+    conditions, report = scene.conditions, scene.run.report
+    typical, span = scene.options.typical_year, conditions.sky.span
+    if conditions.days is None and span and (span[1] - span[0]) / HOUR / 24 > _TWO_YEARS:
+        with suppress(TerradError), report.timed("sky"):  # Refused if it lacks a calendar month.
+            conditions = replace(conditions, sky=conditions.sky.typical_year())
+            typical = True
+            report.settings.update(typical_year=True, sky=conditions.sky.name)
+            report.results["typical_sky"] = True
+            report.note(
+                "typical-year",
+                "Yields are those of the sky source's typical year; --year picks one.",
+            )
+    year = Year.of(conditions.periods("month"), typical, conditions.sky.is_typical)
+    if not year.whole:
+        report.note(
+            "period",
+            f"The run covers {year.timeline.title}, less than a year: yields, best tilts and "
+            "ranks hold for that time only, and there are no annual figures.",
+        )
+    conditions.note_cloudless("yields")
+    return replace(scene, conditions=conditions), year
+
+
+# The yield maps of a site search: the plant on every cell.
 
 #: One series serves a stretch of at most this many metres, with at most this many each way.
 _SERIES_METRES, _MAX_SERIES = 100_000.0, 5
@@ -64,7 +107,8 @@ class _Yield:
         if "probed" in layers:
             probed = layers["probed"].reshape(len(self.months), len(Traits._fields), -1)
             traits = Traits(*np.maximum(probed, 0).swapaxes(0, 1))
-        ground, albedo = Direction(*cells.ground), cells.albedo
+        ground = Direction(*cells.ground)
+        albedo = cells.albedo
         panels = Panels(
             poa, open_poa, Direction(*layers["normal"]), ground, self.warmth.at(cells.places),
             traits, albedo[self.months] if len(albedo) > 1 else albedo, self._sky(cells),
@@ -96,7 +140,9 @@ class _Yield:
 
     def orient(self, patches: Outlooks) -> Array:
         """(3, patches): the normals at which their rows yield most."""
-        places, ground, albedo = patches.places, Direction(*patches.ground), patches.albedo
+        places = patches.places
+        ground = Direction(*patches.ground)
+        albedo = patches.albedo
         normals = np.zeros((3, len(places.lon)), np.float32)
         sky = self._sky(patches)
         for n, share in self._shares(places):
@@ -117,7 +163,8 @@ class _Yield:
 
     def _shares(self, places: Place) -> Iterator[tuple[int, Array]]:
         """The series that count at some places, with their weight at each."""
-        across, up = linear_weights(self.lons, places.lon), linear_weights(self.lats, places.lat)
+        across = linear_weights(self.lons, places.lon)
+        up = linear_weights(self.lats, places.lat)
         shares = (a * b for a, b in product(across, up))
         return ((n, share) for n, share in enumerate(shares) if share.any())
 
@@ -138,14 +185,16 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
     """What makes a tile's ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%].
 
     It also makes the panel's ``radiation`` [kWh/m²], and ``stages``: the yield of the ``ranked``
-    bands with one more of `terrad.siting.leads.CAUSES` in each band.
+    bands with one more of `terrad.siting.ranking.CAUSES` in each band.
     """
     conditions, report = scene.conditions, scene.run.report
     in_rows = options.changed(gcr=options.gcr)  # A site's capacity is that of its rows.
     system, rows, steepest = resolve_design(in_rows, scene.surface, report)
     sky, (lon, lat) = conditions.sky, conditions.request.centre
-    ambient, albedo = ambient_of(options, sky, report), conditions.albedo.monthly
-    steps, usual = Steps.between(year.periods.edges, STEP_MINUTES), typical(rows, lat)
+    ambient = ambient_of(options, sky, report)
+    albedo = conditions.albedo.monthly
+    steps = Steps.between(year.periods.edges, STEP_MINUTES)
+    usual = typical(rows, lat)
     lons, lats = _lattice(scene, _SERIES_METRES, _MAX_SERIES)
     lights = [_open_light(scene, steps, albedo, *place) for place in product(lons, lats)]
     clear, middle = lights[len(lights) // 2]

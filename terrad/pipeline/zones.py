@@ -1,6 +1,5 @@
 """``--zones``: the energy and the means of a map over each of the user's polygons."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,17 +8,17 @@ import shapely
 
 from terrad.core.arrays import Array
 from terrad.core.layers import ENERGY, Layer
+from terrad.core.names import period_field
 from terrad.core.report import counted, figure, listed, one_line
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, beside, names_of
-from terrad.io.features import read_zones
 from terrad.io.output.gpkg import MAX_FIELDS, write_features
-from terrad.io.output.vector_style import write_graded_style
+from terrad.io.vector import read_zones
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.scene import Scene
-from terrad.siting.coverage import coverages
-from terrad.siting.land import Land
-from terrad.siting.scores import STEEPEST_ROOF, surface_per_ground
+from terrad.present.qml import write_graded_style
+from terrad.siting.land import Land, coverages
+from terrad.siting.ranking import STEEPEST_ROOF, surface_per_ground
 from terrad.solar.surfaces import TRACKERS
 from terrad.terrain.grid import Window
 
@@ -181,7 +180,8 @@ class Zones:
                 "A zone's energy is that of a tilted plane over all of it, as on a pitched roof; "
                 "for panels in rows, use terrad site --candidates.",
             )
-        low, best = np.nanmin(means), np.nanargmax(means)
+        low = np.nanmin(means)
+        best = np.nanargmax(means)
         report.results["zones"] = {"count": len(names), "without_result": missing.sum()}
         least, most = (figure(mean, means[best]) for mean in (low, means[best]))
         report.tell(
@@ -190,13 +190,9 @@ class Zones:
         )
 
 
-def period_field(label: str) -> str:
-    """A period's label as the end of a field's name: ``2025_01``."""
-    return re.sub(r"[^0-9a-z]", "_", label.lower())
-
-
 def _significant(values: Array, digits: int = 7) -> Array:
     """Rounded to the digits that single precision has, since a zone may be of any size."""
     size = np.floor(np.log10(values, out=np.zeros_like(values), where=values > 0))
-    up, down = 10 ** np.maximum(digits - 1 - size, 0), 10 ** np.maximum(size + 1 - digits, 0)
+    up = 10 ** np.maximum(digits - 1 - size, 0)
+    down = 10 ** np.maximum(size + 1 - digits, 0)
     return np.rint(values * up / down) * down / up

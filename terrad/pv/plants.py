@@ -6,15 +6,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.engine.point.surroundings import Daylight, Surroundings
-from terrad.pv.air import Ambient
-from terrad.pv.chain import operate
-from terrad.pv.power import System
-from terrad.pv.thermal import Collector
+from terrad.errors import TerradError
+from terrad.pv.power import Ambient, System
+from terrad.pv.rows import operate
 from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import sky_light
-from terrad.solar.surfaces import Surface
+from terrad.solar.surfaces import ACROSS, Surface
+
+# Solar thermal collectors.
+
+
+class Collector(NamedTuple):
+    """An efficiency curve as a data sheet gives it, and the fluid's mean temperature [°C].
+
+    ``a1`` is in W/(m² K), and ``a2`` in W/(m² K²).
+    """
+
+    eta0: float
+    a1: float
+    a2: float
+    fluid_temperature: float
+
+    def heat(self, poa_global: Values, temp_air: Values) -> Array:
+        """Compute the useful heat in a steady state.
+
+        Parameters
+        ----------
+        poa_global : float or ndarray
+            Irradiance on the collector [W/m²].
+        temp_air : float or ndarray
+            Air temperature [°C].
+
+        Returns
+        -------
+        ndarray
+            Per area of the collector [W/m²]. The pump stops in the dark, and when it would cool.
+
+        References
+        ----------
+        .. [1] ISO 9806:2017. Solar energy. Solar thermal collectors. Test methods.
+        """
+        excess = self.fluid_temperature - temp_air
+        lost = self.a1 * excess + self.a2 * excess * excess
+        return np.maximum(self.eta0 * poa_global - lost, 0) * (poa_global > 0)
+
+
+# PV and thermal plants as rectangular collectors that the terrain shades (Díaz et al.).
 
 #: A unit rectangle is two triangles. Each has four warning points, at the centroids of its 4-T
 #: parts: these are (across, up the slope) from the rectangle's centre.
@@ -99,7 +138,8 @@ def plant_output(
 ) -> Output:
     """A plant through the steps of ``clear``, which is the clear sky at its centre."""
     sky, sun = ambient.sky, clear.sun
-    real, air = sky.series(clear), ambient.at(clear.steps, clear.place)
+    real = sky.series(clear)
+    air = ambient.at(clear.steps, clear.place)
     cloudless = surroundings.daylight(clear, sky_light(clear, clear.horizontal, transposition))
     visible = cloudless.visible
 
@@ -136,3 +176,37 @@ def with_total(plants: Sequence[Plant], outputs: Sequence[Output]) -> Output:
         return weights @ np.nan_to_num(values) / np.where(known > 0, known, np.nan)
 
     return Output(*(np.vstack([v, total(name, v)]) for name, v in each._asdict().items()))
+
+
+# A plant as its user describes it, checked. Options and the columns of a list both lead here.
+
+
+def twelve(values: Sequence[float], name: str) -> tuple[float, ...]:
+    """A value for each month, from one or twelve."""
+    if len(values) not in (1, 12):
+        raise TerradError(f"{name}: give one number, or 12 separated by commas")
+    return tuple(np.resize(values, 12).astype(float).tolist())
+
+
+def collector_of(curve: Sequence[float], fluid_temperature: float, name: str) -> Collector:
+    """A collector from the three numbers of its data sheet."""
+    if len(curve) != 3 or not 0 < curve[0] <= 1 or curve[2] > 0.5:
+        raise TerradError(
+            f"{name}: give ETA0,A1,A2 such as 0.78,3.5,0.015: the efficiency from 0 to 1, and the "
+            "losses in W/(m² K) and W/(m² K²)"
+        )
+    return Collector(curve[0], curve[1], curve[2], fluid_temperature)
+
+
+def steepest_tilt(surface: Surface, height: float | None, width: float, name: str) -> float:
+    """The tilt [deg] at which a row touches the ground. Refuses a surface that goes past it."""
+    if height is None:
+        return 90.0
+    steepest = float(np.degrees(np.arcsin(min(2 * height / width, 1))))
+    needed = {"fixed": surface.tilt, "two-axis": 90.0, **dict.fromkeys(ACROSS, surface.max_angle)}
+    if (tilt := needed.get(surface.kind, 0.0)) > steepest + 0.5:
+        raise TerradError(
+            f"{name}: a row {width:g} m wide reaches below the ground at {tilt:g}°; its centre "
+            f"must be at least {width / 2 * np.sin(np.radians(tilt)):.2f} m high, or it narrower"
+        )
+    return steepest

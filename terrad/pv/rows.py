@@ -1,7 +1,4 @@
-"""Long, equal rows of panels: what each takes from the next, and what its back sees.
-
-The formulas are linear in the light, so they serve for moments and for sums.
-"""
+"""Long, equal rows of panels, and a plant of them step by step."""
 
 from typing import NamedTuple
 
@@ -9,10 +6,15 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.engine.point.surroundings import Daylight
-from terrad.pv.power import transmittance
+from terrad.pv.power import Power, System, cell_temperature, convert, transmittance
+from terrad.sky.base import Air
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
+
+# Long, equal rows of panels: what each takes from the next, and what its back sees.
+#
+# The formulas are linear in the light, so they serve for moments and for sums.
 
 
 class RowView(NamedTuple):
@@ -50,7 +52,8 @@ def row_views(normal: Direction, spacing: Direction) -> tuple[RowView, RowView]:
     .. [1] Mikofski, M. et al. (2019). Bifacial performance modeling in large arrays. 46th IEEE
        Photovoltaic Specialists Conference, 1282-1287. doi:10.1109/PVSC40753.2019.8980572
     """
-    square, overlap = spacing.dot(spacing), normal.dot(spacing)
+    square = spacing.dot(spacing)
+    overlap = normal.dot(spacing)
     pitch = np.sqrt(square)
     short, long = (np.sqrt(np.maximum(1 + square + sign * overlap, 0)) for sign in (-2, 2))
     above, below = 2 * pitch / (1 + pitch + short), 2 * pitch / (1 + pitch + long)
@@ -115,12 +118,15 @@ def row_light(
     """The light on rows of a ``surface``, or on fixed rows that stand like it with a ``normal``."""
     sun = daylight.sun
     normal = normal or surface.normal(sun)
-    spacing, cos_aoi = surface.spacing(normal), sun.dot(normal)
+    spacing = surface.spacing(normal)
+    cos_aoi = sun.dot(normal)
     front_view, back_view = row_views(normal, spacing)
     # Rows catch no more than falls between them (Anderson and Jensen 2024).
-    offered, room = np.abs(cos_aoi) + 1e-9, np.maximum(sun.dot(spacing), 0) + 1e-9
+    offered = np.abs(cos_aoi) + 1e-9
+    room = np.maximum(sun.dot(spacing), 0) + 1e-9
     room = room + surface.alone  # Nothing shades it, even with the sun behind its slope.
-    lit, unshaded = np.minimum(room / offered, 1), np.maximum(1 - offered / room, 0)
+    lit = np.minimum(room / offered, 1)
+    unshaded = np.maximum(1 - offered / room, 0)
     ground = daylight.irradiance(surface.ground)
     direct = ground.beam + np.minimum(daylight.circumsolar(surface.ground), ground.diffuse)
     soil = Soil.of(daylight.albedo, direct, ground.total - direct, unshaded, front_view)
@@ -134,3 +140,55 @@ def row_light(
     reflects = 1 - transmittance(np.abs(cos_aoi))
     cells = (side.total - reflects * side.beam for side in (front, back))
     return RowLight(lone.total, front.total, back.total, next(cells), next(cells), soil)
+
+
+# A plant step by step, from the light on open ground to the meter.
+
+
+class Operation(NamedTuple):
+    """A plant in each step.
+
+    Attributes
+    ----------
+    warming, effective : the light on both sides, and in the cells, with the back's counted by
+        its bifaciality [W/m²].
+    metered : AC power after snow [kW per kWp].
+    """
+
+    light: RowLight
+    warming: Array
+    effective: Array
+    power: Power
+    metered: Array
+
+
+def operate(
+    daylight: Daylight, surface: Surface, system: System, air: Air, normal: Direction | None = None
+) -> Operation:
+    """Run rows of a ``surface``, or fixed rows that stand like it with a ``normal``."""
+    light = row_light(daylight, surface, system.bifaciality > 0, normal)
+    warming = light.front + system.bifaciality * light.back
+    effective = light.front_cells + system.bifaciality * light.back_cells
+    power = convert(effective, cell_temperature(warming, air), system)
+    return Operation(light, warming, effective, power, power.ac * system.snow_free(daylight.month))
+
+
+def energy_chain(
+    daylight: Daylight, surface: Surface, system: System, air: Air
+) -> dict[str, float]:
+    """kWh per kWp over all steps, after each gain or loss in turn.
+
+    Light counts as the energy that modules would make of it at their rating, 1 kWp per kW/m².
+    """
+    plant = operate(daylight, surface, system, air)
+    light = {
+        "open ground": daylight.light.ghi,
+        "tilt": daylight.in_the_open().irradiance(surface.normal(daylight.sun)).total,
+        "terrain": plant.light.lone,
+        "rows": plant.light.front,
+        "glass": plant.light.front_cells,
+        "back": plant.effective,
+    }
+    power = dict(zip(("temperature", "system", "inverter", "clipping"), plant.power, strict=True))
+    stages = {name: watts / 1000 for name, watts in light.items()} | power | {"snow": plant.metered}
+    return {name: float(np.dot(values, daylight.steps.hours)) for name, values in stages.items()}

@@ -68,7 +68,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         """Note the canvas's extent. This runs on the main thread, which alone may touch it."""
         if utils.iface is not None:
             view = utils.iface.mapCanvas().mapSettings()
-            box, crs = view.visibleExtent(), view.destinationCrs()
+            box = view.visibleExtent()
+            crs = view.destinationCrs()
             if crs.isValid() and not box.isEmpty():
                 self.canvas = core.QgsReferencedRectangle(box, crs)
         return True

@@ -27,7 +27,8 @@ class EarlierLayers(QObject):
     Runs are on other threads, so signals carry the work to the project's.
     """
 
-    _starting, _ending = pyqtSignal(list), pyqtSignal()
+    _starting = pyqtSignal(list)
+    _ending = pyqtSignal()
 
     def __init__(self, project: Any) -> None:
         super().__init__()
@@ -51,7 +52,8 @@ class EarlierLayers(QObject):
     def _close(self, files: list[Path]) -> None:
         registry = core.QgsProviderRegistry.instance()
         for name, layer in self._project.mapLayers().items():
-            source, provider = layer.source(), layer.providerType()
+            source = layer.source()
+            provider = layer.providerType()
             path = registry.decodeUri(provider, source).get("path")
             if path and Path(path).resolve() in files:
                 self._closed[name] = source, provider

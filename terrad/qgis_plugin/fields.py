@@ -215,7 +215,8 @@ class View(Extent):
     """A rectangle, passed on in degrees. Without it or a name, the map canvas's extent."""
 
     def arguments(self, form: Form) -> list[str]:
-        given, canvas = super().arguments(form), form.algorithm.canvas
+        given = super().arguments(form)
+        canvas = form.algorithm.canvas
         if given or canvas is None or form.get("String", "PLACE").strip():
             return given
         return self._arguments(form._replace(values={**form.values, self.name: canvas}))

@@ -256,6 +256,7 @@ TOOLS = [
         [
             _DEM,
             f.File("weather", "Weather model", _WEATHER, required=True),
+            f.File("stations", "Station records", "Their past days correct the model."),
             f.File(
                 "plants",
                 "Plants",

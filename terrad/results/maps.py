@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.plot.views import MapView
+from terrad.present.views import MapView
 from terrad.results.base import Result, data_frame
 from terrad.terrain.grid import Window
 
@@ -34,7 +34,8 @@ class Cutout(NamedTuple):
 
     def coordinates(self, shape: tuple[int, int]) -> dict[str, Any]:
         """Those of the cells' centres for xarray, to the last bit as rioxarray computes them."""
-        rows, cols = np.arange(shape[0]) + self.top, np.arange(shape[1]) + self.left
+        rows = np.arange(shape[0]) + self.top
+        cols = np.arange(shape[1]) + self.left
         if self.axes is not None:
             return {"x": self.axes[0][cols], "y": self.axes[1][rows]}
         centres = self.transform @ Affine.translation(0.5, 0.5)
@@ -107,7 +108,8 @@ class Maps(Result, Mapping[str, Array]):
         if layer not in self:
             raise KeyError(f"no layer {layer!r}; there are {', '.join(self)}")
         if layer not in self._loaded:
-            values, has_periods = self._read(layer), self._view.layers[layer].bands == "periods"
+            values = self._read(layer)
+            has_periods = self._view.layers[layer].bands == "periods"
             self._loaded[layer] = values if has_periods else values[0]
         return self._loaded[layer]
 
@@ -169,7 +171,7 @@ class Maps(Result, Mapping[str, Array]):
 
     def plot(self, layer: str | None = None) -> "Figure":
         """A layer (by default the first) over the hillshade, as in ``preview.png``."""
-        from terrad.plot.maps import layer_figure
+        from terrad.present.map_figures import layer_figure
 
         if layer is not None and layer not in self:
             raise TerradError(f"there is no layer {layer!r} to plot, only {', '.join(self)}")

@@ -56,6 +56,6 @@ class TerrainMesh(Result):
 
     def plot(self) -> "Figure":
         """The whole mesh and a close view of its triangles, as in ``preview.png``."""
-        from terrad.plot.mesh import mesh_figure
+        from terrad.present.map_figures import mesh_figure
 
         return mesh_figure(self.x, self.y, self.z, self.faces, self.crs, title="Adaptive mesh")

@@ -21,20 +21,16 @@ from terrad.io.output.csv import read_csv
 from terrad.io.output.folder import RECORD, read_record, unchanged
 from terrad.io.output.geotiff import read_bands, read_grid, read_labels
 from terrad.io.table.roles import TableSettings
-from terrad.plot.views import Drawing, MapView, Relief, map_caption
+from terrad.present.views import Drawing, MapView, Relief, map_caption
 from terrad.results.base import has_solar_time, is_typical
-from terrad.results.fetched import Fetched, fetched_drawing
-from terrad.results.forecast import Forecast
 from terrad.results.maps import Cutout, Maps
 from terrad.results.mesh import TerrainMesh
-from terrad.results.point import PointSeries
-from terrad.results.points import PointSet
-from terrad.results.tables import LinkeFit, Sites, Validation
-from terrad.siting.year import Year
+from terrad.results.point import PointSeries, PointSet
+from terrad.results.tables import Fetched, Forecast, LinkeFit, Sites, Validation, fetched_drawing
+from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import Periods, parse_zone, solar_zone, to_utc
-from terrad.solar.timeline import Timeline
+from terrad.solar.periods import Periods, Timeline, parse_zone, solar_zone, to_utc
 
 
 def open_result(folder: FilePath) -> Any:
@@ -192,10 +188,12 @@ def _points(run: _StoredRun) -> PointSet:
         for file, label in (("mountings.csv", "mounting"), ("losses.csv", "stage"))
     ]
     own_clocks = has_solar_time(run.record)
-    periods, fields = run.periods(), ("name", "surface", *Place._fields)
+    periods = run.periods()
+    fields = ("name", "surface", *Place._fields)
     for name, surface, *place in zip(*(table[field].tolist() for field in fields), strict=True):
         rows = series[key := name.replace("\r", " ")].drop(columns="name")
-        starts, zone = _instants(rows.pop("time")), solar_zone(place[0]) if own_clocks else run.zone
+        starts = _instants(rows.pop("time"))
+        zone = solar_zone(place[0]) if own_clocks else run.zone
         end = periods.edges[-1] + (starts[-1] - periods.edges[-2])
         own = Periods(np.append(starts, end), periods.by, zone)
         columns = {str(column): values.to_numpy(float) for column, values in rows.items()}
@@ -222,7 +220,8 @@ def _point(run: _StoredRun) -> PointSeries | PointSet:
     if len(series) != len(periods):
         raise ValueError(f"series.csv has {len(series)} rows of {len(periods)}")
     columns = {str(name): values.to_numpy(float) for name, values in series.items()}
-    mountings, losses = run.rows("mountings.csv", "mounting"), run.rows("losses.csv", "stage")
+    mountings = run.rows("mountings.csv", "mounting")
+    losses = run.rows("losses.csv", "stage")
     return PointSeries(
         run.record, place, horizon, sky, surface, periods, columns, mountings, losses
     )
@@ -232,7 +231,8 @@ def _validate(run: _StoredRun) -> Validation:
     from terrad.sky.qc import Flag
     from terrad.sky.validation import DiffuseCheck, SunshineCheck
 
-    scores, stations = run.table("scores.csv"), run.table("stations.csv")
+    scores = run.table("scores.csv")
+    stations = run.table("stations.csv")
     sunshine = run.table("sunshine.csv", SunshineCheck._fields)
     diffuse = run.table("diffuse.csv", DiffuseCheck._fields)
     draw = run.drawing("Leave-one-out error [kWh/m² per day]", scores.set_index("method")["rmse"])

@@ -1,6 +1,6 @@
 """A grid of cells as land: true areas and distances, and the way between cells and shapes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,14 +8,71 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from affine import Affine
+from exactextract import Feature, FeatureSource, exact_extract
+from exactextract.raster import NumPyRasterSource
 from pyproj import CRS, Transformer
 from rasterio import features
 from shapely.geometry.base import BaseGeometry
 
 from terrad.core.arrays import Array, Values, linear_weights
 from terrad.core.geo import wrap
-from terrad.siting.coverage import coverages
-from terrad.terrain.grid import Grid
+from terrad.terrain.grid import Grid, Window
+
+# The exact share of each cell that a polygon covers.
+
+
+class Coverage(NamedTuple):
+    """Of one polygon: its cells, as flat indices into a window, and its share of each."""
+
+    cells: Array
+    shares: Array
+
+
+def coverages(polygons: Array, window: Window) -> list[Coverage]:
+    """For valid polygons in (column, row), which count from the grid's corner. They may overlap."""
+    # The library's y rises towards the first row.
+    upright = shapely.transform(polygons, lambda points: points * [1, -1])
+    extent = window.left, -window.bottom, window.right, -window.top
+    cells = NumPyRasterSource(np.zeros(window.shape, np.uint8), *extent)
+    found = [Coverage(np.zeros(0, int), np.zeros(0))] * len(polygons)
+    some = np.flatnonzero(shapely.area(polygons) > 0)
+    rows = exact_extract(cells, _Polygons(shapely.to_wkb(upright[some])), ["cell_id", "coverage"])
+    for index, row in zip(some, rows, strict=True):
+        values = row["properties"]
+        found[index] = Coverage(values["cell_id"].astype(int), values["coverage"].astype(float))
+    return found
+
+
+class _Polygon(Feature):
+    def __init__(self, wkb: bytes) -> None:
+        super().__init__()
+        self._wkb = wkb
+
+    def geometry(self) -> bytes:
+        return self._wkb
+
+    def fields(self) -> list[str]:
+        return []
+
+
+class _Polygons(FeatureSource):
+    """The library's own sources need geopandas or GDAL's bindings, or are slow."""
+
+    def __init__(self, wkb: Array) -> None:
+        super().__init__()
+        self._wkb = wkb
+
+    def __iter__(self) -> Iterator[_Polygon]:
+        return map(_Polygon, self._wkb)
+
+    def count(self) -> int:
+        return len(self._wkb)
+
+    def srs_wkt(self) -> None:
+        return None
+
+
+# A grid of cells as land: true areas and distances, and the way between cells and shapes.
 
 HECTARE = 10_000.0
 _AREA_NODES, _DISTANCE_NODES = 9, 200
@@ -123,7 +180,8 @@ class Land(Grid):
     def parcel_of_cells(self, cells: Array, last: float = 1.0) -> Parcel:
         """The parcel of cells that join by their sides, with a share of the ``last`` of them."""
         rows, cols = np.divmod(cells, self.shape[1])
-        top, left = rows.min(), cols.min()
+        top = rows.min()
+        left = cols.min()
         chosen = np.zeros((rows.max() - top + 1, cols.max() - left + 1), np.uint8)
         chosen[rows - top, cols - left] = 1
         pieces = [

@@ -1,15 +1,101 @@
-"""From suitable cells to sites: whole patches, or their best plant-sized parts."""
+"""From constraints to the cells that a plant may stand on, and from those to sites."""
 
 import heapq
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from scipy import ndimage
 
-from terrad.core.arrays import Array
-from terrad.siting.land import Land
+from terrad.core.arrays import Array, Values
+from terrad.siting.land import HECTARE, Land
 from terrad.siting.ranking import Merit
 from terrad.terrain.grid import Window
+
+# Which cells a plant may stand on, and what each constraint took away.
+
+#: Ground with less slope [deg] faces nowhere, and passes any range of aspects.
+LEVEL = 3.0
+#: The classes of cells. 0 is no data, and each constraint in turn follows the water.
+SUITABLE, WATER, _LAST_CLASS = 1, 2, 255
+
+
+class Removal(NamedTuple):
+    """Hectares that a constraint took of what was left, and that fail it of all the land."""
+
+    constraint: str
+    removed_ha: float
+    failing_ha: float
+
+
+@dataclass
+class Screening:
+    """Constraints applied in turn to the cells that are ``dry``.
+
+    ``classes`` says of each cell that it is suitable or water, or which constraint removed it.
+    """
+
+    land: Land
+    dry: Array
+    water: Values = False
+    water_name: str = "sea"
+    suitable: Array = field(init=False)
+    classes: Array = field(init=False)
+    removals: list[Removal] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.suitable = self.dry.copy()
+        self.classes = np.uint8(SUITABLE) * self.dry + np.uint8(WATER) * self.water
+
+    def hectares(self, cells: Array) -> float:
+        """The area of the cells that are true."""
+        return float(self.land.areas.sum(where=cells, dtype=float)) / HECTARE
+
+    def remove(self, constraint: str, failing: Array) -> None:
+        """Take away the cells that fail a constraint."""
+        removed, alone = (self.hectares(failing & cells) for cells in (self.suitable, self.dry))
+        self.removals.append(Removal(constraint, round(removed, 2), round(alone, 2)))
+        self.classes[self.suitable & failing] = min(WATER + len(self.removals), _LAST_CLASS)
+        self.suitable &= ~failing
+
+    @property
+    def legend(self) -> dict[int, str]:
+        """What each class means."""
+        names = ["suitable", self.water_name, *(removal.constraint for removal in self.removals)]
+        if len(names) > _LAST_CLASS:
+            names[_LAST_CLASS - 1 :] = ["later constraints"]
+        return dict(enumerate(names, SUITABLE))
+
+    def account(self) -> str:
+        """One sentence that says where the land went."""
+        taken = [
+            f"{r.constraint} removed {_hectares(r.removed_ha)}"
+            for r in self.removals
+            if r.removed_ha
+        ]
+        left = f"{_hectares(self.hectares(self.suitable))} is suitable"
+        return f"Of {_hectares(self.hectares(self.dry))} of land, {'; '.join([*taken, left])}."
+
+
+def _hectares(area: float) -> str:
+    return f"{area:,.0f} ha" if area >= 100 else f"{area:.3g} ha"
+
+
+def faces_away(slope: Array, aspect: Array, first: float, last: float) -> Array:
+    """Slopes whose aspect is not in the range that runs clockwise from ``first`` to ``last``."""
+    width = 360 if last - first == 360 else (last - first) % 360
+    return (slope > LEVEL) & ((aspect - first) % 360 > width)
+
+
+def narrow(cells: Array, land: Land, width: float) -> Array:
+    """Those of ``cells`` that belong to no square of them ``width`` metres wide."""
+    sides = np.ceil(width / np.array(land.spacing) - 0.01)
+    size = tuple(np.clip(sides, 1, np.add(land.shape, 1)).astype(int).tolist())
+    return cells & ~ndimage.grey_opening(cells, size, mode="constant")
+
+
+# From suitable cells to sites: whole patches, or their best plant-sized parts.
 
 #: What a plant's square loses of its mean merit, as a starting place, if none of it is suitable.
 _SPRAWL = 0.04
@@ -74,7 +160,8 @@ def best_plants(
         changed, needed = (
             used.grown(n * (size.max() // 2 + 1)).clipped(land.window) for n in (1, 2)
         )
-        here, around = changed.within(land.window), needed.within(land.window)
+        here = changed.within(land.window)
+        around = needed.within(land.window)
         promise[here] = _promise(free[around], merit[around], size)[changed.within(needed)]
         row_best[here[0]] = promise[here[0]].max(axis=1)
     return plants
@@ -86,7 +173,8 @@ def _keep_away(free: Array, cells: Array, land: Land, metres: float) -> Window:
     window = Window(rows.min(), rows.max() + 1, cols.min(), cols.max() + 1)
     if not metres:
         return window
-    spacing, metres = np.linalg.norm(land.frame(*window.centre), axis=0), metres / _ENOUGH
+    spacing = np.linalg.norm(land.frame(*window.centre), axis=0)
+    metres = metres / _ENOUGH
     window = window.grown(int(metres / spacing.min()) + 2).clipped(land.window)
     taken = np.zeros(window.shape, bool)
     taken[rows - window.top, cols - window.left] = True
@@ -124,6 +212,7 @@ def _grow(
         for i, j in ((r - 1, c), (r + 1, c), (r, c - 1), (r, c + 1)):
             if 0 <= i < height and 0 <= j < width and free[i, j]:
                 # A square of an even number of cells has its extra row and column before it.
-                y, x = abs(i - row + 0.25) * down, abs(j - col + 0.25) * along
+                y = abs(i - row + 0.25) * down
+                x = abs(j - col + 0.25) * along
                 heapq.heappush(waiting, (max(x, y) + 1e-4 * min(x, y), i, j))
     return np.array(taken)

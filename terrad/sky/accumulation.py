@@ -298,7 +298,7 @@ class _Variable:
     def is_monthly(self) -> bool:
         return len(self.distinct_times) > 1 and bool(self.shortest_step >= 28 * DAY)
 
-    def note(self, request: SkyRequest | None, text: str) -> None:
+    def tell_assumption(self, request: SkyRequest | None, text: str) -> None:
         if request and self.is_main:
             request.report.note("time-step", text)
 
@@ -362,7 +362,7 @@ class _Variable:
         if stamp is None and is_era5:
             stamp = "end"
             if is_daily:
-                self.note(
+                self.tell_assumption(
                     request,
                     f"{self.name} is read as the 24 hours before each time, as in ERA5-Land at "
                     "00 UTC; for ERA5's daily statistics, give --stamp start.",
@@ -370,7 +370,7 @@ class _Variable:
         is_halfway = (times[0] - times[0].astype("M8[D]")) % lengths[0] == lengths[0] // 2
         if stamp is None and (is_halfway or is_daily):
             stamp = "middle" if is_halfway else "start"
-            self.note(
+            self.tell_assumption(
                 request,
                 f"The times of {self.name} are read as the {stamp} of each step; if not, give "
                 "--stamp.",
@@ -385,7 +385,7 @@ class _Variable:
             return lengths
         if self.impossible_step(self.differences(self.times - hours, self.times), _SLACK):
             return lengths
-        self.note(
+        self.tell_assumption(
             request,
             f"{self.name} comes every {lengths.min() / HOUR:g} hours, and each value is read as "
             "the last hour alone, as in ERA5; if it covers the whole step, give --accumulation "
@@ -402,7 +402,8 @@ class _Variable:
         """Describe the first step that is below ``-fall`` or beyond the sun's reach, if any is."""
         if not len(reading.ends):
             return None
-        low, high = np.fmin.reduce(reading.values, axis=1), np.fmax.reduce(reading.values, axis=1)
+        low = np.fmin.reduce(reading.values, axis=1)
+        high = np.fmax.reduce(reading.values, axis=1)
         sun = self.highest_sun(reading)
         top = SOLAR_CONSTANT * np.maximum(sun, 0)
         steps = Intervals(reading.starts, reading.ends)
@@ -478,7 +479,9 @@ def _rule_of_irradiance(variable: _Variable, request: SkyRequest) -> str:
     has_days = len(variable.distinct_times) > 1 and variable.shortest_step >= DAY - HOUR
     rule = "mean" if has_days else "instant"
     other = "--accumulation instant" if has_days else "--accumulation mean and --stamp"
-    variable.note(request, f"{variable.name} is read as {RULES[rule]}; if not, give {other}.")
+    variable.tell_assumption(
+        request, f"{variable.name} is read as {RULES[rule]}; if not, give {other}."
+    )
     return rule
 
 
@@ -488,7 +491,9 @@ def _rule_of_sums(variable: _Variable, request: SkyRequest) -> str:
         return variable.facts.rule
     if variable.is_monthly:
         each = "mean sum per day" if variable.facts.is_era5 else "sum"
-        variable.note(request, f"{variable.name} is read as the {each} of each calendar month.")
+        variable.tell_assumption(
+            request, f"{variable.name} is read as the {each} of each calendar month."
+        )
         return "step"
     readings = {rule: variable.read_as(rule) for rule in _SUMS}
     problems = {rule: variable.impossible_step(readings[rule], _NOISE) for rule in _SUMS}
@@ -508,7 +513,7 @@ def _rule_of_sums(variable: _Variable, request: SkyRequest) -> str:
             f"{variable.label}: its values do not show what time each sum covers; "
             f"give --accumulation {choices}"
         )
-    variable.note(
+    variable.tell_assumption(
         request,
         f"{variable.name} is read as {RULES[possible[0]]}, since no other reading fits its "
         "values; --accumulation overrules that.",
@@ -548,7 +553,7 @@ def _restarting_means(variable: _Variable, request: SkyRequest) -> _Reading | No
     is_likely = variable.facts.restarts and variable.misfit(restarting) < 2 * variable.misfit(plain)
     if not (is_evident or is_likely) or variable.impossible_step(restarting, _SLACK):
         return None
-    variable.note(
+    variable.tell_assumption(
         request,
         f"{variable.name} is read as means that restart every 6 hours, as in GFS; if each covers "
         "only its own step, give --stamp end.",
@@ -575,10 +580,11 @@ def _refuse_single_hours(variable: _Variable, request: SkyRequest) -> None:
 def _closed_bounds(variable: _Variable, request: SkyRequest) -> tuple[Times, Times]:
     """Return the file's bounds. CDO's for a day or a month stop one input step short."""
     starts, ends = variable.records.intervals.starts, variable.times
-    holes, shortest = np.unique(starts[1:] - ends[:-1]), (ends - starts).min()
+    holes = np.unique(starts[1:] - ends[:-1])
+    shortest = (ends - starts).min()
     if shortest < 18 * HOUR or not len(holes) or not 0 * SECOND < holes[0] <= shortest // 3:
         return starts, ends
-    variable.note(
+    variable.tell_assumption(
         request,
         f"The time bounds of {variable.name} stop {holes[0] / HOUR:g} h short of the next step, "
         "as those of CDO do, and are read as reaching it.",
@@ -588,7 +594,8 @@ def _closed_bounds(variable: _Variable, request: SkyRequest) -> tuple[Times, Tim
 
 def _latest_run(reading: _Reading, issued: Times) -> _Reading:
     """Put the steps in order of time. Where runs of the model overlap, the latest one holds."""
-    starts, ends = reading.starts, np.maximum(reading.ends, reading.starts + SECOND)
+    starts = reading.starts
+    ends = np.maximum(reading.ends, reading.starts + SECOND)
     order = np.argsort(starts, kind="stable")
     if (starts[order][1:] >= ends[order][:-1]).all():
         return reading.take(order)

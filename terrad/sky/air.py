@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times
+from terrad.core.arrays import Array, Times, lazy
 from terrad.core.geo import kilometres_from
-from terrad.core.lazy import lazy
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import LAPSE_RATE, Air
 from terrad.sky.course import TYPICAL_MONTHS, in_typical_year
@@ -49,7 +48,8 @@ class _NodeSeries:
     def of(cls, records: SkyRecords, values: Array, long_term: bool) -> "_NodeSeries":
         """Make one from a node's values. In the ``long_term`` only their means are kept."""
         known = np.isfinite(values)
-        times, values = records.intervals.middles[known], values[known].astype(float)
+        times = records.intervals.middles[known]
+        values = values[known].astype(float)
         months = group_means(values, 1.0, calendar_months(times), 12)
         usual = group_means(values, 1.0, _month_and_hour(times), 12 * 24)
         usual = np.where(

@@ -112,8 +112,10 @@ class Atmosphere:
 
     def _by_day(self, steps: Steps, day: Array, up: Array, place: Place) -> Horizontal:
         """The light at the steps ``day``, whose sun has the sine ``up``."""
-        lon, lat = float(place.lon), float(place.lat)
-        elevation, dni_extra = np.asarray(place.elevation, np.float32), steps.dni_extra[day]
+        lon = float(place.lon)
+        lat = float(place.lat)
+        elevation = np.asarray(place.elevation, np.float32)
+        dni_extra = steps.dni_extra[day]
         solar_elevation = np.arcsin(np.minimum(up, 1))
         month = month_index(steps.times[day], lon)
         linke = beam_linke = self.turbidity.monthly(lon, lat).astype(np.float32)[month]

@@ -68,7 +68,8 @@ class DaylightCheck:
         parts = []
         for one in records:
             one = one.take(node=[len(one.places.lon) // 2]) if len(one.places.lon) > 1 else one
-            ghi, day = _approximate_global(one, trust_units), one.day_numbers
+            ghi = _approximate_global(one, trust_units)
+            day = one.day_numbers
             # A day without a change is a dead sensor's.
             changes = np.bincount(day[1:], np.abs(np.diff(ghi)) > 1, day[-1] + 1) > 0
             rows = np.flatnonzero(np.isfinite(ghi) & changes[day])
@@ -137,7 +138,8 @@ class DaylightCheck:
 
     def daily_errors(self) -> Array:
         """Return the same for each day, in whole hours, for a clock that is seldom reset."""
-        errors, as_read = np.zeros(len(self.days)), self.mismatch_by_day()
+        errors = np.zeros(len(self.days))
+        as_read = self.mismatch_by_day()
         if not in_spells(as_read - _MISMATCH, _COST_OF_RESET / 2).any():
             return errors
         gains = (as_read - self.mismatch_by_day(hours) - _COST_OF_A_DAY for hours in (-1, 1))

@@ -153,7 +153,9 @@ class Course:
             if self.first is self.last:
                 means[n] = sparse.csr_array((own, (steps.period, piece)), shape) @ self.first[part]
                 continue
-            of_first, of_last, before = own * (1 - share), own * share, piece.copy()
+            of_first = own * (1 - share)
+            of_last = own * share
+            before = piece.copy()
             of_first[joints] = of_last[joints] = own[joints] / 2
             before[joints] -= 1
             means[n] = sparse.csr_array((of_first, (steps.period, piece)), shape) @ self.first[part]
@@ -196,7 +198,8 @@ class Course:
                 )
                 rows = np.append(rows, twice)
             inside = (times >= self.edges[0]) & (times < self.edges[-1])
-            rows, (piece, share, _) = rows[inside], self.locate(times[inside])
+            rows = rows[inside]
+            piece, share, _ = self.locate(times[inside])
             reach = (slots.hours[rows] * HOUR.astype(float) / 2) / np.diff(self.edges)[
                 piece
             ].astype(float)

@@ -69,7 +69,8 @@ def fill_gaps(
 
 def bridge_hours(values: Array, slots: Intervals, day: Array, is_lit: Array) -> Array:
     """Join the values of each day by straight lines over short gaps, and hold them to its ends."""
-    count, known = len(day), np.isfinite(values)
+    count = len(day)
+    known = np.isfinite(values)
     slot = np.arange(count, dtype=np.int32)[:, None]
     first, end = (np.searchsorted(day, day, side)[:, None] for side in ("left", "right"))
     # The gap that each slot lies in runs from the slot after `before` up to `after`.
@@ -119,7 +120,8 @@ def _fill_from_neighbours(
 def usual_values(values: Array, weights: Array, slots: Intervals, dates: Times) -> Array:
     """Give each gap the mean at that hour of the day: of its month, its calendar month, or all."""
     hour = np.where(slots.hours < 12, slots.middles.astype("M8[h]").astype(int) % 24, 0)
-    months, calendar = dates.astype("M8[M]").astype(int), calendar_months(dates)
+    months = dates.astype("M8[M]").astype(int)
+    calendar = calendar_months(dates)
     groups: Iterable[tuple[Array, float]] = (
         (24 * months + hour, 0.25),
         (24 * calendar + hour, 0.0),
@@ -137,7 +139,8 @@ def usual_values(values: Array, weights: Array, slots: Intervals, dates: Times) 
 def fill_from_groups(values: Array, weights: Array, group: Array, least_share: float) -> Array:
     """Give each gap the mean of its group, if the values of that have so much of its weight."""
     group = np.unique(group, return_inverse=True)[1]
-    count, known = group.max() + 1, np.isfinite(values)
+    count = group.max() + 1
+    known = np.isfinite(values)
     weights = np.broadcast_to(weights + 1e-6, values.shape)
     share = group_sums(weights * known, group, count) / group_sums(weights, group, count)
     means = np.where(

@@ -202,7 +202,8 @@ def _distinct_nodes(records: Sequence[SkyRecords]) -> tuple[list[str], Place, li
     keys = np.array([one.name for one in records]) if are_stations else node_keys(*nodes[:2])
     _, firsts, node = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
-    node, firsts = np.argsort(order)[node], firsts[order]
+    node = np.argsort(order)[node]
+    firsts = firsts[order]
     columns = np.split(node, np.cumsum([len(one.places.lon) for one in records]))[:-1]
     return keys[firsts].tolist() if are_stations else [], places_at(nodes, firsts), columns
 
@@ -333,7 +334,8 @@ class _RecordIndices:
 
     def _hint(self, neighbours: Array) -> Array:
         """Guess the index in shade: that of the day's nearest sunlit slots, or the neighbours'."""
-        slots, clear = self.slots, self.clear.take((slice(None), 0))
+        slots = self.slots
+        clear = self.clear.take((slice(None), 0))
         if self.records.is_daily:
             weights = clear.ghi * np.isfinite(neighbours)
             sums = slots.by_day(weights * np.nan_to_num(neighbours))

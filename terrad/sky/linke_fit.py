@@ -7,9 +7,8 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.sky.atmosphere import Atmosphere
 from terrad.sky.records import SkyRecords
-from terrad.solar.clearsky import MODELS
+from terrad.solar.clearsky import MODELS, linke_from_beam, pick_clear
 from terrad.solar.periods import SECOND, Steps, month_index
-from terrad.solar.turbidity import linke_from_beam, pick_clear
 
 #: The sun is placed at least this often [h] through a record.
 _SAMPLING = 1 / 12
@@ -66,18 +65,21 @@ def retrieve(record: SkyRecords, model: str) -> Retrieval | None:
     record = record.take(record.intervals.ghi_extra(lon, lat) > 0)
     if not len(record):
         return None
-    steps, middles = _steps(record), Steps.moments(record.intervals.middles)
+    steps = _steps(record)
+    middles = Steps.moments(record.intervals.middles)
     solar_elevation = (
         steps.ephemeris.seen_from(lon, lat).altitude.reshape(len(record), -1).astype(float)
     )
-    up, dni_extra = np.sin(solar_elevation), record.intervals.dni_extra
+    up = np.sin(solar_elevation)
+    dni_extra = record.intervals.dni_extra
     normal = np.isfinite(record.series("dni"))
-    horizontal = _level_beam(record)
+    horizontal = record.horizontal_beam()[:, 0]
     beam = np.where(normal, record.series("dni"), horizontal)
     above = dni_extra[:, None] * np.where(normal[:, None], 1, up)
     linke = linke_from_beam(MODELS[model], beam, solar_elevation, elevation, above)
 
-    ghi, dhi = record.series("ghi"), record.series("dhi")
+    ghi = record.series("ghi")
+    dhi = record.series("dhi")
     measured = Irradiance(
         _normal_beam(record, beam, horizontal, up.mean(axis=1)),
         np.where(np.isnan(dhi), ghi - horizontal, dhi),
@@ -106,12 +108,6 @@ def clear_sky_errors(
                 "rmse": round(float(np.sqrt(np.mean(error[known] ** 2))), 1),
             }
     return errors
-
-
-def _level_beam(record: SkyRecords) -> Array:
-    """The beam on the horizontal: as measured, or else the global less the diffuse."""
-    stated = record.stated_beam()[:, 0]
-    return np.where(np.isnan(stated), record.horizontal_beam()[:, 0], stated)
 
 
 def _normal_beam(record: SkyRecords, dni: Array, horizontal: Array, up: Array) -> Array:

@@ -14,13 +14,11 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
 from terrad.sky.course import TYPICAL_MONTHS, Course, annual_means
 from terrad.sky.gaps import Gaps, calendar_months, fill_gaps, group_means
-from terrad.sky.mean_day import MeanDaySky
-from terrad.sky.model import CorrectedSky
+from terrad.sky.model import CorrectedSky, MeanDaySky
 from terrad.sky.network import days_to_cover, local_days
 from terrad.sky.records import MEASURED, SkyRecords
 from terrad.sky.request import SkyRequest
 from terrad.sky.space import FEW_NODES, Bilinear, Interpolator, Kriging, is_lattice, places_at
-from terrad.solar import diffuse_fraction
 from terrad.solar.daily import average_days, monthly_ghi_extra, ratio
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import (
@@ -33,6 +31,7 @@ from terrad.solar.periods import (
     midnights,
     step_minutes,
 )
+from terrad.solar.split import HOURLY, erbs_monthly
 
 MAX_PLACES = 1000
 #: A month's mean [W/m²] that is too dark to scale.
@@ -93,7 +92,8 @@ class Means:
             rows = (one.intervals.middles.astype(unit) - dates[0]).astype(int)
             return group_means(one.values(quantity), 1.0, rows, len(dates))
 
-        ghi, dhi = on_dates(records, "ghi"), None
+        ghi = on_dates(records, "ghi")
+        dhi = None
         if "kt" in records and request.settings.average_days and records.is_monthly:
             on_kleins_days = monthly_ghi_extra(records.places.lat)[calendar_months(dates)]
             ghi = on_dates(records, "kt") * on_kleins_days
@@ -206,7 +206,7 @@ def _choose_correlation(means: Means, request: SkyRequest) -> str | None:
             f"kind; "
             "add ALLSKY_SFC_SW_DIFF or a dhi column, or choose erbs"
         )
-    if chosen in diffuse_fraction.HOURLY:
+    if chosen in HOURLY:
         report.warn(
             "unsuited-model",
             f"--diffuse-fraction {chosen} was fitted to single hours: on a mean day it gives too "
@@ -244,7 +244,8 @@ def _mean_days(means: Means, correlation: str, name: str, request: SkyRequest) -
         is_own = (rows >= 0) & (rows < len(means.dates))
         values = np.where(is_own[:, None], values[:, rows * is_own], np.nan)
     edges = edges_of(dates).astype("M8[s]")
-    slots, space = Intervals(edges[:-1], edges[1:]), Bilinear(means.nodes)
+    slots = Intervals(edges[:-1], edges[1:])
+    space = Bilinear(means.nodes)
     top = slots.whole_days(means.nodes.lat)[0]
     values[0] = np.where(np.isnan(values[0]) & (top < 1), 0, values[0])
     measured = np.isfinite(values[0]).any(axis=1)
@@ -283,7 +284,8 @@ def _smooth_means(means: Means, request: SkyRequest) -> Means:
     A year's mean has no seasons, and gets those of the clear sky.
     """
     lon, lat, _ = means.nodes
-    south, north = min(lat.min(), request.bounds[1]), max(lat.max(), request.bounds[3])
+    south = min(lat.min(), request.bounds[1])
+    north = max(lat.max(), request.bounds[3])
     lines = np.linspace(south, north, 1 + int(np.ceil((north - south) / _LATITUDES)))
     nodes = Place(np.full(len(lines), request.centre[0]), lines, 0 * lines)
     edges = edges_of(means.dates).astype("M8[s]")
@@ -439,7 +441,7 @@ def _with_diffuse(factor: Array, own: Array, dhi: Array | None, month: Array, la
 
     The share of diffuse is that of ``dhi``. Without it, the sky's own changes as Erbs' would.
     """
-    erbs = diffuse_fraction.erbs_monthly
+    erbs = erbs_monthly
     total = np.nan_to_num(own.sum(axis=0))
     share = ratio(np.nan_to_num(own[1]), total)
     clearness = ratio(total, monthly_ghi_extra(lat)[month])
@@ -479,7 +481,9 @@ def _krige_places(means: Means, base: Array, request: SkyRequest) -> Kriging:
 
     Height counts if all the places have it, and the run knows its own.
     """
-    nodes, monthly, report = means.nodes, means.by_calendar(means.ghi), request.report
+    nodes = means.nodes
+    monthly = means.by_calendar(means.ghi)
+    report = request.report
     factors = monthly / np.where(base > _DARK, base, np.nan)
 
     def errors(kriging: Kriging) -> Array:
@@ -493,7 +497,8 @@ def _krige_places(means: Means, base: Array, request: SkyRequest) -> Kriging:
     if len(nodes.lon) >= FEW_NODES:
         kriging = Kriging.fit(nodes, errors, **fixed)
 
-    count, how = len(nodes.lon), "distance and height" if kriging.height_scale else "distance"
+    count = len(nodes.lon)
+    how = "distance and height" if kriging.height_scale else "distance"
     report.note(
         "interpolation", f"The means of {count:,} places in {means.name} are interpolated by {how}."
     )
@@ -505,7 +510,8 @@ def _krige_places(means: Means, base: Array, request: SkyRequest) -> Kriging:
         )
     left_out = errors(kriging)
     if np.isfinite(left_out).any():
-        rmse, mean = 0.024 * np.sqrt(np.nanmean(left_out**2)), 0.024 * np.nanmean(monthly)
+        rmse = 0.024 * np.sqrt(np.nanmean(left_out**2))
+        mean = 0.024 * np.nanmean(monthly)
         report.results["places"] = {"count": count, "rmse": round(rmse, 4), "mean": round(mean, 4)}
         report.tell(
             f"Leave-one-out error of monthly means ({count:,} places): RMSE {rmse:.3f} "

@@ -99,7 +99,8 @@ def node_sky(
     **own: Any,
 ) -> NodeSky:
     """Fill the gaps in the indices of some records, and make their sky."""
-    slots, typical = nodes.slots, all(one.typical for one in records)
+    slots = nodes.slots
+    typical = all(one.typical for one in records)
     dates = nodes.dates[slots.day]
     indices = fill_gaps(nodes.indices, nodes.clear, slots.intervals, dates, space)
     if models.split is None:
@@ -118,7 +119,8 @@ def node_sky(
     files = listed([str(one.path) for one in records], 2)
     source = f"The network of {files}" if records[0].is_station else files
     gaps = Gaps.between(measured.starts, measured.ends, whole_days, source)
-    reach, span = reach_of(records), whole_days
+    reach = reach_of(records)
+    span = whole_days
     if typical:
         start = min(covered_time(one).starts[0] for one in records)
         year = start, start + 365 * DAY
@@ -315,7 +317,8 @@ def study_stations(records: Sequence[SkyRecords], request: SkyRequest) -> Study:
     if request.span is not None and not usable[0].typical:
         wanted = local_days(request.span, request.zone)
         years = (wanted.astype("M8[Y]") + np.arange(2)).astype("M8[D]")
-        first, last = max(first, years[0]), min(last, later(years[1], -1))
+        first = max(first, years[0])
+        last = min(last, later(years[1], -1))
     start, end = midnights(np.array([first, later(last)]), request.zone)
     usable = [part for one in usable if len(part := one.between(start, end))] or usable[:1]
 
@@ -324,7 +327,8 @@ def study_stations(records: Sequence[SkyRecords], request: SkyRequest) -> Study:
     # The sunshine models give open ground, having allowed for the horizon already.
     measuring = {name: mast for name, mast in masts.items() if name in with_global and mast.horizon}
     views = request.sensor_views(len(measuring)) if request.sensor_views else None
-    sensors, models = ShadedSensors(measuring, views), choose_models(usable, request)
+    sensors = ShadedSensors(measuring, views)
+    models = choose_models(usable, request)
     network = node_indices(usable, from_to(first, last), request.zone, models, sensors)
     serving = serving_names(usable, request)
     _warn_of_horizons(network, serving, report)
@@ -407,7 +411,8 @@ def _warn_of_horizons(network: NodeIndices, serving: set[str], report: Report) -
                 f"Records contradict the DEM's horizon, and are trusted: {name} {doubt}. Check "
                 "the place and the clock.",
             )
-    vague, month = [], calendar_months(network.dates)
+    vague = []
+    month = calendar_months(network.dates)
     column = {name: n for n, name in enumerate(network.names)}
     for name, place, _ in network.sensors:
         if name in serving and is_rounded(place):
@@ -427,7 +432,8 @@ def _warn_of_horizons(network: NodeIndices, serving: set[str], report: Report) -
 
 def _check_distance(network: NodeIndices, request: SkyRequest) -> None:
     distances = 1000 * kilometres_from(request.bounds, *network.places[:2])
-    name, distance = network.names[distances.argmin()], distances.min()
+    name = network.names[distances.argmin()]
+    distance = distances.min()
     text = f"nearest station, {name}, is {distance / 1000:,.0f} km from the area of this run"
     if distance > _TOO_FAR:
         raise TerradError(

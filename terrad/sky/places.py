@@ -11,10 +11,9 @@ from terrad.core.geo import bounds_of, centre_of, kilometres_from, lattice_over,
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
-from terrad.sky.neighbourhoods import nearest_nodes
 from terrad.sky.records import LIGHT, MAX_STATIONS, SkyRecords, all_places, station_key
 from terrad.sky.request import ANYWHERE, SkyRequest
-from terrad.sky.space import distances, is_lattice, places_at, sphere_points
+from terrad.sky.space import distances, is_lattice, nearest_nodes, places_at, sphere_points
 from terrad.solar.periods import month_index
 
 #: How far [km] from a run a series or a climate may be. POWER's radiation cells are 1° wide.
@@ -185,7 +184,8 @@ def _locate_stations(records: list[SkyRecords], request: SkyRequest) -> list[Sky
     _check_positions(firsts, request)
     located = []
     for own, elevation in zip(stations, _station_heights(firsts, request), strict=True):
-        name, place = own[0].name, own[0].place._replace(elevation=elevation)
+        name = own[0].name
+        place = own[0].place._replace(elevation=elevation)
         located += [
             one
             if (one.name, one.place) == (name, place)
@@ -216,7 +216,8 @@ def _split_at_moves(records: list[SkyRecords], request: SkyRequest) -> list[list
             stays.append([])
         stays[-1].append(one)
     for before, after in pairwise(stays):
-        day, name = after[0].intervals.middles[0].astype("M8[D]"), before[0].name
+        day = after[0].intervals.middles[0].astype("M8[D]")
+        name = before[0].name
         before[0] = before[0].with_nodes(name=f"{name} (before {day})")
         if request.span is None or request.span[0] < day < request.span[1]:
             request.report.warn(
@@ -312,7 +313,8 @@ def check_seasons(records: Sequence[SkyRecords]) -> None:
         return
     longest = max(daily, key=len)
     lon, lat, _ = longest.place
-    ghi, month = longest.series("ghi"), month_index(longest.intervals.middles)
+    ghi = longest.series("ghi")
+    month = month_index(longest.intervals.middles)
     months = [(month == n) & (ghi > 0) for n in range(12)]
     months = [rows for rows in months if rows.sum() >= 15]
     if len(months) < 8 or abs(lon) > 60:

@@ -64,7 +64,8 @@ class Flags:
         if rows.any():
             days, counts = np.unique(record.days[rows], return_counts=True)
             firsts = np.flatnonzero(np.diff(days, prepend=later(days[0], -2)).astype(int) > 1)
-            lasts, sums = np.append(firsts[1:], len(days)) - 1, np.add.reduceat(counts, firsts)
+            lasts = np.append(firsts[1:], len(days)) - 1
+            sums = np.add.reduceat(counts, firsts)
             self.found += [
                 Flag(record.name, first, last, quantity, test, action, int(count), reason)
                 for first, last, count in zip(days[firsts], days[lasts], sums, strict=True)
@@ -118,7 +119,8 @@ class Flags:
 
 def _warn(flags: list[Flag], report: Report) -> None:
     """One line for what one test found at one station. The first flag is the largest."""
-    first, count = flags[0], counted(sum(flag.values for flag in flags), "value")
+    first = flags[0]
+    count = counted(sum(flag.values for flag in flags), "value")
     text = f"{first.station} {first.reason}, {first.days}"
     if len(flags) > 1:
         text += f", and fails that test {counted(len(flags) - 1, 'more time')}"
@@ -202,7 +204,8 @@ def drop_impossible(
     for one in records:
         columns = {}
         for quantity in one.quantities:
-            values, header = in_standard_unit(one, quantity), one.column(quantity).header
+            values = in_standard_unit(one, quantity)
+            header = one.column(quantity).header
             least, most = _limits(one, quantity)
             impossible = (values < least) | (values > most)
             if one.is_monthly and impossible.any():
@@ -251,7 +254,8 @@ def _limits(records: SkyRecords, quantity: str) -> tuple[Values, Values]:
         must_have_light = (top > 30) & (quantity == "ghi" and records.is_station)
         return np.where(must_have_light, _DARKEST_DAY * top, -5), top + _TWILIGHT / 2
     if not records.is_station:  # A model's light may be up to an hour out, and is still light.
-        rows, reach = np.arange(len(top)), math.ceil(HOUR / records.step)
+        rows = np.arange(len(top))
+        reach = math.ceil(HOUR / records.step)
         top = np.max([top.take(rows + n, axis=0, mode="clip") for n in (-reach, 0, reach)], axis=0)
     # The limit of the Baseline Surface Radiation Network allows for light off cloud edges [1]_.
     return _NIGHT_OFFSET, 1.5 * dni_extra * (top / dni_extra) ** 1.2 + 100
@@ -259,7 +263,8 @@ def _limits(records: SkyRecords, quantity: str) -> tuple[Values, Values]:
 
 def _excess(records: SkyRecords, quantity: str, values: Array, impossible: Array) -> Array:
     """Find the values that are too bright by day, and no code for a gap."""
-    top, is_code = records.ghi_extra, np.isin(records.values(quantity), HIGH_GAP_CODES)
+    top = records.ghi_extra
+    is_code = np.isin(records.values(quantity), HIGH_GAP_CODES)
     return impossible & (values > _DARKEST_DAY * top) & (top > 0) & ~is_code
 
 
@@ -291,7 +296,8 @@ def _impossible_mean(
     records: SkyRecords, quantity: str, values: Array, impossible: Array
 ) -> TerradError:
     row, node = np.argwhere(impossible)[0]
-    value, where = values[row, node], f"{records.path}, {records.when(row)}"
+    value = values[row, node]
+    where = f"{records.path}, {records.when(row)}"
     if quantity in _RANGES or value < 0:
         form = _RANGES[quantity][2] if quantity in _RANGES else "0 or more, and a gap empty"
         written = records.values(quantity)[row, node]
@@ -352,11 +358,13 @@ def _compare_components(station: SkyRecords, flags: Flags) -> None:
     """Doubt three days or more on which global, diffuse and beam mostly contradict each other."""
     if "ghi" not in station or "dhi" not in station:
         return
-    ghi, dhi = station.series("ghi"), station.series("dhi")
+    ghi = station.series("ghi")
+    dhi = station.series("dhi")
     is_high = station.is_daily | (station.ghi_extra[:, 0] > _HIGH_SUN)
     fails = dhi > np.where(is_high, 1.05, 1.10) * ghi
     fails |= np.abs(dhi + station.stated_beam()[:, 0] - ghi) > np.where(is_high, 0.08, 0.15) * ghi
-    day, judged = station.day_numbers, (ghi > 50) & np.isfinite(dhi)
+    day = station.day_numbers
+    judged = (ghi > 50) & np.isfinite(dhi)
     mostly = np.bincount(day, fails & judged) > np.bincount(day, judged) / 2
     found = in_spells(np.where(mostly, 1.0, -1.0), 3)
     reason = "has a global, a diffuse and a beam that do not agree"
@@ -446,7 +454,8 @@ def _flat_hours(record: SkyRecords, values: Array) -> Array:
 
 def _flat_days(values: Array, least: _ShortestRun) -> Array:
     same = np.diff(values) == 0
-    found, run = _runs_beyond_chance(same, values > 0, np.ones(len(values)), least), runs(same)[0]
+    found = _runs_beyond_chance(same, values > 0, np.ones(len(values)), least)
+    run = runs(same)[0]
     for n in np.unique(run[found]):  # A spell of cloudless days may round to one value.
         around = values[np.abs(run - n) <= 6]
         changes = np.abs(np.diff(around))

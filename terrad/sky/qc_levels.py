@@ -13,10 +13,9 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times, even_sample, robust_spread
 from terrad.sky.atmosphere import Place
-from terrad.sky.neighbourhoods import nearest_nodes
 from terrad.sky.qc import Flags, spells
 from terrad.sky.records import SkyRecords
-from terrad.sky.space import sphere_points
+from terrad.sky.space import nearest_nodes, sphere_points
 from terrad.sky.units import DULLEST_BEST
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, midnights, solar_zone
@@ -72,12 +71,15 @@ class _Station(NamedTuple):
     def of(cls, parts: Sequence[SkyRecords]) -> "_Station":
         rows = []
         for record in parts:
-            ghi, top = record.series("ghi"), record.ghi_extra[:, 0]
+            ghi = record.series("ghi")
+            top = record.ghi_extra[:, 0]
             hours = record.intervals.hours * np.isfinite(ghi)
             rows.append((record.days, np.nan_to_num(ghi) * hours, top * hours))
         days, got, above = map(np.concatenate, zip(*rows, strict=True))
         days, day = np.unique(days, return_inverse=True)
-        got, above, first = np.bincount(day, got), np.bincount(day, above), parts[0]
+        got = np.bincount(day, got)
+        above = np.bincount(day, above)
+        first = parts[0]
         whole = above
         if not all(part.is_daily for part in parts):
             whole = 24 * _whole_days(days, first.place).ghi_extra(*first.place[:2])
@@ -125,7 +127,8 @@ def _doubt_lopsided_days(station: SkyRecords, terrain: "Terrain | None", flags: 
     """
     if station.step > HOUR:
         return
-    ghi, top = station.series("ghi"), station.ghi_extra[:, 0]
+    ghi = station.series("ghi")
+    top = station.ghi_extra[:, 0]
     rows = np.flatnonzero(np.isfinite(ghi) & (top > 100))
     rows = rows[even_sample(len(rows), _SAMPLE)] if len(rows) > _SAMPLE else rows
     sun = station.intervals[rows].sun(*station.place[:2], samples=3)
@@ -182,7 +185,8 @@ def _find_spells(station: _Station, others: Sequence[_Station]) -> Iterator[_Spe
         for spell in [*test(station, around)] if len(station.days) else []:
             yield spell
             left = (station.days < spell.days[0]) | (station.days > spell.days[-1])
-            station, around = station.take(left), around[:, left] if len(around) else around
+            station = station.take(left)
+            around = around[:, left] if len(around) else around
 
 
 def _find_dark_station(station: _Station, around: Array) -> Iterator[_Spell]:

@@ -15,7 +15,7 @@ from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, solar_days
-from terrad.terrain.excerpt import Excerpt
+from terrad.terrain.grid import Excerpt
 
 #: The roles of a source. Measurements are checked as a sensor's, and correct a background.
 MEASURED = "measured"
@@ -145,7 +145,7 @@ class SkyRecords:
             **(coords or {}),
         }
         variables = {quantity: _variable(column) for quantity, column in columns.items()}
-        return cls(xr.Dataset(variables, coordinates), path, **facts)
+        return cls(xr.Dataset(variables, _coordinates(coordinates)), path, **facts)
 
     @classmethod
     def of_rows(
@@ -220,15 +220,12 @@ class SkyRecords:
         return beam
 
     def horizontal_beam(self) -> Array:
-        """Return the `stated_beam`, or the global less the diffuse.
-
-        Three components give it both ways, and seldom add up. Both then count alike.
-        """
+        """Return the `stated_beam`, or where there is none the global less the diffuse."""
         beam = self.stated_beam()
         if "dhi" not in self:
             return beam
         rest = np.maximum(self.values("ghi") - self.values("dhi"), 0)
-        return (np.fmin(beam, rest) + np.fmax(beam, rest)) / 2
+        return np.where(np.isnan(beam), rest, beam)
 
     # Times and places
 
@@ -330,7 +327,8 @@ class SkyRecords:
     def having(self, *quantities: str) -> "SkyRecords":
         """Select the times and the nodes that have any value of these quantities."""
         known = np.any([np.isfinite(self.values(one)) for one in quantities], axis=0)
-        times, nodes = known.any(axis=1), known.any(axis=0) | (self.raster is not None)
+        times = known.any(axis=1)
+        nodes = known.any(axis=0) | (self.raster is not None)
         return self if times.all() and nodes.all() else self.take(times, nodes)
 
     def with_columns(self, columns: Mapping[str, Column]) -> "SkyRecords":
@@ -350,20 +348,30 @@ class SkyRecords:
 
     def with_intervals(self, intervals: Intervals) -> "SkyRecords":
         times = {"start": ("time", intervals.starts), "end": ("time", intervals.ends)}
-        return replace(self, data=self.data.assign_coords(times))
+        return replace(self, data=self.data.assign_coords(_coordinates(times)))
 
     def with_nodes(self, **coordinates: Values) -> "SkyRecords":
         """Set ``lon``, ``lat``, ``elevation`` or ``name``, for each node or for all."""
         count = self.data.sizes["node"]
         nodes = {name: ("node", np.broadcast_to(part, count)) for name, part in coordinates.items()}
-        return replace(self, data=self.data.assign_coords(nodes))
+        return replace(self, data=self.data.assign_coords(_coordinates(nodes)))
 
 
 def _variable(column: Column) -> xr.Variable:
     values = np.asarray(column.values)
     values = values[:, None] if values.ndim == 1 else values
     about = {"units": column.unit, "long_name": column.header}
-    return xr.Variable(_DIMENSIONS, values[None] if values.ndim == 2 else values, about)
+    values = values[None] if values.ndim == 2 else values
+    # The fast path keeps xarray from importing Dask, to see whether an array is one of Dask's.
+    return xr.Variable(_DIMENSIONS, values, about, fastpath=True)
+
+
+def _coordinates(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Wrap each pair of a dimension and an array."""
+    return {
+        name: xr.Variable(part[:1], part[1], fastpath=True) if isinstance(part, tuple) else part
+        for name, part in given.items()
+    }
 
 
 def join_records(parts: Sequence[SkyRecords]) -> SkyRecords:
@@ -459,7 +467,8 @@ def _clash(
 
 def node_keys(lon: Array, lat: Array) -> Array:
     """Give each place a whole number, by which the nodes of two files are matched."""
-    lon, lat = np.nan_to_num(lon), np.nan_to_num(lat)
+    lon = np.nan_to_num(lon)
+    lat = np.nan_to_num(lat)
     east = np.rint(lon / _SAME_NODE).astype(np.int64) % round(360 / _SAME_NODE)
     east[np.abs(lat) > 90 - _SAME_NODE] = 0
     return np.rint(lat / _SAME_NODE).astype(np.int64) * 10**7 + east

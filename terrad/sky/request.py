@@ -33,7 +33,7 @@ class SkySettings:
     qc : whether values that fail quality control are dropped or corrected, or only listed.
     split : a model of `terrad.solar.split.hourly_beam`.
     single_factor : whether one index scales both beam and diffuse.
-    profile, diffuse_fraction, average_days : the models of `terrad.sky.mean_day`.
+    profile, diffuse_fraction, average_days : the models of `terrad.sky.model`.
     typical_year : whether the sky is wanted for its long-term means.
     """
 

@@ -262,7 +262,8 @@ def _lower_horizon(readings: SensorReadings, horizon: Horizon) -> Array:
     each = np.arange(len(enough))
     share = np.clip(clearance[each, order[each, enough]], 0, 1)
 
-    altitudes, days = horizon.altitudes.copy(), _solar_days(readings)
+    altitudes = horizon.altitudes.copy()
+    days = _solar_days(readings)
     crossed = np.isfinite(_sun_paths(sun, horizon))
     for n in np.flatnonzero(crossed[sunny].sum(axis=0) >= _MIN_DAYS):
         crossing = crossed[:, n]
@@ -279,7 +280,8 @@ def _find_obstacles(readings: SensorReadings, horizon: Horizon) -> tuple[Array, 
     other days the brighter ones.
     """
     readings = readings.take(readings.clear.seen_beam > readings.clear.beam / 2)
-    share, day = readings.share, np.unique(_solar_days(readings), return_inverse=True)[1]
+    share = readings.share
+    day = np.unique(_solar_days(readings), return_inverse=True)[1]
     fine = (np.bincount(day, share > _SUNNY) > 0)[day]
     middle = readings.intervals.sun(*readings.place[:2], samples=1).take((slice(None), 0))
     sector = np.where(_has_high_sun(readings), np.degrees(middle.azimuth) // _SECTOR, -1).astype(
@@ -297,7 +299,8 @@ def _find_obstacles(readings: SensorReadings, horizon: Horizon) -> tuple[Array, 
         below = np.any([sunless[n] for n in adjacent], axis=0)
         missed = np.flatnonzero(below & fine & (share < _SUNLESS))
         sun = readings.intervals[missed].sun(*readings.place[:2], samples=30)
-        paths, dark = np.nan_to_num(_sun_paths(sun, horizon)), share[missed] < _NO_BEAM
+        paths = np.nan_to_num(_sun_paths(sun, horizon))
+        dark = share[missed] < _NO_BEAM
         if dark.mean() > 0.5 and _are_brighter(share[below & ~fine], share[missed]):
             obstacle = np.maximum(obstacle, paths[dark].max(axis=0))
         else:
@@ -323,14 +326,16 @@ def _find_sunless(here: Array, altitude: Array, share: Array, day: Array, fine: 
 
 def _are_brighter(these: Array, those: Array) -> bool:
     """Whether some readings are well above others beyond chance, by Mann and Whitney's test."""
-    n, m = len(these), len(those)
+    n = len(these)
+    m = len(those)
     above = np.searchsorted(np.sort(1.2 * those), these).sum()
     return bool(above - n * m / 2 > _SIGMAS * np.sqrt(n * m * (n + m + 1) / 12))
 
 
 def _sun_paths(sun: Direction, horizon: Horizon) -> Array:
     """(intervals, azimuths): the sun's altitude at each of a horizon's azimuths that it crossed."""
-    count, day = len(horizon.altitudes), sun.up > 0
+    count = len(horizon.altitudes)
+    day = sun.up > 0
     paths = np.full((len(day), count), np.nan, np.float32)
     sample = np.rint(sun.azimuth[day] * count / (2 * np.pi)).astype(int) % count
     paths[np.nonzero(day)[0], sample] = sun.altitude[day]

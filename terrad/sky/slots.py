@@ -196,7 +196,8 @@ def _cut_time(
                 own = np.append(intervals.starts, intervals.ends).astype(unit)
                 edges = np.union1d(edges, own[(own > day_edges[0]) & (own < day_edges[-1])])
         if times and step < 22 * HOUR and len(edges) * nodes <= limit:
-            step, origin = max(step, HOUR), times[0].starts[0].astype(unit)
+            step = max(step, HOUR)
+            origin = times[0].starts[0].astype(unit)
             regular = np.arange(edges[0] + (origin - edges[0]) % step, edges[-1], step)
             for intervals in [*times, *(one.intervals for one in records if one.dates)]:
                 regular = regular[_row_at(intervals, regular) < 0]

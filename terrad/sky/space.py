@@ -14,16 +14,131 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, lazy
 from terrad.core.geo import on_sphere, wrap
-from terrad.core.lazy import lazy
 from terrad.sky.atmosphere import Place
-from terrad.sky.neighbourhoods import Neighbourhoods, nearest_nodes, tree_of
-from terrad.terrain.excerpt import Excerpt
-from terrad.terrain.grid import bilinear
+from terrad.terrain.grid import Excerpt, bilinear
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
+
+
+# Overlapping neighbourhoods of scattered nodes, and how much each counts at any place.
+#
+# Points are rows of coordinates [m], in a space whose distances are those of an interpolation.
+
+#: A neighbourhood has the nodes nearest its centre, and some that stand for those further out.
+_NEAR, _FAR = 128, 32
+#: Every node lies within this share of some neighbourhood's radius.
+_CORE = 0.75
+#: A neighbourhood counts until a place lies so many radii further out in it than in the best one.
+#: Together with `_CORE` it is under 1.
+_FADE = 0.2
+#: Nodes are moved by up to this much [m], so that those at one place can be told apart.
+_JITTER = 0.1
+_PLACES_AT_ONCE = 4096
+#: So many distances take less time than importing a tree.
+_FEW_PAIRS = 200_000
+
+
+def tree_of(nodes: Array) -> "KDTree":
+    """A tree in which to find the nearest of some nodes."""
+    from scipy.spatial import KDTree
+
+    return KDTree(nodes)
+
+
+def _query(tree: "KDTree", places: Array, count: int) -> tuple[Array, Array]:
+    apart, index = tree.query(places, np.arange(min(count, tree.n)) + 1)
+    return np.asarray(apart), np.asarray(index)
+
+
+class Neighbourhoods:
+    """A cover of some nodes, whose weights are continuous and add up to 1 everywhere.
+
+    It depends on the nodes alone, and not on their order.
+
+    Attributes
+    ----------
+    nodes : as they were moved. Each is a member of every neighbourhood that counts there.
+    members : the indices of each neighbourhood's nodes, rising.
+    """
+
+    def __init__(self, nodes: Array) -> None:
+        random = np.random.default_rng(0)
+        order = np.lexsort(nodes.T)[random.permutation(len(nodes))]
+        points = nodes[order] + random.uniform(-_JITTER, _JITTER, nodes.shape)
+        self.nodes = points[np.argsort(order)]
+
+        @cache
+        def thinned(level: int) -> tuple[Array, "KDTree"]:
+            """One node from each box with a side of ``2**level`` metres."""
+            kept = np.unique(np.floor(points / 2.0**level), axis=0, return_index=True)[1]
+            return kept, tree_of(points[kept])
+
+        tree = tree_of(points)
+        covered = np.zeros(len(points), bool)
+        self.members: list[Array] = []
+        centres, radii = [], []
+        for n, centre in enumerate(points):
+            if covered[n]:
+                continue
+            apart, near = _query(tree, centre, _NEAR)
+            covered[near[apart <= _CORE * apart[-1]]] = True
+            # Beside a cluster, all the nearest nodes lie on one side.
+            kept, coarse = thinned(int(np.floor(np.log2(apart[-1]))))
+            far = kept[_query(coarse, centre, _NEAR)[1]]
+            self.members.append(np.sort(order[np.append(near, far[~np.isin(far, near)][:_FAR])]))
+            centres.append(centre)
+            radii.append(apart[-1])
+        self._centres = np.array(centres)
+        self._radii = np.array(radii)[:, None]
+
+    def weights(self, places: Array) -> Iterator[tuple[int, Array, Array]]:
+        """Each neighbourhood that counts: its number, the places where it does, and how much."""
+        found = [
+            self._weights(places[start : start + _PLACES_AT_ONCE], start)
+            for start in range(0, len(places), _PLACES_AT_ONCE)
+        ]
+        if not found:
+            return
+        number, place, weight = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(number, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
+            yield number[own[0]], place[own], weight[own]
+
+    def _weights(self, places: Array, first: int) -> tuple[Array, Array, Array]:
+        """The neighbourhood, the place counted from ``first``, and the weight of each pair."""
+        from scipy.spatial.distance import cdist
+
+        middle = places.mean(axis=0, keepdims=True)
+        apart = cdist(self._centres, middle)
+        extent = cdist(middle, places).max()
+        worst = ((apart + extent) / self._radii).min()
+        possible = np.flatnonzero((apart - extent) / self._radii < worst + _FADE)
+        beyond = cdist(self._centres[possible], places)
+        beyond /= self._radii[possible]
+        beyond -= beyond.min(axis=0)
+        number, place = np.divmod(np.flatnonzero(beyond < _FADE), len(places))
+        weight = (1 - (beyond[number, place] / _FADE) ** 2) ** 2
+        return possible[number], first + place, weight / np.bincount(place, weight)[place]
+
+
+def nearest_nodes(nodes: Array, places: Array, count: int) -> tuple[Array, Array]:
+    """The distances and indices (places, count) of the nearest nodes, or of all if they are fewer.
+
+    Of nodes that are equally far, the first comes first.
+    """
+    if len(nodes) * len(places) <= _FEW_PAIRS:
+        apart = np.linalg.norm(places[:, None] - nodes, axis=-1)
+        index = np.broadcast_to(np.arange(len(nodes)), apart.shape)
+    else:
+        apart, index = _query(tree_of(nodes), places, count)
+    order = np.lexsort([index, apart])[:, :count]
+    return np.take_along_axis(apart, order, 1), np.take_along_axis(index, order, 1)
+
+
+# Carrying values from nodes to any place, by one interface: `Interpolator`.
 
 #: A place this near a node [m] is at the node.
 _SAME_PLACE = 1.0
@@ -50,9 +165,11 @@ def separation(nodes: Place, places: Place) -> tuple[Array, Array]:
 
     Distances are chords of a sphere, which hold across the antimeridian and at the poles.
     """
-    here, there = _cartesian(nodes), _cartesian(places)
+    here = _cartesian(nodes)
+    there = _cartesian(places)
     origin = there[:, :1]  # Near the places, so that single precision is good to centimetres.
-    here, there = (here - origin).astype(np.float32), (there - origin).astype(np.float32)
+    here = (here - origin).astype(np.float32)
+    there = (there - origin).astype(np.float32)
     squared = np.square(here[0, :, None] - there[0])
     for axis in (1, 2):
         squared += np.square(here[axis, :, None] - there[axis])
@@ -81,7 +198,8 @@ def distances(origins: Place, places: Place) -> Array:
 
 def is_lattice(nodes: Place) -> bool:
     """Whether nodes are every crossing of some meridians and parallels, as a single one is."""
-    meridians, parallels = len(np.unique(nodes.lon)), len(np.unique(nodes.lat))
+    meridians = len(np.unique(nodes.lon))
+    parallels = len(np.unique(nodes.lat))
     if min(meridians, parallels) == 1 and np.ptp(np.nan_to_num(nodes.elevation)):
         return False  # They only happen to lie in a line, and height counts between them.
     return len(nodes.lon) == meridians * parallels
@@ -143,7 +261,8 @@ class Bilinear(Interpolator):
         return np.unique(self.nodes.lon), np.unique(self.nodes.lat)
 
     def __call__(self, values: Array, places: Place) -> Array:
-        lon, lat = np.atleast_1d(places.lon), np.atleast_1d(places.lat)
+        lon = np.atleast_1d(places.lon)
+        lat = np.atleast_1d(places.lat)
         if self.raster:
             cells = values.reshape(*values.shape[:-1], *self.raster.grid.shape)
             return self.raster._replace(values=cells).at(lon, lat).astype(np.float32)
@@ -211,17 +330,22 @@ class Scattered(Interpolator):
 
     def _across_holes(self, values: Array, wanted: Array, estimates: Array) -> Array:
         """``estimates``, with each NaN taken from the nearest nodes that have a value."""
-        points, known, lacking = self._points(self.nodes), np.isfinite(values), np.isnan(estimates)
+        points = self._points(self.nodes)
+        known = np.isfinite(values)
+        lacking = np.isnan(estimates)
         alike = defaultdict(list)
         for row in np.flatnonzero(lacking.any(axis=1) & known.any(axis=1)):
             alike[known[row].tobytes()].append(row)
         for rows in alike.values():
-            has, columns = known[rows[0]], np.flatnonzero(lacking[rows[0]])
-            nodes, rim = wanted[columns], np.flatnonzero(has)
+            has = known[rows[0]]
+            columns = np.flatnonzero(lacking[rows[0]])
+            nodes = wanted[columns]
+            rim = np.flatnonzero(has)
             rim = np.union1d(rim[nearest_nodes(points[rim], points[nodes], RIM)[1]], nodes)
             rim, own = rim[has[rim]], has[nodes]
             around = replace(self, nodes=places_at(self.nodes, rim))
-            given, gaps = values[np.ix_(rows, rim)], places_at(self.nodes, nodes[~own])
+            given = values[np.ix_(rows, rim)]
+            gaps = places_at(self.nodes, nodes[~own])
             estimates[np.ix_(rows, columns[~own])] = around(given, gaps)
             if own.any() and len(rim) > 1:
                 others = around.leave_one_out(given, np.searchsorted(rim, nodes[own]))
@@ -345,7 +469,8 @@ class Diaz(Scattered):
 
     def _from_others(self, values: Array, wanted: Array) -> Array:
         known = np.isfinite(values)
-        numbers, others = np.where(known, values, 0), np.arange(values.shape[1])[:, None] != wanted
+        numbers = np.where(known, values, 0)
+        others = np.arange(values.shape[1])[:, None] != wanted
         squared_distance, rise = _between_nodes(self.nodes)
         with np.errstate(invalid="ignore"):
             by_distance, by_height = (
@@ -389,7 +514,8 @@ class Kriging(Scattered):
         def error(at: tuple[int, ...]) -> float:
             return np.nansum(errors(kriging(at)) ** 2)
 
-        best, last = tuple(start for _, start in free.values()), None
+        best = tuple(start for _, start in free.values())
+        last = None
         while best != last:
             moves = [
                 (*best[:axis], i, *best[axis + 1 :])
@@ -397,7 +523,8 @@ class Kriging(Scattered):
                 for i in (best[axis] - 1, best[axis] + 1)
                 if 0 <= i < len(options)
             ]
-            last, winner = best, min(moves, key=error)
+            last = best
+            winner = min(moves, key=error)
             if error(winner) < error(best) * (1 - 1e-6):
                 best = winner
         return kriging(best)
@@ -427,16 +554,15 @@ class Kriging(Scattered):
     def _from_others(self, values: Array, wanted: Array) -> Array:
         # One inverse serves every pattern of gaps (Dubrule 1983): dropping nodes from it is a
         # Schur complement, which costs only a system as large as the number of gaps.
-        precision, missing = self._inverse[:-1], np.isnan(values)
+        precision = self._inverse[:-1]
+        missing = np.isnan(values)
         columns = precision[:, wanted]
         filled = np.where(missing, 0, values).astype(float)
         dual = filled @ precision
         diagonal = np.tile(np.diag(precision)[wanted], (len(values), 1))
         for rows, gaps in _rows_by_gaps(missing):
-            inverse, across = (
-                np.linalg.inv(precision[gaps[:, :, None], gaps[:, None]]),
-                columns[gaps],
-            )
+            inverse = np.linalg.inv(precision[gaps[:, :, None], gaps[:, None]])
+            across = columns[gaps]
             filled[rows[:, None], gaps] = -np.einsum(
                 "rgh,rh->rg", inverse, dual[rows[:, None], gaps]
             )
@@ -448,7 +574,8 @@ class Kriging(Scattered):
 
 def _rows_by_gaps(missing: Array) -> Iterator[tuple[Array, Array]]:
     """Batches of rows with equally many gaps, and the columns of those; no full or empty row."""
-    counts, width = missing.sum(axis=1), missing.shape[1]
+    counts = missing.sum(axis=1)
+    width = missing.shape[1]
     for count in np.unique(counts[(counts > 0) & (counts < width)]):
         rows = np.flatnonzero(counts == count)
         size = max(8 * _BLOCK // (width * count), 1)

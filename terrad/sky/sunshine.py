@@ -88,7 +88,8 @@ def _sunny_share(record: SkyRecords, possible: Array) -> Array:
 
     Where the horizon hides the sun for a whole hour, the day's share stands in.
     """
-    hours, sunshine = record.intervals.hours, record.series("sunshine")
+    hours = record.intervals.hours
+    sunshine = record.series("sunshine")
     known = np.isfinite(sunshine)
     days = record.days
 

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from terrad.core.arrays import Array, Values
+from terrad.core.arrays import Array, Values, lazy
 from terrad.core.geo import EARTH_RADIUS
-from terrad.core.lazy import lazy
 from terrad.sky.atmosphere import Place
 from terrad.sky.space import Interpolator, diaz_weights, places_at, separation
 
@@ -47,8 +46,10 @@ class NodeWeights(NamedTuple):
 def stereographic(lon: Values, lat: Values, centre: tuple[float, float]) -> Array:
     """East and north [m], shaped (places, 2), in the stereographic plane around ``centre``."""
     turn = np.radians(np.atleast_1d(lon).astype(float) - centre[0])
-    phi, phi0 = np.radians(np.atleast_1d(lat).astype(float)), np.radians(centre[1])
-    sin, cos = np.sin(phi), np.cos(phi)
+    phi = np.radians(np.atleast_1d(lat).astype(float))
+    phi0 = np.radians(centre[1])
+    sin = np.sin(phi)
+    cos = np.cos(phi)
     meridian = cos * np.cos(turn)
     scale = 2 * EARTH_RADIUS / (1 + np.sin(phi0) * sin + np.cos(phi0) * meridian)
     north = np.cos(phi0) * sin - np.sin(phi0) * meridian
@@ -108,8 +109,10 @@ class Triangulation(Interpolator):
 
         A place outside takes the weights of the nearest point of the rim.
         """
-        mesh, points = self._mesh, self._in_plane(places)
-        corners, weights = np.zeros((len(points), 3), np.int32), np.zeros((len(points), 3))
+        mesh = self._mesh
+        points = self._in_plane(places)
+        corners = np.zeros((len(points), 3), np.int32)
+        weights = np.zeros((len(points), 3))
         covered = np.zeros(len(points), bool)
         if mesh.delaunay is not None:
             found = mesh.delaunay.find_simplex(points)

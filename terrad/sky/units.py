@@ -36,8 +36,9 @@ _BRIGHTEST = 0.9
 #: No weather keeps the best of so many days under this clearness: smoke can last for days, and
 #: stratus or a monsoon for a season.
 _DARKEST_BEST = ((0, 0.002), (5, 0.02), (300, DULLEST_BEST))
-#: The same for a model's cells, which are too wide for the darkest fog and know no smoke.
-_DARKEST_OF_A_MODEL = (7, 0.07)
+#: The same for a model's cells, which are too wide for the darkest fog and know no smoke. A single
+#: day of a model may be next to black.
+_DARKEST_OF_A_MODEL = ((0, 0.0), (7, 0.07), (300, DULLEST_BEST))
 #: No unit is inferred in which the best of many days, or a month, would be darker than this.
 _DARKEST_SEASON = 0.1
 #: Records of this many days have one with this share of its possible sunshine, at least.
@@ -174,13 +175,13 @@ class Brightness:
     def is_too_dark(self, unit: str) -> bool:
         """Tell whether the best of the records would be darker than any weather is for so long."""
         days = self._days if self._has_weather(unit) else min(self._days, _MANY_DAYS)
-        limits = [*_DARKEST_BEST, *([_DARKEST_OF_A_MODEL] if self._first.model else [])]
+        limits = _DARKEST_OF_A_MODEL if self._first.model else _DARKEST_BEST
         return self.clearness(unit) < max(least for most, least in limits if days >= most)
 
     def is_dull(self, unit: str) -> bool:
         """Tell whether even the best days would have thick cloud, as seldom lasts for so many."""
-        least = _DARKEST_OF_A_MODEL[1] if self._first.model else 0.02
-        return self.clearness(unit) < (DULLEST_BEST if self._days >= _MANY_DAYS else least)
+        least = DULLEST_BEST if self._days >= _MANY_DAYS else 0.02
+        return self.is_too_dark(unit) or self.clearness(unit) < least
 
     def is_under(self, clearness: float, unit: str) -> bool:
         """Tell whether the best of many days would be darker than this; of a few, next to black."""

@@ -15,7 +15,6 @@ from terrad.errors import TerradError
 from terrad.sky import sunshine
 from terrad.sky.atmosphere import Place
 from terrad.sky.indices import NodeIndices, node_indices
-from terrad.sky.neighbourhoods import nearest_nodes
 from terrad.sky.qc import runs
 from terrad.sky.records import SkyRecords
 from terrad.sky.request import SkySettings
@@ -27,6 +26,7 @@ from terrad.sky.space import (
     Kriging,
     Nearest,
     Scattered,
+    nearest_nodes,
     sphere_points,
 )
 from terrad.solar.split import beam_index
@@ -154,7 +154,8 @@ def find_suspects(network: NodeIndices, interpolate: Scattered, trial: Trial) ->
     found = {
         name: why for i, name in enumerate(network.names) if (why := _find_stuck_days(network, i))
     }
-    kc, trial = network.sunlit_kc, Trial(*map(np.copy, trial))
+    kc = network.sunlit_kc
+    trial = Trial(*map(np.copy, trial))
     for _ in range(min(1 + len(network.names) // 8, 10) if len(network.names) > 3 else 0):
         worst = _find_worst_station(trial)
         if worst is None:
@@ -290,7 +291,8 @@ def check_sunshine(records: Sequence[SkyRecords]) -> Iterator[SunshineCheck]:
         daytime = both.intervals.sun(*both.place[:2], samples=1).up[:, 0] > 0
         if not daytime.any():
             continue
-        ghi, minutes = both.series("ghi"), round(60 * np.median(both.intervals.hours))
+        ghi = both.series("ghi")
+        minutes = round(60 * np.median(both.intervals.hours))
         for model in sunshine.MODELS:
             rmse, bias, count = Score.of((sunshine.estimate_global(both, model) - ghi)[daytime])
             rmse, bias, mean = np.array([rmse, bias, ghi[daytime].mean()], float).round(1)
@@ -303,7 +305,8 @@ def check_diffuse(records: Sequence[SkyRecords], study: "Study") -> Iterator[Dif
     dates = study.network.dates[study.days]
     for record in records:
         both = record.take(np.isfinite(record.values("ghi") + record.horizontal_beam())[:, 0])
-        ghi, hours = both.series("ghi"), both.intervals.hours
+        ghi = both.series("ghi")
+        hours = both.intervals.hours
         if not ghi.any():
             continue
         alone = both.with_columns({"ghi": both.column("ghi")})

@@ -47,7 +47,8 @@ class Day(NamedTuple):
     @classmethod
     def at(cls, latitude: Values, declination: Values) -> "Day":
         """The path at a latitude."""
-        p, q = np.sin(latitude) * np.sin(declination), np.cos(latitude) * np.cos(declination)
+        p = np.sin(latitude) * np.sin(declination)
+        q = np.cos(latitude) * np.cos(declination)
         return cls(p, q, sunset_angle(latitude, declination))
 
     @property
@@ -168,7 +169,8 @@ def cprg(day: Day, clearness: Values = None) -> Profile:
 
 def gueymard_coefficients(day: Day, clearness: Values) -> tuple[Values, Values]:
     """``a1`` and ``a2`` of the daily integration model, from the day's clearness index."""
-    k, mean_sine = clearness, ratio(day.integral(), day.length)
+    k = clearness
+    mean_sine = ratio(day.integral(), day.length)
     a1 = k * (0.41341 + 0.61197 * k) + day.length * (0.00759 - 0.01886 * k)
     a2 = 0.28116 + k * (2.2475 - 1.7611 * k) - 1.84535 * mean_sine + 1.681 * mean_sine**3
     return a1, np.maximum(a2, 0.054)

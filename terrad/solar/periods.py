@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -74,11 +74,6 @@ def from_to(first: np.datetime64, last: np.datetime64) -> Times:
 def edges_of(stamps: Times) -> Times:
     """The starts of consecutive days or months, and the end of the last."""
     return np.append(stamps, later(stamps[-1]))
-
-
-def in_default_year(months: Times) -> Times:
-    """Months without a year, which NumPy counts from 1970, as those of `DEFAULT_YEAR`."""
-    return later(months, 12 * (DEFAULT_YEAR - 1970))
 
 
 def days_in(months: Times) -> Array:
@@ -317,3 +312,76 @@ def utc_offsets(times: Times, zone: tzinfo) -> Array:
     ):
         return np.full(len(times), first)
     return np.concatenate([utc_offsets(half, zone) for half in np.array_split(times, 2)])
+
+
+# The times of a result's bands.
+
+MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+_FEW = 48
+_DATE = re.compile(r"\d{4}-(\d\d)(?:-(\d\d)(?:T(\d\d:\d\d).*)?)?")
+
+
+class Timeline(NamedTuple):
+    """The bands' names and starts (UTC), a name for them all, and their `Periods.stamps`.
+
+    The sky of a ``typical`` one is a long-term mean, so its year is only a calendar.
+    """
+
+    labels: list[str]
+    times: Times
+    title: str
+    stamps: Times
+    typical: bool = False
+
+    @property
+    def heading(self) -> str:
+        """The title for readers."""
+        return typical_title(self.title) if self.typical else self.title
+
+    @property
+    def captions(self) -> list[str]:
+        """The labels for readers."""
+        if not self.typical:
+            return self.labels
+        if len(self.labels) == 1:
+            return [self.heading]
+        named = [*map(_without_year, self.labels)]
+        return named if len(set(named)) == len(named) else self.labels
+
+    def groups(self) -> tuple[list[str], Array]:
+        """Few enough periods to choose among: their captions, and the first band of each.
+
+        Too many bands are grouped into days, months or years.
+        """
+        for length in (None, 10, 7, 4):
+            cut = np.array([label[:length] for label in self.labels])
+            starts = np.flatnonzero(np.append(True, cut[1:] != cut[:-1]))
+            if len(starts) <= _FEW:
+                break
+        return self._replace(labels=cut[starts].tolist()).captions, starts
+
+    @classmethod
+    def of_periods(cls, periods: Periods, typical: bool = False) -> "Timeline":
+        return cls(periods.labels, periods.edges[:-1], periods.title, periods.stamps, typical)
+
+    @classmethod
+    def of_moments(cls, times: Times, zone: tzinfo) -> "Timeline":
+        labels = [time_label(time, zone) for time in times]
+        return cls(labels, times, f"{labels[0]}/{labels[-1]}", times)
+
+
+def typical_title(title: str) -> str:
+    """A `Periods.title` under a long-term mean sky: ``1 Mar to 9 Mar of a typical year``."""
+    days = title.split("/")
+    if title.isdigit() or "year" in title:
+        return "typical year"
+    if days[-1] >= f"{int(days[0][:4]) + 1}{days[0][4:]}":
+        return f"{title}, typical years"
+    return f"{' to '.join(map(_without_year, days))} of a typical year"
+
+
+def _without_year(label: str) -> str:
+    if not (date := _DATE.fullmatch(label)):
+        return label
+    month, day, clock = date.groups("")
+    return f"{day.lstrip('0')} {MONTHS[int(month) - 1]} {clock}".strip()

@@ -139,7 +139,8 @@ def sun_position(times: Times, lon: Values, lat: Values) -> Direction:
 
 def sun_vector(latitude: Values, declination: Values, hour_angle: Values) -> Direction:
     """The direction of the sun; the hour angle is 0 at solar noon and positive after it."""
-    sin_dec, cos_dec = np.sin(declination), np.cos(declination)
+    sin_dec = np.sin(declination)
+    cos_dec = np.cos(declination)
     sin_lat, cos_lat = (np.asarray(f(latitude), np.result_type(sin_dec)) for f in (np.sin, np.cos))
     meridian = cos_dec * np.cos(hour_angle)
     return Direction(

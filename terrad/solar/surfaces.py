@@ -1,12 +1,13 @@
 """Receiving surfaces: the ground itself, fixed planes and trackers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from terrad.core.arrays import Values
+from terrad.core.arrays import Array, Values
+from terrad.core.defaults import GCR, MAX_ANGLE
 from terrad.errors import TerradError
-from terrad.options.groups import SurfaceOptions
 from terrad.solar.position import ZENITH, Direction
 
 #: The level direction towards which each one-axis tracker turns.
@@ -16,7 +17,8 @@ _NAMES = ("terrain", "horizontal", "best-tilt", *TRACKERS)
 AZIMUTH_RULE = "azimuths run clockwise from north, south is 180"
 #: The pitch, in widths, of rows that do nothing to each other.
 _FAR_APART = 1e6
-_ONE, _TINY = np.float32(1), np.float32(1e-12)
+_ONE = np.float32(1)
+_TINY = np.float32(1e-12)
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class Surface:
     kind: str = "fixed"
     tilt: float = 0.0
     azimuth: float = 180.0
-    max_angle: float = SurfaceOptions.max_angle.default
-    gcr: float = SurfaceOptions.gcr.default
+    max_angle: float = MAX_ANGLE
+    gcr: float = GCR
     backtrack: bool = True
     follow_slope: bool = True
     alone: bool = False
@@ -97,7 +99,8 @@ class Surface:
         backtracks for, and the sine and cosine of its limit.
         """
         planned = replace(self, alone=False, ground=self.ground if self.follow_slope else ZENITH)
-        rest, room = planned._rest(), planned.spacing()
+        rest = planned._rest()
+        room = planned.spacing()
         if not self.backtrack:
             room = Direction(*(_FAR_APART * part for part in rest))
         limit = np.radians(self.max_angle)
@@ -110,7 +113,8 @@ class Surface:
         and of normal beam. A fixed plane gives its ``normal``, and its rows keep a level edge.
         """
         east, north = (part / self.ground.up for part in self.ground[:2])
-        up, pitch = np.ones_like(east), _FAR_APART if self.alone else 1 / self.gcr
+        up = np.ones_like(east)
+        pitch = _FAR_APART if self.alone else 1 / self.gcr
         if self.tracks_on_slope:
             return Direction(*(part * (pitch * self._rest().up) for part in (east, north, up)))
         if self.kind != "two-axis":
@@ -171,10 +175,53 @@ def turned(across: Direction, rest: Direction, sine: Values, cosine: Values) -> 
 
 def plane_normal(tilt: Values, azimuth: Values) -> Direction:
     """The normal of a plane from its tilt and azimuth [deg]."""
-    lean, facing = np.sin(np.radians(tilt)), np.radians(azimuth)
+    lean = np.sin(np.radians(tilt))
+    facing = np.radians(azimuth)
     return Direction(lean * np.sin(facing), lean * np.cos(facing), np.cos(np.radians(tilt)))
 
 
 def plane_angles(normal: Direction) -> tuple[Values, Values]:
     """Tilt and azimuth [deg] of a plane from its normal."""
     return 90 - np.degrees(normal.altitude), np.degrees(normal.azimuth)
+
+
+# The orientation that receives most, for many places at once.
+
+#: Half-widths [rad] of the stencils that find the optimum from a level start, and from that
+#: of open ground.
+FROM_LEVEL, FROM_OPEN_GROUND = (0.3, 0.3, 0.2, 0.1, 0.05), (0.15, 0.08)
+
+
+def best_normal(
+    energy: Callable[[Direction], Values],
+    start: Direction,
+    stencils: tuple[float, ...],
+    steepest: float = 90.0,
+) -> Direction:
+    """Climb from ``start`` to the normals at which ``energy`` peaks, up to a tilt [deg].
+
+    Each round fits a parabola along two axes of the tilt vector (the tilt, pointing along the
+    azimuth) through five values of ``energy``. Where it is level, as in polar night, nothing moves.
+    """
+    tilt = np.arccos(np.clip(start.up, -1, 1))
+    limit = np.radians(steepest).item()
+    lean = np.array([start.east, start.north]) / np.sinc(tilt / np.pi)
+    for width in stencils:
+        centre = energy(_normal(lean))
+        move = np.zeros_like(lean)
+        for axis in (0, 1):
+            nudge = np.zeros_like(lean)
+            nudge[axis] = width
+            ahead = energy(_normal(lean + nudge))
+            behind = energy(_normal(lean - nudge))
+            bend = np.maximum(2 * centre - ahead - behind, 0.25 * width**2 * centre + 1e-9)
+            move[axis] = np.clip((ahead - behind) / (2 * bend), -3, 3) * width
+        lean = lean + move
+        lean *= limit / np.maximum(np.hypot(*lean), limit)
+    return _normal(lean)
+
+
+def _normal(lean: Array) -> Direction:
+    tilt = np.minimum(np.sqrt(lean[0] ** 2 + lean[1] ** 2), np.pi / 2)
+    shrink = np.sin(tilt) / np.maximum(tilt, 1e-9)
+    return Direction(lean[0] * shrink, lean[1] * shrink, np.cos(tilt))

@@ -158,7 +158,10 @@ def light(
     vector = np.array(sun)
     zero = np.zeros_like(diffuse)
     around_sun = diffuse * anisotropy
-    spread, isotropic, gradient, changes = np.zeros_like(vector), diffuse, zero, (zero, zero)
+    spread = np.zeros_like(vector)
+    isotropic = diffuse
+    gradient = zero
+    changes = (zero, zero)
     if model == "muneer":
         low = np.minimum(sun.altitude, _MUNEER_LOW_SUN)
         level = np.array([sun.east, sun.north, zero]) / (np.cos(low) * (0.1 - 0.008 * low) + 1e-12)

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from affine import Affine
-from pyproj import CRS, Geod, Transformer
 
 from terrad.core.arrays import Array, Values
 from terrad.core.geo import wrap
 
-_WGS84 = Geod(ellps="WGS84")
+if TYPE_CHECKING:  # A place without a DEM does not wait for pyproj.
+    from pyproj import CRS, Transformer
+
 #: Results are stored in blocks of so many cells a side, and tiles are made of whole blocks.
 BLOCK = 128
 
@@ -85,7 +86,7 @@ class Grid:
     """A raster's cells: any affine transform in any CRS that is tied to the Earth."""
 
     transform: Affine
-    crs: CRS
+    crs: "CRS"
     shape: tuple[int, int]
 
     @property
@@ -112,7 +113,9 @@ class Grid:
         return Affine.translation(wrap(lon, theirs) - lon, 0) @ self.transform
 
     @cached_property
-    def _to_lonlat(self) -> Transformer:
+    def _to_lonlat(self) -> "Transformer":
+        from pyproj import Transformer
+
         return Transformer.from_crs(self.crs.to_2d(), "EPSG:4326", always_xy=True)
 
     def xy(self, row: Values, col: Values) -> tuple[Values, Values]:
@@ -172,7 +175,11 @@ class Grid:
         lon, lat = self.lonlat(
             row + np.array([0, 0.25, 0, -0.25, 0]), col + np.array([0, 0, 0.25, 0, -0.25])
         )
-        azimuth, _, metres = _WGS84.inv(np.full(4, lon[0]), np.full(4, lat[0]), lon[1:], lat[1:])
+        from pyproj import Geod
+
+        azimuth, _, metres = Geod(ellps="WGS84").inv(
+            np.full(4, lon[0]), np.full(4, lat[0]), lon[1:], lat[1:]
+        )
         offsets = metres * np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
         return 2 * (offsets[:, :2] - offsets[:, 2:])
 
@@ -213,15 +220,97 @@ def _stretch(knots: Array, shape: tuple[int, int]) -> Array:
     return np.ascontiguousarray(knots)
 
 
-def crs_name(crs: CRS) -> str:
+def crs_name(crs: "CRS") -> str:
     """Its EPSG code if it states one, else its name."""
     code = crs.to_json_dict().get("id")
     return f"{code['authority']}:{code['code']}" if code else crs.name
 
 
-def crs_title(crs: CRS) -> str:
+def crs_title(crs: "CRS") -> str:
     """For readers: ``WGS 84 / UTM zone 28N (EPSG:32628)``, or the projection if it has no name."""
     if (code := crs_name(crs)) != crs.name:
         return f"{crs.name} ({code})"
     method = crs.coordinate_operation
     return method.method_name if method and crs.name in ("unknown", "unnamed") else crs.name
+
+
+# Where two grids overlap, whatever their coordinate systems.
+
+
+def footprint(grid: Grid, on: Grid) -> Window:
+    """The cells of ``on``, also beyond its edges, that ``grid`` overlaps."""
+    return _enclosing(*_lattice(grid, on))
+
+
+def overlaps(grid: Grid, on: Grid, margin: int = 0) -> list[Window]:
+    """The windows of ``on`` within ``margin`` cells of ``grid``, from left to right.
+
+    There are two where ``grid`` lies across the meridian at which a world map is cut.
+    """
+    rows, cols = _lattice(grid, on)
+    if not len(rows):
+        return []
+    shifts = [0.0]
+    if on.crs.is_geographic and not on.transform.b:
+        turn = 360 / abs(on.transform.a)
+        smooth, middle = np.unwrap(cols, period=turn), len(cols) // 2
+        cols = smooth + cols[middle] - smooth[middle]
+        shifts = [-turn, 0.0, turn]
+        if not grid.crs.is_geographic and np.ptp(cols) > turn / 2:
+            # Around a pole, which like some meridians may fall between the points.
+            rows = np.array([rows.min(), rows.max()]) + np.ptp(rows) * np.array([-0.2, 0.2])
+            cols, shifts = np.array([0, on.shape[1]]), [0.0]
+    windows = (_enclosing(rows, cols + shift).grown(margin).clipped(on.window) for shift in shifts)
+    return [window for window in windows if window.size]
+
+
+def _lattice(grid: Grid, on: Grid) -> tuple[Array, Array]:
+    """The rows and columns in ``on`` of points all over ``grid``, as far as its CRS reaches."""
+    edges = [np.linspace(-0.5, size - 0.5, 17) for size in grid.shape]
+    rows, cols = np.meshgrid(*edges)
+    with np.errstate(invalid="ignore"):
+        if grid.crs.equals(on.crs):
+            rows, cols = on.cell(*grid.xy(rows, cols))
+        else:
+            rows, cols = on.locate(*grid.lonlat(rows, cols))
+        reached = np.isfinite(rows + cols)
+    return rows[reached], cols[reached]
+
+
+def _enclosing(rows: Array, cols: Array) -> Window:
+    if not len(rows):
+        return Window(0, 0, 0, 0)
+    top, left = (int(np.floor(v.min() + 0.51)) for v in (rows, cols))
+    bottom, right = (int(np.ceil(v.max() + 0.49)) for v in (rows, cols))
+    return Window(top, bottom, left, right)
+
+
+# A part of a raster of a smooth quantity, sampled by longitude and latitude.
+
+
+class Excerpt(NamedTuple):
+    """``values`` (..., rows, columns) on a grid, with NaN in voids."""
+
+    values: Array
+    grid: Grid
+
+    def at(self, lon: Values, lat: Values) -> Array:
+        """The values at places [deg]. Those beyond it take its edge."""
+        row, col = np.nan_to_num(self.grid.locate(lon, lat))
+        rows, cols = self.grid.shape
+        return bilinear(self.values, np.clip(row, 0, rows - 1), np.clip(col, 0, cols - 1))
+
+    def has_values(self, lon: Array, lat: Array) -> Array:
+        """Which places lie on it, and in no void of any band."""
+        places = np.nan_to_num(self.grid.locate(lon, lat), nan=-9, posinf=-9, neginf=-9)
+        return np.isfinite(bilinear(self.values.sum(axis=0), *places))
+
+    def filled(self) -> Array:
+        """The bands, with each void given the nearest value."""
+        void = np.isnan(self.values.sum(axis=0))
+        if not void.any():
+            return self.values
+        from scipy.ndimage import distance_transform_edt
+
+        rows, cols = distance_transform_edt(void, return_distances=False, return_indices=True)
+        return np.where(np.isnan(self.values), self.values[:, rows, cols], self.values)

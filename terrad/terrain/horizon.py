@@ -5,11 +5,27 @@ from functools import cache
 
 import numpy as np
 
-from terrad.core.arrays import Array, Values
-from terrad.core.lazy import lazy
+from terrad.core.arrays import Array, Values, lazy
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import open_sky_view
-from terrad.terrain.altitudes import code_altitudes
+
+# Altitudes in a byte, as ``TOP * rise / (rise + run)``: steps of 0.22 to 0.45 degrees.
+
+TOP = 255
+
+
+def altitude_code(rise: Values, run: Values) -> Values:
+    """An altitude on the scale from 0 (level) to `TOP` (the zenith), not yet rounded."""
+    return np.float32(TOP) * rise / (rise + run)
+
+
+def code_altitudes() -> Array:
+    """The altitude [rad] of each whole code."""
+    code = np.arange(TOP + 1)
+    return np.arctan2(code, TOP - code)
+
+
+# The horizon of one place, and the sky that a horizon leaves in view.
 
 _SKY_VIEW_AZIMUTHS = (np.arange(120) + 0.5) * (2 * np.pi / 120)
 _CHUNK = 8192

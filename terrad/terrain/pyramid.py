@@ -14,9 +14,9 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.solar.position import Direction
 from terrad.terrain import faults
-from terrad.terrain.grid import Grid, Window
+from terrad.terrain.faults import AWASH, DEEPEST_LAND, SOME_SEA, LowGround, low_ground, sea_surface
+from terrad.terrain.grid import Grid, Window, overlaps
 from terrad.terrain.horizon import Horizon
-from terrad.terrain.overlap import overlaps
 from terrad.terrain.relief import (
     REACH,
     Level,
@@ -27,7 +27,6 @@ from terrad.terrain.relief import (
     sight_distance,
 )
 from terrad.terrain.walls import MARGIN, Walls, may_have_walls
-from terrad.terrain.water import AWASH, DEEPEST_LAND, SOME_SEA, LowGround, low_ground, sea_surface
 
 #: The finest level of detail that is held in memory has at most this many cells.
 _OVERVIEW_CELLS = 8_000_000

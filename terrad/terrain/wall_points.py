@@ -12,11 +12,10 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.jit import helper, kernel
 from terrad.core.simd import LANES
-from terrad.terrain.altitudes import TOP, altitude_code
 from terrad.terrain.grid import Window, bilinear
+from terrad.terrain.horizon import TOP, altitude_code
 from terrad.terrain.mesh import Mesh
-from terrad.terrain.slices import MARGIN, bend_of, cut_sheaf, sheaf_room
-from terrad.terrain.sunframe import SunFrame
+from terrad.terrain.sunframe import MARGIN, SunFrame, bend_of, cut_sheaf, sheaf_room
 from terrad.terrain.walls import Walls
 
 #: Cells for which a point marches its own ray.

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from terrad import TerradError, fit_linke
-from terrad.cli.commands import build_command
+from terrad.cli.main import build_command
 from terrad.core.report import Report
 from terrad.io.linke import read_linke_table
 from terrad.io.table.roles import TableSettings

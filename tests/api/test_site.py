@@ -15,7 +15,7 @@ from vector_files import write_shapes
 import terrad
 from terrad import Dem, TerradError
 from terrad.cli.main import run
-from terrad.pipeline import site_search
+from terrad.pipeline import site_land
 
 UTM = "EPSG:32632"
 WEST, NORTH = 499_000, 5_200_000
@@ -250,6 +250,7 @@ def test_more_than_a_year_gives_the_mean_year():
     np.testing.assert_allclose(more["yield_monthly"][:9], one[:9], rtol=5e-3)
 
 
+@pytest.mark.dask
 @pytest.mark.skipif(UNDER_WINE, reason="Dask waits for ever for a tick of Windows's clock")
 def test_workers_give_the_yield_of_threads():
     pytest.importorskip("distributed")
@@ -288,7 +289,7 @@ def test_bad_options_are_refused_and_nothing_is_written(tmp_path, options, said)
 
 
 def test_too_many_cells_are_refused_with_the_mend(monkeypatch):
-    monkeypatch.setattr(site_search, "MAX_SEARCH_CELLS", 1000)
+    monkeypatch.setattr(site_land, "MAX_SEARCH_CELLS", 1000)
     with pytest.raises(TerradError, match=r"30 x 40 .* --bounds"):
         search()
     assert len(search(bounds=box(0, 0, 1000, 1000).bounds).table) == 1

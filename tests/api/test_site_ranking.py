@@ -13,8 +13,7 @@ from pyproj import Geod
 
 import terrad
 from terrad import Dem, TerradError
-from terrad.siting.cost import Costs
-from terrad.siting.leads import lead_parts, neighbourhoods, ties
+from terrad.siting.ranking import Costs, lead_parts, neighbourhoods, ties
 
 WEST, NORTH = 499_000, 5_200_000
 CELLS = Affine(100, 0, WEST, 0, -100, NORTH)

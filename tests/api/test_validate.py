@@ -17,7 +17,7 @@ from synthetic_stations import (
 )
 
 from terrad import TerradError, validate_stations
-from terrad.cli.commands import build_command
+from terrad.cli.main import build_command
 from terrad.options.commands import ValidateOptions
 from terrad.sky.atmosphere import Place
 from terrad.sky.space import MANY_NODES, Diaz

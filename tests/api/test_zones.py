@@ -21,7 +21,7 @@ import terrad
 from terrad import TerradError
 from terrad.pipeline import zones as zones_module
 from terrad.pipeline.scene import Scene
-from terrad.siting.coverage import coverages
+from terrad.siting.land import coverages
 from terrad.terrain.grid import Window
 
 DAY = "2025-03-21"

@@ -16,7 +16,7 @@ from weather_files import hours, write_nodes
 
 import terrad
 from terrad import TerradError
-from terrad.engine import runners
+from terrad.engine.grid import runners
 from terrad.io.output.tile_store import Store
 
 distributed = pytest.importorskip("distributed")

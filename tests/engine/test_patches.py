@@ -5,7 +5,7 @@ import pytest
 from landforms import hills, offsets, placed, plane, relative_rmse
 
 import terrad
-from terrad.engine import radiation, shading, strip
+from terrad.engine.grid import radiation, shading, strip
 
 WINTER = {"linke": 3, "start": "2025-11-01", "end": "2025-12-31"}
 

@@ -7,7 +7,7 @@ from radiosity import Radiosity
 from synthetic_stations import dates, write_indices
 
 import terrad
-from terrad.engine import reflection
+from terrad.engine.grid import reflection
 from terrad.sky.atmosphere import Place
 from terrad.terrain.facets import Detail
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from terrad.engine.shading import Cover
-from terrad.engine.tables import sun_table
+from terrad.engine.grid.shading import Cover
+from terrad.engine.grid.tables import sun_table
 from terrad.solar.position import Direction
-from terrad.terrain.altitudes import code_altitudes
+from terrad.terrain.horizon import code_altitudes
 
 
 @given(st.integers(0, 1000), st.integers(1, 70), st.sampled_from([5, 64, 72, 180]))

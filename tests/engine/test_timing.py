@@ -7,7 +7,7 @@ from landforms import cell_place, hills, offsets, placed, plane
 from synthetic_stations import hours, write_network
 
 import terrad
-from terrad.engine.interpolant import Interpolant, choose_anchors
+from terrad.engine.grid.timing import Interpolant, choose_anchors
 from terrad.sky.atmosphere import Place
 
 LON, LAT = 9.0, 46.5

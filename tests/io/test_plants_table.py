@@ -9,7 +9,7 @@ from landforms import placed
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.options.commands import ForecastOptions
-from terrad.pipeline.plants import list_plants
+from terrad.pipeline.forecast import list_plants
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import open_scene
 from terrad.pv.plants import warning_points

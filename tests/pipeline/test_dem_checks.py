@@ -266,3 +266,13 @@ def test_twelve_bands_of_fewer_months_are_refused(tmp_path):
         file.descriptions = [f"{year}-07" for year in range(2010, 2022)]
     with pytest.raises(TerradError, match="one for each month"):
         terrad.point_series(10, 46, elevation=0, linke=path)
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("dm", 10), ("cm", 100)])
+def test_heights_in_a_small_unit_are_doubted_and_can_be_said(tmp_path, unit, factor):
+    z = hills((60, 70), 1, relief=30)
+    z = ((z - z.min()) * 60 / np.ptp(z)).round(1)
+    path = write_dem(tmp_path / "dem.tif", placed(np.rint(factor * z), cell=10), dtype="int16")
+    metres = one_day(placed(z, cell=10), DAY)["global_total"]
+    assert one_day(path, DAY, z_unit=unit)["global_total"] == pytest.approx(metres, rel=0.02)
+    assert "--z-unit dm or cm" in first_note(path)

@@ -21,11 +21,11 @@ import terrad
 from terrad import TerradError
 from terrad.api import site
 from terrad.cli.main import run
-from terrad.engine import runners
-from terrad.engine.point.point import PointModel
+from terrad.engine.grid import runners
+from terrad.engine.point.model import PointModel
 from terrad.io.output.csv import write_csv
 from terrad.options.commands import MapOptions
-from terrad.pipeline import plants as plant_steps
+from terrad.pipeline import forecast as plant_steps
 from terrad.pipeline.run import start_run
 from terrad.terrain.pyramid import Terrain
 
@@ -295,7 +295,7 @@ def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
 ):
     from terrad.io.output import folder, geotiff, tile_store, ugrid
     from terrad.pipeline import export
-    from terrad.plot import common as figure
+    from terrad.present import house as figure
 
     dem = write_dem(tmp_path / "dem.tif", hills((24, 24), relief=2))
     options = {**DAY_OPTIONS, "output": out, "overwrite": True}

@@ -24,8 +24,8 @@ from vector_files import write_shapes
 import terrad
 from terrad import TerradError
 from terrad.cli.main import run
-from terrad.io.output.report.write import leaflet
-from terrad.pipeline import page_parts
+from terrad.present import pages
+from terrad.present.report import leaflet
 
 DATA = Path(__file__).parents[2] / "data"
 HEIGHTS = np.maximum(300 - 0.5 * np.hypot(*offsets(60)), 0)
@@ -143,7 +143,7 @@ def test_cells_lie_in_place_on_any_grid(report, transform, crs):
 
 
 def test_a_large_run_is_thinned_and_its_days_become_months(report, monkeypatch):
-    monkeypatch.setattr(page_parts, "_OTHER_CELLS", 2000)
+    monkeypatch.setattr(pages, "_OTHER_CELLS", 2000)
     days = {"start": "2025-01-01", "end": "2025-02-28", "by": "day", "linke": 3}
     maps, page = report(terrad.radiation_map, ISLAND, **days)
     page.select_option("#band", label="2025-02")

@@ -17,9 +17,9 @@ from pyproj import CRS
 
 import terrad
 from terrad import TerradError
-from terrad.engine import runners
-from terrad.engine.tiling import tile_windows
-from terrad.io.output import completion
+from terrad.engine.grid import runners
+from terrad.engine.grid.runners import tile_windows
+from terrad.io.output import blocks
 from terrad.io.output.tile_store import Piece, Store
 from terrad.pipeline import compute
 from terrad.terrain.grid import Grid, Window
@@ -136,8 +136,8 @@ def test_files_hold_what_memory_does_within_the_rounding(tmp_path, monkeypatch, 
 
 
 def test_the_command_compresses_next_to_nothing_itself(tmp_path, monkeypatch):
-    packed, pack = [], completion.pack
-    monkeypatch.setattr(completion, "pack", lambda *a: packed.append(a[-1].size) or pack(*a))
+    packed, pack = [], blocks.pack
+    monkeypatch.setattr(blocks, "pack", lambda *a: packed.append(a[-1].size) or pack(*a))
     dem = placed(hills((512, 2100)))
     terrad.radiation_map(dem, output=tmp_path, shadows=False, reflection="local", **DAY_OPTIONS)
     assert 0 < sum(packed) < 0.1 * 2 * dem.elevation.size

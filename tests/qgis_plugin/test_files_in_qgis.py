@@ -10,9 +10,13 @@ from pyproj import CRS
 
 from terrad.core.looks import azimuth_range
 from terrad.io.output.gpkg import write_features
-from terrad.io.output.qml import write_raster_style
 from terrad.io.output.ugrid import FaceSeries, write_mesh
-from terrad.io.output.vector_style import write_graded_style, write_sites_style
+from terrad.present.qml import (
+    write_graded_style,
+    write_mesh_style,
+    write_raster_style,
+    write_sites_style,
+)
 
 TIMES = np.array(["2025-01-01T01:20", "2025-02-01T01:20", "2025-03-01T01:20"], "datetime64[s]")
 
@@ -103,7 +107,7 @@ def test_mesh_opens_in_place_and_plays(qgis, tmp_path, crs, known_as, west, sout
     faces = np.array([[0, 1, 2], [0, 2, 3]])
     series = FaceSeries("kWh/m²", TIMES, np.array([[1, -1], [np.nan, -1], [3, -1]]))
     heights, albedo = np.array([0, 100, 100, 0]), np.array([0.25, 0.5])
-    write_mesh(path, x, y, heights, faces, albedo, CRS(crs), series)
+    write_mesh_style(write_mesh(path, x, y, heights, faces, albedo, CRS(crs), series))
 
     point = (west + 0.75 * side, south + 0.25 * side)
     times = ["2025-01-01T01:20:00Z", "2025-02-20T00:00:00Z", "2025-03-01T01:20:00Z"]

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import CRS, Geod
 
-from terrad.siting import screening
 from terrad.siting import search as parcels
+from terrad.siting import search as screening
 from terrad.siting.land import Land
 from terrad.siting.ranking import Merit, Ranking
 

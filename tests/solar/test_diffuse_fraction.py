@@ -6,7 +6,8 @@ import numpy as np
 import pvlib
 import pytest
 
-from terrad.solar import diffuse_fraction, transposition
+from terrad.solar import split as diffuse_fraction
+from terrad.solar import transposition
 from terrad.solar.position import Direction, cooper_declination, sunset_angle
 from terrad.solar.surfaces import plane_normal
 

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from terrad.solar.clearsky import MODELS
-from terrad.solar.turbidity import linke_from_beam, monthly_turbidity, pick_clear
+from terrad.solar.clearsky import MODELS, linke_from_beam, monthly_turbidity, pick_clear
 
 
 def retrieved(beam, degrees, elevation=0.0, model="esra"):

@@ -8,8 +8,8 @@ from landforms import hills, offsets
 
 from terrad.solar.position import Direction
 from terrad.terrain import mesh as meshing
-from terrad.terrain.altitudes import TOP, code_altitudes
 from terrad.terrain.grid import Window
+from terrad.terrain.horizon import TOP, code_altitudes
 from terrad.terrain.patches import QUARTER_CENTROIDS
 from terrad.terrain.relief import Level
 from terrad.terrain.sunframe import SunFrame

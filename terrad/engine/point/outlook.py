@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array, Values
+from terrad.core.arrays import Array, Values, lazy
 from terrad.core.jit import helper, kernel
-from terrad.core.lazy import lazy
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import Light, View, incident, view
-from terrad.terrain.altitudes import TOP, altitude_code
-from terrad.terrain.facets import Detail, Facets, Landscape
-from terrad.terrain.rays import SECTORS
+from terrad.terrain.facets import SECTORS, Detail, Facets, Landscape
+from terrad.terrain.horizon import TOP, altitude_code
 
 #: The detail for a few places or on bright ground, and otherwise.
-_FINE, _QUICK = Detail(1, 12, 16, 1.12), Detail(1, 4, 8, 1.25)
+_FINE = Detail(1, 12, 16, 1.12)
+_QUICK = Detail(1, 4, 8, 1.25)
 _AZIMUTHS = 72
 _incident = helper(incident)
 
@@ -115,10 +114,13 @@ class Outlook:
         return self._responses[key]
 
     def _band_response(self, seen: Array, albedo: Array) -> tuple[Array, Array, float]:
-        facets, count = self._facets, len(self._facets)
+        facets = self._facets
+        count = len(self._facets)
         if not seen.any():  # It sees nothing above the ground at its foot.
             return np.zeros((_AZIMUTHS, TOP + 1, 5)), np.zeros(3), float(np.mean(albedo))
-        seen, weight, level = seen / seen.sum(), np.zeros(count), 0.0
+        seen = seen / seen.sum()
+        weight = np.zeros(count)
+        level = 0.0
         for bounce in range(facets.bounces(self._view.ground), -1, -1):
             weight += albedo * seen[:count]
             level += albedo @ seen[count:]
@@ -134,11 +136,12 @@ class Outlook:
 
 @kernel
 def _handed_on(starts: Array, targets: Array, weights: Array, weight: Array) -> Array:
-    """Each facet's ``weight``, shared out among what it sees by its `terrad.terrain.rays.Links`."""
+    """Each facet's ``weight``, shared out among what it sees by its `Links`."""
     seen = np.zeros(2 * len(weight))
     for facet in range(len(weight)):
         if weight[facet]:
-            links, total = range(starts[facet * SECTORS], starts[(facet + 1) * SECTORS]), 1e-30
+            links = range(starts[facet * SECTORS], starts[(facet + 1) * SECTORS])
+            total = 1e-30
             for link in links:
                 total += weights[link]
             for link in links:
@@ -166,7 +169,8 @@ def _exitance(
     sunlit: Array, shade: Array, ghi: Array,
 ) -> Array:  # fmt: skip
     """A `_Response` to the light of each step. An ``azimuth`` below 0 counts from the end."""
-    found, zero = np.empty(len(ghi), np.float32), np.float32(0)
+    found = np.empty(len(ghi), np.float32)
+    zero = np.float32(0)
     nothing = (zero, zero, zero, zero, zero, zero, zero, zero)
     for n in range(len(ghi)):
         row = lit[band[n], azimuth[n], code[n]]

@@ -2,22 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array, Values
-from terrad.core.lazy import lazy
+from terrad.core.arrays import Array, Values, lazy
 from terrad.sky.atmosphere import ClearSky
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
 from terrad.solar.transposition import Components, Light, on_surface, reflected_by_terrain, view
+from terrad.terrain.albedo import Albedo
 from terrad.terrain.grid import bilinear
 from terrad.terrain.horizon import Horizon
+from terrad.terrain.relief import Level
 
 if TYPE_CHECKING:
     from terrad.engine.point.outlook import Outlook
+    from terrad.terrain.pyramid import Terrain
+
 
 #: The spacing [deg] in tilt and azimuth of the planes whose sky view is worked out for trackers.
 _VIEW_SPACING = 3
@@ -161,7 +165,8 @@ class Daylight:
     def take(self, index: Array) -> "Daylight":
         """Some of the steps."""
         light = Light(*(terms[:, index] for terms in self.light))
-        steps, sun = self.steps.take(index), self.sun.take(index)
+        steps = self.steps.take(index)
+        sun = self.sun.take(index)
         visible, month = self.visible[index], self.month[index]
         return replace(self, steps=steps, sun=sun, light=light, visible=visible, month=month)
 
@@ -186,3 +191,73 @@ class Daylight:
         direct, ground_view = self._direct(self._ground)
         reflected = reflected_by_terrain(ground_view, self.terrain_exitance(self._ground))
         return self.albedo * (direct.beam + direct.diffuse + reflected)
+
+
+# The surroundings of single places: points, plants and stations.
+
+#: More places than this have their terrain in less detail.
+_FEW = 8
+
+
+@dataclass(frozen=True)
+class Viewpoints:
+    """A DEM, if there is one, with its albedo, for ``count`` places."""
+
+    terrain: "Terrain | None"
+    albedo: Albedo
+    effects: TerrainEffects
+    count: int = 1
+
+    def at(self, lon: float, lat: float, height: float, horizon: Horizon | None) -> Surroundings:
+        """Around a place [deg] with that horizon, ``height`` metres above the ground."""
+        outlook = None
+        if self.terrain and self.effects.reflection == "terrain":
+            outlook = self._outlook(self.terrain, lon, lat, height)
+        return Surroundings(self.albedo.at(lon, lat), horizon, self.effects, outlook)
+
+    def over(self, lon: float, lat: float, height: float, offsets: Array) -> Surroundings:
+        """Around a plant on the DEM, whose warning points lie at ``offsets`` from its centre.
+
+        Those are east, north and up [m], shaped (3, points). A point that would lie below the
+        ground lies on it, and one over nodata takes the centre's place.
+        """
+        terrain = self.terrain
+        offsets = np.unique(offsets + 0.0, axis=1)
+        assert terrain is not None
+        row, col = terrain.grid.locate(lon, lat)
+        down, across = np.linalg.solve(terrain.grid.frame(row, col), offsets[:2])
+        lons, lats = terrain.grid.lonlat(row + down, col + across)
+        above = terrain.elevation(lon, lat) + height + offsets[2] - terrain.elevation(lons, lats)
+        lost = np.isnan(above)
+        lons[lost], lats[lost], above[lost] = lon, lat, height
+        shading = [one for one in terrain.horizons(lons, lats, np.maximum(above, 0)) if one]
+        mean = Horizon(np.mean([one.altitudes for one in shading], axis=0))
+        return replace(self.at(lon, lat, height, mean), shading=shading)
+
+    def _outlook(self, terrain: "Terrain", lon: float, lat: float, height: float) -> "Outlook":
+        from terrad.engine.point.outlook import Outlook
+        from terrad.terrain.facets import Landscape
+        from terrad.terrain.pyramid import nearest_cells
+
+        row, col = terrain.grid.locate(lon, lat)
+        cell = nearest_cells(lon, lat, terrain.grid)
+        near = terrain.level(cell, 1)
+        floor = float(near.at(np.array(row), np.array(col)))
+        albedo = self.albedo.monthly
+        if self.albedo.raster is not None:
+            albedo = self.albedo.on(terrain.grid.part(near.window), False)
+        landscape = Landscape.of(
+            cell,
+            terrain.extent,
+            terrain.grid.frame(row, col),
+            [near, *terrain.far_levels(cell, floor)],
+            albedo,
+            self._far_albedo,
+        )
+        eye = row, col, floor + height
+        normal = terrain.normal(lon, lat)
+        return Outlook(landscape, eye, normal, self.effects.shadows, self.count > _FEW)
+
+    @cached_property
+    def _far_albedo(self) -> list[Level]:
+        return self.albedo.coarse_levels(self.terrain) if self.terrain else []

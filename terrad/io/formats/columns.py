@@ -39,6 +39,9 @@ _OTHER_LIGHT = re.compile(
     r"max|std|flag|\bqc|qual|\bq[a-z]{2,3}\d?$|[ _]q$|hours|dur|sunsh",
     re.I,
 )
+_WATTS_IN_WORDS = re.compile(
+    r"\bwatts? p\w+ (square met|[kq][uv]adrat|m[eè]tr\w+ (car|[cq]ua))\w*", re.I
+)
 _PLACE_WORDS = {
     "lon": re.compile(r"\b(lon|lng|l[aä]nge)", re.I),
     "lat": re.compile(r"\b(lat|breit)", re.I),
@@ -78,7 +81,7 @@ def legend_of(table: Table, column: str) -> str:
 
 def unit_in_legend(table: Table, column: str) -> str:
     """Find the unit of radiation that the legend gives a column, unless it has a multiplier."""
-    legend = legend_of(table, column)
+    legend = _WATTS_IN_WORDS.sub("W/m2", legend_of(table, column))
     return "" if re.search(r"0[.,]0*1|1/10", legend) else stated_unit(legend) or ""
 
 
@@ -108,7 +111,8 @@ def stamp_in_header(roles: Mapping[str, str]) -> str | None:
 
 
 def _stamps_as_written(table: Table, roles: Mapping[str, str]) -> Stamps:
-    date, time = roles.get("date"), roles.get("time")
+    date = roles.get("date")
+    time = roles.get("time")
     by_month = {"year", "month", "day"} <= roles.keys()
     if date is None and (by_month or {"year", "day_of_year"} <= roles.keys()):
         stamps = _stamps_from_parts(table, roles, by_month)
@@ -142,10 +146,8 @@ def _stamps_as_written(table: Table, roles: Mapping[str, str]) -> Stamps:
 def _stamps_from_parts(table: Table, roles: Mapping[str, str], by_month: bool) -> Stamps:
     year = whole_numbers(table, roles["year"], 9999)
     if by_month:
-        month, day = (
-            whole_numbers(table, roles["month"], 12),
-            whole_numbers(table, roles["day"], 31),
-        )
+        month = whole_numbers(table, roles["month"], 12)
+        day = whole_numbers(table, roles["day"], 31)
         clock = calendar_dates(year, month, day)
     else:
         days = whole_numbers(table, roles["day_of_year"], 366)
@@ -170,7 +172,11 @@ def whole_numbers(table: Table, column: str, most: int) -> Array:
 
 
 def check_roles(
-    table: Table, roles: Mapping[str, str], needs_place: bool, advice: str = ""
+    table: Table,
+    roles: Mapping[str, str],
+    needs_place: bool,
+    needs_zone: bool = False,
+    advice: str = "",
 ) -> None:
     """Refuse a table that lacks roles, with all of them and the columns that they are likely in.
 
@@ -191,6 +197,7 @@ def check_roles(
         more = _likely_distinguishing_column(sample, known)
         likely |= more
         missing += more
+        known = _with_guesses(roles, likely)
     if not has_light(roles):
         missing.append("ghi")
         taken = _with_guesses(roles, likely).values()
@@ -222,7 +229,11 @@ def check_roles(
     if flags:
         text += f" (a guess from their cells{''.join(f'; {one}' for one in others)})"
     what = ", nor for ".join(_NAMES[role] for role in missing)
-    raise table.lacks(what, text + advice * ("ghi" in unknown), Unsuited)
+    text += advice if "ghi" in unknown else ""
+    stamps = _try_stamps(sample, known) if needs_zone and has_times(known) else None
+    if stamps and not stamps.has_zone and not stamps.dates_only:
+        text += ", and --timezone for its clock times"
+    raise table.lacks(what, text, Unsuited)
 
 
 def _quiet_sample(table: Table) -> Table:
@@ -308,7 +319,8 @@ def _layouts_of_parts(sample: Table, columns: list[str]) -> Iterator[dict[str, s
             and not (years % 1).any()
         ):
             for times, date in product([(), ("time",), ("time", "minute")], dates):
-                first, parts = n - date.index("year"), (*date, *times)
+                first = n - date.index("year")
+                parts = (*date, *times)
                 if first >= 0 and first + len(parts) <= len(columns):
                     yield dict(zip(parts, columns[first:], strict=False))
 

@@ -16,7 +16,7 @@ from terrad.core.objects import TABLE, InMemory, Input, is_a
 from terrad.core.report import Report, one_line
 from terrad.core.units import celsius, hectopascals, radiation_in, speed_factor, sunshine_in
 from terrad.errors import TerradError
-from terrad.io.archive import Member
+from terrad.io.files import Member
 from terrad.io.table.layout import HEAD
 from terrad.io.table.read import read_sheets, read_table
 from terrad.io.table.roles import TableSettings
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 _HEAD_BYTES = 20_000
 #: Excel's hint, which would pass for a file's first line.
 _SEPARATOR_LINE = re.compile(r'\A"?sep=[^\r\n]*')
+#: Brackets with a few words, which describe a column and name no unit.
+_PROSE = re.compile(r"[(\[]([^\W\d_]{4,}[ ,]+)+[^\W\d_]{4,}[)\]]")
 _NUMBER = r"""[:=,;\s"]+([-+]?\d*[.,]?\d+)(?![\d.]|\s*[°'])"""
 
 
@@ -170,7 +172,8 @@ class SkyFile:
         """Read some lines as a table. The first is its header, unless that is given as words."""
         lines = self.lines[start:stop]
         if header is not None:
-            start, lines = max(start - 1, 0), [header, *lines]
+            start = max(start - 1, 0)
+            lines = [header, *lines]
         expect = header.split() if header else re.findall(r"[^,;\t]+", "".join(lines[:1]))
         return read_table(
             self.path,
@@ -196,7 +199,7 @@ class SkyFile:
         """Open it with rasterio."""
         import rasterio
 
-        from terrad.io.proj_data import use_working_proj_data
+        from terrad.io.gdal_setup import use_working_proj_data
 
         use_working_proj_data()
         if self.member:
@@ -224,7 +227,9 @@ class SkyFile:
                 unit_in = sunshine_in if quantity == "sunshine" else radiation_in
                 multiplier, unit = unit_in(header, self.path)
             except TerradError:
-                if not self.request.settings.unit:  # That may say what the header means.
+                # --units may say what the header means, and a user who names a column has read it.
+                is_named = header in self.settings.tables.columns.values()
+                if not (self.request.settings.unit or (is_named and _PROSE.search(header))):
                     raise
                 multiplier, unit = 1.0, None
             return Column(values * multiplier, unit or usual_unit, header)
@@ -272,7 +277,8 @@ def header_number(text: str, label: str) -> float | None:
 
 def header_place(text: str) -> Place | None:
     """Find the place on the lines of latitude, longitude and, if there is one, of elevation."""
-    lon, lat = header_number(text, "longitude"), header_number(text, "latitude")
+    lon = header_number(text, "longitude")
+    lat = header_number(text, "latitude")
     height = header_number(text, "elevation|altitude")
     if lon is None or lat is None:
         return None

@@ -86,7 +86,8 @@ def read_grib(file: SkyFile) -> list[SkyRecords]:
     """Read each message that terrad has use for."""
     from rasterio.errors import RasterioError
 
-    path, records = Path(str(file.path)), []
+    path = Path(str(file.path))
+    records = []
     try:
         with file.mapped() as data:
             definitions = _check_framing(path, data)[::-1]
@@ -116,7 +117,9 @@ def _check_framing(path: Path, data: Any) -> list[bytes]:
     Without a word, GDAL stops at a broken message, and puts all on the grid of the first. Returns
     the product definitions of the messages of edition 1, of which GDAL tells little.
     """
-    end, grids, definitions = 0, set(), []
+    end = 0
+    grids = set()
+    definitions = []
     while (start := data.find(b"GRIB", end)) >= 0:
         if data.find(_END, end, start) >= 0:
             raise ValueError("a message has lost its start")

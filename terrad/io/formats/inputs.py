@@ -16,14 +16,12 @@ from terrad.core.objects import Entry, Input
 from terrad.core.report import listed, one_line
 from terrad.errors import TerradError
 from terrad.io import credits
-from terrad.io.archive import is_archive, members
-from terrad.io.files import find_inputs, is_same
+from terrad.io.files import find_inputs, is_archive, is_same, members
 from terrad.io.formats import (
     grib,
     nasa_power,
     netcdf,
     networks,
-    pvgis,
     raster,
     series,
     services,
@@ -65,10 +63,10 @@ FORMATS = [
     Format("MIDC", "stations", networks.is_midc, networks.read_midc),
     Format("SMET", "stations", networks.is_smet, networks.read_smet),
     Format("USCRN", "stations", networks.is_uscrn, networks.read_uscrn),
-    Format("EPW", "series", series.is_epw, pvgis.read_epw),
+    Format("EPW", "series", series.is_epw, series.read_epw),
     Format("TMY3", "series", series.is_tmy3, series.read_tmy3),
     Format("TMY2", "series", series.is_tmy2, series.read_tmy2),
-    Format("PVGIS", "series", pvgis.is_pvgis, pvgis.read_pvgis, credits.PVGIS),
+    Format("PVGIS", "series", series.is_pvgis, series.read_pvgis, credits.PVGIS),
     Format("NSRDB or SAM", "series", series.is_nsrdb, series.read_nsrdb),
     Format("CAMS", "series", series.is_cams, series.read_cams),
     Format(
@@ -176,7 +174,9 @@ class SkyFiles:
     """
 
     def __init__(self, inputs: SkyInputs, request: SkyRequest) -> None:
-        self._inputs, self.request, self._list = inputs, request, StationList()
+        self._inputs = inputs
+        self.request = request
+        self._list = StationList()
         self._passed: dict[SkyFile, Unsuited] = {}
         self._taken: dict[str, list[str]] = {}
         self._others: list[SkyRecords] = []
@@ -199,7 +199,8 @@ class SkyFiles:
             self._mark_seen(file)
         listed_at_first = len(self._list)
         own = [(file, format) for file, format in self._files if format.kind == "stations"]
-        advance, records = report.progress("Reading stations", len(own)), []
+        advance = report.progress("Reading stations", len(own))
+        records = []
         for file, format in own:
             records += self._read(file, format, self.request)
             advance()

@@ -66,7 +66,8 @@ class _Header:
             multiplier, stated = radiation_in(f"{parameter} [{self.units[parameter]}]", self.path)
             values, unit = values * multiplier, stated or ""
         step = np.datetime_data(stamps.dtype)[0]
-        starts, ends = stamps.astype("M8[s]"), later(stamps).astype("M8[s]")
+        starts = stamps.astype("M8[s]")
+        ends = later(stamps).astype("M8[s]")
         if step == "h" and not self.utc:  # Its local hours go by bands of 15 degrees.
             ahead = round(wrap(np.nan_to_num(np.mean(place.lon), nan=self.lon)) / 15) * HOUR
             starts, ends = starts - ahead, ends - ahead
@@ -90,7 +91,8 @@ def is_csv(file: SkyFile) -> bool:
 def read_csv(file: SkyFile) -> list[SkyRecords]:
     """The usable parameters of a CSV download."""
     table = file.table(*_HEADERS)
-    above, name = "\n".join(table.preamble), table.path.name
+    above = "\n".join(table.preamble)
+    name = table.path.name
     fill = re.search(rf"missing[^\n]*:\s*{_NUMBER}", above)
     header = _Header(
         table.path,
@@ -145,7 +147,8 @@ def _place(table: Table, above: str) -> Place:
 
 def _row_stamps(table: Table) -> Times:
     year = table.numbers(table.require("the year", "YEAR"))
-    hours, days = table.find("HR"), table.find("DOY")
+    hours = table.find("HR")
+    days = table.find("DOY")
     month = None if days else table.numbers(table.require("the month", "MO", "MM", "MONTH"))
     day = table.numbers(days or table.require("the day", "DY", "DD", "DAY"))
     times = calendar_times(table.path, year, month, day, table.numbers(hours) if hours else 0)
@@ -172,7 +175,8 @@ def read_json(file: SkyFile) -> list[SkyRecords]:
 
 def document_records(path: Path, document: Any) -> list[SkyRecords]:
     """Those of a parsed document. One of another layout raises what indexing it does."""
-    about, features = document.get("header", {}), document.get("features") or [document]
+    about = document.get("header", {})
+    features = document.get("features") or [document]
     header = _Header(
         path,
         utc=about.get("time_standard", "UTC" if "_UTC" in path.name else "LST").upper() == "UTC",
@@ -191,7 +195,8 @@ def document_records(path: Path, document: Any) -> list[SkyRecords]:
         ]
         nodes, keys, values = zip(*rows, strict=True)
         place = Place(*places[list(nodes)].T)
-        stamps, dated = _key_stamps(path, keys), keys[0] not in MONTHS
+        stamps = _key_stamps(path, keys)
+        dated = keys[0] not in MONTHS
         found.append(header.records(name, np.array(values, float), stamps, dated, place))
     return found
 

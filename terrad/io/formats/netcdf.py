@@ -22,7 +22,6 @@ from terrad.core.geo import on_sphere
 from terrad.core.objects import DATASET, InMemory, is_a
 from terrad.core.units import celsius, is_energy, metres_per_unit
 from terrad.errors import TerradError
-from terrad.io.classic_netcdf import SIGNATURES, classic_netcdf_fault
 from terrad.io.formats.file import SkyFile
 from terrad.io.formats.grids import (
     GRAVITY,
@@ -33,6 +32,7 @@ from terrad.io.formats.grids import (
     nearby,
 )
 from terrad.io.formats.raster import read_raster
+from terrad.io.netcdf import SIGNATURES, classic_netcdf_fault
 from terrad.sky.accumulation import gfs_starts, highest_sun
 from terrad.sky.records import (
     NO_TIME,
@@ -116,7 +116,7 @@ def read_netcdf(file: SkyFile) -> list[SkyRecords]:
 @contextmanager
 def _open(file: SkyFile) -> Iterator[xr.Dataset]:
     """Open a file lazily, with its values unpacked and its times as they are. Refuse damage."""
-    from terrad.io.netcdf_file import open_with_xarray
+    from terrad.io.netcdf import open_with_xarray
 
     path, what = file.path, "this NetCDF file is damaged or cut short ({}); fetch it again"
     try:
@@ -168,8 +168,11 @@ def _name(variable: xr.DataArray) -> str:
 
 def _numbers(variable: xr.DataArray) -> Array:
     """Load a variable as float64, with NaN also outside its valid range and for default fills."""
-    values, about, packing = variable.to_numpy().astype(float), variable.attrs, variable.encoding
-    scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+    values = variable.to_numpy().astype(float)
+    about = variable.attrs
+    packing = variable.encoding
+    scale = packing.get("scale_factor", 1)
+    offset = packing.get("add_offset", 0)
     limits = about.get(
         "valid_range", [about.get(key, np.nan) for key in ("valid_min", "valid_max")]
     )
@@ -254,7 +257,8 @@ def _read_cf(file: SkyFile, dataset: xr.Dataset) -> list[SkyRecords]:
             dimensions = frozenset(variable.dims)
             if dimensions not in grids:
                 grids[dimensions] = _find_grid(file, variables, variable)
-            grid, clock = grids[dimensions], _valid_times(variables, variable)
+            grid = grids[dimensions]
+            clock = _valid_times(variables, variable)
             if quantity == "ghi" and clock is None:
                 raise _Undated(variable.name)
             if quantity == "ghi" and grid is None:
@@ -380,7 +384,8 @@ def _read_variable(
     clock: xr.DataArray | None,
     grid: _Grid,
 ) -> SkyRecords:
-    label, units = f"{file.path}, {variable.name}", _attribute(variable, "units")
+    label = f"{file.path}, {variable.name}"
+    units = _attribute(variable, "units")
     header = f"{variable.name} [{units}]"
     values = _read_nodes(label, variable, () if clock is None else clock.dims, *grid)
     if quantity == "elevation":
@@ -396,7 +401,8 @@ def _read_variable(
         "hours" * (quantity == "sunshine"),
     )
     column = column._replace(header=str(variable.name))
-    times, issued = _decode_times(label, clock).ravel(), None
+    times = _decode_times(label, clock).ravel()
+    issued = None
     for other in _clocks(variables, variable):
         if _is_issue(other) and other.name != clock.name and {*other.dims} <= {*clock.dims}:
             issued = np.broadcast_to(
@@ -546,7 +552,8 @@ def _steps_of(
     nodes: Nearby,
 ) -> _Steps:
     """Find what the file, or else its publisher, says about the time that each value covers."""
-    label, name = f"{file.path}, {variable.name}", _name(variable)
+    label = f"{file.path}, {variable.name}"
+    name = _name(variable)
     has_rule = file.request.settings.accumulation is not None
     methods = _time_methods(_variables(dataset), variable)
     for method in set(methods) & set(_STATISTICS):
@@ -676,7 +683,8 @@ def _read_wrf(file: SkyFile, dataset: xr.Dataset) -> list[SkyRecords]:
         time = [one for one in dataset[name].dims if one == dataset["Times"].dims[0]]
         return _read_nodes(f"{path}, {name}", dataset[name], time, space, nodes)[0]
 
-    wanted, chosen = dict(_WRF_VARIABLES), request.settings.variable
+    wanted = dict(_WRF_VARIABLES)
+    chosen = request.settings.variable
     has_no_other = chosen or "SWDOWN" not in dataset
     if has_no_other:
         wanted[chosen or "SWDNB"] = "ghi"
@@ -684,14 +692,18 @@ def _read_wrf(file: SkyFile, dataset: xr.Dataset) -> list[SkyRecords]:
     for name, quantity in wanted.items():
         if name not in dataset:
             continue
-        values, rule, unit = read(name), "instant", "W/m²" * (quantity in RADIATION)
+        values = read(name)
+        rule = "instant"
+        unit = "W/m²" * (quantity in RADIATION)
         if quantity == "elevation":
             records.append(ground_heights(path, nodes, values[0]))
             continue
         if quantity == "temp_air":
             values = celsius(values)
         elif name.startswith("AC"):
-            rule, unit, bucket = "running", "J/m²", float(_attribute(dataset, "BUCKET_J") or -1)
+            rule = "running"
+            unit = "J/m²"
+            bucket = float(_attribute(dataset, "BUCKET_J") or -1)
             if bucket > 0 and f"I_{name}" not in dataset:
                 lack = f"BUCKET_J empties {name} at {bucket:g} J/m², and I_{name} is not there"
                 if has_no_other:

@@ -28,7 +28,8 @@ from terrad.solar.periods import SECOND
 
 def _stamps_by_day_number(table: Table, year: str, day: str, clock: Array) -> Stamps:
     """Assemble stamps from years, days of the year, and a clock written as 1330 for 13:30."""
-    new_years, days = calendar_dates(table.numbers(year), 1, 1), table.numbers(day)
+    new_years = calendar_dates(table.numbers(year), 1, 1)
+    days = table.numbers(day)
     hours, minutes = np.divmod(clock, 100)
     possible = ~np.isnat(new_years) & (days >= 1) & (days <= 366)
     possible &= (clock >= 0) & (clock <= 2400) & (minutes < 60)
@@ -99,11 +100,13 @@ def read_midc(file: SkyFile) -> list[SkyRecords]:
         )
     zone = _MIDC_HEADER.findall(file.opening)[0].upper()
     table = file.table(zone)
-    clock, date = table.require("the time", zone), table.find(_MIDC_DATE)
+    clock = table.require("the time", zone)
+    date = table.find(_MIDC_DATE)
     if date:
         stamps = table.stamps(date, clock, order="mdy")
     else:
-        year, day = table.require("the year", "Year"), table.require("the day", "DOY")
+        year = table.require("the year", "Year")
+        day = table.require("the day", "DOY")
         stamps = _stamps_by_day_number(table, year, day, table.numbers(clock))
     usual = {
         quantity: name
@@ -149,19 +152,22 @@ def read_smet(file: SkyFile) -> list[SkyRecords]:
     file.lines = [re.sub(r"[#;].*", "", line) for line in file.lines]
     about = dict(re.findall(r"^\s*(\w+)\s*=\s*(.*?)\s*$", "\n".join(file.lines[:start]), re.M))
     with file.laid_out_as("a SMET file"):
-        fields, nodata = about["fields"].split(), float(about.get("nodata", -999))
+        fields = about["fields"].split()
+        nodata = float(about.get("nodata", -999))
         scales, offsets = (
             np.broadcast_to(np.array(about.get(key, default).split(), float), len(fields))
             for key, default in (("units_multiplier", "1"), ("units_offset", "0"))
         )
-        place, zone = _smet_place(about, nodata), float(about.get("tz", 0))
+        place = _smet_place(about, nodata)
+        zone = float(about.get("tz", 0))
     if _SMET_FIELDS["ghi"] not in fields:
         raise Unsuited(f"{file.path}: this SMET file has no ISWR among {', '.join(fields[:12])}")
     table = file.part(start + 1, header=" ".join(fields))
     columns = {}
     for quantity, name in _SMET_FIELDS.items():
         if name in fields:
-            values, n = table.numbers(name), fields.index(name)
+            values = table.numbers(name)
+            n = fields.index(name)
             values = np.where(values == nodata, np.nan, values * scales[n] + offsets[n])
             columns[quantity] = file.column(quantity, values.astype(np.float32), name, "W/m²")
     if "timestamp" in fields:

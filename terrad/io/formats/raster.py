@@ -18,7 +18,7 @@ from terrad.io.formats.file import SkyFile
 from terrad.sky.atmosphere import Place
 from terrad.sky.course import TYPICAL_MONTHS
 from terrad.sky.records import SkyRecords, Unsuited
-from terrad.terrain.excerpt import Excerpt
+from terrad.terrain.grid import Excerpt
 
 #: The most cells along a side. A finer raster is averaged.
 MAX_SIDE = 700

@@ -56,7 +56,8 @@ def read_open_meteo(file: SkyFile) -> list[SkyRecords]:
 
 
 def _open_meteo_json(file: SkyFile) -> list[SkyRecords]:
-    document, found = file.document(), list[Any]()
+    document = file.document()
+    found = list[Any]()
     for reply in document if isinstance(document, list) else [document]:
         blocks = [name for name in _BLOCKS if name in reply]
         name = next((name for name in blocks if _has_radiation(reply[name])), None)
@@ -84,7 +85,8 @@ def _open_meteo_csv(file: SkyFile) -> list[SkyRecords]:
     units = {name: header_unit(column) for name, column in names.items()}
     wanted = [name for name in names if name.startswith(tuple(_OPEN_METEO.values()))]
     columns = {name: table.numbers(names[name]) for name in wanted}
-    stamps, found = table.stamps(names["time"]), list[Any]()
+    stamps = table.stamps(names["time"])
+    found = list[Any]()
     for n in range(len(places)):
         about = {
             name: places.numbers(places.require(name, name))[n]
@@ -133,7 +135,8 @@ def _open_meteo_records(
             quantity, np.array(own if suffixes else own[0], float), f"{name} [{stated}]"
         )
         values[quantity], unit = column.values, unit or column.unit
-    main, offset = names.get("ghi") or names["dhi"], int(about["utc_offset_seconds"])
+    main = names.get("ghi") or names["dhi"]
+    offset = int(about["utc_offset_seconds"])
     # Unix times are UTC whatever the zone.
     clock = stamps.clock + (offset * SECOND if stamps.has_zone else 0 * SECOND)
     stamp = "middle" if "_instant" in main else "start" if "_sum" in main else "end"
@@ -211,7 +214,8 @@ def _solargis_json(file: SkyFile) -> list[SkyRecords]:
     if isinstance(data, list):
         data = {name: [row[name] for row in data] for name in data[0]}
     place = Place(site["longitude"], site["latitude"], float(site.get("elevation") or "nan"))
-    stamps, names = text_times(file, data["DATETIME"]), _solargis_columns(file, data)
+    stamps = text_times(file, data["DATETIME"])
+    names = _solargis_columns(file, data)
     values = {quantity: np.array(data[name], float) for quantity, name in names.items()}
     about = str(document.get("metadata", ""))
     offsets = stamps.offsets if stamps.offsets is not None else 3600 * _solargis_zone(file, about)
@@ -225,7 +229,8 @@ def _solargis_json(file: SkyFile) -> list[SkyRecords]:
 
 def _solargis_csv(file: SkyFile) -> list[SkyRecords]:
     start = file.line(_SOLARGIS_HEADER)
-    above, table = "\n".join(file.lines[:start]), file.part(start)
+    above = "\n".join(file.lines[:start])
+    table = file.part(start)
     if (place := header_place(above)) is None:
         raise TerradError(f"{file.path}: its header has no #Latitude and #Longitude; add them")
     names = _solargis_columns(file, table.columns)
@@ -240,7 +245,8 @@ def _solargis_csv(file: SkyFile) -> list[SkyRecords]:
 
 def _solargis_clock(table: Table) -> tuple[Times, bool]:
     """The rows' times, and whether they are of no year in particular."""
-    time, every_year = table.find("Time"), np.full(len(table), DEFAULT_YEAR)
+    time = table.find("Time")
+    every_year = np.full(len(table), DEFAULT_YEAR)
     if date := table.find("Date"):
         return table.stamps(date, time, order="dmy").clock, False
     if table.find("Month") and not table.find("Day"):
@@ -297,7 +303,8 @@ def _solargis_records(
     aligned = re.search(r"time ?alignment\W+(start|center|end)", about, re.IGNORECASE)
     stamp = aligned[1].lower().replace("center", "middle") if aligned else "middle"
     if step >= DAY:
-        clock, stamp = clock.astype("M8[D]"), "start"
+        clock = clock.astype("M8[D]")
+        stamp = "start"
     columns = {
         q: file.column(q, own, f"{q} [{unit * (q in RADIATION)}]") for q, own in values.items()
     }

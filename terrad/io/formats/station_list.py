@@ -99,7 +99,8 @@ def rows_by_stay(rows: Array, places: Place, clock: Times) -> list[Array]:
     if not len(placed) or not (np.ptp(places.lon[placed]) or np.ptp(places.lat[placed])):
         return [rows]
     placed = placed[np.argsort(clock[placed], kind="stable")]
-    own, starts = Place(places.lon[placed], places.lat[placed], 0.0), [0]
+    own = Place(places.lon[placed], places.lat[placed], 0.0)
+    starts = [0]
     while len(starts) <= _MOST_MOVES:
         here = Place(own.lon[starts[-1]], own.lat[starts[-1]], 0.0)
         is_away = distances(here, own)[0][starts[-1] :] > ELSEWHERE

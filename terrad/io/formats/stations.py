@@ -160,8 +160,9 @@ def read_stations(file: SkyFile) -> list[SkyRecords]:
             file.report.note("format", f"{file.path.name} was taken as the list of stations.")
             return []
     advice = ", or give --station-list if each column is a station"
-    check_roles(table, roles, needs_place=not file.stations, advice=advice)
     convention = convention_of(file.opening)
+    needs_zone = file.request.settings.clock is None and convention.zone is None
+    check_roles(table, roles, needs_place=not file.stations, needs_zone=needs_zone, advice=advice)
     records = [*table_records(file, table, roles, convention)]
     unused = [column for column in table.unused() if column not in roles.values()]
     known = file.report.results.setdefault("unused_columns", []) if unused else []
@@ -187,7 +188,8 @@ def table_records(
     file: SkyFile, table: Table, roles: Mapping[str, str], convention: Convention
 ) -> Iterator[SkyRecords]:
     """Make records for each station of a table. Its place may be written above the rows."""
-    places, stamps = read_places(file, table, roles), read_stamps(table, roles)
+    places = read_places(file, table, roles)
+    stamps = read_stamps(table, roles)
     columns = _read_quantities(file, table, roles, convention.unit)
     stations = _rows_of_stations(table, roles, places)
     if "day_length" in roles and "ghi" in columns and _are_days(stamps):
@@ -261,7 +263,8 @@ def _read_quantities(
         if values is not None:
             columns[role] = file.column(role, values, roles[role])
     for role in [*filter(roles.get, SUNSHINE)][:1]:
-        values, unit = measurements(table, roles[role]), stated_duration(role) or ""
+        values = measurements(table, roles[role])
+        unit = stated_duration(role) or ""
         columns["sunshine"] = file.column("sunshine", values, roles[role], unit)
     return columns
 
@@ -285,7 +288,8 @@ def _column_per_station(file: SkyFile, table: Table, roles: Mapping[str, str]) -
     found = {h: file.stations.find(h) or file.stations.find(without_unit(h)) for h in headers}
     if not any(found.values()):
         return []
-    stamps, convention = read_stamps(table, roles), Convention(stamp=stamp_in_header(roles))
+    stamps = read_stamps(table, roles)
+    convention = Convention(stamp=stamp_in_header(roles))
     quantity = "sunshine" if file.request.settings.unit in SUNSHINE_UNITS else "ghi"
     records = []
     for header, station in found.items():

@@ -21,6 +21,7 @@ from terrad.io.formats.station_list import has_coordinates, read_places
 from terrad.io.formats.stations import open_table
 from terrad.io.table.roles import HEADERS
 from terrad.io.table.table import Table
+from terrad.io.table.values import YEARS
 from terrad.sky.atmosphere import Place
 from terrad.sky.records import (
     BACKGROUND,
@@ -92,9 +93,11 @@ def read_months(file: SkyFile) -> list[SkyRecords]:
         if dates is None:
             month = table.months(table.needed("the month", "month"), _SUMMARIES)
         else:
-            year, month = dates.astype(int) // 12 + 1970, dates.astype(int) % 12 + 1
+            year = dates.astype(int) // 12 + 1970
+            month = dates.astype(int) % 12 + 1
         rows = np.flatnonzero(month)
-        month, columns = month[rows], dict(_monthly_quantities(file, table, rows))
+        month = month[rows]
+        columns = dict(_monthly_quantities(file, table, rows))
         if not columns:
             raise table.lacks(
                 "global radiation", "name one 'ghi' or 'kt', or give --column ghi=HEADER"
@@ -156,7 +159,10 @@ def _dated_months(table: Table) -> Times | None:
     if column is None:
         return None
     cells = table.text(column)
-    if all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", cell) for cell in set(cells)):
+    distinct = set(cells)
+    if len(distinct) > 12 * (YEARS[1] - YEARS[0]):
+        return None
+    if all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", cell) for cell in distinct):
         return cells.astype("M8[M]")
     stamps = table.stamps(column)
     return stamps.clock.astype("M8[M]") if stamps.are_monthly else None
@@ -216,7 +222,8 @@ def is_table_of_nodes(file: SkyFile) -> bool:
     if table.find(*_OF_MODELS) or file.request.settings.variable:
         return True
     lon, lat = (table.numbers(roles[axis]) for axis in ("lon", "lat"))
-    meridians, parallels = len(np.unique(lon)), len(np.unique(lat))
+    meridians = len(np.unique(lon))
+    parallels = len(np.unique(lat))
     is_grid = len(np.unique(lon + 1j * lat)) > 0.75 * meridians * parallels
     return min(meridians, parallels) > 1 and is_grid and "ghi" in roles
 
@@ -276,7 +283,8 @@ def read_nodes(file: SkyFile) -> list[SkyRecords]:
 def _node_times(
     file: SkyFile, table: Table, roles: dict[str, str], rows: Array, node: Array
 ) -> Times:
-    stamps, clock = read_stamps(table, roles), file.request.settings.clock
+    stamps = read_stamps(table, roles)
+    clock = file.request.settings.clock
     zone = clock or UTC
     if not stamps.has_zone:
         advice = "" if clock else "; give --timezone if they are not"

@@ -1,14 +1,15 @@
-"""Rasters cut into compressed blocks, in the very bytes that a GeoTIFF holds.
-
-Whoever computes a part of a raster can pack it, so that writing the file is only copying.
-"""
+"""Rasters as compressed blocks: cutting them, keeping them, and completing them."""
 
 import struct
 import zlib
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
-from itertools import chain
-from typing import Any, NamedTuple
+from itertools import chain, islice, product
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import zstandard
@@ -18,6 +19,10 @@ from terrad.core.jit import bare_kernel
 from terrad.core.simd import scratch
 from terrad.terrain.grid import BLOCK, Window
 from terrad.terrain.relief import halve
+
+# Rasters cut into compressed blocks, in the very bytes that a GeoTIFF holds.
+#
+# Whoever computes a part of a raster can pack it, so that writing the file is only copying.
 
 #: Results lose so many of their 23 bits of mantissa, and stay within 0.0062 %. Overviews lose
 #: one more.
@@ -85,7 +90,8 @@ class BlockLayout(NamedTuple):
 
     def cuts(self, level: int, window: Window) -> list[Window]:
         """A window cut along the blocks, row by row. At the raster's edges they are filled up."""
-        side, whole = self.side(level), self.window(level)
+        side = self.side(level)
+        whole = self.window(level)
         blocks = window.coarsened(side).refined(side)
         filled = window._replace(
             bottom=blocks.bottom if window.bottom == whole.bottom else window.bottom,
@@ -127,7 +133,8 @@ def pack(layout: BlockLayout, levels: range, window: Window, first: int, values:
     The window must start, and end if it is inside the raster, on whole cells of the last level.
     """
     compress = _compressor(layout.compress)
-    bands, stacks = range(first, first + len(values)), layout.stacks(range(len(values)))
+    bands = range(first, first + len(values))
+    stacks = layout.stacks(range(len(values)))
     windows = [window.coarsened(1 << n) for n in range(len(levels))]
     buffer = np.empty(4 * len(stacks[0]) * BLOCK**2, np.uint8)
     cuts = [
@@ -145,7 +152,8 @@ def pack(layout: BlockLayout, levels: range, window: Window, first: int, values:
         samples.append(layout.sample(window, some[: len(some) * (levels.start == 0)]))
         for n, level in enumerate(levels):
             some = overview(some, layout.cyclic) if n else some
-            bits, blocks = np.require(some, np.float32, ["C", "W"]).view(np.uint32), []
+            bits = np.require(some, np.float32, ["C", "W"]).view(np.uint32)
+            blocks = []
             for top, left, planes in cuts[n]:
                 dropped = 0 if layout.exact else _DROPPED + (level > 0)
                 _lay_out(bits, top, left, dropped, layout.is_predicted, planes)
@@ -204,9 +212,11 @@ def _lay_out(bits: Array, top: int, left: int, dropped: int, predict: bool, plan
     its difference from that of the cell before. Beyond ``bits``, the last row goes on, and further
     columns are 0.
     """
-    depth, length = len(bits), planes.shape[2]
+    depth = len(bits)
+    length = planes.shape[2]
     cols = min(length // depth, bits.shape[2] - left)
-    half, mask = np.uint32((1 << dropped) >> 1), np.uint32(0xFFFFFFFF >> dropped << dropped)
+    half = np.uint32((1 << dropped) >> 1)
+    mask = np.uint32(0xFFFFFFFF >> dropped << dropped)
     words = scratch(depth + length, np.uint32)
     row = words[depth:]
     for n in range(cols * depth, length):
@@ -226,7 +236,8 @@ def _lay_out(bits: Array, top: int, left: int, dropped: int, predict: bool, plan
         for band in range(depth):  # Each plane goes on from the end of the one before.
             words[band] = row[length - depth + band] >> 8
         for plane in range(4):
-            out, shift = planes[i, plane], np.uint32(24 - 8 * plane)
+            out = planes[i, plane]
+            shift = np.uint32(24 - 8 * plane)
             for n in range(length):
                 out[n] = np.uint8(row[n] >> shift) - np.uint8(words[n] >> shift)
 
@@ -239,9 +250,218 @@ def _restore(planes: Array, first: int, bits: Array) -> None:
     for i in range(rows):
         source = planes[i]
         for band in range(count):
-            out, byte, at = bits[band, i], np.uint8(0), np.uint64(first + band)
+            out = bits[band, i]
+            byte = np.uint8(0)
+            at = np.uint64(first + band)
             for _ in range(4):
                 for j in range(cols):
                     byte = np.uint8(byte + source[at])
                     out[j] = out[j] << 8 | byte
                     at += np.uint64(depth)
+
+
+# A raster whose packed parts wait in files, to be read back or copied into a GeoTIFF.
+
+#: Parts are indexed by the squares of this many cells a side that they touch.
+_SQUARE = 512
+_OPEN_FILES = 100
+
+
+class BlockIndex(NamedTuple):
+    """Where the blocks of a level are, each (stacks, rows, columns).
+
+    ``file`` counts in `PackedRaster.files`. It is `EMPTY` for a block that no part touches, and
+    `SHARED` for one that no part holds whole.
+    """
+
+    file: Array
+    start: Array
+    size: Array
+
+
+EMPTY, SHARED = -1, -2
+
+
+class PackedRaster:
+    """Parts in any order. Cells that are in none have no data."""
+
+    def __init__(self, layout: BlockLayout) -> None:
+        self.layout = layout
+        self.files: list[Path] = []
+        self.samples: list[Array] = []
+        self._parts: list[tuple[Part, int]] = []
+        self._near: dict[tuple[int, int, int], list[int]] = defaultdict(list)
+
+    def add(self, parts: Iterable[Part], file: Path, start: int, sample: Array) -> None:
+        """Take up parts whose bytes are in ``file``, from ``start`` on."""
+        if file not in self.files[-1:]:
+            self.files.append(file)
+        self.samples.append(sample)
+        for part in parts:
+            for square in squares(part.level, part.window):
+                self._near[square].append(len(self._parts))
+            self._parts.append((part._replace(edges=part.edges + start), len(self.files) - 1))
+
+    def copy(self) -> "PackedRaster":
+        """One that can be given more parts, while this stays as it is."""
+        other = PackedRaster(self.layout)
+        other.files, other.samples, other._parts = self.files[:], self.samples[:], self._parts[:]
+        other._near.update((square, near[:]) for square, near in self._near.items())
+        return other
+
+    def has(self, level: int) -> bool:
+        """Whether any part is of this level."""
+        return any(part.level == level for part, _ in self._parts)
+
+    def touches(self, level: int, window: Window) -> bool:
+        """Whether any part is near a window."""
+        return any(square in self._near for square in squares(level, window))
+
+    def read(self, bands: range, window: Window, level: int = 0) -> Array:
+        """(bands, rows, columns) of a window."""
+        out = np.full((len(bands), *window.shape), np.nan, np.float32)
+        near = {n for square in squares(level, window) for n in self._near.get(square, ())}
+        with closing(OpenFiles(self.files)) as files:
+            for part, file in map(self._parts.__getitem__, near):
+                for n, stack, cut in self._blocks_in(part, bands, window):
+                    block = files.read(file, part.edges[n], part.edges[n + 1] - part.edges[n])
+                    both = cut.clipped(window)
+                    first = max(bands.start, stack.start)
+                    end = min(bands.stop, stack.stop)
+                    wanted = range(first - stack.start, end - stack.start)
+                    values = unpack(self.layout, block, cut.shape, wanted)[:, *both.within(cut)]
+                    out[first - bands.start : end - bands.start, *both.within(window)] = values
+        return out
+
+    def index(self, level: int) -> BlockIndex:
+        """Where each block of a level is, as a GeoTIFF would hold it."""
+        layout = self.layout
+        side = self.layout.side(level)
+        shape = (layout.bands // layout.depth, *layout.window(level).coarsened(side).shape)
+        index = BlockIndex(np.full(shape, EMPTY, np.int32), *np.zeros((2, *shape), np.int64))
+        for part, file in self._parts:
+            if part.level != level:
+                continue
+            blocks = part.window.coarsened(side)
+            stacks = layout.stacks(part.bands)
+            first = part.bands.start // layout.depth
+            at = np.s_[first : first + len(stacks), blocks[0] : blocks[1], blocks[2] : blocks[3]]
+            sizes = [len(stacks[0]) * cut.size for cut in layout.cuts(level, part.window)]
+            whole = np.reshape(sizes, blocks.shape) == layout.depth * side * side
+            index.file[at] = np.where(whole, file, SHARED)
+            index.start[at] = part.edges[:-1].reshape(-1, *blocks.shape)
+            index.size[at] = np.diff(part.edges).reshape(-1, *blocks.shape)
+        return index
+
+    def _blocks_in(
+        self, part: Part, bands: range, window: Window
+    ) -> Iterator[tuple[int, range, Window]]:
+        """The number, the bands and the cells of each of a part's blocks that has any of these."""
+        if part.bands.start >= bands.stop or bands.start >= part.bands.stop:
+            return
+        cuts = self.layout.cuts(part.level, part.window)
+        inside = [(n, cut) for n, cut in enumerate(cuts) if cut.clipped(window).size]
+        for k, stack in enumerate(self.layout.stacks(part.bands)):
+            if stack.start < bands.stop and bands.start < stack.stop:
+                yield from ((k * len(cuts) + n, stack, cut) for n, cut in inside)
+
+
+class OpenFiles:
+    """Reads stretches of some files, and keeps the last few open."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self._paths = paths
+        self._open: dict[int, BinaryIO] = {}
+
+    def read(self, number: int, start: int, size: int) -> bytes:
+        if number not in self._open:
+            if len(self._open) == _OPEN_FILES:
+                self.close()
+            self._open[number] = self._paths[number].open("rb")
+        self._open[number].seek(start)
+        if len(data := self._open[number].read(size)) < size:
+            raise OSError(None, "it has been cut short", str(self._paths[number]))
+        return data
+
+    def close(self) -> None:
+        while self._open:
+            self._open.popitem()[1].close()
+
+
+def squares(level: int, window: Window) -> Iterable[tuple[int, int, int]]:
+    """The keys under which to look for what lies in a window."""
+    top, bottom, left, right = window.coarsened(_SQUARE)
+    return product([level], range(top, bottom), range(left, right))
+
+
+# Packs what a raster still lacks: overviews, and blocks that several parts share or none has.
+
+#: (bands, rows, columns) of some bands in a window.
+Read = Callable[[range, Window], Array]
+#: A thread packs up to so many cells a side, and so many bands that do not share a block.
+_SIDE, _BANDS = 256, 24
+
+
+def completed(
+    raster: PackedRaster, read: Read, draft: Path, threads: int
+) -> tuple[PackedRaster, list[BlockIndex]]:
+    """A copy with every block of every level, and where they are. New ones go into ``draft``.
+
+    ``read`` gives the values, if the raster has none yet.
+    """
+    raster, layout, levels = raster.copy(), raster.layout, []
+    with ThreadPoolExecutor(threads) as pool, draft.open("wb") as file:
+
+        def add(level: int, source: Read, chunks: Iterable[tuple[range, Window]]) -> None:
+            def packed(chunk: tuple[range, Window]) -> Packed:
+                bands, window = chunk
+                return pack(layout, range(level, level + 1), window, bands.start, source(*chunk))
+
+            chunks = iter(chunks)
+            while batch := list(pool.map(packed, islice(chunks, 4 * threads))):
+                for _, parts, data, sample in batch:
+                    start = file.tell()
+                    file.writelines(data)
+                    file.flush()
+                    raster.add(parts, draft, start, sample)
+
+        for level in range(layout.levels):
+            if not raster.has(level):
+                windows = layout.window(level).squares(_SIDE)
+                if level:
+                    windows = [w for w in windows if raster.touches(level - 1, w.refined(2))]
+                    read = partial(_halved, raster, level - 1)
+                add(level, read, product(_stacks(layout), windows))
+            sampled = len(raster.samples)
+            shared = _blocks(layout, level, raster.index(level).file == SHARED)
+            add(level, partial(raster.read, level=level), shared)
+            del raster.samples[sampled:]
+            index = raster.index(level)
+            if (empty := index.file == EMPTY).any():  # One block of nodata serves them all.
+                block = Window(0, layout.side(level), 0, layout.side(level))
+                nothing = np.full((layout.depth, *block.shape), np.nan, np.float32)
+                data = pack(layout, range(level, level + 1), block, 0, nothing).data[0]
+                raster.files.append(draft)
+                index.file[empty], index.start[empty] = len(raster.files) - 1, file.tell()
+                index.size[empty] = file.write(data)
+            levels.append(index)
+    return raster, levels
+
+
+def _stacks(layout: BlockLayout) -> list[range]:
+    bands = range(layout.bands)
+    depth = layout.depth if layout.depth > 1 else _BANDS
+    return [bands[first : first + depth] for first in bands[::depth]]
+
+
+def _blocks(layout: BlockLayout, level: int, chosen: Array) -> Iterator[tuple[range, Window]]:
+    """The bands and the cells of the blocks that are ``chosen`` (stacks, rows, columns)."""
+    for row, col in np.argwhere(chosen.any(axis=0)).tolist():
+        block = Window(row, row + 1, col, col + 1).refined(layout.side(level))
+        yield from ((bands, block.clipped(layout.window(level))) for bands in _stacks(layout))
+
+
+def _halved(raster: PackedRaster, level: int, bands: range, window: Window) -> Array:
+    """A window of the level after ``level``."""
+    finer = window.refined(2).clipped(raster.layout.window(level))
+    return overview(raster.read(bands, finer, level), raster.layout.cyclic)

@@ -1,7 +1,8 @@
 """Writing tables as CSV that spreadsheets open safely."""
 
 import csv
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from datetime import tzinfo
 from io import StringIO
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,8 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from terrad.core.arrays import Array, Times
+from terrad.solar.periods import utc_offsets
+
 if TYPE_CHECKING:
     import pandas as pd
+
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -59,3 +64,73 @@ def _cell(value: object) -> str:
     text = value.replace("\r", " ")
     is_formula = value.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
     return "'" + text if is_formula else text
+
+
+# A long series of numbers as CSV. Whole columns are formatted at once, as tables of bytes.
+
+_ROWS_AT_ONCE = 50_000
+_PAD = 0
+
+
+def write_series(
+    path: Path,
+    parts: Sequence[tuple[Times, tzinfo]],
+    columns: Mapping[str, Array],
+    decimals: int,
+    names: Sequence[str] = (),
+) -> None:
+    """Write ``time`` as ISO 8601 with the zone's offset, then columns of finite numbers from 0.
+
+    The rows are those of one or more ``parts``. Their ``names``, if any, make a first column.
+    """
+    times = np.concatenate([times for times, _ in parts])
+    offsets = np.concatenate([utc_offsets(*part) for part in parts]).astype(np.int64)
+    owners = np.repeat(np.arange(len(parts)), [len(times) for times, _ in parts])
+    starts = np.array([f"{csv_field(name)},".encode() for name in names], object)
+    with path.open("wb") as file:
+        file.write(",".join([*(["name"] if names else []), "time", *columns]).encode() + b"\n")
+        for start in range(0, len(times), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            cells = _time(times[rows], offsets[rows])
+            for values in columns.values():
+                cells += [ord(","), *_number(values[rows], decimals)]
+            letters = np.array(np.broadcast_arrays(*cells, ord("\n")), np.uint8).T.tobytes()
+            text = letters.replace(bytes([_PAD]), b"")
+            if names:
+                text = b"".join(starts[owners[rows]] + np.array(text.splitlines(True), object))
+            file.write(text)
+
+
+def _time(times: Times, offset: Array) -> list[Array | int]:
+    offset = 60 * np.rint(offset / 60).astype(np.int64)  # ISO 8601 has no seconds in an offset
+    day, second = np.divmod(times.astype(np.int64) + offset, 86400)
+    days = np.arange(day.min(), day.max() + 1).astype("datetime64[D]")
+    dates = days.astype("S10").view(np.uint8).reshape(-1, 10)[day - day.min()]
+    hour, minute = _clock(second // 60)
+    ahead = _clock(np.abs(offset) // 60)
+    sign = np.where(offset < 0, ord("-"), ord("+"))
+    colon = ord(":")
+    clock: list[Array | int] = [*hour, colon, *minute, colon, *_digits(second % 60, 2)]
+    return [*dates.T, ord("T"), *clock, sign, *ahead[0], colon, *ahead[1]]
+
+
+def _clock(minutes: Array) -> list[list[Array]]:
+    return [_digits(part, 2) for part in np.divmod(minutes, 60)]
+
+
+def _digits(numbers: Array, count: int) -> list[Array]:
+    rest = numbers.astype(np.uint32)
+    digits = []
+    for _ in range(count):
+        tens = rest // 10
+        digits.append((rest - 10 * tens + ord("0")).astype(np.uint8))
+        rest = tens
+    return digits[::-1]
+
+
+def _number(values: Array, decimals: int) -> list[Array | int]:
+    whole, part = np.divmod(np.rint(values * 10**decimals).astype(np.int64), 10**decimals)
+    digits = _digits(whole, len(str(whole.max())))
+    for place, digit in enumerate(digits[-2::-1], 1):
+        digit[whole < 10**place] = _PAD
+    return [*digits, ord("."), *_digits(part, decimals)]

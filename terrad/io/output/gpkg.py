@@ -13,7 +13,7 @@ from pyproj import CRS
 from terrad.core.arrays import Array
 from terrad.io.attributes import free_name
 from terrad.io.output.csv import read_csv, write_csv
-from terrad.io.vector_layer import read_layer
+from terrad.io.vector import read_layer
 
 #: SQLite allows 2,000 columns, of which the key and the shape take two.
 MAX_FIELDS = 1998

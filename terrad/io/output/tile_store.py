@@ -12,8 +12,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.looks import look_of
-from terrad.io.output.blocks import BlockLayout, Packed, Part, pack
-from terrad.io.output.packed_raster import PackedRaster, squares
+from terrad.io.output.blocks import BlockLayout, Packed, PackedRaster, Part, pack, squares
 from terrad.terrain.grid import Window
 
 
@@ -52,7 +51,9 @@ class Packing(NamedTuple):
 
     def __call__(self, piece: Piece, layers: Mapping[str, Array]) -> dict[str, Packed]:
         """Layers (bands, rows, columns) as `Store.put` takes them."""
-        window, pieces, packed = piece.window.relative_to(self.window), len(self.edges) - 1, {}
+        window = piece.window.relative_to(self.window)
+        pieces = len(self.edges) - 1
+        packed = {}
 
         def add(name: str, values: Array, first: int, layout: BlockLayout) -> None:
             levels = range(1)
@@ -99,7 +100,8 @@ class _HeldRaster:
         for square in squares(0, window):
             near.update(self._near.get(square, {}))
         for (own, first), values in near.items():
-            start, stop = max(bands.start, first), min(bands.stop, first + len(values))
+            start = max(bands.start, first)
+            stop = min(bands.stop, first + len(values))
             if start < stop and (both := own.clipped(window)).size:
                 out[start - bands.start : stop - bands.start, *both.within(window)] = values[
                     start - first : stop - first, *both.within(own)

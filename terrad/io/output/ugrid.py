@@ -14,8 +14,7 @@ from pyproj.exceptions import CRSError
 from terrad import __version__
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.io.netcdf_file import create_netcdf, open_netcdf
-from terrad.io.output.qml import write_mesh_style
+from terrad.io.netcdf import create_netcdf, open_netcdf
 
 FORMAT_VERSION = 1
 _CHUNK = 1 << 18
@@ -31,6 +30,22 @@ class FaceSeries(NamedTuple):
     values: Array
 
 
+class MeshContents(NamedTuple):
+    """What a mesh file holds, in the order of QGIS.
+
+    Attributes
+    ----------
+    groups : the name, the unit, the least and the greatest value of each.
+    labels : what QGIS calls them, by which its later releases match styles to groups.
+    times : those of the last group, if it is a series.
+    """
+
+    path: Path
+    groups: list[tuple[str, str, float, float]]
+    labels: list[str]
+    times: Times | None
+
+
 def write_mesh(
     path: Path,
     x: Array,
@@ -40,8 +55,8 @@ def write_mesh(
     albedo: Array,
     crs: CRS,
     series: FaceSeries | None = None,
-) -> None:
-    """Write a new mesh file, and its QGIS style beside it.
+) -> MeshContents:
+    """Write a new mesh file. Return what its style needs to know.
 
     Parameters
     ----------
@@ -82,7 +97,7 @@ def write_mesh(
         if series is not None:
             groups.append(("global", _add_series(file, series), *_range(series.values)))
             labels.append(file["global"].long_name)
-    write_mesh_style(path, groups, labels, 2 if series else 0, series.times if series else None)
+    return MeshContents(path, groups, labels, series.times if series else None)
 
 
 def read_mesh(path: Path) -> tuple[Array, Array, Array, Array, Array, CRS]:
@@ -97,7 +112,8 @@ def read_mesh(path: Path) -> tuple[Array, Array, Array, Array, Array, CRS]:
 
 def _add_series(file: netCDF4.Dataset, series: FaceSeries) -> str:
     """Write the time axis and the values, and return their unit as written."""
-    times, units = series.times, series.unit.replace("²", "2")
+    times = series.times
+    units = series.unit.replace("²", "2")
     file.createDimension("time", len(times))  # MDAL reads only a dimension of this name.
     since = f"seconds since {times[0]}".replace("T", " ")
     about = {"standard_name": "time", "units": since, "calendar": "proleptic_gregorian"}

@@ -1,6 +1,7 @@
 """A raster in physical values, read on any grid; and the raster that is an array."""
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,13 +17,12 @@ from rasterio.errors import RasterioError
 from rasterio.warp import reproject
 
 from terrad.core.arrays import Array, fill_voids
+from terrad.core.names import month_number
 from terrad.core.objects import Input
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.offline import address_refusal, names_address, offline
-from terrad.io.proj_data import use_working_proj_data
-from terrad.terrain.grid import Grid, Window
-from terrad.terrain.overlap import overlaps
+from terrad.io.gdal_setup import address_refusal, names_address, offline, use_working_proj_data
+from terrad.terrain.grid import Grid, Window, overlaps
 from terrad.terrain.relief import padded
 
 #: Values that mark a void in files that do not say so.
@@ -191,7 +191,8 @@ class Raster:
             return self._warp(values, source, target, method)
         from terrad.terrain.mesh import add_skirt
 
-        values, source = padded(values, 1, 1, 1, 1), source @ Affine.translation(-1, -1)
+        values = padded(values, 1, 1, 1, 1)
+        source = source @ Affine.translation(-1, -1)
         beyond = np.isnan(self._warp(values, source, target, "nearest"))
         add_skirt(values[0], np.isfinite(values[0]))
         return np.where(beyond, np.nan, self._warp(values, source, target, method))
@@ -216,9 +217,11 @@ class Raster:
         """The window of its own cells that ``grid`` is, if it is one."""
         if grid.crs is not self.grid.crs and not grid.crs.equals(self.grid.crs):
             return None
-        rows, cols = np.array([0, grid.shape[0], 0]), np.array([0, 0, grid.shape[1]])
+        rows = np.array([0, grid.shape[0], 0])
+        cols = np.array([0, 0, grid.shape[1]])
         own_rows, own_cols = self.grid.cell(*grid.xy(rows, cols))
-        top, left = round(own_rows[0]), round(own_cols[0])
+        top = round(own_rows[0])
+        left = round(own_cols[0])
         if not np.abs([own_rows - rows - top, own_cols - cols - left]).max() <= 0.01:
             return None
         return Window(top, top + grid.shape[0], left, left + grid.shape[1])
@@ -330,3 +333,54 @@ def _check_place(name: str, grid: Grid) -> None:
             f"{name}: its coordinates look like degrees, which {grid.crs.name} does not use; "
             "correct the file's coordinate system, or --crs (EPSG:4326 is in degrees)"
         )
+
+
+# Which month a band is dated: by its name, or by its place on an axis of time.
+
+_DATE = re.compile(r"(?<!\d)(?:19|20)\d\d[-_./]?(0[1-9]|1[0-2])(?:[-_./]?[0-3]\d)?(?!\d)")
+_NUMBERED = re.compile(r"month\D{0,2}(\d\d?)(?!\d)", re.IGNORECASE)
+
+
+def named_months(names: Iterable[object]) -> list[int] | None:
+    """The months of names such as ``2022-07``, ``albedo_jul`` or ``month=7``, if all have one."""
+    months = []
+    for name in map(str, names):
+        match = _DATE.search(name) or _NUMBERED.search(name)
+        words = filter(None, map(month_number, re.findall(r"[^\W\d_]+", name)))
+        months.append(int(match[1]) if match else next(words, 0))
+    return months if months and all(1 <= month <= 12 for month in months) else None
+
+
+def axis_months(array: Any, dataset: Any) -> list[int] | None:
+    """The months along a DataArray's first dimension. Bounds in its ``dataset`` overrule stamps."""
+    axis = array[array.dims[0]]
+    bounds = axis.attrs.get("bounds", axis.encoding.get("bounds"))
+    if bounds in getattr(dataset, "variables", ()) and hasattr(dataset[bounds], "dt"):
+        starts, ends = dataset[bounds].to_numpy().T
+        axis = axis.copy(data=starts + (ends - starts) / 2)
+    if hasattr(getattr(axis, "dt", None), "month"):
+        return axis.dt.month.to_numpy().tolist()
+    if axis.dtype.kind in "iuf" and str(axis.name).lower().startswith("mon"):
+        return named_months(f"month {number:g}" for number in axis.to_numpy())
+    return named_months(axis.to_numpy()) or named_months(np.ravel(array.attrs.get("long_name")))
+
+
+def netcdf_months(path: Path, variable: str) -> list[int] | None:
+    """The same for a variable of a NetCDF file."""
+    import xarray
+
+    from terrad.io.netcdf import open_with_xarray
+
+    with open_with_xarray(path) as file:
+        array = file[variable].squeeze()
+        axis = array[array.dims[0]]
+        # A month has no fixed length, so xarray decodes no such unit.
+        if start := re.match(r"months? since \d+-(\d+)", str(axis.attrs.get("units"))):
+            return (
+                (int(start[1]) - 1 + np.floor(axis.to_numpy() + 0.01).astype(int)) % 12 + 1
+            ).tolist()
+        try:
+            dataset = xarray.decode_cf(file)
+        except ValueError:
+            return None
+        return axis_months(dataset[variable].squeeze(), dataset)

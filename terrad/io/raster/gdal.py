@@ -21,8 +21,8 @@ from terrad.core.arrays import Array
 from terrad.core.objects import Input
 from terrad.core.report import Report, disk_size, one_line
 from terrad.errors import TerradError
-from terrad.io.classic_netcdf import classic_netcdf_fault
 from terrad.io.credits import CREDIT_TAG
+from terrad.io.netcdf import classic_netcdf_fault
 from terrad.io.raster.base import EASTINGS, Raster, Storage, choose_crs, choose_variable, reading
 from terrad.terrain.grid import Grid, Window
 
@@ -46,7 +46,8 @@ class GdalRaster(Raster):
     """
 
     def __init__(self, source: Input, report: Report, crs: Any, names: Sequence[str]) -> None:
-        self._lock, self._owned = threading.Lock(), isinstance(source, Path)
+        self._lock = threading.Lock()
+        self._owned = isinstance(source, Path)
         # A dataset that the user opened by its address is theirs to have read.
         self._is_local = isinstance(source, Path) or Path(source.value.name).is_file()
         with reading(str(source), self._is_local), warnings.catch_warnings(action="ignore"):
@@ -112,7 +113,7 @@ class GdalRaster(Raster):
         return stored, void
 
     def _band_months(self) -> list[int] | None:
-        from terrad.io.raster.months import named_months, netcdf_months
+        from terrad.io.raster.base import named_months, netcdf_months
 
         file = self._file
         if file.driver == "netCDF" and Path(file.files[0]).is_file():
@@ -134,9 +135,11 @@ def _dataset(source: Input, names: Sequence[str], report: Report) -> Any:
     if isinstance(source, Path):
         _check_archive(source)
         check_classic_netcdf(source)
-        file, path = _open(source, names, report), source
+        file = _open(source, names, report)
+        path = source
     else:
-        file, path = source.value, Path(source.value.name)
+        file = source.value
+        path = Path(source.value.name)
         if file.closed or file.mode == "w":
             raise TerradError(f"{source} is not open for reading: pass it within its with block")
         if not file.count:
@@ -186,7 +189,7 @@ def _check_archive(path: Path) -> None:
 
 
 def _check_axes(path: Path, name: str | None) -> None:
-    from terrad.io.netcdf_file import open_netcdf
+    from terrad.io.netcdf import open_netcdf
 
     try:
         with open_netcdf(path) as file:
@@ -217,8 +220,10 @@ def _open(path: Path, names: Sequence[str], report: Report) -> Any:
 
 def _open_whole(path: Path, name: Path | str) -> Any:
     """Open with rasterio, unless tags are lost: they may hold the place, scale or nodata."""
-    log, heard = logging.getLogger("rasterio._env"), []
-    level, shown = log.level, log.getEffectiveLevel()
+    log = logging.getLogger("rasterio._env")
+    heard = []
+    level = log.level
+    shown = log.getEffectiveLevel()
 
     def listen(record: logging.LogRecord) -> bool:
         heard.append(record.getMessage())

@@ -18,11 +18,12 @@ from terrad.io.raster.base import (
     EASTINGS,
     Raster,
     Storage,
+    axis_months,
     choose_crs,
     choose_variable,
+    netcdf_months,
     thinned_indices,
 )
-from terrad.io.raster.months import axis_months, netcdf_months
 from terrad.terrain.grid import Grid, Window
 
 _NORTHINGS = ("y", "lat", "latitude", "northing")
@@ -42,7 +43,8 @@ class LabelledRaster(Raster):
         self._array = array
         if array.dtype.kind not in "biuf" or not array.size:
             raise TerradError(f"{source} holds no numbers: give a raster of rows by columns")
-        self._owner, self._owned = owner, isinstance(source, Path)
+        self._owner = owner
+        self._owned = isinstance(source, Path)
         mapping = _grid_mapping(owner, array)
         x, y = (_coordinate(array, axis) for axis in "xy")
         transform = _transform(source, array, mapping, x, y)
@@ -152,7 +154,8 @@ def _transform(source: Input, array: Any, mapping: Mapping[str, Any], x: Any, y:
     grain = max(np.spacing(np.abs(axis.to_numpy()).max()) for axis in (x, y) if axis.size)
     rows, cols = array.shape[1:]
     # The coordinates along the first row, and then down the first column.
-    col, row = np.r_[:cols, np.zeros(rows, int)], np.r_[np.zeros(cols, int), :rows]
+    col = np.r_[:cols, np.zeros(rows, int)]
+    row = np.r_[np.zeros(cols, int), :rows]
     where = dict(zip(array.dims[1:], (row, col), strict=True))
     east, north = (
         axis.to_numpy()[tuple(where[dim] for dim in axis.dims)].astype(float) for axis in (x, y)

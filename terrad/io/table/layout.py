@@ -148,6 +148,7 @@ def find_layout(
         columns = [""] * max(_used_width(row) for row in sample.later)
     share_of_values = sum(_is_value(cell) or is_gap(cell) for cell in sample.typical) / width
     is_steady = sum(len(row) == width for row in sample.later) > 0.8 * len(sample.later)
+    known *= share_of_values > 0 or width > 1  # A word on a line of its own heads no uncut rows.
     fit = _Fit(known, width > 1, is_steady, len(sample.rows[start]) == width, share_of_values)
     columns = [name or f"column {n}" for n, name in enumerate(columns, 1)]
     return Layout(start, body, names, columns, fit, width)
@@ -216,7 +217,8 @@ class _Sample:
 
     def join_units(self, start: int, names: list[str]) -> tuple[list[str], int]:
         """Put a row of units under the header into its names. Return them, and the next row."""
-        below, columns = self._below(start), list(names)
+        below = self._below(start)
+        columns = list(names)
         if self._has_units(below):
             for n, cell in enumerate(below[: len(columns)]):
                 unit = cell.strip("()[]")

@@ -259,7 +259,8 @@ class Table:
 
     def places(self, crs: Any) -> tuple[Array, Array]:
         """Return each row's longitude and latitude [deg], or those of its x and y in ``crs``."""
-        x, y = self.role("x"), self.role("y")
+        x = self.role("x")
+        y = self.role("y")
         if x and y and crs is not None and not self.role("lon"):
             from pyproj import Transformer
 

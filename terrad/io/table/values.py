@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,7 @@ _NUMBER = {
 }
 
 _NAME = r"[^\W\d_]{3,}\.?"
+_LETTER = re.compile(r"[^\W\d_]")
 _DAY_OF_MONTH = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = "|".join(
     [
@@ -63,6 +65,8 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d?)(?::?(?P<zone_minutes>\d\d))?)?",
     re.IGNORECASE | re.ASCII,
 )
+_DIGITS_ALIKE = str.maketrans("123456789", "0" * 9)
+_ISO_FORM = re.compile(r"0{8}|0000-00-00([T ]00:00(:00)?Z?)?")
 _COUNT = re.compile(r"(\d{5}|\d{10})([.,]\d+)?", re.ASCII)
 
 
@@ -271,8 +275,22 @@ def parse_stamps(
     """Convert a column of strings to stamps. ``order`` is "dmy", "mdy", "ymd" or None."""
     distinct, which, first_at = _distinct(cells, where)
     texts = [cell.strip() for cell in distinct]
-    stamps = _counted_stamps(texts, first_at, note) or _written_stamps(texts, order, first_at, note)
+    stamps = _iso_stamps(texts, first_at) or _counted_stamps(texts, first_at, note)
+    stamps = stamps or _written_stamps(texts, order, first_at, note)
     return replace(stamps.take(which), where=where)
+
+
+def _iso_stamps(cells: list[str], where: Where) -> Stamps | None:
+    """Read stamps that are all in one form of ISO 8601, which is quick. Else return None."""
+    forms = set("\n".join(cells).translate(_DIGITS_ALIKE).split("\n"))
+    form = forms.pop()
+    if forms or not _ISO_FORM.fullmatch(form):
+        return None
+    times = pd.to_datetime(cells, format="ISO8601", errors="coerce").tz_localize(None)
+    if times.hasnans or not YEARS[0] <= times.min().year <= times.max().year <= YEARS[1]:
+        return None
+    offsets = np.zeros(len(cells), int) if form.endswith("Z") else None
+    return Stamps(times.to_numpy("M8[s]"), ":" not in form, offsets, where)
 
 
 def _written_stamps(
@@ -330,38 +348,43 @@ def _time_of_day(text: str) -> tuple[float, float]:
     )
 
 
-def _date_parts(text: str, order: str) -> tuple[int, int, int]:
-    """Return a date's year, month and day. ``order`` serves a date that does not show its own."""
-    if text.isdigit():
-        return int(text[:4]), int(text[4:6]), int(text[6:])
-    numbers = re.findall(r"\d+", text)
-    if len(numbers) == 2:
-        month = str(month_number(re.findall(_NAME, re.sub(r"\d(st|nd|rd|th)", " ", text))[0]) or 0)
-        numbers, order = [numbers[0], month, numbers[1]], "dmy"
-    if len(numbers[0]) == 4:
-        order = "ymd"
-    elif len(numbers[2]) == 4 and order == "ymd":
-        order = "dmy"
-    year, month_of_year, day = (int(numbers[order.index(letter)]) for letter in "ymd")
-    if len(numbers[order.index("y")]) < 4:
-        year += 2000 if year < 50 else 1900
-    return year, month_of_year, day
+def _spell_in_numbers(date: str) -> str:
+    """Write a date with a month's name as year, month and day. A short year stays short."""
+    first, second = re.findall(r"\d+", date)
+    name = re.findall(_NAME, re.sub(r"\d(st|nd|rd|th)", " ", date))[0]
+    year, day = (first, second) if len(first) == 4 else (second, first)
+    return f"{year}-{month_number(name) or 0}-{day}"
 
 
 def _parse_dates(
     texts: list[str], order: str | None, cell_at: Where, note: Callable[[str], None]
 ) -> Times:
     """Read distinct dates in the one order of day, month and year in which all are possible."""
-    unordered = [text for text in texts if re.fullmatch(r"\d\d?\W+\d\d?\W+\d+\.?", text)]
-    short_years = [text for text in texts if not re.search(r"\d{4}", text)]
-    orders = ["dmy"] + ["mdy"] * bool(unordered) + ["ymd"] * bool({*unordered} & {*short_years})
-    readings = {
-        name: calendar_dates(
-            *np.array([_date_parts(text, name) for text in texts]).reshape(-1, 3).T
-        )
-        for name in ([order] if order and order in orders else orders)
-    }
-    if short_years:
+    is_named = np.array([bool(_LETTER.search(text)) for text in texts])
+    spelled = [
+        _spell_in_numbers(t) if named else t for t, named in zip(texts, is_named, strict=True)
+    ]
+    apart = re.sub(r"\b(\d{4})(\d\d)(\d\d)\b", r"\1 \2 \3", " ".join(spelled))
+    parts = np.array(re.findall(r"\d+", apart)).reshape(-1, 3)
+    numbers = parts.astype(int)
+    is_long = np.strings.str_len(parts) == 4
+    year_first = is_named | is_long[:, 0]
+    has_short_year = ~is_long.any(axis=1)
+
+    def read(order: str) -> Times:
+        columns = np.tile([order.index(letter) for letter in "ymd"], (len(texts), 1))
+        columns[year_first] = 0, 1, 2
+        if order == "ymd":
+            columns[is_long[:, 2]] = 2, 1, 0
+        year, month, day = np.take_along_axis(numbers, columns, axis=1).T
+        return calendar_dates(year + has_short_year * np.where(year < 50, 2000, 1900), month, day)
+
+    unordered = list(compress(texts, ~year_first))
+    orders = (
+        ["dmy"] + ["mdy"] * bool(unordered) + ["ymd"] * bool((has_short_year & ~year_first).any())
+    )
+    readings = {name: read(name) for name in ([order] if order and order in orders else orders)}
+    if has_short_year.any():
         note("years of two digits were taken to be from 1950 to 2049")
     impossible = {name: np.isnat(dates).sum() for name, dates in readings.items()}
     best, *others = sorted(readings, key=impossible.__getitem__)

@@ -173,7 +173,7 @@ def test_a_mirror_that_lacks_everything_does_not_flood_the_cache_with_sea(
 
 
 def test_an_interrupt_within_gdal_stops_the_run(services, tmp_path, monkeypatch):
-    from terrad.io.fetch import remote
+    from terrad.io.fetch import ground as remote
 
     def interrupt(_):
         raise KeyboardInterrupt

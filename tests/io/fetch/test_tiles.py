@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from stand_in import GLO_30, GLO_90, Answer, Island, copernicus_shape, tile
 
 import terrad
-from terrad.io.fetch import remote
-from terrad.io.fetch.copernicus import dem_grid
-from terrad.terrain.land_lattice import land_lattice
+from terrad.io.fetch import ground as remote
+from terrad.io.fetch.ground import dem_grid
+from terrad.pipeline.fetch import land_lattice
 
 
 def fetch(services, island, folder, **options):

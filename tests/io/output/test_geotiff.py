@@ -4,10 +4,9 @@ import rasterio
 from affine import Affine
 from pyproj import CRS
 
-from terrad.io.output import cog
-from terrad.io.output.blocks import BlockLayout, pack
+from terrad.io.output import geotiff
+from terrad.io.output.blocks import BlockLayout, PackedRaster, pack
 from terrad.io.output.geotiff import write_cog
-from terrad.io.output.packed_raster import PackedRaster
 from terrad.terrain.grid import Grid, Window
 
 UTM = CRS(32632)
@@ -61,7 +60,7 @@ def test_overviews_are_the_means_of_their_cells(shape, tmp_path):
 
 @pytest.mark.parametrize(("bands", "big"), [(3, False), (3, True), (50, False)])
 def test_the_file_keeps_the_promises_of_a_cog(bands, big, tmp_path, monkeypatch):
-    monkeypatch.setattr(cog, "_MAX_CLASSIC", 0 if big else 2**32 - 1)
+    monkeypatch.setattr(geotiff, "_MAX_CLASSIC", 0 if big else 2**32 - 1)
     values = np.random.default_rng(0).random((bands, 140, 600), np.float32)
     path = written(tmp_path / "a.tif", values, exact=True)
     content, blocks = path.read_bytes(), blocks_of(path)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from terrad.io.output.series import write_series
+from terrad.io.output.csv import write_series
 from terrad.solar.periods import parse_zone
 
 

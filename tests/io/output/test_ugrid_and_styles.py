@@ -12,8 +12,8 @@ from matplotlib.colors import to_hex
 from pyproj import CRS
 
 from terrad.core.looks import look_of
-from terrad.io.output.qml import write_raster_style
 from terrad.io.output.ugrid import FaceSeries, write_mesh
+from terrad.present.qml import write_mesh_style, write_raster_style
 
 TIMES = np.array(["2025-06-01T05:00", "2025-06-01T05:20"], "datetime64[s]")
 
@@ -22,7 +22,9 @@ def test_xarray_reads_the_mesh_and_its_times(tmp_path):
     x, y = np.array([[0, 1, 1, 0], [0, 0, 1, 1]]) * 30 + 3_100_000.125
     faces, mesh = np.array([[0, 1, 2], [0, 2, 3]]), tmp_path / "mesh.nc"
     series = FaceSeries("W/m²", TIMES, np.array([[1, np.nan], [3, 4]]))
-    write_mesh(mesh, x, y, np.arange(4.0), faces, np.full(2, 0.25), CRS(2056), series)
+    write_mesh_style(
+        write_mesh(mesh, x, y, np.arange(4.0), faces, np.full(2, 0.25), CRS(2056), series)
+    )
     with xr.open_dataset(mesh) as file:
         assert file.attrs["terrad_mesh_version"] == 1
         assert CRS(file["crs"].attrs["crs_wkt"]) == CRS(2056)

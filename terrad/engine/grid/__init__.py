@@ -1,0 +1,1 @@
+"""Radiation on the cells of a DEM, a tile at a time."""

@@ -1,0 +1,142 @@
+"""The sky over one place as terms that tables hold, for surfaces that stand still or track."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from terrad.core.arrays import Array, lazy
+from terrad.engine.grid.model import Model, mean_sine
+from terrad.engine.grid.tables import GROUP, TERMS, SunTable, sun_table
+from terrad.engine.mean_day import MeanDays
+from terrad.sky.atmosphere import ClearSky, Horizontal
+from terrad.sky.base import Sky, never_dark, sky_light
+from terrad.solar.periods import Steps, month_index
+from terrad.solar.position import Direction
+from terrad.solar.surfaces import TRACKERS
+from terrad.solar.transposition import Light, incident, open_sky_view, view
+
+#: Runs longer than this [h] have the sun's path in bins of 5 degrees, and others of 2.
+_SHORT_RUN = 240
+#: By part of the day: the morning less noon, and the afternoon less noon.
+_AGAINST_NOON = np.array([[1, -1, 0], [0, -1, 1]], np.float32)
+
+
+def is_long(steps: Steps) -> bool:
+    """Whether the sun's path is a broad band, rather than a line."""
+    return bool(steps.hours.sum() > _SHORT_RUN)
+
+
+def sectors(steps: Steps) -> int:
+    """The number of azimuths along which horizons are found."""
+    return 72 if is_long(steps) else 180
+
+
+def shade_sums(light: Light, period: Array, columns: int) -> Array:
+    """(4, columns): the terms that need no sun, summed by each step's ``period``."""
+    return np.array([np.bincount(period, term, columns) for term in light.shade], np.float32)
+
+
+@dataclass
+class SkyTerms:
+    """One sky at one place, over one group of periods."""
+
+    model: Model
+    sky: Sky
+    clear: ClearSky
+
+    @lazy
+    def real(self) -> Horizontal:
+        return never_dark(self.sky.series(self.clear), self.clear)
+
+    @lazy
+    def light(self) -> Light:
+        """Each step's terms [Wh/m²]."""
+        hours = self.clear.steps.hours.astype(np.float32)
+        terms = sky_light(self.clear, self.real, self.model.transposition, self.sky.split)
+        return Light(terms.sunlit * hours, terms.shade * hours)
+
+    @lazy
+    def tracked(self) -> Light:
+        """A tracker's light, as the terms that give the same to a receiver that stands still.
+
+        That receiver has the normal (1, 0, 0). Its first view is the share of the sky that terrain
+        leaves open, as a mean of the three parts of the day. The other two are how far the morning
+        and the afternoon depart from that.
+        """
+        light, sun, place = self.light, self.clear.sun, self.clear.place
+        normal = self.model.surface.normal(sun)
+        sunlit = light.sunlit * (sun.dot(normal) > 0)
+        seen, zero = view(normal.up), np.zeros_like(sun.up)
+        beam, _, circumsolar = incident(normal, (0, 0, 0), sunlit, light.shade)
+        _, even, gathered = incident(normal, seen, 0 * sunlit, light.shade)
+        # What Muneer's background gains in the sun: the sunlit terms without their vectors.
+        changes = sunlit * (np.arange(TERMS) >= 6)[:, None]
+        change = sum(incident((1, 1, 1), seen, changes, (0, 0, 0, 0))[1:])
+        part = self.clear.steps.part_of_day(place.lon, place.lat)
+        morning, afternoon = (even + gathered + change) * (_AGAINST_NOON[:, part])
+        return Light(
+            np.array([beam, zero, sunlit[2], circumsolar, zero, zero, change, zero]),
+            np.array([even + gathered, morning, afternoon, even]),
+        )
+
+    def terms(self, tracking: bool) -> Light:
+        """`tracked` or `light`."""
+        return self.tracked if tracking else self.light
+
+    @lazy
+    def sums(self) -> Array:
+        """(2, periods): beam and diffuse on open level ground."""
+        return self.clear.steps.sum(np.array(self.real)).astype(np.float32)
+
+    @lazy
+    def sine(self) -> Array:
+        """Each period's `mean_sine`."""
+        return mean_sine(self.clear).astype(np.float32)
+
+    @lazy
+    def months(self) -> Array:
+        """Each period's month, from 0."""
+        return month_index(self.clear.steps.middles, self.clear.place.lon)
+
+    @lazy
+    def tracker_views(self) -> Array:
+        """(2, `GROUP`): a tracker's mean views of the open sky and of the horizon band."""
+        up, ghi = self.model.surface.normal(self.clear.sun).up, self.light.ghi
+        *seen, whole = (
+            np.bincount(self.clear.steps.period, ghi * factor, GROUP)
+            for factor in (open_sky_view(up), view(up).band, 1)
+        )
+        return (np.array(seen) / np.maximum(whole, 1e-30)).astype(np.float32)
+
+    @lazy
+    def tracker_covariance(self) -> Array:
+        """(periods, 2, 2): of a tracker's lean with the beam's, east and north, per level beam."""
+        steps, beam = self.clear.steps, self.light.sunlit[:2] / self.clear.steps.hours
+        lean, ghi = np.array(self.model.surface.normal(self.clear.sun)[:2]), self.real.total
+        lean = lean - (steps.sum(lean * ghi) / np.maximum(steps.sum(ghi), 1e-9))[:, steps.period]
+        covariance = steps.sum(lean[:, None] * beam) / np.maximum(self.sums[0], 1e-9)
+        return covariance.transpose(2, 0, 1).astype(np.float32)
+
+    @lazy
+    def mean_days(self) -> MeanDays:
+        """With the normal beam and circumsolar, and the background on level ground."""
+        light, sun, steps = self.light, self.clear.sun, self.clear.steps
+        beam, circumsolar = (sun.dot(Direction(*light.sunlit[n : n + 3])) for n in (0, 3))
+        energy = np.array([beam, circumsolar, light.shade[0] + light.sunlit[6]])
+        return MeanDays.of(self.clear, energy, steps.period, steps.count)
+
+    def table(self, tracking: bool, columns: int = GROUP) -> tuple[SunTable, Array]:
+        """The sunlit terms as a table, and the others as (4, ``columns``)."""
+        light, period = self.terms(tracking), self.clear.steps.period
+        return self._table(light.sunlit, columns), shade_sums(light, period, columns)
+
+    def hours_table(self) -> SunTable:
+        """The time for which the sun is above each altitude."""
+        hours = self.clear.steps.hours
+        if self.model.surface.kind in TRACKERS:
+            hours = hours * (self.clear.sun.dot(self.model.surface.normal(self.clear.sun)) > 0)
+        return self._table(hours[None], 2 * TERMS)
+
+    def _table(self, terms: Array, columns: int) -> SunTable:
+        bins = None if self.model.moments else sectors(self.model.steps)
+        return sun_table(terms, self.clear.sun, self.clear.steps.period, columns, bins)

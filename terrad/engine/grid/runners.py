@@ -1,0 +1,228 @@
+"""Cutting a run into tiles, and running their tasks on threads or on a Dask cluster."""
+
+import logging
+import os
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import islice, pairwise
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+import numpy as np
+
+from terrad import __version__
+from terrad.core.memory import keep_freed_memory
+from terrad.engine.grid.model import Model, Tile
+from terrad.engine.grid.radiation import TileResult
+from terrad.errors import TerradError
+from terrad.terrain.grid import BLOCK, Grid, Window
+
+# Cutting the output into tiles.
+
+_TILE_CELLS = 512
+#: One sun position and one north serve a tile, so on the ground it should be this narrow [m].
+_TILE_METRES = 40_000.0
+#: Small tiles are slow, so coarse DEMs get this many cells a side, within the widest tile [m].
+_EFFICIENT_CELLS = 128
+_WIDEST_TILE = 250_000.0
+_MIN_TILE = 8
+
+
+def tile_windows(window: Window, grid: Grid, size: int | None) -> list[Window]:
+    """Tiles of equal size, as near as may be, with sides of at most ``size`` cells.
+
+    They are aligned with the result's blocks, unless they are smaller or ``size`` is no
+    multiple of those.
+    """
+    aligned = size is None or size % BLOCK == 0
+    if size is not None:
+        sides = (size, size)
+    else:
+        latitude = np.abs(grid.outline(window)[1]).max()
+        # Towards the poles north turns faster, which counts like larger cells.
+        cells = np.array(grid.spacing) * np.clip(np.tan(np.radians(latitude)), 1, 8)
+        wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, _TILE_CELLS)
+        down, across = (int(max(n, _MIN_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
+        sides = (down, across)
+    rows, cols = (
+        _edges(start, stop, side, aligned)
+        for (start, stop), side in zip((window[:2], window[2:]), sides, strict=True)
+    )
+    return [Window(*down, *across) for down in pairwise(rows) for across in pairwise(cols)]
+
+
+def _edges(start: int, stop: int, side: int, aligned: bool) -> list[int]:
+    """Edges that are at most ``side`` apart."""
+    length = stop - start
+    if not (aligned and BLOCK <= side < length):
+        return [*np.linspace(start, stop, -(-length // side) + 1).round().astype(int).tolist()]
+    # Pairs of blocks give whole blocks of the second overview too.
+    side = side // BLOCK * BLOCK
+    unit, count = BLOCK if side % (2 * BLOCK) else 2 * BLOCK, -(-length // side)
+    even = np.rint(np.arange(count) * length / count / unit)
+    earliest = np.ceil((length - side * np.arange(count, 0, -1)) / unit)
+    return [*(start + unit * np.maximum(even, earliest).astype(int)).tolist(), stop]
+
+
+# Running tasks on threads or on a Dask cluster, a few at a time so that memory stays bounded.
+
+K = TypeVar("K")
+Function = Callable[[Model, Tile, range], TileResult]
+#: Something to know a task by, its tile, and its groups of periods.
+Task = tuple[K, Tile, range]
+_CONNECT_SECONDS = 10
+_WAIT_SECONDS = 120
+#: Ctrl-C reaches local workers too, and each would print a traceback. The caller closes them.
+_DEAF_TO_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(
+    function: Function, model: Model, tasks: Iterable[Task[K]], threads: int
+) -> Generator[tuple[K, TileResult], None, None]:
+    """Results as they finish. The caller's thread reads tiles and stores results meanwhile."""
+    from threadpoolctl import threadpool_limits
+
+    pool = ThreadPoolExecutor(threads, "terrad")
+    try:
+        with threadpool_limits(1, "blas"):
+            yield from _as_finished(
+                tasks,
+                lambda tile, groups: pool.submit(function, model, tile, groups),
+                lambda: threads + 1,
+                Future.result,
+            )
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def on_dask(
+    function: Function,
+    model: Model,
+    tasks: Iterable[Task[K]],
+    workers: int | None,
+    scheduler: str | None,
+    threads: int | None,
+) -> Generator[tuple[K, TileResult], None, None]:
+    """The same on the cluster at ``scheduler``, or else on a local one of ``workers`` processes."""
+    with ExitStack() as stack:
+        client = _connect(stack, workers, scheduler, threads)
+
+        def ask(question: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+            try:
+                return question(*arguments, **keywords)
+            except TerradError:
+                raise
+            except Exception as error:  # Dask has no base class for its own.
+                raise TerradError(
+                    f"the cluster could not finish ({type(error).__name__}: {error}): check that "
+                    "it is up, with the same terrad and enough memory, and run again to resume"
+                ) from error
+
+        def room() -> int:
+            if not (slots := sum(client.nthreads().values())):
+                client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+            return 2 * max(slots, 1)
+
+        def fetch(future: Any) -> TileResult:
+            # A result that died with its worker is made again, but only while there are workers.
+            patience = _CONNECT_SECONDS
+            while True:
+                try:
+                    return future.result(timeout=patience)
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                room()
+                patience *= 2  # It may only be large.
+
+        # A task rather than scattered data, so that it is made again if its worker dies.
+        shared = ask(client.submit, _unpack, pickle.dumps(model), __version__, pure=False)
+        yield from _as_finished(
+            tasks,
+            lambda tile, groups: ask(
+                client.submit, _work, function, shared, tile, groups, pure=False
+            ),
+            lambda: ask(room),
+            lambda future: ask(fetch, future),
+        )
+
+
+def _connect(
+    stack: ExitStack, workers: int | None, scheduler: str | None, threads: int | None
+) -> Any:
+    """A client that lasts as long as ``stack``, and leaves the caller's default client alone."""
+    try:
+        import dask
+        import distributed
+    except ImportError:
+        raise TerradError(
+            '--workers and --scheduler need Dask: pip install "dask[distributed]"'
+        ) from None
+    # Tiles travel inside their tasks on purpose: no worker needs the files.
+    stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
+    try:
+        cluster = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=threads or 1,
+                memory_limit=0,  # Over a limit Dask pauses a worker, here with nothing to spill.
+                host="127.0.0.1",
+                dashboard_address=None,
+                # Without a dashboard it still serves HTTP, by default on every interface.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                preload=[_DEAF_TO_CTRL_C],
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        return stack.enter_context(
+            distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        )
+    except (OSError, ValueError, RuntimeError) as error:
+        if scheduler:
+            raise TerradError(f"--scheduler {scheduler}: no cluster answers ({error})") from None
+        raise TerradError(
+            f"--workers {workers}: the cluster did not start ({error}); a script must call terrad "
+            'under if __name__ == "__main__"'
+        ) from error
+
+
+def _work(function: Function, model: Model, tile: Tile, groups: range) -> TileResult:
+    keep_freed_memory()  # Dask has its workers give all back at once.
+    return function(model, tile, groups)
+
+
+def _unpack(model: bytes, version: str) -> Model:
+    if version != __version__:
+        raise TerradError(f"a worker has terrad {__version__}, not {version}: install the same one")
+    return pickle.loads(model)
+
+
+def _as_finished(
+    tasks: Iterable[Task[K]],
+    submit: Callable[[Tile, range], Any],
+    room: Callable[[], int],
+    fetch: Callable[[Any], TileResult],
+) -> Iterator[tuple[K, TileResult]]:
+    """Keep up to ``room()`` futures from ``submit`` running, and ``fetch`` each that ends."""
+    waiting = iter(tasks)
+    running: dict[Any, K] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
+    while True:
+        for key, tile, groups in islice(waiting, max(room() - len(running), 0)):
+            future = submit(tile, groups)
+            running[future] = key
+            future.add_done_callback(finished.put)
+        if not running:
+            return
+        try:
+            future = finished.get(timeout=1)
+        except Empty:  # Workers may have come or gone.
+            continue
+        yield running.pop(future), fetch(future)

@@ -1,0 +1,422 @@
+"""Tables of the light from each part of the sky, and their sums over what a patch sees."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array, Values
+from terrad.core.jit import bare_kernel, helper
+from terrad.core.simd import (
+    LANES,
+    SQUARE,
+    aligned_zeros,
+    bits,
+    floor,
+    larger,
+    load,
+    load_row,
+    repeat,
+    row_adder,
+    scratch,
+    smaller,
+    store,
+    store_row,
+    transpose,
+    where,
+    whole_lanes,
+)
+from terrad.solar.position import Direction
+from terrad.solar.transposition import incident
+from terrad.terrain.horizon import TOP, altitude_code, sky_sectors
+
+# Filling a table, and adding up the rows of it that a patch sees.
+#
+# A *table* has a row for each azimuth and altitude code, which holds what arrives from above that
+# altitude. What a patch receives is one row per azimuth, at the higher of its horizon and its own
+# plane: a year costs no more than a day.
+
+#: The periods that one table holds side by side.
+GROUP = 12
+#: The sunlit terms of `terrad.solar.transposition.Light`.
+TERMS = 8
+#: The widest row.
+ROW = TERMS * GROUP
+_add_4, _add_8, _add_16, _add_group = map(row_adder, (4, 8, 16, ROW))
+_altitude_code = helper(altitude_code)
+
+
+@bare_kernel
+def tabulate(
+    terms: Array, row: Array, share: Array, column: Array, ends: Array, out: Array
+) -> None:
+    """Add each step's ``terms`` to the rows of its azimuth up to ``row``, to that one in part.
+
+    ``out`` is (rows, terms times columns) and starts at zero. Each azimuth's rows are between two
+    of ``ends``, and the first two are left for `SunTable`'s running sums.
+    """
+    columns = out.shape[1] // len(terms)
+    for n in range(len(row)):
+        for k in range(len(terms)):
+            at = k * columns + column[n]
+            out[row[n], at] += share[n] * terms[k, n]
+            out[row[n] - 1, at] += (1 - share[n]) * terms[k, n]
+    for a in range(len(ends) - 1):
+        for n in range(ends[a + 1] - 2, ends[a] + 1, -1):
+            below, above = out[n], out[n + 1]
+            for k in range(len(below)):
+                below[k] += above[k]
+
+
+@bare_kernel
+def sum_rows(
+    table: Array, arcs: Array, horizons: Array, slots: Array, point: Array, plane: Array, out: Array
+) -> None:
+    """Set ``out`` (row width, patches) to each patch's sum of rows. The width is 4, 8 or 16.
+
+    ``table`` and ``arcs`` are a `SunTable`'s, and ``slots`` has each azimuth's
+    row in ``horizons`` (any, points). A patch has the mean horizon of its ``point`` (patches, 2),
+    and lies behind its ``plane`` (3, patches) too.
+    """
+    sums, square = scratch(LANES * ROW, np.float32), scratch(SQUARE, np.float32)
+    places = scratch(LANES, np.int64)
+    for first in range(0, len(point), LANES):
+        add_rows(table, arcs, horizons, slots, point, plane, first, np.bool_(False), sums, places)
+        for b in range(min(LANES, len(point) - first)):
+            store(square, b * LANES, load(sums, places[b]))
+        transpose(square, 0, LANES, square, 0, LANES)
+        for k in range(len(out)):
+            store_row(out, k, first, load(square, k * LANES))
+
+
+@helper
+def add_rows(
+    table: Array, arcs: Array, horizons: Array, slots: Array, point: Array, plane: Array,
+    first: int, any_plane: Values, sums: Array, places: Array,
+) -> None:  # fmt: skip
+    """Put the sums of the `LANES` patches from ``first`` on into ``sums``, at ``places``.
+
+    Neighbours with the same points share a sum if they have the same plane, or with ``any_plane``.
+    """
+    pitch, width, count = arcs.shape[1], table.shape[1], 0
+    seen, views = scratch(LANES * pitch, np.uint8), scratch(LANES, np.int64)
+    owners = scratch(LANES, np.int64)
+    for n in range(first, min(first + LANES, len(point))):
+        same_points = (
+            count > 0 and point[n, 0] == point[n - 1, 0] and point[n, 1] == point[n - 1, 1]
+        )
+        if not (same_points and (any_plane or _same_plane(plane, n))):
+            owners[count], views[count] = n, views[count - 1] if same_points else count * pitch
+            if not same_points:
+                _gather(horizons, slots, point[n, 0], point[n, 1], seen[count * pitch :])
+            count += 1
+        places[n - first] = (count - 1) * ROW
+    # Each stage is done for all patches, so that none waits for what it has just stored.
+    wide, words = pitch + 2 * LANES, (pitch + 63) // 64
+    codes, is_open = scratch(LANES * pitch, np.float32), scratch(LANES * wide, np.float32)
+    starts, chosen = scratch(LANES * pitch, np.int32), scratch(LANES * words, np.uint64)
+    for b in range(count):
+        normal = plane[0, owners[b]], plane[1, owners[b]], plane[2, owners[b]]
+        _find_codes(arcs, normal, seen[views[b] :], codes[b * pitch :], is_open[b * wide :])
+    for b in range(count):
+        some = chosen[b * words : (b + 1) * words]
+        _choose_rows(
+            arcs, width, codes[b * pitch :], is_open[b * wide :], starts[b * pitch :], some
+        )
+    for b in range(count):
+        own, some = starts[b * pitch :], chosen[b * words : (b + 1) * words]
+        if width == ROW:
+            _add_group(table, own, some, sums, b * ROW)
+        elif width == 4:
+            _add_4(table, own, some, sums, b * ROW)
+        elif width == 8:
+            _add_8(table, own, some, sums, b * ROW)
+        else:
+            _add_16(table, own, some, sums, b * ROW)
+
+
+@helper
+def _same_plane(plane: Array, n: int) -> bool:
+    here, before = np.uint64(n), np.uint64(n - 1)
+    same_east, same_north = plane[0, here] == plane[0, before], plane[1, here] == plane[1, before]
+    return same_east and same_north and plane[2, here] == plane[2, before]
+
+
+@helper
+def _gather(horizons: Array, slots: Array, one: int, other: int, out: Array) -> None:
+    """The mean horizon of two points, rounded up and down by turns."""
+    here, there = np.uint64(one), np.uint64(other)
+    if one == other:
+        for a in range(np.uint64(len(slots))):
+            out[a] = horizons[np.uint64(slots[a]), here]
+        return
+    for a in range(np.uint64(len(slots))):
+        slot, up = np.uint64(slots[a]), np.uint64(slots[a] >> 1 & 1)
+        out[a] = (horizons[slot, here] + horizons[slot, there] + up) >> 1
+
+
+@helper
+def _find_codes(arcs: Array, normal: Values, seen: Array, codes: Array, is_open: Array) -> None:
+    """Each azimuth's code, and whether that hides nothing; the latter with a margin of `LANES`."""
+    pitch, (east, north, up) = arcs.shape[1], normal
+    is_open[LANES - 1] = is_open[LANES + pitch] = 0
+    for a in range(0, pitch, LANES):
+        rise = larger(0 - (east * load(arcs, a) + north * load(arcs, pitch + a)), 0)
+        own = floor(_altitude_code(rise, max(up, np.float32(1e-6))) + 0.5)
+        lowest, highest = load(arcs, 2 * pitch + a), load(arcs, 3 * pitch + a)
+        code = smaller(larger(larger(own, load(seen, a)), lowest), highest)
+        store(codes, a, code)
+        store(is_open, LANES + a, code == lowest)
+
+
+@helper
+def _choose_rows(
+    arcs: Array, width: int, codes: Array, is_open: Array, starts: Array, chosen: Array
+) -> None:
+    """Where each azimuth's row starts, and which are needed.
+
+    A hidden azimuth needs none, nor one within an open stretch, whose ends take running sums.
+    """
+    pitch = arcs.shape[1]
+    for k in range(len(chosen)):
+        chosen[k] = 0
+    for a in range(0, pitch, LANES):
+        code, here = load(codes, a), load(is_open, LANES + a)
+        before, after = here * load(is_open, LANES + a - 1), here * load(is_open, LANES + a + 1)
+        store(starts, a, (code + load(arcs, 4 * pitch + a) - after - 2 * before) * width)
+        needed = where(code == load(arcs, 3 * pitch + a), 0, before + after <= 1)
+        chosen[a // 64] |= bits(needed) << np.uint64(a % 64)
+
+
+# Tables of what arrives from above each altitude along each azimuth.
+
+SKY_VIEW_AZIMUTHS = 36
+
+
+class SunTable(NamedTuple):
+    """Rows for `terrad.engine.grid.tables`.
+
+    Attributes
+    ----------
+    rows : (rows, width), in single precision. An azimuth has rows only for the altitude codes
+        between which they change. Before them are two running sums of the azimuths' lowest rows:
+        up to and with its own, and the negative of those before it. So a stretch of azimuths in
+        which the terrain hides nothing takes two rows.
+    arcs : (5, azimuths filled up to whole lanes). East and north of the level direction, the lowest
+        and the highest code that has a row, and what is added to a code to give its row.
+    azimuths : [deg], clockwise from true north.
+    altitudes : for moments, the sun's altitude [rad] at each azimuth; None for sums.
+    """
+
+    rows: Array
+    arcs: Array
+    azimuths: Array
+    altitudes: Array | None = None
+
+
+def _arcs(azimuths: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
+    """`SunTable.arcs`, and the row at which each azimuth starts and the last ends."""
+    ends = np.append(0, np.cumsum(highest - lowest + 3))
+    arcs = aligned_zeros((5, whole_lanes(len(azimuths))))
+    east, north, _ = Direction.from_angles(0.0, np.radians(azimuths))
+    arcs[2] = 1  # The lanes that are left over are never open, and have nothing.
+    arcs[:, : len(azimuths)] = east, north, lowest, highest, ends[:-1] + 2 - lowest
+    return arcs, ends
+
+
+def _add_running_sums(rows: Array, starts: Array) -> None:
+    rows[starts] = np.cumsum(rows[starts + 2], axis=0)
+    rows[starts + 1] = 0
+    rows[starts[1:] + 1] = -rows[starts[:-1]]
+
+
+def sun_table(
+    terms: Array, sun: Direction, column: Array, columns: int, sectors: int | None
+) -> SunTable:
+    """Sum the steps' ``terms`` (n, steps) into ``columns`` side by side, by where the sun is.
+
+    ``sectors`` is the number of azimuth bins; with None, each step keeps its own azimuth.
+    """
+    day = np.flatnonzero(sun.up > 0)
+    sun = sun.take(day)
+    azimuths = np.degrees(sun.azimuth, dtype=float)
+    sector = np.arange(len(day))
+    if sectors is not None:
+        nearest = np.rint(azimuths * sectors / 360).astype(int) % sectors
+        used = np.bincount(nearest, minlength=sectors) > 0
+        sector, azimuths = (np.cumsum(used) - 1)[nearest], np.flatnonzero(used) * (360 / sectors)
+    # A row stands for horizons within half a code of it, so a step adds to the nearest row in
+    # part; row 0 is open ground.
+    code = altitude_code(sun.up, np.hypot(sun.east, sun.north)).astype(np.float32) + 0.5
+    row = np.minimum(code.astype(np.int64), TOP)
+    share = np.where(row == 0, 1, (code - row) * (row < TOP)).astype(np.float32)
+    lowest, highest = np.full(len(azimuths), TOP), np.zeros(len(azimuths), int)
+    np.minimum.at(lowest, sector, np.maximum(row - 1, 0))
+    np.maximum.at(highest, sector, np.minimum(row + 1, TOP))
+    arcs, ends = _arcs(azimuths, lowest, highest)
+    rows = aligned_zeros((ends[-1], len(terms) * columns))
+    if len(day):
+        weights = np.ascontiguousarray(terms[:, day], np.float32)
+        row += (ends[:-1] + 2 - lowest)[sector]
+        tabulate(weights, row, share, column[day].astype(np.int64), ends, rows)
+        _add_running_sums(rows, ends[:-1])
+    return SunTable(rows, arcs, azimuths, sun.altitude if sectors is None else None)
+
+
+@cache
+def sky_view_table() -> SunTable:
+    """Rows whose sum, dotted with a normal, is its sky view factor."""
+    azimuths = np.arange(SKY_VIEW_AZIMUTHS) * (360 / SKY_VIEW_AZIMUTHS)
+    arcs, ends = _arcs(azimuths, np.zeros(len(azimuths), int), np.full(len(azimuths), TOP))
+    rows = aligned_zeros((ends[-1], 4))
+    rows.reshape(len(azimuths), -1, 4)[:, 2:, :3] = sky_sectors(SKY_VIEW_AZIMUTHS)
+    _add_running_sums(rows, ends[:-1])
+    return SunTable(rows, arcs, azimuths)
+
+
+# From the sums of a table's rows to what cells receive, and other loops over cells.
+
+#: What a patch receives: the three values of `incident`, the beam on the ground in view, and that
+#: on the plan area.
+PARTS = 5
+_incident = helper(incident)
+
+
+@helper
+def _on_plane(facing: Values, seen: Values, s: Array, shade: Array, out: Array, at: int) -> None:
+    """The `PARTS` of a patch, from its sum of rows."""
+    sunlit = (
+        load(s, 0), load(s, GROUP), load(s, 2 * GROUP), load(s, 3 * GROUP),
+        load(s, 4 * GROUP), load(s, 5 * GROUP), load(s, 6 * GROUP), load(s, 7 * GROUP),
+    )  # fmt: skip
+    always = load(shade, 0), load(shade, LANES), load(shade, 2 * LANES), load(shade, 3 * LANES)
+    beam, even, gathered = _incident(facing, seen, sunlit, always)
+    store(out, at, beam)
+    store(out, at + LANES, even)
+    store(out, at + 2 * LANES, gathered)
+    store(out, at + 3 * LANES, (1 - seen[0] * load(shade, 4 * LANES)) * sunlit[2])
+    store(out, at + 4 * LANES, facing[2] * sunlit[2])
+
+
+@bare_kernel
+def receive(
+    table: Array, arcs: Array, horizons: Array, slots: Array, point: Array, plane: Array,
+    normal: Array, view: Array, members: Array, ring: Array, shade: Array,
+    beam: Array, diffuse: Array, anisotropy: Array, lower: Array, centre: Array,
+    is_mode: bool, shifts: Array, out: Array,
+) -> None:  # fmt: skip
+    """Set ``out`` to the beam, the diffuse and the beam on the ground in view of some places.
+
+    The first six arguments are those of `sum_rows`, and the next three a
+    `terrad.engine.grid.receivers.Receivers`'. ``out`` and ``shifts`` are (3 * periods, places).
+
+    Parameters
+    ----------
+    ring : (its span, `PARTS`, `LANES`), room for the patches that are still needed.
+    shade : (5, `LANES`), the terms that need no sun; then a factor on the sky in view, which is 1
+        unless the surface turns.
+    beam, diffuse : (periods, places), the places' own sums. ``centre`` (2, periods) is the table's.
+    anisotropy, lower : factors on the circumsolar share, and on the beam's level part.
+    is_mode : whether the table is a small correction, which is added to ``out`` as it comes.
+        Patches that share a point then share one sum of rows.
+    shifts : the sum of those corrections, or no rows.
+    """
+    periods, span, size = len(beam), len(ring), PARTS * LANES
+    sums, sources = scratch(LANES * ROW + LANES, np.float32), scratch(LANES, np.int64)
+    parts, done = scratch(PARTS * SQUARE, np.float32), 0
+    for first in range(0, len(members), LANES):
+        places = members[first : first + LANES]
+        needed = 0
+        for b in range(len(places)):
+            for k in range(places.shape[1]):
+                needed = max(needed, places[b, k])
+        while done <= needed:
+            add_rows(table, arcs, horizons, slots, point, plane, done, is_mode, sums, sources)
+            for b in range(min(LANES, len(point) - done)):
+                n, own = np.uint64(done + b), sums[sources[b] :]
+                facing = normal[0, n], normal[1, n], normal[2, n]
+                seen = view[0, n], view[1, n], view[2, n]
+                _on_plane(facing, seen, own, shade, ring, ((done + b) & (span - 1)) * size)
+            done += LANES
+        for b in range(len(places)):
+            direct = even = gathered = ground = plan = repeat(0)
+            for k in range(places.shape[1]):
+                at = (places[b, k] & (span - 1)) * size
+                direct, even = direct + load(ring, at), even + load(ring, at + LANES)
+                gathered = gathered + load(ring, at + 2 * LANES)
+                ground = ground + load(ring, at + 3 * LANES)
+                plan = plan + load(ring, at + 4 * LANES)
+            store(parts, b * LANES, direct)
+            store(parts, SQUARE + b * LANES, even)
+            store(parts, 2 * SQUARE + b * LANES, gathered)
+            store(parts, 3 * SQUARE + b * LANES, ground)
+            store(parts, 4 * SQUARE + b * LANES, plan)
+        for at in range(0, len(parts), SQUARE):
+            transpose(parts, at, LANES, parts, at, LANES)
+        for p in range(periods):
+            at, each = p * LANES, np.float32(members.shape[1])
+            level = load_row(beam, p, first) * (1 / (each * centre[0, p] + 1e-12))
+            spread = load_row(diffuse, p, first) * (1 / (each * centre[1, p] + 1e-12))
+            direct, even = load(parts, at), load(parts, SQUARE + at)
+            gathered, plan = load(parts, 2 * SQUARE + at), load(parts, 4 * SQUARE + at)
+            if not is_mode:
+                direct = plan + load_row(lower, p, first) * (direct - plan)
+                gathered = gathered * load_row(anisotropy, p, first)
+            values = (
+                level * direct,
+                spread * (even + gathered),
+                level * load(parts, 3 * SQUARE + at),
+            )
+            for k in range(3):
+                value, row = values[k], k * periods + p
+                if len(shifts):
+                    shift = load_row(shifts, row, first)
+                    value = value + (shift if k or is_mode else where(value > 0, shift, 0))
+                store_row(out, row, first, value if is_mode else larger(0, value))
+
+
+@bare_kernel
+def mean_of_members(values: Array, members: Array, out: Array) -> None:
+    """Set ``out`` (n, places) to the means of ``values`` (n, patches) over each place's members."""
+    share = np.float32(1 / members.shape[1])
+    for row in range(len(values)):
+        own = values[row]
+        for n in range(len(members)):
+            total = np.float32(0)
+            for k in range(np.uint64(members.shape[1])):
+                total += own[np.uint32(members[n, k])]
+            out[row, n] = total * share
+
+
+@bare_kernel
+def interpolate(values: Array, places: Array, out: Array) -> None:
+    """Set ``out`` (n, places) from ``values`` (rows, columns, levels, n filled up to whole lanes).
+
+    ``places`` (3, n) has fractional indices. No result is below 0.
+    """
+    rows, cols, levels, count = values.shape
+    square, weights = scratch(SQUARE, np.float32), scratch(8 * LANES, np.float32)
+    starts, corners = scratch(LANES, np.int32), scratch(8, np.int64)
+    for corner in range(8):
+        corners[corner] = (
+            ((corner >> 2) * cols + (corner >> 1 & 1)) * levels + (corner & 1)
+        ) * count
+    for first in range(0, places.shape[1], LANES):
+        row, col = load_row(places, 0, first), load_row(places, 1, first)
+        level = load_row(places, 2, first)
+        i, j = smaller(floor(row), rows - 2), smaller(floor(col), cols - 2)
+        k = smaller(floor(level), levels - 2)
+        store(starts, 0, (i * cols + j) * levels + k)
+        for corner in range(8):
+            u = row - i if corner & 4 else 1 - (row - i)
+            v = col - j if corner & 2 else 1 - (col - j)
+            store(weights, corner * LANES, u * v * (level - k if corner & 1 else 1 - (level - k)))
+        for q in range(0, count, LANES):
+            for b in range(min(LANES, places.shape[1] - first)):
+                at, mixed = starts[b] * count + q, repeat(0)
+                for corner in range(8):
+                    mixed = mixed + weights[corner * LANES + b] * load(values, at + corners[corner])
+                store(square, b * LANES, larger(0, mixed))
+            transpose(square, 0, LANES, square, 0, LANES)
+            for n in range(q, min(q + LANES, len(out))):
+                store_row(out, n, first, load(square, (n - q) * LANES))

@@ -1,0 +1,134 @@
+"""Radiation at one place: on any mounting, on the best plane, and as a series."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from terrad.core.arrays import Array, even_sample
+from terrad.engine.point.surroundings import Daylight, Surroundings
+from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
+from terrad.sky.base import Sky, sky_light
+from terrad.solar.periods import Periods, Steps, step_minutes
+from terrad.solar.position import ZENITH, Direction
+from terrad.solar.surfaces import FROM_LEVEL, TRACKERS, Surface, best_normal, plane_angles
+from terrad.solar.transposition import Components
+
+# Radiation at one place, on any mounting, and the plane that receives most there.
+
+#: The best plane is sought on at most about this many steps.
+_SEARCH_STEPS = 60_000
+
+
+@dataclass(frozen=True)
+class PointModel:
+    """A place under a sky."""
+
+    place: Place
+    atmosphere: Atmosphere
+    sky: Sky
+    transposition: str
+    surroundings: Surroundings
+
+    def daylight(self, steps: Steps) -> Daylight:
+        """The light that falls in those of ``steps`` in which the sun is up."""
+        clear = self.atmosphere.clear_sky(steps, self.place)
+        day = np.flatnonzero(clear.sun.up > 0)
+        real = Horizontal(*(part[day] for part in self.sky.series(clear)))
+        clear = clear.take(day)
+        light = sky_light(clear, real, self.transposition, self.sky.split)
+        return self.surroundings.daylight(clear, light)
+
+
+def period_sums(daylight: Daylight, surface: Surface) -> Array:
+    """Beam, diffuse and reflected [kWh/m²] on a fixed plane or a tracker: (3, periods)."""
+    if not len(daylight.month):
+        return np.zeros((3, daylight.steps.count))
+    return daylight.steps.sum(np.array(daylight.irradiance(surface.normal(daylight.sun)))) / 1000
+
+
+def _radiation(daylight: Daylight, normal: Direction) -> Array:
+    return daylight.irradiance(normal).total
+
+
+def search_sample(daylight: Daylight) -> Daylight:
+    """The steps on which `best_plane` searches."""
+    count = len(daylight.month)
+    return daylight.take(even_sample(count, _SEARCH_STEPS)) if count > _SEARCH_STEPS else daylight
+
+
+def best_plane(
+    daylight: Daylight,
+    gain: Callable[[Daylight, Direction], Array] = _radiation,
+    steepest: float = 90.0,
+) -> Surface:
+    """The fixed plane that has the most of ``gain`` over all steps, to the whole degree."""
+    daylight = search_sample(daylight)
+
+    def energy(light: Daylight, plane: Direction) -> Array:
+        # BLAS would wake its threads for a dot product, which is slow on a busy machine.
+        return (gain(light, plane) * light.steps.hours).sum(axis=-1)
+
+    # How bright the distant terrain is changes little with the plane, so once more is enough.
+    normal = ZENITH
+    for stencils in (FROM_LEVEL, (0.05, 0.03)):
+        held = replace(daylight, distant=daylight.terrain_exitance(normal))
+        normal = best_normal(partial(energy, held), normal, stencils, steepest)
+    tilt, azimuth = (round(float(angle)) for angle in plane_angles(normal))
+    tilt = min(tilt, int(steepest))
+    return Surface("fixed", tilt, azimuth % 360) if tilt else Surface()
+
+
+# The series at one place on its own surface, and what each mounting would receive there.
+
+_STEPS_AT_ONCE = 200_000
+
+
+def point_step_minutes(by: str, days: float) -> int:
+    """Choose a place's steps. Short periods need short steps, to place the horizon's edge."""
+    return 1 if by == "minute" else step_minutes(days, effort=37 if by == "hour" else 3.3)
+
+
+def series_daylight(point: PointModel, periods: Periods, daylight: Daylight) -> Iterator[Daylight]:
+    """The light of a series, some periods at a time.
+
+    ``daylight`` has the run's own periods, unless they are minutes or hours.
+    """
+    if daylight.steps.count == len(periods):
+        yield daylight
+        return
+    minutes = point_step_minutes(periods.by, periods.days)
+    at_once = _STEPS_AT_ONCE // (1 if periods.by == "minute" else 60 // minutes)
+    for first in range(0, len(periods), at_once):
+        yield point.daylight(Steps.between(periods.edges[first : first + at_once + 1], minutes))
+
+
+def usual_mountings(daylight: Daylight, surface: Surface, lat: float) -> dict[str, Surface]:
+    """Without a plane from the user, the fixed one is the rule of thumb: the latitude's tilt."""
+    by_latitude = Surface("fixed", round(abs(lat)), 180 if lat >= 0 else 0)
+    return {
+        "horizontal": Surface(),
+        "fixed": surface if surface.kind == "fixed" and surface.tilt else by_latitude,
+        "best-tilt": best_plane(daylight),
+        **{kind: replace(surface, kind=kind) for kind in TRACKERS},
+    }
+
+
+def compare_mountings(
+    daylight: Daylight, mountings: Mapping[str, Surface]
+) -> dict[str, dict[str, float]]:
+    """A row of angles, sums and gain for each mounting; NaN for what it does not have."""
+    rows: dict[str, dict[str, float]] = {}
+    for name, surface in mountings.items():
+        sums = Components(*period_sums(daylight, surface).sum(axis=1))
+        fixed = surface.kind == "fixed"
+        level = rows["horizontal"]["global"] if rows else round(sums.total, 4)
+        rows[name] = {
+            "tilt": float(surface.tilt) if fixed else np.nan,
+            "azimuth": float(surface.azimuth) if fixed and surface.tilt else np.nan,
+            "global": round(sums.total, 4),
+            **{layer: round(value, 4) for layer, value in sums._asdict().items()},
+            "gain": round(100 * (round(sums.total, 4) / level - 1), 2) if level else np.nan,
+        }
+    return rows

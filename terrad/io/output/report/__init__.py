@@ -1,1 +1,0 @@
-"""``report.html``: one file that holds all it shows."""

@@ -1,1 +1,0 @@
-"""A figure per result."""

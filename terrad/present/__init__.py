@@ -1,0 +1,1 @@
+"""What is shown to people: printed findings, figures, the report and QGIS styles."""
