@@ -19,7 +19,7 @@ MAX_JSON_BYTES = 250_000_000
 MAX_JSON_DEPTH = 32
 #: Left to choose among all encodings, the library garbles the few accents that a table has.
 #: Latin-1 takes the bytes that Windows-1252 leaves undefined.
-_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as .xlsx or CSV",
     b"PK\x03\x04": "a zip archive; unpack it first",
@@ -57,12 +57,13 @@ def decode(content: bytes, path: object, report: Report, encoding: str | None = 
     allowed = _ENCODINGS
     if encoding:
         try:
-            allowed = [iana_name(codecs.lookup(encoding).name), "utf_8", "utf_16", "utf_32"]
+            allowed = ["utf_8", iana_name(codecs.lookup(encoding).name), "utf_16", "utf_32"]
         except (LookupError, ValueError):
             raise TerradError(f"--encoding {encoding} is not known; try cp1252 or utf-8") from None
-    match = from_bytes(
-        content, threshold=1, cp_isolation=allowed, preemptive_behaviour=False
-    ).best()
+    matches = from_bytes(content, threshold=100, cp_isolation=allowed, preemptive_behaviour=False)
+    # The library would rank a sound text with a rare sign, such as "€", below its own garbling.
+    in_order = min(matches, key=lambda one: allowed.index(one.encoding), default=None)
+    match = matches.best() if b"\0" in content[:20] else in_order
     # DOS programs end a file with Ctrl-Z, and loggers pad it with zeros.
     text = str(match).replace("\ufeff", "").rstrip("\x00\x1a")
     if match is None or len(_CONTROL.findall(text, 0, 4096)) > 2 + min(len(text), 4096) / 50:

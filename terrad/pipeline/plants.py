@@ -13,7 +13,6 @@ from terrad.errors import TerradError
 from terrad.options.commands import PlantedOptions, SiteOptions
 from terrad.options.groups import CollectorOptions, PlantOptions
 from terrad.options.kinds import Option
-from terrad.pipeline.place_table import ListedPlace
 from terrad.pv.plants import Collector, collector_of, steepest_tilt, twelve
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, Ambient, System
 from terrad.sky.atmosphere import Place
@@ -22,6 +21,7 @@ from terrad.solar.periods import Steps
 from terrad.solar.surfaces import Surface, plane_angles
 
 if TYPE_CHECKING:
+    from terrad.pipeline.place_table import ListedPlace
     from terrad.terrain.pyramid import Terrain
 
 
@@ -160,7 +160,7 @@ T = TypeVar("T", bound=PlantedOptions)
 class Row(Generic[T]):
     """A listed place. Its cells overrule the run's options, and empty ones leave them."""
 
-    def __init__(self, listed: ListedPlace, options: T) -> None:
+    def __init__(self, listed: "ListedPlace", options: T) -> None:
         self.listed = listed
         self.options = options.changed(**listed.options)
         self.report = Report()

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from affine import Affine
-from pyproj import CRS
 
 from terrad.core.arrays import Array
 from terrad.core.geo import bounds_of
@@ -121,6 +120,8 @@ def map_caption(dem: str, surface: object, sky: str) -> str:
 def place_points(relief: Relief | None, lon: Array, lat: Array) -> tuple[Relief, Array, Array]:
     """The x and y of places [deg] on a relief; without one, on an empty one in degrees."""
     if relief is None:
+        from pyproj import CRS
+
         west, south, east, north = bounds_of(lon, lat)
         margin = max(east - west, north - south, 0.05) / 8
         south = max(south - margin, -90)

@@ -322,7 +322,8 @@ class SkyRecords:
 
     def between(self, start: np.datetime64, end: np.datetime64) -> "SkyRecords":
         """Select the times whose middles lie from ``start`` to before ``end``."""
-        return self.take(slice(*np.searchsorted(self.intervals.middles, [start, end])))
+        first, stop = np.searchsorted(self.intervals.middles, [start, end])
+        return self if stop - first == len(self) else self.take(slice(first, stop))
 
     def having(self, *quantities: str) -> "SkyRecords":
         """Select the times and the nodes that have any value of these quantities."""
@@ -334,7 +335,7 @@ class SkyRecords:
     def with_columns(self, columns: Mapping[str, Column]) -> "SkyRecords":
         """Put these quantities in place of all."""
         variables = {quantity: _variable(column) for quantity, column in columns.items()}
-        changed = replace(self, data=self.data.drop_vars(self.quantities).assign(variables))
+        changed = self._with_variables({}, variables)
         for name in vars(self).keys() & {"intervals", "step", "days", "ghi_extra", "daylight"}:
             vars(changed)[name] = vars(self)[name]
         return changed
@@ -348,13 +349,22 @@ class SkyRecords:
 
     def with_intervals(self, intervals: Intervals) -> "SkyRecords":
         times = {"start": ("time", intervals.starts), "end": ("time", intervals.ends)}
-        return replace(self, data=self.data.assign_coords(_coordinates(times)))
+        return self._with_variables(_coordinates(times))
 
     def with_nodes(self, **coordinates: Values) -> "SkyRecords":
         """Set ``lon``, ``lat``, ``elevation`` or ``name``, for each node or for all."""
         count = self.data.sizes["node"]
         nodes = {name: ("node", np.broadcast_to(part, count)) for name, part in coordinates.items()}
-        return replace(self, data=self.data.assign_coords(_coordinates(nodes)))
+        return self._with_variables(_coordinates(nodes))
+
+    def _with_variables(
+        self, coordinates: Mapping[str, Any], quantities: Mapping[str, Any] | None = None
+    ) -> "SkyRecords":
+        """Build the Dataset anew, which for thousands of stations is quicker than assigning."""
+        own = dict(self.data.variables)
+        kept = {name: own.pop(name) for name in self.quantities}
+        data = xr.Dataset(kept if quantities is None else quantities, {**own, **coordinates})
+        return replace(self, data=data)
 
 
 def _variable(column: Column) -> xr.Variable:

@@ -286,7 +286,7 @@ class DiffuseCheck(NamedTuple):
 
 def check_sunshine(records: Sequence[SkyRecords]) -> Iterator[SunshineCheck]:
     """Every model at every station that has both sunshine and global."""
-    for record in records:
+    for record in (one for one in records if "sunshine" in one):
         both = record.take(np.isfinite(record.series("ghi") + record.series("sunshine")))
         daytime = both.intervals.sun(*both.place[:2], samples=1).up[:, 0] > 0
         if not daytime.any():
@@ -303,7 +303,7 @@ def check_diffuse(records: Sequence[SkyRecords], study: "Study") -> Iterator[Dif
     """The split at every station that measures its diffuse or its beam, on the days of the run."""
     among = MANY_NODES if len({record.name for record in records}) > MANY_NODES else 1
     dates = study.network.dates[study.days]
-    for record in records:
+    for record in (one for one in records if "dhi" in one or "dni" in one or "beam" in one):
         both = record.take(np.isfinite(record.values("ghi") + record.horizontal_beam())[:, 0])
         ghi = both.series("ghi")
         hours = both.intervals.hours

@@ -76,13 +76,6 @@ class Day(NamedTuple):
         """
         return 2 * self.since_noon(np.pi, profile)
 
-    def hour_integral(self, middle: Values) -> Values:
-        """The integral of ``sin h`` over the hour around an hour angle."""
-        half = 0.5 / _HOURS_PER_RADIAN
-        w = np.abs((middle + np.pi) % (2 * np.pi) - np.pi)
-        after_midnight = self.since_noon(np.pi) - self.since_noon(2 * np.pi - w - half)
-        return self.since_noon(w + half) - self.since_noon(w - half) + after_midnight
-
     def normalised(self, profile: Profile) -> Profile:
         """The profile scaled to an integral of 1; 0 in polar night."""
         return profile.times(ratio(1.0, self.integral(profile)))

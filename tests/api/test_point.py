@@ -298,6 +298,12 @@ def test_a_climatology_for_somewhere_else_than_the_dem_is_refused(tmp_path):
         terrad.radiation_map(dem(0 * EAST), climate=write_climatology(tmp_path / "c.csv"))
 
 
+def test_a_point_under_a_clear_sky_loads_no_library_of_tables_or_maps():
+    code = "import sys, terrad; terrad.point_series(-20, 28); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"pandas", "xarray", "pyproj", "rasterio", "numba"} & set(loaded)
+
+
 def test_a_point_without_a_dem_loads_no_slow_library(tmp_path):
     code = (
         "import sys, terrad; terrad.point_series(-20, 28, climate=sys.argv[1], output=sys.argv[2]);"

@@ -105,13 +105,6 @@ def test_polar_day_and_night(name, declination, expected):
     assert 24 * course.mean() == pytest.approx(expected, abs=1e-6)
 
 
-@given(latitudes, declinations, st.floats(-7, 7))
-def test_hour_integral_matches_a_fine_sum(latitude, declination, middle):
-    w = middle + np.radians(np.linspace(-7.5, 7.5, 1501)[1::2])
-    expected = np.maximum(sun_vector(latitude, declination, w).up, 0).mean()
-    assert Day.at(latitude, declination).hour_integral(middle) == pytest.approx(expected, abs=1e-6)
-
-
 @pytest.mark.parametrize("fraction", [0.2, 0.7, 0.95, 1.0])
 def test_a_dull_day_keeps_its_beam_sum_although_the_beam_is_cut_at_dawn(fraction):
     day = Day.at(np.radians(50), 0.1)

@@ -5,7 +5,7 @@ any legend above them show which column it is likely to be, and the refusal give
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -69,8 +69,8 @@ def has_times(roles: Mapping[str, str]) -> bool:
     return bool({"date", "time", "day", "day_of_year"} & roles.keys())
 
 
-def has_light(roles: Mapping[str, str]) -> bool:
-    return bool(roles.keys() & {*RADIATION, *SUNSHINE})
+def has_light(roles: Iterable[str]) -> bool:
+    return not {*RADIATION, *SUNSHINE}.isdisjoint(roles)
 
 
 def legend_of(table: Table, column: str) -> str:
@@ -198,10 +198,12 @@ def check_roles(
         likely |= more
         missing += more
         known = _with_guesses(roles, likely)
-    if not has_light(roles):
-        missing.append("ghi")
+    if not has_light(roles.keys() - {"dhi"}):
         taken = _with_guesses(roles, likely).values()
-        likely["ghi"] = _likely_global(replace(table, report=Report(), used=set()), set(taken))
+        columns = _likely_global(replace(table, report=Report(), used=set()), set(taken))
+        if columns or "dhi" not in roles:  # The diffuse may have a file of its own.
+            missing.append("ghi")
+            likely["ghi"] = columns
     if needs_place and not ({"lon", "lat"} <= roles.keys() or {"x", "y"} <= roles.keys()):
         places = {
             role: _likely_coordinate(sample, role) for role in ("lon", "lat") if role not in roles

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from terrad.core.arrays import Array
 from terrad.core.geo import Bounds, lattice_over
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.raster.base import Raster
-from terrad.io.raster.reader import read_around
 from terrad.terrain.grid import Excerpt, Grid, bilinear
+
+if TYPE_CHECKING:
+    from terrad.io.raster.base import Raster
 
 # The world maps that pvlib ships. They are read directly: importing it takes over a second.
 
@@ -82,8 +83,10 @@ class GriddedTurbidity:
     resolution: float
 
     @classmethod
-    def read(cls, raster: Raster, bounds: Bounds, report: Report) -> "GriddedTurbidity":
+    def read(cls, raster: "Raster", bounds: Bounds, report: Report) -> "GriddedTurbidity":
         """The part of a raster around ``bounds`` [deg]. Its voids take the nearest value."""
+        from terrad.io.raster.reader import read_around
+
         if not (patch := read_around(raster, bounds, _MAX_CELLS)):
             raise TerradError(f"{raster.name} has no turbidity at this place: check --linke")
         if not patch.has_values(*lattice_over(bounds, 9)).all():

@@ -335,3 +335,14 @@ def test_real_files_agree_with_pandas(real_data):
     np.testing.assert_array_equal(
         table.stamps("date").clock, pd.to_datetime(frame["date"].astype(str), format="%Y%m%d")
     )
+
+
+@given(
+    st.lists(st.text("aenZ éüñçø°²−’€", min_size=1, max_size=9), min_size=1, max_size=4),
+    st.sampled_from(["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be"]),
+)
+@settings(max_examples=300)
+def test_a_few_rare_letters_come_back_in_any_documented_encoding(names, encoding):
+    written = "station,lon,ghi\n" + "".join(f"St {name},-8.5,120\n" for name in names)
+    content = written.encode(encoding, errors="replace")
+    assert text.decode(content, "a.csv", Report()) == content.decode(encoding)
