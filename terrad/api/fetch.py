@@ -21,7 +21,7 @@ from terrad.pipeline.fetch import (
     write_forecast,
 )
 from terrad.pipeline.run import start_run
-from terrad.results.tables import Fetched, fetched_drawing
+from terrad.results.fetched import Fetched, fetched_drawing
 
 
 @FetchOptions.document

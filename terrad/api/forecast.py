@@ -40,7 +40,7 @@ from terrad.pipeline.plants import refuse_plant_options
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pv.plants import Plant
-from terrad.results.tables import Forecast
+from terrad.results.forecast import Forecast
 from terrad.solar.periods import SECOND, Timeline
 
 

@@ -37,8 +37,8 @@ from terrad.pipeline.sources import table_settings
 from terrad.present.views import Curves, Drawing, Relief
 from terrad.pv.plants import TOTAL, Output, Plant, plant_output, warning_points, with_total
 from terrad.pv.power import DEFAULT_WIND_SPEED
+from terrad.results.forecast import Forecast, span_text
 from terrad.results.maps import Maps
-from terrad.results.tables import Forecast, span_text
 from terrad.sky.atmosphere import Place
 from terrad.sky.gaps import MUCH_FILLED, Gaps
 from terrad.solar.periods import DAY, HOUR, SECOND, Steps, midnights, time_label, to_local

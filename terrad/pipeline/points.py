@@ -40,7 +40,8 @@ from terrad.pipeline.run import Run
 from terrad.pipeline.scene import relief_around
 from terrad.pipeline.sources import table_settings
 from terrad.present.qml import write_graded_style
-from terrad.results.point import PointSeries, PointSet
+from terrad.results.point import PointSeries
+from terrad.results.points import PointSet
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Periods
 from terrad.terrain.horizon import Horizon

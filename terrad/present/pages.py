@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from terrad.pipeline.site_ranking import Survey
     from terrad.pipeline.zones import Zones
     from terrad.results.maps import Maps
-    from terrad.results.point import PointSeries, PointSet, Rows
+    from terrad.results.point import PointSeries, Rows
+    from terrad.results.points import PointSet
 
 
 # The parts of which the commands' reports are made: maps, marks and tables.

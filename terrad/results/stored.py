@@ -23,10 +23,13 @@ from terrad.io.output.geotiff import read_bands, read_grid, read_labels
 from terrad.io.table.roles import TableSettings
 from terrad.present.views import Drawing, MapView, Relief, map_caption
 from terrad.results.base import has_solar_time, is_typical
+from terrad.results.fetched import Fetched, fetched_drawing
+from terrad.results.forecast import Forecast
 from terrad.results.maps import Cutout, Maps
 from terrad.results.mesh import TerrainMesh
-from terrad.results.point import PointSeries, PointSet
-from terrad.results.tables import Fetched, Forecast, LinkeFit, Sites, Validation, fetched_drawing
+from terrad.results.point import PointSeries
+from terrad.results.points import PointSet
+from terrad.results.tables import LinkeFit, Sites, Validation
 from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
