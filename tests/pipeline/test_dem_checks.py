@@ -271,8 +271,8 @@ def test_twelve_bands_of_fewer_months_are_refused(tmp_path):
 @pytest.mark.parametrize(("unit", "factor"), [("dm", 10), ("cm", 100)])
 def test_heights_in_a_small_unit_are_doubted_and_can_be_said(tmp_path, unit, factor):
     z = hills((60, 70), 1, relief=30)
-    z = ((z - z.min()) * 60 / np.ptp(z)).round(1)
-    path = write_dem(tmp_path / "dem.tif", placed(np.rint(factor * z), cell=10), dtype="int16")
-    metres = one_day(placed(z, cell=10), DAY)["global_total"]
-    assert one_day(path, DAY, z_unit=unit)["global_total"] == pytest.approx(metres, rel=0.02)
+    stored = np.rint((z - z.min()) * 60 * factor / np.ptp(z)).astype("f4")
+    path = write_dem(tmp_path / "dem.tif", placed(stored, cell=10), dtype="int16")
+    metres = one_day(placed(stored * np.float32(1 / factor), cell=10), DAY)["global_total"]
+    assert one_day(path, DAY, z_unit=unit)["global_total"] == pytest.approx(metres)
     assert "--z-unit dm or cm" in first_note(path)
