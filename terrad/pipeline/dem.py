@@ -83,8 +83,8 @@ class HeightChecks:
             return None
         return (
             f"{share:.0%} of {self._name} is steeper than {_CLIFF:.0f}°, as hardly any ground "
-            f"is. If "
-            "its heights are in decimetres or centimetres, give --z-unit dm or cm, and else m."
+            "is. If its heights are in decimetres or centimetres, give --z-unit dm or cm, and "
+            "else m."
         )
 
     def _collar(self, overview: Array) -> str | None:

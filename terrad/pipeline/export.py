@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pyproj import CRS
 
@@ -27,9 +26,6 @@ from terrad.results.maps import Cutout, Maps
 from terrad.solar.periods import Timeline
 from terrad.terrain.faults import SOME_SEA
 from terrad.terrain.grid import Grid, Window
-
-if TYPE_CHECKING:
-    pass
 
 
 def reserve_layers(run: Run, layers: Iterable[Layer]) -> None:

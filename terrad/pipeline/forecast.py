@@ -40,7 +40,7 @@ from terrad.pv.power import DEFAULT_WIND_SPEED
 from terrad.results.forecast import Forecast, span_text
 from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
-from terrad.sky.gaps import MUCH_FILLED, Gaps
+from terrad.sky.gaps import MUCH_FILLED, share_outside
 from terrad.solar.periods import DAY, HOUR, SECOND, Steps, midnights, time_label, to_local
 from terrad.terrain.pyramid import Terrain
 
@@ -75,15 +75,12 @@ def forecast_times(
     own, reach = sky.native_steps
     start, end = reach
     if span is not None:
-        beyond = Gaps.between(np.array([start]), np.array([end]), span, "")
-        days_lacking = beyond.share_of(span, *scene.conditions.request.centre) * (
-            (span[1] - span[0]) / DAY
-        )
-        if days_lacking > MUCH_FILLED:
+        lacking = share_outside(reach, span, *scene.conditions.request.centre)
+        if lacking * ((span[1] - span[0]) / DAY) > MUCH_FILLED:
             raise TerradError(
                 f"the weather covers {time_label(start, zone)} to {time_label(end, zone)}, "
-                f"which is "
-                "only part of the period: choose days within that, or leave out --start and --end"
+                "which is only part of the period: choose days within that, or leave out --start "
+                "and --end"
             )
         start = max(start, span[0])
         end = min(end, span[1])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from terrad.core.arrays import Array
 from terrad.core.geo import Bounds
@@ -11,9 +11,6 @@ from terrad.io.output.csv import read_csv
 from terrad.present.views import Drawing, Relief
 from terrad.results.base import DrawnResult
 from terrad.terrain.grid import Grid
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, repr=False, eq=False)

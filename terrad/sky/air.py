@@ -12,12 +12,12 @@ from terrad.core.geo import kilometres_from
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import LAPSE_RATE, Air
 from terrad.sky.course import TYPICAL_MONTHS, in_typical_year
-from terrad.sky.gaps import calendar_months, group_means
+from terrad.sky.gaps import group_means
 from terrad.sky.records import AIR, SkyRecords, all_places, node_keys
 from terrad.sky.request import SkyRequest
 from terrad.sky.space import Bilinear, is_lattice, places_at, separation
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import DAY, HOUR, SECOND
+from terrad.solar.periods import DAY, HOUR, SECOND, month_index
 
 if TYPE_CHECKING:
     from terrad.sky.triangulation import Triangulation
@@ -50,7 +50,7 @@ class _NodeSeries:
         known = np.isfinite(values)
         times = records.intervals.middles[known]
         values = values[known].astype(float)
-        months = group_means(values, 1.0, calendar_months(times), 12)
+        months = group_means(values, 1.0, month_index(times), 12)
         usual = group_means(values, 1.0, _month_and_hour(times), 12 * 24)
         usual = np.where(
             np.isnan(usual), np.nan_to_num(months, nan=values.mean()).repeat(24), usual
@@ -60,7 +60,7 @@ class _NodeSeries:
             return cls(times, values, reach, usual, records.typical)
         edges = TYPICAL_MONTHS.astype("M8[s]")
         kept = np.isfinite(months) & records.is_monthly  # Months alone are joined by lines.
-        return cls(Intervals(edges[:-1], edges[1:]).middles[kept], months[kept], reach, usual, True)
+        return cls(Intervals.between(edges).middles[kept], months[kept], reach, usual, True)
 
     def at(self, times: Times) -> Array:
         """Interpolate in time, or in a gap give the usual value of that month and hour."""
@@ -76,7 +76,7 @@ class _NodeSeries:
 
 
 def _month_and_hour(times: Times) -> Array:
-    return calendar_months(times) * 24 + times.astype("M8[h]").astype(int) % 24
+    return month_index(times) * 24 + times.astype("M8[h]").astype(int) % 24
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def monthly_albedo(records: Sequence[SkyRecords], request: SkyRequest) -> Array 
         return None
     nearest = min(own, key=lambda one: kilometres_from(centre, *one.places[:2]).min())
     light = np.nan_to_num(nearest.values("ghi"))  # A series' hours count by their light.
-    months = calendar_months(nearest.intervals.middles)
+    months = month_index(nearest.intervals.middles)
     means = group_means(nearest.values("albedo"), light, months, 12)
     if is_lattice(nearest.places):
         order = np.lexsort(nearest.places[:2])

@@ -21,13 +21,13 @@ from terrad.sky.correction import (
     whole_years,
 )
 from terrad.sky.course import TYPICAL_MONTHS
-from terrad.sky.gaps import calendar_months, group_means
+from terrad.sky.gaps import group_means
 from terrad.sky.means import Means, rescale, sky_of_means
 from terrad.sky.network import background_sky, local_days, station_sky
 from terrad.sky.prepare import prepare_records
 from terrad.sky.records import AIR, MEASURED, Column, SkyRecords, all_places, join_records
 from terrad.sky.request import SkyRequest
-from terrad.solar.periods import DAY, Span, midnights
+from terrad.solar.periods import DAY, Span, midnights, month_index
 
 #: Reads a run's sources other than stations, around the area and the spots of a request.
 ReadOthers = Callable[[SkyRequest], Sequence[SkyRecords]]
@@ -205,7 +205,7 @@ def _note_zone(records: SkyRecords, request: SkyRequest) -> None:
 
 def _twelve_months(records: SkyRecords) -> SkyRecords:
     """Average a typical year's global and diffuse over each month."""
-    month = calendar_months(records.days)
+    month = month_index(records.days)
     ghi = records.values("ghi")
     values = {"ghi": ghi, "dhi": ghi - records.horizontal_beam()}
     columns = {

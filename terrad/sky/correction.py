@@ -23,7 +23,7 @@ from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky, lies_within
 from terrad.sky.course import TYPICAL_MONTHS, Course, annual_means
-from terrad.sky.gaps import Gaps, calendar_months, group_means
+from terrad.sky.gaps import Gaps, group_means
 from terrad.sky.indices import NodeIndices
 from terrad.sky.means import MOST_APART
 from terrad.sky.model import CorrectedSky
@@ -237,13 +237,13 @@ def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
     ratios = space.fill(comparison.ratios)
     kc = ratios[comparison.month] * comparison.daily
     kc += space.fill(network.daily_kc - kc)
-    calendar = calendar_months(network.dates)
+    calendar = month_index(network.dates)
     usual = comparison.ratios_over(calendar, 12, kc)
     usual = np.nan_to_num(
         np.where(np.isnan(usual), comparison.ratios_over(0 * calendar, 1, kc), usual), nan=1
     )
     own_months = from_to(*network.dates[[0, -1]].astype("M8[M]"))
-    ratios = np.where(np.isnan(ratios), usual[calendar_months(own_months)], ratios)
+    ratios = np.where(np.isnan(ratios), usual[month_index(own_months)], ratios)
     departures = network.indices - ratios[comparison.month[slots.day]] * comparison.slots
     departures = np.array([space.fill(part) for part in departures])
     # In the long run the global has no departure, but the stations' share of beam stays.
@@ -253,11 +253,11 @@ def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
     reach = min(period[0], slots.edges[0]), max(period[1], slots.edges[-1])
     months = from_to(*local_days(reach, request.zone).astype("M8[M]"))
     month_edges = midnights(edges_of(months), request.zone)
-    factors = usual[calendar_months(months)]
+    factors = usual[month_index(months)]
     factors[np.isin(months, own_months)] = ratios
     edges = np.union1d(month_edges, slots.edges)
     month = np.searchsorted(month_edges, edges[:-1], "right") - 1
-    by_slot = usual_departures[:, calendar_months(months)[month]]
+    by_slot = usual_departures[:, month_index(months)[month]]
     inside = by_slot[:, np.searchsorted(edges, slots.edges[0]) :][:, : len(slots.day)]
     np.copyto(inside, departures, where=np.isfinite(departures))
 
@@ -297,7 +297,7 @@ def _check_months(network: NodeIndices, span: Span | None) -> None:
         half = min(DAY, span[1] - span[0]) // 2
         wanted = month_index(np.arange(span[0] + half, span[1] + SECOND, DAY))
     dates = network.dates[network.measured_days]
-    lacking = np.setdiff1d(wanted, calendar_months(dates))
+    lacking = np.setdiff1d(wanted, month_index(dates))
     if len(lacking):
         raise TerradError(
             f"the stations have no day of {listed([month_abbr[n + 1] for n in lacking], 12)}, and "

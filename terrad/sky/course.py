@@ -80,7 +80,7 @@ class Course:
         means, centroids : (parts, pieces, nodes). A centroid is a share of its piece's length; NaN
             leaves the piece level.
         """
-        hours = Intervals(edges[:-1], edges[1:]).hours.astype(np.float32)[:, None]
+        hours = Intervals.between(edges).hours.astype(np.float32)[:, None]
         first, last = np.empty((2, *means.shape), np.float32)
         for part, (mean, centroid) in enumerate(zip(means, centroids, strict=True)):
             before = np.nan_to_num(centroid, nan=0.5) * hours
@@ -184,7 +184,7 @@ class Course:
         if self.typical:
             return self
         edges = self._typical_edges(step)
-        slots = Intervals(edges[:-1], edges[1:])
+        slots = Intervals.between(edges)
         since_new_year = slots.middles - _YEAR_START
         sums = np.zeros((2, len(self.first), len(slots), self.first.shape[2]), np.float32)
         weights = np.zeros(sums.shape[1:], np.float32)

@@ -14,7 +14,7 @@ from terrad.core.arrays import Array, Times
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import HOUR, SECOND, Span, Steps, solar_days, time_label
+from terrad.solar.periods import HOUR, SECOND, Span, Steps, month_index, solar_days, time_label
 
 if TYPE_CHECKING:
     from terrad.sky.space import Interpolator
@@ -109,7 +109,7 @@ def _fill_from_neighbours(
     cells = np.ix_(rows, nodes)
     estimates = space.leave_one_out(values[rows], nodes)
     differences = values[cells] - estimates
-    month = calendar_months(dates[rows])
+    month = month_index(dates[rows])
     usual = group_means(differences, clear[cells], month, 12)
     shared = group_sums(np.isfinite(differences) * slots.hours[rows, None], month, 12)
     is_trusted = shared >= _ENOUGH_HOURS * np.sum(slots.hours[rows]) / np.sum(slots.hours) - 1e-6
@@ -121,7 +121,7 @@ def usual_values(values: Array, weights: Array, slots: Intervals, dates: Times) 
     """Give each gap the mean at that hour of the day: of its month, its calendar month, or all."""
     hour = np.where(slots.hours < 12, slots.middles.astype("M8[h]").astype(int) % 24, 0)
     months = dates.astype("M8[M]").astype(int)
-    calendar = calendar_months(dates)
+    calendar = month_index(dates)
     groups: Iterable[tuple[Array, float]] = (
         (24 * months + hour, 0.25),
         (24 * calendar + hour, 0.0),
@@ -166,11 +166,6 @@ def group_means(values: Array, weights: Array | float, group: Array, count: int)
     total = group_sums(weights, group, count)
     sums = group_sums(weights * np.where(known, values, 0), group, count)
     return sums / np.where(total > 0, total, np.nan)
-
-
-def calendar_months(dates: Times) -> Array:
-    """Return 0 for January."""
-    return dates.astype("M8[M]").astype(int) % 12
 
 
 class Gaps(NamedTuple):
@@ -241,3 +236,9 @@ class Gaps(NamedTuple):
         day = np.unique(solar_days(times, lon), return_inverse=True)[1]
         weights = light * (np.bincount(day, seconds) / (np.bincount(day, light) + 1e-9))[day]
         return times, self.contain(times) * weights / max(weights.sum(), 1e-9)
+
+
+def share_outside(reach: Span, span: Span, lon: float, lat: float) -> float:
+    """Return the share of a span that lies outside a ``reach``, as `Gaps.share_of` counts it."""
+    outside = Gaps.between(np.array(reach[:1]), np.array(reach[1:]), span, source="")
+    return outside.share_of(span, lon, lat)

@@ -308,7 +308,7 @@ class _RecordIndices:
         """Return what a station's sensor measured, by day if that is all it has."""
         place, slots = self.records.place, self.slots
         if self.records.is_daily:
-            days = Intervals(slots.day_edges[:-1], slots.day_edges[1:])
+            days = Intervals.between(slots.day_edges)
             clear = self.daily_clear.take((slice(None), 0))
             return SensorReadings(place, sensor, True, days, clear, self.daily_ratio[:, 0])
         clear = self.clear.take((slice(None), 0))
@@ -403,7 +403,7 @@ def _split_hours(series: Sequence[_RecordIndices], slots: Slots, models: Models)
         edges = slots.edges[np.append(firsts, len(slots.day))]
         lon, _, elevation = all_places([one.records for one in members])
         sums = (means([one.clear[part] for one in members]) for part in range(3))
-        clear = ClearHours(Intervals(edges[:-1], edges[1:]).middles, lon, elevation, *sums)
+        clear = ClearHours(Intervals.between(edges).middles, lon, elevation, *sums)
         seen = means([one.clear.ghi * one.sunlit for one in members])
         real = means([np.where(one.sunlit, one.kc * one.clear.ghi, 0) for one in members])
         beam = hourly_beam(str(models.split), ratio(real, seen, 0) * clear.ghi, clear)

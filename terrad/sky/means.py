@@ -13,7 +13,7 @@ from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
 from terrad.sky.course import TYPICAL_MONTHS, Course, annual_means
-from terrad.sky.gaps import Gaps, calendar_months, fill_gaps, group_means
+from terrad.sky.gaps import Gaps, fill_gaps, group_means
 from terrad.sky.model import CorrectedSky, MeanDaySky
 from terrad.sky.network import days_to_cover, local_days
 from terrad.sky.records import MEASURED, SkyRecords
@@ -29,6 +29,7 @@ from terrad.solar.periods import (
     from_to,
     later,
     midnights,
+    month_index,
     step_minutes,
 )
 from terrad.solar.split import HOURLY, erbs_monthly
@@ -95,7 +96,7 @@ class Means:
         ghi = on_dates(records, "ghi")
         dhi = None
         if "kt" in records and request.settings.average_days and records.is_monthly:
-            on_kleins_days = monthly_ghi_extra(records.places.lat)[calendar_months(dates)]
+            on_kleins_days = monthly_ghi_extra(records.places.lat)[month_index(dates)]
             ghi = on_dates(records, "kt") * on_kleins_days
         diffuse = [one for one in (records, *source) if "dhi" in one]
         if diffuse and (diffuse[0] is records or records.raster):
@@ -124,7 +125,7 @@ class Means:
         """Average some of its values over the years, unless they are a year's mean."""
         if len(values) < len(self.dates):
             return values
-        return group_means(values, 1.0, calendar_months(self.dates), 12)
+        return group_means(values, 1.0, month_index(self.dates), 12)
 
 
 def _check_same_source(records: SkyRecords, other: SkyRecords, is_rival: bool) -> None:
@@ -203,8 +204,7 @@ def _choose_correlation(means: Means, request: SkyRequest) -> str | None:
     if chosen == "measured" and means.dhi is None:
         raise TerradError(
             f"{records.path}: --diffuse-fraction measured needs diffuse radiation of the same "
-            f"kind; "
-            "add ALLSKY_SFC_SW_DIFF or a dhi column, or choose erbs"
+            "kind; add ALLSKY_SFC_SW_DIFF or a dhi column, or choose erbs"
         )
     if chosen in HOURLY:
         report.warn(
@@ -244,7 +244,7 @@ def _mean_days(means: Means, correlation: str, name: str, request: SkyRequest) -
         is_own = (rows >= 0) & (rows < len(means.dates))
         values = np.where(is_own[:, None], values[:, rows * is_own], np.nan)
     edges = edges_of(dates).astype("M8[s]")
-    slots = Intervals(edges[:-1], edges[1:])
+    slots = Intervals.between(edges)
     space = Bilinear(means.nodes)
     top = slots.whole_days(means.nodes.lat)[0]
     values[0] = np.where(np.isnan(values[0]) & (top < 1), 0, values[0])
@@ -268,7 +268,7 @@ def _mean_days(means: Means, correlation: str, name: str, request: SkyRequest) -
         gaps=gaps._replace(filling="the mean of its calendar month"),
         space=space,
         annual=annual_means(values[0], slots.hours[:, None], dates, days),
-        measured_days=np.bincount(calendar_months(dates), days, 12),
+        measured_days=np.bincount(month_index(dates), days, 12),
         course=Course.level(edges, values, records.typical, measured),
         meridian=float(360 * ((edges[0] - local[0]) / DAY)),
         by_month=records.is_monthly,
@@ -289,7 +289,7 @@ def _smooth_means(means: Means, request: SkyRequest) -> Means:
     lines = np.linspace(south, north, 1 + int(np.ceil((north - south) / _LATITUDES)))
     nodes = Place(np.full(len(lines), request.centre[0]), lines, 0 * lines)
     edges = edges_of(means.dates).astype("M8[s]")
-    months = Intervals(edges[:-1], edges[1:])
+    months = Intervals.between(edges)
     if means.is_annual:
         clear = request.atmosphere.clear_hours(Steps.between(edges, 30), nodes).ghi.T
         ghi = clear * min(np.median(means.ghi) / np.median(_annual(clear)), 1)
@@ -317,7 +317,7 @@ def rescale(sky: Sky, means: Means, request: SkyRequest, is_series: bool) -> Cor
     A series of real days or hours keeps its share of diffuse.
     """
     report, is_measured = request.report, means.records.role == MEASURED
-    months = np.unique(calendar_months(_whole_months(sky, request)[0]))
+    months = np.unique(month_index(_whole_months(sky, request)[0]))
     what = "series" if is_series else "other source" if is_measured else "table of months"
     known = np.flatnonzero(np.isfinite(means.by_calendar(means.ghi)).any(axis=1))
     if len(months) < 12 if means.is_annual else not np.intersect1d(months, known).size:
@@ -360,7 +360,7 @@ def _scale_to(
     rows = (months - means.dates[0]).astype(int)
     is_shared = (rows >= 0) & (rows < len(means.dates))
     dated = dated and is_shared.any()
-    calendar = calendar_months(months)
+    calendar = month_index(months)
     if dated:
         own = _mean_light(sky, nodes, slots, np.arange(len(months)), request)
         rows = rows * is_shared
@@ -397,13 +397,13 @@ def _whole_months(
     if sky.span is None:
         months = TYPICAL_MONTHS[:-1] if otherwise is None else otherwise
         edges = midnights(edges_of(months), request.zone)
-        return months, Intervals(edges[:-1], edges[1:])
+        return months, Intervals.between(edges)
     start, end = sky.span
     months = from_to(later(start.astype("M8[M]"), -1), later(end.astype("M8[M]")))
     edges = midnights(months, request.zone)
     inner = np.clip(edges, start, end)
     is_whole = np.diff(edges) - np.diff(inner) <= _LACKING
-    return months[:-1][is_whole], Intervals(inner[:-1], inner[1:])[is_whole]
+    return months[:-1][is_whole], Intervals.between(inner)[is_whole]
 
 
 def _mean_light(

@@ -16,7 +16,7 @@ from terrad.sky import sunshine
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, NativeSteps, Sky
 from terrad.sky.course import Course, annual_means
-from terrad.sky.gaps import MOST_FILLED, MUCH_FILLED, Gaps, calendar_months, fill_gaps
+from terrad.sky.gaps import MOST_FILLED, MUCH_FILLED, Gaps, fill_gaps, share_outside
 from terrad.sky.indices import NodeIndices, node_indices
 from terrad.sky.model import NodeIrradiance, NodeSky
 from terrad.sky.places import is_rounded, serving_names
@@ -26,7 +26,17 @@ from terrad.sky.sensors import Mast, ShadedSensors, find_masts
 from terrad.sky.slots import Models, covered_time
 from terrad.sky.space import Interpolator
 from terrad.sky.validation import Trial, choose_interpolation, find_suspects, tell_trial
-from terrad.solar.periods import DAY, HOUR, SECOND, Span, from_to, later, midnights, to_local
+from terrad.solar.periods import (
+    DAY,
+    HOUR,
+    SECOND,
+    Span,
+    from_to,
+    later,
+    midnights,
+    month_index,
+    to_local,
+)
 from terrad.solar.split import MAX_SPLIT_HOURS
 
 if TYPE_CHECKING:
@@ -145,7 +155,7 @@ def node_sky(
         sensors=tuple(nodes.sensors),
         space=space,
         annual=annual_means(indices[0], nodes.clear, dates, days),
-        measured_days=np.bincount(calendar_months(dates), days, 12),
+        measured_days=np.bincount(month_index(dates), days, 12),
         course=course,
         step=DAY if slots.step > 22 * HOUR else slots.step,
         **own,
@@ -158,12 +168,10 @@ def _span_of(reach: Span, day_edges: Times, request: SkyRequest) -> Span:
     Days of another zone leave a part of a day at each end. If that is dark it goes, and if it has
     most of the day's light the rest is filled.
     """
-    whole_days: Span = day_edges[0], day_edges[-1]
-    beyond = Gaps.between(np.array(reach[:1]), np.array(reach[1:]), whole_days, "")
+    days = len(day_edges) - 1
     span = list(reach)
     for end, (outer, inner) in enumerate((day_edges[[0, 1]], day_edges[[-1, -2]])):
-        lacking = beyond.share_of((min(outer, inner), max(outer, inner)), *request.centre)
-        days = len(day_edges) - 1
+        lacking = share_outside(reach, (min(outer, inner), max(outer, inner)), *request.centre)
         if lacking < min(0.5, MUCH_FILLED * days):
             span[end] = outer
         elif lacking > 1 - 1e-3 and days > 1 and reach[1] - reach[0] > 12 * HOUR:
@@ -412,7 +420,7 @@ def _warn_of_horizons(network: NodeIndices, serving: set[str], report: Report) -
                 "the place and the clock.",
             )
     vague = []
-    month = calendar_months(network.dates)
+    month = month_index(network.dates)
     column = {name: n for n, name in enumerate(network.names)}
     for name, place, _ in network.sensors:
         if name in serving and is_rounded(place):

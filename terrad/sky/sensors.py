@@ -214,8 +214,7 @@ def check_horizon(readings: SensorReadings) -> tuple[SensorView, list[str]]:
             rise = np.degrees(obstacle - altitudes).max()
             doubts.append(
                 f"has shade where the DEM has sun, {_name_azimuths(sensor.horizon, raised)}, so "
-                f"its "
-                f"horizon is raised by up to {rise:.0f}°"
+                f"its horizon is raised by up to {rise:.0f}°"
             )
             altitudes = np.maximum(altitudes, obstacle)
         if unexplained.any():

@@ -19,7 +19,15 @@ from terrad.sky.atmosphere import Atmosphere, ClearSky, Place
 from terrad.sky.base import sky_light
 from terrad.sky.records import MAX_VALUES, SkyRecords
 from terrad.solar.intervals import Intervals, usual_lengths
-from terrad.solar.periods import HOUR, SECOND, Steps, edges_of, midnights, step_minutes
+from terrad.solar.periods import (
+    HOUR,
+    POINT_EFFORT,
+    SECOND,
+    Steps,
+    edges_of,
+    midnights,
+    step_minutes,
+)
 from terrad.solar.position import Direction
 from terrad.solar.transposition import Components, Light
 from terrad.terrain.horizon import Horizon
@@ -122,7 +130,7 @@ class Slots:
         self.day_edges = midnights(edges_of(dates), zone)
         self.step = min(one.step for one in records)
         self.edges = _cut_time(records, self.day_edges, nodes, self.step)
-        self.intervals = Intervals(self.edges[:-1], self.edges[1:])
+        self.intervals = Intervals.between(self.edges)
         self.hours = self.intervals.hours[:, None]
         self.firsts = np.searchsorted(self.edges, self.day_edges)
         self.day = np.repeat(np.arange(len(dates)), np.diff(self.firsts))
@@ -133,7 +141,7 @@ class Slots:
         elif len(self.day) == len(dates):
             self.minutes = step_minutes(days * nodes, effort=3)
         else:  # The same hours get the same steps, unless very many nodes come with them.
-            self.minutes = step_minutes(days * (1 + nodes // _MANY_NODES), effort=3.3)
+            self.minutes = step_minutes(days * (1 + nodes // _MANY_NODES), effort=POINT_EFFORT)
 
     def by_day(self, values: Array) -> Array:
         """Sum over the slots of each day, along the first axis."""
@@ -207,9 +215,8 @@ def _cut_time(
     what = "station" if are_stations else "node"
     raise TerradError(
         f"{records[0].path}: {counted(nodes, what)} over {len(day_edges) - 1:,} days are over "
-        f"the limit "
-        f"of {limit:,} {what}-{'hours' if times else 'days'}; choose fewer years with --start and "
-        "--end"
+        f"the limit of {limit:,} {what}-{'hours' if times else 'days'}; choose fewer years with "
+        "--start and --end"
     )
 
 

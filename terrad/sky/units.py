@@ -153,6 +153,7 @@ class Brightness:
             parts.append([part.ravel() for part in np.broadcast_arrays(*arrays)])
         values, hours, top = map(np.concatenate, zip(*parts, strict=True))
         self._first = group[0]
+        self._clearness: dict[tuple[str, float], float] = {}
         if self._first.is_monthly:
             telling = np.isfinite(values)
         else:
@@ -165,6 +166,11 @@ class Brightness:
 
     def clearness(self, unit: str, percentile: float = 95) -> float:
         """Return that of the best values, or for months that of all; NaN without daylight."""
+        if (unit, percentile) not in self._clearness:
+            self._clearness[unit, percentile] = self._measure(unit, percentile)
+        return self._clearness[unit, percentile]
+
+    def _measure(self, unit: str, percentile: float) -> float:
         if not self._top.any():
             return np.nan
         means = to_mean(self._values, unit, self._hours)

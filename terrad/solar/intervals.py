@@ -18,6 +18,11 @@ class Intervals:
     starts: Times
     ends: Times
 
+    @classmethod
+    def between(cls, edges: Times) -> "Intervals":
+        """Make one from each edge to the next."""
+        return cls(edges[:-1], edges[1:])
+
     def __len__(self) -> int:
         return len(self.starts)
 

@@ -28,6 +28,8 @@ DAY = 24 * HOUR
 Span = tuple[np.datetime64, np.datetime64]
 #: The most days that are summed in steps of so many minutes.
 _STEP_MINUTES = ((10, 1), (62, 2), (1100, 5), (np.inf, 10))
+#: The ``effort`` of a single place. Slots take it too, so that a place gets their energy back.
+POINT_EFFORT = 3.3
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -101,6 +103,8 @@ def solar_days(times: Times, lon: Values) -> Times:
 
 def month_index(times: Times, lon: float = 0.0) -> Array:
     """0 for January, by mean solar time at a longitude [deg]."""
+    if not times.size:
+        return np.zeros(times.shape, int)
     local = times + np.timedelta64(solar_zone(lon).utcoffset(None) or timedelta(), "s")
     first, last = (t.astype("datetime64[M]") for t in (local.min(), local.max()))
     months = np.arange(first, last + np.timedelta64(1, "M"))

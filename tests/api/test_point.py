@@ -307,7 +307,7 @@ def test_a_point_under_a_clear_sky_loads_no_library_of_tables_or_maps():
 def test_a_point_without_a_dem_loads_no_slow_library(tmp_path):
     code = (
         "import sys, terrad; terrad.point_series(-20, 28, climate=sys.argv[1], output=sys.argv[2]);"
-        "print(*sorted({'pvlib', 'numba'} & set(sys.modules)))"
+        "print(*sorted({'pvlib', 'numba', 'scipy'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", code, EXAMPLE, tmp_path]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "\n"

@@ -89,9 +89,9 @@ def test_a_forecast_day_that_the_model_does_not_cover_is_refused(tmp_path, first
     weather = write_nodes(tmp_path / "nodes.csv", hours(f"2025-03-20{first}", count), NODES)
     days = {"start": "2025-03-20", "end": "2025-03-21" if count > 24 else "2025-03-20"}
     dem = placed(np.zeros((4, 4)), 9, 45)
-    with pytest.raises(TerradError, match=r"cover|at most a tenth is filled"):
+    with pytest.raises(TerradError, match="cover"):
         terrad.forecast(dem, weather=weather, timezone="UTC", **days)
-    with pytest.raises(TerradError, match=r"cover|at most a tenth is filled"):
+    with pytest.raises(TerradError, match="at most a tenth is filled"):
         point(weather=weather, timezone="UTC", **days)
 
 

@@ -10,7 +10,7 @@ from terrad.core.arrays import Array, even_sample
 from terrad.engine.point.surroundings import Daylight, Surroundings
 from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import Sky, sky_light
-from terrad.solar.periods import Periods, Steps, step_minutes
+from terrad.solar.periods import POINT_EFFORT, Periods, Steps, step_minutes
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import FROM_LEVEL, TRACKERS, Surface, best_normal, plane_angles
 from terrad.solar.transposition import Components
@@ -87,7 +87,7 @@ _STEPS_AT_ONCE = 200_000
 
 def point_step_minutes(by: str, days: float) -> int:
     """Choose a place's steps. Short periods need short steps, to place the horizon's edge."""
-    return 1 if by == "minute" else step_minutes(days, effort=37 if by == "hour" else 3.3)
+    return 1 if by == "minute" else step_minutes(days, effort=37 if by == "hour" else POINT_EFFORT)
 
 
 def series_daylight(point: PointModel, periods: Periods, daylight: Daylight) -> Iterator[Daylight]:

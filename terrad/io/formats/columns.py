@@ -16,6 +16,7 @@ from terrad.core.arrays import Array
 from terrad.core.report import Report, command_line, listed
 from terrad.core.units import stated_unit
 from terrad.errors import TerradError
+from terrad.io.formats.station_list import has_coordinates
 from terrad.io.table.roles import HEADERS
 from terrad.io.table.table import Table
 from terrad.io.table.values import YEARS, Stamps, calendar_dates, parse_stamps
@@ -204,7 +205,7 @@ def check_roles(
         if columns or "dhi" not in roles:  # The diffuse may have a file of its own.
             missing.append("ghi")
             likely["ghi"] = columns
-    if needs_place and not ({"lon", "lat"} <= roles.keys() or {"x", "y"} <= roles.keys()):
+    if needs_place and not has_coordinates(roles):
         places = {
             role: _likely_coordinate(sample, role) for role in ("lon", "lat") if role not in roles
         }

@@ -230,26 +230,18 @@ class SkyFiles:
             if format.kind != "stations" and (file.layout, format.kind) != ("stations", "series")
         ]
         for file, format in others:
-            records += (
-                self._read(file, format, request)
-                if format.kind != "weather" and not _is_raster(format)
-                else []
-            )
+            if not _is_grid(format):
+                records += self._read(file, format, request)
         # Grids are compared with the other sources at those sources' own places.
         request = replace(request, spots=(*request.spots, *_places_near(records, request)))
         size = 0
-        for file, format in others:
-            own = (
-                self._read(file, format, request)
-                if format.kind == "weather" or _is_raster(format)
-                else []
-            )
-            for one in own:
-                size += one.values("ghi").size if one.model and "ghi" in one else 0
-                check_size(
-                    file.path, size // len(one.places.lon), len(one.places.lon) * bool(one.model)
-                )
-            records += own
+        for file, format in (pair for pair in others if _is_grid(pair[1])):
+            for one in self._read(file, format, request):
+                records.append(one)
+                if one.model:
+                    nodes = len(one.places.lon)
+                    size += one.values("ghi").size if "ghi" in one else 0
+                    check_size(file.path, size // nodes, nodes)
         self._conclude(records)
         return records
 
@@ -365,8 +357,8 @@ class SkyFiles:
         if (tables or not (has_sky or records)) and not any(one.has_light for one in tables):
             raise TerradError(
                 f"{(tables or self._files[0])[0].path}: there is no global radiation for this "
-                f"place; download "
-                "ALLSKY_SFC_SW_DWN from NASA POWER, or give a table with month and ghi or kt"
+                "place; download ALLSKY_SFC_SW_DWN from NASA POWER, or give a table with month "
+                "and ghi or kt"
             )
         for name, files in self._taken.items():
             report.note("format", f"Read as {name}: {listed(files, 3)}.")
@@ -375,8 +367,9 @@ class SkyFiles:
             report.note("passed-over", f"Passed over, having no sky for this area: {names}.")
 
 
-def _is_raster(format: Format) -> bool:
-    return format.read is raster.read_raster
+def _is_grid(format: Format) -> bool:
+    """Tell whether only the nodes near the run are read of a format."""
+    return format.kind == "weather" or format.read is raster.read_raster
 
 
 def _as_station(records: SkyRecords) -> SkyRecords:

@@ -492,8 +492,7 @@ def _decode_times(label: str, clock: xr.DataArray, bounds: xr.DataArray | None =
     except (ValueError, TypeError, OverflowError, IndexError):
         raise TerradError(
             f"{label}: {clock.name} in {_attribute(clock, 'units')!r} does not give a date to "
-            f"every "
-            "step; correct it"
+            "every step; correct it"
         ) from None
     # Fractions of days and hours are seldom exact.
     unit, half = ("m", 30_000) if clock.dtype == np.float32 else ("s", 500)
