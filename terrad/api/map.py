@@ -28,6 +28,7 @@ from terrad.options.types import (
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import compute_sums
 from terrad.pipeline.export import export_maps, reserve_layers
+from terrad.pipeline.review import review_sky
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import Scene, open_scene
 from terrad.present.findings import tell_total
@@ -130,11 +131,14 @@ def _radiation_map(options: MapOptions) -> Maps:
         scene = open_scene(run, options)
         if scene.surface.kind == "best-tilt":
             wanted += ORIENTATION
-        if options.typical_year and _has_spread(scene):
+        if run.report.settings["typical_year"] and _has_spread(scene):
             wanted.append(SPREAD)
         reserve_layers(run, wanted)
         periods = scene.conditions.periods(options.by)
-        names = run.report.settings["layers"] = [x.name for x in wanted if x.bands != "sum"]
+        review_sky(scene.conditions, periods)
+        own = [layer for layer in wanted if layer.bands != "sum"]
+        run.report.settings["layers"] = [layer.name for layer in own if not layer.source]
+        names = [layer.source or layer.name for layer in own]
         timeline = scene.conditions.timeline(periods)
         zones = None
         if options.zones:

@@ -171,7 +171,10 @@ def find_sites(
 def _find_sites(options: SiteOptions) -> Sites:
     with start_run(options) as run:
         report = run.report
-        scene, year = choose_year(open_scene(run, options, "best-tilt"))
+        scene = open_scene(
+            run, options, "best-tilt", averages_years=True
+        )  # A plant outlives any year.
+        year = choose_year(scene)
         layers = SITE_LAYERS + ORIENTATION if scene.surface.kind == "best-tilt" else SITE_LAYERS
         reserve_layers(run, layers)
         run.reserve("sites.gpkg", "sites.csv", "suitability.tif")

@@ -53,11 +53,13 @@ from terrad.sky.validation import (
     fit_interpolation,
     tell_trial,
 )
-from terrad.solar.periods import midnights
+from terrad.solar.periods import MONTHS, midnights, month_index
 
 # The tables of a validation: the errors by method, by station and of the models.
 
 ScoreTable = dict[str, Any]
+#: The widths [m] that a band of height may have.
+_BANDS = (100, 250, 500, 1000, 2000)
 
 
 def by_method(study: Study, trials: Mapping[str, Trial]) -> ScoreTable:
@@ -79,6 +81,39 @@ def by_station(study: Study, trial: Trial, odd: Mapping[str, str]) -> ScoreTable
         **_rounded(Score.of(trial.errors, axis=0)),
         "suspect": [odd.get(name, "") for name in names],
     }
+
+
+def by_month(study: Study, trial: Trial) -> ScoreTable:
+    """The columns of ``months.csv``."""
+    month = month_index(study.run.dates)
+    months = np.unique(month)
+    return {"month": months + 1, **_scores(study, trial, [month[:, None] == n for n in months])}
+
+
+def by_height(study: Study, trial: Trial) -> ScoreTable:
+    """The columns of ``heights.csv``: bands of a round width, a few of which hold all stations."""
+    heights = study.network.places.elevation
+    width = next(width for width in _BANDS if np.ptp(heights) <= 6 * width)
+    band = np.floor(heights / width).astype(int)
+    bands, stations = np.unique(band, return_counts=True)
+    return {
+        "from_m": bands * width,
+        "to_m": (bands + 1) * width,
+        "stations": stations,
+        **_scores(study, trial, [band == n for n in bands]),
+    }
+
+
+def _scores(study: Study, trial: Trial, groups: Iterable[Array]) -> ScoreTable:
+    """The mean and the scores of some groups of station-days, each given as a mask."""
+    rows = []
+    for group in groups:
+        measured, errors = (
+            study.scored(np.where(group, part, np.nan)) for part in (trial.measured, trial.errors)
+        )
+        rows.append((Score.of(measured).bias, *Score.of(errors)))
+    mean, *score = map(np.array, zip(*rows, strict=True))
+    return {"mean": mean.round(4), **_rounded(Score(*score))}
 
 
 def _rounded(score: Score) -> dict[str, Array]:
@@ -109,6 +144,19 @@ def tell_scores(tables: Mapping[str, ScoreTable], report: Report) -> None:
             report.tell(
                 f"{method:8} RMSE {rmse:.3f}, bias {bias:+.3f} kWh/m² on {count:,} station-days"
             )
+    months, heights = tables["months"], tables["heights"]
+    for title, labels, table in (
+        ("month", [MONTHS[n - 1] for n in months["month"]], months),
+        ("height", [f"from {low} m" for low in heights["from_m"]], heights),
+    ):
+        shares = 100 * table["rmse"] / np.maximum(table["mean"], 1e-9)
+        parts = [
+            f"{label} {share:.0f}"
+            for label, share in zip(labels, shares, strict=True)
+            if share >= 0
+        ]
+        if len(parts) > 1:
+            report.tell(f"RMSE by {title}, in % of the mean: {', '.join(parts)}.")
     if sunshine["station"]:
         model = np.array(sunshine["model"])
         rmse = np.array(sunshine["rmse"])
@@ -174,7 +222,8 @@ def validate_stations(
     Returns
     -------
     Validation
-        The tables ``scores``, ``stations``, ``sunshine``, ``diffuse`` and ``flags``.
+        The tables ``scores``, ``stations``, ``months``, ``heights``, ``sunshine``, ``diffuse`` and
+        ``flags``.
     """
     options = ValidateOptions.parse(locals())
     with start_run(options) as run:
@@ -182,7 +231,7 @@ def validate_stations(
         flags = Flags(options.qc)
         records, request, files = _read(options, flags, report)
         flags.tell(request.span, {flag.station for flag in flags.found}, report)
-        run.reserve("scores.csv", "stations.csv")
+        run.reserve("scores.csv", "stations.csv", "months.csv", "heights.csv")
         correction = correct_others(records, files.others, request)
         note_idle_options(options, files)
         study = correction.study if correction else study_stations(records, request)
@@ -211,6 +260,8 @@ def validate_stations(
             tables = {
                 "scores": by_method(study, trials),
                 "stations": by_station(study, trial, marked),
+                "months": by_month(study, trial),
+                "heights": by_height(study, trial),
                 "sunshine": as_columns(SunshineCheck._fields, check_sunshine(records)),
                 "diffuse": as_columns(DiffuseCheck._fields, diffuse),
                 "flags": flag_columns(flags.during(request.span)),

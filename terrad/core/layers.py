@@ -45,7 +45,13 @@ MAP_LAYERS = {
     "sky_view": [_SKY_VIEW],
     "clear_sky": Layer("clear_sky", ENERGY, "Clear-sky global radiation").with_total(),
     "kc": [_KC],
+    "error": [
+        Layer("error", "%", "Standard error of the sky"),
+        Layer("error_total", "%", "Standard error of the sky, for the total", "whole_error", "one"),
+    ],
 }
+#: Those that a point can have as further columns.
+POINT_LAYERS = {"global": MAP_LAYERS["global"][:1], "error": MAP_LAYERS["error"][:1]}
 FORECAST_LAYERS = {
     layer.name: [layer]
     for layer in (
@@ -81,5 +87,6 @@ def chosen_layers(
     return [layer for name in names for layer in known[name]]
 
 
-#: The columns of a series that are no radiation.
+#: The columns that a plant adds to a series, and all that are no radiation.
 PLANT_UNITS = {"ac_energy": "kWh", "heat": "kWh/m²"}
+COLUMN_UNITS = {**PLANT_UNITS, "error": "%"}

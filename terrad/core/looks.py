@@ -58,6 +58,7 @@ _LOOKS = {
     "sun_hours": Look("cividis"),
     "kc": Look("cividis"),
     "sky_view": Look("viridis"),
+    "error": Look("viridis"),
     "spread": Look("viridis"),
     "terrain_loss": Look("viridis"),
     "tilt": Look("viridis"),

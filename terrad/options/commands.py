@@ -38,8 +38,8 @@ def _needed(option: Any, unless: str = "") -> Any:
 _DEM = replace(Options.dem, required=True, positional=True)
 
 
-def _layers(names: str) -> Option[Any]:
-    text = f"More rasters, with commas: {names}."
+def _layers(names: str, what: str = "rasters") -> Option[Any]:
+    text = f"More {what}, with commas: {names}."
     return Option(text, metavar="NAMES", types="str or list of str", may_be_empty=True)
 
 
@@ -101,7 +101,7 @@ class MapOptions(Options):
     shared = (*_RESULTS, *_GRID, *_SKY, groups.FaceOptions)
     dem = _DEM
     by = Choice[str]("The period of a band.", "month day hour total", default="month")
-    layers = _layers("beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc")
+    layers = _layers("beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc, error")
     zones = Files("Polygons, such as roofs: each gets its energy and its means.", SHAPES)
 
 
@@ -155,6 +155,7 @@ class PointOptions(PlantedOptions):
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A horizon as PVGIS takes or gives it, in place of the DEM's.", TABLE)
     by = Choice[str]("The period of a row.", "month day hour total minute", default="month")
+    layers = _layers("error", "columns")
     peak_power = PlantedOptions.peak_power
 
 

@@ -24,6 +24,7 @@ from terrad.errors import TerradError
 from terrad.io.output.blocks import PackedRaster
 from terrad.io.output.tile_store import Packing, Piece, Store, fingerprint, total_of
 from terrad.pipeline.dem import note_walls
+from terrad.pipeline.review import sky_errors
 from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
 from terrad.solar.periods import Periods, Steps, step_minutes
@@ -106,7 +107,11 @@ def compute_sums(
     merge = periods.by == "total"
     edges = Periods.of_span(periods.span, "month", periods.zone).edges if merge else periods.edges
     minutes = scene.run.report.settings["step_minutes"] = step_minutes(periods.days)
-    model = _model(scene, Steps.between(edges, minutes), layers, merge=merge, derive=derive)
+    model = _model(
+        scene, scene.conditions.steps(edges, minutes), layers, merge=merge, derive=derive
+    )
+    if "error" in layers:
+        model = replace(model, errors=sky_errors(scene.conditions, periods))
     is_plain = model.sky.is_cloudless and not (model.faces or derive)
     grid = model.grid
     is_large = len(periods) > _FEW_DAYS and grid.window.size > _FEW_CELLS

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from terrad.core.arrays import Array, check_range
+from terrad.core.arrays import Array, Times, check_range
 from terrad.core.geo import Bounds, centre_of
 from terrad.core.objects import RASTER, TABLE, InMemory, Input, is_a
 from terrad.core.report import Report
@@ -21,18 +21,19 @@ from terrad.options.base import Options
 from terrad.options.kinds import flag, split_list
 from terrad.pipeline.sources import load_sky, sky_settings, table_settings
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
-from terrad.sky.base import Sky, slack
+from terrad.sky.base import Sky, outer_days, slack
 from terrad.sky.request import SkyRequest
 from terrad.solar.periods import (
     DEFAULT_YEAR,
     HOUR,
     Periods,
     Span,
+    Steps,
     Timeline,
+    from_to,
     parse_zone,
     solar_zone,
     time_label,
-    to_local,
 )
 from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
 from terrad.terrain.albedo import DEFAULT_ALBEDO, Albedo, check_albedo
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 # The zone, the days and the moment that a run is asked for.
 
 MAX_DAYS = 36_600
+_TWO_YEARS = np.timedelta64(729, "D")
 
 
 def resolve_zone(options: Options, lon: float, report: Report) -> tzinfo:
@@ -123,12 +125,6 @@ def check_length(first: date, last: date) -> None:
             f"{first} to {last} is over the limit of {MAX_DAYS:,} days: "
             "give --year, or --start and --end, or --typical-year"
         )
-
-
-def outer_days(span: Span, zone: tzinfo) -> tuple[date, date]:
-    """The first and last day of a span, but for days of which it has only a little night."""
-    start, end = span
-    return to_local(start + slack(span), zone).date(), to_local(end - slack(span), zone).date()
 
 
 # The options that take a number, twelve numbers or a file: albedo and turbidity.
@@ -246,6 +242,7 @@ class Conditions:
     effects: TerrainEffects
     days: tuple[date, date] | None
     transposition: str
+    is_default_albedo: bool = False
 
     @property
     def atmosphere(self) -> Atmosphere:
@@ -265,6 +262,10 @@ class Conditions:
         start, end = (time_label(edge, self.zone) for edge in periods.span)
         self.request.report.settings.update(by=by, start=start, end=end)
         return periods
+
+    def steps(self, edges: Times, minutes: float) -> Steps:
+        """The steps by which its sky is summed over the periods between some edges."""
+        return self.sky.steps(edges, minutes, self.zone)
 
     def check_gaps(self, span: Span) -> None:
         """Refuse a run over a span of which the sky makes up too much."""
@@ -329,10 +330,13 @@ def resolve_conditions(
     report: Report,
     span: Span | None = None,
     elevation: float | None = None,
+    averages_years: bool = False,
 ) -> Conditions:
     """Load the sky over ``bounds``.
 
     ``span`` serves commands that have no options for a period, and ``elevation`` is a place's own.
+    Without a period, monthly means of two years or more give their typical year; and so does any
+    source for a command that ``averages_years``.
     """
     days = asked_days(options)
     needed = None if options.typical_year else days
@@ -344,17 +348,22 @@ def resolve_conditions(
     request = replace(request, span=span or request.span, elevation=elevation)
     with report.timed("sky"):
         sky = load_sky(options, request)
-        if options.typical_year:
+        typical = options.typical_year
+        if typical:
             sky = _typical(sky, request, dated=days is not None)
+        elif days is None and span is None and (sky.of_months or averages_years):
+            sky = _typical_if_long(sky, request)
+            typical = sky.years is not None
+        if span is None:
+            sky = _with_synthetic_days(sky, request, days)
     transposition = request.settings.transposition_or(sky.transposition)
     if options.albedo is None and sky.albedo is not None:
         report.note("albedo", "The albedo comes from the sky's file; --albedo overrides it.")
         albedo = resolve_albedo(Options(albedo=sky.albedo), None, report)
-    report.settings.update(
-        sky=sky.name, transposition=transposition, typical_year=options.typical_year
-    )
+    report.settings.update(sky=sky.name, transposition=transposition, typical_year=typical)
     report.results["typical_sky"] = sky.is_typical
-    return Conditions(request, sky, albedo, effects, days, transposition)
+    is_default_albedo = options.albedo is None and sky.albedo is None
+    return Conditions(request, sky, albedo, effects, days, transposition, is_default_albedo)
 
 
 def sky_request(
@@ -403,7 +412,7 @@ def resolve_ground(
 
 def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
     """A sky's typical year, with a note of its years. A ``dated`` run has its own calendar."""
-    typical = sky.typical_year()
+    typical = sky.typical_year(request.zone, request.centre)
     if sky.span is not None:
         first, last = outer_days(sky.span, request.zone)
         caveat = "; a period of a year or less chooses the days to show, not the years to average"
@@ -415,6 +424,38 @@ def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
             "leave them out"
         )
     return typical
+
+
+def _typical_if_long(sky: Sky, request: SkyRequest) -> Sky:
+    """The typical year of a source of two years or more, unless it lacks a calendar month."""
+    if sky.span is None or sky.span[1] - sky.span[0] < _TWO_YEARS:
+        return sky
+    with suppress(TerradError):
+        first, last = outer_days(sky.span, request.zone)
+        sky = sky.typical_year(request.zone, request.centre)
+        request.report.note(
+            "typical-year",
+            f"The results are those of a typical year, the mean of {first} to {last}; --year, or "
+            "--start and --end, gives real ones.",
+        )
+    return sky
+
+
+def _with_synthetic_days(sky: Sky, request: SkyRequest, days: tuple[date, date] | None) -> Sky:
+    """Give monthly means dull and clear days, on the days of the run."""
+    if not sky.of_months:
+        return sky
+    days = days or (outer_days(sky.span, request.zone) if sky.span else whole_year(DEFAULT_YEAR))
+    dates = from_to(*np.array(days, "M8[D]"))
+    varied = sky.with_synthetic_days(sky.years.standing_for(dates) if sky.years else dates)
+    if varied is not sky:
+        request.report.results["synthetic_days"] = True
+        request.report.note(
+            "synthetic",
+            "The days and hours are synthetic: each month's means are spread over dull and clear "
+            "days, in a made-up order. --profile gueymard gives smooth mean days.",
+        )
+    return varied
 
 
 def note_pole(surface: Surface, lat: float, report: Report) -> None:

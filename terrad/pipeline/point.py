@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
-from terrad.core.layers import PLANT_UNITS
+from terrad.core.layers import PLANT_UNITS, POINT_LAYERS, chosen_layers
 from terrad.core.report import Report
 from terrad.engine.point.model import (
     PointModel,
@@ -39,6 +40,7 @@ from terrad.pipeline.plants import (
     standing_on,
     tell_air,
 )
+from terrad.pipeline.review import review_sky, sky_errors
 from terrad.pipeline.run import Run
 from terrad.pipeline.sources import table_settings
 from terrad.pv.plants import Collector, warning_points
@@ -46,6 +48,7 @@ from terrad.pv.power import Ambient
 from terrad.pv.rows import energy_chain, operate, row_light
 from terrad.results.point import PointSeries, Rows, point_summary
 from terrad.sky.atmosphere import Place
+from terrad.sky.base import Sky
 from terrad.solar.periods import Periods, Steps
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
@@ -53,6 +56,7 @@ from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
+    from terrad.sky.years import Years
     from terrad.terrain.pyramid import Terrain
 
 
@@ -233,16 +237,18 @@ def point_periods(conditions: Conditions, by: str) -> Periods:
     return conditions.periods(by)
 
 
-def point_steps(periods: Periods) -> Steps:
+def point_steps(periods: Periods, sky: Sky) -> Steps:
     """The steps on which planes are compared. Those of minutes and hours span the whole run."""
     edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
-    return _steps(tuple(edges), point_step_minutes("total", periods.days))
+    return _steps(sky.years, tuple(edges), point_step_minutes("total", periods.days), periods.zone)
 
 
 @lru_cache(maxsize=1)
-def _steps(edges: tuple[np.datetime64, ...], minutes: int) -> Steps:
+def _steps(
+    years: "Years | None", edges: tuple[np.datetime64, ...], minutes: int, zone: tzinfo
+) -> Steps:
     """Places of one solar time share their steps, and so the sun's positions."""
-    return Steps.between(np.array(edges), minutes)
+    return Sky(years=years).steps(np.array(edges), minutes, zone)
 
 
 def viewpoints_of(conditions: Conditions) -> Viewpoints:
@@ -252,12 +258,18 @@ def viewpoints_of(conditions: Conditions) -> Viewpoints:
 
 @dataclass(frozen=True)
 class PointJob:
-    """One place with all that is read for it. Computing it reads no file."""
+    """One place with all that is read for it. Computing it reads no file.
+
+    Attributes
+    ----------
+    errors : the sky's [%] in each period and last in all together, if they are asked for.
+    """
 
     model: PointModel
     plane: Surface
     plant: PointPlant | None
     periods: Periods
+    errors: Array | None
 
     @classmethod
     def of(
@@ -287,12 +299,15 @@ class PointJob:
             place, conditions.atmosphere, conditions.sky, conditions.transposition, around
         )
         plant = PointPlant.of(options, model, plane, periods, report)
-        return cls(model, lying, plant, periods)
+        errors = None
+        if any(layer.name == "error" for layer in chosen_layers(options.layers, POINT_LAYERS)):
+            errors = sky_errors(conditions, periods).at(place)[:, 0].astype(float)
+        return cls(model, lying, plant, periods, errors)
 
     def compute(self, compare: bool) -> Sums:
         """Its series, and if asked to ``compare`` them, its mountings."""
         model, plane, plant, periods = self.model, self.plane, self.plant, self.periods
-        daylight = model.daylight(point_steps(periods))
+        daylight = model.daylight(point_steps(periods, model.sky))
         mountings = usual_mountings(daylight, plane, model.place.lat) if compare else {}
         rows = compare_mountings(daylight, mountings)
         if plane.kind == "best-tilt" and plant and plant.peak_power:
@@ -302,13 +317,18 @@ class PointJob:
         plant = plant and plant.facing(plane)
         series = series_columns(series_daylight(model, periods, daylight), plane, plant)
         stages = plant.losses(daylight, series) if plant else {}
+        if self.errors is not None:
+            series["error"] = self.errors[:-1]
         return str(plane), series, rows, stages
 
     def result(self, record: dict[str, Any]) -> Callable[[Sums], PointSeries]:
         """What makes the result of its sums. It holds no terrain, so many can wait for theirs."""
         place, sky, periods = self.model.place, self.model.sky, self.periods
         skyline = self.model.surroundings.horizon
-        return lambda sums: PointSeries(record, place, skyline, sky, sums[0], periods, *sums[1:])
+        error = None if self.errors is None else float(self.errors[-1])
+        return lambda sums: PointSeries(
+            record, place, skyline, sky, sums[0], periods, *sums[1:], error
+        )
 
 
 def series_columns(
@@ -370,6 +390,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
     periods = point_periods(conditions, options.by)
     from_dem = terrain and not options.horizon
     conditions.note_years(periods)
+    review_sky(conditions, periods)
     run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))
     if from_dem:
         run.reserve("horizon.txt")

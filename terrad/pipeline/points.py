@@ -36,6 +36,7 @@ from terrad.pipeline.point import (
     viewpoints_of,
     write_points,
 )
+from terrad.pipeline.review import review_sky
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import relief_around
 from terrad.pipeline.sources import table_settings
@@ -176,7 +177,9 @@ def _load_skies(
             bounds = bounds_of(lon[group], lat[group])
             elevation = float(np.mean([rows[n].place.elevation for n in group]))
             conditions = resolve_conditions(options, bounds, terrain, own, elevation=elevation)
-            conditions.note_years(point_periods(conditions, options.by))
+            periods = point_periods(conditions, options.by)
+            conditions.note_years(periods)
+            review_sky(conditions, periods)
         region = _Region(conditions)
         for n in group:
             rows[n].region = region
@@ -239,6 +242,8 @@ def _table(
     columns["surface"] = np.array([result._surface for result in results], object)
     for name in results[0]._columns:
         columns[name] = np.round([result._columns[name].sum() for result in results], 4)
+    if "error" in columns:  # Errors do not add up.
+        columns["error"] = np.round([result._whole_error for result in results], 4)
     geometry = {"geometry": np.asarray(shapely.points(lon, lat))}
     # The result has these as they were used.
     others = {

@@ -108,16 +108,29 @@ def _error(results: Mapping[str, Any]) -> str:
     def share(error: float, of: Mapping[str, float]) -> str:
         return f"{error:.3f} kWh/m² a day ({100 * error / max(of['mean'], 1e-9):.1f} % of the mean)"
 
+    total = ""
+    if error := results.get("sky_error"):
+        median, high = error.values()
+        total = f"The sky's standard error in the total is {median:.1f} %"
+        total += (
+            f" or less on half of the land, and over {high:.1f} % on a tenth. "
+            if high > median
+            else ". "
+        )
     if (trial := results.get("leave_one_out")) and trial["count"]:
         return (
-            f"Leaving out one station at a time, the RMSE is {share(trial['rmse'], trial)} for "
+            f"{total}Leaving out one station at a time, the RMSE is "
+            f"{share(trial['rmse'], trial)} for "
             f"single days, and {share(trial['rmse_of_means'], trial)} for a station's mean. The "
             f"bias is {trial['bias']:+.3f}."
         )
     if trial := results.get("places"):
         return (
-            f"Leaving out one of its {trial['count']:,} places at a time, the RMSE of monthly "
+            f"{total}Leaving out one of its {trial['count']:,} places at a time, the RMSE of "
+            f"monthly "
             f"means is {share(trial['rmse'], trial)}. That is the interpolation's error alone: "
             "the source's own is not known here."
         )
-    return "Not known here: the run had no measurements to check this source against."
+    return (
+        total.strip() or "Not known here: the run had no measurements to check this source against."
+    )

@@ -66,15 +66,18 @@ def open_scene(
     options: Options,
     surface: str = "terrain",
     span: Span | None = None,
+    averages_years: bool = False,
 ) -> Scene:
-    """Read the inputs. ``surface`` is the command's default."""
+    """Read the inputs. ``surface`` is the command's default; `resolve_conditions` has the rest."""
     report = run.report
     receiving = resolve_surface(options, surface, report)
     terrain = open_terrain(options, report)
     area = resolve_area(options, terrain, report)
     bounds = terrain.grid.lonlat_bounds(area.window)
     note_pole(receiving, terrain.grid.centre[1], report)
-    conditions = resolve_conditions(options, bounds, terrain, report, span)
+    conditions = resolve_conditions(
+        options, bounds, terrain, report, span, averages_years=averages_years
+    )
     return Scene(run, options, terrain, area, conditions, receiving)
 
 

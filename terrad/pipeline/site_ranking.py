@@ -30,7 +30,6 @@ from terrad.siting.ranking import (
 )
 from terrad.siting.search import Screening
 from terrad.sky.atmosphere import Place
-from terrad.solar.periods import Steps
 from terrad.solar.surfaces import TRACKERS
 
 # From the options to a ranking, and how far it can be trusted.
@@ -116,11 +115,10 @@ class Survey:
     @property
     def error(self) -> tuple[float, str]:
         """The error [%] within which sites tie, and what it is made of."""
-        trial = self.scene.run.report.results.get("leave_one_out", {})
-        if not trial.get("count") or not trial["mean"] > 0:
+        sky = self.scene.run.report.results.get("sky_error", {}).get("median")
+        if sky is None:
             return MODEL_ERROR, "the model's; the sky's own comes on top"
-        sky = 100 * trial["rmse_of_means"] / trial["mean"]
-        made_of = f"{MODEL_ERROR:g} % for the model, {sky:.1f} % for the mean of a station left out"
+        made_of = f"{MODEL_ERROR:g} % for the model, {sky:.1f} % for the sky between the stations"
         return float(np.hypot(MODEL_ERROR, sky)), made_of
 
     def has_one_sky(self, elevation: Array) -> bool:
@@ -132,7 +130,7 @@ class Survey:
             return True
         rows, cols = np.unravel_index(some[even_sample(len(some), 500)], cells.shape)
         places = Place(*self.screening.land.lonlat(rows, cols), elevation[rows, cols])
-        steps = Steps.between(np.array(self.year.periods.span), 60)
+        steps = conditions.steps(np.array(self.year.periods.span), 60)
         nearby = conditions.atmosphere.clear_sky(steps, Place(*(part[0] for part in places)))
         clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)
         real = conditions.sky.totals_under(nearby, places, clear).total

@@ -1,8 +1,7 @@
 """The yield maps of a site search: the plant on every cell."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import Any
@@ -13,9 +12,9 @@ from terrad.core.arrays import Array, linear_weights
 from terrad.engine.grid.model import Derive, Outlooks
 from terrad.engine.mean_day import per_cell
 from terrad.engine.point.surroundings import Daylight, open_daylight
-from terrad.errors import TerradError
 from terrad.options.commands import SiteOptions
 from terrad.pipeline.plants import ambient_of, resolve_design, tell_air
+from terrad.pipeline.review import review_sky
 from terrad.pipeline.scene import Scene
 from terrad.pv.performance import (
     STEP_MINUTES,
@@ -32,31 +31,18 @@ from terrad.pv.sums import ratio, typical
 from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import never_dark, sky_light
-from terrad.solar.periods import HOUR, Steps, month_index
+from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Components, open_sky
 
 # The year that a site search ranks by.
 
-#: A sky source of more days than this is averaged unless a period is asked for.
-_TWO_YEARS = 729
 
-
-def choose_year(scene: Scene) -> tuple[Scene, Year]:
-    """The year to rank by. A plant outlives any one year, so a long record gives its mean."""
+def choose_year(scene: Scene) -> Year:
+    """The year to rank by."""
     conditions, report = scene.conditions, scene.run.report
-    typical, span = scene.options.typical_year, conditions.sky.span
-    if conditions.days is None and span and (span[1] - span[0]) / HOUR / 24 > _TWO_YEARS:
-        with suppress(TerradError), report.timed("sky"):  # Refused if it lacks a calendar month.
-            conditions = replace(conditions, sky=conditions.sky.typical_year())
-            typical = True
-            report.settings.update(typical_year=True, sky=conditions.sky.name)
-            report.results["typical_sky"] = True
-            report.note(
-                "typical-year",
-                "Yields are those of the sky source's typical year; --year picks one.",
-            )
+    typical = report.settings["typical_year"]
     year = Year.of(conditions.periods("month"), typical, conditions.sky.is_typical)
     if not year.whole:
         report.note(
@@ -65,7 +51,8 @@ def choose_year(scene: Scene) -> tuple[Scene, Year]:
             "ranks hold for that time only, and there are no annual figures.",
         )
     conditions.note_cloudless("yields")
-    return replace(scene, conditions=conditions), year
+    review_sky(conditions, year.periods)
+    return year
 
 
 # The yield maps of a site search: the plant on every cell.
@@ -193,7 +180,7 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
     sky, (lon, lat) = conditions.sky, conditions.request.centre
     ambient = ambient_of(options, sky, report)
     albedo = conditions.albedo.monthly
-    steps = Steps.between(year.periods.edges, STEP_MINUTES)
+    steps = conditions.steps(year.periods.edges, STEP_MINUTES)
     usual = typical(rows, lat)
     lons, lats = _lattice(scene, _SERIES_METRES, _MAX_SERIES)
     lights = [_open_light(scene, steps, albedo, *place) for place in product(lons, lats)]

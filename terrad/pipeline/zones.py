@@ -93,7 +93,9 @@ class Zones:
         self, computed: Computed, layers: Sequence[Layer], labels: Sequence[str]
     ) -> dict[str, Array]:
         # Angles have no plain mean, and an index of each period no total.
-        totals = [x for x in layers if x.bands == "sum" or x.name in ("sky_view", "spread")]
+        totals = [
+            x for x in layers if x.bands == "sum" or x.name in ("sky_view", "spread", "error_total")
+        ]
         own = Land.of(self.scene.grid).to_cells(self.shapes)
         sums = np.zeros((3 + len(totals) + len(labels), len(own)))
         index = shapely.STRtree(own)
@@ -113,7 +115,7 @@ class Zones:
             columns["covered_percent"] = np.nan_to_num(100 * cells / shapely.area(own)).round(2)
         by_period = dict(zip(map(period_field, labels), energy[len(totals) :], strict=True))
         for layer, values in zip(totals, energy, strict=False):
-            name = layer.source or layer.name
+            name = layer.name.removesuffix("_total")
             if layer.unit == ENERGY:
                 columns[f"{name}_kwh"], name = values, f"{name}_kwh_m2"
             columns[name] = values / surface

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from terrad.core.arrays import Array
-from terrad.core.layers import ENERGY, PLANT_UNITS, YIELD, Layer
+from terrad.core.layers import COLUMN_UNITS, ENERGY, YIELD, Layer
 from terrad.core.looks import Look, class_colours, look_of
 from terrad.core.names import period_field
 from terrad.core.report import counted, figure, one_line
@@ -283,6 +283,8 @@ def point_page(result: PointSeries, relief: Relief | None, findings: list[str]) 
     captions, starts = result._groups()
     web = None
     sums = {name: np.add.reduceat(values, starts) for name, values in result._columns.items()}
+    if len(starts) < len(result._periods):
+        sums.pop("error", None)  # Errors do not add up.
     if relief is not None:
         table = {name: np.array([value]) for name, value in result._place._asdict().items()}
         table |= {"name": np.array([result._where]), "surface": np.array([result._surface])}
@@ -336,7 +338,7 @@ def _places(
 
 def _with_units(sums: Mapping[str, Array]) -> dict[str, list[str]]:
     return {
-        f"{name.replace('ac_', 'AC ')}, {PLANT_UNITS.get(name, ENERGY)}": texts(values)
+        f"{name.replace('ac_', 'AC ')}, {COLUMN_UNITS.get(name, ENERGY)}": texts(values)
         for name, values in sums.items()
     }
 

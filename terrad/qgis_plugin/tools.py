@@ -188,6 +188,7 @@ TOOLS = [
                     "sky_view",
                     "clear_sky",
                     "kc",
+                    "error",
                 ),
                 several=True,
             ),

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from terrad.core.arrays import Array, Times
-from terrad.core.layers import PLANT_UNITS
+from terrad.core.layers import COLUMN_UNITS
 from terrad.errors import TerradError
 from terrad.results.base import Result, is_typical
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import HOUR, Periods, Steps, Timeline
+from terrad.solar.periods import HOUR, Periods, Timeline
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
@@ -39,6 +39,7 @@ class PointSeries(Result):
     _columns: dict[str, Array]
     _mountings: Rows
     _losses: Rows
+    _whole_error: float | None = None
 
     def __repr__(self) -> str:
         return f"<PointSeries at {self._where}, by {self._periods.by}. {self._summary}>"
@@ -52,7 +53,8 @@ class PointSeries(Result):
     def series(self) -> "pd.DataFrame":
         """Global, beam, diffuse and reflected [kWh/m² per period], by each period's start.
 
-        A PV plant adds ``ac_energy`` [kWh], and a thermal collector ``heat`` [kWh/m²].
+        A PV plant adds ``ac_energy`` [kWh], and a thermal collector ``heat`` [kWh/m²]. The layer
+        ``error`` is the sky's standard error [%].
         """
         return self._frame(self._columns, self._periods.edges[:-1])
 
@@ -90,14 +92,16 @@ class PointSeries(Result):
         edges = self._periods.edges
         middles = edges[:-1] + np.diff(edges) // 2
         poa = Components(*(1000 * np.array(self._sums) / (np.diff(edges) / HOUR)))
-        air = self._sky.air(Steps.moments(middles), self._place)
+        steps = self._sky.steps(edges, 60, self._periods.zone)
+        air = self._sky.air(steps, self._place)._asdict()
+        hours = np.diff(edges) / HOUR
         columns = {
             "poa_global": poa.total,
             "poa_direct": poa.beam,
             "poa_diffuse": poa.diffuse + poa.reflected,
             "poa_sky_diffuse": poa.diffuse,
             "poa_ground_diffuse": poa.reflected,
-            **{name: values for name, values in air._asdict().items() if values is not None},
+            **{name: steps.sum(own) / hours for name, own in air.items() if own is not None},
         }
         return self._frame(columns, middles)
 
@@ -107,7 +111,7 @@ class PointSeries(Result):
 
         return xr.Dataset(
             {
-                name: ("time", values, {"units": PLANT_UNITS.get(name, "kWh/m²")})
+                name: ("time", values, {"units": COLUMN_UNITS.get(name, "kWh/m²")})
                 for name, values in self._columns.items()
             },
             {"time": self._periods.stamps, **self._place._asdict()},

@@ -240,7 +240,10 @@ def _validate(run: _StoredRun) -> Validation:
     diffuse = run.table("diffuse.csv", DiffuseCheck._fields)
     draw = run.drawing("Leave-one-out error [kWh/m² per day]", scores.set_index("method")["rmse"])
     flags = run.table("flags.csv", Flag._fields)
-    return Validation(run.record, draw, scores, stations, sunshine, diffuse, flags)
+    errors = ("mean", "rmse", "bias", "count")
+    months = run.table("months.csv", ("month", *errors))
+    heights = run.table("heights.csv", ("from_m", "to_m", "stations", *errors))
+    return Validation(run.record, draw, scores, stations, sunshine, diffuse, flags, months, heights)
 
 
 def _linke(run: _StoredRun) -> LinkeFit:

@@ -51,8 +51,9 @@ class Validation(DrawnResult):
 
     Attributes
     ----------
-    scores, stations : DataFrame
-        Leave-one-out errors of daily global [kWh/m²], by method and by station.
+    scores, stations, months, heights : DataFrame
+        Leave-one-out errors of daily global [kWh/m²]: by method, by station, by calendar month and
+        by band of height. A stored run that lacks the last two has them empty.
     sunshine, diffuse : DataFrame
         Checks of those models, at the stations that allow them; else empty.
     flags : DataFrame
@@ -64,9 +65,11 @@ class Validation(DrawnResult):
     sunshine: "pd.DataFrame"
     diffuse: "pd.DataFrame"
     flags: "pd.DataFrame"
+    months: "pd.DataFrame"
+    heights: "pd.DataFrame"
 
     def __repr__(self) -> str:
-        tables = "scores, stations, sunshine, diffuse, flags"
+        tables = "scores, stations, months, heights, sunshine, diffuse, flags"
         return f"<Validation of {len(self.stations)} stations: {tables}>"
 
     def _head(self) -> "pd.DataFrame":

@@ -1,7 +1,7 @@
 """The air's temperature, the wind and the ground's albedo that come with a source of sky."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -11,12 +11,11 @@ from terrad.core.arrays import Array, Times, lazy
 from terrad.core.geo import kilometres_from
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import LAPSE_RATE, Air
-from terrad.sky.course import TYPICAL_MONTHS, in_typical_year
+from terrad.sky.course import in_typical_year
 from terrad.sky.gaps import group_means
 from terrad.sky.records import AIR, SkyRecords, all_places, node_keys
 from terrad.sky.request import SkyRequest
 from terrad.sky.space import Bilinear, is_lattice, places_at, separation
-from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, SECOND, month_index
 
 if TYPE_CHECKING:
@@ -45,8 +44,8 @@ class _NodeSeries:
     typical: bool
 
     @classmethod
-    def of(cls, records: SkyRecords, values: Array, long_term: bool) -> "_NodeSeries":
-        """Make one from a node's values. In the ``long_term`` only their means are kept."""
+    def of(cls, records: SkyRecords, values: Array) -> "_NodeSeries":
+        """Make one from a node's values."""
         known = np.isfinite(values)
         times = records.intervals.middles[known]
         values = values[known].astype(float)
@@ -55,12 +54,7 @@ class _NodeSeries:
         usual = np.where(
             np.isnan(usual), np.nan_to_num(months, nan=values.mean()).repeat(24), usual
         )
-        reach = max(records.step, 2 * HOUR)
-        if not long_term or records.typical:
-            return cls(times, values, reach, usual, records.typical)
-        edges = TYPICAL_MONTHS.astype("M8[s]")
-        kept = np.isfinite(months) & records.is_monthly  # Months alone are joined by lines.
-        return cls(Intervals.between(edges).middles[kept], months[kept], reach, usual, True)
+        return cls(times, values, max(records.step, 2 * HOUR), usual, records.typical)
 
     def at(self, times: Times) -> Array:
         """Interpolate in time, or in a gap give the usual value of that month and hour."""
@@ -86,7 +80,6 @@ class _Field:
     quantity: str
     records: list[SkyRecords]
     centre: tuple[float, float]
-    long_term: bool = False
     _series: dict[int, _NodeSeries] = field(default_factory=dict, init=False)
 
     def at(self, times: Times, place: Place) -> Array:
@@ -107,7 +100,7 @@ class _Field:
             ends = np.cumsum([len(one.places.lon) for one in self.records])
             n = int(np.searchsorted(ends, node, "right"))
             values = self.records[n].values(self.quantity)[:, node - ends[n]]
-            self._series[node] = _NodeSeries.of(self.records[n], values, self.long_term)
+            self._series[node] = _NodeSeries.of(self.records[n], values)
         return self._series[node]
 
     def _weights(self, place: Place) -> tuple[Array, Array]:
@@ -153,10 +146,6 @@ class AirRecords:
 
     def at(self, times: Times, place: Place) -> Air:
         return Air(**{quantity: own.at(times, place) for quantity, own in self.fields.items()})
-
-    def typical(self) -> "AirRecords":
-        """Keep the means of each month and hour alone."""
-        return AirRecords({name: replace(own, long_term=True) for name, own in self.fields.items()})
 
 
 def monthly_albedo(records: Sequence[SkyRecords], request: SkyRequest) -> Array | None:

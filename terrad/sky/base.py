@@ -2,6 +2,7 @@
 
 from calendar import month_abbr
 from dataclasses import dataclass, replace
+from datetime import date, tzinfo
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -12,13 +13,15 @@ from terrad.core.report import listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.gaps import Gaps
-from terrad.solar.periods import HOUR, Span, Steps
+from terrad.solar.periods import HOUR, Span, Steps, edges_of, from_to, midnights, to_local
 from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.sky.air import AirRecords
     from terrad.sky.space import Interpolator
+    from terrad.sky.uncertainty import SkyErrors, Uncertainty
+    from terrad.sky.years import Years
 
 #: Cooling of the air with height [K/m], in the standard atmosphere.
 LAPSE_RATE = 0.0065
@@ -79,6 +82,10 @@ class Sky:
     space : how its nodes are interpolated.
     annual : (years, nodes), in proportion to the global of each whole year.
     measured_days : for each calendar month, the days that it has values for.
+    uncertainty : what is known of its error; None for the clear sky.
+    of_months : whether it comes from monthly means.
+    years : set for the typical year of dated records. Its values stay on their own dates, to which
+        `steps` leads.
     """
 
     name: str = "clear sky"
@@ -93,6 +100,9 @@ class Sky:
     space: "Interpolator | None" = None
     annual: Array | None = None
     measured_days: Array | None = None
+    uncertainty: "Uncertainty | None" = None
+    of_months: bool = False
+    years: "Years | None" = None
 
     @property
     def is_cloudless(self) -> bool:
@@ -103,6 +113,19 @@ class Sky:
     def is_typical(self) -> bool:
         """Whether this is a long-term mean, and no year's own weather."""
         return self.span is None and not self.is_cloudless
+
+    def steps(self, edges: Times, minutes: float, zone: tzinfo) -> Steps:
+        """The steps by which it is summed over the periods between some edges."""
+        return (
+            self.years.steps(edges, minutes, zone) if self.years else Steps.between(edges, minutes)
+        )
+
+    def with_synthetic_days(self, dates: Times) -> Self:
+        """The same with dull and clear days on some local dates, where it has only months' means.
+
+        It is this very sky if there are none such.
+        """
+        return self
 
     def series(self, clear: ClearSky) -> Horizontal:
         """Real irradiance [W/m²] at the place and steps of ``clear``; finite, and 0 at night."""
@@ -164,8 +187,21 @@ class Sky:
             spread[block] = annual.std(axis=0, ddof=1) / np.maximum(annual.mean(axis=0), 1e-9)
         return spread
 
-    def typical_year(self) -> "Sky":
-        """The long-term mean of this sky, which serves any year."""
+    def errors(self, clear: ClearSky) -> "SkyErrors":
+        """Its error over the periods of ``clear``, which is the clear sky amid the run."""
+        if self.uncertainty is None:
+            raise TerradError(
+                "--layers error is that of a real sky, and this one is cloudless: give --sky or "
+                "--stations, or leave it out"
+            )
+        real, cloudless = clear.steps.sum(
+            np.array([self.series(clear).total, clear.horizontal.total])
+        )
+        years = self.years.count if self.years else np.inf if self.is_typical else 1
+        return self.uncertainty.over(clear.steps, (real + 1e-6) / (cloudless + 1e-6), years)
+
+    def typical_year(self, zone: tzinfo, centre: tuple[float, float]) -> Self:
+        """The mean of its years, which serves any year. Gaps are judged at a ``centre`` [deg]."""
         if self.is_cloudless:
             raise TerradError(
                 f"--typical-year needs a sky source with several years, and {self.name} has none: "
@@ -181,26 +217,34 @@ class Sky:
                 f"{self.name} has under {_DAYS_OF_A_MONTH} days of {listed(lacking, 6)}: add "
                 "files, or leave it out"
             )
-        first, last = (self.span + np.array([1, -1]) * 15 * HOUR).astype("M8[Y]")
+        from terrad.sky.years import Years
+
+        dates = from_to(*np.array(outer_days(self.span, zone), "M8[D]"))
+        filled = np.zeros(len(dates))
+        if self.gaps:
+            filled = self.gaps.share_by_day(midnights(edges_of(dates), zone), *centre)
+        first, last = dates[[0, -1]].astype("M8[Y]")
         source = self.name.removeprefix("real sky ")
         return replace(
-            self._mean_of_years(),
+            self,
             name=f"typical year {'of ' * (source == self.name)}{source}, {first}"
             + f"–{last}" * bool(last > first),
             span=None,
             gaps=None,
             native_steps=None,
-            air_records=self.air_records and self.air_records.typical(),
+            years=Years.of(dates, filled),
         )
-
-    def _mean_of_years(self) -> Self:
-        """The same sky with the `Course.typical_year` of what it holds through time."""
-        return self
 
 
 def slack(span: Span) -> np.timedelta64:
     """How far the ends of a span may miss a midnight, as those of another zone's days do."""
     return min(3 * HOUR, (span[1] - span[0]) // 4)
+
+
+def outer_days(span: Span, zone: tzinfo) -> tuple[date, date]:
+    """The first and last day of a span, but for days of which it has only a little night."""
+    start, end = span
+    return to_local(start + slack(span), zone).date(), to_local(end - slack(span), zone).date()
 
 
 def lies_within(wanted: Span, span: Span) -> bool:

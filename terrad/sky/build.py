@@ -23,11 +23,11 @@ from terrad.sky.correction import (
 from terrad.sky.course import TYPICAL_MONTHS
 from terrad.sky.gaps import group_means
 from terrad.sky.means import Means, rescale, sky_of_means
-from terrad.sky.network import background_sky, local_days, station_sky
+from terrad.sky.network import background_sky, station_sky
 from terrad.sky.prepare import prepare_records
 from terrad.sky.records import AIR, MEASURED, Column, SkyRecords, all_places, join_records
 from terrad.sky.request import SkyRequest
-from terrad.solar.periods import DAY, Span, midnights, month_index
+from terrad.solar.periods import DAY, Span, local_days, midnights, month_index
 
 #: Reads a run's sources other than stations, around the area and the spots of a request.
 ReadOthers = Callable[[SkyRequest], Sequence[SkyRecords]]
@@ -89,7 +89,6 @@ def _sky_of_others(
     measured = [one for one in means if one.role == MEASURED]
     sources = [Means.of(source, request) for source in (tables, rasters, measured) if source]
 
-    first_request = request
     if series:
         sky = _sky_of_series(series, request)
         report.results.get("weather", {}).get("has", []).extend(
@@ -97,18 +96,17 @@ def _sky_of_others(
         )
     else:
         first = sources.pop(0)
-        is_other_years = bool(stations) and not _shares_time(first, stations, request)
-        if is_other_years:
+        if stations and not _shares_time(first, stations, request):
             report.note(
                 "scaled",
                 "The monthly means are of other years than the stations, and give their usual "
                 "pattern.",
             )
-            first_request = replace(request, span=None)
+            first = first.usual()
+        spots = request.spots
         if measured and first.records.role != MEASURED:
-            first_request = replace(first_request, spots=(request.centre, *request.spots))
-        sky = sky_of_means(first, first_request)
-        sky = sky.typical_year() if is_other_years else sky
+            spots = (request.centre, *spots)
+        sky = sky_of_means(first, replace(request, spots=spots))
     for source in sources:
         sky = rescale(sky, source, request, is_series=bool(series))
 

@@ -5,6 +5,8 @@ For station ``s``, month ``m`` and each of the station's own days or hours ``t``
     R(s, m) = Σ G(s, t) / Σ G₀(s, t)
     D(s, t) = (G(s, t) − R(s, m) G₀(s, t)) / Gc(s, t)
 
+A ratio is only as strong as its sample: the days that a month lacks count at the station's ratio
+over all its days, and that tends to 1 if they are few.
 `terrad.sky.model.CorrectedSky` carries both to any place.
 """
 
@@ -22,16 +24,17 @@ from terrad.core.report import Report, counted, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky, lies_within
-from terrad.sky.course import TYPICAL_MONTHS, Course, annual_means
-from terrad.sky.gaps import Gaps, group_means
+from terrad.sky.course import Course, annual_means
+from terrad.sky.gaps import Gaps, group_means, group_sums
 from terrad.sky.indices import NodeIndices
 from terrad.sky.means import MOST_APART
 from terrad.sky.model import CorrectedSky
-from terrad.sky.network import Study, local_days, study_stations
+from terrad.sky.network import Study, study_stations
 from terrad.sky.records import SkyRecords, all_places
 from terrad.sky.request import SkyRequest
 from terrad.sky.slots import ratio
 from terrad.sky.space import FEW_NODES, Kriging, Scattered
+from terrad.sky.uncertainty import BACKGROUND_DAY
 from terrad.sky.validation import (
     Score,
     Trial,
@@ -49,6 +52,7 @@ from terrad.solar.periods import (
     Steps,
     edges_of,
     from_to,
+    local_days,
     midnights,
     month_index,
     step_minutes,
@@ -62,6 +66,10 @@ _FEW_STATIONS = 30_000.0, 25.0, 0.003
 #: A slot counts if the background covers this share of its clear-sky light.
 _COVERED = 0.9
 _SLOTS_AT_ONCE = 3000
+#: The days from which a month's ratio is its own.
+_WHOLE_MONTH = 28
+#: What is expected before any station is seen: a background's bias, and the scatter of its days.
+_USUAL_BIAS, _USUAL_SCATTER = 0.15, 0.3
 
 
 @dataclass(frozen=True)
@@ -108,11 +116,35 @@ class Comparison:
     @cached_property
     def ratios(self) -> Array:
         """``R``, as (months, stations); NaN with no day in common."""
-        return self.ratios_over(self.month, self.month[-1] + 1)
+        return self.steady_ratios(self.month, self.month[-1] + 1)
 
-    def ratios_over(self, group: Array, count: int, kc: Array | None = None) -> Array:
-        """Work out the same over any groups of days. ``kc`` stands in for the stations' own."""
-        kc = self.network.daily_kc if kc is None else kc
+    @cached_property
+    def overall(self) -> Array:
+        """Each station's ratio over all its days, drawn towards 1 as far as it may be chance."""
+        kc = self.network.daily_kc
+        own = self.ratios_over(0 * self.month, 1)[0]
+        given = np.where(np.isnan(kc), np.nan, self.daily * self.network.daily_clear)
+        days = np.maximum(np.isfinite(given).sum(axis=0), 1)
+        scatter = ratio(
+            kc * self.network.daily_clear - own * given, np.nansum(given, axis=0) / days, 0
+        )
+        chance = (np.nansum(scatter**2, axis=0) + _USUAL_SCATTER**2) / days**2
+        return 1 + (own - 1) * _USUAL_BIAS**2 / (_USUAL_BIAS**2 + chance)
+
+    def share_known(self, group: Array, count: int) -> Array:
+        """How much of a month each group of days has, up to 1: (groups, stations)."""
+        kc = self.network.daily_kc
+        return np.minimum(group_sums(np.isfinite(kc + self.daily), group, count) / _WHOLE_MONTH, 1)
+
+    def steady_ratios(self, group: Array, count: int) -> Array:
+        """`ratios_over` groups, whose missing days count at the `overall` ratio."""
+        own = self.ratios_over(group, count)
+        overall = np.nan_to_num(self.overall, nan=float(np.nanmean(self.overall)))
+        return overall + self.share_known(group, count) * (own - overall)
+
+    def ratios_over(self, group: Array, count: int) -> Array:
+        """Work out the plain ratios over any groups of days."""
+        kc = self.network.daily_kc
         both = np.isfinite(kc + self.daily)
         measured, given = (
             group_means(np.where(both, part, np.nan), self.network.daily_clear, group, count)
@@ -127,11 +159,20 @@ class Comparison:
         others = space.leave_one_out(self.ratios)[month]
         return np.maximum(others * given + space.leave_one_out(departures), 0)
 
-    def fit_kriging(self) -> Kriging:
-        """Find the kriging with the least leave-one-out error. Far away it gives the mean."""
+    def fit_interpolation(self, alone: Scattered) -> Scattered:
+        """Find the kriging with the least leave-one-out error. Far away it gives the mean.
+
+        Stations that are too few to fit one keep the method that suits them ``alone``, if that is
+        clearly better than a usual kriging.
+        """
         network = self.network
         if len(network.names) < FEW_NODES:
-            return Kriging(network.places, *_FEW_STATIONS)
+            usual = Kriging(network.places, *_FEW_STATIONS)
+            with_usual, with_own = (
+                np.nansum(((self.estimates(rival) - network.sunlit_kc) * network.per_index) ** 2)
+                for rival in (usual, alone)
+            )
+            return alone if with_own < 0.8 * with_usual else usual
         chosen = fitting_stations(network.places, network.sunlit_kc + self.daily)
         part = network.daily_part(chosen)
         sample = Comparison(part, self.slots, self.daily[:, chosen])
@@ -205,7 +246,7 @@ def compare_stations(stations: Sequence[SkyRecords], sky: Sky, request: SkyReque
     alone = together = choose_interpolation(network, settings, report)
     if settings.interpolation in ("auto", "kriging") and settings.distance_weight is None:
         report.settings.pop("distance_weight", None)
-        together = comparison.fit_kriging()
+        together = comparison.fit_interpolation(alone)
         record_interpolation(together, report)
     days = np.ones(len(network.dates), bool)
     if request.span:
@@ -238,30 +279,31 @@ def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
     kc = ratios[comparison.month] * comparison.daily
     kc += space.fill(network.daily_kc - kc)
     calendar = month_index(network.dates)
-    usual = comparison.ratios_over(calendar, 12, kc)
-    usual = np.nan_to_num(
-        np.where(np.isnan(usual), comparison.ratios_over(0 * calendar, 1, kc), usual), nan=1
-    )
+    filled = replace(comparison, network=replace(network, daily_kc=kc))
+    usual = filled.steady_ratios(calendar, 12)
+    usual = np.nan_to_num(np.where(np.isnan(usual), filled.overall, usual), nan=1)
     own_months = from_to(*network.dates[[0, -1]].astype("M8[M]"))
     ratios = np.where(np.isnan(ratios), usual[month_index(own_months)], ratios)
     departures = network.indices - ratios[comparison.month[slots.day]] * comparison.slots
     departures = np.array([space.fill(part) for part in departures])
     # In the long run the global has no departure, but the stations' share of beam stays.
     usual_beam = np.nan_to_num(group_means(departures[1], network.clear, calendar[slots.day], 12))
-    usual_departures = np.array([0 * usual_beam, usual_beam])
+    usual_departures = np.array([0 * usual_beam, filled.share_known(calendar, 12) * usual_beam])
 
     reach = min(period[0], slots.edges[0]), max(period[1], slots.edges[-1])
     months = from_to(*local_days(reach, request.zone).astype("M8[M]"))
     month_edges = midnights(edges_of(months), request.zone)
     factors = usual[month_index(months)]
     factors[np.isin(months, own_months)] = ratios
+    _tell_factors(
+        space, factors[(month_edges[1:] > period[0]) & (month_edges[:-1] < period[1])], request
+    )
     edges = np.union1d(month_edges, slots.edges)
     month = np.searchsorted(month_edges, edges[:-1], "right") - 1
     by_slot = usual_departures[:, month_index(months)[month]]
     inside = by_slot[:, np.searchsorted(edges, slots.edges[0]) :][:, : len(slots.day)]
     np.copyto(inside, departures, where=np.isfinite(departures))
 
-    typical_edges = midnights(TYPICAL_MONTHS, request.zone)
     gaps, span = sky.gaps, sky.span
     if span is None:  # Long-term means know nothing of the days that the stations lack.
         measured = slots.intervals[network.measured]
@@ -283,10 +325,21 @@ def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
         annual=annual_means(kc, network.daily_clear, network.dates, network.measured_days),
         factors=Course.level(month_edges, factors[None]),
         departures=Course.level(edges, by_slot),
-        long_term=(
-            Course.level(typical_edges, usual[None], typical=True),
-            Course.level(typical_edges, usual_departures, typical=True),
-        ),
+        station_days=dates,
+        uncertainty=correction.trials["both"].uncertainty(network, request.zone, BACKGROUND_DAY),
+    )
+
+
+def _tell_factors(space: Scattered, factors: Array, request: SkyRequest) -> None:
+    """Print and keep the range, over the run's area, of the factors (months, stations) in it."""
+    applied = space(factors, request.ground())
+    low, high = (round(float(end), 2) for end in (applied.min(), applied.max()))
+    request.report.results["applied_factors"] = [low, high]
+    request.report.note(
+        "scaled",
+        f"In this run the other source is scaled by "
+        f"{low:.2f}{f' to {high:.2f}' * (high > low)}, and "
+        "the stations' own days are added where they have any.",
     )
 
 

@@ -1,16 +1,16 @@
-"""Values at nodes through time, and their typical year."""
+"""Values at nodes through time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
 from terrad.sky.atmosphere import Place
-from terrad.sky.gaps import group_means, usual_values
+from terrad.sky.gaps import group_means
 from terrad.sky.space import Interpolator
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import DAY, DEFAULT_YEAR, HOUR, SECOND, Span, Steps, from_to, later
+from terrad.solar.periods import DAY, DEFAULT_YEAR, SECOND, Span, Steps, later
 
 #: The thirteen edges of the months of the year in which a typical one is laid out.
 TYPICAL_MONTHS = np.arange(f"{DEFAULT_YEAR}-01", f"{DEFAULT_YEAR + 1}-02", dtype="M8[M]")
@@ -44,32 +44,28 @@ class Course:
     first, last : (parts, pieces, nodes), the values at the two ends of each piece. They are one
         array if the pieces are level.
     typical : whether it is one year from about the start of `DEFAULT_YEAR`, and serves any year.
-    measured : (pieces,), where its values are not made up; None for everywhere.
     """
 
     edges: Times
     first: Array
     last: Array
     typical: bool = False
-    measured: Array | None = None
 
     @classmethod
-    def level(
-        cls, edges: Times, values: Array, typical: bool = False, measured: Array | None = None
-    ) -> "Course":
+    def level(cls, edges: Times, values: Array, typical: bool = False) -> "Course":
         """Make a course whose values hold through each piece."""
         values = values.astype(np.float32, copy=False)
-        return cls(edges.astype("M8[s]"), values, values, typical, measured)
+        return cls(edges.astype("M8[s]"), values, values, typical)
 
     @classmethod
-    def through(cls, times: Times, values: Array, measured: Array) -> "Course":
+    def through(cls, times: Times, values: Array) -> "Course":
         """Make the straight lines through ``values`` (parts, times, nodes)."""
         if len(times) == 1:
             return cls.level(np.append(times, times + SECOND), values)
-        return cls(times, values[:, :-1], values[:, 1:], measured=measured[:-1] | measured[1:])
+        return cls(times, values[:, :-1], values[:, 1:])
 
     @classmethod
-    def leaning(cls, edges: Times, means: Array, centroids: Array, measured: Array) -> "Course":
+    def leaning(cls, edges: Times, means: Array, centroids: Array) -> "Course":
         """Make a line through each mean that leans towards its neighbours without passing them.
 
         The slope is van Leer's (1977) monotonized one. The line turns about the centroid of the
@@ -95,7 +91,7 @@ class Course:
             leans = (rises[:-1] * rises[1:] > 0) & np.isfinite(centroid)
             slope = np.clip(central, -steepest, steepest) * leans
             first[part], last[part] = mean - slope * before, mean + slope * after
-        return cls(edges, first, last, measured=measured)
+        return cls(edges, first, last)
 
     def locate(self, times: Times) -> Position:
         """Find where some times fall; the same for every node."""
@@ -119,14 +115,13 @@ class Course:
     def carry(
         self, space: Interpolator, places: Place, position: Position
     ) -> tuple["Course", Position]:
-        """Interpolate the pieces that a position has to some places, and count from the first."""
-        start = max(int(position.piece.min()) - bool(len(position.joints)), 0)
-        some = self.take(slice(start, int(position.piece.max()) + 1))
-        first = space(some.first, places)
-        last = first if self.first is self.last else space(some.last, places)
-        return replace(some, first=first, last=last), position._replace(
-            piece=position.piece - start
-        )
+        """Interpolate the pieces that a position has to some places, and count those alone."""
+        is_used = np.zeros(self.first.shape[1], bool)
+        is_used[position.piece] = is_used[position.piece[position.joints] - 1] = True
+        first = space(self.first[:, is_used], places)
+        last = first if self.first is self.last else space(self.last[:, is_used], places)
+        piece = (np.cumsum(is_used) - 1)[position.piece]
+        return Course(self.edges[:0], first, last), position._replace(piece=piece)
 
     def at_place(self, space: Interpolator, place: Place, times: Times) -> Array:
         """Return the values at one place, as (parts, times)."""
@@ -162,75 +157,13 @@ class Course:
             means[n] += sparse.csr_array((of_last, (steps.period, before)), shape) @ self.last[part]
         return means
 
-    def take(self, pieces: slice) -> "Course":
-        """Select some consecutive pieces."""
-        first = self.first[:, pieces]
-        last = first if self.first is self.last else self.last[:, pieces]
-        measured = None if self.measured is None else self.measured[pieces]
-        edges = self.edges[pieces.start : pieces.stop + 1]
-        return Course(edges, first, last, self.typical, measured)
-
     def during(self, span: Span) -> "Course":
         """Select the pieces that a span has any of."""
         start = int(np.searchsorted(self.edges[1:-1], span[0], "right"))
-        return self.take(slice(start, int(np.searchsorted(self.edges[1:-1], span[1])) + 1))
-
-    def typical_year(self, step: np.timedelta64) -> "Course":
-        """Average each hour, day or month of the year over the years, by the length of ``step``.
-
-        Values that are made up count only where no year has others. A leap day counts as one more
-        28 February.
-        """
-        if self.typical:
-            return self
-        edges = self._typical_edges(step)
-        slots = Intervals.between(edges)
-        since_new_year = slots.middles - _YEAR_START
-        sums = np.zeros((2, len(self.first), len(slots), self.first.shape[2]), np.float32)
-        weights = np.zeros(sums.shape[1:], np.float32)
-        for year in from_to(*(self.edges[[0, -1]] + np.array([-1, 1]) * DAY).astype("M8[Y]")):
-            times = year + since_new_year
-            rows = np.arange(len(slots))
-            if _is_leap(year) and step <= DAY:
-                twice = np.flatnonzero(since_new_year // DAY == 58)
-                times = np.append(
-                    times + DAY * (since_new_year >= _UNTIL_MARCH), times[twice] + DAY
-                )
-                rows = np.append(rows, twice)
-            inside = (times >= self.edges[0]) & (times < self.edges[-1])
-            rows = rows[inside]
-            piece, share, _ = self.locate(times[inside])
-            reach = (slots.hours[rows] * HOUR.astype(float) / 2) / np.diff(self.edges)[
-                piece
-            ].astype(float)
-            weight = np.isfinite(self.first[:, piece]).astype(np.float32)
-            if self.measured is not None:
-                weight *= np.where(self.measured[piece], 1, 1e-6)[:, None]
-            for total, way in zip(sums, (-1, 1), strict=True):
-                ends = Position(piece, np.clip(share + way * reach, 0, 1), rows[:0])
-                np.add.at(
-                    total.swapaxes(0, 1),
-                    rows,
-                    (weight * np.nan_to_num(self.at(ends))).swapaxes(0, 1),
-                )
-            np.add.at(weights.swapaxes(0, 1), rows, weight.swapaxes(0, 1))
-        sums /= np.where(weights > 0, weights, np.nan)
-        if step <= DAY:  # The records may begin later in their year than they end.
-            dates = slots.middles.astype("M8[D]")
-            for values in sums.reshape(-1, *sums.shape[2:]):
-                values[:] = usual_values(values, np.ones((1, 1)), slots, dates)
-        first = sums[0]
-        return Course(edges, first, first if self.first is self.last else sums[1], typical=True)
-
-    def _typical_edges(self, step: np.timedelta64) -> Times:
-        """Cut the typical year like the course's own time."""
-        if step > DAY:
-            midnight = self.edges[0] - (self.edges[0] + DAY).astype("M8[M]")
-            return TYPICAL_MONTHS.astype("M8[s]") + midnight
-        step = HOUR if DAY % step else step
-        origin = self.edges[(np.diff(self.edges) == step).argmax()]
-        phase = (origin - _YEAR_START + step // 2) % step - step // 2
-        return _YEAR_START + phase + np.arange(_YEAR // step + 1) * step
+        stop = int(np.searchsorted(self.edges[1:-1], span[1])) + 1
+        first = self.first[:, start:stop]
+        last = first if self.first is self.last else self.last[:, start:stop]
+        return Course(self.edges[start : stop + 1], first, last, self.typical)
 
 
 def _is_leap(years: Values) -> Values:

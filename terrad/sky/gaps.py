@@ -14,7 +14,7 @@ from terrad.core.arrays import Array, Times
 from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import HOUR, SECOND, Span, Steps, month_index, solar_days, time_label
+from terrad.solar.periods import DAY, HOUR, SECOND, Span, Steps, month_index, solar_days, time_label
 
 if TYPE_CHECKING:
     from terrad.sky.space import Interpolator
@@ -204,6 +204,13 @@ class Gaps(NamedTuple):
         """
         return float(self._filled(span, lon, lat)[1].sum())
 
+    def share_by_day(self, day_edges: Times, lon: float, lat: float) -> Array:
+        """The share of each of some consecutive days that is filled."""
+        times, filled = self._filled((day_edges[0], day_edges[-1]), lon, lat, whole=False)
+        return np.bincount(
+            np.searchsorted(day_edges, times, "right") - 1, filled, len(day_edges) - 1
+        )
+
     def check(self, span: Span, lon: float, lat: float, zone: tzinfo, report: Report) -> None:
         """Refuse a run that is more than a tenth filled, and tell of any less."""
         times, filled = self._filled(span, lon, lat)
@@ -223,8 +230,13 @@ class Gaps(NamedTuple):
         else:
             report.note("small-gaps", f"{text}; that time gets {self.filling}.")
 
-    def _filled(self, span: Span, lon: float, lat: float) -> tuple[Times, Array]:
-        """The middles of steps through a span, and the share of the span that each has filled."""
+    def _filled(
+        self, span: Span, lon: float, lat: float, whole: bool = True
+    ) -> tuple[Times, Array]:
+        """The middles of steps through a span, and the share that each has filled.
+
+        That is a share of the ``whole`` span, or else of a day.
+        """
         start, end = span
         if not ((self.starts < end) & (self.ends > start)).any():
             return np.array([start]), np.zeros(1)
@@ -235,7 +247,9 @@ class Gaps(NamedTuple):
         light = seconds * np.maximum(Steps.moments(times).ephemeris.seen_from(lon, lat).up, 0)
         day = np.unique(solar_days(times, lon), return_inverse=True)[1]
         weights = light * (np.bincount(day, seconds) / (np.bincount(day, light) + 1e-9))[day]
-        return times, self.contain(times) * weights / max(weights.sum(), 1e-9)
+        return times, self.contain(times) * weights / (
+            max(weights.sum(), 1e-9) if whole else DAY / SECOND
+        )
 
 
 def share_outside(reach: Span, span: Span, lon: float, lat: float) -> float:

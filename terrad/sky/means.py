@@ -3,6 +3,7 @@
 from calendar import month_name
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
 from terrad.sky.course import TYPICAL_MONTHS, Course, annual_means
 from terrad.sky.gaps import Gaps, fill_gaps, group_means
-from terrad.sky.model import CorrectedSky, MeanDaySky
-from terrad.sky.network import days_to_cover, local_days
+from terrad.sky.mean_days import MeanDaySky
+from terrad.sky.model import CorrectedSky
+from terrad.sky.network import days_to_cover
 from terrad.sky.records import MEASURED, SkyRecords
 from terrad.sky.request import SkyRequest
 from terrad.sky.space import FEW_NODES, Bilinear, Interpolator, Kriging, is_lattice, places_at
+from terrad.sky.uncertainty import Uncertainty, trial_course
 from terrad.solar.daily import average_days, monthly_ghi_extra, ratio
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import (
@@ -28,6 +31,7 @@ from terrad.solar.periods import (
     edges_of,
     from_to,
     later,
+    local_days,
     midnights,
     month_index,
     step_minutes,
@@ -120,6 +124,16 @@ class Means:
     @property
     def is_annual(self) -> bool:
         return bool(self.records.step > 32 * DAY)
+
+    def usual(self) -> "Means":
+        """Average dated months over their years."""
+        edges = TYPICAL_MONTHS.astype("M8[s]")
+        months = Intervals.between(edges)
+        records = self.records.take(np.zeros(12, int)).with_columns({}).with_intervals(months)
+        dhi = None if self.dhi is None else self.by_calendar(self.dhi)
+        return Means(
+            replace(records, typical=True), TYPICAL_MONTHS[:-1], self.by_calendar(self.ghi), dhi
+        )
 
     def by_calendar(self, values: Array) -> Array:
         """Average some of its values over the years, unless they are a year's mean."""
@@ -267,19 +281,21 @@ def _mean_days(means: Means, correlation: str, name: str, request: SkyRequest) -
         transposition="hay",
         gaps=gaps._replace(filling="the mean of its calendar month"),
         space=space,
+        uncertainty=_uncertainty(means, request),
         annual=annual_means(values[0], slots.hours[:, None], dates, days),
         measured_days=np.bincount(month_index(dates), days, 12),
-        course=Course.level(edges, values, records.typical, measured),
+        course=Course.level(edges, values, records.typical),
         meridian=float(360 * ((edges[0] - local[0]) / DAY)),
-        by_month=records.is_monthly,
+        of_months=records.is_monthly,
         profile=settings.profile or "gueymard",
         correlation=correlation,
         average_days=settings.average_days,
+        is_smooth=bool(settings.profile or settings.average_days),
     )
 
 
 def _smooth_means(means: Means, request: SkyRequest) -> Means:
-    """Spread the clearness of the nodes in or nearest to the run over the nodes' latitudes.
+    """Spread the climate of the nodes in or nearest to the run over the nodes' latitudes.
 
     A year's mean has no seasons, and gets those of the clear sky.
     """
@@ -290,22 +306,26 @@ def _smooth_means(means: Means, request: SkyRequest) -> Means:
     nodes = Place(np.full(len(lines), request.centre[0]), lines, 0 * lines)
     edges = edges_of(means.dates).astype("M8[s]")
     months = Intervals.between(edges)
+    dhi = None
     if means.is_annual:
         clear = request.atmosphere.clear_hours(Steps.between(edges, 30), nodes).ghi.T
         ghi = clear * min(np.median(means.ghi) / np.median(_annual(clear)), 1)
     else:
         distance = kilometres_from(request.bounds, lon, lat)
         weights = np.isfinite(means.ghi) * np.where(distance <= distance.min(), 1, 1e-6)
-        light = (weights * np.nan_to_num(means.ghi)).sum(axis=1)
-        clearness = np.clip(
-            ratio(light, (weights * months.whole_days(lat)[0]).sum(axis=1)), 0.1, 0.8
-        )
-        ghi = (
-            np.where(weights.any(axis=1), clearness, np.nan)[:, None] * months.whole_days(lines)[0]
-        )
+        light = weights * np.nan_to_num(means.ghi)
+        top = weights * months.whole_days(lat)[0]
+        clearness = np.clip(ratio(light.sum(axis=1), top.sum(axis=1)), 0.1, 0.8)
+        clearness[~weights.any(axis=1)] = np.nan
+        ghi = clearness[:, None] * months.whole_days(lines)[0]
+        if means.dhi is not None and len(means.dhi) == len(ghi):
+            shares = np.where(means.ghi > 0, ratio(means.dhi, means.ghi), np.nan)
+            dhi = ghi * np.clip(
+                group_means(shares.T, light.T, np.zeros(len(lon), int), 1).T, 0.05, 0.95
+            )
     own = means.records
     records = SkyRecords.of(own.path, edges[:-1], edges[1:], nodes, {}, typical=own.typical)
-    return Means(records, means.dates, ghi, None)
+    return Means(records, means.dates, ghi, dhi)
 
 
 # Means beside another sky
@@ -329,7 +349,8 @@ def rescale(sky: Sky, means: Means, request: SkyRequest, is_series: bool) -> Cor
     name = f"{sky.name}, {'corrected by' if is_measured else 'scaled to'} {means.name}"
     scaled = _scale_to(sky, means, request, name, keep_diffuse=is_series, by_year=is_measured)
     here = Place(*lattice_over(request.bounds, 9), np.mean(means.nodes.elevation))
-    factors = scaled.space(scaled.long_term[0].first.mean(axis=0)[months], here)
+    usual = scaled.factors.first.mean(axis=0)
+    factors = scaled.space(usual[months] if scaled.factors.typical else usual, here)
     low, middle, high = np.quantile(factors, [0, 0.5, 1])
     if not 1 / MOST_APART < middle < MOST_APART:
         raise TerradError(
@@ -375,15 +396,22 @@ def _scale_to(
         usual_ghi = means.by_calendar(means.ghi)
         usual_dhi = None if means.dhi is None else means.by_calendar(means.dhi)
     usual = factors_for(usual_ghi, usual_dhi, own_usual, np.arange(12))
-    factors = long_term = Course.level(midnights(TYPICAL_MONTHS, request.zone), usual, typical=True)
+    usual_edges = midnights(TYPICAL_MONTHS, request.zone)
+    factors = Course.level(usual_edges, usual, typical=True)
     span = sky.span
     if dated:
         by_month = np.where(np.isnan(ghi), usual[:, calendar], factors_for(ghi, dhi, own, calendar))
         factors = Course.level(midnights(edges_of(months), request.zone), by_month)
         span = span or (factors.edges[0], factors.edges[-1])
-    space = _interpolation(means, own_usual.sum(axis=0), request)
+    base = own_usual.sum(axis=0)
+    space = _interpolation(means, base, request)
+    uncertainty = _uncertainty(means, request)
+    if isinstance(space, Kriging):
+        monthly = means.by_calendar(means.ghi)
+        trial = trial_course(usual_edges, monthly, _left_out(space, monthly, base), typical=True)
+        uncertainty = replace(uncertainty, trial=trial)
     return CorrectedSky.of(
-        sky, name=name, span=span, space=space, factors=factors, long_term=(long_term, None)
+        sky, name=name, span=span, space=space, factors=factors, uncertainty=uncertainty
     )
 
 
@@ -484,15 +512,12 @@ def _krige_places(means: Means, base: Array, request: SkyRequest) -> Kriging:
     nodes = means.nodes
     monthly = means.by_calendar(means.ghi)
     report = request.report
-    factors = monthly / np.where(base > _DARK, base, np.nan)
-
-    def errors(kriging: Kriging) -> Array:
-        return kriging.leave_one_out(factors) * base - monthly
+    errors = partial(_left_out, monthly=monthly, base=base)
 
     fixed = {"nugget": _NUGGET}
     knows_height = request.terrain or request.elevation is not None or request.spots
     if not (knows_height and np.ptp(means.records.places.elevation) > 0):
-        fixed["height_scale"] = 0.0
+        fixed.update(height_scale=0.0, height_trend=0.0)
     kriging = Kriging(nodes, _REACH, fixed.get("height_scale", _HEIGHT_SCALE), _NUGGET)
     if len(nodes.lon) >= FEW_NODES:
         kriging = Kriging.fit(nodes, errors, **fixed)
@@ -518,6 +543,20 @@ def _krige_places(means: Means, base: Array, request: SkyRequest) -> Kriging:
             f"kWh/m² a day ({100 * rmse / max(mean, 1e-9):.0f} % of the mean)."
         )
     return kriging
+
+
+def _left_out(kriging: Kriging, monthly: Array, base: Array) -> Array:
+    """Return the errors of ``monthly`` means, each from the other places' factors on ``base``."""
+    return kriging.leave_one_out(monthly / np.where(base > _DARK, base, np.nan)) * base - monthly
+
+
+def _uncertainty(means: Means, request: SkyRequest) -> Uncertainty:
+    records = means.records
+    if records.raster:
+        return Uncertainty()
+    heights = np.nan_to_num(records.places.elevation, nan=request.usual_height())
+    nodes = records.places._replace(elevation=heights)
+    return Uncertainty(nodes, records.role == MEASURED)
 
 
 def _warn_of_voids(means: Means, cells: Bilinear, request: SkyRequest) -> None:

@@ -1,35 +1,28 @@
-"""The skies that records make: of nodes, of mean days, and one that corrects another."""
+"""The skies that clear-sky indices make: one of nodes, and one that corrects another.
+
+References
+----------
+.. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. A new predictive
+   solar radiation numerical model.
+"""
 
 import weakref
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times, Values, linear_weights
-from terrad.core.geo import wrap
+from terrad.core.arrays import Array, Times
 from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
 from terrad.sky.base import Sky
 from terrad.sky.course import Course, Position
-from terrad.sky.space import Bilinear, Interpolator
-from terrad.solar import daily
-from terrad.solar.clearsky import MODELS
-from terrad.solar.daily import Day, Profile, ratio
-from terrad.solar.periods import DAY, SECOND, Steps, days_in, edges_of, from_to, later, solar_days
-from terrad.solar.position import day_of_year, ephemeris, extraterrestrial
-from terrad.solar.split import HOURLY, erbs_daily, erbs_monthly, nasa_monthly, split_global
+from terrad.sky.space import Interpolator
+from terrad.solar.periods import Steps
+from terrad.solar.split import split_global
 
 if TYPE_CHECKING:
     from terrad.sky.triangulation import NodeWeights, Triangulation
 
-
-# The skies that clear-sky indices make: one of nodes, and one that corrects another.
-#
-# References
-# ----------
-# .. [1] Díaz, F., Montero, G., Escobar, J. M., Rodríguez, E. and Montenegro, R. A new predictive
-#    solar radiation numerical model.
 
 #: The most global and beam, over the clear sky's, that a place takes from nodes whose sun stands
 #: higher. Twilight and a model's own sunrise can make either ratio arbitrarily large.
@@ -50,13 +43,11 @@ class NodeSky(Sky):
     Attributes
     ----------
     course : ``kc`` and ``kb``, without gaps.
-    step : that of the records.
     irradiance : set if it is the irradiance that is interpolated.
     """
 
     space: Interpolator = field()
     course: Course
-    step: np.timedelta64
     irradiance: "NodeIrradiance | None" = None
 
     def series(self, clear: ClearSky) -> Horizontal:
@@ -81,10 +72,6 @@ class NodeSky(Sky):
         if self.irradiance and not self.split:
             beam = _clear_share_of(ghi, clear)
         return Horizontal(*split_global(ghi, beam, _MAX_BEAM_INDEX * clear.beam))
-
-    def _mean_of_years(self) -> Self:
-        irradiance = self.irradiance and replace(self.irradiance)  # Without the sums it has kept.
-        return replace(self, course=self.course.typical_year(self.step), irradiance=irradiance)
 
 
 @dataclass(eq=False)
@@ -172,20 +159,22 @@ class CorrectedSky(Sky):
     ----------
     factors : ``R`` for beam and diffuse, or one for both.
     departures : ``D`` for global and beam, as shares of the clear sky; None for means of months.
-    long_term : the same two in a typical year.
+    station_days : the local dates on which the departures are measured ones.
     """
 
     space: Interpolator = field()
     base: Sky
     factors: Course
     departures: Course | None = None
-    long_term: tuple[Course, Course | None]
+    station_days: Times = field(default_factory=lambda: np.array([], "M8[D]"))
 
     @classmethod
     def of(cls, base: Sky, **own: Any) -> "CorrectedSky":
         """Make one that is like its ``base`` in whatever is not given."""
         names = "span split transposition albedo native_steps gaps sensors air_records"
-        inherited = {name: getattr(base, name) for name in (*names.split(), "measured_days")}
+        inherited = {
+            name: getattr(base, name) for name in (*names.split(), "measured_days", "of_months")
+        }
         return cls(base=base, **inherited | own)
 
     def series(self, clear: ClearSky) -> Horizontal:
@@ -215,6 +204,13 @@ class CorrectedSky(Sky):
         ghi, beam = _sums_by_index(self.departures, self.space, nearby, exact, places, clear)
         return self._add(ghi, beam, scaled, clear)
 
+    def with_synthetic_days(self, dates: Times) -> Self:
+        base = self.base.with_synthetic_days(np.setdiff1d(dates, self.station_days))
+        if base is self.base:
+            return self
+        transposition = (self if len(self.station_days) else base).transposition
+        return replace(self, base=base, transposition=transposition)
+
     def extrapolates(self, places: Place) -> Array:
         return self.base.extrapolates(places)
 
@@ -235,10 +231,6 @@ class CorrectedSky(Sky):
         ghi = ghi + scaled.total
         beam = beam + scaled.beam if self.split else _clear_share_of(ghi, clear)
         return Horizontal(*split_global(ghi, beam, most))
-
-    def _mean_of_years(self) -> Self:
-        factors, departures = self.long_term
-        return replace(self, base=self.base.typical_year(), factors=factors, departures=departures)
 
 
 def _global_and_beam(light: Horizontal) -> Array:
@@ -275,157 +267,3 @@ def _sums_by_index(
     ghi *= clear.total
     beam *= clear.beam
     return ghi, beam
-
-
-# The sky of monthly means: each day a mean one, whose light a profile spreads over its hours.
-#
-# Unlike a clear-sky index, the means are absolute: open level ground gets back what went in, at
-# any elevation and under any turbidity. ``docs/models/climatology.md`` has the equations.
-
-#: Twilight makes the clearness index pass 1 where the sun barely rises. Beyond this it is dropped.
-_MAX_CLEARNESS = 5.0
-_CLEAREST_MONTH = 0.85
-#: No beam is stronger than that of this Linke turbidity; what is over counts as diffuse.
-_CLEANEST_AIR = 1.5
-#: The widest spacing [deg] of the places whose sums are interpolated over a map.
-_LATTICE = 0.5
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MeanDaySky(Sky):
-    """A sky of mean days, at one place or on a lattice.
-
-    Attributes
-    ----------
-    course : global without gaps, and diffuse or NaN [W/m²]. Its edges are dates of the calendar.
-    meridian : that of the run's zone [deg], which settles the date beside the date line.
-    by_month : whether it has months, and not days.
-    profile : a key of `terrad.solar.daily.PROFILES`.
-    correlation : what stands in for the diffuse: ``erbs``, ``nasa`` or an hourly one.
-    average_days : whether every day gets its month's mean, rather than a smooth course.
-    """
-
-    space: Bilinear = field()
-    course: Course
-    meridian: float = 0.0
-    by_month: bool = True
-    profile: str = "gueymard"
-    correlation: str = "erbs"
-    average_days: bool = False
-
-    def series(self, clear: ClearSky) -> Horizontal:
-        return self._series_at(clear.steps, float(clear.place.lon), float(clear.place.lat))
-
-    def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
-        """Sum `series` on a lattice around the places, and interpolate between its nodes.
-
-        The lattice takes in the source's own grid lines, so nothing of the source is lost.
-        """
-        steps = nearby.steps
-        middle = float(nearby.place.lon)
-        lon = wrap(np.atleast_1d(places.lon), middle)
-        lat = np.atleast_1d(places.lat)
-        if not len(lon):
-            return clear
-        meridians, parallels = self.space.axes
-        lons = _lattice(lon, wrap(meridians, middle))
-        lats = _lattice(lat, parallels)
-        nodes = [steps.sum(np.array(self._series_at(steps, x, y))) for y, x in product(lats, lons)]
-        weights = linear_weights(lats, lat)[:, None] * linear_weights(lons, lon)
-        sums = np.stack(nodes, axis=-1).astype(np.float32) @ weights.reshape(len(nodes), -1)
-        return Horizontal(*sums)
-
-    def _mean_of_years(self) -> Self:
-        return replace(self, course=self.course.typical_year(30 * DAY if self.by_month else DAY))
-
-    def _series_at(self, steps: Steps, lon: float, lat: float) -> Horizontal:
-        lon = float(wrap(lon, self.meridian))
-        up = steps.ephemeris.seen_from(lon, lat).up
-        result = np.zeros((2, len(up)), np.float32)
-        lit = np.flatnonzero(up > 0)
-        if not len(lit):
-            return Horizontal(*result)
-        up, dni_extra = up[lit], steps.dni_extra[lit]
-        hour_angle = steps.ephemeris.greenwich_hour_angle[lit] + np.radians(lon).item()
-        dates = solar_days(steps.times[lit], lon)
-        first, *profiles = self._profiles(dates.min(), dates.max(), Place(lon, lat, 0.0))
-        day = (dates - first).astype(np.int64)
-        total, beam = (
-            Profile(*np.array(profile, np.float32)[:, day]).at(up, hour_angle)
-            for profile in profiles
-        )
-        if self.correlation in HOURLY:
-            beam = total * (1 - HOURLY[self.correlation](total / (dni_extra * up)))
-        strongest = MODELS["esra"].dni(np.arcsin(np.minimum(up, 1)), 0.0, _CLEANEST_AIR, dni_extra)
-        beam = np.clip(beam, 0, np.minimum(total, strongest * up))
-        result[:, lit] = beam, total - beam
-        return Horizontal(*result)
-
-    def _means(self, dates: Times, place: Place) -> Array:
-        """Return global and diffuse [W/m²] on some days, or in the months that they begin."""
-        return self.course.at_place(self.space, place, dates.astype("M8[s]") + DAY // 2).astype(
-            float
-        )
-
-    def _profiles(
-        self, first: np.datetime64, last: np.datetime64, place: Place
-    ) -> tuple[np.datetime64, Profile, Profile]:
-        """Return a first day, and the profiles of global and beam from then to past ``last``."""
-        if self.by_month:  # The days of a month depend on the months beside it.
-            months = from_to(later(first.astype("M8[M]"), -2), later(last.astype("M8[M]"), 2))
-            first, end = edges_of(months)[[0, -1]].astype("M8[D]")
-            last = later(end, -1)
-        days = from_to(first, last)
-        noons = days + round(43_200 - 240 * place.lon) * SECOND
-        path = Day.at(np.radians(place.lat), ephemeris(noons).declination)
-        above = extraterrestrial(day_of_year(days)) * path.integral()
-        if self.by_month:
-            total, diffuse = self._share_months(months, above, place)
-        else:
-            total, diffuse = 24 * self._means(days, place)
-            fraction = erbs_daily(ratio(total, above), path.sunset)
-            diffuse = np.where(np.isnan(diffuse), fraction * total, diffuse)
-        total = np.minimum(total, _MAX_CLEARNESS * above)
-        clearness = np.minimum(ratio(total, above), _CLEAREST_MONTH)
-        profile = daily.PROFILES[self.profile](path, clearness).times(total)
-        beam = daily.beam_profile(path, profile, diffuse, keep_sum=self.profile != "cpr")
-        return first, profile, beam
-
-    def _share_months(self, months: Times, above: Array, place: Place) -> tuple[Array, Array]:
-        """Return global and diffuse [Wh/m²] for each day, given its light ``above`` the air."""
-        lengths = days_in(months)
-        ghi, dhi = 24 * lengths * self._means(months, place)
-        latitude = np.radians(place.lat)
-        of_year = months.astype(int) % 12
-        path = daily.average_days(latitude)
-        if self.average_days:
-            month_above = lengths * daily.average_day_extraterrestrial(latitude)[of_year]
-        else:
-            month_above = np.add.reduceat(above, np.cumsum(lengths) - lengths)
-        if not self.course.typical:  # Beyond its ends, a source keeps its clearness.
-            known = np.clip(months, *(self.course.edges[[0, -2]].astype("M8[M]")))
-            nearest = np.clip((known - months[0]).astype(int), 0, len(months) - 1)
-            ghi, dhi = (
-                sums[nearest] * ratio(month_above, month_above[nearest]) for sums in (ghi, dhi)
-            )
-        clearness = ratio(ghi, month_above)
-        sunset = path.sunset[of_year]
-        if self.correlation == "nasa":
-            noon = path.noon_altitude[of_year]
-            fraction = nasa_monthly(clearness, sunset, noon, latitude)
-        else:
-            fraction = erbs_monthly(clearness, sunset)
-        dhi = np.where(np.isnan(dhi), fraction * ghi, np.minimum(dhi, ghi))
-        if self.average_days:
-            return np.repeat(ghi / lengths, lengths), np.repeat(dhi / lengths, lengths)
-        total = daily.months_to_days(ghi, above, lengths, _CLEAREST_MONTH)
-        return total, np.minimum(daily.months_to_days(dhi, total, lengths, 1.0), total)
-
-
-def _lattice(places: Values, lines: Array) -> Array:
-    """Lay nodes along one axis, from the first place to the last, on every grid line between."""
-    low = float(places.min())
-    high = float(places.max())
-    even = np.linspace(low, high, 1 + int(np.ceil((high - low) / _LATTICE)))
-    inner = lines[(lines > low) & (lines < high) & (len(lines) > 1)]
-    return np.unique(np.concatenate([even, inner]))

@@ -25,17 +25,17 @@ from terrad.sky.request import SkyRequest
 from terrad.sky.sensors import Mast, ShadedSensors, find_masts
 from terrad.sky.slots import Models, covered_time
 from terrad.sky.space import Interpolator
+from terrad.sky.uncertainty import Uncertainty
 from terrad.sky.validation import Trial, choose_interpolation, find_suspects, tell_trial
 from terrad.solar.periods import (
     DAY,
     HOUR,
-    SECOND,
     Span,
     from_to,
     later,
+    local_days,
     midnights,
     month_index,
-    to_local,
 )
 from terrad.solar.split import MAX_SPLIT_HOURS
 
@@ -66,12 +66,6 @@ def choose_models(records: Sequence[SkyRecords], request: SkyRequest) -> Models:
         settings.transposition_or(default),
         None if settings.single_factor else split,
     )
-
-
-def local_days(span: Span, zone: tzinfo) -> Times:
-    """Return the first and the last day that a span has any of."""
-    instants = span[0], max(span[0], span[1] - SECOND)
-    return np.array([to_local(instant, zone).date() for instant in instants], "M8[D]")
 
 
 def reach_of(records: Sequence[SkyRecords]) -> Span:
@@ -117,12 +111,12 @@ def node_sky(
         indices[1] = indices[0]
     if slots.samples is not None:
         times, rows = np.unique(slots.samples.middles, return_index=True)
-        course = Course.through(times, indices[:, rows], nodes.measured[rows])
+        course = Course.through(times, indices[:, rows])
     elif nodes.centroids is not None:
         centroids = nodes.centroids if models.split else nodes.centroids[[0, 0]]
-        course = Course.leaning(slots.edges, indices, centroids, nodes.measured)
+        course = Course.leaning(slots.edges, indices, centroids)
     else:
-        course = Course.level(slots.edges, indices, measured=nodes.measured)
+        course = Course.level(slots.edges, indices)
 
     whole_days: Span = slots.edges[0], slots.edges[-1]
     measured = slots.intervals[nodes.measured]
@@ -157,7 +151,6 @@ def node_sky(
         annual=annual_means(indices[0], nodes.clear, dates, days),
         measured_days=np.bincount(month_index(dates), days, 12),
         course=course,
-        step=DAY if slots.step > 22 * HOUR else slots.step,
         **own,
     )
 
@@ -220,6 +213,7 @@ def background_sky(records: Sequence[SkyRecords], request: SkyRequest) -> NodeSk
         models,
         request,
         name=f"{'typical year' if first.typical else 'real sky'} from {name}",
+        uncertainty=Uncertainty(nodes.places),
         irradiance=NodeIrradiance(space, request.atmosphere),
     )
 
@@ -305,7 +299,15 @@ def station_sky(records: Sequence[SkyRecords], request: SkyRequest) -> NodeSky:
     report.results["days_without_stations"] = int(np.count_nonzero(~run.measured_days))
     kind = "typical year" if all(one.typical for one in records) else "real sky"
     name = f"{kind} from {counted(len(network.names), 'station')}"
-    return node_sky(study.records, network, space, study.models, request, name=name)
+    return node_sky(
+        study.records,
+        network,
+        space,
+        study.models,
+        request,
+        name=name,
+        uncertainty=trial.uncertainty(run, request.zone),
+    )
 
 
 def study_stations(records: Sequence[SkyRecords], request: SkyRequest) -> Study:

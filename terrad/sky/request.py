@@ -33,7 +33,7 @@ class SkySettings:
     qc : whether values that fail quality control are dropped or corrected, or only listed.
     split : a model of `terrad.solar.split.hourly_beam`.
     single_factor : whether one index scales both beam and diffuse.
-    profile, diffuse_fraction, average_days : the models of `terrad.sky.model`.
+    profile, diffuse_fraction, average_days : the models of `terrad.sky.mean_days`.
     typical_year : whether the sky is wanted for its long-term means.
     """
 
@@ -107,6 +107,13 @@ class SkyRequest:
             heights = self.terrain.elevation(lon, lat)
         kept = np.isfinite(heights) | np.isnan(heights).all()
         return Place(lon[kept], lat[kept], heights[kept])
+
+    def ground(self) -> Place:
+        """Return the `land`, or for a single place or without a DEM, the run's own height."""
+        lon, lat, heights = self.land()
+        if self.elevation is not None and (np.isnan(heights).all() or not np.ptp(heights)):
+            heights = np.full(len(lon), self.elevation)
+        return Place(lon, lat, np.nan_to_num(heights))
 
     def usual_height(self) -> float:
         """Return the run's own height [m], or the mean of its DEM, or 0."""

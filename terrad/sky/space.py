@@ -144,12 +144,13 @@ def nearest_nodes(nodes: Array, places: Array, count: int) -> tuple[Array, Array
 _SAME_PLACE = 1.0
 #: Elements of a working array: few enough to stay in the processor's cache.
 _BLOCK = 1 << 17
-#: With fewer nodes than this, kriging's three parameters cannot be told from chance.
+#: With fewer nodes than this, kriging's parameters cannot be told from chance.
 FEW_NODES = 6
 #: The values that each parameter may take, and the index of the one that a search starts from.
 _KRIGING_CHOICES = {
     "height_scale": ((0.0, 10.0, 25.0, 50.0, 100.0, 200.0, 400.0), 3),
     "nugget": ((0.003, 0.01, 0.03, 0.1, 0.3), 1),
+    "height_trend": ((0.0, 0.03, 0.3, 3.0), 0),
     "reach": ((10e3, 30e3, 100e3, 300e3, 1000e3), 2),
 }
 #: With more nodes than this, a place takes its value from those around it.
@@ -490,12 +491,15 @@ class Kriging(Scattered):
     height_scale : the metres of distance that a metre of height counts as.
     nugget : a node's own noise, as a share of the variance; above 0. The surface passes near
         the nodes rather than through them, and so has no spikes.
+    height_trend : the variance of a change of the values with height, per km. Each set of values
+        then has its own slope, as under an inversion, which ends at the outermost heights.
     """
 
     name = "kriging"
     reach: float
     height_scale: float
     nugget: float
+    height_trend: float = 0.0
 
     @classmethod
     def fit(cls, nodes: Place, errors: Callable[["Kriging"], Array], **fixed: float) -> "Kriging":
@@ -531,7 +535,10 @@ class Kriging(Scattered):
 
     def _basis(self, squared_distance: Array, rise: Array) -> Array:
         apart = np.sqrt(squared_distance + np.square(self.height_scale * rise))
-        return np.exp(apart * (-1 / self.reach))
+        covariance = np.exp(apart * (-1 / self.reach))
+        if self.height_trend:
+            covariance -= np.square(rise) * (self.height_trend / 2e6)
+        return covariance
 
     def _points(self, places: Place) -> Array:
         return sphere_points(places, self.height_scale)
@@ -547,6 +554,11 @@ class Kriging(Scattered):
 
     def _from_all(self, values: Array, places: Place) -> Array:
         dual = values @ self._inverse.T
+        if self.height_trend:
+            heights = self.nodes.elevation
+            places = places._replace(
+                elevation=np.clip(places.elevation, heights.min(), heights.max())
+            )
         result = _weighted_sum(dual[..., :-1], self._basis, self.nodes, places)
         result += dual[..., -1:].astype(np.float32)
         return result

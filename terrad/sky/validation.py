@@ -5,6 +5,7 @@ The models of sunshine and of the split are scored here too, at stations that me
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
+from datetime import tzinfo
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ from terrad.sky.space import (
     nearest_nodes,
     sphere_points,
 )
+from terrad.sky.uncertainty import Uncertainty, trial_course
+from terrad.solar.periods import edges_of, midnights
 from terrad.solar.split import beam_index
 
 if TYPE_CHECKING:
@@ -82,6 +85,13 @@ class Trial(NamedTuple):
     def errors(self) -> Array:
         """Estimated minus measured."""
         return self.estimated - self.measured
+
+    def uncertainty(
+        self, network: NodeIndices, zone: tzinfo, unchecked_day: float = 0.0
+    ) -> Uncertainty:
+        """What it shows of the error of the sky of its ``network``."""
+        trial = trial_course(midnights(edges_of(network.dates), zone), self.measured, self.errors)
+        return Uncertainty(network.places, True, unchecked_day, trial)
 
 
 def fit_interpolation(

@@ -96,6 +96,12 @@ def midnights(days: Times, zone: tzinfo) -> Times:
     return np.array([to_utc(day.replace(tzinfo=zone)) for day in clock.tolist()])
 
 
+def local_days(span: Span, zone: tzinfo) -> Times:
+    """The first and the last day that a span has any of."""
+    instants = span[0], max(span[0], span[1] - SECOND)
+    return np.array([to_local(instant, zone).date() for instant in instants], "M8[D]")
+
+
 def solar_days(times: Times, lon: Values) -> Times:
     """The date of each instant by mean solar time at a longitude [deg]."""
     return (times + np.rint(240 * lon).astype(np.int64) * SECOND).astype("datetime64[D]")
@@ -123,12 +129,13 @@ def step_minutes(days: float, effort: float = 1.0) -> int:
 
 @dataclass(frozen=True)
 class Steps:
-    """The moments at which the sun is placed, in order of time.
+    """The moments at which the sun is placed, in order of period.
 
     Attributes
     ----------
     times : the middle of each step.
-    hours : its length. A moment counts as 1, so that its "sum" is its irradiance.
+    hours : its length, or in a mean of years its share of that. A moment counts as 1, so that its
+        "sum" is its irradiance.
     period : the period that it adds to, from 0.
     count : the number of periods.
     """
@@ -150,13 +157,17 @@ class Steps:
         return cls.within(edges[:-1], edges[1:], minutes)
 
     @classmethod
-    def within(cls, starts: Times, ends: Times, minutes: float) -> "Steps":
-        """The same for periods that need not touch."""
+    def within(cls, starts: Times, ends: Times, minutes: Values, phase: Values = 0.5) -> "Steps":
+        """The same for periods that need not touch.
+
+        ``phase`` is how far through its steps the sun is placed. It and ``minutes`` may be given
+        for each period.
+        """
         starts = starts.astype("datetime64[s]")
         seconds = (ends - starts) / SECOND
         counts = np.ceil(seconds / (60 * minutes)).astype(int)
         period = np.repeat(np.arange(len(counts)), counts)
-        within = np.arange(len(period)) - (np.cumsum(counts) - counts)[period] + 0.5
+        within = np.arange(len(period)) - (np.cumsum(counts) - counts - phase)[period]
         length = (seconds / counts)[period]
         times = starts[period] + np.rint(within * length).astype(np.int64) * SECOND
         return cls(times, length / 3600, period, len(counts))
@@ -180,8 +191,10 @@ class Steps:
         total = np.bincount(self.period, self.hours)
         if total.min() < 14 * 24:
             return self
-        times, period = self.times[3::7], self.period[3::7]
-        return Steps(times, (total / np.bincount(period))[period], period, self.count)
+        times, hours, period = self.times[3::7], self.hours[3::7], self.period[3::7]
+        return Steps(
+            times, hours * (total / np.bincount(period, hours))[period], period, self.count
+        )
 
     def solar_time(self, lon: Values) -> Array:
         """True solar time [h, 0 to 24] of each step at a longitude [deg]."""

@@ -83,6 +83,8 @@ class Surfaces:
             return self._panel_angles[name == "azimuth"]
         if name in ("slope", "aspect"):
             return self._ground_angles[name == "aspect"]
+        if name == "whole_error" and self._model.errors:
+            return self._model.errors.at(self.strip.cells.places, slice(-1, None))[0]
         if name == "spread":
             spread = self._model.sky.spread(self.strip.cells.places)
             return np.full(len(self.strip), np.nan) if spread is None else 100 * spread

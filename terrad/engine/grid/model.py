@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from terrad.solar.transposition import Light
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.mesh import Mesh, build
 from terrad.terrain.relief import Level
+
+if TYPE_CHECKING:
+    from terrad.sky.uncertainty import SkyErrors
 
 # Cloudless days of like declination share their geometry.
 #
@@ -247,6 +250,7 @@ class Model:
     layers : what to compute, by the names of `terrad.engine.grid.radiation.radiate`.
     faces : whether to give each triangle's global radiation too.
     knots : the only periods that are computed, if the others are mixed from them.
+    errors : the sky's, in each band and last in all together, if they are among the layers.
     """
 
     lattice: Lattice
@@ -265,6 +269,7 @@ class Model:
     derive: Derive | None = None
     faces: bool = False
     knots: Knots | None = None
+    errors: "SkyErrors | None" = None
     _computed: dict[range, list[Steps]] = field(default_factory=dict, init=False, repr=False)
 
     @property

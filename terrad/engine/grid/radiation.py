@@ -29,7 +29,18 @@ from terrad.terrain.grid import Window
 from terrad.terrain.wall_points import WallPoints
 
 #: Layers that have one band, whatever the periods.
-STATIC = ("sky_view", "tilt", "azimuth", "slope", "aspect", "elevation", "lon", "lat", "spread")
+STATIC = (
+    "sky_view",
+    "tilt",
+    "azimuth",
+    "slope",
+    "aspect",
+    "elevation",
+    "lon",
+    "lat",
+    "spread",
+    "whole_error",
+)
 #: Waiting for kernels, computing, and packing.
 STAGES = ("start", "compute", "write")
 #: A DEM of so few cells takes no time to speak of, and keeps every warning point.
@@ -54,10 +65,10 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
     """Compute ``model.layers`` for some groups of periods.
 
     Layers with a band per period are ``global``, ``beam``, ``diffuse``, ``reflected``; the same
-    without terrain, as ``open_beam`` and so on; ``clear_sky``, ``kc``, and ``sun_hours``, which for
-    a moment is the lighting factor. ``behind`` is the light that leaves the terrain that a panel's
-    back sees, and ``normal`` has the panel's three components; `Derive` explains ``probed``. The
-    `STATIC` layers come with the first group only.
+    without terrain, as ``open_beam`` and so on; ``clear_sky``, ``kc``, ``error``, and
+    ``sun_hours``, which for a moment is the lighting factor. ``behind`` is the light that leaves
+    the terrain that a panel's back sees, and ``normal`` has the panel's three components; `Derive`
+    explains ``probed``. The `STATIC` layers come with the first group only.
     """
     names = {*model.layers, *(model.derive.needs if model.derive else ())}
     mesh, frame = tile.mesh(), model.grid.frame(*tile.window.centre)
@@ -95,6 +106,12 @@ def radiate(model: Model, tile: Tile, groups: range) -> TileResult:
         for part, cells in zip(parts, _gathered(model, terrain, parts, names, batch), strict=True):
             if groups.start == n == 0:
                 cells.update((name, part.static(name)[None]) for name in names.intersection(STATIC))
+            if model.errors:
+                own = model.periods(groups)[n * GROUP :][: None if at_once else GROUP]
+                own = range(1) if model.merge else own
+                cells["error"] = model.errors.at(
+                    part.strip.cells.places, slice(own.start, own.stop)
+                )
             if part.unjoined is not None:
                 strip = part.unjoined.strip
                 values = np.vstack([patch_albedo(model, strip), cells["patches"]])

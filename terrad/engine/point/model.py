@@ -100,8 +100,10 @@ def series_daylight(point: PointModel, periods: Periods, daylight: Daylight) -> 
         return
     minutes = point_step_minutes(periods.by, periods.days)
     at_once = _STEPS_AT_ONCE // (1 if periods.by == "minute" else 60 // minutes)
+    at_once = max(at_once // (point.sky.years.count if point.sky.years else 1), 1)
     for first in range(0, len(periods), at_once):
-        yield point.daylight(Steps.between(periods.edges[first : first + at_once + 1], minutes))
+        edges = periods.edges[first : first + at_once + 1]
+        yield point.daylight(point.sky.steps(edges, minutes, periods.zone))
 
 
 def usual_mountings(daylight: Daylight, surface: Surface, lat: float) -> dict[str, Surface]:

@@ -1,0 +1,80 @@
+"""How far a run's sky can be trusted: its error, and what it cannot know of the ground."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from terrad.core.arrays import Times
+from terrad.core.report import Report, listed
+from terrad.pipeline.conditions import Conditions
+from terrad.sky.atmosphere import Place
+from terrad.solar.periods import MONTHS, Periods, month_index
+from terrad.terrain.albedo import DEFAULT_ALBEDO
+
+if TYPE_CHECKING:
+    from terrad.sky.uncertainty import SkyErrors
+
+#: So many metres above the highest station, this share of the land earns a warning.
+_WELL_ABOVE, _MUCH_OF_THE_LAND = 200.0, 0.2
+
+
+def sky_errors(conditions: Conditions, periods: Periods) -> "SkyErrors":
+    """The error of the sky over each of some periods, and last over them all."""
+    each, whole = (_errors(conditions, edges) for edges in (periods.edges, np.array(periods.span)))
+    return each._replace(terms=np.vstack([each.terms, whole.terms]))
+
+
+def _errors(conditions: Conditions, edges: Times) -> "SkyErrors":
+    middle = Place(*conditions.request.centre, conditions.request.usual_height())
+    return conditions.sky.errors(
+        conditions.atmosphere.clear_sky(conditions.steps(edges, 60), middle)
+    )
+
+
+def review_sky(conditions: Conditions, periods: Periods) -> None:
+    """Keep the error of the sky over the run, and warn of what it cannot know of the ground."""
+    if conditions.sky.uncertainty is None:
+        return
+    report, land = conditions.request.report, conditions.request.ground()
+    if conditions.sky.uncertainty.is_measured:
+        errors = _errors(conditions, np.array(periods.span)).at(land)[0]
+        median, high = np.quantile(errors, [0.5, 0.9]).round(1).tolist()
+        report.results["sky_error"] = {"median": median, "ninth_decile": high}
+        _warn_of_heights(land, conditions.sky.uncertainty.nodes, high, report)
+    if conditions.is_default_albedo:
+        _warn_of_frost(conditions, periods)
+
+
+def _warn_of_frost(conditions: Conditions, periods: Periods) -> None:
+    steps = conditions.steps(np.array(periods.span), 180)
+    height = conditions.request.usual_height()
+    temp_air = conditions.sky.air(steps, Place(*conditions.request.centre, height)).temp_air
+    if temp_air is None:
+        return
+    month = month_index(steps.times, conditions.request.centre[0])
+    hours = np.bincount(month, steps.hours)
+    frosty = np.flatnonzero((np.bincount(month, temp_air * steps.hours) < 0) & (hours > 72))
+    if len(frosty):
+        conditions.request.report.warn(
+            "snow-albedo",
+            f"At {height:,.0f} m the air is below freezing in "
+            f"{listed([MONTHS[n] for n in frosty], 12)}, but the albedo is the default "
+            f"{DEFAULT_ALBEDO:g}. Snow has about 0.7, and brightens slopes and steep panels: "
+            "give --albedo, with a value for each month.",
+        )
+
+
+def _warn_of_heights(land: Place, stations: Place | None, error: float, report: Report) -> None:
+    """Warn if much of the land lies well above every station. ``error`` [%] is what it reaches."""
+    assert stations is not None
+    top = stations.elevation.max()
+    if np.mean(land.elevation > top + _WELL_ABOVE) >= _MUCH_OF_THE_LAND:
+        share = np.mean(land.elevation > top)
+        what = f"{share:.0%} of the area" if np.ptp(land.elevation) else "The place"
+        report.warn(
+            "above-stations",
+            f"{what} lies above the highest station, at {top:,.0f} m, and may have other cloud: "
+            f"the "
+            f"sky's error reaches {error:.0f} % there, and more in single months. --layers error "
+            "shows it; a station or a satellite's sky higher up would lower it.",
+        )
