@@ -319,6 +319,5 @@ def _read(
         records = prepare_records(stations, files.request, flags=flags)
     lon, lat, _ = np.array([record.place for record in records]).T
     request = sky_request(options, bounds_of(lon, lat), terrain, report, asked_days(options))
-    if terrain:
-        request = with_sensor_views(request, *resolve_ground(options, terrain, report))
+    request = with_sensor_views(request, *resolve_ground(options, terrain, report))
     return records, request, files

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, tzinfo
-from functools import partial
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,6 +38,7 @@ from terrad.solar.periods import (
 from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
 from terrad.terrain.albedo import DEFAULT_ALBEDO, Albedo, check_albedo
 from terrad.terrain.grid import Grid, overlaps
+from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.io.raster.base import Raster
@@ -330,11 +331,13 @@ def resolve_conditions(
     report: Report,
     span: Span | None = None,
     elevation: float | None = None,
+    horizon: Horizon | None = None,
     averages_years: bool = False,
 ) -> Conditions:
     """Load the sky over ``bounds``.
 
-    ``span`` serves commands that have no options for a period, and ``elevation`` is a place's own.
+    ``span`` serves commands that have no options for a period, and ``elevation`` and ``horizon``
+    are a place's own.
     Without a period, monthly means of two years or more give their typical year; and so does any
     source for a command that ``averages_years``.
     """
@@ -345,7 +348,7 @@ def resolve_conditions(
     request = sky_request(options, bounds, terrain, report, needed)
     albedo, effects = resolve_ground(options, terrain, report)
     request = with_sensor_views(request, albedo, effects)
-    request = replace(request, span=span or request.span, elevation=elevation)
+    request = replace(request, span=span or request.span, elevation=elevation, horizon=horizon)
     with report.timed("sky"):
         sky = load_sky(options, request)
         typical = options.typical_year
@@ -383,12 +386,22 @@ def sky_request(
 
 
 def with_sensor_views(request: SkyRequest, albedo: Albedo, effects: TerrainEffects) -> SkyRequest:
-    """The request with the point engine, for stations on its DEM.
+    """The request with the engines, which find the shade that a station or an atlas has.
 
     Terrain shades a sensor even in a run that leaves shade out.
     """
     effects = effects._replace(shadows=True, sky_view=True)
-    return replace(request, sensor_views=partial(Viewpoints, request.terrain, albedo, effects))
+    return replace(
+        request,
+        sensor_views=partial(Viewpoints, request.terrain, albedo, effects),
+        mean_shade=cache(partial(_mean_shade, request.terrain)) if request.terrain else None,
+    )
+
+
+def _mean_shade(terrain: "Terrain", bounds: Bounds, cells: Grid) -> Array:
+    from terrad.pipeline.mean_shade import mean_shade
+
+    return mean_shade(terrain, bounds, cells)
 
 
 def resolve_ground(

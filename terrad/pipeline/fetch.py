@@ -31,6 +31,8 @@ from terrad.options.commands import FetchOptions
 from terrad.pipeline.area import bounded, parse_bounds
 from terrad.pipeline.export import write_array
 from terrad.pipeline.run import Run
+from terrad.sky.base import LAPSE_RATE
+from terrad.sky.places import ERA5_CELL, cell_samples
 from terrad.terrain.grid import Excerpt, Grid
 
 # Places on a DEM's land, evenly spread.
@@ -281,6 +283,7 @@ def write_climate(run: Run, client: Client, dem: Excerpt) -> None:
         served = on_sphere(*np.array([[place.lon, place.lat] for place in places]).T)
         apart = np.linalg.norm(on_sphere(lon, lat)[:, :, None] - served[:, None], axis=0)
         lacking &= apart.min(axis=1) > _GAP
+    places = _with_wind(client, [_with_own_air(place, dem) for place in places])
     places += _from_power(client, lon[lacking], lat[lacking])
     sources = Counter(place.source for place in places)
     for source in sources:
@@ -321,11 +324,54 @@ def _from_pvgis(client: Client, lon: Array, lat: Array) -> tuple[list[PlaceMonth
     return places, lacking
 
 
-def _from_power(client: Client, lon: Array, lat: Array) -> list[PlaceMonths]:
-    """One place in each of its cells, which it must not be asked for twice: the most central."""
+def _with_own_air(place: PlaceMonths, dem: Excerpt) -> PlaceMonths:
+    """Bring PVGIS's temperature from the mean height of its cell to the place's own."""
+    lon, lat = cell_samples(place.lon, place.lat, ERA5_CELL)
+    cells = np.rint(dem.grid.locate(np.append(lon, place.lon), np.append(lat, place.lat))).astype(
+        int
+    )
+    last = np.subtract(dem.grid.shape, 1)[:, None]
+    is_inside = (cells == cells.clip(0, last)).all(axis=0)
+    is_inside[-1] = True
+    heights = np.nan_to_num(dem.values[*cells.clip(0, last)])  # The sea has none.
+    elevation = heights[-1] if np.isnan(place.elevation) else place.elevation
+    cooling = LAPSE_RATE * (elevation - heights[is_inside].mean())
+    return place._replace(elevation=float(elevation), temp_air=place.temp_air - cooling)
+
+
+def _with_wind(client: Client, places: list[PlaceMonths]) -> list[PlaceMonths]:
+    """Give places the wind of NASA POWER in their degree, since PVGIS's months have none."""
+    if not places:
+        return places
+    central = _most_central(*np.array([[place.lon, place.lat] for place in places]).T)
+    try:
+        found = {n: power_months(client, places[n].lon, places[n].lat) for n in np.unique(central)}
+    except ServiceError as error:
+        client.report.warn(
+            "no-wind", f"The climate has no wind, which NASA POWER was to give: {error}"
+        )
+        return places
+    client.report.credit(credits.POWER)
+    windy = []
+    for place, n in zip(places, central, strict=True):
+        wind = dict(zip(found[n].months, found[n].wind_speed, strict=True))
+        windy.append(
+            place._replace(wind_speed=np.array([wind.get(m, np.nan) for m in place.months]))
+        )
+    return windy
+
+
+def _most_central(lon: Array, lat: Array) -> Array:
+    """For each place, the one that is nearest the middle of its cell of one degree."""
     order = np.argsort(np.hypot(lon % 1 - 0.5, lat % 1 - 0.5), kind="stable")
     cells = np.floor(lon) + 1j * np.floor(lat)
-    chosen = order[np.unique(cells[order], return_index=True)[1]]
+    distinct, firsts = np.unique(cells[order], return_index=True)
+    return order[firsts][np.searchsorted(distinct, cells)]
+
+
+def _from_power(client: Client, lon: Array, lat: Array) -> list[PlaceMonths]:
+    """One place in each of its cells, which it must not be asked for twice: the most central."""
+    chosen = np.unique(_most_central(lon, lat))
     if not len(chosen):
         return []
     client.report.note(
@@ -344,7 +390,9 @@ def _columns(places: list[PlaceMonths], dem: Excerpt) -> dict[str, Array]:
     counts = [len(place.months) for place in places]
     source, lon, lat, elevation = map(np.array, zip(*(place[:4] for place in places), strict=True))
     elevation = np.where(np.isnan(elevation), np.nan_to_num(dem.at(lon, lat)), elevation)
-    months, ghi, kd, temp_air = map(np.concatenate, zip(*(p[4:] for p in places), strict=True))
+    months, ghi, kd, temp_air, wind = map(
+        np.concatenate, zip(*(p[4:] for p in places), strict=True)
+    )
     year, month = np.divmod(months.astype(int), 12)
     return {
         "lon": np.repeat(wrap(lon), counts).round(4),
@@ -355,6 +403,7 @@ def _columns(places: list[PlaceMonths], dem: Excerpt) -> dict[str, Array]:
         "ghi (kWh/m2/month)": ghi.round(2),
         "kd": kd.round(3),
         "temp_air": temp_air.round(2),
+        **({"wind_speed": wind.round(2)} if np.isfinite(wind).any() else {}),
         "source": np.repeat(source, counts),
     }
 

@@ -285,14 +285,14 @@ class PointJob:
             if plane.kind == "terrain":
                 lying = ground_plane(terrain, place, plane)
         is_level = plane.kind == "fixed" and not plane.tilt
+        sensor = conditions.sky.sensor_at(lon, lat, options.elevation)
+        if sensor and is_level and skyline is None and not any(size):
+            name, _, skyline = sensor
+            report.note("place", f"The place is that of {name}, and has the horizon of its sensor.")
         if not terrain or skyline is not None:
             around = viewpoints.at(lon, lat, height, skyline)
         elif any(size):
             around = viewpoints.over(lon, lat, height, warning_points(lying, *size))
-        elif is_level and (sensor := conditions.sky.sensor_at(lon, lat, options.elevation)):
-            name, _, skyline = sensor
-            report.note("place", f"The place is that of {name}, and has the horizon of its sensor.")
-            around = viewpoints.at(lon, lat, height, skyline)
         else:
             around = viewpoints.at(lon, lat, height, terrain.horizon(lon, lat, height))
         model = PointModel(
@@ -386,7 +386,9 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         place = resolve_place(options, terrain, report)
         skyline = given_horizon(options, report)
     elevation = place.elevation if terrain or options.elevation is not None else None
-    conditions = resolve_conditions(options, 2 * place[:2], terrain, report, elevation=elevation)
+    conditions = resolve_conditions(
+        options, 2 * place[:2], terrain, report, elevation=elevation, horizon=skyline
+    )
     periods = point_periods(conditions, options.by)
     from_dem = terrain and not options.horizon
     conditions.note_years(periods)

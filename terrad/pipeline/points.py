@@ -91,7 +91,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             note_pole(point_surface(row.options, row.report), latitude, row.report)
             row.place = resolve_place(row.options, terrain, row.report, row.listed.height)
     skyline = given_horizon(options, report)
-    _load_skies(rows, options, terrain, report)
+    _load_skies(rows, options, terrain, skyline, report)
     periods = point_periods(rows[0].region.conditions, options.by)
     if len(rows) * len(periods) > MAX_ROWS:
         raise TerradError(
@@ -166,7 +166,11 @@ class _Region:
 
 
 def _load_skies(
-    rows: Sequence[_Row], options: PointOptions, terrain: Terrain | None, report: Report
+    rows: Sequence[_Row],
+    options: PointOptions,
+    terrain: Terrain | None,
+    skyline: Horizon | None,
+    report: Report,
 ) -> None:
     """Give each row its region, and the notes on the sky there."""
     lon, lat = np.transpose([row.place[:2] for row in rows])
@@ -176,7 +180,9 @@ def _load_skies(
         with rows[group[0]].named() if len(groups) > 1 else nullcontext():
             bounds = bounds_of(lon[group], lat[group])
             elevation = float(np.mean([rows[n].place.elevation for n in group]))
-            conditions = resolve_conditions(options, bounds, terrain, own, elevation=elevation)
+            conditions = resolve_conditions(
+                options, bounds, terrain, own, elevation=elevation, horizon=skyline
+            )
             periods = point_periods(conditions, options.by)
             conditions.note_years(periods)
             review_sky(conditions, periods)

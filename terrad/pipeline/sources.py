@@ -59,10 +59,7 @@ def open_sky_files(
     from terrad.io.formats.file import FileSettings
     from terrad.io.formats.inputs import SkyFiles, SkyInputs
 
-    adds_shade = options.shadows and bool(request.terrain or options.has("horizon"))
-    settings = FileSettings(
-        table_settings(options), options.station_crs, options.crs, place, adds_shade
-    )
+    settings = FileSettings(table_settings(options), options.station_crs, options.crs, place)
     others = [str(options.given.get(name, "")).lower() for name in OTHER_TABLES]
     inputs = SkyInputs(
         {name: getattr(options, name) for name in SKY_OPTIONS},

@@ -146,7 +146,7 @@ class Sky:
         return self.totals(nearby, places, Horizontal(*same))
 
     def sensor_at(self, lon: float, lat: float, elevation: float | None) -> Sensor | None:
-        """The sensor that measured this sky within 10 m of a place under terrain, if one did."""
+        """The sensor that measured this sky under a horizon within 10 m of a place, if any did."""
         if not self.sensors:
             return None
         places = np.transpose([sensor.place for sensor in self.sensors])

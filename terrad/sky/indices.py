@@ -12,14 +12,15 @@ from datetime import tzinfo
 import numpy as np
 
 from terrad.core.arrays import Array, Times
+from terrad.sky import horizon_check
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sensor
 from terrad.sky.gaps import DUSK, bridge_hours
 from terrad.sky.records import SkyRecords, all_places, node_keys
 from terrad.sky.sensors import (
+    Mast,
     SensorReadings,
-    ShadedSensors,
-    check_horizon,
+    Sensors,
     in_shade,
     is_much_hidden,
 )
@@ -44,6 +45,7 @@ from terrad.solar.split import (
     beam_index,
     hourly_beam,
 )
+from terrad.terrain.horizon import OPEN, Horizon
 
 #: A day has a daily index with this share of its clear-sky energy measured. If no node has that,
 #: the second will do.
@@ -54,6 +56,8 @@ _DIM = 50.0
 #: A day's indices are raised by at most this factor, to keep the light that its slots cannot hold.
 _LARGEST_GAIN = 2.0
 _VALUES_AT_ONCE = 500_000
+#: With more of the sky in view than this, it matters little whether a sensor is in the open.
+_NEARLY_OPEN = 0.97
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,7 @@ def node_indices(
     dates: Times,
     zone: tzinfo,
     models: Models,
-    sensors: ShadedSensors | None = None,
+    sensors: Sensors | None = None,
     among: int = 1,
 ) -> NodeIndices:
     """Work out the indices on consecutive ``dates``, from records of global.
@@ -148,12 +152,13 @@ def node_indices(
 
     Parameters
     ----------
-    sensors : the stations that stand under a horizon, whose shade is taken out.
+    sensors : the pyranometers, whose shade is taken out.
     among : time is cut no finer than for so many nodes.
     """
-    sensors = sensors or ShadedSensors()
+    sensors = sensors or Sensors()
     names, places, columns = _distinct_nodes(records)
-    slots = Slots(records, dates, zone, max(len(places.lon), among), bool(sensors.masts))
+    has_horizons = any(mast.horizon for mast in sensors.masts.values())
+    slots = Slots(records, dates, zone, max(len(places.lon), among), has_horizons)
     leans = bool(slots.step < 12 * HOUR) and slots.samples is None
     table = _Table(slots, len(places.lon), leans)
     horizons = _Horizons(sensors, slots, models)
@@ -164,8 +169,20 @@ def node_indices(
         for one in series:
             table.enter(one)
         shaded += [one for one in series if one.records.name in horizons.checked]
-    if shaded:
+    is_hourly = bool(sensors.masts) and slots.step <= HOUR
+    if shaded or (is_hourly and len(names) > 1):
         hints = Diaz(places, 1.0).leave_one_out(table.sunlit_kc(shaded))
+        if is_hourly:
+            is_suspect = table.may_be_obstructed(hints)
+            suspects = [
+                pair for pair in zip(records, columns, strict=True) if is_suspect[pair[1][0]]
+            ]
+            again = horizons.with_obstacles(suspects, shaded, hints)
+            if again:
+                _split_hours(again, slots, models)
+                changed = {one.records.name for one in again}
+                shaded = [one for one in shaded if one.records.name not in changed] + again
+                hints = Diaz(places, 1.0).leave_one_out(table.sunlit_kc(shaded))
         for one in shaded:
             one.lift_horizon(horizons.view_for(one), hints[:, one.nodes[0]], models)
             table.enter(one, again=True)
@@ -191,7 +208,7 @@ def node_indices(
         shaded=table.shaded,
         coverage=table.covered.max(axis=1),
         sensors=[horizons.checked[name] for name in names if name in horizons.checked],
-        doubts=horizons.doubts,
+        doubts=dict(horizons.doubts),
     )
 
 
@@ -352,38 +369,98 @@ class _RecordIndices:
 class _Horizons:
     """The sensors' horizons, each of which its station's longest record has checked."""
 
-    def __init__(self, sensors: ShadedSensors, slots: Slots, models: Models) -> None:
+    def __init__(self, sensors: Sensors, slots: Slots, models: Models) -> None:
         self._sensors, self._slots, self._models = sensors, slots, models
         self._clear: dict[str, ClearSums] = {}
         self.checked: dict[str, Sensor] = {}
-        self.doubts: dict[str, list[str]] = {}
+        self.doubts: dict[str, list[str]] = defaultdict(list)
 
     def indices_of(self, records: SkyRecords, nodes: Array) -> _RecordIndices:
         """Work out a record's indices, against the clear sky that its sensor sees."""
         name, slots = records.name, self._slots
+        mast = self._sensors.masts.get(name)
         if name in self._clear:
             return _RecordIndices(records, nodes, slots, self._clear[name])
-
-        def under(view: SensorView | None) -> _RecordIndices:
-            clear = slots.clear_sums(records.places, view, self._models)
+        if mast is None or mast.horizon is None:
+            clear = slots.clear_sums(records.places, None, self._models)
             return _RecordIndices(records, nodes, slots, clear)
 
-        given = self._sensors.view(name)
-        indices = under(given)
-        if given is not None:
-            view, doubts = check_horizon(indices.readings(given))
-            indices = indices if view is given else under(view)
-            assert view.horizon is not None
-            self.checked[name] = Sensor(name, records.place, view.horizon)
-            self._clear[name] = indices.clear
-            if doubts:
-                self.doubts[name] = doubts
+        indices = self._under(mast.horizon, records, nodes)
+        if mast.is_given:
+            return indices
+        readings = indices.readings(self.view_for(indices))
+        lowered = horizon_check.lowered_horizon(readings)
+        is_in_doubt = lowered or (mast.among_walls and mast.horizon.sky_view() < _NEARLY_OPEN)
+        if is_in_doubt and horizon_check.shows_open_sky(readings):
+            seen = "has sun where the DEM has shade" if lowered else "shows none of the DEM's shade"
+            self.doubts[name].append(f"{seen}, so it is taken to stand in the open")
+            return self._under(OPEN, records, nodes)
+        if lowered:
+            drop = np.degrees(mast.horizon.altitudes - lowered.altitudes).max()
+            self.doubts[name].append(
+                f"has sun where the DEM has shade, so its horizon is lowered by up to {drop:.0f}°"
+            )
+            return self._under(lowered, records, nodes)
         return indices
 
+    def with_obstacles(
+        self,
+        suspects: Sequence[tuple[SkyRecords, Array]],
+        shaded: Sequence[_RecordIndices],
+        hints: Array,
+    ) -> list[_RecordIndices]:
+        """Raise the horizons of stations that have obstacles, and return their indices anew.
+
+        ``shaded`` are the indices that are at hand, and ``hints`` the neighbours' ``kc``.
+        """
+        at_hand = {one.records: one for one in shaded}
+        is_raised: dict[str, bool] = {}
+        for records, nodes in sorted(suspects, key=lambda pair: -len(pair[0])):
+            mast = self._sensors.masts.get(records.name)
+            if mast and not (mast.is_given or records.step > HOUR or records.name in is_raised):
+                indices = at_hand.get(records) or self.indices_of(records, nodes)
+                is_raised[records.name] = self._raise(indices, mast, hints[:, nodes[0]])
+        return [self.indices_of(*pair) for pair in suspects if is_raised.get(pair[0].name)]
+
     def view_for(self, indices: _RecordIndices) -> SensorView:
-        view = self._sensors.view(indices.records.name)
-        assert view is not None
-        return view.with_horizon(self.checked[indices.records.name].horizon)
+        name = indices.records.name
+        return self._sensors.view(
+            name, self.checked[name].horizon if name in self.checked else OPEN
+        )
+
+    def _raise(self, indices: _RecordIndices, mast: Mast, hints: Array) -> bool:
+        """Without a DEM, a lone station keeps its shade: it may be the mountains' all around."""
+        name, view = indices.records.name, self.view_for(indices)
+        horizon = view.horizon
+        assert horizon is not None
+        readings = indices.readings(view)
+        obstacle, unexplained = horizon_check.find_obstacles(readings, hints, mast.horizon is None)
+        is_raised = obstacle > horizon.altitudes
+        if is_raised.any():
+            self._under(
+                Horizon(np.maximum(obstacle, horizon.altitudes)), indices.records, indices.nodes
+            )
+            expected = "the DEM has" if mast.horizon else "its neighbours have"
+            self.doubts[name].append(
+                f"has shade where {expected} sun, "
+                f"{horizon_check.name_azimuths(horizon, is_raised)}, "
+                f"so its horizon is raised by up to "
+                f"{np.degrees(obstacle - horizon.altitudes).max():.0f}°"
+            )
+        if unexplained.any() and mast.horizon:
+            self.doubts[name].append(
+                f"hardly ever has sun {horizon_check.name_azimuths(horizon, unexplained)}, where "
+                "the DEM lets it, which is taken as cloud"
+            )
+        return bool(is_raised.any())
+
+    def _under(self, horizon: Horizon, records: SkyRecords, nodes: Array) -> _RecordIndices:
+        """Give a station a horizon, and return a record's indices under that."""
+        name, slots = records.name, self._slots
+        self.checked[name] = Sensor(name, records.place, horizon)
+        view = self._sensors.view(name, horizon)
+        self._clear[name] = slots.clear_sums(records.places, view, self._models)
+        return _RecordIndices(records, nodes, slots, self._clear[name])
 
 
 def _split_hours(series: Sequence[_RecordIndices], slots: Slots, models: Models) -> None:
@@ -444,8 +521,6 @@ class _Table:
         put(self.daily, daily, days)
         put(self.per_index, daily_clear.seen_ghi * to_open_ground, days)
         put(self.indices, one.by_slot(), slots)
-        if again:
-            return
         self.measured |= one.measured.any(axis=1)
         self.clear[:, nodes] = clear.ghi
         self.daily_clear[:, nodes] = daily_clear.ghi
@@ -454,7 +529,13 @@ class _Table:
         if self.centroids is not None and one.records.step < 12 * HOUR:
             # Where the horizon cuts a slot, a slope would change what the sensor gets.
             centroids = ratio(np.array(clear[-2:]), np.array(clear[:2]), 0)
-            put(self.centroids, centroids, slots & ~is_much_hidden(clear))
+            put(self.centroids, np.where(is_much_hidden(clear), np.nan, centroids), slots)
+
+    def may_be_obstructed(self, hints: Array) -> Array:
+        """Tell which nodes are worth a search for obstacles, given their neighbours' ``kc``."""
+        kc = np.where(self.clear > 2 * _DIM * self._slots.hours, self.indices[0], np.nan)
+        is_fine, _ = horizon_check.fine_readings(kc, hints, self._slots.day)
+        return horizon_check.may_be_obstructed(kc, is_fine, self._slots.intervals)
 
     def sunlit_kc(self, shaded: Sequence[_RecordIndices]) -> Array:
         """Return ``kc`` without the slots in which some records were in shade."""

@@ -22,7 +22,7 @@ from terrad.sky.model import NodeIrradiance, NodeSky
 from terrad.sky.places import is_rounded, serving_names
 from terrad.sky.records import SkyRecords, node_keys, utc_text
 from terrad.sky.request import SkyRequest
-from terrad.sky.sensors import Mast, ShadedSensors, find_masts
+from terrad.sky.sensors import Mast, Sensors, find_masts
 from terrad.sky.slots import Models, covered_time
 from terrad.sky.space import Interpolator
 from terrad.sky.uncertainty import Uncertainty
@@ -262,7 +262,7 @@ class Study:
     records : their global.
     days : the run's own days, among the network's.
     from_sunshine : for each station, whether its global comes from sunshine.
-    sensors : the pyranometers that stand on the DEM.
+    sensors : the pyranometers.
     serving : the stations that bear on the run's place, of which alone it warns.
     """
 
@@ -272,7 +272,7 @@ class Study:
     zone: tzinfo
     from_sunshine: Array
     models: Models
-    sensors: ShadedSensors
+    sensors: Sensors
     serving: set[str]
 
     @property
@@ -335,13 +335,17 @@ def study_stations(records: Sequence[SkyRecords], request: SkyRequest) -> Study:
     masts = find_masts(request.terrain, usable)
     usable = _global_from_sunshine(usable, masts, request)
     # The sunshine models give open ground, having allowed for the horizon already.
-    measuring = {name: mast for name, mast in masts.items() if name in with_global and mast.horizon}
-    views = request.sensor_views(len(measuring)) if request.sensor_views else None
-    sensors = ShadedSensors(measuring, views)
+    measuring = {name: mast for name, mast in masts.items() if name in with_global}
+    views = (
+        request.sensor_views(sum(bool(mast.horizon) for mast in measuring.values()))
+        if request.sensor_views
+        else None
+    )
+    sensors = Sensors(measuring, views)
     models = choose_models(usable, request)
     network = node_indices(usable, from_to(first, last), request.zone, models, sensors)
     serving = serving_names(usable, request)
-    _warn_of_horizons(network, serving, report)
+    _warn_of_horizons(network, masts, serving, report)
 
     days = _run_days(network, wanted, usable[0].path)
     known = np.isfinite(network.daily_kc)
@@ -355,7 +359,7 @@ def study_stations(records: Sequence[SkyRecords], request: SkyRequest) -> Study:
     report.results["stations"] = {
         "count": len(network.names),
         "from_sunshine": int(from_sunshine.sum()),
-        "with_horizon": sum(name in masts for name in network.names),
+        "with_horizon": sum(bool(masts[name].horizon) for name in network.names),
     }
     return Study(usable, network, days, request.zone, from_sunshine, models, sensors, serving)
 
@@ -408,7 +412,9 @@ def _global_from_sunshine(
     ]
 
 
-def _warn_of_horizons(network: NodeIndices, serving: set[str], report: Report) -> None:
+def _warn_of_horizons(
+    network: NodeIndices, masts: dict[str, Mast], serving: set[str], report: Report
+) -> None:
     """Warn of horizons that the records contradict, or that rest on a vague place."""
     if network.doubts:
         report.results["doubtful_horizons"] = {
@@ -416,16 +422,22 @@ def _warn_of_horizons(network: NodeIndices, serving: set[str], report: Report) -
         }
     for name in [name for name in network.doubts if name in serving][:3]:
         for doubt in network.doubts[name]:
+            expected = "the DEM's horizon" if masts[name].horizon else "an open horizon"
             report.warn(
                 "station-horizon",
-                f"Records contradict the DEM's horizon, and are trusted: {name} {doubt}. Check "
-                "the place and the clock.",
+                f"Records contradict {expected}, and are trusted: {name} {doubt}. Check the place "
+                "and the clock, or give its horizon in the station list.",
             )
     vague = []
     month = month_index(network.dates)
     column = {name: n for n, name in enumerate(network.names)}
     for name, place, _ in network.sensors:
-        if name in serving and is_rounded(place):
+        if (
+            name in serving
+            and is_rounded(place)
+            and masts[name].horizon
+            and not masts[name].is_given
+        ):
             kc = np.nan_to_num(network.daily_kc[:, column[name]])
             seen = np.bincount(month, kc * network.per_index[:, column[name]])
             lifted = np.bincount(month, kc * network.daily_clear[:, column[name]])

@@ -11,6 +11,7 @@ from terrad.core.geo import bounds_of, centre_of, kilometres_from, lattice_over,
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import Place
+from terrad.sky.base import LAPSE_RATE
 from terrad.sky.records import LIGHT, MAX_STATIONS, SkyRecords, all_places, station_key
 from terrad.sky.request import ANYWHERE, SkyRequest
 from terrad.sky.space import distances, is_lattice, nearest_nodes, places_at, sphere_points
@@ -22,6 +23,10 @@ REACH = 100.0
 ELSEWHERE = 150.0
 #: A height this far [m] from the DEM's is pointed out.
 OFF_THE_GROUND = 400.0
+#: The side [deg] of the cells of ERA5, whose air PVGIS gives for every place within them.
+ERA5_CELL = 0.25
+#: Heights that differ by less than this [m] have the same air.
+_SAME_AIR = 30.0
 SWAP_ADVICE = "longitude and latitude look swapped: exchange them, or name them with --column"
 
 #: From this far [km], the clouds of a series' days may not be those of the run.
@@ -38,7 +43,7 @@ _LATITUDES = 0.5
 
 def locate_records(records: Sequence[SkyRecords], request: SkyRequest) -> list[SkyRecords]:
     """Give records their places and heights, and keep those that bear on the run."""
-    records = [_with_place(one, request) for one in records if len(one)]
+    records = [_with_own_air(_with_place(one, request), request) for one in records if len(one)]
     stations = [one for one in records if one.is_station]
     others = [one for one in records if not one.is_station]
     return [
@@ -74,6 +79,42 @@ def _with_place(records: SkyRecords, request: SkyRequest) -> SkyRecords:
         lat = np.linspace(south, north, 1 + int(np.ceil((north - south) / _LATITUDES)))
         records = records.take(node=np.zeros(len(lat), int))
     return replace(records.with_nodes(lon=lon, lat=lat), open_ground=True)
+
+
+def _with_own_air(records: SkyRecords, request: SkyRequest) -> SkyRecords:
+    """Bring a reanalysis' temperature to the records' height, if the DEM has most of its cell."""
+    terrain = request.terrain
+    if not (terrain and records.air_cell and "temp_air" in records):
+        return records
+    lon, lat = cell_samples(*records.place[:2], records.air_cell)
+    heights = terrain.elevation(lon, lat)
+    if terrain.may_have_sea:
+        rows, cols = terrain.grid.locate(lon, lat)
+        is_inside = (
+            (rows > 0)
+            & (rows < terrain.grid.shape[0])
+            & (cols > 0)
+            & (cols < terrain.grid.shape[1])
+        )
+        heights[is_inside] = np.fmax(heights[is_inside], 0)
+    rise = records.place.elevation - np.nansum(heights) / max(np.isfinite(heights).sum(), 1)
+    if np.isnan(heights).mean() > 0.5 or not abs(rise) > _SAME_AIR:
+        return records
+    request.report.note(
+        "air",
+        f"The air of {records.path.name} is that of a reanalysis, and is taken to hold at "
+        f"{records.place.elevation - rise:,.0f} m, the mean height of its cell.",
+    )
+    return records.with_values(temp_air=records.values("temp_air") - LAPSE_RATE * rise)
+
+
+def cell_samples(lon: float, lat: float, side: float) -> tuple[Array, Array]:
+    """Return places [deg] all over the cell of a global grid in which one place lies."""
+    offsets = side * ((np.arange(12) + 0.5) / 12 - 0.5)
+    east, north = np.meshgrid(
+        side * round(lon / side) + offsets, side * round(lat / side) + offsets
+    )
+    return east.ravel(), north.ravel()
 
 
 # Backgrounds

@@ -25,6 +25,7 @@ from terrad.sky.records import (
     utc_text,
 )
 from terrad.sky.request import ANYWHERE, SkyRequest
+from terrad.sky.source_shade import on_open_ground
 from terrad.sky.sunshine import global_by_angstrom
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, Span, solar_zone
@@ -56,13 +57,21 @@ def prepare_records(
     records = accumulation.separate_steps(records, request)
     records = places.locate_records(records, request)
     zone = request.zone if flags is None and request.bounds != ANYWHERE else _zone(records, request)
-    records = [_within(clock.localize_dates(one, zone), window, request) for one in records]
+    records = [clock.localize_dates(one, zone) for one in records]
+    # It takes all of a source's hours to show its horizon.
+    records = [one if one.shade else _within(one, window, request) for one in records]
 
     records = [qc.drop_repeats(one, found) if one.is_station else one for one in records]
     records = clock.check_clocks(clock.place_stamps(records, request), found)
     if request.bounds == ANYWHERE:
         places.check_seasons(records)
     records = qc.drop_impossible(units.settle_units(records, request), found, report)
+    records = [
+        _within(on_open_ground(_with_global(one, report), request), window, request)
+        if one.shade
+        else one
+        for one in records
+    ]
     qc_levels.doubt_levels([one for one in records if one.is_station], request.terrain, found)
     if flags is None:
         found.tell(request.span, places.serving_names(records, request), report)

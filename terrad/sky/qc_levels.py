@@ -15,10 +15,12 @@ from terrad.core.arrays import Array, Times, even_sample, robust_spread
 from terrad.sky.atmosphere import Place
 from terrad.sky.qc import Flags, spells
 from terrad.sky.records import SkyRecords
+from terrad.sky.sensors import SENSOR_HEIGHT
 from terrad.sky.space import nearest_nodes, sphere_points
 from terrad.sky.units import DULLEST_BEST
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, midnights, solar_zone
+from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.terrain.pyramid import Terrain
@@ -111,8 +113,8 @@ def doubt_levels(records: Sequence[SkyRecords], terrain: "Terrain | None", flags
     for (name, station), apart, near in zip(stations.items(), *neighbours, strict=True):
         others = [everyone[n] for n in near[apart < _REACH] if everyone[n] is not station]
         found = [*_find_spells(station, others)]
-        if found and terrain is not None:
-            found = [*_find_spells(_without_shaded_days(station, terrain), others)]
+        if found and (horizon := _horizon_of(parts[name][0], terrain)):
+            found = [*_find_spells(_without_shaded_days(station, horizon), others)]
         for record, (days, test, reason) in product(parts[name], found):
             during = (record.days >= days[0]) & (record.days <= days[-1])
             rows = during & np.isfinite(record.series("ghi"))
@@ -132,8 +134,8 @@ def _doubt_lopsided_days(station: SkyRecords, terrain: "Terrain | None", flags: 
     rows = np.flatnonzero(np.isfinite(ghi) & (top > 100))
     rows = rows[even_sample(len(rows), _SAMPLE)] if len(rows) > _SAMPLE else rows
     sun = station.intervals[rows].sun(*station.place[:2], samples=3)
-    horizon = terrain.horizon(*station.place[:2], 2.0) if terrain else None
-    in_view = True if horizon is None or station.open_ground else horizon.shows(sun).all(axis=1)
+    horizon = _horizon_of(station, terrain)
+    in_view = True if horizon is None else horizon.shows(sun).all(axis=1)
     band = np.digitize(np.degrees(sun.altitude[:, 1]), _ALTITUDES)
     clearness, days = ghi[rows] / top[rows], station.days[rows]
     best = []
@@ -161,10 +163,15 @@ def _whole_days(days: Times, place: Place) -> Intervals:
     return Intervals(starts, starts + DAY)
 
 
-def _without_shaded_days(station: _Station, terrain: "Terrain") -> _Station:
-    """Without the days that the DEM's shade can explain."""
-    if (horizon := terrain.horizon(*station.place[:2], 2.0)) is None:
-        return station
+def _horizon_of(station: SkyRecords, terrain: "Terrain | None") -> Horizon | None:
+    """The user's horizon of a station, or else the DEM's."""
+    if station.horizon or station.open_ground or terrain is None:
+        return station.horizon
+    return terrain.horizon(*station.place[:2], SENSOR_HEIGHT)
+
+
+def _without_shaded_days(station: _Station, horizon: Horizon) -> _Station:
+    """Without the days that a horizon can explain."""
     sun = _whole_days(station.days, station.place).sun(*station.place[:2], samples=48)
     up = np.maximum(sun.up, 0)
     shaded = (up * ~horizon.shows(sun)).sum(axis=1) > _SHADED * up.sum(axis=1)

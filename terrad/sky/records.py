@@ -16,6 +16,7 @@ from terrad.sky.atmosphere import Place
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, solar_days
 from terrad.terrain.grid import Excerpt
+from terrad.terrain.horizon import Horizon
 
 #: The roles of a source. Measurements are checked as a sensor's, and correct a background.
 MEASURED = "measured"
@@ -56,6 +57,19 @@ class Column(NamedTuple):
     values: Array
     unit: str = ""
     header: str = ""
+
+
+class SourceShade(NamedTuple):
+    """How a publisher puts terrain into its values.
+
+    Attributes
+    ----------
+    is_stated : whether the file says that it did, and it is not only the publisher's default.
+    keeps_diffuse : whether a horizon takes the beam alone, as in PVGIS.
+    """
+
+    is_stated: bool
+    keeps_diffuse: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,9 @@ class SkyRecords:
     typical : whether they serve any year. Their times are then those of `DEFAULT_YEAR`.
     instants : whether the values are samples, to be joined by lines, and not means.
     open_ground : whether a station's values are free of the shade that the DEM has at its place.
+    horizon : that under which a station measured, if the user gives it.
+    shade : set for a publisher whose values may have the terrain's shade in them.
+    air_cell : the side [deg] of the reanalysis cell whose air it has, whatever its own height.
     model : set for the output of a weather model or a satellite.
     raster : for a raster, its grid, with one band that is NaN where a cell's values are made up.
     """
@@ -122,6 +139,9 @@ class SkyRecords:
     typical: bool = False
     instants: bool = False
     open_ground: bool = False
+    horizon: Horizon | None = None
+    shade: SourceShade | None = None
+    air_cell: float | None = None
     model: ModelOutput | None = None
     raster: Excerpt | None = None
 

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from terrad.core.arrays import Array
 from terrad.core.geo import Bounds, centre_of, lattice_over, wrap
 from terrad.core.report import Report
 from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.solar.periods import Span
+from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.sky.sensors import SensorViews
+    from terrad.terrain.grid import Grid
     from terrad.terrain.pyramid import Terrain
 
 #: The bounds of a run that is wherever its records are.
@@ -72,6 +75,8 @@ class SkyRequest:
     elevation : the run's height [m], if it is one place or a few.
     terrain : the DEM, if there is one.
     sensor_views : makes the terrain around so many sensors on that DEM.
+    horizon : the user's, for a run at one place.
+    mean_shade : `terrad.pipeline.mean_shade.mean_shade` of the DEM.
     spots : longitudes and latitudes at which the sky is wanted too: those of the stations.
     """
 
@@ -84,6 +89,8 @@ class SkyRequest:
     elevation: float | None = None
     terrain: "Terrain | None" = None
     sensor_views: "Callable[[int], SensorViews] | None" = None
+    horizon: Horizon | None = None
+    mean_shade: "Callable[[Bounds, Grid], Array] | None" = None
     spots: tuple[tuple[float, float], ...] = ()
 
     @property

@@ -34,6 +34,8 @@ _WITHIN_A_DAY = 0.2
 #: Well beyond the nodes' heights [m], this share of what cloud takes may be more or less.
 _OTHER_AIR = 800.0
 _CLOUD_IN_DOUBT = 0.25
+#: Cloud changes with height in another way each season, which has so many days.
+_SEASON = 91.25
 #: However clear the sky is, haze and snow may do as much as this share of cloud.
 _LEAST_CLOUD = 0.15
 
@@ -86,7 +88,8 @@ class Uncertainty:
         at_nodes = own**2 + self.unchecked_day**2 * per_day * unchecked
         kc = np.clip(kc, 0.2, 1)
         beyond = _CLOUD_IN_DOUBT * np.maximum(1 - kc, _LEAST_CLOUD) / kc
-        return SkyErrors(self.nodes, np.array([at_nodes, far, beyond**2], np.float32).T)
+        seasons = np.clip(days / _SEASON, 1, 4)
+        return SkyErrors(self.nodes, np.array([at_nodes, far, beyond**2 / seasons], np.float32).T)
 
 
 class SkyErrors(NamedTuple):

@@ -99,3 +99,7 @@ class Horizon:
             )
             shares.append(under_terrain / unobstructed)
         return np.concatenate(shares)[which.reshape(packed.shape)] * open_sky_view(parts[2])
+
+
+#: The horizon of open ground.
+OPEN = Horizon(np.zeros(360))

@@ -211,7 +211,8 @@ class Viewpoints:
     def at(self, lon: float, lat: float, height: float, horizon: Horizon | None) -> Surroundings:
         """Around a place [deg] with that horizon, ``height`` metres above the ground."""
         outlook = None
-        if self.terrain and self.effects.reflection == "terrain":
+        reflects = self.effects.reflection == "terrain"
+        if self.terrain and reflects and np.isfinite(self.terrain.elevation(lon, lat)):
             outlook = self._outlook(self.terrain, lon, lat, height)
         return Surroundings(self.albedo.at(lon, lat), horizon, self.effects, outlook)
 

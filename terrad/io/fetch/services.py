@@ -82,8 +82,9 @@ class PlaceMonths(NamedTuple):
     Attributes
     ----------
     source : the database, such as ``PVGIS-SARAH3``.
-    elevation : that of the temperature [m].
+    elevation : that of the place [m].
     ghi, kd, temp_air : each month's global [kWh/m²], its share of diffuse, and its mean air [°C].
+    wind_speed : each month's at 10 m [m/s].
     """
 
     source: str
@@ -94,10 +95,14 @@ class PlaceMonths(NamedTuple):
     ghi: Array
     kd: Array
     temp_air: Array
+    wind_speed: Array
 
 
 def pvgis_months(client: Client, lon: float, lat: float) -> PlaceMonths | None:
-    """Without terrain shade. None where PVGIS has nothing: at sea, and near the poles."""
+    """Without terrain shade or wind, and with the air of a cell of ERA5.
+
+    None where PVGIS has nothing: at sea, and near the poles.
+    """
 
     def read(body: bytes) -> PlaceMonths:
         document = as_json(body)
@@ -118,7 +123,9 @@ def pvgis_months(client: Client, lon: float, lat: float) -> PlaceMonths | None:
         elevation = np.float64(inputs["location"].get("elevation"))
         months = calendar_months(Path(PVGIS.name), year, month)
         source = f"PVGIS-{database}" if database else "PVGIS"
-        return PlaceMonths(source, lon, lat, float(elevation), months, ghi, kd, temp_air)
+        return PlaceMonths(
+            source, lon, lat, float(elevation), months, ghi, kd, temp_air, np.nan * ghi
+        )
 
     place = {"lat": f"{lat:.4f}", "lon": f"{wrap(lon):.4f}"}
     wanted = {"horirrad": 1, "d2g": 1, "avtemp": 1, "usehorizon": 0, "outputformat": "json"}
@@ -141,18 +148,20 @@ def power_months(client: Client, lon: float, lat: float) -> PlaceMonths:
             raise ValueError("no radiation")
         months = ghi.intervals.starts.astype("M8[M]")
         gaps = np.full(len(ghi), np.nan)
-        total, dhi, temp_air = (
+        total, dhi, temp_air, wind = (
             found[name].series(name) if name in found else gaps
-            for name in ("ghi", "dhi", "temp_air")
+            for name in ("ghi", "dhi", "temp_air", "wind_speed")
         )
         means = to_mean(total, ghi.column("ghi").unit or "kWh/m²", np.array(24))
         kd = np.minimum(dhi / np.where(total > 0, total, np.nan), 1)
         sums = means * ghi.intervals.hours / 1000
-        return PlaceMonths(POWER.name, lon, lat, ghi.place.elevation, months, sums, kd, temp_air)
+        return PlaceMonths(
+            POWER.name, lon, lat, ghi.place.elevation, months, sums, kd, temp_air, wind
+        )
 
     url = POWER.url(
         "api/temporal/monthly/point",
-        parameters="ALLSKY_SFC_SW_DWN,ALLSKY_SFC_SW_DIFF,T2M",
+        parameters="ALLSKY_SFC_SW_DWN,ALLSKY_SFC_SW_DIFF,T2M,WS10M",
         community="RE",
         longitude=f"{wrap(lon):.4f}",
         latitude=f"{lat:.4f}",

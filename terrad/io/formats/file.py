@@ -45,14 +45,12 @@ class FileSettings:
     ----------
     station_crs, crs : of stations' x and y, and of rasters that have none.
     place : where stations are that do not say.
-    adds_shade : whether the run has shade of its own, which would add to a source's.
     """
 
     tables: TableSettings = field(default_factory=TableSettings)
     station_crs: Any = None
     crs: Any = None
     place: Place | None = None
-    adds_shade: bool = False
 
 
 @dataclass(eq=False)
@@ -240,17 +238,6 @@ class SkyFile:
         elif quantity.startswith("wind"):
             values = values * speed_factor(header, self.path)
         return Column(values, header=header)
-
-    def note_shade(self, why: str, remedy: str) -> None:
-        """Say that it includes terrain shade, which the run's own terrain would add to."""
-        if self.settings.adds_shade:
-            self.report.warn(
-                "shade-in-source",
-                f"{self.path.name} {why}, so shade is counted twice, and most in deep valleys; "
-                f"{remedy}.",
-            )
-        else:
-            self.report.note("source-horizon", f"{self.path.name} {why}.")
 
     def release(self) -> None:
         """Forget what has been read of it."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from terrad.io.files import TIFF_STARTS
 from terrad.io.formats.file import SkyFile
 from terrad.sky.atmosphere import Place
 from terrad.sky.course import TYPICAL_MONTHS
-from terrad.sky.records import SkyRecords, Unsuited
+from terrad.sky.records import SkyRecords, SourceShade, Unsuited
 from terrad.terrain.grid import Excerpt
 
 #: The most cells along a side. A finer raster is averaged.
@@ -75,10 +76,16 @@ def read_raster(file: SkyFile, variable: str | None = None) -> list[SkyRecords]:
             "averaged",
             f"{file.path.name} was averaged to cells of {excerpt.grid.cell_size:,.0f} m.",
         )
-    if quantity == "ghi":
-        _note_shade(file, bool(re.search(r"solar ?atlas|solargis", about)) or "gsa" in words)
+    is_atlas = bool(re.search(r"solar ?atlas|solargis", about)) or "gsa" in words
+    if quantity == "ghi" and file.request.terrain and not is_atlas:
+        file.report.note(
+            "source-horizon",
+            f"{file.path.name} is taken to be for open ground. If it includes terrain shade, as "
+            "the Global Solar Atlas does, put GSA in its name to have that taken out.",
+        )
     month = _month(words) if raster.count == 1 else None
-    return [_cells_as_records(file, quantity, excerpt, month, raster.storage.unit or "")]
+    records = _cells_as_records(file, quantity, excerpt, month, raster.storage.unit or "")
+    return [replace(records, shade=SourceShade(is_stated=True) if is_atlas else None)]
 
 
 def _cells_as_records(
@@ -141,18 +148,6 @@ def _month(words: list[str]) -> int | None:
         return int(last) - 1
     month = month_number(last)
     return None if month is None else month - 1
-
-
-def _note_shade(file: SkyFile, is_atlas: bool) -> None:
-    remedy = "--no-shadows --no-sky-view leaves out the run's own"
-    if is_atlas:
-        file.note_shade("is of the Global Solar Atlas, which includes terrain shade", remedy)
-    elif file.request.terrain:
-        file.report.note(
-            "source-horizon",
-            f"{file.path.name} is taken to be for open ground; if it includes terrain shade, as "
-            "the Global Solar Atlas does, that is counted twice.",
-        )
 
 
 @contextmanager

@@ -7,6 +7,7 @@ however a spreadsheet has saved it since.
 import csv
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,7 +26,16 @@ from terrad.io.table.table import Table
 from terrad.io.table.values import Stamps, calendar_dates, parse_stamps
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.course import TYPICAL_MONTHS
-from terrad.sky.records import RADIATION, STAMPS, Column, SkyRecords, Unsuited, join_records
+from terrad.sky.places import ERA5_CELL
+from terrad.sky.records import (
+    RADIATION,
+    STAMPS,
+    Column,
+    SkyRecords,
+    SourceShade,
+    Unsuited,
+    join_records,
+)
 from terrad.solar.periods import DAY, DEFAULT_YEAR, HOUR, SECOND, Steps, later
 from terrad.solar.surfaces import plane_normal
 from terrad.solar.transposition import open_sky_view
@@ -439,8 +449,7 @@ def read_pvgis(file: SkyFile) -> list[SkyRecords]:
         found = series_records(
             file, place, times, 0, "middle", values | _level_hours(file, download)
         )
-    _note_horizon(file, shaded)
-    return found
+    return _of_pvgis(found, shaded)
 
 
 def read_epw(file: SkyFile) -> list[SkyRecords]:
@@ -467,9 +476,9 @@ def _typical_year(
             f"{file.path.name} states no time offset; {60 * offset:+.0f} minutes from each stamp "
             "fits its components.",
         )
-    _note_horizon(file, shaded)
     instants = hours + round(3600 * offset) * SECOND
-    return series_records(file, place, instants, 0, "middle", values, typical=True)
+    found = series_records(file, place, instants, 0, "middle", values, typical=True)
+    return _of_pvgis(found, shaded)
 
 
 def _stated_offset(text: str) -> float | None:
@@ -493,11 +502,10 @@ def _or_centre(place: Place, file: SkyFile) -> Place:
     return Place(*file.request.centre, 0.0) if np.isnan(place.lon) else place
 
 
-def _note_horizon(file: SkyFile, shaded: bool | None) -> None:
-    if shaded is not False:
-        doubt = "" if shaded else ", unless that was switched off"
-        why = f"includes the terrain shade of PVGIS's horizon{doubt}"
-        file.note_shade(why, "download it without the horizon (usehorizon=0)")
+def _of_pvgis(records: list[SkyRecords], shaded: bool | None) -> list[SkyRecords]:
+    """Mark records as having PVGIS's horizon, unless the file denies it, and the air of ERA5."""
+    shade = None if shaded is False else SourceShade(bool(shaded), keeps_diffuse=True)
+    return [replace(one, shade=shade, air_cell=ERA5_CELL) for one in records]
 
 
 def _from_json(file: SkyFile) -> _Download:

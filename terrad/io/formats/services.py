@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import UTC, timedelta
 from typing import Any
 
@@ -23,7 +24,7 @@ from terrad.io.formats.station_list import NOWHERE
 from terrad.io.table.table import Table
 from terrad.io.table.values import Stamps
 from terrad.sky.atmosphere import Place
-from terrad.sky.records import RADIATION, SkyRecords, Unsuited
+from terrad.sky.records import RADIATION, SkyRecords, SourceShade, Unsuited
 from terrad.solar.periods import DAY, DEFAULT_YEAR, HOUR, SECOND, parse_zone
 
 # Open-Meteo
@@ -215,16 +216,17 @@ def _solargis_json(file: SkyFile) -> list[SkyRecords]:
         data = {name: [row[name] for row in data] for name in data[0]}
     place = Place(site["longitude"], site["latitude"], float(site.get("elevation") or "nan"))
     stamps = text_times(file, data["DATETIME"])
-    names = _solargis_columns(file, data)
+    names = _solargis_columns(data)
     values = {quantity: np.array(data[name], float) for quantity, name in names.items()}
     about = str(document.get("metadata", ""))
     offsets = stamps.offsets if stamps.offsets is not None else 3600 * _solargis_zone(file, about)
     stated = re.search(r"'GHI\w*'[^{}]*\{?[^{}]*?'unit\w*': '([^']+)'", about)
     typical = "TMY" in str(document.get("datasetType", "")) or "'realTimestamps': False" in about
     unit = stated[1] if stated else ""
-    return _solargis_records(
+    found = _solargis_records(
         file, place, stamps.clock, offsets / 3600, values, unit, about, typical
     )
+    return _with_shade(found, names)
 
 
 def _solargis_csv(file: SkyFile) -> list[SkyRecords]:
@@ -233,14 +235,21 @@ def _solargis_csv(file: SkyFile) -> list[SkyRecords]:
     table = file.part(start)
     if (place := header_place(above)) is None:
         raise TerradError(f"{file.path}: its header has no #Latitude and #Longitude; add them")
-    names = _solargis_columns(file, table.columns)
+    names = _solargis_columns(table.columns)
     values = {quantity: table.numbers(name) for quantity, name in names.items()}
     stated = re.search(r"^\W*(?:GHI|DIF)\w* - .*?\[(.*?)\]", above, re.MULTILINE)
     clock, typical = _solargis_clock(table)
     ahead = _solargis_zone(file, above) if table.find("Time") else place.lon / 15
-    return _solargis_records(
-        file, place, clock, ahead, values, stated[1] if stated else "", above, typical
-    )
+    unit = stated[1] if stated else ""
+    found = _solargis_records(file, place, clock, ahead, values, unit, above, typical)
+    return _with_shade(found, names)
+
+
+def _with_shade(records: list[SkyRecords], names: Mapping[str, str]) -> list[SkyRecords]:
+    """Solargis includes terrain shade, unless it was ordered without."""
+    if names.get("ghi") == "GHI_NOSHD":
+        return records
+    return [replace(one, shade=SourceShade(is_stated=False)) for one in records]
 
 
 def _solargis_clock(table: Table) -> tuple[Times, bool]:
@@ -277,12 +286,9 @@ def _solargis_zone(file: SkyFile, about: str) -> float:
     return (parse_zone(written or "UTC").utcoffset(None) or timedelta()).total_seconds() / 3600
 
 
-def _solargis_columns(file: SkyFile, columns: Collection[str]) -> dict[str, str]:
+def _solargis_columns(columns: Collection[str]) -> dict[str, str]:
     """The column of each quantity. Components with shade are not mixed with a global without."""
     ending = "_NOSHD" if "GHI_NOSHD" in columns else ""
-    if not ending:
-        remedy = "order GHI_NOSHD, DIF_NOSHD and DNI_NOSHD"
-        file.note_shade("includes terrain shade, unless it was ordered without", remedy)
     names = {
         quantity: name + ending for quantity, name in _SOLARGIS_RADIATION.items()
     } | _SOLARGIS_AIR

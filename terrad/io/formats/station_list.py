@@ -1,8 +1,11 @@
 """Where stations stand: lists of stations, and columns of coordinates."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +13,17 @@ import pandas as pd
 
 from terrad.core.arrays import Array, Times
 from terrad.core.names import name_key
-from terrad.core.report import Report, listed
+from terrad.core.report import Report, listed, one_line
 from terrad.errors import TerradError
 from terrad.io.formats.file import SkyFile
+from terrad.io.horizon import read_horizon
+from terrad.io.table.roles import TableSettings
 from terrad.io.table.table import Table
 from terrad.sky.atmosphere import Place
 from terrad.sky.places import ELSEWHERE, SWAP_ADVICE, check_same_place
 from terrad.sky.records import SkyRecords, station_key
 from terrad.sky.space import distances, places_at
+from terrad.terrain.horizon import OPEN, Horizon
 
 #: Coordinates that change more often than this are noise.
 _MOST_MOVES = 10
@@ -124,6 +130,7 @@ def rows_by_station(names: Array) -> dict[str, Array]:
 class ListedStation(NamedTuple):
     name: str
     place: Place
+    horizon: Horizon | None = None
 
 
 class StationList:
@@ -136,20 +143,25 @@ class StationList:
     def __len__(self) -> int:
         return len(self._by_key)
 
-    def add(self, table: Table, roles: Mapping[str, str], places: Place) -> None:
+    def add(
+        self, table: Table, roles: Mapping[str, str], places: Place, settings: TableSettings
+    ) -> None:
         """Take in a table with a row for each station, or for each of its places over the years."""
         labels = [table.text(roles[role]) for role in ("station", "name") if role in roles]
         if not labels:
             raise TerradError(
                 f"{table.path}: no column names the stations; give --column station=HEADER"
             )
+        horizons = table.role("horizon", "horizon", "horizon_file")
+        cells = table.text(horizons) if horizons else np.full(len(table), "")
         for name, rows in rows_by_station(labels[0]).items():
             if "since" in roles and len(rows) > 1:
                 since = table.stamps(roles["since"]).clock
                 rows = _row_of_last_place(name, rows, since, places, table.report)
             place = place_of_rows(name, places, rows, table) if name else None
             if place:
-                self._by_key.setdefault(station_key(name), ListedStation(name, place))
+                horizon = _listed_horizon(str(cells[rows[-1]]), table, rows[-1], settings)
+                self._by_key.setdefault(station_key(name), ListedStation(name, place, horizon))
                 for own in labels:
                     self._loosely.setdefault(name_key(own[rows[0]]), set()).add(station_key(name))
 
@@ -186,7 +198,8 @@ class StationList:
             is_unnamed = one.name == one.path.stem
             station = self.find_in(one.name) if is_unnamed else self.find(one.name)
             if station:
-                placed.append(one.with_nodes(name=station.name, **station.place._asdict()))
+                listed_one = one.with_nodes(name=station.name, **station.place._asdict())
+                placed.append(replace(listed_one, horizon=station.horizon))
             elif np.isfinite(one.place.lon):
                 placed.append(one)
             elif otherwise:
@@ -204,6 +217,22 @@ class StationList:
         if lost:
             report.warn("station-left-out", f"Left out for lack of coordinates: {listed(names)}.")
         return placed
+
+
+def _listed_horizon(cell: str, table: Table, row: int, settings: TableSettings) -> Horizon | None:
+    """Read the horizon that a cell names: ``open``, or a file's path from the list's folder."""
+    cell = cell.strip()
+    if cell.lower() in ("", "open"):
+        return OPEN if cell else None
+    folder = table.path.parent if isinstance(table.path, Path) else Path()
+    path = folder / Path(cell.replace("\\", "/")).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 - it is also False for a name that is too long.
+        raise TerradError(
+            f"{table.where(row)}: there is no horizon file {one_line(cell, 60)!r}; give its "
+            f"path from "
+            "the list's folder, or the word open, or leave the cell empty"
+        )
+    return read_horizon(path, table.report, replace(settings, columns={}))
 
 
 def _row_of_last_place(

@@ -1,0 +1,324 @@
+"""Taking out of a publisher's values the shade of the terrain at their own place.
+
+Left in, a valley's shade would darken every slope around it, and count twice in the valley. Hours
+show their horizon themselves, as the places of the sun that never have any beam. Months have the
+DEM's horizon at their place, and the cells of an atlas the DEM's mean shade.
+``docs/models/sources.md`` has the equations.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from terrad.core.arrays import Array
+from terrad.core.geo import kilometres_from, lattice_over
+from terrad.sky.atmosphere import Place
+from terrad.sky.gaps import group_means
+from terrad.sky.records import SkyRecords
+from terrad.sky.request import SkyRequest
+from terrad.sky.sensors import SENSOR_HEIGHT
+from terrad.sky.slots import ratio
+from terrad.solar.daily import average_days, monthly_ghi_extra
+from terrad.solar.periods import DAY, SECOND, Steps, month_index
+from terrad.solar.split import HOURLY_EXPONENT, beam_index, erbs_daily, erbs_monthly
+from terrad.terrain.horizon import OPEN, Horizon
+
+#: A run within so many km of a source is at its place.
+_SAME_PLACE = 1.0
+#: On a surface model, a publisher's horizon is that from above the roofs [m].
+_ABOVE_ROOFS = 40.0
+#: A beam of more than this [W/m²] shows the sun.
+_LIT = 0.5
+#: A clear sky with less beam than this [W/m²] tells nothing of cloud.
+_DIM = 20.0
+#: A horizon is found in sectors of so many degrees.
+_SECTOR = 6
+#: A place of the sun is hidden if it would otherwise have been seen there so many times.
+_EVIDENCE = 12.0
+#: With this share of the clear sky's beam in view, the beam of an interval tells its cloud.
+_IN_VIEW = 0.5
+#: The hours whose beam stands in for a hidden one's are so many of those most like it.
+_ALIKE = 15
+#: No day or month is lifted beyond this clearness index.
+_CLEAREST = 0.82
+#: Less shade than this share of the light is left alone.
+_NEGLIGIBLE = 0.002
+
+
+def on_open_ground(records: SkyRecords, request: SkyRequest) -> SkyRecords:
+    """Return the records of open ground, from those of a publisher that may include shade.
+
+    A run that has no terrain of its own, at the source's very place, is best left with that shade.
+    """
+    report, name = request.report, records.path.name
+    if records.shade is None:
+        return records
+    if "ghi" not in records:  # An atlas's diffuse, of which the global's file tells.
+        return (records.raster and _open_cells(records, request)) or records
+    doubt = "" if records.shade.is_stated else ", unless that was switched off"
+    has_terrain = request.terrain or request.horizon
+    if not has_terrain and (records.raster or _is_at_the_run(records, request)):
+        report.note(
+            "source-horizon",
+            f"{name} includes the terrain shade of its place{doubt}, which is kept.",
+        )
+        return records
+
+    if records.raster:
+        lifted = _open_cells(records, request)
+    else:
+        horizon = _known_horizon(records, request)
+        if records.is_daily:
+            lifted = _open_means(records, horizon, request) if horizon else None
+        else:
+            lifted = _open_hours(records, horizon, request)
+    if lifted is None:
+        report.warn(
+            "shade-in-source",
+            f"{name} includes the terrain shade of its place{doubt}, and that cannot be taken out "
+            "without the terrain there: give a --dem that covers its place.",
+        )
+        return records
+
+    hours = records.intervals.hours[:, None]
+    before, after = (np.nansum(one.values("ghi") * hours, axis=0) for one in (records, lifted))
+    gain = np.nanmax(ratio(after, before, 0), initial=1) - 1
+    if gain > _NEGLIGIBLE:
+        most = "up to " * bool(records.raster)
+        report.results.setdefault("source_shade", {})[name] = round(100 * gain, 1)
+        text = f"The terrain's shade was taken out of {name}: open ground gets {most}{gain:.1%} more"
+        if records.is_daily and not records.shade.is_stated:
+            text += ". The file does not say that it has any, but that is its publisher's default"
+        report.note("source-horizon", f"{text}.")
+    # As one of the stations, it must not have the DEM's shade taken out again.
+    is_open = records.open_ground or records.is_station
+    return replace(lifted if gain > _NEGLIGIBLE else records, shade=None, open_ground=is_open)
+
+
+def _is_at_the_run(records: SkyRecords, request: SkyRequest) -> bool:
+    lon, lat, _ = records.place
+    corners = lattice_over(request.bounds, 2)
+    return bool(kilometres_from((lon, lat, lon, lat), *corners).max() <= _SAME_PLACE)
+
+
+def _known_horizon(records: SkyRecords, request: SkyRequest) -> Horizon | None:
+    """Return the user's horizon if the records are of the run's place, or else the DEM's."""
+    if request.horizon and _is_at_the_run(records, request):
+        return request.horizon
+    if request.terrain is None:
+        return None
+    height = _ABOVE_ROOFS if request.terrain.wall_share else SENSOR_HEIGHT
+    return request.terrain.horizon(*records.place[:2], height)
+
+
+def _clear_light(records: SkyRecords, horizon: Horizon, steps: Steps, request: SkyRequest) -> Array:
+    """Return the clear sky's beam and global [W/m²] by row, and the share of that beam in view."""
+    place = records.place._replace(elevation=np.nan_to_num(records.place.elevation))
+    clear = request.atmosphere.clear_sky(steps, place)
+    beam = clear.horizontal.beam
+    parts = [beam, clear.horizontal.total, beam * horizon.shows(clear.sun)]
+    beam, ghi, seen = steps.sum(np.array(parts)) / steps.sum(np.ones(len(beam)))
+    return np.array([beam, ghi, (seen + 1e-6) / (beam + 1e-6)])
+
+
+def _diffuse_kept(records: SkyRecords, horizon: Horizon) -> float:
+    return 1.0 if records.shade and records.shade.keeps_diffuse else float(horizon.sky_view())
+
+
+def _with_light(records: SkyRecords, ghi: Array, dhi: Array | None) -> SkyRecords:
+    """Put a global, and a diffuse if there is one, in place of all the radiation."""
+    others = [name for name in records.quantities if name not in ("dhi", "dni", "beam")]
+    records = records.with_columns({name: records.column(name) for name in others})
+    return records.with_values(ghi=ghi, **({} if dhi is None else {"dhi": dhi}))
+
+
+# Hours
+
+
+def _open_hours(
+    records: SkyRecords, known: Horizon | None, request: SkyRequest
+) -> SkyRecords | None:
+    """Give hidden hours the beam of the sunlit hours that are most like them."""
+    assert records.shade is not None
+    ghi, beam = records.series("ghi"), records.horizontal_beam()[:, 0]
+    has_beam = bool(np.isfinite(beam).any())
+    if not has_beam and known is None:
+        return None
+    starts, ends = records.intervals.starts, records.intervals.ends
+    if records.shade.keeps_diffuse:  # PVGIS's hours are instants, and wholly lit or shaded.
+        starts = ends = records.intervals.middles
+    steps = Steps.within(starts, np.maximum(ends, starts + SECOND), 10)
+    day = records.day_numbers
+    clear_beam, clear_ghi, _ = _clear_light(records, OPEN, steps, request)
+    horizon = known or OPEN
+    if has_beam:
+        horizon = _horizon_of_beam(
+            records.place, steps, beam, ratio(beam, clear_beam, _DIM), day, horizon
+        )
+    in_view = _clear_light(records, horizon, steps, request)[2]
+    if has_beam:
+        in_view[(beam > _LIT) & (in_view < 0.1)] = 1
+    else:
+        beam = _modelled_beam(ghi, in_view * clear_beam, clear_ghi - (1 - in_view) * clear_beam)
+    dhi = np.maximum(ghi - beam, 0) / _diffuse_kept(records, horizon)
+
+    kb = np.minimum(ratio(beam, in_view * clear_beam, 0), 1.5)
+    is_told = (in_view >= _IN_VIEW) & (clear_beam > _DIM) & np.isfinite(kb + dhi)
+    is_hidden = ~is_told & (in_view < 1) & np.isfinite(dhi)
+    if (
+        not has_beam
+        and not records.shade.is_stated
+        and _has_sun(ghi, clear_ghi, is_hidden & (in_view < 0.1))
+    ):
+        return records
+    if is_told.any() and is_hidden.any():
+        traits = _traits(records, dhi, kb, clear_beam, clear_ghi, is_told)
+        kb[is_hidden] = _mean_of_alike(kb, traits, is_told, is_hidden)
+    beam = beam + np.nan_to_num((1 - in_view) * kb * clear_beam)
+    lifted = np.where(np.isfinite(beam + dhi), beam + dhi, ghi)
+    return _with_light(records, lifted, dhi if has_beam else None)
+
+
+def _modelled_beam(ghi: Array, clear_beam: Array, clear_ghi: Array) -> Array:
+    kc = np.nan_to_num(ratio(ghi, clear_ghi, 0))
+    return np.minimum(clear_beam * beam_index(kc, HOURLY_EXPONENT), ghi)
+
+
+def _has_sun(ghi: Array, clear_ghi: Array, rows: Array) -> bool:
+    """Tell whether some rows are often brighter than they could be in shade."""
+    rows = rows & (clear_ghi > 150)
+    return bool(rows.any() and np.mean(ghi[rows] > 0.8 * clear_ghi[rows]) > 0.1)
+
+
+def _horizon_of_beam(
+    place: Place, steps: Steps, beam: Array, kb: Array, day: Array, known: Horizon
+) -> Horizon:
+    """Find, by azimuth, the highest sun without beam that is lower than every sun with it.
+
+    Where there are too few of those to rule out cloud, the ``known`` horizon is only lowered.
+    """
+    sun = steps.ephemeris.seen_from(place.lon, place.lat)
+    # A row with beam had it at least while its sun stood highest.
+    highest = np.lexsort([sun.up, steps.period])[np.cumsum(np.bincount(steps.period)) - 1]
+    sun = sun.take(highest)
+    sector = (np.degrees(sun.azimuth) % 360 // _SECTOR).astype(int)
+    lowest_lit, top = np.full(360 // _SECTOR, np.pi / 2), np.zeros(360 // _SECTOR)
+    is_lit = (beam > _LIT) & (sun.up > 0)
+    np.minimum.at(lowest_lit, sector[is_lit], sun.altitude[is_lit] - 1e-3)
+    is_dark = (beam <= _LIT) & np.isfinite(kb) & (sun.altitude < lowest_lit[sector])
+    np.maximum.at(top, sector[is_dark], sun.altitude[is_dark] + 1e-3)
+    # On a day with sun at other hours, it would have been seen more likely than not.
+    chance = np.where(np.bincount(day, kb > 0.5)[day] > 0, 0.6, 0.3)
+    missed = np.bincount(sector, chance * is_dark, len(top))
+    # An hour's sun keeps to a narrow track, so the tracks beside it count too.
+    is_certain = (missed >= 1) & (sum(np.roll(missed, n) for n in range(-3, 4)) >= _EVIDENCE)
+
+    azimuths = np.radians(np.arange(0, 360, 0.25))
+    own = (np.degrees(azimuths) // _SECTOR).astype(int)
+    lowered = np.minimum(known.at(azimuths), np.maximum(lowest_lit[own], 0))
+    return Horizon(np.maximum(lowered, (top * is_certain)[own]))
+
+
+def _traits(
+    records: SkyRecords, dhi: Array, kb: Array, clear_beam: Array, clear_ghi: Array, is_told: Array
+) -> Array:
+    """Return what makes hours alike, as (hours, 3), each scaled by how much it counts.
+
+    It is their diffuse against that of their month's darker hours, the strength of the clear sun,
+    and the beam's index in their day's other told hours, or NaN if there are none.
+    """
+    day, month = records.day_numbers, month_index(records.days)
+    diffuse = np.log(dhi / np.maximum(clear_ghi - clear_beam, 1) + 0.1)
+    is_day = np.isfinite(diffuse) & (clear_beam > _DIM)
+    for n in np.unique(month[is_day]):
+        diffuse[month == n] -= np.quantile(diffuse[is_day & (month == n)], 0.25)
+    weights = is_told * clear_beam
+    beams = np.nan_to_num(kb) * weights
+    others = ratio(
+        np.bincount(day, beams)[day] - beams, np.bincount(day, weights)[day] - weights, 1
+    )
+    return np.column_stack([2 * diffuse, 0.5 * np.log(clear_beam + 50), 2 * others])
+
+
+def _mean_of_alike(kb: Array, traits: Array, is_told: Array, is_hidden: Array) -> Array:
+    """Estimate the beam's index in the hidden hours, from the told hours most like each."""
+    from scipy.spatial import KDTree
+
+    estimates = np.zeros(len(kb))
+    for count, rows in ((2, is_hidden), (3, is_hidden & np.isfinite(traits[:, 2]))):
+        pool = np.flatnonzero(is_told & np.isfinite(traits[:, :count]).all(axis=1))
+        if len(pool) and rows.any():
+            nearest = np.arange(min(_ALIKE, len(pool))) + 1
+            alike = KDTree(traits[pool, :count]).query(traits[rows, :count], nearest)[1]
+            estimates[rows] = kb[pool][alike].mean(axis=1)
+    return estimates[is_hidden]
+
+
+# Days and months
+
+
+def _open_means(records: SkyRecords, horizon: Horizon, request: SkyRequest) -> SkyRecords:
+    """Take one place's horizon out of its days or months, unless they show none of it."""
+    steps = Steps.within(records.intervals.starts, records.intervals.ends, 23)
+    _, clear_ghi, in_view = _clear_light(records, horizon, steps, request)
+    ghi, dhi = records.values("ghi"), records.values("ghi") - records.horizontal_beam()
+    lifted, diffuse = _lift(records, ghi, dhi, in_view[:, None], _diffuse_kept(records, horizon))
+    if records.shade and not records.shade.is_stated:
+        # The clear-sky index changes less through the year without shade that is really there.
+        month = month_index(records.intervals.middles)
+        as_given, as_lifted = (
+            np.nanvar(np.log(group_means(own[:, 0] / (clear_ghi + 1), 1.0, month, 12) + 0.05))
+            for own in (ghi, lifted)
+        )
+        if as_given < as_lifted:
+            return records
+    return _with_light(records, lifted, diffuse if np.isfinite(dhi).any() else None)
+
+
+def _lift(
+    records: SkyRecords, ghi: Array, dhi: Array, in_view: Array, kept: Array | float
+) -> tuple[Array, Array]:
+    """Return the global and the diffuse of open ground. Arrays are (days or months, nodes).
+
+    Parameters
+    ----------
+    dhi : NaN where it is not known, so that Erbs' correlation stands in.
+    in_view, kept : the shares of the beam and of the diffuse that the terrain leaves.
+    """
+    month, top = month_index(records.intervals.middles), records.ghi_extra
+    sunset = average_days(np.radians(records.places.lat)[:, None]).sunset.T[month]
+    erbs = erbs_monthly if records.is_monthly else erbs_daily
+    weights = np.where(np.isfinite(ghi), top * in_view**4, 0) + 1e-9
+    lifted = ghi
+    for _ in range(4):
+        # Where little of the beam is in view, the cloud is taken to be that of the other times.
+        clearness = ratio(lifted, top, 0)
+        usual = np.nansum(weights * clearness, axis=0) / weights.sum(axis=0)
+        trust = np.minimum(in_view / _IN_VIEW, 1)
+        share = erbs(np.nan_to_num(trust * clearness) + (1 - trust) * usual, sunset)
+        diffuse = np.where(
+            np.isnan(dhi), share * ghi / (share * kept + (1 - share) * in_view + 1e-9), dhi / kept
+        )
+        seen = np.maximum(ghi - kept * diffuse, 0)
+        guess = diffuse * (1 - share) / share
+        lifted = (
+            diffuse + seen + (1 - in_view) * (trust * seen / (in_view + 1e-9) + (1 - trust) * guess)
+        )
+    return np.minimum(lifted, np.maximum(ghi, _CLEAREST * top)), diffuse
+
+
+def _open_cells(records: SkyRecords, request: SkyRequest) -> SkyRecords | None:
+    """Take the DEM's mean shade out of each cell of an atlas."""
+    assert records.raster is not None
+    if request.mean_shade is None:
+        return None
+    shade = request.mean_shade(request.extent, records.raster.grid)
+    if "ghi" not in records:
+        return records.with_values(dhi=records.values("dhi") / shade[12])
+    ghi = records.values("ghi")
+    in_view = shade[month_index(records.intervals.middles)]
+    if records.step > 32 * DAY:  # A year's mean, whose months count by their light.
+        months = monthly_ghi_extra(records.places.lat)
+        in_view = (months * shade[:12]).sum(axis=0, keepdims=True) / months.sum(axis=0)
+    lifted, _ = _lift(records, ghi, ghi * np.nan, in_view, shade[12])
+    return records.with_values(ghi=lifted)
