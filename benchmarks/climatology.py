@@ -15,8 +15,10 @@ import terrad
 FILES = {"Miami": "12839.tm2", "Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}
 VARIANTS = {
     "default": {},
+    "`--transposition hay`": {"transposition": "hay"},
     "`--transposition muneer`": {"transposition": "muneer"},
     "`--transposition isotropic`": {"transposition": "isotropic"},
+    "`--profile gueymard`": {"profile": "gueymard"},
     "`--profile cprg`": {"profile": "cprg"},
     "`--profile cpr --average-days`": {"profile": "cpr", "average_days": True},
     "`--profile liu-jordan`": {"profile": "liu-jordan"},
@@ -66,15 +68,15 @@ def from_months(hours: pd.DataFrame, lon: float, lat: float, **options: object) 
 def main() -> None:
     logging.disable(logging.WARNING)
     sites = [read_hours(name) for name in FILES.values()]
-    hay = [value for site in sites for value in from_hours(*site, "haydavies")]
-    others = {"hours, Perez": [value for site in sites for value in from_hours(*site, "perez")]}
+    perez = [value for site in sites for value in from_hours(*site, "perez")]
+    others = {"hours, Hay": [value for site in sites for value in from_hours(*site, "haydavies")]}
     for label, options in VARIANTS.items():
         others[f"months, {label}"] = [v for site in sites for v in from_months(*site, **options)]
     print("| | " + " | ".join(f"{name} 35° | two axes" for name in FILES) + " |")
-    print("|---|" + "--:|" * len(hay))
-    print("| hours, Hay [kWh/m²] | " + " | ".join(f"{value:.0f}" for value in hay) + " |")
+    print("|---|" + "--:|" * len(perez))
+    print("| hours, Perez [kWh/m²] | " + " | ".join(f"{value:.0f}" for value in perez) + " |")
     for label, values in others.items():
-        errors = (f"{100 * (v / ref - 1):+.1f} %" for v, ref in zip(values, hay, strict=True))
+        errors = (f"{100 * (v / ref - 1):+.1f} %" for v, ref in zip(values, perez, strict=True))
         print(f"| {label} | {' | '.join(errors)} |")
 
 

@@ -1,5 +1,9 @@
 """The request that a run makes for its sky, for tests that start below the commands."""
 
+from datetime import UTC
+
+import numpy as np
+
 from terrad.core.report import Report
 from terrad.options.base import Options
 from terrad.pipeline.conditions import resolve_ground, with_sensor_views
@@ -25,3 +29,13 @@ def records_of(report=None, where=(), terrain=None, **given):
     files = open_sky_files(options, request)
     parts = files.stations(), files.others(files.request)
     return [one for part in parts if part for one in prepare_records(part, files.request)]
+
+
+def typical_year(sky):
+    return sky.typical_year(UTC, (0.0, 45.0))
+
+
+def typical_sums(sky, atmosphere, place, edges):
+    """A sky's real and clear global [Wh/m²] between some edges, by the steps that it asks for."""
+    clear = atmosphere.clear_sky(sky.steps(np.array(edges, "M8[s]"), 10, UTC), place)
+    return clear.steps.sum(np.array([sky.series(clear).total, clear.horizontal.total]))

@@ -46,6 +46,12 @@ class Island(NamedTuple):
         inside = 1 - np.hypot(self.east_of(lon), lat - self.lat) / self.radius
         return np.where(inside > 0, self.top * inside, np.nan)
 
+    def cell_height(self, lon, lat):
+        """The mean over a reanalysis' cell of a quarter of a degree, with the sea at 0 m."""
+        steps = np.linspace(-0.125, 0.125, 50)
+        middle = np.round(4 * np.array([lon, lat])) / 4
+        return np.nan_to_num(self.height(middle[0] + steps, middle[1] + steps[:, None])).mean()
+
     def clearness(self, lat):
         return 0.55 - 0.08 * np.tanh((lat - self.lat) / self.radius)
 
@@ -234,7 +240,7 @@ class StandIn:
         assert request.path == "api/v5_3/MRcalc" and abs(lon) <= 180
         if np.isnan(height) or lat > 75:
             return Answer(400, AT_SEA)
-        air = {"T2m": round(20 - 0.0065 * height, 1), "Kd": 0.4}
+        air = {"T2m": round(20 - 0.0065 * self.island.cell_height(lon, lat), 1), "Kd": 0.4}
         rows = [
             {"year": year, "month": month, "H(h)_m": round(ghi, 2), **air}
             for year in YEARS
@@ -249,11 +255,13 @@ class StandIn:
         assert request.path == "api/temporal/monthly/point" and abs(lon) <= 180
         daily = self.months(lat) / [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
         means = {"ALLSKY_SFC_SW_DWN": daily, "ALLSKY_SFC_SW_DIFF": daily / 2, "T2M": daily - 9}
+        means |= {"WS10M": np.arange(12) / 4 + 3} if "WS10M" in request.query["parameters"] else {}
         series = {
             name: {f"{y}{m:02d}": v for y in YEARS for m, v in enumerate([*own, own.mean()], 1)}
             for name, own in means.items()
         }
-        units = {name: {"units": "C" if name == "T2M" else "kW-hr/m^2/day"} for name in means}
+        units = {"T2M": "C", "WS10M": "m/s"}
+        units = {name: {"units": units.get(name, "kW-hr/m^2/day")} for name in means}
         return {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": [lon, lat, 120.0]},

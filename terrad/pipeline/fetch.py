@@ -19,6 +19,7 @@ from terrad.io.fetch.client import Client, ServiceError
 from terrad.io.fetch.ground import CLASSES, dem_grid, download_size, fetch_cover, fetch_dem
 from terrad.io.fetch.services import (
     MAX_FORECAST_PLACES,
+    POWER,
     PlaceMonths,
     fetch_forecast,
     find_places,
@@ -295,7 +296,10 @@ def write_climate(run: Run, client: Client, dem: Excerpt) -> None:
             "the clouds that a mountain or an island makes; stations can correct it.",
         )
     report.results["climate"] = {"version": _CLIMATE_VERSION, "spacing": spacing, "places": sources}
-    write_csv(run.path("climate.csv"), _columns(places, dem))
+    columns = _columns(places, dem)
+    if "wind_speed" in columns:
+        report.credit(credits.POWER)
+    write_csv(run.path("climate.csv"), columns)
 
 
 def _from_pvgis(client: Client, lon: Array, lat: Array) -> tuple[list[PlaceMonths], Array]:
@@ -351,7 +355,6 @@ def _with_wind(client: Client, places: list[PlaceMonths]) -> list[PlaceMonths]:
             "no-wind", f"The climate has no wind, which NASA POWER was to give: {error}"
         )
         return places
-    client.report.credit(credits.POWER)
     windy = []
     for place, n in zip(places, central, strict=True):
         wind = dict(zip(found[n].months, found[n].wind_speed, strict=True))
@@ -394,7 +397,7 @@ def _columns(places: list[PlaceMonths], dem: Excerpt) -> dict[str, Array]:
         np.concatenate, zip(*(p[4:] for p in places), strict=True)
     )
     year, month = np.divmod(months.astype(int), 12)
-    return {
+    columns = {
         "lon": np.repeat(wrap(lon), counts).round(4),
         "lat": np.repeat(lat, counts),
         "elevation": np.repeat(elevation, counts).round(1),
@@ -403,9 +406,11 @@ def _columns(places: list[PlaceMonths], dem: Excerpt) -> dict[str, Array]:
         "ghi (kWh/m2/month)": ghi.round(2),
         "kd": kd.round(3),
         "temp_air": temp_air.round(2),
-        **({"wind_speed": wind.round(2)} if np.isfinite(wind).any() else {}),
         "source": np.repeat(source, counts),
     }
+    if np.isfinite(wind).any():
+        columns.update(wind_speed=wind.round(2), wind_source=np.full(len(wind), POWER.name))
+    return columns
 
 
 def write_forecast(run: Run, client: Client, dem: Excerpt) -> None:

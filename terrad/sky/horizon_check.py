@@ -271,9 +271,10 @@ def _is_blue_sky(dark: SensorReadings, cloudy: SensorReadings) -> bool:
     if len(cloudy.share) >= 10 and np.quantile(cloudy.share, 0.75) < 1.15 * np.median(dark.share):
         return False
     clear = dark.clear
-    shares = dark.share * clear.seen_ghi / (clear.seen_ghi - clear.seen_beam)
-    low, usual, high = np.quantile(shares, [0.15, 0.5, 0.85])
-    return bool(0.5 < usual < 1.5 and high < 1.5 * low)
+    of_diffuse = dark.share * clear.seen_ghi / (clear.seen_ghi - clear.seen_beam)
+    # Fog passes a share of all the light, which grows faster with the sun's height.
+    as_diffuse, as_global = np.log(np.maximum([of_diffuse, dark.share], 1e-3)).std(axis=1)
+    return bool(0.5 < np.median(of_diffuse) < 1.6 and as_diffuse < as_global)
 
 
 def _are_brighter(these: Array, those: Array) -> bool:

@@ -17,18 +17,15 @@ from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.course import Course
 from terrad.sky.space import Bilinear
 from terrad.solar import daily
-from terrad.solar.clearsky import MODELS
 from terrad.solar.daily import Day, Profile, ratio
 from terrad.solar.periods import DAY, SECOND, Steps, days_in, edges_of, from_to, later, solar_days
 from terrad.solar.position import day_of_year, ephemeris, extraterrestrial
 from terrad.solar.split import HOURLY, erbs_daily, erbs_monthly, nasa_monthly
-from terrad.solar.synthetic import SyntheticDays
+from terrad.solar.synthetic import CLEANEST_AIR, SyntheticDays, beam_course
 
 #: Twilight makes the clearness index pass 1 where the sun barely rises. Beyond this it is dropped.
 _MAX_CLEARNESS = 5.0
 _CLEAREST_MONTH = 0.85
-#: No beam is stronger than that of this Linke turbidity; what is over counts as diffuse.
-_CLEANEST_AIR = 1.5
 #: The widest spacing [deg] of the places whose sums are interpolated over a map.
 _LATTICE = 0.5
 
@@ -128,8 +125,7 @@ class MeanDaySky(Sky):
                 total[some] = beam[some] + diffuse
         if self.correlation in HOURLY:
             beam = total * (1 - HOURLY[self.correlation](total / (dni_extra * up)))
-        strongest = MODELS["esra"].dni(np.arcsin(np.minimum(up, 1)), 0.0, _CLEANEST_AIR, dni_extra)
-        beam = np.clip(beam, 0, np.minimum(total, strongest * up))
+        beam = np.clip(beam, 0, np.minimum(total, dni_extra * beam_course(up, CLEANEST_AIR)))
         result[:, lit] = beam, total - beam
         return Horizontal(*result)
 

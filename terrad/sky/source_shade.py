@@ -10,9 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.core.geo import kilometres_from, lattice_over
-from terrad.sky.atmosphere import Place
 from terrad.sky.gaps import group_means
 from terrad.sky.records import SkyRecords
 from terrad.sky.request import SkyRequest
@@ -20,7 +19,7 @@ from terrad.sky.sensors import SENSOR_HEIGHT
 from terrad.sky.slots import ratio
 from terrad.solar.daily import average_days, monthly_ghi_extra
 from terrad.solar.periods import DAY, SECOND, Steps, month_index
-from terrad.solar.split import HOURLY_EXPONENT, beam_index, erbs_daily, erbs_monthly
+from terrad.solar.split import erbs_daily, erbs_hourly, erbs_monthly
 from terrad.terrain.horizon import OPEN, Horizon
 
 #: A run within so many km of a source is at its place.
@@ -41,6 +40,8 @@ _IN_VIEW = 0.5
 _ALIKE = 15
 #: No day or month is lifted beyond this clearness index.
 _CLEAREST = 0.82
+#: Sunlit terrain gives back about this share of the diffuse that it hides.
+_GIVEN_BACK = 0.25
 #: Less shade than this share of the light is left alone.
 _NEGLIGIBLE = 0.002
 
@@ -86,7 +87,9 @@ def on_open_ground(records: SkyRecords, request: SkyRequest) -> SkyRecords:
     if gain > _NEGLIGIBLE:
         most = "up to " * bool(records.raster)
         report.results.setdefault("source_shade", {})[name] = round(100 * gain, 1)
-        text = f"The terrain's shade was taken out of {name}: open ground gets {most}{gain:.1%} more"
+        text = (
+            f"The terrain's shade was taken out of {name}: open ground gets {most}{gain:.1%} more"
+        )
         if records.is_daily and not records.shade.is_stated:
             text += ". The file does not say that it has any, but that is its publisher's default"
         report.note("source-horizon", f"{text}.")
@@ -121,8 +124,10 @@ def _clear_light(records: SkyRecords, horizon: Horizon, steps: Steps, request: S
     return np.array([beam, ghi, (seen + 1e-6) / (beam + 1e-6)])
 
 
-def _diffuse_kept(records: SkyRecords, horizon: Horizon) -> float:
-    return 1.0 if records.shade and records.shade.keeps_diffuse else float(horizon.sky_view())
+def _diffuse_kept(records: SkyRecords, sky_view: Values) -> Values:
+    """Return the share of the open sky's diffuse that a publisher leaves under a horizon."""
+    keeps_all = records.shade and records.shade.keeps_diffuse
+    return 1.0 if keeps_all else sky_view + _GIVEN_BACK * (1 - sky_view)
 
 
 def _with_light(records: SkyRecords, ghi: Array, dhi: Array | None) -> SkyRecords:
@@ -138,66 +143,63 @@ def _with_light(records: SkyRecords, ghi: Array, dhi: Array | None) -> SkyRecord
 def _open_hours(
     records: SkyRecords, known: Horizon | None, request: SkyRequest
 ) -> SkyRecords | None:
-    """Give hidden hours the beam of the sunlit hours that are most like them."""
-    assert records.shade is not None
-    ghi, beam = records.series("ghi"), records.horizontal_beam()[:, 0]
-    has_beam = bool(np.isfinite(beam).any())
-    if not has_beam and known is None:
-        return None
+    """Give hidden hours a beam. ``known`` is the horizon of the place, if the run has it."""
     starts, ends = records.intervals.starts, records.intervals.ends
-    if records.shade.keeps_diffuse:  # PVGIS's hours are instants, and wholly lit or shaded.
+    if records.shade and records.shade.keeps_diffuse:  # PVGIS's hours are instants.
         starts = ends = records.intervals.middles
     steps = Steps.within(starts, np.maximum(ends, starts + SECOND), 10)
-    day = records.day_numbers
+    if np.isfinite(records.horizontal_beam()).any():
+        return _open_components(records, steps, known or OPEN, request)
+    return _open_global(records, steps, known, request) if known else None
+
+
+def _open_components(
+    records: SkyRecords, steps: Steps, known: Horizon, request: SkyRequest
+) -> SkyRecords:
+    """Give hidden hours the beam of the sunlit hours that are most like them."""
+    ghi, beam = records.series("ghi"), records.horizontal_beam()[:, 0]
     clear_beam, clear_ghi, _ = _clear_light(records, OPEN, steps, request)
-    horizon = known or OPEN
-    if has_beam:
-        horizon = _horizon_of_beam(
-            records.place, steps, beam, ratio(beam, clear_beam, _DIM), day, horizon
-        )
+    horizon = _horizon_of_beam(records, steps, ratio(beam, clear_beam, _DIM), known)
     in_view = _clear_light(records, horizon, steps, request)[2]
-    if has_beam:
-        in_view[(beam > _LIT) & (in_view < 0.1)] = 1
-    else:
-        beam = _modelled_beam(ghi, in_view * clear_beam, clear_ghi - (1 - in_view) * clear_beam)
-    dhi = np.maximum(ghi - beam, 0) / _diffuse_kept(records, horizon)
+    in_view[(beam > _LIT) & (in_view < 0.1)] = 1
+    dhi = np.maximum(ghi - beam, 0) / _diffuse_kept(records, horizon.sky_view())
 
     kb = np.minimum(ratio(beam, in_view * clear_beam, 0), 1.5)
     is_told = (in_view >= _IN_VIEW) & (clear_beam > _DIM) & np.isfinite(kb + dhi)
     is_hidden = ~is_told & (in_view < 1) & np.isfinite(dhi)
-    if (
-        not has_beam
-        and not records.shade.is_stated
-        and _has_sun(ghi, clear_ghi, is_hidden & (in_view < 0.1))
-    ):
-        return records
     if is_told.any() and is_hidden.any():
         traits = _traits(records, dhi, kb, clear_beam, clear_ghi, is_told)
         kb[is_hidden] = _mean_of_alike(kb, traits, is_told, is_hidden)
-    beam = beam + np.nan_to_num((1 - in_view) * kb * clear_beam)
-    lifted = np.where(np.isfinite(beam + dhi), beam + dhi, ghi)
-    return _with_light(records, lifted, dhi if has_beam else None)
+    lifted = dhi + beam + np.nan_to_num((1 - in_view) * kb * clear_beam)
+    return _with_light(records, np.where(np.isnan(lifted), ghi, lifted), dhi)
 
 
-def _modelled_beam(ghi: Array, clear_beam: Array, clear_ghi: Array) -> Array:
-    kc = np.nan_to_num(ratio(ghi, clear_ghi, 0))
-    return np.minimum(clear_beam * beam_index(kc, HOURLY_EXPONENT), ghi)
+def _open_global(
+    records: SkyRecords, steps: Steps, horizon: Horizon, request: SkyRequest
+) -> SkyRecords:
+    """With global alone, give hidden hours the clear-sky index of their day, or of all days."""
+    ghi, day = records.series("ghi"), records.day_numbers
+    _, clear_ghi, in_view = _clear_light(records, horizon, steps, request)
+    in_shade = (in_view < 0.1) & (clear_ghi > 150)
+    if in_shade.any() and np.mean(ghi[in_shade] > 0.8 * clear_ghi[in_shade]) > 0.1:
+        return records  # They have sun there.
+    diffuse = erbs_hourly(np.nan_to_num(ratio(ghi, records.ghi_extra[:, 0], 0)))
+    diffuse = 1 - in_view * (1 - diffuse)
+    lifted = ghi * (1 - diffuse + diffuse / _diffuse_kept(records, horizon.sky_view()))
+    told = np.where(in_view > 0.9, ratio(lifted, clear_ghi, _DIM), np.nan)
+    by_day = group_means(told, clear_ghi, day, day[-1] + 1)[day]
+    kc = np.where(np.isnan(by_day), group_means(told, clear_ghi, 0 * day, 1), by_day)
+    hidden = np.nan_to_num(kc * clear_ghi - lifted).clip(0) * (in_view <= 0.9)
+    return records.with_values(ghi=lifted + hidden)
 
 
-def _has_sun(ghi: Array, clear_ghi: Array, rows: Array) -> bool:
-    """Tell whether some rows are often brighter than they could be in shade."""
-    rows = rows & (clear_ghi > 150)
-    return bool(rows.any() and np.mean(ghi[rows] > 0.8 * clear_ghi[rows]) > 0.1)
-
-
-def _horizon_of_beam(
-    place: Place, steps: Steps, beam: Array, kb: Array, day: Array, known: Horizon
-) -> Horizon:
+def _horizon_of_beam(records: SkyRecords, steps: Steps, kb: Array, known: Horizon) -> Horizon:
     """Find, by azimuth, the highest sun without beam that is lower than every sun with it.
 
     Where there are too few of those to rule out cloud, the ``known`` horizon is only lowered.
     """
-    sun = steps.ephemeris.seen_from(place.lon, place.lat)
+    beam, day = records.horizontal_beam()[:, 0], records.day_numbers
+    sun = steps.ephemeris.seen_from(*records.place[:2])
     # A row with beam had it at least while its sun stood highest.
     highest = np.lexsort([sun.up, steps.period])[np.cumsum(np.bincount(steps.period)) - 1]
     sun = sun.take(highest)
@@ -257,54 +259,60 @@ def _mean_of_alike(kb: Array, traits: Array, is_told: Array, is_hidden: Array) -
 # Days and months
 
 
+def _steps_of_means(records: SkyRecords) -> Steps:
+    """Steps that fall at other times on each day of a month."""
+    return Steps.within(records.intervals.starts, records.intervals.ends, 23)
+
+
 def _open_means(records: SkyRecords, horizon: Horizon, request: SkyRequest) -> SkyRecords:
     """Take one place's horizon out of its days or months, unless they show none of it."""
-    steps = Steps.within(records.intervals.starts, records.intervals.ends, 23)
-    _, clear_ghi, in_view = _clear_light(records, horizon, steps, request)
-    ghi, dhi = records.values("ghi"), records.values("ghi") - records.horizontal_beam()
-    lifted, diffuse = _lift(records, ghi, dhi, in_view[:, None], _diffuse_kept(records, horizon))
+    _, clear_ghi, in_view = _clear_light(records, horizon, _steps_of_means(records), request)
+    ghi = records.values("ghi")
+    dhi = ghi - records.horizontal_beam()
+    kept = _diffuse_kept(records, horizon.sky_view())
+    lifted, diffuse, undone = _lift(records, dhi, in_view[:, None], kept, clear_ghi[:, None])
     if records.shade and not records.shade.is_stated:
-        # The clear-sky index changes less through the year without shade that is really there.
+        # The clear-sky index changes less through the year once shade that is there is undone.
         month = month_index(records.intervals.middles)
-        as_given, as_lifted = (
+        as_given, without_shade = (
             np.nanvar(np.log(group_means(own[:, 0] / (clear_ghi + 1), 1.0, month, 12) + 0.05))
-            for own in (ghi, lifted)
+            for own in (ghi, np.fmax(undone, lifted))
         )
-        if as_given < as_lifted:
+        if as_given < without_shade:
             return records
     return _with_light(records, lifted, diffuse if np.isfinite(dhi).any() else None)
 
 
 def _lift(
-    records: SkyRecords, ghi: Array, dhi: Array, in_view: Array, kept: Array | float
-) -> tuple[Array, Array]:
-    """Return the global and the diffuse of open ground. Arrays are (days or months, nodes).
+    records: SkyRecords, dhi: Array, in_view: Array, kept: Array | float, clear: Array
+) -> tuple[Array, Array, Array]:
+    """Return the global and the diffuse of open ground, and the global by plain division.
+
+    Arrays are (days or months, nodes).
 
     Parameters
     ----------
     dhi : NaN where it is not known, so that Erbs' correlation stands in.
     in_view, kept : the shares of the beam and of the diffuse that the terrain leaves.
+    clear : the clear sky's global.
     """
-    month, top = month_index(records.intervals.middles), records.ghi_extra
+    ghi, top = records.values("ghi"), records.ghi_extra
+    month = month_index(records.intervals.middles)
     sunset = average_days(np.radians(records.places.lat)[:, None]).sunset.T[month]
     erbs = erbs_monthly if records.is_monthly else erbs_daily
-    weights = np.where(np.isfinite(ghi), top * in_view**4, 0) + 1e-9
+    # Where little of the beam is in view, the cloud is taken to be that of the other times.
+    trust = np.clip(in_view / _IN_VIEW - 0.5, 0, 1) if len(ghi) > 1 else np.ones((1, 1))
+    weights = np.isfinite(ghi) * (trust + 1e-6 * in_view)
     lifted = ghi
     for _ in range(4):
-        # Where little of the beam is in view, the cloud is taken to be that of the other times.
-        clearness = ratio(lifted, top, 0)
-        usual = np.nansum(weights * clearness, axis=0) / weights.sum(axis=0)
-        trust = np.minimum(in_view / _IN_VIEW, 1)
-        share = erbs(np.nan_to_num(trust * clearness) + (1 - trust) * usual, sunset)
-        diffuse = np.where(
-            np.isnan(dhi), share * ghi / (share * kept + (1 - share) * in_view + 1e-9), dhi / kept
-        )
+        share = erbs(np.nan_to_num(ratio(lifted, top, 0)), sunset)
+        modelled = share * ghi / (share * kept + (1 - share) * in_view + 1e-9)
+        diffuse = np.where(np.isnan(dhi), modelled, dhi / kept)
         seen = np.maximum(ghi - kept * diffuse, 0)
-        guess = diffuse * (1 - share) / share
-        lifted = (
-            diffuse + seen + (1 - in_view) * (trust * seen / (in_view + 1e-9) + (1 - trust) * guess)
-        )
-    return np.minimum(lifted, np.maximum(ghi, _CLEAREST * top)), diffuse
+        own = diffuse + seen / np.maximum(in_view, 0.1)
+        usual = ratio(np.nansum(weights * own, axis=0), (weights * clear).sum(axis=0), 0)
+        lifted = np.fmax(trust * own + (1 - trust) * usual * clear, diffuse + seen)
+    return np.minimum(lifted, np.maximum(ghi, _CLEAREST * top)), diffuse, own
 
 
 def _open_cells(records: SkyRecords, request: SkyRequest) -> SkyRecords | None:
@@ -313,12 +321,14 @@ def _open_cells(records: SkyRecords, request: SkyRequest) -> SkyRecords | None:
     if request.mean_shade is None:
         return None
     shade = request.mean_shade(request.extent, records.raster.grid)
+    kept = _diffuse_kept(records, shade[12])
     if "ghi" not in records:
-        return records.with_values(dhi=records.values("dhi") / shade[12])
+        return records.with_values(dhi=records.values("dhi") / kept)
     ghi = records.values("ghi")
     in_view = shade[month_index(records.intervals.middles)]
     if records.step > 32 * DAY:  # A year's mean, whose months count by their light.
         months = monthly_ghi_extra(records.places.lat)
         in_view = (months * shade[:12]).sum(axis=0, keepdims=True) / months.sum(axis=0)
-    lifted, _ = _lift(records, ghi, ghi * np.nan, in_view, shade[12])
+    clear_ghi = _clear_light(records, OPEN, _steps_of_means(records), request)[1]
+    lifted, *_ = _lift(records, ghi * np.nan, in_view, kept, clear_ghi[:, None])
     return records.with_values(ghi=lifted)

@@ -150,9 +150,10 @@ FEW_NODES = 6
 _KRIGING_CHOICES = {
     "height_scale": ((0.0, 10.0, 25.0, 50.0, 100.0, 200.0, 400.0), 3),
     "nugget": ((0.003, 0.01, 0.03, 0.1, 0.3), 1),
-    "height_trend": ((0.0, 0.03, 0.3, 3.0), 0),
     "reach": ((10e3, 30e3, 100e3, 300e3, 1000e3), 2),
 }
+#: A trend with height is taken only if it leaves less than this share of the squared error.
+_TRENDS, _CLEARLY_LESS = (0.03, 0.3, 3.0), 0.98
 #: With more nodes than this, a place takes its value from those around it.
 MANY_NODES = 400
 #: A neighbourhood gives estimates at a time when this share of its nodes has values.
@@ -505,7 +506,8 @@ class Kriging(Scattered):
     def fit(cls, nodes: Place, errors: Callable[["Kriging"], Array], **fixed: float) -> "Kriging":
         """The one with the least squared ``errors``, of which NaN do not count.
 
-        The search changes one parameter at a time, while a neighbouring choice is better.
+        The search changes one parameter at a time, while a neighbouring choice is better. A trend
+        with height is tried last.
         """
         free = {name: c for name, c in _KRIGING_CHOICES.items() if name not in fixed}
         choices = [options for options, _ in free.values()]
@@ -531,7 +533,11 @@ class Kriging(Scattered):
             winner = min(moves, key=error)
             if error(winner) < error(best) * (1 - 1e-6):
                 best = winner
-        return kriging(best)
+        plain = kriging(best)
+        trends = () if "height_trend" in fixed else _TRENDS
+        rivals = [replace(plain, height_trend=trend) for trend in trends]
+        squares = [_CLEARLY_LESS * error(best), *(np.nansum(errors(one) ** 2) for one in rivals)]
+        return [plain, *rivals][int(np.argmin(squares))]
 
     def _basis(self, squared_distance: Array, rise: Array) -> Array:
         apart = np.sqrt(squared_distance + np.square(self.height_scale * rise))

@@ -28,7 +28,7 @@ class Years:
 
     Attributes
     ----------
-    dates : local dates, in order of their day of the year. A leap day is one more 28 February.
+    dates : local dates, in order of their day of the year. Leap days are left out.
     firsts : (366,), where each day of the year begins among them, and where the last ends.
     """
 
@@ -38,6 +38,8 @@ class Years:
     @classmethod
     def of(cls, dates: Times, filled: Array) -> "Years":
         """Choose among the dates of a year or more, given the share of each that is made up."""
+        is_common = np.append(True, np.diff(_day_of_year(dates)) != 0)
+        dates, filled = dates[is_common], filled[is_common]
         day = _day_of_year(dates)
         is_own = filled <= _MOSTLY
         kept = is_own | (np.bincount(day, is_own, 365) == 0)[day]

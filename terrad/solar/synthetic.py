@@ -16,10 +16,12 @@ _EXPONENTS = np.linspace(-40, 40, 400)
 _MEANS = 1 / -np.expm1(-_EXPONENTS) - 1 / _EXPONENTS
 #: Its multiples fill the way from 0 to 1 more evenly than any other number's.
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
-_BISECTIONS = 14
+_BISECTIONS = 20
 #: The turbidity that gives the beam its course through a day, and the moments that sum half of one.
 _LINKE = 3.0
 _SAMPLES = 12
+#: No beam is stronger than that of this Linke turbidity; what is over counts as diffuse.
+CLEANEST_AIR = 1.5
 #: Sunny spells in 24 hours.
 _SPELLS = 8
 
@@ -59,7 +61,7 @@ class SyntheticDays(NamedTuple):
 
     Attributes
     ----------
-    beam : a factor on `_beam_course`.
+    beam : a factor on `beam_course`.
     spells : how far the beam swings about that through the day, as a signed share of it.
     diffuse : a factor on the sine of the sun's altitude [W/m²].
     """
@@ -77,13 +79,20 @@ class SyntheticDays(NamedTuple):
         ``above``, ``total`` and ``diffuse`` are each day's light above the atmosphere, its global
         and its diffuse [Wh/m²]. Every month keeps its sums of the last two.
         """
-        total, diffuse = dull_and_clear_days(dates, total, diffuse, above, path.sunset)
-        hour_angles = np.linspace(0, path.sunset, 2 * _SAMPLES + 1)[1::2]
-        cloudless = _beam_course(path.p + path.q * np.cos(hour_angles)).mean(axis=0) * path.length
+        nodes, weights = np.polynomial.legendre.leggauss(_SAMPLES)
+        hour_angles = np.outer((nodes + 1) / 2, path.sunset)
+        cloudless = weights @ beam_course(path.p + path.q * np.cos(hour_angles)) * path.length / 2
+        noon = np.maximum(path.p + path.q, 1e-3)
+        strongest = (
+            ratio(above, path.integral()) * beam_course(noon, CLEANEST_AIR) / beam_course(noon)
+        )
+        most_beam = strongest * cloudless
+        total, diffuse = dull_and_clear_days(dates, total, diffuse, above, path.sunset, most_beam)
         beam = ratio(total - diffuse, cloudless)
         # Between clouds, the sun is as strong as on the month's clearest day.
         _, firsts, month = np.unique(dates.astype("M8[M]"), return_index=True, return_inverse=True)
-        spells = np.clip(ratio(np.maximum.reduceat(beam, firsts)[month], beam) - 1, 0, 1)
+        sunniest = np.minimum(np.maximum.reduceat(beam, firsts)[month], strongest)
+        spells = np.clip(ratio(sunniest, beam) - 1, 0, 1)
         spells[dates.astype(int) % 2 == 1] *= -1
         return cls(beam, spells, ratio(diffuse, path.integral()))
 
@@ -91,21 +100,21 @@ class SyntheticDays(NamedTuple):
         """Return beam and diffuse [W/m²] at some moments, each in one of the days."""
         # A sine takes from the afternoon what it gives to the morning, so the day keeps its sum.
         cloud = 1 + self.spells[day] * np.sin(_SPELLS * hour_angle)
-        return self.beam[day] * cloud * _beam_course(sun_up), self.diffuse[day] * sun_up
+        return self.beam[day] * cloud * beam_course(sun_up), self.diffuse[day] * sun_up
 
 
-def _beam_course(sun_up: Array) -> Array:
+def beam_course(sun_up: Array, linke: float = _LINKE) -> Array:
     """The clear sky's beam on the horizontal, as a share of the normal light above the air."""
-    return sun_up * MODELS["esra"].dni(np.arcsin(np.clip(sun_up, 0, 1)), 0.0, _LINKE, 1.0)
+    return sun_up * MODELS["esra"].dni(np.arcsin(np.clip(sun_up, 0, 1)), 0.0, linke, 1.0)
 
 
 def dull_and_clear_days(
-    dates: Times, total: Array, diffuse: Array, above: Array, sunset: Array
+    dates: Times, total: Array, diffuse: Array, above: Array, sunset: Array, most_beam: Array
 ) -> tuple[Array, Array]:
     """Return the global and the diffuse of days that differ, from those of mean days.
 
     A month's ``dates`` take evenly spaced quantiles, in an order that mixes dull and clear ones in
-    every week. Nothing is random.
+    every week. Nothing is random. Each has at most its ``most_beam``.
     """
     months = dates.astype("M8[M]")
     _, firsts, month = np.unique(months, return_index=True, return_inverse=True)
@@ -122,9 +131,13 @@ def dull_and_clear_days(
 
     # One power of Erbs' daily fractions keeps the month's diffuse, and leaves dull days dull.
     fraction = np.minimum(erbs_daily(varied / above, sunset), 0.99)
+
+    def diffuse_at(log_power: Array) -> Array:
+        return np.maximum(varied * fraction ** np.exp(log_power), varied - most_beam)
+
     wanted = month_sum(diffuse)
     log_power = np.zeros(len(dates))
     for halving in range(_BISECTIONS):
-        excess = month_sum(varied * fraction ** np.exp(log_power)) - wanted
+        excess = month_sum(diffuse_at(log_power)) - wanted
         log_power += np.sign(excess) * 4 / 2**halving
-    return varied, varied * fraction ** np.exp(log_power)
+    return varied, diffuse_at(log_power)

@@ -53,10 +53,10 @@ def test_the_printed_commands_run_and_carry_the_credits(services, tmp_path, monk
     fetched, sites = terrad.open_result("-a b"), terrad.open_result("-a b/site")
     text = (fetched.folder / "credits.txt").read_text(encoding="utf-8")
     assert text.strip().split("\n\n") == fetched.credits
-    for word in ("OpenStreetMap", "WorldDEM-90", "PVGIS", "WorldCover", "Open-Meteo"):
+    for word in ("OpenStreetMap", "WorldDEM-90", "PVGIS", "POWER", "WorldCover", "Open-Meteo"):
         assert word in text
-    assert set(sites.run["credits"]) == set(fetched.credits[1:4])
-    assert fetched.credits[4] in terrad.open_result("-a b/forecast").run["credits"]
+    assert set(sites.run["credits"]) == set(fetched.credits[1:5])
+    assert fetched.credits[5] in terrad.open_result("-a b/forecast").run["credits"]
     # Trees and clouds are in the north, and the margin is not searched.
     assert sites.table["lat"].between(27.97, 28).all() and len(sites.table)
     assert fetched.plot().axes and pickle.loads(pickle.dumps(fetched)).albedo.exists()
@@ -68,7 +68,7 @@ def test_a_map_shows_the_cloudy_side(services, tmp_path):
     table = pd.read_csv(fetched.climate)
     assert list(table) == [
         *("lon", "lat", "elevation", "year", "month", "ghi (kWh/m2/month)", "kd", "temp_air"),
-        "source",
+        *("source", "wind_speed", "wind_source"),
     ]
     assert tuple(table["year"].unique()) == YEARS
     for request in services.asked(PVGIS):
@@ -117,7 +117,6 @@ def test_points_that_pvgis_takes_for_sea_are_left_to_their_neighbours(services, 
     fetched = terrad.fetch("Cone", output=tmp_path / "out", **QUICK)
     count = len(services.asked(PVGIS)) - 2
     assert fetched.run["results"]["climate"]["places"] == {"PVGIS-SARAH3": count}
-    assert not services.asked(POWER)
 
 
 def test_power_serves_where_pvgis_has_nothing_with_one_request_a_cell(services, tmp_path):
@@ -260,3 +259,23 @@ def test_the_real_services(tmp_path, monkeypatch):
 
     north = terrad.fetch(bounds=(15.5, 78.18, 15.7, 78.21), output=tmp_path / "svalbard", **QUICK)
     assert 450 < level_year(north, 15.6, 78.2) < 850
+
+
+def test_the_air_holds_at_the_height_of_its_cell_and_there_is_wind(services, tmp_path):
+    """The stand-in's air is 20 °C at the sea, and PVGIS gives that of a cell that is mostly sea."""
+    fetched = terrad.fetch("Cone", output=tmp_path / "out", **QUICK | {"margin": 8000})
+    island = services.island
+    summit = terrad.point_series(
+        island.lon, island.lat, dem=fetched.dem, sky=fetched.climate, by="hour"
+    )
+    hours = summit.to_pvlib()
+    assert hours["temp_air"].mean() == pytest.approx(20 - 0.0065 * island.top, abs=0.3)
+    assert hours["wind_speed"].mean() == pytest.approx(4.375, abs=0.05)
+    assert len(hours) == 8760 and summit.run["settings"]["typical_year"]
+
+
+def test_without_power_there_is_a_climate_without_wind(services, tmp_path):
+    services.fail(POWER, Answer(422, {"messages": ["No"]}))
+    fetched = terrad.fetch("Cone", output=tmp_path / "out", **QUICK)
+    assert "wind_speed" not in pd.read_csv(fetched.climate)
+    assert "no-wind" in [message["code"] for message in fetched.run["messages"]]

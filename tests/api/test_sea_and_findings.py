@@ -127,12 +127,12 @@ def test_parts_of_a_typical_year(title, typical):
 def test_a_total_over_years_is_noted_and_the_advice_works():
     months = pd.MultiIndex.from_product([[2021, 2022], range(1, 13)], names=["year", "month"])
     climate = pd.DataFrame({"ghi (kWh/m2/day)": 3.5}, months)
-    both = terrad.radiation_map(PLAIN, climate=climate)
+    both = terrad.radiation_map(PLAIN, climate=climate, start="2021-01-01", end="2022-12-31")
     assert (
         "2.0 years, 2021-01-01/2022-12-31; --year gives one year, and --typical-year"
         in both.run["notes"][-1]
     )
-    for advice in ({"year": 2022}, {"typical_year": True}):
+    for advice in ({"year": 2022}, {"typical_year": True}, {}):
         one = terrad.radiation_map(PLAIN, climate=climate, **advice)
         assert 2 * one["global_total"].mean() == pytest.approx(both["global_total"].mean(), 1e-3)
         assert "sum over" not in " ".join(one.run["notes"])

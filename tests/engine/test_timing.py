@@ -100,6 +100,9 @@ def test_shadows_are_weighted_by_the_cells_own_days(tmp_path):
 def test_a_tracker_on_a_slope_has_the_cells_own_hours_within_the_morning(tmp_path):
     """On this slope it gains most at dawn, which is clear on one side and dull on the other."""
     sky = opposed(tmp_path / "a.csv", (SOLAR_TIME < 9) | (abs(SOLAR_TIME - 14.5) < 1))
+    # Two dark hours on every clear day would otherwise be a tree's.
+    places = pd.read_csv(sky["stations"]).drop_duplicates("station").iloc[:, :4]
+    sky["station_list"] = places.assign(horizon="open")
     assert worst_miss(SLOPE, CELLS, surface="single-axis", **sky) < 0.02
 
 

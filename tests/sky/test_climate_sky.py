@@ -6,6 +6,7 @@ from datetime import UTC
 import numpy as np
 import pandas as pd
 import pytest
+from requests_for_sky import typical_sums, typical_year
 from synthetic_climate import (
     DAYS,
     DHI,
@@ -136,9 +137,11 @@ def test_neighbouring_tiles_agree_along_their_edge_hour_by_hour(table):
 def test_several_years_give_a_spread_and_a_typical_year(tmp_path):
     sky = load(write_region(tmp_path / "r.csv", (2021, 2022, 2023)))
     assert sums(sky, first="2022-01-01")[0] == pytest.approx(0.81 * GHI * DAYS, rel=1e-3)
-    typical = sky.typical_year()
+    typical = typical_year(sky)
     assert typical.span is None
-    assert sums(typical, first="2031-01-01")[0] == pytest.approx(0.9 * GHI * DAYS, rel=1e-3)
+    months = np.arange("2031-01", "2032-02", dtype="M8[M]")
+    real, _ = typical_sums(typical, Atmosphere(), Place(30.0, 40.0, 0.0), months)
+    assert real / 1000 == pytest.approx(0.9 * GHI * DAYS, rel=1e-3)
     places = Place(np.array([30.0, 30.2]), np.array([40.0, 40.1]), 0.0)
     assert typical.spread(places) == pytest.approx([0.1, 0.1], rel=1e-3)
     assert load(write_region(tmp_path / "one.csv")).spread(places) is None
@@ -154,7 +157,7 @@ def test_local_days_that_straddle_utc_midnight_come_back(tmp_path):
     found = sums(sky, -155, 20, "2025-05-30", "2025-06-02", "day")[0]
     assert found == pytest.approx([2, 6, 2, 6], rel=1e-3)
     with pytest.raises(TerradError, match="under 15 days of Jan"):
-        sky.typical_year()
+        typical_year(sky)
 
 
 def test_utc_days_come_back_in_utc(tmp_path):

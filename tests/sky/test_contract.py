@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from landforms import placed
-from requests_for_sky import sky_of
+from requests_for_sky import sky_of, typical_sums, typical_year
 
 import terrad
 from terrad.options.base import Options
@@ -100,12 +100,10 @@ def test_its_sums_for_a_map_are_those_of_its_series(sky, cloudless):
 
 
 def test_its_typical_year_serves_any_year_and_knows_its_spread(sky, cloudless):
-    typical = sky.typical_year()
-    later = AIR.clear_sky(Steps.between(np.array(["2030", "2031"], "M8[s]"), 20), PLACE)
-    assert typical.span is None and typical.typical_year().name == typical.name
-    assert typical.series(later).total.sum() == pytest.approx(
-        sky.series(cloudless).total.sum(), rel=0.01
-    )
+    typical = typical_year(sky)
+    assert typical.span is None and typical_year(typical).name == typical.name
+    later, _ = typical_sums(typical, AIR, PLACE, ["2030", "2031"])
+    assert later == pytest.approx(cloudless.steps.sum(sky.series(cloudless).total).sum(), rel=0.01)
     assert 0 <= typical.spread(Place(*np.array(PLACE)[:, None])).item() < 0.01
 
 

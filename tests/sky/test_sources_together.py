@@ -119,7 +119,9 @@ def test_the_atlas_is_known_by_its_tags_and_its_sea_takes_the_coasts_value(tmp_p
     path = raster(tmp_path / "a.tif", values, TIFFTAG_IMAGEDESCRIPTION="Global Solar Atlas")
     result = at((3, 8), sky=path, dem=terrad.Dem(np.ones((11, 11)), CELLS, 4326), elevation=None)
     assert result.total == pytest.approx(DAILY[:, 3, 7].sum(), rel=0.003)
-    assert has_note(result, "counted twice") and has_note(result, "the nearest are used")
+    assert not has_note(result, "taken to be for open ground") and has_note(
+        result, "the nearest are used"
+    )
 
 
 def test_an_annual_raster_takes_its_seasons_from_a_table(tmp_path):

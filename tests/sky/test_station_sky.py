@@ -7,6 +7,7 @@ from horizons import under_horizon
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from landforms import offsets, placed
+from requests_for_sky import typical_sums, typical_year
 from synthetic_stations import (
     HEADER,
     HERE,
@@ -28,7 +29,7 @@ from terrad.core.report import Report
 from terrad.options.base import Options
 from terrad.pipeline.dem import open_terrain
 from terrad.sky import slots as station_slots
-from terrad.sky.atmosphere import Horizontal, Place
+from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import sky_light
 from terrad.solar.periods import midnights, solar_zone
 from terrad.solar.position import Direction
@@ -223,19 +224,20 @@ def test_typical_year_gives_monthly_means_and_the_spread_of_years(tmp_path):
     kc = by_year[days.astype("M8[Y]").astype(int) - 45]
     # The second station is always 0.2 sunnier, but joins only for the dullest year.
     stations = {"A": (HERE, kc), "B": (EAST, np.where(kc == 0.5, 0.7, NAN))}
-    sky = load(write_indices(tmp_path / "a.csv", days, stations))[0].typical_year()
+    sky = typical_year(load(write_indices(tmp_path / "a.csv", days, stations))[0])
     assert (sky.span, sky.name) == (None, "typical year from 2 stations, 2015–2019")
-    assert index_at(sky, dates("2040-01-01", 366)) == pytest.approx(0.6, abs=0.003)
-    assert index_at(sky, JUNE, EAST) == pytest.approx(0.8, abs=0.003)
+    for place, kc in ((HERE, 0.6), (EAST, 0.8)):
+        real, clear = typical_sums(sky, Atmosphere(), place, dates("2040-01-01", 367))
+        assert real / clear == pytest.approx(kc, abs=0.003)
     assert sky.spread(HERE) == pytest.approx(by_year.std(ddof=1) / 0.6, rel=0.01)
 
 
 def test_typical_year_needs_every_month_and_the_spread_three_years(tmp_path):
     sky, _ = load(write_indices(tmp_path / "a.csv", dates("2025-01-01", 300), {"A": (HERE, 0.5)}))
     with pytest.raises(TerradError, match="days of Nov, Dec"):
-        sky.typical_year()
+        typical_year(sky)
     sky, _ = load(write_indices(tmp_path / "a.csv", dates("2025-01-01", 730), {"A": (HERE, 0.5)}))
-    assert sky.typical_year().spread(HERE) is None
+    assert typical_year(sky).spread(HERE) is None
 
 
 def sunshine_file(path, name, place, hours_a_day):

@@ -1,11 +1,12 @@
 """The predictive model: between nodes, between steps, and beyond the model."""
 
 import pickle
+from datetime import UTC
 
 import numpy as np
 import pytest
 from netCDF4 import Dataset
-from requests_for_sky import sky_of
+from requests_for_sky import sky_of, typical_sums, typical_year
 from weather_files import (
     AIR,
     clear_instants,
@@ -196,11 +197,14 @@ def test_a_typical_year_is_the_mean_of_the_years(tmp_path):
         "tas": (283.15 + year, {"units": "K"}),
     }
     path = write_cf(tmp_path / "a.nc", edges[:-1], variables, [10], [45])
-    sky = pickle.loads(pickle.dumps(load(path).typical_year()))
+    sky = pickle.loads(pickle.dumps(typical_year(load(path))))
     assert sky.span is None
     leap = hours("2028-02-27", 5, 24)
-    assert means(sky, leap) == pytest.approx(0.5 * clear_means(leap, 10, 45), rel=0.005)
-    assert sky.air(Steps.moments(leap), Place(10, 45, 0)).temp_air == pytest.approx(11, abs=0.01)
+    real, clear = typical_sums(sky, AIR, Place(10, 45, 0), leap)
+    assert real == pytest.approx(0.5 * clear, rel=0.005)
+    steps = sky.steps(leap, 60, UTC)
+    air = steps.sum(sky.air(steps, Place(10, 45, 0)).temp_air) / 24
+    assert air == pytest.approx(11, abs=0.01)
     assert sky.spread(Place(np.array([10.0]), np.array([45.0]), np.zeros(1))) == pytest.approx(
         [0.1 / 0.5], rel=0.02
     )
@@ -209,7 +213,7 @@ def test_a_typical_year_is_the_mean_of_the_years(tmp_path):
 def test_a_short_record_has_no_typical_year_and_no_spread(patchy):
     assert patchy.spread(Place(10, 45, 0)) is None
     with pytest.raises(TerradError, match="every month of a whole year"):
-        patchy.typical_year()
+        typical_year(patchy)
 
 
 def test_a_month_of_utc_days_serves_the_local_month_far_from_greenwich(tmp_path):

@@ -111,9 +111,9 @@ def read_months(file: SkyFile) -> list[SkyRecords]:
     places = _monthly_places(file, table, roles)
     if _CORNERS.search(above):
         places = places._replace(lon=places.lon + 0.5, lat=places.lat + 0.5)
-    source = table.find("source")
-    for name in set(table.text(source)) if source else ():
-        file.report.credit(credits.of_source(name))
+    for source in filter(None, map(table.find, ("source", "wind_source"))):
+        for name in sorted(set(table.text(source))):
+            file.report.credit(credits.of_source(name))
     labels = [roles[role] for role in ("station", "name") if role in roles]
     table.note_unused([c for c in table.columns if c in labels or name_key(c) in _SUMMARIES])
     months = calendar_months(table.path, DEFAULT_YEAR if year is None else year[rows], month)

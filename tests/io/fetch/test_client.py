@@ -94,7 +94,8 @@ def test_it_backs_off_and_heeds_retry_after(services, tmp_path, capsys):
 
 def test_pvgis_is_asked_under_thirty_times_a_second(services, tmp_path):
     assert fetch(tmp_path / "out") == 0
-    assert len(services.waits) == len(services.asked(PVGIS)) - 1 and min(services.waits) > 1 / 30
+    assert len(services.waits) == len(services.asked(PVGIS) + services.asked(POWER)) - 2
+    assert min(services.waits) > 1 / 30
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,8 @@ def test_pvgis_is_asked_under_thirty_times_a_second(services, tmp_path):
 def test_a_refusal_is_not_repeated(services, tmp_path, capsys, host, answer, message):
     services.fail(host, answer)
     assert fetch(tmp_path / "out") == 2 and len(services.asked(host)) == 1
-    assert message in capsys.readouterr().err and not services.asked(POWER)
+    assert message in capsys.readouterr().err
+    assert host == OPEN_METEO or not services.asked(POWER)
 
 
 def test_a_fault_of_pvgis_at_one_place_alone_is_passed_over(services, tmp_path):
@@ -117,8 +119,10 @@ def test_a_fault_of_pvgis_at_one_place_alone_is_passed_over(services, tmp_path):
     services.fail(PVGIS, *[fault] * 10)
     assert fetch(tmp_path / "out") == 2
     services.fail(PVGIS, *[fault] * 5)
-    assert fetch(tmp_path / "out") == 0 and not services.asked(POWER)
-    assert "PVGIS fails at" in "".join(terrad.open_result(tmp_path / "out").run["notes"])
+    assert fetch(tmp_path / "out") == 0
+    record = terrad.open_result(tmp_path / "out").run
+    assert "PVGIS fails at" in "".join(record["notes"])
+    assert [*record["results"]["climate"]["places"]] == ["PVGIS-SARAH3"]
 
 
 def test_no_network_and_a_server_that_never_answers(services, tmp_path, monkeypatch, capsys):

@@ -184,13 +184,6 @@ def test_pvgis_months_are_sums_with_their_diffuse_share(tmp_path):
     assert series["diffuse"].to_numpy() == pytest.approx(0.4 * months["sum"], rel=0.01)
 
 
-def test_terrain_shade_in_a_source_is_named(tmp_path):
-    dem = placed(np.full((5, 5), HEIGHT), LON, LAT)
-    for horizon in (True, False):
-        notes = point(saved(tmp_path, files.pvgis_tmy_json(horizon)), dem=dem).run["notes"]
-        assert any("counted twice" in note for note in notes) == horizon
-
-
 def test_a_files_albedo_serves_unless_one_is_given(written):
     own, given = (point(written("nsrdb"), surface="90:0", albedo=a) for a in (None, 0.35))
     assert own.total == pytest.approx(given.total)
