@@ -29,6 +29,9 @@ benchmark: .venv/dev
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/real_sky.py
 	$(BIN)/python benchmarks/sky_files.py
+	$(BIN)/python benchmarks/shade.py
+	$(BIN)/python benchmarks/typical_years.py
+	$(BIN)/python benchmarks/sky_error.py
 	$(BIN)/python benchmarks/real_data.py
 	$(BIN)/python benchmarks/speed.py
 

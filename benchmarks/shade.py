@@ -68,6 +68,8 @@ def pyranometers() -> None:
     survey = pd.DataFrame({"azimuth": azimuth, "height": (upper + lower) / 2})
     table = pd.read_csv(folder / "meteo0001.txt", index_col=0, parse_dates=True, dayfirst=True)
     measured = table["SW"].tz_localize("UTC").shift(freq="-1h")
+    # For weeks of December its light ends an hour early, and it has sun behind the wood.
+    measured = measured[measured.index.month != 12]
     place = {"lon": 5.77, "lat": 45.30, "elevation": 1325}
     rows.append(_against_sensor("Col de Porte", measured, place, horizon=survey))
     models = [

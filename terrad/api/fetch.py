@@ -97,7 +97,7 @@ def _next_commands(folder: Path, record: dict[str, Any]) -> list[str]:
         keep_out = ["--land-cover", file("land_cover.tif"), "--exclude-classes", classes]
     sky = ["--sky", file("climate.csv")]
     commands = {
-        "map": [*sky, "--typical-year"],
+        "map": sky,
         "site": [*sky, *keep_out, "--capacity", "20"],
     }
     if "forecast" in results:

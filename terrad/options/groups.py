@@ -216,7 +216,7 @@ class SourceOptions:
 class StationOptions:
     stations = Files("Station records, or their monthly means.", TABLE, repeated=True)
     station_list = Files(
-        "Where the stations are, if their records do not say.", TABLE, needs=_STATIONS
+        "Where the stations are, and perhaps their horizons.", TABLE, needs=_STATIONS
     )
     station_crs = Option[Any](
         "The coordinate system of the stations' x and y.",
@@ -250,10 +250,10 @@ class ClimateOptions:
         (*DATASET, OPEN_RASTER, *TABLE),
         repeated=True,
     )
-    profile = Choice[str](
-        "How a climatology's day is spread over its hours.",
+    profile = Choice[str | None](
+        "Smooth mean days for a climatology, with this course through the hours.",
         "gueymard cprg cpr liu-jordan",
-        default="gueymard",
+        otherwise="synthetic dull and clear days",
         needs=_CLIMATE,
     )
     diffuse_fraction = Choice[str | None](

@@ -39,7 +39,7 @@ def sky_settings(options: Options) -> SkySettings:
         split=options.given.get("split"),
         single_factor=options.single_factor,
         transposition=options.transposition,
-        profile=options.given.get("profile"),
+        profile=options.profile,
         diffuse_fraction=options.diffuse_fraction,
         average_days=options.average_days,
         typical_year=options.typical_year,

@@ -93,7 +93,7 @@ class SyntheticDays(NamedTuple):
         _, firsts, month = np.unique(dates.astype("M8[M]"), return_index=True, return_inverse=True)
         sunniest = np.minimum(np.maximum.reduceat(beam, firsts)[month], strongest)
         spells = np.clip(ratio(sunniest, beam) - 1, 0, 1)
-        spells[dates.astype(int) % 2 == 1] *= -1
+        spells[(dates - dates.astype("M8[M]")).astype(int) % 2 == 1] *= -1
         return cls(beam, spells, ratio(diffuse, path.integral()))
 
     def at(self, day: Array, sun_up: Array, hour_angle: Array) -> tuple[Array, Array]:

@@ -123,13 +123,13 @@ def test_months_from_beyond_the_dem_get_a_warning(tmp_path):
 
 @pytest.mark.parametrize("layer", ["global", "global_total"])
 def test_an_atlas_loses_the_mean_shade_of_its_cells(tmp_path, layer):
-    dem = placed(2000 + hills((120, 120), relief=420, smooth=5), LON, LAT, 100)
+    dem = placed(2000 + hills((120, 120), relief=330, smooth=5), LON, LAT, 100)
     months = HOURS.eval("beam + dhi").groupby(HOURS.index.month.rename("month")).mean()
     climate = months.rename("ghi (W/m2)").reset_index()
     level = {"surface": "horizontal", "reflection": "local"}
     truth = terrad.radiation_map(dem, climate=climate, **level)
     cells = truth[layer].reshape(-1, 12, 10, 12, 10).mean(axis=(2, 4))
-    assert cells.sum(axis=0).mean() < 0.88 * TRUTH
+    assert cells.sum(axis=0).min() < 0.85 * TRUTH
     profile = {"crs": dem.crs, "transform": dem.transform @ Affine.scale(10), "dtype": "float32"}
     with rasterio.open(
         tmp_path / "GSA_GHI.tif", "w", "GTiff", 12, 12, len(cells), **profile
