@@ -39,6 +39,8 @@ _SECTOR = 5
 _SAMPLES = 12
 #: Sun behind an obstacle counts so many times as much as shade in front of it, which may be cloud.
 _SUN_OUTWEIGHS = 6.0
+#: A sector is raised only if that explains the beam of so many readings.
+_LEAST_GAIN = 0.3
 #: A reading tells the share of the beam that was seen to about this.
 _SLACK = 0.08
 #: An obstacle needs so many days with clear neighbours, or else so many of any weather.
@@ -175,18 +177,36 @@ class _Sightings(NamedTuple):
     def fit_obstacles(self) -> Array:
         """Return each sector's altitude [rad] that best keeps the readings within their bounds."""
         raised = np.zeros(360 // _SECTOR)
-        is_dark = self.seen(raised) > self.most
-        for n in np.tile(np.unique(self.sector[is_dark]), 3):
-            some = _Sightings(*(part[(self.sector == n).any(axis=1)] for part in self))
+        sectors = [self._in_sector(n, top) for n, top in enumerate(self._highest_worth_trying())]
+        for n, some, choices in 3 * [sector for sector in sectors if sector]:
             own = some.weight * (some.sector == n)
-            choices = np.arange(0, some.altitude[some.sector == n].max() + 0.02, np.radians(0.5))
             raised[n] = 0
             seen = some.seen(raised) - (own * (some.altitude <= choices[:, None, None])).sum(axis=2)
-            misfit = np.maximum(seen - some.most, 0) + _SUN_OUTWEIGHS * np.maximum(
-                some.least - seen, 0
-            )
-            raised[n] = choices[np.argmin(misfit.sum(axis=1) + 0.3 * (choices > 0) + choices)]
+            too_much, too_little = np.maximum([seen - some.most, some.least - seen], 0).sum(axis=2)
+            # Each obstacle has a cost, and of equal ones the lowest wins.
+            misfit = too_much + _SUN_OUTWEIGHS * too_little + _LEAST_GAIN * (choices > 0) + choices
+            raised[n] = choices[misfit.argmin()]
         return raised
+
+    def _highest_worth_trying(self) -> Array:
+        """Return for each sector how far up [rad] dark readings outnumber sunny ones, or 0."""
+        is_dark = self.weight.sum(axis=1) > self.most
+        votes = self.weight * (is_dark - 1.0 * (self.least > 0.6))[:, None]
+        degrees = np.degrees(self.altitude).clip(0, 89).astype(int)
+        tally = np.bincount(
+            (90 * self.sector + degrees).ravel(), votes.ravel(), 90 * 360 // _SECTOR
+        )
+        leads = tally.reshape(-1, 90).cumsum(axis=1) > _LEAST_GAIN
+        return np.radians(90 - leads[:, ::-1].argmax(axis=1)) * leads.any(axis=1)
+
+    def _in_sector(self, n: int, top: float) -> "tuple[int, _Sightings, Array] | None":
+        """Return a sector, the readings that an obstacle there hides, and heights to try."""
+        inside = (self.sector == n) & (self.altitude <= top)
+        if not top or not inside.any():
+            return None
+        choices = np.arange(0, min(top, self.altitude[inside].max() + 0.02), np.radians(0.5))
+        rows = inside.any(axis=1)
+        return n, _Sightings(*(part[rows] for part in self)), choices
 
 
 def find_obstacles(

@@ -259,14 +259,11 @@ def _mean_of_alike(kb: Array, traits: Array, is_told: Array, is_hidden: Array) -
 # Days and months
 
 
-def _steps_of_means(records: SkyRecords) -> Steps:
-    """Steps that fall at other times on each day of a month."""
-    return Steps.within(records.intervals.starts, records.intervals.ends, 23)
-
-
 def _open_means(records: SkyRecords, horizon: Horizon, request: SkyRequest) -> SkyRecords:
     """Take one place's horizon out of its days or months, unless they show none of it."""
-    _, clear_ghi, in_view = _clear_light(records, horizon, _steps_of_means(records), request)
+    # Steps of this length fall at other times on each day of a month.
+    steps = Steps.within(records.intervals.starts, records.intervals.ends, 23)
+    _, clear_ghi, in_view = _clear_light(records, horizon, steps, request)
     ghi = records.values("ghi")
     dhi = ghi - records.horizontal_beam()
     kept = _diffuse_kept(records, horizon.sky_view())
@@ -294,14 +291,15 @@ def _lift(
     ----------
     dhi : NaN where it is not known, so that Erbs' correlation stands in.
     in_view, kept : the shares of the beam and of the diffuse that the terrain leaves.
-    clear : the clear sky's global.
+    clear : in proportion to the clear sky's global.
     """
     ghi, top = records.values("ghi"), records.ghi_extra
     month = month_index(records.intervals.middles)
     sunset = average_days(np.radians(records.places.lat)[:, None]).sunset.T[month]
     erbs = erbs_monthly if records.is_monthly else erbs_daily
     # Where little of the beam is in view, the cloud is taken to be that of the other times.
-    trust = np.clip(in_view / _IN_VIEW - 0.5, 0, 1) if len(ghi) > 1 else np.ones((1, 1))
+    # A cell's mean shade changes smoothly, and is known better than the shade at one place.
+    trust = np.clip(in_view / _IN_VIEW - 0.5, 0.5 if records.raster else 0, 1)
     weights = np.isfinite(ghi) * (trust + 1e-6 * in_view)
     lifted = ghi
     for _ in range(4):
@@ -329,6 +327,5 @@ def _open_cells(records: SkyRecords, request: SkyRequest) -> SkyRecords | None:
     if records.step > 32 * DAY:  # A year's mean, whose months count by their light.
         months = monthly_ghi_extra(records.places.lat)
         in_view = (months * shade[:12]).sum(axis=0, keepdims=True) / months.sum(axis=0)
-    clear_ghi = _clear_light(records, OPEN, _steps_of_means(records), request)[1]
-    lifted, *_ = _lift(records, ghi * np.nan, in_view, kept, clear_ghi[:, None])
+    lifted, *_ = _lift(records, ghi * np.nan, in_view, kept, records.ghi_extra)
     return records.with_values(ghi=lifted)
