@@ -135,7 +135,7 @@ def _radiation_map(options: MapOptions) -> Maps:
             wanted.append(SPREAD)
         reserve_layers(run, wanted)
         periods = scene.conditions.periods(options.by)
-        review_sky(scene.conditions, periods)
+        review_sky(scene.conditions, periods, options)
         own = [layer for layer in wanted if layer.bands != "sum"]
         run.report.settings["layers"] = [layer.name for layer in own if not layer.source]
         names = [layer.source or layer.name for layer in own]

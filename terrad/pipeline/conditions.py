@@ -243,7 +243,6 @@ class Conditions:
     effects: TerrainEffects
     days: tuple[date, date] | None
     transposition: str
-    is_default_albedo: bool = False
 
     @property
     def atmosphere(self) -> Atmosphere:
@@ -365,8 +364,7 @@ def resolve_conditions(
         albedo = resolve_albedo(Options(albedo=sky.albedo), None, report)
     report.settings.update(sky=sky.name, transposition=transposition, typical_year=typical)
     report.results["typical_sky"] = sky.is_typical
-    is_default_albedo = options.albedo is None and sky.albedo is None
-    return Conditions(request, sky, albedo, effects, days, transposition, is_default_albedo)
+    return Conditions(request, sky, albedo, effects, days, transposition)
 
 
 def sky_request(

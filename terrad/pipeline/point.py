@@ -392,7 +392,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
     periods = point_periods(conditions, options.by)
     from_dem = terrain and not options.horizon
     conditions.note_years(periods)
-    review_sky(conditions, periods)
+    review_sky(conditions, periods, options)
     run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))
     if from_dem:
         run.reserve("horizon.txt")

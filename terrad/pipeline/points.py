@@ -185,7 +185,7 @@ def _load_skies(
             )
             periods = point_periods(conditions, options.by)
             conditions.note_years(periods)
-            review_sky(conditions, periods)
+            review_sky(conditions, periods, options)
         region = _Region(conditions)
         for n in group:
             rows[n].region = region

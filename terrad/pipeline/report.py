@@ -127,9 +127,8 @@ def _error(results: Mapping[str, Any]) -> str:
     if trial := results.get("places"):
         return (
             f"{total}Leaving out one of its {trial['count']:,} places at a time, the RMSE of "
-            f"monthly "
-            f"means is {share(trial['rmse'], trial)}. That is the interpolation's error alone: "
-            "the source's own is not known here."
+            f"monthly means is {share(trial['rmse'], trial)}. That is the interpolation's error "
+            "alone: the source's own is not known here."
         )
     return (
         total.strip() or "Not known here: the run had no measurements to check this source against."

@@ -6,7 +6,10 @@ import numpy as np
 
 from terrad.core.arrays import Times
 from terrad.core.report import Report, listed
+from terrad.options.commands import Options
 from terrad.pipeline.conditions import Conditions
+from terrad.pv.plants import twelve
+from terrad.pv.power import Ambient
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import MONTHS, Periods, month_index
 from terrad.terrain.albedo import DEFAULT_ALBEDO
@@ -31,26 +34,30 @@ def _errors(conditions: Conditions, edges: Times) -> "SkyErrors":
     )
 
 
-def review_sky(conditions: Conditions, periods: Periods) -> None:
+def review_sky(conditions: Conditions, periods: Periods, options: Options) -> None:
     """Keep the error of the sky over the run, and warn of what it cannot know of the ground."""
-    if conditions.sky.uncertainty is None:
-        return
-    report, land = conditions.request.report, conditions.request.ground()
-    if conditions.sky.uncertainty.is_measured:
+    report, uncertainty = conditions.request.report, conditions.sky.uncertainty
+    if uncertainty and uncertainty.is_measured:
+        land = conditions.request.ground()
         errors = _errors(conditions, np.array(periods.span)).at(land)[0]
         median, high = np.quantile(errors, [0.5, 0.9]).round(1).tolist()
         report.results["sky_error"] = {"median": median, "ninth_decile": high}
-        _warn_of_heights(land, conditions.sky.uncertainty.nodes, high, report)
-    if conditions.is_default_albedo:
-        _warn_of_frost(conditions, periods)
+        _warn_of_heights(land, uncertainty.nodes, high, report)
+    if options.albedo is None and conditions.sky.albedo is None:
+        given = options.given.get("temp_air")
+        monthly = twelve(given, "--temp-air") if given else None
+        ambient = Ambient(conditions.sky, monthly, options.given.get("temp_air_elevation", 0.0))
+        _warn_of_frost(conditions, periods, ambient)
 
 
-def _warn_of_frost(conditions: Conditions, periods: Periods) -> None:
-    steps = conditions.steps(np.array(periods.span), 180)
-    height = conditions.request.usual_height()
-    temp_air = conditions.sky.air(steps, Place(*conditions.request.centre, height)).temp_air
-    if temp_air is None:
+def _warn_of_frost(conditions: Conditions, periods: Periods, ambient: Ambient) -> None:
+    """Warn of months whose mean air freezes on the highest quarter of the land, if it is known."""
+    air = conditions.sky.air_records
+    if not (ambient.monthly or (air and "temp_air" in air.fields)):
         return
+    steps = conditions.steps(np.array(periods.span), 180)
+    height = float(np.quantile(conditions.request.ground().elevation, 0.75))
+    temp_air = ambient.at(steps, Place(*conditions.request.centre, height)).temp_air
     month = month_index(steps.times, conditions.request.centre[0])
     hours = np.bincount(month, steps.hours)
     frosty = np.flatnonzero((np.bincount(month, temp_air * steps.hours) < 0) & (hours > 72))
@@ -74,7 +81,6 @@ def _warn_of_heights(land: Place, stations: Place | None, error: float, report: 
         report.warn(
             "above-stations",
             f"{what} lies above the highest station, at {top:,.0f} m, and may have other cloud: "
-            f"the "
-            f"sky's error reaches {error:.0f} % there, and more in single months. --layers error "
-            "shows it; a station or a satellite's sky higher up would lower it.",
+            f"the sky's error reaches {error:.0f} % there, and more in single months. --layers "
+            "error shows it; a station or a satellite's sky higher up would lower it.",
         )

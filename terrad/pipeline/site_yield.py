@@ -51,7 +51,7 @@ def choose_year(scene: Scene) -> Year:
             "ranks hold for that time only, and there are no annual figures.",
         )
     conditions.note_cloudless("yields")
-    review_sky(conditions, year.periods)
+    review_sky(conditions, year.periods, scene.options)
     return year
 
 

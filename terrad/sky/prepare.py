@@ -17,6 +17,7 @@ from terrad.sky import accumulation, clock, places, qc, qc_levels, units
 from terrad.sky.base import lies_within
 from terrad.sky.records import (
     LIGHT,
+    MEASURED,
     Column,
     SkyRecords,
     all_places,
@@ -25,7 +26,7 @@ from terrad.sky.records import (
     utc_text,
 )
 from terrad.sky.request import ANYWHERE, SkyRequest
-from terrad.sky.source_shade import on_open_ground
+from terrad.sky.source_shade import on_open_ground, stations_months_on_open_ground
 from terrad.sky.sunshine import global_by_angstrom
 from terrad.solar.intervals import Intervals
 from terrad.solar.periods import DAY, HOUR, Span, solar_zone
@@ -66,12 +67,7 @@ def prepare_records(
     if request.bounds == ANYWHERE:
         places.check_seasons(records)
     records = qc.drop_impossible(units.settle_units(records, request), found, report)
-    records = [
-        _within(on_open_ground(_with_global(one, report), request), window, request)
-        if one.shade
-        else one
-        for one in records
-    ]
+    records = [_without_shade(one, window, request) for one in records]
     qc_levels.doubt_levels([one for one in records if one.is_station], request.terrain, found)
     if flags is None:
         found.tell(request.span, places.serving_names(records, request), report)
@@ -81,6 +77,20 @@ def prepare_records(
         raise TerradError(
             f"{records[0].path}: none of its values is possible; check the sensor, and --units"
         )
+    return records
+
+
+def _without_shade(records: SkyRecords, window: Span | None, request: SkyRequest) -> SkyRecords:
+    """Take the terrain out of a publisher's values, and of stations' months."""
+    if records.shade:
+        opened = on_open_ground(_with_global(records, request.report), request)
+        return _within(opened, window, request)
+    if (
+        records.role == MEASURED
+        and records.is_monthly
+        and (request.terrain or "horizon" in records)
+    ):
+        return stations_months_on_open_ground(records, request)
     return records
 
 

@@ -111,7 +111,8 @@ class SkyRecords:
         and ``wind_speed`` or ``wind_u`` and ``wind_v`` [m/s]. Each time has a ``start`` and an
         ``end`` in UTC, and perhaps its ``line`` in the file and the time at which its model run
         was ``issued``. Each node has ``lon`` and ``lat`` [deg] and ``elevation`` [m], which are
-        NaN if unknown, and a station has a ``name``.
+        NaN if unknown, and a station has a ``name``. Those of a table of months may each have a
+        ``horizon``.
     path : the file or the object, for messages.
     role : `MEASURED` or `BACKGROUND`.
     product : what titles call the source, if not by its file's name.

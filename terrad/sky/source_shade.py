@@ -12,8 +12,9 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.core.geo import kilometres_from, lattice_over
+from terrad.core.report import counted
 from terrad.sky.gaps import group_means
-from terrad.sky.records import SkyRecords
+from terrad.sky.records import SkyRecords, SourceShade
 from terrad.sky.request import SkyRequest
 from terrad.sky.sensors import SENSOR_HEIGHT
 from terrad.sky.slots import ratio
@@ -42,6 +43,8 @@ _ALIKE = 15
 _CLEAREST = 0.82
 #: Sunlit terrain gives back about this share of the diffuse that it hides.
 _GIVEN_BACK = 0.25
+#: Hours with beam in this share of what a horizon hides were not made under it.
+_NO_SHADE = 0.4
 #: Less shade than this share of the light is left alone.
 _NEGLIGIBLE = 0.002
 
@@ -96,6 +99,31 @@ def on_open_ground(records: SkyRecords, request: SkyRequest) -> SkyRecords:
     # As one of the stations, it must not have the DEM's shade taken out again.
     is_open = records.open_ground or records.is_station
     return replace(lifted if gain > _NEGLIGIBLE else records, shade=None, open_ground=is_open)
+
+
+def stations_months_on_open_ground(records: SkyRecords, request: SkyRequest) -> SkyRecords:
+    """Take each station's horizon out of a table of measured months: the list's, or the DEM's."""
+    if "ghi" not in records or records.open_ground:
+        return records
+    given = (
+        records.coordinate("horizon") if "horizon" in records else [None] * len(records.places.lon)
+    )
+    light = {name: records.values(name).copy() for name in ("ghi", "dhi") if name in records}
+    lifted = 0
+    for n, own in enumerate(given):
+        station = replace(records.take(node=[n]), shade=SourceShade(is_stated=bool(own)))
+        horizon = own or _known_horizon(station, replace(request, horizon=None))
+        if horizon and horizon.sky_view() < 1 - _NEGLIGIBLE:
+            opened = _open_means(station, horizon, request)
+            lifted += opened is not station
+            for name in light.keys() & opened.quantities:
+                light[name][:, n] = opened.series(name)
+    if lifted:
+        request.report.note(
+            "source-horizon",
+            f"The horizon's shade was taken out of the months of {counted(lifted, 'station')}.",
+        )
+    return records.with_values(**light)
 
 
 def _is_at_the_run(records: SkyRecords, request: SkyRequest) -> bool:
@@ -158,7 +186,10 @@ def _open_components(
 ) -> SkyRecords:
     """Give hidden hours the beam of the sunlit hours that are most like them."""
     ghi, beam = records.series("ghi"), records.horizontal_beam()[:, 0]
-    clear_beam, clear_ghi, _ = _clear_light(records, OPEN, steps, request)
+    clear_beam, clear_ghi, in_view = _clear_light(records, known, steps, request)
+    in_shade = (in_view < 0.1) & (clear_beam > _DIM)
+    if (beam[in_shade] > _LIT).sum() > _NO_SHADE * in_shade.sum():
+        known = OPEN  # It is not theirs, and nor is the sky that it hides.
     horizon = _horizon_of_beam(records, steps, ratio(beam, clear_beam, _DIM), known)
     in_view = _clear_light(records, horizon, steps, request)[2]
     in_view[(beam > _LIT) & (in_view < 0.1)] = 1

@@ -172,3 +172,8 @@ def test_a_correction_is_as_strong_as_its_sample(tmp_path, ratios, low, high):
     factor = corrected.total / terrad.point_series(0, LAT, **run).total
     assert low < factor < high
     assert any(f"scaled by {factor:.2f}," in note for note in corrected.run["notes"])
+
+
+def test_frost_in_the_users_own_air_counts_too():
+    result = terrad.point_series(LON, LAT, peak_power=1, temp_air=[-4] + [10] * 11)
+    assert any("freezing in Jan," in note for note in result.run["notes"])

@@ -157,3 +157,27 @@ def test_pvgis_own_year_under_a_horizon(real_data, tmp_path):
     sky = real_data / "sources/pvgis/tmy_45.000_8.000_userhorizon.json"
     result = terrad.point_series(8, 45, elevation=250, horizon=horizon, sky=sky)
     assert result.total == pytest.approx(1435.9, rel=0.02)
+
+
+def test_solargis_without_shade_under_its_usual_names_is_left_alone(tmp_path):
+    sky = solargis(tmp_path, shaded=False)
+    sky.write_text(sky.read_text().replace("_NOSHD", ""))
+    assert "source_shade" not in terrad.point_series(LON, LAT, dem=VALLEY, sky=sky).run["results"]
+
+
+@pytest.mark.parametrize("by", ["the DEM", "the list"])
+def test_a_stations_months_lose_its_shade_too(tmp_path, by):
+    seen = 0.86 * HOURS["dhi"] + HOURS["beam"] * share_in_view(HOURS, sides)
+    months = (
+        seen.groupby(seen.index.month.rename("month")).mean().rename("ghi (W/m2)").reset_index()
+    )
+    listed = pd.DataFrame([{"station": "A", "lon": LON, "lat": LAT, "elevation": HEIGHT}])
+    run = {"dem": VALLEY, "shadows": False, "sky_view": False}
+    if by == "the list":
+        (horizon := tmp_path / "a.txt").write_text("\n".join(map(str, sides(np.arange(360)))))
+        listed, run = listed.assign(horizon=str(horizon)), {}
+    result = terrad.point_series(
+        *ON_THE_PLATEAU, stations=months.assign(station="A"), station_list=listed, **run
+    )
+    assert seen.sum() / 1000 < 0.87 * TRUTH
+    assert result.total == pytest.approx(TRUTH, rel=0.05) and "idle-option" not in codes(result)

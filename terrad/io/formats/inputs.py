@@ -299,6 +299,7 @@ class SkyFiles:
         counts = report.results.setdefault("sky_formats", {})
         counts[name] = counts.get(name, 0) + 1
         self.kinds |= {format.kind, *("climate" for one in records if one.is_monthly)}
+        self.kinds |= {"stations" for one in records if one.role == MEASURED and self._list}
         return records
 
     def _mark_seen(self, file: SkyFile) -> None:

@@ -229,8 +229,7 @@ def _listed_horizon(cell: str, table: Table, row: int, settings: TableSettings) 
     if not os.path.isfile(path):  # noqa: PTH113 - it is also False for a name that is too long.
         raise TerradError(
             f"{table.where(row)}: there is no horizon file {one_line(cell, 60)!r}; give its "
-            f"path from "
-            "the list's folder, or the word open, or leave the cell empty"
+            "path from the list's folder, or the word open, or leave the cell empty"
         )
     return read_horizon(path, table.report, replace(settings, columns={}))
 

@@ -127,7 +127,17 @@ def read_months(file: SkyFile) -> list[SkyRecords]:
         dates=True,
         typical=year is None,
     )
-    return [records]
+    return [_with_listed_horizons(records, file, table.text(labels[0])) if labels else records]
+
+
+def _with_listed_horizons(records: SkyRecords, file: SkyFile, names: Array) -> SkyRecords:
+    """Give each node the horizon that the station list has for it, or None."""
+    listed = filter(None, map(file.stations.find, set(names)))
+    by_place = {one.place[:2]: one.horizon for one in listed if one.horizon}
+    if not by_place:
+        return records
+    nodes = zip(*records.places[:2], strict=True)
+    return records.with_nodes(horizon=np.array([by_place.get(node) for node in nodes], object))
 
 
 def _monthly_places(file: SkyFile, table: Table, roles: dict[str, str]) -> Place:
