@@ -171,9 +171,8 @@ def find_sites(
 def _find_sites(options: SiteOptions) -> Sites:
     with start_run(options) as run:
         report = run.report
-        scene = open_scene(
-            run, options, "best-tilt", averages_years=True
-        )  # A plant outlives any year.
+        # A plant outlives any year.
+        scene = open_scene(run, options, "best-tilt", averages_years=True)
         year = choose_year(scene)
         layers = SITE_LAYERS + ORIENTATION if scene.surface.kind == "best-tilt" else SITE_LAYERS
         reserve_layers(run, layers)

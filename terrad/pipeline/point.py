@@ -56,6 +56,7 @@ from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
+    from terrad.sky.uncertainty import SkyErrors
     from terrad.sky.years import Years
     from terrad.terrain.pyramid import Terrain
 
@@ -237,6 +238,15 @@ def point_periods(conditions: Conditions, by: str) -> Periods:
     return conditions.periods(by)
 
 
+def asked_errors(
+    options: PointOptions, conditions: Conditions, periods: Periods
+) -> "SkyErrors | None":
+    """The sky's errors over the rows of the series, if ``--layers`` asks for them."""
+    if any(layer.name == "error" for layer in chosen_layers(options.layers, POINT_LAYERS)):
+        return sky_errors(conditions, periods)
+    return None
+
+
 def point_steps(periods: Periods, sky: Sky) -> Steps:
     """The steps on which planes are compared. Those of minutes and hours span the whole run."""
     edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
@@ -274,7 +284,7 @@ class PointJob:
     @classmethod
     def of(
         cls, options: PointOptions, place: Place, skyline: Horizon | None, conditions: Conditions,
-        viewpoints: Viewpoints, periods: Periods, report: Report,
+        viewpoints: Viewpoints, periods: Periods, errors: "SkyErrors | None", report: Report,
         size: tuple[float, float] = (0, 0),
     ) -> "PointJob":  # fmt: skip
         """``skyline`` is the user's horizon, if any, and ``size`` a plant's sides [m]."""
@@ -299,10 +309,8 @@ class PointJob:
             place, conditions.atmosphere, conditions.sky, conditions.transposition, around
         )
         plant = PointPlant.of(options, model, plane, periods, report)
-        errors = None
-        if any(layer.name == "error" for layer in chosen_layers(options.layers, POINT_LAYERS)):
-            errors = sky_errors(conditions, periods).at(place)[:, 0].astype(float)
-        return cls(model, lying, plant, periods, errors)
+        own_errors = None if errors is None else errors.at(place)[:, 0].astype(float)
+        return cls(model, lying, plant, periods, own_errors)
 
     def compute(self, compare: bool) -> Sums:
         """Its series, and if asked to ``compare`` them, its mountings."""
@@ -399,7 +407,8 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
     report.settings.update(place._asdict())
     with report.timed("horizon"):
         viewpoints = viewpoints_of(conditions)
-        job = PointJob.of(options, place, skyline, conditions, viewpoints, periods, report)
+        errors = asked_errors(options, conditions, periods)
+        job = PointJob.of(options, place, skyline, conditions, viewpoints, periods, errors, report)
     with report.timed("radiation"):
         result = job.result(run.record)(job.compute(compare=True))
     series, best = result._columns, result._mountings["best-tilt"]

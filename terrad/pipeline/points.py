@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import joblib
 import numpy as np
@@ -28,6 +28,7 @@ from terrad.pipeline.plants import Row, gather_messages
 from terrad.pipeline.point import (
     PointJob,
     Sums,
+    asked_errors,
     check_plant_options,
     given_horizon,
     point_periods,
@@ -47,6 +48,9 @@ from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Periods
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.pyramid import Terrain
+
+if TYPE_CHECKING:
+    from terrad.sky.uncertainty import SkyErrors
 
 MAX_POINTS = 100_000
 #: Places times periods.
@@ -153,16 +157,19 @@ def _unused(name: str, taken: Collection[str]) -> str:
 class _Region:
     """What places near each other share."""
 
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: Conditions, options: PointOptions) -> None:
         self.conditions = conditions
         self.viewpoints = viewpoints_of(conditions)
-        self._periods: dict[tzinfo, Periods] = {}
+        self._options = options
+        self._by_zone: dict[tzinfo, tuple[Periods, SkyErrors | None]] = {}
 
-    def periods(self, zone: tzinfo, by: str) -> Periods:
-        if zone not in self._periods:
+    def periods_and_errors(self, zone: tzinfo) -> "tuple[Periods, SkyErrors | None]":
+        """The rows of a series in a time zone, and the sky's errors over them, if asked for."""
+        if zone not in self._by_zone:
             request = replace(self.conditions.request, zone=zone, report=Report())
-            self._periods[zone] = point_periods(replace(self.conditions, request=request), by)
-        return self._periods[zone]
+            periods = point_periods(replace(self.conditions, request=request), self._options.by)
+            self._by_zone[zone] = periods, asked_errors(self._options, self.conditions, periods)
+        return self._by_zone[zone]
 
 
 def _load_skies(
@@ -186,7 +193,7 @@ def _load_skies(
             periods = point_periods(conditions, options.by)
             conditions.note_years(periods)
             review_sky(conditions, periods, options)
-        region = _Region(conditions)
+        region = _Region(conditions, options)
         for n in group:
             rows[n].region = region
             rows[n].report.messages += own.messages
@@ -203,10 +210,11 @@ def _compute(
     def task(row: _Row) -> Any:
         with row.named():
             near = row.region
-            periods = near.periods(resolve_zone(options, row.place.lon, Report()), options.by)
+            zone = resolve_zone(options, row.place.lon, Report())
+            periods, errors = near.periods_and_errors(zone)
             job = PointJob.of(
                 row.options, row.place, skyline, near.conditions, near.viewpoints, periods,
-                row.report, (row.listed.width, row.listed.length),
+                errors, row.report, (row.listed.width, row.listed.length),
             )  # fmt: skip
         row.result = job.result(run.record)
         return joblib.delayed(job.compute)(options.mountings)

@@ -119,10 +119,9 @@ def _error(results: Mapping[str, Any]) -> str:
         )
     if (trial := results.get("leave_one_out")) and trial["count"]:
         return (
-            f"{total}Leaving out one station at a time, the RMSE is "
-            f"{share(trial['rmse'], trial)} for "
-            f"single days, and {share(trial['rmse_of_means'], trial)} for a station's mean. The "
-            f"bias is {trial['bias']:+.3f}."
+            f"{total}Leaving out one station at a time, the RMSE is {share(trial['rmse'], trial)} "
+            f"for single days, and {share(trial['rmse_of_means'], trial)} for a station's mean. "
+            f"The bias is {trial['bias']:+.3f}."
         )
     if trial := results.get("places"):
         return (

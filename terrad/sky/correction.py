@@ -335,11 +335,11 @@ def _tell_factors(space: Scattered, factors: Array, request: SkyRequest) -> None
     applied = space(factors, request.ground())
     low, high = (round(float(end), 2) for end in (applied.min(), applied.max()))
     request.report.results["applied_factors"] = [low, high]
+    amount = f"{low:.2f} to {high:.2f}" if high > low else f"{low:.2f}"
     request.report.note(
         "scaled",
-        f"In this run the other source is scaled by "
-        f"{low:.2f}{f' to {high:.2f}' * (high > low)}, and "
-        "the stations' own days are added where they have any.",
+        f"In this run the other source is scaled by {amount}, and the stations' own days are "
+        "added where they have any.",
     )
 
 

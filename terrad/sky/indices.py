@@ -429,7 +429,10 @@ class _Horizons:
         )
 
     def _raise(self, indices: _RecordIndices, mast: Mast, hints: Array) -> bool:
-        """Without a DEM, a lone station keeps its shade: it may be the mountains' all around."""
+        """Raise a station's horizon over its obstacles, and tell whether it has any.
+
+        Without a DEM, a lone station keeps its shade: it may be the mountains' all around.
+        """
         name, view = indices.records.name, self.view_for(indices)
         horizon = view.horizon
         assert horizon is not None
@@ -437,15 +440,13 @@ class _Horizons:
         obstacle, unexplained = horizon_check.find_obstacles(readings, hints, mast.horizon is None)
         is_raised = obstacle > horizon.altitudes
         if is_raised.any():
-            self._under(
-                Horizon(np.maximum(obstacle, horizon.altitudes)), indices.records, indices.nodes
-            )
+            self._set(Horizon(np.maximum(obstacle, horizon.altitudes)), indices.records)
             expected = "the DEM has" if mast.horizon else "its neighbours have"
+            where = horizon_check.name_azimuths(horizon, is_raised)
+            rise = np.degrees(obstacle - horizon.altitudes).max()
             self.doubts[name].append(
-                f"has shade where {expected} sun, "
-                f"{horizon_check.name_azimuths(horizon, is_raised)}, "
-                f"so its horizon is raised by up to "
-                f"{np.degrees(obstacle - horizon.altitudes).max():.0f}°"
+                f"has shade where {expected} sun, {where}, so its horizon is raised by up to "
+                f"{rise:.0f}°"
             )
         if unexplained.any() and mast.horizon:
             self.doubts[name].append(
@@ -456,11 +457,15 @@ class _Horizons:
 
     def _under(self, horizon: Horizon, records: SkyRecords, nodes: Array) -> _RecordIndices:
         """Give a station a horizon, and return a record's indices under that."""
-        name, slots = records.name, self._slots
+        self._set(horizon, records)
+        return self.indices_of(records, nodes)
+
+    def _set(self, horizon: Horizon, records: SkyRecords) -> None:
+        """Keep a station's horizon, and the clear sky under it."""
+        name = records.name
         self.checked[name] = Sensor(name, records.place, horizon)
         view = self._sensors.view(name, horizon)
-        self._clear[name] = slots.clear_sums(records.places, view, self._models)
-        return _RecordIndices(records, nodes, slots, self._clear[name])
+        self._clear[name] = self._slots.clear_sums(records.places, view, self._models)
 
 
 def _split_hours(series: Sequence[_RecordIndices], slots: Slots, models: Models) -> None:

@@ -17,7 +17,6 @@ from terrad.core.report import Report, listed, one_line
 from terrad.errors import TerradError
 from terrad.io.formats.file import SkyFile
 from terrad.io.horizon import read_horizon
-from terrad.io.table.roles import TableSettings
 from terrad.io.table.table import Table
 from terrad.sky.atmosphere import Place
 from terrad.sky.places import ELSEWHERE, SWAP_ADVICE, check_same_place
@@ -143,9 +142,7 @@ class StationList:
     def __len__(self) -> int:
         return len(self._by_key)
 
-    def add(
-        self, table: Table, roles: Mapping[str, str], places: Place, settings: TableSettings
-    ) -> None:
+    def add(self, table: Table, roles: Mapping[str, str], places: Place) -> None:
         """Take in a table with a row for each station, or for each of its places over the years."""
         labels = [table.text(roles[role]) for role in ("station", "name") if role in roles]
         if not labels:
@@ -160,7 +157,7 @@ class StationList:
                 rows = _row_of_last_place(name, rows, since, places, table.report)
             place = place_of_rows(name, places, rows, table) if name else None
             if place:
-                horizon = _listed_horizon(str(cells[rows[-1]]), table, rows[-1], settings)
+                horizon = _listed_horizon(str(cells[rows[-1]]), table, rows[-1])
                 self._by_key.setdefault(station_key(name), ListedStation(name, place, horizon))
                 for own in labels:
                     self._loosely.setdefault(name_key(own[rows[0]]), set()).add(station_key(name))
@@ -219,7 +216,7 @@ class StationList:
         return placed
 
 
-def _listed_horizon(cell: str, table: Table, row: int, settings: TableSettings) -> Horizon | None:
+def _listed_horizon(cell: str, table: Table, row: int) -> Horizon | None:
     """Read the horizon that a cell names: ``open``, or a file's path from the list's folder."""
     cell = cell.strip()
     if cell.lower() in ("", "open"):
@@ -231,7 +228,7 @@ def _listed_horizon(cell: str, table: Table, row: int, settings: TableSettings) 
             f"{table.where(row)}: there is no horizon file {one_line(cell, 60)!r}; give its "
             "path from the list's folder, or the word open, or leave the cell empty"
         )
-    return read_horizon(path, table.report, replace(settings, columns={}))
+    return read_horizon(path, table.report, replace(table.settings, columns={}))
 
 
 def _row_of_last_place(

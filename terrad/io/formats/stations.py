@@ -146,7 +146,7 @@ def read_list(file: SkyFile) -> None:
     places = read_places(file, table, roles)
     if not places:
         raise table.lacks("the coordinates", "give --column lon=HEADER --column lat=HEADER")
-    file.stations.add(table, roles, places, file.settings.tables)
+    file.stations.add(table, roles, places)
 
 
 def read_stations(file: SkyFile) -> list[SkyRecords]:
