@@ -10,11 +10,12 @@ from terrad.pipeline.conditions import resolve_ground, with_sensor_views
 from terrad.pipeline.sources import load_sky, open_sky_files, sky_settings
 from terrad.sky.prepare import prepare_records
 from terrad.sky.request import SkyRequest
+from terrad.solar.periods import Periods
 
 
 def request_for(options, report=None, *where, **more):
     request = SkyRequest(sky_settings(options), report or Report(), *where, **more)
-    return with_sensor_views(request, *resolve_ground(options, request.terrain, request.report))
+    return with_sensor_views(request, *resolve_ground(options, request))
 
 
 def sky_of(options, report=None, *where, **more):
@@ -37,5 +38,7 @@ def typical_year(sky):
 
 def typical_sums(sky, atmosphere, place, edges):
     """A sky's real and clear global [Wh/m²] between some edges, by the steps that it asks for."""
-    clear = atmosphere.clear_sky(sky.steps(np.array(edges, "M8[s]"), 10, UTC), place)
+    clear = atmosphere.clear_sky(
+        sky.steps(Periods(np.array(edges, "M8[s]"), "total", UTC), 10), place
+    )
     return clear.steps.sum(np.array([sky.series(clear).total, clear.horizontal.total]))

@@ -32,7 +32,7 @@ from terrad.pipeline.export import export_maps, reserve_layers
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
-from terrad.solar.periods import SECOND, Timeline, time_label, to_utc
+from terrad.solar.periods import SECOND, Periods, Timeline, time_label, to_utc
 from terrad.solar.position import sun_position
 
 
@@ -58,6 +58,8 @@ def instant_map(
     sea_level: float | None = None,
     surroundings: Rasters | None = None,
     albedo: Monthly | None = None,
+    snow_line: Monthly | None = None,
+    snow_albedo: float | None = None,
     shadows: bool | None = None,
     sky_view: bool | None = None,
     reflection: str | None = None,
@@ -112,7 +114,7 @@ def instant_map(
         times = np.array([to_utc(moment)])
         span = times[0], times[0] + SECOND
         scene = open_scene(run, options, span=span)
-        scene.conditions.check_gaps(span)
+        scene.conditions.check_cover(Periods(np.array(span), "total", UTC))
         reserve_layers(run, INSTANT_LAYERS)
         if scene.surface.kind == "best-tilt":
             raise TerradError("--surface best-tilt needs a period: for one moment use two-axis")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Never
 
 import numpy as np
@@ -17,6 +18,7 @@ from terrad.options.types import (
     DemLike,
     Monthly,
     Names,
+    Numbers,
     RasterLike,
     Rasters,
     ShapesLike,
@@ -28,6 +30,7 @@ from terrad.options.types import (
 )
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import compute_sums
+from terrad.pipeline.conditions import check_layers
 from terrad.pipeline.export import export_maps, reserve_layers
 from terrad.pipeline.review import review_sky
 from terrad.pipeline.run import start_run
@@ -41,13 +44,16 @@ from terrad.sky.atmosphere import Place
 def radiation_map(
     dem: DemLike,
     *,
-    by: str = "month",
+    by: str | timedelta | None = None,
+    months: str | Sequence[int] | None = None,
+    mean: bool | None = None,
     layers: Names = (),
-    zones: ShapesLike | None = None,
+    zones: ShapesLike | RasterLike | Numbers | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
     preview: bool | None = None,
+    format: str | None = None,
     compress: str | None = None,
     report: bool | None = None,
     year: int | None = None,
@@ -66,6 +72,8 @@ def radiation_map(
     sea_level: float | None = None,
     surroundings: Rasters | None = None,
     albedo: Monthly | None = None,
+    snow_line: Monthly | None = None,
+    snow_albedo: float | None = None,
     shadows: bool | None = None,
     sky_view: bool | None = None,
     reflection: str | None = None,
@@ -108,14 +116,14 @@ def radiation_map(
 ) -> Maps:
     """Map radiation over periods, in kWh/m² of the receiving surface, by default the ground.
 
-    The sky is clear unless `sky`, `stations`, `climate` or `weather` is given. The method is that
-    of [1]_.
+    With `mean`, each period has its mean in W/m². The sky is clear unless `sky`, `stations`,
+    `climate` or `weather` is given. The method is that of [1]_.
 
     Returns
     -------
     Maps
         ``global``, with a band per period, ``global_total``, the layers asked for, and
-        ``zones``.
+        ``zones`` with their ``zone_series``.
 
     References
     ----------
@@ -134,6 +142,9 @@ def _radiation_map(options: MapOptions) -> Maps:
             wanted += ORIENTATION
         if run.report.settings["typical_year"] and _has_spread(scene):
             wanted.append(SPREAD)
+        if options.mean:
+            wanted = [layer.as_mean() for layer in wanted]
+        check_layers(wanted, scene.surface)
         reserve_layers(run, wanted)
         periods = scene.conditions.periods(options.by)
         review_sky(scene.conditions, periods, options)
@@ -153,7 +164,7 @@ def _radiation_map(options: MapOptions) -> Maps:
         findings = tell_total(scene, computed, wanted[1], timeline)
         if "total_on_land" in run.report.results:
             note_sea(options, run.report)
-        table = zones.table(computed, wanted, timeline.labels) if zones else None
+        table = zones.tables(computed, wanted, periods) if zones else None
         maps = export_maps(scene, computed, wanted, timeline, zones=table)
         if options.report:
             from terrad.present.pages import map_page

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any, Never
 
 from terrad.core.objects import FilePath
@@ -19,6 +21,7 @@ from terrad.options.types import (
     SkyLike,
     TableLike,
     Tables,
+    TimesLike,
     WeatherLike,
     ZoneLike,
 )
@@ -38,7 +41,10 @@ def point_series(
     elevation: float | None = None,
     horizon: TableLike | None = None,
     layers: Names = (),
-    by: str = "month",
+    by: str | timedelta | None = None,
+    months: str | Sequence[int] | None = None,
+    mean: bool | None = None,
+    times: TimesLike | None = None,
     peak_power: float | None = None,
     losses: float | None = None,
     gamma_pdc: float | None = None,
@@ -72,6 +78,8 @@ def point_series(
     sea_level: float | None = None,
     surroundings: Rasters | None = None,
     albedo: Monthly | None = None,
+    snow_line: Monthly | None = None,
+    snow_albedo: float | None = None,
     shadows: bool | None = None,
     sky_view: bool | None = None,
     reflection: str | None = None,

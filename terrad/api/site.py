@@ -118,6 +118,8 @@ def find_sites(
     sea_level: float | None = None,
     surroundings: Rasters | None = None,
     albedo: Monthly | None = None,
+    snow_line: Monthly | None = None,
+    snow_albedo: float | None = None,
     shadows: bool | None = None,
     sky_view: bool | None = None,
     reflection: str | None = None,

@@ -6,14 +6,14 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
 
 from terrad.core.arrays import Array, check_range
-from terrad.core.layers import POWER
+from terrad.core.layers import MAP_LAYERS
 from terrad.core.memory import Recycler
 from terrad.core.objects import is_a
 from terrad.core.report import Report
@@ -32,7 +32,7 @@ from terrad.options.types import (
     ZoneLike,
 )
 from terrad.pipeline.compute import make_model
-from terrad.pipeline.conditions import parse_moment
+from terrad.pipeline.conditions import parse_moment, parse_times
 from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.prepared import MAX_KEPT_CELLS, Prepared
 from terrad.pipeline.run import start_run
@@ -41,18 +41,20 @@ from terrad.pipeline.tiles import Tiling
 from terrad.results.maps import Cutout, grid_attributes
 from terrad.results.point import horizon_series
 from terrad.sky.base import HOURLY_TRANSPOSITION
-from terrad.solar.periods import HOUR, Steps, parse_zone, to_utc
+from terrad.solar.periods import HOUR, Periods, Steps, to_utc
 from terrad.solar.position import sun_position
 from terrad.solar.transposition import Components
-from terrad.terrain.albedo import check_albedo
+from terrad.terrain.albedo import check_albedo, is_bright
 from terrad.terrain.horizon import Horizon
-from terrad.terrain.landscape import is_bright
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 _LAYERS = ("global", *Components._fields)
+_ATTRIBUTES = {
+    name: grid_attributes(MAP_LAYERS[name][0].as_mean()._replace(bands="one")) for name in _LAYERS
+}
 _LONGEST_STEP = 31 * 24 * HOUR
 _SUN_MINUTES = 10
 #: No mean irradiance [W/m²] is higher. Below 0 is a sensor's offset at night.
@@ -84,6 +86,8 @@ class Terrain:
         sea_level: float | None = None,
         surroundings: Rasters | None = None,
         albedo: Monthly | None = None,
+        snow_line: Monthly | None = None,
+        snow_albedo: float | None = None,
         shadows: bool | None = None,
         sky_view: bool | None = None,
         reflection: str | None = None,
@@ -165,6 +169,9 @@ class Terrain:
             raise TerradError("dhi or dni alone is no sky: give ghi, or any two of the three")
         given = {"ghi": ghi, "dhi": dhi, "dni": dni, "albedo": albedo}
         forcing = Forcing(**{name: self._on_cells(name, values) for name, values in given.items()})
+        if albedo is None:
+            self._scene.conditions.check_cover(Periods(np.array([first, last]), "total", UTC))
+            self._scene.run.report.flush()
         model, tiles = self._model_for(first, last, forcing), self._tiles
         out = self._memory.empty(4 * len(_LAYERS) * math.prod(self.shape))
         out = out.view(np.float32).reshape(-1, *self.shape)
@@ -177,7 +184,7 @@ class Terrain:
             for tile in tiles:
                 tile.irradiance(model, forcing, out)
         layers = zip(_LAYERS, out, strict=True)
-        return self._cells.assign({n: (("y", "x"), v, grid_attributes(POWER)) for n, v in layers})
+        return self._cells.assign({n: (("y", "x"), v, _ATTRIBUTES[n]) for n, v in layers})
 
     def horizon(self, lon: float, lat: float, height: float = 0.0) -> pd.Series:
         """Find the horizon of a place.
@@ -215,20 +222,9 @@ class Terrain:
         """
         import pandas as pd
 
-        try:
-            index = local = pd.DatetimeIndex(times if np.ndim(times) else [times])
-            if index.tz is None and (zone := self._scene.options.timezone) is not None:
-                local = index.tz_localize(parse_zone(zone), ambiguous="infer")
-        except (TypeError, ValueError) as error:
-            raise TerradError(f"times: give a DatetimeIndex with its zone ({error})") from None
-        if local.tz is None or local.hasnans:
-            raise TerradError(
-                "times must all be known, and have a time zone: use tz_localize, or give the "
-                "Terrain a timezone"
-            )
+        index, utc = parse_times(times, self._scene.options)
         horizon, shaded = self._horizon(lon, lat, height), np.zeros(len(index))
         if len(index):
-            utc = local.tz_convert(None).to_numpy().astype("datetime64[s]")
             shaded[~horizon.shows(sun_position(utc, lon, lat))] = 1
         return pd.Series(shaded, index, name="shaded_fraction")
 
@@ -304,14 +300,15 @@ class Terrain:
                 "{:,} x {:,} cells are over the limit of {:,} for steps one by one: give bounds=, "
                 "or use radiation_map".format(*self.shape, MAX_KEPT_CELLS)
             )
-        return make_model(self._scene, Steps.moments(np.zeros(1, "datetime64[s]")), _LAYERS)
+        model = make_model(self._scene, Steps.moments(np.zeros(1, "datetime64[s]")), _LAYERS)
+        return replace(model, moments=False)
 
     @cached_property
     def _tiles(self) -> list[TileSteps]:
         tiling = Tiling.of(self._scene)
         output = self._scene.area.window.relative_to(tiling.box)
-        geometries = filter(None, map(tiling.geometry, tiling.windows))
-        tiles = [TileSteps(self._model, geometry, output) for geometry in geometries]
+        found = filter(None, map(tiling.tile, tiling.windows))
+        tiles = [TileSteps(self._model, tile, output) for tile in found]
         self._scene.run.report.flush()
         return tiles
 

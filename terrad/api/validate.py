@@ -184,6 +184,8 @@ def validate_stations(
     weather_variable: str | None = None,
     accumulation: str | None = None,
     albedo: Monthly | None = None,
+    snow_line: Monthly | None = None,
+    snow_albedo: float | None = None,
     reflection: str | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
@@ -320,5 +322,5 @@ def _read(
         records = prepare_records(stations, files.request, flags=flags)
     lon, lat, _ = np.array([record.place for record in records]).T
     request = sky_request(options, bounds_of(lon, lat), terrain, report, asked_days(options))
-    request = with_sensor_views(request, *resolve_ground(options, terrain, report))
+    request = with_sensor_views(request, *resolve_ground(options, request))
     return records, request, files

@@ -10,3 +10,5 @@ GCR = 0.35
 #: The longest buffer or distance of a site search [m], and the most sites.
 MAX_DISTANCE = 100_000.0
 MAX_SITES = 100_000
+#: That of settled snow, a few days old.
+SNOW_ALBEDO = 0.75

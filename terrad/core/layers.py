@@ -7,6 +7,8 @@ from terrad.errors import TerradError
 
 ENERGY, POWER, YIELD = "kWh/m²", "W/m²", "kWh/kWp"
 _COMPONENTS = ("global", "beam", "diffuse", "reflected")
+#: The layers that are kWh/m² of a period, and may be asked for as means.
+ENERGIES = (*_COMPONENTS, "net", "clear_sky")
 
 
 class Layer(NamedTuple):
@@ -26,6 +28,18 @@ class Layer(NamedTuple):
     source: str = ""
     bands: str = "periods"
 
+    @property
+    def is_mean(self) -> bool:
+        """Whether it has the mean of each period, where others have the sum."""
+        return self.unit == POWER
+
+    def as_mean(self) -> "Layer":
+        """In W/m², if it is energy."""
+        if self.unit != ENERGY:
+            return self
+        title = f"Mean {self.title.lower().replace('radiation', 'irradiance')}"
+        return self._replace(unit=POWER, title=title)
+
     def with_total(self) -> list["Layer"]:
         """Itself, and its sum over the periods."""
         source = self.source or self.name
@@ -41,6 +55,10 @@ _MOMENT = [
 #: By the names that ``--layers`` takes.
 MAP_LAYERS = {
     **{name: Layer(name, ENERGY, f"{name.title()} radiation").with_total() for name in _COMPONENTS},
+    "net": Layer("net", ENERGY, "Net shortwave radiation").with_total(),
+    "sunshine": Layer("sunshine", "h", "Sunshine duration").with_total(),
+    "first_sun": [Layer("first_sun", "h", "Time of the first sun")],
+    "last_sun": [Layer("last_sun", "h", "Time of the last sun")],
     "sun_hours": Layer("sun_hours", "h", "Hours in which the sun can shine").with_total(),
     "sky_view": [_SKY_VIEW],
     "clear_sky": Layer("clear_sky", ENERGY, "Clear-sky global radiation").with_total(),
@@ -51,7 +69,9 @@ MAP_LAYERS = {
     ],
 }
 #: Those that a point can have as further columns.
-POINT_LAYERS = {"global": MAP_LAYERS["global"][:1], "error": MAP_LAYERS["error"][:1]}
+POINT_LAYERS = {
+    name: own[:1] for name, own in MAP_LAYERS.items() if name not in ("sky_view", "clear_sky", "kc")
+}
 FORECAST_LAYERS = {
     layer.name: [layer]
     for layer in (
@@ -88,6 +108,66 @@ def chosen_layers(
     return [layer for name in names for layer in known[name]]
 
 
-#: The columns that a plant adds to a series, and all that are no radiation.
-PLANT_UNITS = {"ac_energy": "kWh", "heat": "kWh/m²"}
-COLUMN_UNITS = {**PLANT_UNITS, "error": "%"}
+def mean_field(layer: Layer) -> str:
+    """The field of ``zones.csv`` that has a layer's mean."""
+    ending = {ENERGY: "_kwh_m2", POWER: "_w_m2"}.get(layer.unit, "")
+    return layer.name.removesuffix("_total") + ending
+
+
+#: The columns that a plant adds to a series.
+PLANT_COLUMNS = {
+    "ac_energy": Layer("ac_energy", "kWh", "AC energy"),
+    "heat": Layer("heat", ENERGY, "Heat of the collector"),
+}
+#: Every column that a series can have.
+COLUMNS = {
+    **{name: own for name, [own] in POINT_LAYERS.items()},
+    **PLANT_COLUMNS,
+    "ac_power": Layer("ac_power", "kW", "AC power"),
+}
+#: The columns that are no sums.
+NOT_SUMMED = ("first_sun", "last_sun", "error")
+
+
+# The layers in the words of the CF conventions.
+
+_UDUNITS = {
+    ENERGY: "kW h m-2", POWER: "W m-2", YIELD: "kW h kW-1", "kWh": "kW h", "degrees": "degree",
+}  # fmt: skip
+_FLUXES = {
+    "global": "surface_downwelling_shortwave_flux_in_air",
+    "beam": "surface_direct_downwelling_shortwave_flux_in_air",
+    "diffuse": "surface_diffuse_downwelling_shortwave_flux_in_air",
+    "net": "surface_net_downward_shortwave_flux",
+    "clear_sky": "surface_downwelling_shortwave_flux_in_air_assuming_clear_sky",
+}
+_COMMENTS = dict.fromkeys(
+    ("first_sun", "last_sun"),
+    "Hours since midnight on the clock of the run's timezone; the mean of the days that have sun",
+)
+
+
+def cf_attributes(layer: Layer, of_moments: bool = False, on_ground: bool = True) -> dict[str, str]:
+    """Its name, its unit as UDUNITS parses it, and what it is of its time.
+
+    CF's standard names are of the ground, and only some fluxes have one for their sum.
+    """
+    attributes = {"long_name": layer.title, "units": _UDUNITS.get(layer.unit, layer.unit)}
+    name, standard = layer.name.removesuffix("_total"), None
+    if layer.is_mean:
+        standard = _FLUXES.get(name)
+    elif name in ("global", "net"):
+        standard = f"integral_wrt_time_of_{_FLUXES[name]}"
+    elif name == "sunshine":
+        standard = "duration_of_sunshine"
+    if standard and on_ground:
+        attributes["standard_name"] = standard
+    if layer.bands == "periods" and name != "horizon":
+        is_sum = layer.unit in (ENERGY, YIELD, "kWh", "h") and name not in NOT_SUMMED
+        method = "point" if of_moments else "sum" if is_sum else "mean"
+        attributes["cell_methods"] = f"time: {method}"
+    elif layer.bands == "sum":
+        attributes["comment"] = f"The {'mean' if layer.is_mean else 'sum'} over all periods"
+    if name in _COMMENTS:
+        attributes["comment"] = _COMMENTS[name]
+    return attributes

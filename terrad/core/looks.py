@@ -41,6 +41,13 @@ class Look(NamedTuple):
         """Of its ramp, in hexadecimal at even steps."""
         return _RAMPS[self.ramp].split()
 
+    def ends_for(self, sample: Array) -> tuple[float, float]:
+        """The ends of a scale that shows most of a sample of values."""
+        if self.cyclic:
+            return self.fitted(*azimuth_range(sample))
+        sample = sample[np.isfinite(sample)]
+        return self.fitted(*np.percentile(sample, [0.5, 99.5]) if sample.size else (0, 1))
+
     def fitted(self, low: float, high: float) -> tuple[float, float]:
         """The ends of the scale for values from ``low`` to ``high``; never an empty range."""
         if self.ends:
@@ -57,6 +64,9 @@ _LOOKS = {
     "azimuth": Look("coolwarm", cyclic=True),
     "lighting": Look("cividis", (0, 1)),
     "sun_hours": Look("cividis"),
+    "sunshine": Look("cividis"),
+    "first_sun": Look("viridis"),
+    "last_sun": Look("viridis"),
     "kc": Look("cividis"),
     "sky_view": Look("viridis"),
     "error": Look("viridis"),

@@ -7,7 +7,7 @@ from collections import deque
 from functools import cache
 from typing import Any
 
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8
 _LARGE = 1 << 20
 
 
@@ -18,6 +18,13 @@ def keep_freed_memory() -> None:
         mallopt(_MMAP_THRESHOLD, 16 << 20)
         mallopt(_TRIM_THRESHOLD, 64 << 20)
         mallopt(_TOP_PAD, 32 << 20)
+        mallopt(_ARENA_MAX, 1)  # What one thread frees also serves the others.
+
+
+def give_back_freed_memory() -> None:
+    """Return to the system what reading the inputs has left over, which no other thread can use."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class Recycler:

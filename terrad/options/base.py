@@ -25,6 +25,7 @@ class Options(
     groups.RasterOptions,
     groups.ReportOptions,
     groups.PeriodOptions,
+    groups.SumOptions,
     groups.SurfaceOptions,
     groups.DemOptions,
     groups.ShadingOptions,

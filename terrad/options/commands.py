@@ -14,7 +14,7 @@ from terrad.options.groups import (
     RankOptions,
     SizeOptions,
 )
-from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch
+from terrad.options.kinds import Files, Number, NumberChoice, Option, Switch, ZoneSource
 
 _TERRAIN = (groups.DemOptions, groups.ShadingOptions)
 _SKY = (
@@ -93,16 +93,22 @@ class MapOptions(Options):
     """Map radiation over periods, in kWh/m².
 
     DEM is any raster that GDAL reads, or several. Writes global.tif, with a band per period, and
-    global_total.tif; with --zones, also zones.csv and zones.gpkg. The sky is clear unless --sky or
-    another source is given.
+    global_total.tif, or with --format one cube of all layers; with --zones, also their tables. The
+    sky is clear unless --sky or another source is given.
     """
 
     command, function = "map", "radiation_map"
-    shared = (*_RESULTS, *_GRID, *_SKY, groups.FaceOptions)
+    shared = (groups.SumOptions, "format", *_RESULTS, *_GRID, *_SKY, groups.FaceOptions)
     dem = _DEM
-    by = Choice[str]("The period of a band.", "month day hour total", default="month")
-    layers = _layers("beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc, error")
-    zones = Files("Polygons, such as roofs: each gets its energy and its means.", SHAPES)
+    layers = _layers(
+        "beam, diffuse, reflected, net, sunshine, sun_hours, first_sun, last_sun, sky_view, "
+        "clear_sky, kc, error"
+    )
+    zones = ZoneSource(
+        "What gets its own energy and means: polygons, a raster's classes, or bands of height, as "
+        "their width in metres (200) or their edges (1500,2000,3000).",
+        SHAPES + RASTER,
+    )
 
 
 class InstantOptions(Options):
@@ -139,7 +145,7 @@ class PointOptions(PlantedOptions):
 
     command, function = "point", "point_series"
     shared = (
-        *(PlantOptions, CollectorOptions),
+        *(groups.SumOptions, PlantOptions, CollectorOptions),
         *(*_RESULTS, groups.SurfaceOptions, *_TERRAIN, *_SKY),
     )
     lon = _needed(Options.lon, unless="points")
@@ -154,8 +160,12 @@ class PointOptions(PlantedOptions):
     elevation = replace(Options.elevation, otherwise="the DEM's, else 0")
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A PVGIS, .hor, SunEye or GEOtop horizon, in place of the DEM's.", TABLE)
-    by = Choice[str]("The period of a row.", "month day hour total minute", default="month")
-    layers = _layers("error", "columns")
+    times = Option[Any](
+        "Your own instants, in place of periods: a table with a column of times. Values are W/m².",
+        metavar="FILE",
+        types="DatetimeIndex or path",
+    )
+    layers = _layers("net, sunshine, sun_hours, first_sun, last_sun, error", "columns")
     peak_power = PlantedOptions.peak_power
 
 
@@ -171,7 +181,7 @@ class ForecastOptions(PlantedOptions):
         *(PlantOptions, CollectorOptions),
         *(groups.OutputOptions, "start", "end", "timezone", *_GRID, groups.AtmosphereOptions),
         *(groups.WeatherOptions, groups.SourceOptions, groups.StationOptions),
-        *(groups.TableOptions, groups.FaceOptions),
+        *(groups.TableOptions, groups.FaceOptions, "format"),
     )
     dem = _DEM
     weather = _needed(Options.weather, unless="sky")
@@ -261,6 +271,8 @@ class ValidateOptions(Options):
     stations = _needed(Options.stations, unless="sky")
     dem = Files("The terrain around the stations, for horizons and heights.", RASTER, repeated=True)
     albedo = replace(Options.albedo, needs=("dem",), otherwise="0.2")
+    snow_line = replace(Options.snow_line, needs=("dem",))
+    snow_albedo = Options.snow_albedo
     reflection = replace(Options.reflection, needs=("dem",))
 
 

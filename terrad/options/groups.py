@@ -11,6 +11,7 @@ from terrad.core.defaults import (
     MAX_ANGLE,
     MAX_DISTANCE,
     MAX_SITES,
+    SNOW_ALBEDO,
 )
 from terrad.core.objects import DATASET, OPEN_RASTER, RASTER, SHAPES, TABLE
 from terrad.options.kinds import Choice, Files, Folder, Number, Option, Switch
@@ -19,7 +20,16 @@ from terrad.options.kinds import Choice, Files, Folder, Number, Option, Switch
 SKY_OPTIONS = ("sky", "stations", "climate", "weather")
 _STATIONS, _CLIMATE, _WEATHER = ("stations", "sky"), ("climate", "sky"), ("weather", "sky")
 #: The other options that may give a table.
-OTHER_TABLES = ("plants", "points", "candidates", "horizon", "linke")
+OTHER_TABLES = (
+    "plants",
+    "points",
+    "candidates",
+    "horizon",
+    "linke",
+    "albedo",
+    "snow_line",
+    "times",
+)
 _ANY_CRS = "str, int or CRS"
 
 
@@ -32,9 +42,14 @@ class OutputOptions:
 
 class RasterOptions:
     compress = Choice[str](
-        "The GeoTIFFs' compression. zstd is the smallest; every program reads the others.",
+        "The rasters' compression. zstd is the smallest; every program reads the others.",
         "zstd deflate none",
         default="zstd",
+    )
+    format = Choice[str](
+        "A GeoTIFF for each layer, or all layers in radiation.nc or radiation.zarr.",
+        "geotiff netcdf zarr",
+        default="geotiff",
     )
 
 
@@ -59,6 +74,24 @@ class PeriodOptions:
         types="str or tzinfo",
         otherwise="local mean solar days",
     )
+
+
+class SumOptions:
+    """How a run's time is cut into periods, and what is given for each."""
+
+    by = Option[Any](
+        "The periods: year, season, month, week, day, hour, minute, total, or a length such as "
+        "15min, 3h or 10d.",
+        metavar="PERIOD",
+        types="str or timedelta",
+        default="month",
+    )
+    months = Option[Any](
+        "Only these months of each year: 4-10, 11-3 or 6,7,8.",
+        metavar="MONTHS",
+        types="str or list of int",
+    )
+    mean = Switch("Give each period's mean in W/m², in place of its kWh/m².")
 
 
 class SurfaceOptions:
@@ -124,10 +157,20 @@ class DemOptions:
 
 class ShadingOptions:
     albedo = Option[Any](
-        "The ground's reflectance: a number, 12 for the months, or a raster of 1 or 12 bands.",
+        "The ground's reflectance: a number, 12 for the months, a raster of 1 or 12 bands; or by "
+        "date, a table, a cube, or a folder or glob of rasters with dates in their names.",
         metavar="ALBEDO",
-        types="float, list, path, DataArray, rasterio dataset, or an array on the DEM's cells",
+        types="float, list, path, Series, DataFrame, DataArray, rasterio dataset, or an array on "
+        "the DEM's cells",
         otherwise="the climate's, else 0.2",
+    )
+    snow_line = Option[Any](
+        "The height above which snow lies: a number, 12 for the months, or a dated table.",
+        metavar="METRES",
+        types="float, list, path, Series or DataFrame",
+    )
+    snow_albedo = Number[float](
+        "The ground's reflectance above it.", 0.0, 1, default=SNOW_ALBEDO, needs=("snow_line",)
     )
     shadows = Switch(
         "Terrain casts shadows.", off="No cast shadows; slopes still shade themselves."

@@ -246,6 +246,23 @@ class Files(Option[tuple[Entry, ...]]):
         raise TerradError(f"{self.flag} takes a {self.types}; it was given a {kind}")
 
 
+@dataclass(eq=False)
+class ZoneSource(Files):
+    """A file or an object of zones; or numbers, which become a tuple of floats."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.metavar, self.types = "FILE|METRES", f"float, list of float, {self.types}"
+
+    def check(self, value: Any) -> Any:
+        words = split_list(value.removesuffix("m")) if isinstance(value, str) else value
+        if not is_a(value, *self.classes) and getattr(value, "ndim", 0) < 2:
+            with suppress(TypeError, ValueError):
+                if heights := tuple(map(float, words if isinstance(words, Iterable) else [words])):
+                    return heights
+        return super().check(value)
+
+
 def is_geometries(value: Any) -> bool:
     """Whether a value is a list or a numpy array of shapely geometries."""
     listed = isinstance(value, list | tuple) or (is_a(value, "numpy.ndarray") and value.ndim == 1)

@@ -9,7 +9,7 @@ from terrad.core.objects import FilePath
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
     from numpy.typing import ArrayLike
-    from pandas import DataFrame, Series
+    from pandas import DataFrame, DatetimeIndex, Series
     from rasterio.io import DatasetReader
     from shapely import Geometry
     from xarray import DataArray, Dataset
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from terrad.api.terrain import Terrain
     from terrad.io.dem import Dem
 else:
-    GeoDataFrame = GeoSeries = ArrayLike = DataFrame = Series = Any
+    GeoDataFrame = GeoSeries = ArrayLike = DataFrame = DatetimeIndex = Series = Any
     DatasetReader = Geometry = DataArray = Dataset = Dem = Terrain = Any
 
 DateLike: TypeAlias = str | date
@@ -27,6 +27,7 @@ Numbers: TypeAlias = float | str | Sequence[float]
 Names: TypeAlias = str | Sequence[str]
 ColumnNames: TypeAlias = Mapping[str, str] | Names
 TableLike: TypeAlias = FilePath | DataFrame | Series
+TimesLike: TypeAlias = DatetimeIndex | TableLike
 RasterLike: TypeAlias = FilePath | DataArray | Dataset | DatasetReader | Dem
 ShapesLike: TypeAlias = FilePath | GeoDataFrame | GeoSeries | Geometry | Sequence[Geometry]
 #: One or several. A path may be a file, a folder or a glob.
@@ -36,5 +37,5 @@ DemLike: TypeAlias = Rasters | Terrain
 Shapes: TypeAlias = ShapesLike | Sequence[ShapesLike]
 WeatherLike: TypeAlias = Tables | Dataset | DataArray | Sequence[Dataset | DataArray]
 SkyLike: TypeAlias = TableLike | RasterLike | Sequence[TableLike | RasterLike]
-#: A number, twelve numbers, a raster, or for turbidity a table.
-Monthly: TypeAlias = ArrayLike | RasterLike | TableLike
+#: A number, twelve numbers, rasters or a table.
+Monthly: TypeAlias = ArrayLike | Rasters | TableLike

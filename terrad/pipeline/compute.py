@@ -13,26 +13,25 @@ import numpy as np
 from terrad import __version__
 from terrad.core.arrays import Array, Times
 from terrad.core.jit import loading_seconds, start_numba
-from terrad.core.layers import Layer
+from terrad.core.layers import ENERGIES, Layer
 from terrad.engine.grid import runners
 from terrad.engine.grid.faces import Faces, join
 from terrad.engine.grid.knots import Knots
 from terrad.engine.grid.lattice import ClearSkyLattice
 from terrad.engine.grid.model import DerivedLayers, Model
-from terrad.engine.grid.radiation import STAGES, STATIC, TileResult, radiate, triangulate
+from terrad.engine.grid.radiation import STAGES, STATIC, TileResult, radiate, total_of, triangulate
 from terrad.engine.grid.skylines import map_horizons
 from terrad.engine.grid.surfaces import SharedTile
-from terrad.engine.grid.tables import GROUP
 from terrad.errors import TerradError
-from terrad.io.output.blocks import PackedRaster
-from terrad.io.output.tile_store import Packing, Piece, Store, fingerprint, total_of
+from terrad.io.output.cube import CUBES, codec_of
+from terrad.io.output.tile_store import DEPTH, Packing, Piece, Store, fingerprint
+from terrad.pipeline.conditions import Conditions
 from terrad.pipeline.review import sky_errors
 from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.tiles import Tiling
 from terrad.solar.periods import Periods, Steps, step_minutes
-from terrad.terrain.grid import BLOCK, Window
-from terrad.terrain.landscape import is_bright
+from terrad.terrain.grid import Window
 
 MAX_BANDS = 20_000
 #: Values (cells times bands) of a result that is held in memory, and of one on the mesh.
@@ -43,10 +42,8 @@ MAX_MESH_CELLS = 20_000_000
 _FEW_DAYS = 48
 #: A task returns about this many values at most, and so many are read back at a time.
 _TASK_VALUES, _READ_VALUES = 16_000_000, 32_000_000
-#: Bytes of disk per value: the packed tiles with their overviews, and the result.
-_DISK_BYTES = {"zstd": 6, "deflate": 8, "none": 12}
-#: A tile of whole blocks packs itself and two overviews, which are 98 % of a result.
-_OWN_LEVELS = 3
+#: Bytes of disk per value: of the chunks and the result, and of the draft of one GeoTIFF.
+_DISK_BYTES, _DRAFT_BYTES = {"zstd": 5, "deflate": 7, "none": 8}, 6
 _LAST_TILES = 4
 #: Options that cannot change a result, and so do not stop a run from resuming.
 _INCIDENTAL = ("overwrite", "strict", "preview", "report", "threads", "workers", "scheduler")
@@ -54,38 +51,42 @@ _INCIDENTAL = ("overwrite", "strict", "preview", "report", "threads", "workers",
 
 @dataclass(frozen=True)
 class Computed:
-    """The engine's layers, and with ``mesh=True`` its triangles (albedo first, then the bands)."""
+    """The engine's layers, and with ``mesh=True`` its triangles (albedo first, then the bands).
+
+    ``hours`` has the length of each band, if energy is given as its mean.
+    """
 
     store: Store
     faces: Faces | None
+    hours: Array | None = None
 
     def read(self, layer: Layer, bands: range | None = None, window: Window | None = None) -> Array:
         """(bands, rows, columns) of a result's layer, as `Store.read` gives the engine's."""
         source = layer.source or layer.name
         if layer.bands != "sum":
             return self.store.read(source, bands, window)
-        if total_of(source) in self.store.bands:
-            source = total_of(source)
-        return self.sums(source, [0], window)
+        return self.sums(
+            total_of(source) if total_of(source) in self.store.layers else source, [0], window
+        )
 
     def sums(self, source: str, starts: Sequence[int], window: Window | None) -> Array:
-        """(starts, rows, columns): an engine's layer, summed from each start up to the next."""
+        """(starts, rows, columns): an engine's layer, summed from each start up to the next.
+
+        Of means, it is their mean.
+        """
         sums = np.zeros((len(starts), *(window or self.store.window).shape))
+        hours = self.hours if source in ENERGIES else None
         for n, band in enumerate(self.each_band(source, window)):
-            sums[bisect_right(starts, n) - 1] += band
+            sums[bisect_right(starts, n) - 1] += band if hours is None else band * hours[n]
+        if hours is not None:
+            sums /= np.add.reduceat(hours, starts)[:, None, None]
         return sums.astype(np.float32)
 
-    def packed(self, layer: Layer) -> PackedRaster | None:
-        """The blocks of a result's layer, if the workers have packed them."""
-        source = layer.source or layer.name
-        found = self.store.packed.get(total_of(source) if layer.bands == "sum" else source)
-        return found if found and found.layout.is_final else None
-
     def stacks(self, source: str, window: Window | None) -> Iterator[Array]:
-        """An engine's layer, a few bands at a time: those of a block are unpacked together."""
-        bands = range(self.store.bands[source])
+        """An engine's layer, a few bands at a time: those of a chunk are unpacked together."""
+        bands = self.store.bands(source)
         cells = (window or self.store.window).size
-        depth = min(max(_READ_VALUES // max(cells, 1), 1), GROUP)
+        depth = min(max(_READ_VALUES // max(cells, 1), 1), DEPTH)
         return (self.store.read(source, bands[n : n + depth], window) for n in bands[::depth])
 
     def each_band(self, source: str, window: Window | None = None) -> Iterator[Array]:
@@ -100,95 +101,124 @@ def compute_sums(
     derive: DerivedLayers | None = None,
     published: Sequence[Layer] = (),
 ) -> Computed:
-    """Layers over periods [kWh/m²], by the names of `terrad.engine.grid.radiation.radiate`.
+    """Layers over periods, by the names of `terrad.engine.grid.radiation.radiate`.
 
-    Those that are to be ``published`` are packed as their GeoTIFFs hold them, and so rounded.
+    Energy is in kWh/m², unless those that are to be ``published`` are means. They are packed as
+    the result holds them, and so rounded.
     """
-    _check_bands(len(periods))
-    merge = periods.by == "total"
-    edges = Periods.of_span(periods.span, "month", periods.zone).edges if merge else periods.edges
+    _check_bands(scene, len(periods))
+    conditions = scene.conditions
+    pieces = periods if derive else _even_pieces(periods, conditions)
     minutes = scene.run.report.settings["step_minutes"] = step_minutes(periods.days)
-    model = make_model(
-        scene, scene.conditions.steps(edges, minutes), layers, merge=merge, derive=derive
+    model = make_model(scene, conditions.sky.steps(pieces, minutes), layers, periods, derive)
+    model = replace(
+        model,
+        band=periods.containing(pieces.edges[:-1]),
+        summed=tuple(layer.source for layer in published if layer.bands == "sum"),
+        mean=any(layer.is_mean for layer in published),
     )
     if "error" in layers:
-        model = replace(model, errors=sky_errors(scene.conditions, periods))
-    is_plain = model.sky.is_cloudless and not (model.faces or derive)
+        model = replace(model, errors=sky_errors(conditions, periods))
+    is_plain = model.sky.is_cloudless and not (model.faces or derive or len(periods.gaps))
     grid = model.grid
     if periods.by == "day" and len(periods) > _FEW_DAYS and is_plain:
-        knots = Knots.among(model.steps, grid.centre[0], grid.outline(grid.window)[1])
+        latitudes = grid.outline(grid.window)[1]
+        knots = Knots.among(model.steps, grid.centre[0], latitudes, model.calendar)
         model = replace(model, knots=knots)
     return _compute(scene, radiate, model, published)
 
 
+def _even_pieces(periods: Periods, conditions: Conditions) -> Periods:
+    """The periods that are computed: none is longer than a month, or has two days' albedos."""
+    if periods.are_short:
+        return periods
+    days = Periods.of_span(periods.span, "day", periods.zone)
+    calendar, noons = conditions.albedo.calendar, days.edges[:-1] + np.diff(days.edges) // 2
+    changes = np.diff(calendar.at(noons)) != 0
+    if conditions.sky.years and calendar.is_dated:  # Each day is the mean of other dates.
+        changes[:] = True
+    cuts = [days.edges[1:-1][changes], periods.gaps[:, 1]]
+    if periods.hours.max() > 32 * 24:
+        cuts.append(Periods.of_span(periods.span, "month", periods.zone).edges)
+    return periods.cut_at(np.concatenate(cuts))
+
+
 def compute_moments(scene: Scene, times: Times, layers: Sequence[Layer]) -> Computed:
     """Layers at instants [W/m²]. The engine's ``sun_hours`` is then the lighting factor."""
-    _check_bands(len(times))
+    _check_bands(scene, len(times))
     names = [layer.source or layer.name for layer in layers]
-    model = make_model(scene, Steps.moments(times), names, moments=True)
+    model = make_model(scene, Steps.moments(times), names)
     return _compute(scene, radiate, model, layers)
 
 
 def compute_horizons(scene: Scene, directions: int, layers: Sequence[Layer]) -> Computed:
     """The layers of `terrad.engine.grid.skylines.map_horizons`."""
     steps = Steps.moments(np.zeros(directions, "datetime64[s]"))
-    model = make_model(scene, steps, [layer.name for layer in layers], moments=True)
+    model = make_model(scene, steps, [layer.name for layer in layers])
     return _compute(scene, map_horizons, model, layers)
 
 
 def compute_mesh(scene: Scene) -> Faces:
     """The triangles alone."""
-    model = make_model(scene, Steps.moments(np.zeros(1, "datetime64[s]")), (), moments=True)
+    model = make_model(scene, Steps.moments(np.zeros(1, "datetime64[s]")), ())
     faces = _compute(scene, triangulate, model, ()).faces
     assert faces is not None
     return faces
 
 
 def make_model(
-    scene: Scene, steps: Steps, layers: Sequence[str], moments: bool = False, merge: bool = False,
+    scene: Scene, steps: Steps, layers: Sequence[str], periods: Periods | None = None,
     derive: DerivedLayers | None = None,
 ) -> Model:  # fmt: skip
-    """What the engine needs for some layers of a scene. It refuses what would be too large."""
-    conditions, effects = scene.conditions, scene.conditions.effects
-    bands = 1 if merge else steps.count
+    """What the engine needs for some layers of a scene. It refuses what would be too large.
+
+    ``periods`` are the result's bands. Without them, each step is a moment.
+    """
+    conditions, effects, albedo = (
+        scene.conditions,
+        scene.conditions.effects,
+        scene.conditions.albedo,
+    )
+    bands = steps.count if periods is None else len(periods)
     faces = scene.options.mesh or not layers
     all_bands = sum(1 if name in STATIC else bands + 1 for name in layers) or bands
-    if derive is not None and scene.run.writes:  # Its bands are kept unrounded, and packed again.
+    if derive is not None and scene.run.writes:  # Its bands are kept unrounded.
         all_bands += 2 * bands
-    _check_size(scene, all_bands, bands if faces else 0)
+    _check_size(scene, all_bands, bands, faces)
     with scene.run.report.timed("read"):
         terrain, _ = scene.terrain.trimmed  # The pass over the whole DEM.
-        reflects = layers and effects.reflection == "terrain"
-        far_albedo = conditions.albedo.coarse_levels(terrain) if reflects else []
-    monthly = conditions.albedo.monthly
-    bright = is_bright(far_albedo[0].heights if far_albedo else monthly[:, None])
+        far_albedo = (
+            albedo.coarse_levels(terrain) if layers and effects.reflection == "terrain" else []
+        )
     return Model(
         ClearSkyLattice.over(terrain.grid, conditions.atmosphere), conditions.sky,
-        conditions.transposition, scene.surface, steps, moments, merge, monthly, far_albedo, bright,
-        *effects, tuple(layers), derive, faces,
+        conditions.transposition, scene.surface, steps, periods is None, albedo.calendar,
+        albedo.states, far_albedo, albedo.is_ever_bright(terrain, far_albedo), *effects,
+        tuple(layers), derive, faces, periods,
     )  # fmt: skip
 
 
-def _check_bands(count: int) -> None:
-    if count > MAX_BANDS:
+def _check_bands(scene: Scene, count: int) -> None:
+    if count > MAX_BANDS and scene.run.format not in CUBES:
         raise TerradError(
             f"the result would have {count:,} bands and the limit is {MAX_BANDS:,}: "
-            "ask for a shorter period, or longer steps"
+            "give --format netcdf or zarr, a shorter period, or longer steps"
         )
 
 
-def _check_size(scene: Scene, all_bands: int, mesh_bands: int) -> None:
+def _check_size(scene: Scene, all_bands: int, bands: int, faces: bool) -> None:
     """Refuse what cannot be held, before anything is read."""
     rows, cols = scene.area.window.shape
     size = f"{rows:,} x {cols:,} cells"
-    if mesh_bands and (rows * cols > MAX_MESH_CELLS or rows * cols * mesh_bands > MAX_ON_MESH):
+    if faces and (rows * cols > MAX_MESH_CELLS or rows * cols * bands > MAX_ON_MESH):
         raise TerradError(
-            f"{size} with {mesh_bands:,} bands are too many for mesh.nc, whose limits are "
+            f"{size} with {bands:,} bands are too many for mesh.nc, whose limits are "
             f"{MAX_MESH_CELLS:,} cells and {MAX_ON_MESH:,} values: give --bounds"
         )
     if scene.run.folder is not None:
-        each = _DISK_BYTES[scene.run.compress]
-        scene.run.folder.require_space(rows * cols * all_bands * each, size)
+        each = _DISK_BYTES[scene.run.compress] * all_bands
+        each += 0 if scene.run.format in CUBES else _DRAFT_BYTES * bands
+        scene.run.folder.require_space(rows * cols * each, size)
     elif rows * cols * all_bands > MAX_IN_MEMORY:
         raise TerradError(f"{size} with {all_bands:,} bands do not fit in memory: give output=")
 
@@ -202,15 +232,22 @@ def _compute(
     if not (windows := tiling.windows):
         raise TerradError(no_data)
     report.settings["tile_size"] = max(max(window.shape) for window in windows)
-    store = _open_store(scene, model)
     stacks = _stacks(model, max(window.size for window in windows))
-    edges = [*(groups.start * GROUP for groups in stacks), model.steps.count]
-    packing = _packing(scene, windows, edges, published)
+    edges = [*(model.bands_of(groups).start for groups in stacks), model.band_count]
+    as_they_are = tuple(layer.source or layer.name for layer in published if layer.bands != "sum")
+    totals, codec = (
+        tuple(map(total_of, model.summed)),
+        codec_of(scene.run.format, scene.run.compress),
+    )
+    packing = Packing(scene.area.window, edges, STATIC, totals, as_they_are, codec)
+    store = _open_store(scene, model, packing)
     # The last tiles go largest first, so that the threads finish together.
     last = slice(-_LAST_TILES * scene.threads, None)
     windows[last] = sorted(windows[last], key=lambda window: -window.size)
     pieces = {
-        Piece(window, groups.start * GROUP): groups for window in windows for groups in stacks
+        Piece(window, model.bands_of(groups).start): groups
+        for window in windows
+        for groups in stacks
     }
     waiting = {piece: groups for piece, groups in pieces.items() if not store.resume(piece)}
     if resumed := len(pieces) - len(waiting):
@@ -220,8 +257,7 @@ def _compute(
 
     def tasks() -> Iterator[runners.Task[Piece]]:
         for window, run in groupby(waiting, lambda piece: piece.window):
-            geometry = tiling.geometry(window)
-            tile = SharedTile(geometry) if geometry else None
+            tile = tiling.tile(window)
             for piece in run:
                 if tile is None:
                     advance()
@@ -250,10 +286,11 @@ def _compute(
     if seconds.any():  # The stages run together, and share the time as the workers did.
         report.share_out("compute", dict(zip(STAGES, seconds / seconds.sum(), strict=True)))
     faces = [found[piece] for piece in sorted(found)]  # Tiles finish in any order.
-    if not store.bands and not faces:
+    if not store.layers and not faces:
         raise TerradError(no_data)
     report.results.update(tiles=len(pieces), resumed_tiles=resumed)
-    return Computed(store, join(faces).moved(tiling.box) if faces else None)
+    hours = model.bands.hours if model.mean and model.bands else None
+    return Computed(store, join(faces).moved(tiling.box) if faces else None, hours)
 
 
 def _packed(
@@ -272,31 +309,19 @@ def _packed(
     start = clock()
     layers = function(model, tile, groups).layers
     computed = clock()
-    packed = packing(Piece(tile.geometry.tile.window.moved(box), groups.start * GROUP), layers)
+    packed = packing(
+        Piece(tile.geometry.tile.window.moved(box), model.bands_of(groups).start), layers
+    )
     end = clock()
     return TileResult(packed, None, ((end - start)[0], (computed - start)[1], (end - computed)[1]))
 
 
-def _packing(
-    scene: Scene, windows: list[Window], edges: list[int], published: Sequence[Layer]
-) -> Packing:
-    area = scene.area.window
-    sides = np.array([window.relative_to(area) for window in windows])
-    in_blocks = (sides % BLOCK == 0) | (sides == area.relative_to(area))
-    return Packing(
-        area, edges, STATIC,
-        tuple(layer.source or layer.name for layer in published if layer.bands != "sum"),
-        tuple(layer.source for layer in published if layer.bands == "sum"),
-        _OWN_LEVELS if in_blocks.all() else 1, scene.run.compress,
-    )  # fmt: skip
-
-
-def _open_store(scene: Scene, model: Model) -> Store:
+def _open_store(scene: Scene, model: Model, packing: Packing) -> Store:
     """Where the tiles are kept."""
-    folder, report, area = scene.run.folder, scene.run.report, scene.area.window
+    folder, report = scene.run.folder, scene.run.report
     if folder is None or model.faces:
-        return Store(area)
-    store = Store(area, folder.tiles, _fingerprint(scene, model))
+        return Store(packing)
+    store = Store(packing, folder.tiles, _fingerprint(scene, model))
     if store.discarded:
         report.note("resume", "A stopped run here had other inputs or settings: starting afresh.")
     return store
@@ -314,9 +339,9 @@ def _fingerprint(scene: Scene, model: Model) -> str:
 def _stacks(model: Model, cells: int) -> list[range]:
     """The groups of periods that each task of a tile computes."""
     groups = model.group_count
-    if model.merge or model.derive or model.faces:
+    if model.derive or model.faces:
         return [range(groups)]
     values = _TASK_VALUES * (2 if model.knots else 1)  # Mixed days are never held all at once.
-    size = max(1, values // (cells * GROUP * len(model.layers)))
+    size = max(1, values // (cells * model.group_size * len(model.layers)))
     edges = np.linspace(0, groups, -(-groups // size) + 1).round().astype(int).tolist()
     return [range(*ends) for ends in pairwise(edges)]

@@ -1,8 +1,9 @@
 """From options to the days, the air, the albedo, the sky and the surface of a run."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -12,42 +13,52 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times, check_range
 from terrad.core.geo import Bounds, centre_of
-from terrad.core.objects import RASTER, TABLE, InMemory, Input, is_a
+from terrad.core.layers import Layer
+from terrad.core.objects import RASTER, TABLE, is_a
 from terrad.core.report import Report
 from terrad.engine.point.surroundings import TerrainEffects, Viewpoints
 from terrad.errors import TerradError
-from terrad.io.files import find_input
 from terrad.options.base import Options
-from terrad.options.kinds import flag, split_list
+from terrad.pipeline.albedo import check_dates, resolve_albedo
+from terrad.pipeline.monthly import TABLES, given_input, monthly_numbers, one_or_twelve
 from terrad.pipeline.sources import load_sky, sky_settings, table_settings
 from terrad.sky.atmosphere import LINKE_RANGE, Atmosphere, UniformTurbidity
 from terrad.sky.base import Sky, outer_days, slack
 from terrad.sky.request import SkyRequest
 from terrad.solar.periods import (
+    DAY,
     DEFAULT_YEAR,
     HOUR,
     Periods,
     Span,
-    Steps,
     Timeline,
     from_to,
+    opening_month,
+    parse_months,
+    parse_period,
     parse_zone,
+    short_step,
     solar_zone,
     time_label,
 )
 from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
-from terrad.terrain.albedo import DEFAULT_ALBEDO, Albedo, check_albedo
-from terrad.terrain.grid import Grid, overlaps
+from terrad.terrain.albedo import Albedo
+from terrad.terrain.grid import Grid
 from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
-    from terrad.io.raster.base import Raster
+    import pandas as pd
+
     from terrad.terrain.pyramid import Pyramid
 
 
 # The zone, the days and the moment that a run is asked for.
 
 MAX_DAYS = 36_600
+#: Ten years by minute.
+MAX_PERIODS = 3660 * 1440
+#: Periods with more gaps between them are checked as one stretch of time.
+_MANY_GAPS = 5000
 _TWO_YEARS = np.timedelta64(729, "D")
 
 
@@ -82,6 +93,23 @@ def parse_moment(given: Any, options: Options, option: str) -> datetime:
     return moment
 
 
+def parse_times(given: Any, options: Options) -> "tuple[pd.DatetimeIndex, Times]":
+    """A caller's times as an index, and as instants. Those without a zone have ``timezone``."""
+    import pandas as pd
+
+    try:
+        index = local = pd.DatetimeIndex(given if np.ndim(given) else [given])
+        if index.tz is None and options.timezone is not None:
+            local = index.tz_localize(parse_zone(options.timezone), ambiguous="infer")
+    except (TypeError, ValueError) as error:
+        raise TerradError(f"times: give a DatetimeIndex with its zone ({error})") from None
+    if local.tz is None or local.hasnans:
+        raise TerradError(
+            "times must all be known, and have a time zone: use tz_localize, or give timezone="
+        )
+    return index, local.tz_convert(None).to_numpy().astype("datetime64[s]")
+
+
 def asked_days(options: Options) -> tuple[date, date] | None:
     """The first and the last day; None if the sky source is to decide."""
     year, start, end = options.year, options.start, options.end
@@ -114,6 +142,18 @@ def whole_year(year: int) -> tuple[date, date]:
     return date(year, 1, 1), date(year, 12, 31)
 
 
+def asked_months(options: Options) -> list[int]:
+    """The months of each year, from 1; none if all are wanted."""
+    return [] if options.months is None else parse_months(options.months)
+
+
+def _default_days(options: Options) -> tuple[date, date]:
+    """The year of a sky without dates. It begins early, if that keeps a winter whole."""
+    opening = opening_month(parse_period(options.by), asked_months(options))
+    first = date(DEFAULT_YEAR - (opening > 1), opening, 1)
+    return first, first.replace(year=first.year + 1) - timedelta(days=1)
+
+
 def _check_year(day: date, option: str) -> None:
     low, high = Options.year.low, Options.year.high
     if not low <= day.year <= high:
@@ -128,52 +168,21 @@ def check_length(first: date, last: date) -> None:
         )
 
 
-# The options that take a number, twelve numbers or a file: albedo and turbidity.
-#
-# The readers of rasters load GDAL, so they are imported only for a raster.
-
-_TABLES = (".csv", ".txt", ".tsv", ".xlsx")
-
-
-def resolve_albedo(options: Options, grid: Grid | None, report: Report) -> Albedo:
-    """The user's albedo, else 0.2. ``grid`` is the DEM's, if there is one."""
-    given = DEFAULT_ALBEDO if options.albedo is None else options.albedo
-    if (numbers := _numbers(given, "albedo", report)) is not None:
-        check_albedo(numbers, "--albedo")
-        return Albedo(numbers)
-    from terrad.io.raster.base import ArrayRaster
-    from terrad.io.raster.labelled import own_crs
-
-    placed = isinstance(given, str | PathLike) or is_a(given, *RASTER)
-    raster = None
-    if grid and is_a(given, "xarray.DataArray") and own_crs(given, given) is None:
-        # Its coordinates may be in the DEM's system. If not, it is an array like any other.
-        with suppress(TerradError):
-            raster = _open_raster(given, "albedo", options.crs or grid.crs, report)
-        placed = raster is not None and bool(overlaps(grid, raster.grid))
-    if placed:
-        raster = raster or _open_raster(given, "albedo", options.crs, report)
-    elif grid is not None and np.shape(given)[-2:] == grid.shape:
-        raster = _one_or_twelve(ArrayRaster("albedo", given, grid.transform, grid.crs, report))
-    else:
-        raise TerradError(f"an albedo array of shape {np.shape(given)} must lie on the DEM's cells")
-    if grid is not None and not overlaps(grid, raster.grid):
-        raise TerradError(f"{raster.name} does not overlap the DEM: check --albedo and its CRS")
-    return Albedo(raster=raster, report=report)
+# The air. The readers of rasters load GDAL, so they are imported only for a raster.
 
 
 def resolve_atmosphere(options: Options, bounds: Bounds, report: Report) -> Atmosphere:
     """The clear-sky model with its turbidity."""
     model = report.settings["clear_sky"] = options.clear_sky
     given = options.linke
-    if given is not None and (numbers := _numbers(given, "linke", report)) is not None:
+    if given is not None and (numbers := monthly_numbers(given, "linke", report)) is not None:
         _check_linke(numbers, "--linke")
         return Atmosphere(UniformTurbidity(numbers), model)
     is_path = isinstance(given, str | PathLike)
-    if is_a(given, *TABLE) or (is_path and Path(given).suffix.lower() in _TABLES):
+    if is_a(given, *TABLE) or (is_path and Path(given).suffix.lower() in TABLES):
         from terrad.io.linke import read_linke_table
 
-        return read_linke_table(_input(given, "linke"), report, table_settings(options), model)
+        return read_linke_table(given_input(given, "linke"), report, table_settings(options), model)
     from terrad.io.raster.world_maps import GriddedTurbidity, WorldTurbidity
 
     if given is None:
@@ -181,29 +190,12 @@ def resolve_atmosphere(options: Options, bounds: Bounds, report: Report) -> Atmo
         return Atmosphere(WorldTurbidity(), model)
     if not (is_path or is_a(given, *RASTER)):
         raise TerradError("--linke takes a number, 12 numbers, a raster or a table")
-    raster = _open_raster(given, "linke", options.crs, report)
+    from terrad.io.raster.reader import open_raster
+
+    raster = one_or_twelve(open_raster(given_input(given, "linke"), report, options.crs, ["linke"]))
     turbidity = GriddedTurbidity.read(raster, bounds, report)
     _check_linke(turbidity.values, raster.name)
     return Atmosphere(turbidity, model)
-
-
-def _numbers(given: Any, name: str, report: Report) -> Array | None:
-    """Twelve values from one number or twelve; None for a file, a raster or a table."""
-    if isinstance(given, PathLike) or getattr(given, "ndim", 0) > 1:
-        return None
-    try:
-        words = split_list(given) if isinstance(given, str) else given
-        values = np.array(words, float, ndmin=1)
-    except (TypeError, ValueError):
-        return None
-    if values.ndim > 1:
-        return None
-    if len(values) not in (1, 12) or np.isnan(values).any():
-        raise TerradError(
-            f"--{name} {given}: give one number, or 12 separated by commas, with decimal points"
-        )
-    report.settings[name] = values[0] if np.ptp(values) == 0 else values
-    return np.resize(values, 12)
 
 
 def _check_linke(values: Array, name: str) -> None:
@@ -212,30 +204,18 @@ def _check_linke(values: Array, name: str) -> None:
     )
 
 
-def _input(given: Any, name: str) -> Input:
-    if isinstance(given, str | PathLike):
-        return find_input(given, flag(name))
-    return InMemory(given, f"{name} {type(given).__name__}")
-
-
-def _open_raster(given: Any, name: str, crs: Any, report: Report) -> "Raster":
-    from terrad.io.raster.reader import open_raster
-
-    return _one_or_twelve(open_raster(_input(given, name), report, crs, [name]))
-
-
-def _one_or_twelve(raster: "Raster") -> "Raster":
-    if raster.count not in (1, 12):
-        raise TerradError(f"{raster.name} has {raster.count} bands: give 1, or 12 for the months")
-    return raster.by_month()
-
-
 # From options to the sky, the days, the albedo and the surface of a run.
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """The sky of a run, and the days that were asked for (None when the sky source decides)."""
+    """The sky and the ground of a run, and its time.
+
+    Attributes
+    ----------
+    days : the first and the last; None if the sky source decides.
+    months : those of each year that are wanted, from 1; none for all.
+    """
 
     request: SkyRequest
     sky: Sky
@@ -243,6 +223,7 @@ class Conditions:
     effects: TerrainEffects
     days: tuple[date, date] | None
     transposition: str
+    months: list[int]
 
     @property
     def atmosphere(self) -> Atmosphere:
@@ -252,25 +233,36 @@ class Conditions:
     def zone(self) -> tzinfo:
         return self.request.zone
 
-    def periods(self, by: str) -> Periods:
-        """The days asked for; else what the sky source covers; else the default year."""
-        if self.days is None and self.sky.span is not None:
-            periods = self._covered(self.sky.span, by)
+    def periods(self, by: Any) -> Periods:
+        """The days of the run, or else what the sky source covers, cut as ``--by`` says."""
+        by = parse_period(by)
+        if self.days is not None:
+            span = Periods.of_days(*self.days, "total", self.zone).span
         else:
-            periods = Periods.of_days(*(self.days or whole_year(DEFAULT_YEAR)), by, self.zone)
-        self.check_gaps(periods.span)
-        start, end = (time_label(edge, self.zone) for edge in periods.span)
+            assert self.sky.span is not None
+            span = self._covered(self.sky.span, by)
+        if (step := short_step(by)) is not None and (span[1] - span[0]) // step > MAX_PERIODS:
+            raise TerradError(
+                f"--by {by} is limited to {MAX_PERIODS * step // DAY:,} days, and the run has "
+                f"{(span[1] - span[0]) / DAY:,.0f}: give --year, or use --by hour"
+            )
+        periods = Periods.of_span(span, by, self.zone, self.months)
+        self.check_cover(periods)
+        start, end = (time_label(edge, self.zone) for edge in span)
         self.request.report.settings.update(by=by, start=start, end=end)
+        if self.months:
+            self.request.report.settings["months"] = self.months
         return periods
 
-    def steps(self, edges: Times, minutes: float) -> Steps:
-        """The steps by which its sky is summed over the periods between some edges."""
-        return self.sky.steps(edges, minutes, self.zone)
-
-    def check_gaps(self, span: Span) -> None:
-        """Refuse a run over a span of which the sky makes up too much."""
+    def check_cover(self, periods: Periods) -> None:
+        """Refuse periods of which the sky makes up too much, or that a dated albedo is not of."""
         if self.sky.span and self.sky.gaps:
-            self.sky.gaps.check(span, *self.request.centre, self.zone, self.request.report)
+            spans = periods.stretches if len(periods.gaps) < _MANY_GAPS else [periods.span]
+            self.sky.gaps.check(spans, *self.request.centre, self.zone, self.request.report)
+        if self.albedo.dated:
+            times = self.sky.steps(periods if periods.moments is not None else periods.whole, 360)
+            is_typical = self.sky.is_typical and self.sky.years is None
+            check_dates(self.albedo, times.times, is_typical, self.request)
 
     def timeline(self, periods: Periods) -> Timeline:
         """The periods as the bands of a result."""
@@ -295,8 +287,8 @@ class Conditions:
                 f"--year gives one year{mean}.",
             )
 
-    def _covered(self, span: Span, by: str) -> Periods:
-        """The periods of a span. Ends that miss a midnight only in the dark count as whole days."""
+    def _covered(self, span: Span, by: str) -> Span:
+        """The run over a sky's span. Ends that miss a midnight only in the dark are moved to it."""
         start, end = span
         if start == end:
             raise TerradError(
@@ -305,12 +297,12 @@ class Conditions:
             )
         first, last = outer_days(span, self.zone)
         check_length(first, last)
-        if by == "hour":
+        if (step := short_step(by)) is not None and step >= HOUR:
             # The source's own hours are kept whole, which local solar hours would cut in two.
             own = self.sky.native_steps
             if own and own.is_of_hours and (start - own.reach[0]) % HOUR:
                 span = own.reach
-            return Periods.of_span(span, by, self.zone)
+            return span
         whole = Periods.of_days(first, last, "total", self.zone)
         start = whole.edges[0] if abs(whole.edges[0] - start) <= slack(span) else start
         end = whole.edges[-1] if abs(whole.edges[-1] - end) <= slack(span) else end
@@ -320,7 +312,7 @@ class Conditions:
                 f"The run covers what the sky source does, {time_label(start, self.zone)} to "
                 f"{time_label(end, self.zone)}, which is not whole days.",
             )
-        return Periods.of_span((start, end), by, self.zone)
+        return start, end
 
 
 def resolve_conditions(
@@ -345,9 +337,9 @@ def resolve_conditions(
     if options.typical_year and days is not None and (days[1] - days[0]).days > 366:
         needed, days = days, None  # They are the years to average.
     request = sky_request(options, bounds, terrain, report, needed)
-    albedo, effects = resolve_ground(options, terrain, report)
-    request = with_sensor_views(request, albedo, effects)
     request = replace(request, span=span or request.span, elevation=elevation, horizon=horizon)
+    albedo, effects = resolve_ground(options, request)
+    request = with_sensor_views(request, albedo, effects)
     with report.timed("sky"):
         sky = load_sky(options, request)
         typical = options.typical_year
@@ -356,15 +348,17 @@ def resolve_conditions(
         elif days is None and span is None and (sky.of_months or averages_years):
             sky = _typical_if_long(sky, request)
             typical = sky.years is not None
+        if days is None and sky.span is None:
+            days = _default_days(options)
         if span is None:
             sky = _with_synthetic_days(sky, request, days)
     transposition = request.settings.transposition_or(sky.transposition)
     if options.albedo is None and sky.albedo is not None:
         report.note("albedo", "The albedo comes from the sky's file; --albedo overrides it.")
-        albedo = resolve_albedo(Options(albedo=sky.albedo), None, report)
+        albedo = resolve_albedo(options, request, sky.albedo)
     report.settings.update(sky=sky.name, transposition=transposition, typical_year=typical)
     report.results["typical_sky"] = sky.is_typical
-    return Conditions(request, sky, albedo, effects, days, transposition)
+    return Conditions(request, sky, albedo, effects, days, transposition, asked_months(options))
 
 
 def sky_request(
@@ -402,9 +396,7 @@ def _mean_shade(terrain: "Pyramid", bounds: Bounds, cells: Grid) -> Array:
     return mean_shade(terrain, bounds, cells)
 
 
-def resolve_ground(
-    options: Options, terrain: "Pyramid | None", report: Report
-) -> tuple[Albedo, TerrainEffects]:
+def resolve_ground(options: Options, request: SkyRequest) -> tuple[Albedo, TerrainEffects]:
     """The user's albedo, and what terrain does to the light."""
     if options.reflection == "terrain" and not options.sky_view:
         raise TerradError(
@@ -413,12 +405,8 @@ def resolve_ground(
         )
     reflection = options.reflection or ("terrain" if options.sky_view else "local")
     effects = TerrainEffects(options.shadows, options.sky_view, reflection)
-    report.settings.update(effects._asdict())
-    albedo = resolve_albedo(options, terrain.grid if terrain else None, report)
-    if terrain and albedo.raster is not None:
-        in_sight = terrain.extent if options.surroundings else terrain.scope
-        albedo.raster.check_size_under(terrain.grid.part(in_sight), "--albedo")
-    return albedo, effects
+    request.report.settings.update(effects._asdict())
+    return resolve_albedo(options, request), effects
 
 
 def _typical(sky: Sky, request: SkyRequest, dated: bool) -> Sky:
@@ -456,7 +444,9 @@ def _with_synthetic_days(sky: Sky, request: SkyRequest, days: tuple[date, date] 
     """Give monthly means dull and clear days, on the days of the run."""
     if not sky.of_months:
         return sky
-    days = days or (outer_days(sky.span, request.zone) if sky.span else whole_year(DEFAULT_YEAR))
+    if days is None:
+        assert sky.span is not None
+        days = outer_days(sky.span, request.zone)
     dates = from_to(*np.array(days, "M8[D]"))
     varied = sky.with_synthetic_days(sky.years.standing_for(dates) if sky.years else dates)
     if varied is not sky:
@@ -473,6 +463,16 @@ def note_pole(surface: Surface, lat: float, report: Report) -> None:
     """Point out an azimuth that may be counted from the south, or be meant for the north."""
     if surface.faces_pole(lat):
         report.warn("faces-pole", f"The surface {surface} faces the pole: {AZIMUTH_RULE}.")
+
+
+def check_layers(layers: Iterable[Layer], surface: Surface) -> None:
+    """Refuse a layer of the ground on a panel."""
+    is_ground = surface.kind == "terrain" or (surface.kind == "fixed" and not surface.tilt)
+    if not is_ground and any(layer.name == "net" for layer in layers):
+        raise TerradError(
+            f"--layers net is what the ground absorbs, and --surface {surface} is a panel: "
+            "give terrain or horizontal"
+        )
 
 
 def resolve_surface(options: Options, default: str, report: Report) -> Surface:

@@ -1,36 +1,41 @@
-"""From the engine's tiles to styled GeoTIFFs, a preview, a mesh, and the `Maps` result."""
+"""From the engine's tiles to styled GeoTIFFs or a cube, a preview, a mesh, and `Maps`."""
 
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from pyproj import CRS
 
 from terrad import __version__
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, even_sample
 from terrad.core.layers import Layer
-from terrad.core.looks import class_colours
+from terrad.core.looks import class_colours, look_of
 from terrad.core.report import printable
 from terrad.engine.grid.faces import Faces, nodes
 from terrad.io.credits import as_tags
-from terrad.io.output.blocks import PackedRaster, Read
-from terrad.io.output.geotiff import read_bands, write_classes, write_cog
-from terrad.io.output.tile_store import layout_of
+from terrad.io.output.chunks import ChunkedBands
+from terrad.io.output.cube import CUBES, codec_of, write_cube
+from terrad.io.output.geotiff import Read, write_classes, write_cog
+from terrad.io.output.tile_store import final_chunking
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import Scene
 from terrad.present.qml import write_class_style, write_mesh_style, write_raster_style
 from terrad.present.views import MapView, draw_maps
-from terrad.results.maps import Cutout, Maps
+from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables
 from terrad.solar.periods import Timeline
 from terrad.terrain.faults import SOME_SEA
-from terrad.terrain.grid import Grid, Window
+from terrad.terrain.grid import BLOCK, Grid, Window
 
 
 def reserve_layers(run: Run, layers: Iterable[Layer]) -> None:
     """Refuse now if the layers' files could not be written."""
-    run.reserve(*(f"{layer.name}.tif" for layer in layers))
+    cube = CUBES.get(run.format)
+    run.reserve(*[cube] if cube else (f"{layer.name}.tif" for layer in layers))
 
 
 def export_maps(
@@ -39,46 +44,122 @@ def export_maps(
     layers: Sequence[Layer],
     timeline: Timeline,
     preview: bool = True,
-    zones: dict[str, Array] | None = None,
+    zones: ZoneTables | None = None,
 ) -> Maps:
     """Write ``layers`` if the run writes, the first as its preview unless it has its own."""
     run, folder, dem, window = scene.run, scene.run.folder, scene.terrain, scene.area.window
     named = {layer.name: layer for layer in layers}
-    outlines = zones["geometry"] if zones else None
-    view = MapView(named, timeline, scene.relief(), scene.caption, outlines)
+    view = MapView(
+        named, timeline, scene.relief(), scene.caption, zones and zones.table.get("geometry")
+    )
 
     if not scene.area.mask and view.relief.sea.mean() > SOME_SEA:
         note_sea(scene.options, run.report)
+    if window != dem.grid.window:
+        corner = {"transform": dem.grid.transform[:6], "row": window.top, "column": window.left}
+        run.report.results["dem_grid"] = corner
+    cutout = Cutout(dem.grid.transform, window.top, window.left, dem.axes)
 
-    def published(name: str) -> Array:
-        return read_bands(folder.published(f"{name}.tif")) if folder else computed.read(named[name])
+    def in_memory(name: str, bands: range, cells: Window) -> Array:
+        return computed.read(named[name], bands, cells)
 
+    read = StoredLayers(folder.published, CUBES.get(run.format)) if folder else in_memory
+    maps = Maps(run.record, view, cutout, read, zones)
     if run.writes:
         run.report.settings["compress"] = run.compress
         with run.report.timed("write"):
-            advance = run.report.progress("Writing", len(layers))
-            for layer in layers:
-                labels = timeline.labels if layer.bands == "periods" else [timeline.title]
-                read = partial(computed.read, layer)
-                path = run.path(f"{layer.name}.tif")
-                tags = run_tags(scene, timeline)
-                raster = computed.packed(layer) or _unpacked(run, layer, window.shape, len(labels))
-                write_layer(path, layer, scene.grid, labels, raster, read, scene.threads, tags)
-                advance()
+            if run.format in CUBES:
+                _write_cube(scene, computed, maps)
+            else:
+                _write_geotiffs(scene, computed, layers, timeline)
             if (faces := computed.faces) is not None:
                 from terrad.io.output.ugrid import FaceSeries, write_mesh
 
-                series = FaceSeries(layers[0].unit, timeline.times, faces.values[1:])
+                values = faces.values[1:]
+                if computed.hours is not None:
+                    values = values * (1000 / computed.hours[:, None]).astype(np.float32)
+                series = FaceSeries(layers[0].unit, timeline.times, values)
                 write_mesh_style(
                     write_mesh(run.path("mesh.nc"), *mesh_arrays(dem.grid, faces), series)
                 )
     if preview:
         run.preview(partial(draw_maps, view, computed.read))
-    if window != dem.grid.window:
-        corner = {"transform": dem.grid.transform[:6], "row": window.top, "column": window.left}
-        run.report.results["dem_grid"] = corner
-    cutout = Cutout(dem.grid.transform, window.top, window.left, dem.axes)
-    return Maps(run.record, view, cutout, published, zones)
+    return maps
+
+
+def _write_geotiffs(
+    scene: Scene, computed: Computed, layers: Sequence[Layer], timeline: Timeline
+) -> None:
+    advance, tags = scene.run.report.progress("Writing", len(layers)), run_tags(scene, timeline)
+    for layer in layers:
+        labels = timeline.labels if layer.bands == "periods" else [timeline.title]
+        name, read = f"{layer.name}.tif", partial(computed.read, layer)
+        _write_layer(
+            scene.run, name, layer, scene.grid, labels, read, threads=scene.threads, tags=tags
+        )
+        advance()
+
+
+def _write_layer(
+    run: Run, name: str, layer: Layer, grid: Grid, labels: Sequence[str], read: Read, **options: Any
+) -> None:
+    """Write a GeoTIFF with a band per label, and its style."""
+    path, cyclic = run.path(name), look_of(layer.name).cyclic
+    options.update(cyclic=cyclic, compress=run.compress)
+    sample = write_cog(path, grid, labels, layer.unit, read, **options)
+    is_lit = np.nanmin(sample, initial=np.inf) > 0 or len(labels) == 1
+    band = 0 if is_lit else _opening_band(_sample(read, len(labels), grid.window))
+    _write_style(path, layer, sample, band=band)
+
+
+def _write_style(path: Path, layer: Layer, sample: Array, **more: Any) -> None:
+    low, high = look_of(layer.name).ends_for(sample)
+    write_raster_style(path, low=low, high=high, unit=layer.unit, name=layer.name, **more)
+
+
+def _write_cube(scene: Scene, computed: Computed, maps: Maps) -> None:
+    """Write all layers into one file, with the style of the first."""
+    run, store, grid = scene.run, computed.store, scene.grid
+    assert run.folder is not None
+    codec, layers, timeline = (
+        codec_of(run.format, run.compress),
+        maps._view.layers,
+        maps._view.timeline,
+    )
+    run.folder.tiles.mkdir(exist_ok=True)
+    scratch, chunks = Path(tempfile.mkdtemp(dir=run.folder.tiles)), {}
+    for name, layer in layers.items():
+        if store.folder is not None and layer.bands != "sum":
+            chunks[name] = store.layers[layer.source or name]
+            continue
+        bands = range(len(timeline.labels) if layer.bands == "periods" else 1)
+        chunking = final_chunking(name, (len(bands), *grid.shape), codec)
+        chunks[name] = ChunkedBands(scratch / name, chunking)
+        for window in scene.blocks:
+            chunks[name].put(chunking.cut(0, window, computed.read(layer, bands, window)))
+    write_cube(path := run.path(CUBES[run.format]), maps.to_xarray(), chunks)
+    first = next(iter(layers.values()))
+    sample = _sample(partial(computed.read, first), len(timeline.labels), grid.window)
+    values = np.concatenate(list(sample.values()))
+    _write_style(path, first, values, band=_opening_band(sample), timeline=timeline)
+
+
+def _sample(read: Read, count: int, whole: Window) -> dict[int, Array]:
+    """The values in some blocks, of the first band and of some others."""
+    blocks = whole.squares(BLOCK)
+    blocks = [blocks[n] for n in np.unique(even_sample(len(blocks), 8))]
+    return {
+        band: np.concatenate(
+            [read(range(band, band + 1), block)[0, ::4, ::4].ravel() for block in blocks]
+        )
+        for band in np.unique(even_sample(count, 24)).tolist()
+    }
+
+
+def _opening_band(sample: Mapping[int, Array]) -> int:
+    """The band to show first: the first, unless that is all night, and then the brightest."""
+    light = {band: np.nansum(values) for band, values in sample.items()}
+    return 0 if light[0] > 0 else max(light, key=light.__getitem__)
 
 
 def run_tags(scene: Scene, timeline: Timeline) -> dict[str, str]:
@@ -90,27 +171,6 @@ def run_tags(scene: Scene, timeline: Timeline) -> dict[str, str]:
         "TIFFTAG_SOFTWARE": f"terrad {__version__}",
         **as_tags(scene.run.report.credits),
     }
-
-
-def write_layer(
-    path: Path,
-    layer: Layer,
-    grid: Grid,
-    labels: Sequence[str],
-    raster: PackedRaster,
-    read: Read,
-    threads: int = 1,
-    tags: Mapping[str, str] | None = None,
-) -> None:
-    """Write a GeoTIFF with a band per label, and its style."""
-    low, high = write_cog(path, grid, labels, layer.unit, raster, read, threads=threads, tags=tags)
-    write_raster_style(path, low=low, high=high, unit=layer.unit, name=layer.name)
-
-
-def _unpacked(
-    run: Run, layer: Layer, shape: tuple[int, int], bands: int, exact: bool = False
-) -> PackedRaster:
-    return PackedRaster(layout_of(layer.name, shape, bands, exact)._replace(compress=run.compress))
 
 
 def write_array(
@@ -126,8 +186,7 @@ def write_array(
     def read(_: range, window: Window) -> Array:
         return values[None, *window.within(grid.window)]
 
-    raster = _unpacked(run, layer, grid.shape, 1, exact=True)
-    write_layer(run.path(name), layer, grid, [layer.title], raster, read, tags=tags or {})
+    _write_layer(run, name, layer, grid, [layer.title], read, exact=True, tags=tags)
 
 
 def write_suitability(

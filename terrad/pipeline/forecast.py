@@ -41,7 +41,7 @@ from terrad.results.forecast import Forecast, span_text
 from terrad.results.maps import Maps
 from terrad.sky.atmosphere import Place
 from terrad.sky.gaps import MUCH_FILLED, share_outside
-from terrad.solar.periods import DAY, HOUR, SECOND, Steps, midnights, time_label, to_local
+from terrad.solar.periods import DAY, HOUR, SECOND, Periods, Steps, midnights, time_label, to_local
 from terrad.terrain.pyramid import Pyramid
 
 # The instants of a forecast.
@@ -110,7 +110,9 @@ def forecast_times(
             f"no step falls between {time_label(start, zone)} and {time_label(end, zone)}, where "
             "--weather meets the period: give a shorter --step, or other days"
         )
-    scene.conditions.check_gaps((start, end))
+    scene.conditions.check_cover(
+        Periods(np.array([start, max(end, start + SECOND)]), "total", zone)
+    )
     edges = np.concatenate([[start], times[:-1] + np.diff(times) // 2, [end]])
     return times, np.diff(edges) / HOUR
 
@@ -244,7 +246,7 @@ def plants_output(
             offsets = warning_points(plant.surface, plant.width, plant.length)
             around = viewpoints.over(plant.lon, plant.lat, plant.height, offsets)
         else:
-            around = viewpoints.at(plant.lon, plant.lat, plant.height, None)
+            around = viewpoints.at(plant.lon, plant.lat, plant.height, None, elevation)
         clear = conditions.atmosphere.clear_sky(steps, Place(plant.lon, plant.lat, elevation))
         outputs.append(plant_output(plant, clear, ambient, conditions.transposition, around))
         advance()

@@ -1,25 +1,29 @@
 """The run of a single place, with its plant."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Times
 from terrad.core.geo import wrap
-from terrad.core.layers import PLANT_UNITS, POINT_LAYERS, chosen_layers
-from terrad.core.report import Report
+from terrad.core.layers import PLANT_COLUMNS, POINT_LAYERS, chosen_layers
+from terrad.core.report import Report, counted
 from terrad.engine.point.model import (
+    LEVEL_COLUMNS,
     PointModel,
     best_plane,
     compare_mountings,
+    level_columns,
     period_sums,
     point_step_minutes,
     search_sample,
     series_daylight,
+    sun_columns,
     usual_mountings,
 )
 from terrad.engine.point.surroundings import Daylight, Viewpoints
@@ -28,7 +32,16 @@ from terrad.io.files import find_input
 from terrad.io.horizon import read_horizon, write_horizon
 from terrad.io.output.csv import write_csv, write_series
 from terrad.options.commands import PointOptions
-from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions, resolve_surface
+from terrad.options.kinds import flag
+from terrad.pipeline.conditions import (
+    Conditions,
+    check_layers,
+    note_pole,
+    parse_times,
+    resolve_conditions,
+    resolve_surface,
+    resolve_zone,
+)
 from terrad.pipeline.plants import (
     Design,
     ambient_of,
@@ -48,12 +61,12 @@ from terrad.pv.power import Ambient
 from terrad.pv.rows import energy_chain, operate, row_light
 from terrad.results.point import PointSeries, Rows, point_summary
 from terrad.sky.atmosphere import Place
-from terrad.sky.base import Sky
-from terrad.solar.periods import Periods, Steps
-from terrad.solar.position import Direction
-from terrad.solar.surfaces import Surface
+from terrad.sky.base import Sky, outer_days
+from terrad.solar.periods import SECOND, Periods, Steps, parse_zone, time_label
+from terrad.solar.position import ZENITH, Direction
+from terrad.solar.surfaces import TRACKERS, Surface
 from terrad.solar.transposition import Components
-from terrad.terrain.horizon import Horizon
+from terrad.terrain.horizon import OPEN, Horizon
 
 if TYPE_CHECKING:
     from terrad.sky.uncertainty import SkyErrors
@@ -167,8 +180,6 @@ class PointPlant:
 
 #: What is computed at a place: its surface with its angles, its series, mountings and losses.
 Sums = tuple[str, dict[str, Array], Rows, Rows]
-#: The longest series by minute: ten years.
-MAX_DAYS_BY_MINUTE = 3660
 #: An elevation this far [m] below the DEM may be meant as a height above the ground.
 _UNDERGROUND = 50.0
 
@@ -228,14 +239,54 @@ def point_surface(options: PointOptions, report: Report) -> Surface:
     return surface
 
 
-def point_periods(conditions: Conditions, by: str) -> Periods:
+class OwnTimes(NamedTuple):
+    """The caller's ``times``: as they were given, and as instants."""
+
+    index: Any
+    instants: Times
+
+    @classmethod
+    def of(cls, options: PointOptions, report: Report) -> "OwnTimes | None":
+        """Those of the options, if they have any."""
+        given = options.times
+        if given is None:
+            return None
+        for name in ("by", "months", "year", "start", "end", "typical_year"):
+            if options.has(name):
+                raise TerradError(f"--times and {flag(name)} both set the time: give one of them")
+        if isinstance(given, str | PathLike):
+            from terrad.io.dated import read_times
+
+            stamps = read_times(find_input(given, "--times"), report, table_settings(options))
+            if not (stamps.has_zone or options.timezone):
+                raise TerradError(
+                    f"{given}: its times have no zone; add offsets, or give --timezone"
+                )
+            own = cls(None, stamps.utc(parse_zone(options.timezone or UTC)))
+        else:
+            own = cls(*parse_times(given, options))
+            report.settings["times"] = f"<{counted(len(own.instants), 'time')}>"
+        if not len(own.instants):
+            raise TerradError("times is empty: give one or more")
+        report.settings["mean"] = True
+        return own
+
+    def with_their_days(self, options: PointOptions, lon: float) -> PointOptions:
+        """The options of a run over their days, at a longitude [deg]."""
+        span = self.instants.min(), self.instants.max() + SECOND
+        start, end = outer_days(span, resolve_zone(options, lon, Report()))
+        return options.changed(start=start, end=end)
+
+
+def point_periods(conditions: Conditions, options: PointOptions, times: OwnTimes | None) -> Periods:
     """The rows of the series."""
-    if by == "minute" and (whole := conditions.periods("total")).days > MAX_DAYS_BY_MINUTE:
-        raise TerradError(
-            f"--by minute is limited to {MAX_DAYS_BY_MINUTE:,} days, and {whole.title} has "
-            f"{whole.days:,.0f}: give --year, or use --by hour"
-        )
-    return conditions.periods(by)
+    if times is None:
+        return conditions.periods(options.by)
+    periods = Periods.of_moments(np.unique(times.instants), conditions.zone)
+    conditions.check_cover(periods)
+    start, end = (time_label(time, conditions.zone) for time in periods.times[[0, -1]])
+    conditions.request.report.settings.update(by=periods.by, start=start, end=end)
+    return periods
 
 
 def asked_errors(
@@ -249,16 +300,22 @@ def asked_errors(
 
 def point_steps(periods: Periods, sky: Sky) -> Steps:
     """The steps on which planes are compared. Those of minutes and hours span the whole run."""
-    edges = np.array(periods.span) if periods.by in ("minute", "hour") else periods.edges
-    return _steps(sky.years, tuple(edges), point_step_minutes("total", periods.days), periods.zone)
+    if periods.moments is not None:
+        return periods.steps(0)
+    periods = periods.whole if periods.are_short else periods
+    return _steps(sky.years, tuple(periods.edges), tuple(periods.gaps.ravel()), periods.zone)
 
 
 @lru_cache(maxsize=1)
 def _steps(
-    years: "Years | None", edges: tuple[np.datetime64, ...], minutes: int, zone: tzinfo
+    years: "Years | None",
+    edges: tuple[np.datetime64, ...],
+    gaps: tuple[np.datetime64, ...],
+    zone: tzinfo,
 ) -> Steps:
     """Places of one solar time share their steps, and so the sun's positions."""
-    return Sky(years=years).steps(np.array(edges), minutes, zone)
+    periods = Periods(np.array(edges), "total", zone, np.array(gaps, "M8[s]").reshape(-1, 2))
+    return Sky(years=years).steps(periods, point_step_minutes(periods))
 
 
 def viewpoints_of(conditions: Conditions) -> Viewpoints:
@@ -272,6 +329,7 @@ class PointJob:
 
     Attributes
     ----------
+    layers : the further columns that are asked for.
     errors : the sky's [%] in each period and last in all together, if they are asked for.
     """
 
@@ -279,6 +337,7 @@ class PointJob:
     plane: Surface
     plant: PointPlant | None
     periods: Periods
+    layers: list[str]
     errors: Array | None
 
     @classmethod
@@ -300,7 +359,7 @@ class PointJob:
             name, _, skyline = sensor
             report.note("place", f"The place is that of {name}, and has the horizon of its sensor.")
         if not terrain or skyline is not None:
-            around = viewpoints.at(lon, lat, height, skyline)
+            around = viewpoints.at(lon, lat, height, skyline, elevation)
         elif any(size):
             around = viewpoints.over(lon, lat, height, warning_points(lying, *size))
         else:
@@ -310,7 +369,8 @@ class PointJob:
         )
         plant = PointPlant.of(options, model, plane, periods, report)
         own_errors = None if errors is None else errors.at(place)[:, 0].astype(float)
-        return cls(model, lying, plant, periods, own_errors)
+        check_layers(layers := chosen_layers(options.layers, POINT_LAYERS), plane)
+        return cls(model, lying, plant, periods, [layer.name for layer in layers], own_errors)
 
     def compute(self, compare: bool) -> Sums:
         """Its series, and if asked to ``compare`` them, its mountings."""
@@ -323,38 +383,75 @@ class PointJob:
         elif plane.kind == "best-tilt":
             plane = mountings.get("best-tilt") or best_plane(daylight)
         plant = plant and plant.facing(plane)
-        series = series_columns(series_daylight(model, periods, daylight), plane, plant)
+        parts = [
+            self._columns(one, plane, plant) for one in series_daylight(model, periods, daylight)
+        ]
+        series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        series |= self._sun_times(plane)
         stages = plant.losses(daylight, series) if plant else {}
         if self.errors is not None:
             series["error"] = self.errors[:-1]
         return str(plane), series, rows, stages
 
-    def result(self, record: dict[str, Any]) -> Callable[[Sums], PointSeries]:
+    def _columns(
+        self, daylight: Daylight, surface: Surface, plant: PointPlant | None
+    ) -> dict[str, Array]:
+        """The sums of the series, from the light of some periods."""
+        sums = Components(*period_sums(daylight, surface))
+        columns = {
+            "global": sums.total,
+            **sums._asdict(),
+            **(plant.columns(daylight) if plant else {}),
+        }
+        if "net" in self.layers:
+            columns["net"] = period_sums(daylight, surface, 1 - daylight.albedo).sum(axis=0)
+        if {"sun_hours", "sunshine"} & {*self.layers}:
+            hours = sun_columns(self.model, daylight, surface)
+            columns |= {name: own for name, own in hours.items() if name in self.layers}
+        return columns | (level_columns(daylight) if self.periods.are_short else {})
+
+    def _sun_times(self, surface: Surface) -> dict[str, Array]:
+        """Those of ``first_sun`` and ``last_sun`` that are asked for."""
+        names, around = ("first_sun", "last_sun"), self.model.surroundings
+        if not {*names} & {*self.layers}:
+            return {}
+        from terrad.engine.sun_times import SunPasses
+
+        horizon = around.horizon if around.horizon and around.effects.shadows else OPEN
+        normal = ZENITH if surface.kind in TRACKERS else surface.normal(ZENITH)
+        hours = SunPasses.of(self.periods, *self.model.place[:2], 0.5).at_place(horizon, normal)
+        return {
+            name: own.astype(float)
+            for name, own in zip(names, hours, strict=True)
+            if name in self.layers
+        }
+
+    def result(
+        self, record: dict[str, Any], times: OwnTimes | None
+    ) -> Callable[[Sums], PointSeries]:
         """What makes the result of its sums. It holds no terrain, so many can wait for theirs."""
         place, sky, periods = self.model.place, self.model.sky, self.periods
         skyline = self.model.surroundings.horizon
         error = None if self.errors is None else float(self.errors[-1])
-        return lambda sums: PointSeries(
-            record, place, skyline, sky, sums[0], periods, *sums[1:], error
-        )
+        own_times = None
+        if times is not None and times.index is not None:
+            own_times = times.index, np.searchsorted(periods.times, times.instants)
 
+        def of(sums: Sums) -> PointSeries:
+            surface, columns, mountings, losses = sums
+            level = {name: columns.pop(name) for name in LEVEL_COLUMNS if name in columns}
+            where = place, skyline, sky, surface, periods
+            return PointSeries(record, *where, columns, mountings, losses, error, level, own_times)
 
-def series_columns(
-    parts: Iterable[Daylight], surface: Surface, plant: PointPlant | None
-) -> dict[str, Array]:
-    """The columns of ``series.csv``, from the light of some periods at a time."""
-    found = []
-    for daylight in parts:
-        sums = Components(*period_sums(daylight, surface))
-        made = plant.columns(daylight) if plant else {}
-        found.append({"global": sums.total, **sums._asdict(), **made})
-    return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+        return of
 
 
 # The run of one place, and the files of any number.
 
-#: Of kWh/m² in ``series.csv``: a minute and an hour both resolve 0.01 W/m².
-_DECIMALS = {"minute": 7, "hour": 5}
+
+def _decimals(periods: Periods) -> int:
+    """Of the numbers in ``series.csv``. The kWh/m² of a minute or an hour resolve 0.01 W/m²."""
+    return 4 if not periods.are_short else 5 if periods.hours.max() >= 1 else 7
 
 
 def write_points(run: Run, results: Sequence[PointSeries], names: Sequence[str] = ()) -> None:
@@ -362,9 +459,9 @@ def write_points(run: Run, results: Sequence[PointSeries], names: Sequence[str] 
     first = results[0]
     write_series(
         run.path("series.csv"),
-        [(one._periods.edges[:-1], one._periods.zone) for one in results],
-        {key: np.concatenate([one._columns[key] for one in results]) for key in first._columns},
-        _DECIMALS.get(first._periods.by, 4),
+        [(one._periods.times, one._periods.zone) for one in results],
+        {key: np.concatenate([one._shown[key] for one in results]) for key in first._shown},
+        _decimals(first._periods),
         names,
     )
     for file, label, tables in (
@@ -384,6 +481,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
     report = run.report
     terrain = None
     where = (wrap(options.lon), options.lat)
+    times = OwnTimes.of(options, report)
     check_plant_options(options)
     note_pole(point_surface(options, report), options.given["lat"], report)
     if options.dem:
@@ -395,9 +493,14 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         skyline = given_horizon(options, report, place.lat)
     elevation = place.elevation if terrain or options.elevation is not None else None
     conditions = resolve_conditions(
-        options, 2 * place[:2], terrain, report, elevation=elevation, horizon=skyline
+        times.with_their_days(options, place.lon) if times else options,
+        2 * place[:2],
+        terrain,
+        report,
+        elevation=elevation,
+        horizon=skyline,
     )
-    periods = point_periods(conditions, options.by)
+    periods = point_periods(conditions, options, times)
     from_dem = terrain and not options.horizon
     conditions.note_years(periods)
     review_sky(conditions, periods, options)
@@ -410,7 +513,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         errors = asked_errors(options, conditions, periods)
         job = PointJob.of(options, place, skyline, conditions, viewpoints, periods, errors, report)
     with report.timed("radiation"):
-        result = job.result(run.record)(job.compute(compare=True))
+        result = job.result(run.record, times)(job.compute(compare=True))
     series, best = result._columns, result._mountings["best-tilt"]
     report.results.update(
         total=round(result.total, 4),
@@ -418,7 +521,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         best_azimuth=best["azimuth"],
         mountings=result._mountings,
         surface=result._surface,
-        **{name: round(series[name].sum(), 4) for name in PLANT_UNITS if name in series},
+        **{name: round(series[name].sum(), 4) for name in PLANT_COLUMNS if name in series},
     )
     report.tell(summary := point_summary(result, options.peak_power))
     if run.writes:

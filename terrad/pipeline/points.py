@@ -13,7 +13,7 @@ import shapely
 from pyproj import CRS
 
 from terrad.core.arrays import Array
-from terrad.core.geo import bounds_of, near_groups
+from terrad.core.geo import bounds_of, centre_of, near_groups
 from terrad.core.layers import ENERGY
 from terrad.core.report import Report, counted, figure, listed, one_line
 from terrad.errors import TerradError
@@ -26,6 +26,7 @@ from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.place_table import ListedPlace, read_place_table
 from terrad.pipeline.plants import Row, gather_messages
 from terrad.pipeline.point import (
+    OwnTimes,
     PointJob,
     Sums,
     asked_errors,
@@ -95,8 +96,9 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
             note_pole(point_surface(row.options, row.report), latitude, row.report)
             row.place = resolve_place(row.options, terrain, row.report, row.listed.height)
     skyline = given_horizon(options, report, lat.min())
-    _load_skies(rows, options, terrain, skyline, report)
-    periods = point_periods(rows[0].region.conditions, options.by)
+    times = OwnTimes.of(options, report)
+    _load_skies(rows, options, times, terrain, skyline, report)
+    periods = point_periods(rows[0].region.conditions, options, times)
     if len(rows) * len(periods) > MAX_ROWS:
         raise TerradError(
             f"{len(rows):,} places by {len(periods):,} periods are over the limit of "
@@ -157,8 +159,10 @@ def _unused(name: str, taken: Collection[str]) -> str:
 class _Region:
     """What places near each other share."""
 
-    def __init__(self, conditions: Conditions, options: PointOptions) -> None:
-        self.conditions = conditions
+    def __init__(
+        self, conditions: Conditions, options: PointOptions, times: OwnTimes | None
+    ) -> None:
+        self.conditions, self.times = conditions, times
         self.viewpoints = viewpoints_of(conditions)
         self._options = options
         self._by_zone: dict[tzinfo, tuple[Periods, SkyErrors | None]] = {}
@@ -167,7 +171,9 @@ class _Region:
         """The rows of a series in a time zone, and the sky's errors over them, if asked for."""
         if zone not in self._by_zone:
             request = replace(self.conditions.request, zone=zone, report=Report())
-            periods = point_periods(replace(self.conditions, request=request), self._options.by)
+            periods = point_periods(
+                replace(self.conditions, request=request), self._options, self.times
+            )
             self._by_zone[zone] = periods, asked_errors(self._options, self.conditions, periods)
         return self._by_zone[zone]
 
@@ -175,6 +181,7 @@ class _Region:
 def _load_skies(
     rows: Sequence[_Row],
     options: PointOptions,
+    times: OwnTimes | None,
     terrain: Pyramid | None,
     skyline: Horizon | None,
     report: Report,
@@ -187,13 +194,14 @@ def _load_skies(
         with rows[group[0]].named() if len(groups) > 1 else nullcontext():
             bounds = bounds_of(lon[group], lat[group])
             elevation = float(np.mean([rows[n].place.elevation for n in group]))
+            dated = times.with_their_days(options, centre_of(bounds)[0]) if times else options
             conditions = resolve_conditions(
-                options, bounds, terrain, own, elevation=elevation, horizon=skyline
+                dated, bounds, terrain, own, elevation=elevation, horizon=skyline
             )
-            periods = point_periods(conditions, options.by)
+            periods = point_periods(conditions, options, times)
             conditions.note_years(periods)
             review_sky(conditions, periods, options)
-        region = _Region(conditions, options)
+        region = _Region(conditions, options, times)
         for n in group:
             rows[n].region = region
             rows[n].report.messages += own.messages
@@ -216,7 +224,7 @@ def _compute(
                 row.options, row.place, skyline, near.conditions, near.viewpoints, periods,
                 errors, row.report, (row.listed.width, row.listed.length),
             )  # fmt: skip
-        row.result = job.result(run.record)
+        row.result = job.result(run.record, near.times)
         return joblib.delayed(job.compute)(options.mountings)
 
     advance = run.report.progress("Computing places", len(rows))
@@ -254,10 +262,8 @@ def _table(
     columns = {"name": np.array([one.name for one in places], object), "lon": lon, "lat": lat}
     columns |= {"elevation": elevation.round(2)}
     columns["surface"] = np.array([result._surface for result in results], object)
-    for name in results[0]._columns:
-        columns[name] = np.round([result._columns[name].sum() for result in results], 4)
-    if "error" in columns:  # Errors do not add up.
-        columns["error"] = np.round([result._whole_error for result in results], 4)
+    for name in results[0]._totals:
+        columns[name] = np.round([result._totals[name] for result in results], 4)
     geometry = {"geometry": np.asarray(shapely.points(lon, lat))}
     # The result has these as they were used.
     others = {

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from terrad.core.arrays import Times
 from terrad.core.report import Report, listed
 from terrad.options.commands import Options
 from terrad.pipeline.conditions import Conditions
@@ -23,14 +22,14 @@ _WELL_ABOVE, _MUCH_OF_THE_LAND = 200.0, 0.2
 
 def sky_errors(conditions: Conditions, periods: Periods) -> "SkyErrors":
     """The error of the sky over each of some periods, and last over them all."""
-    each, whole = (_errors(conditions, edges) for edges in (periods.edges, np.array(periods.span)))
+    each, whole = (_errors(conditions, some) for some in (periods, periods.whole))
     return each._replace(terms=np.vstack([each.terms, whole.terms]))
 
 
-def _errors(conditions: Conditions, edges: Times) -> "SkyErrors":
+def _errors(conditions: Conditions, periods: Periods) -> "SkyErrors":
     middle = Place(*conditions.request.centre, conditions.request.usual_height())
     return conditions.sky.errors(
-        conditions.atmosphere.clear_sky(conditions.steps(edges, 60), middle)
+        conditions.atmosphere.clear_sky(conditions.sky.steps(periods, 60), middle)
     )
 
 
@@ -39,11 +38,11 @@ def review_sky(conditions: Conditions, periods: Periods, options: Options) -> No
     report, uncertainty = conditions.request.report, conditions.sky.uncertainty
     if uncertainty and uncertainty.is_measured:
         land = conditions.request.ground()
-        errors = _errors(conditions, np.array(periods.span)).at(land)[0]
+        errors = _errors(conditions, periods.whole).at(land)[0]
         median, high = np.quantile(errors, [0.5, 0.9]).round(1).tolist()
         report.results["sky_error"] = {"median": median, "ninth_decile": high}
         _warn_of_heights(land, uncertainty.nodes, high, report)
-    if options.albedo is None and conditions.sky.albedo is None:
+    if options.albedo is None and options.snow_line is None and conditions.sky.albedo is None:
         given = options.given.get("temp_air")
         monthly = twelve(given, "--temp-air") if given else None
         ambient = Ambient(conditions.sky, monthly, options.given.get("temp_air_elevation", 0.0))
@@ -55,7 +54,7 @@ def _warn_of_frost(conditions: Conditions, periods: Periods, ambient: Ambient) -
     air = conditions.sky.air_records
     if not (ambient.monthly or (air and "temp_air" in air.fields)):
         return
-    steps = conditions.steps(np.array(periods.span), 180)
+    steps = conditions.sky.steps(periods.whole, 180)
     height = float(np.quantile(conditions.request.ground().elevation, 0.75))
     temp_air = ambient.at(steps, Place(*conditions.request.centre, height)).temp_air
     month = month_index(steps.times, conditions.request.centre[0])
@@ -67,7 +66,7 @@ def _warn_of_frost(conditions: Conditions, periods: Periods, ambient: Ambient) -
             f"At {height:,.0f} m the air is below freezing in "
             f"{listed([MONTHS[n] for n in frosty], 12)}, but the albedo is the default "
             f"{DEFAULT_ALBEDO:g}. Snow has about 0.7, and brightens slopes and steep panels: "
-            "give --albedo, with a value for each month.",
+            "give --snow-line, or --albedo by month or by day.",
         )
 
 

@@ -36,7 +36,7 @@ class Run:
     ----------
     folder : None when the caller wants the result in memory only.
     previews : whether to draw ``preview.png``.
-    compress : the compression of its GeoTIFFs.
+    compress, format : those of its rasters.
     record : the content of ``run.json``, filled in when the run ends.
     page : what the command puts into ``report.html``, if that is wanted.
     """
@@ -45,6 +45,7 @@ class Run:
     folder: OutputFolder | None
     previews: bool
     compress: str
+    format: str = "geotiff"
     record: dict[str, Any] = field(default_factory=dict)
     page: "Page | None" = None
 
@@ -90,8 +91,10 @@ def start_run(options: Options) -> Iterator[Run]:
     try:
         if output is not None:
             folder = OutputFolder(Path(output).expanduser(), options.command, options.overwrite)
-        run = Run(report, folder, folder is not None and options.preview, options.compress)
+        previews = folder is not None and options.preview
+        run = Run(report, folder, previews, options.compress, options.format)
         run.record.update(settings=report.settings, results=report.results)
+        run.record.update(version=__version__, command=options.command, credits=report.credits)
         if options.report:
             if folder is None:
                 raise TerradError("report=True writes a file: give output=")

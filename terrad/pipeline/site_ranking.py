@@ -130,7 +130,7 @@ class Survey:
             return True
         rows, cols = np.unravel_index(some[even_sample(len(some), 500)], cells.shape)
         places = Place(*self.screening.land.lonlat(rows, cols), elevation[rows, cols])
-        steps = conditions.steps(np.array(self.year.periods.span), 60)
+        steps = conditions.sky.steps(self.year.periods.whole, 60)
         nearby = conditions.atmosphere.clear_sky(steps, Place(*(part[0] for part in places)))
         clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)
         real = conditions.sky.totals_under(nearby, places, clear).total

@@ -31,7 +31,7 @@ from terrad.pv.sums import ratio, typical
 from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import never_dark, sky_light
-from terrad.solar.periods import Steps, month_index
+from terrad.solar.periods import Steps
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Components, open_sky
@@ -72,7 +72,6 @@ class _Yield:
 
     Attributes
     ----------
-    months : each period's, from 0.
     weights, ranked : the periods' weights in each band, and in what is ranked.
     """
 
@@ -81,7 +80,6 @@ class _Yield:
     series: list[Performance]
     orienters: list[Orienter]
     warmth: Warmth
-    months: Array
     weights: Array
     ranked: Array
 
@@ -92,13 +90,12 @@ class _Yield:
         )
         traits = None
         if "probed" in layers:
-            probed = layers["probed"].reshape(len(self.months), len(Traits._fields), -1)
+            probed = layers["probed"].reshape(len(poa.beam), len(Traits._fields), -1)
             traits = Traits(*np.maximum(probed, 0).swapaxes(0, 1))
         ground = Direction(*cells.ground)
-        albedo = cells.albedo
         panels = Panels(
             poa, open_poa, Direction(*layers["normal"]), ground, self.warmth.at(cells.places),
-            traits, albedo[self.months] if len(albedo) > 1 else albedo, self._sky(cells),
+            traits, cells.albedo, self._sky(cells),
         )  # fmt: skip
         if "behind" in layers:
             panels = panels._replace(sky_view=layers["sky_view"], behind=1000 * layers["behind"])
@@ -106,7 +103,7 @@ class _Yield:
         found = np.zeros((len(Stages._fields), *poa.beam.shape), np.float32)
         for n, share in self._shares(cells.places):
             codes, slots = cells.skyline(self.series[n].light.days.azimuths)
-            for some in _pieces(len(share), len(self.months)):
+            for some in _pieces(len(share), len(poa.beam)):
                 horizons = codes[:, some].copy(), slots
                 stages = self.series[n].stages(_take(panels, some), horizons, middle)
                 found[..., some] += share[some] * np.array(stages)
@@ -177,13 +174,12 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
     conditions, report = scene.conditions, scene.run.report
     in_rows = options.changed(gcr=options.gcr)  # A site's capacity is that of its rows.
     system, rows, steepest = resolve_design(in_rows, scene.surface, report)
-    sky, (lon, lat) = conditions.sky, conditions.request.centre
+    sky, lat = conditions.sky, conditions.request.centre[1]
     ambient = ambient_of(options, sky, report)
-    albedo = conditions.albedo.monthly
-    steps = conditions.steps(year.periods.edges, STEP_MINUTES)
+    steps = sky.steps(year.periods, STEP_MINUTES)
     usual = typical(rows, lat)
     lons, lats = _lattice(scene, _SERIES_METRES, _MAX_SERIES)
-    lights = [_open_light(scene, steps, albedo, *place) for place in product(lons, lats)]
+    lights = [_open_light(scene, steps, *place) for place in product(lons, lats)]
     clear, middle = lights[len(lights) // 2]
     tell_air(ambient, steps.times[:1], clear.place, report)
     poa = middle.irradiance(usual.normal(clear.sun)).total
@@ -202,19 +198,17 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
     needs = (*Components._fields, *_OPEN, "normal")
     needs += () if sky.is_cloudless else ("probed",)
     needs += ("behind", "sky_view") if system.bifaciality and rows.kind not in TRACKERS else ()
-    edges = year.periods.edges
-    months = month_index(edges[:-1] + np.diff(edges) // 2, lon)
     tiles = _Yield(
         lons,
         lats,
         series,
         orienters,
         warmth,
-        months,
         year.weights,
         year.weights[ranked].sum(axis=0),
     )
-    return DerivedLayers(needs, tiles, partial(sky_traits, usual, albedo), tiles.orient)
+    probe = partial(sky_traits, usual, middle.surroundings.albedo)
+    return DerivedLayers(needs, tiles, probe, tiles.orient)
 
 
 def _lattice(scene: Scene, metres: float, most: int) -> tuple[Array, Array]:
@@ -226,9 +220,7 @@ def _lattice(scene: Scene, metres: float, most: int) -> tuple[Array, Array]:
     return west + middles * (east - west), south + middles * (north - south)
 
 
-def _open_light(
-    scene: Scene, steps: Steps, albedo: Array, lon: float, lat: float
-) -> tuple[ClearSky, Daylight]:
+def _open_light(scene: Scene, steps: Steps, lon: float, lat: float) -> tuple[ClearSky, Daylight]:
     """The clear sky at a place, and the real light there if the ground were open."""
     conditions, sky = scene.conditions, scene.conditions.sky
     height = np.nan_to_num(scene.terrain.elevation(lon, lat), nan=scene.terrain.height_range[0])
@@ -236,4 +228,4 @@ def _open_light(
     clear = conditions.atmosphere.clear_sky(steps, place)
     real = never_dark(sky.series(clear), clear)
     light = sky_light(clear, real, conditions.transposition, sky.split)
-    return clear, open_daylight(clear, light, albedo)
+    return clear, open_daylight(clear, light, conditions.albedo.without_raster(place.elevation))

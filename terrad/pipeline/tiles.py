@@ -7,6 +7,7 @@ import numpy as np
 from terrad.engine.grid.geometry import TileGeometry
 from terrad.engine.grid.model import Tile
 from terrad.engine.grid.runners import tile_windows
+from terrad.engine.grid.surfaces import SharedTile
 from terrad.pipeline.scene import Scene
 from terrad.terrain.grid import Window
 from terrad.terrain.mesh import mesh_window
@@ -53,32 +54,31 @@ class Tiling(NamedTuple):
         windows = tile_windows(area, self.terrain.grid, size) if area.size else []
         return [window.moved(self.box) for window in windows if self.terrain.has_land(window)]
 
-    def geometry(self, window: Window) -> TileGeometry | None:
-        """A tile's, or None if it has no cell to compute. A `Prepared` may have it already."""
+    def tile(self, window: Window) -> SharedTile | None:
+        """None if it has no cell to compute. A `Prepared` may have its geometry already."""
         if (tile := self._read(window)) is None:
             return None
-        if (prepared := self.scene.options.prepared) and prepared.pyramid is self.scene.terrain:
-            return prepared.geometry(tile, self.terrain.grid)
-        return TileGeometry(tile, self.terrain.grid)
+        grid, prepared = self.terrain.grid, self.scene.options.prepared
+        land = np.zeros(tile.near.shape, bool)
+        land[tile.window.within(tile.near)] = tile.wanted
+        albedo = self.scene.conditions.albedo.for_tile(grid.part(tile.near), land)
+        if prepared and prepared.pyramid is self.scene.terrain:
+            return SharedTile(prepared.geometry(tile, grid), albedo)
+        return SharedTile(TileGeometry(tile, grid), albedo)
 
     def _read(self, window: Window) -> Tile | None:
-        terrain, mask, albedo = self.terrain, self.scene.area.mask, self.scene.conditions.albedo
+        terrain, mask = self.terrain, self.scene.area.mask
         wanted = np.ones(window.shape, bool) if mask is None else mask(window)
         if not wanted.any():
             return None
         window = window.relative_to(self.box)
         near = mesh_window(window.grown(REACH + 2).clipped(terrain.extent))
-        fields = terrain.heights(near)[None]
-        heights = fields[0][window.within(near)]
+        elevation = terrain.heights(near)
+        heights = elevation[window.within(near)]
         wanted = wanted & np.isfinite(heights)
         if not wanted.any():
             return None
-        if albedo.raster is not None:
-            needed = np.zeros(near.shape, bool)
-            needed[window.within(near)] = wanted
-            fields = np.concatenate([fields, albedo.on(terrain.grid.part(near), needed)])
-        tolerances = np.repeat(self.tolerances, [1, len(fields) - 1])
         far = terrain.far_levels(window, float(heights[wanted].min()))
-        beyond = terrain.beyond(near) if np.isnan(fields[0]).any() else None
-        tops = terrain.tops(near)
-        return Tile(window, wanted, near, fields, tolerances, beyond, tops, far, terrain.extent)
+        beyond = terrain.beyond(near) if np.isnan(elevation).any() else None
+        around = beyond, terrain.tops(near), far, terrain.extent
+        return Tile(window, wanted, near, elevation, self.tolerances, *around)

@@ -1,24 +1,29 @@
-"""``--zones``: the energy and the means of a map over each of the user's polygons."""
+"""``--zones``: the energy and the means of a map over each of the user's zones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
+from scipy import sparse
 
 from terrad.core.arrays import Array
-from terrad.core.layers import ENERGY, Layer
+from terrad.core.layers import ENERGY, POWER, Layer, mean_field
 from terrad.core.names import period_field
 from terrad.core.report import counted, figure, listed, one_line
 from terrad.errors import TerradError
-from terrad.io.attributes import Attributes, beside, names_of
+from terrad.io.attributes import beside, names_of
+from terrad.io.output.csv import write_csv, write_series
 from terrad.io.output.gpkg import MAX_FIELDS, write_features
-from terrad.io.vector import read_zones
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.scene import Scene
+from terrad.pipeline.zone_shapes import Cover, ZoneShapes, read_shapes
 from terrad.present.qml import write_graded_style
-from terrad.siting.land import Land, coverages
+from terrad.results.maps import ZoneTables, zone_frame
+from terrad.siting.land import Land
 from terrad.siting.ranking import STEEPEST_ROOF, surface_per_ground
+from terrad.solar.periods import Periods
 from terrad.solar.surfaces import TRACKERS
 from terrad.terrain.grid import Window
 
@@ -26,129 +31,156 @@ from terrad.terrain.grid import Window
 MAX_VALUES = 20_000_000
 #: Steeper ground [deg] is a wall, whose area a raster does not know.
 _STEEPEST_GROUND = 85.0
-#: The cells of the zones that are held at a time, roughly.
-_CELLS_AT_ONCE = 2_000_000
 #: A zone with less of it [%] on results is noted.
 _WHOLE = 99.95
+#: Angles have no plain mean.
+_ANGLES = ("tilt", "azimuth")
+_DECIMALS = 5
 
 
 @dataclass(frozen=True)
 class Zones:
-    """The user's polygons, in the output's CRS."""
+    """The user's zones on a scene."""
 
     scene: Scene
-    shapes: Array
-    attributes: Attributes
+    shapes: ZoneShapes
 
     @classmethod
     def read(cls, scene: Scene, periods: int) -> "Zones":
         """Those of the option ``zones``. What cannot work is refused now, before the long work."""
-        (path,), run = scene.options.given["zones"], scene.run
+        given, run = scene.options.given["zones"], scene.run
         with run.report.timed("zones"):
-            shapes, attributes = read_zones(path, scene.grid, run.report)
-        run.reserve("zones.gpkg", "zones.csv")
-        if len(shapes) * periods > MAX_VALUES:
+            shapes = read_shapes(given, scene)
+        run.reserve("zones.csv", "zone_series.csv", *["zones.gpkg"] * (shapes.polygons is not None))
+        if shapes.size * periods > MAX_VALUES:
             raise TerradError(
-                f"{path}: {len(shapes):,} zones by {periods:,} periods are over the limit of "
-                f"{MAX_VALUES:,} values; split the file, or give a longer --by"
+                f"{given[0]}: {shapes.size:,} zones by {periods:,} periods are over the limit of "
+                f"{MAX_VALUES:,} values; give fewer zones, or a longer --by"
             )
-        if not shapely.intersects(Land.of(scene.grid).edge, shapes).any():
-            raise TerradError(
-                f"{path}: no zone lies on the map; check --bounds, the file's coordinate system, "
-                "and that longitude and latitude are not swapped"
-            )
-        return cls(scene, shapes, attributes)
+        return cls(scene, shapes)
 
     @property
     def names(self) -> Array:
-        return names_of(self.attributes, len(self.shapes), "Zone")
+        return names_of(self.shapes.attributes, self.shapes.size, "Zone")
 
     @property
     def needs(self) -> list[str]:
         """The engine's layers that give the receiving surface's area."""
         return {"terrain": ["slope"], "best-tilt": ["tilt"]}.get(self.scene.surface.kind, [])
 
-    def table(
-        self, computed: Computed, layers: Sequence[Layer], labels: Sequence[str]
-    ) -> dict[str, Array]:
-        """Compute, report and write the zones' rows: attributes, figures and ``geometry``."""
-        report = self.scene.run.report
-        with report.timed("zones"):
-            columns = self._figures(computed, layers, labels)
-            self._tell(columns)
-            columns["geometry"] = self.shapes
-            table = beside(self.attributes, columns, report) | columns
-            if (run := self.scene.run).writes:
-                path = run.path("zones.gpkg")
-                write_features(path, run.path("zones.csv"), table, self.scene.grid.crs)
-                write_graded_style(path, "fill", "global_kwh_m2", table["global_kwh_m2"], ENERGY)
-                if len(table) > MAX_FIELDS + 1:
-                    report.note(
-                        "zones",
-                        f"zones.gpkg holds only the first {MAX_FIELDS:,} fields of zones.csv.",
-                    )
-        return table
+    def tables(self, computed: Computed, layers: Sequence[Layer], periods: Periods) -> ZoneTables:
+        """Compute, report and write a row for each zone, and one for each zone and period."""
+        run, polygons, first = self.scene.run, self.shapes.polygons, layers[0]
+        with run.report.timed("zones"):
+            layers = [layer for layer in layers if layer.name not in _ANGLES]
+            columns, means = self._figures(computed, layers, periods)
+            self._tell(columns, first)
+            if polygons is not None:
+                columns["geometry"] = polygons
+            table = beside(self.shapes.attributes, columns, run.report) | columns
+            series = {
+                layer.name: np.broadcast_to(
+                    means[layer.name].T, (self.shapes.size, len(periods))
+                ).ravel()
+                for layer in layers
+                if not layer.name.endswith("_total")
+            }
+            if run.writes:
+                self._write(table, first)
+                parts = [(periods.times, periods.zone)] * self.shapes.size
+                write_series(
+                    run.path("zone_series.csv"), parts, series, _DECIMALS, list(self.names)
+                )
+        return ZoneTables(
+            table, partial(zone_frame, self.names, periods.times, periods.zone, series)
+        )
+
+    def _write(self, table: dict[str, Array], layer: Layer) -> None:
+        run, field = self.scene.run, mean_field(layer)
+        if "geometry" not in table:
+            write_csv(run.path("zones.csv"), table)
+            return
+        write_features(
+            path := run.path("zones.gpkg"), run.path("zones.csv"), table, self.scene.grid.crs
+        )
+        write_graded_style(path, "fill", field, table[field], layer.unit)
+        if len(table) > MAX_FIELDS + 1:
+            run.report.note(
+                "zones", f"zones.gpkg holds only the first {MAX_FIELDS:,} fields of zones.csv."
+            )
 
     def _figures(
-        self, computed: Computed, layers: Sequence[Layer], labels: Sequence[str]
-    ) -> dict[str, Array]:
-        # Angles have no plain mean, and an index of each period no total.
-        totals = [
-            x for x in layers if x.bands == "sum" or x.name in ("sky_view", "spread", "error_total")
-        ]
-        own = Land.of(self.scene.grid).to_cells(self.shapes)
-        sums = np.zeros((3 + len(totals) + len(labels), len(own)))
-        index = shapely.STRtree(own)
+        self, computed: Computed, layers: Sequence[Layer], periods: Periods
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The columns of ``zones.csv``, and each layer's means (bands, zones)."""
+        sums = {"areas": np.zeros((4, self.shapes.size))}
         for window in self.scene.blocks:
-            top, bottom, left, right = window
-            near = index.query(shapely.box(left, top, right, bottom))
-            west, north, east, south = shapely.bounds(own[near]).T
-            sizes = np.minimum((east - west + 1) * (south - north + 1), window.size)
-            for lot in np.unique(lots := np.cumsum(sizes) // _CELLS_AT_ONCE):
-                some = near[lots == lot]
-                sums[:, some] += self._sums(own[some], window, computed, totals)
-
-        cells, area, surface = sums[:3]
-        energy = np.where(surface > 0, sums[3:], np.nan)
+            for cover in self.shapes.covers(window):
+                zones, own = np.unique(cover.zones, return_inverse=True)
+                for name, values in self._sums(
+                    cover._replace(zones=own), window, computed, layers
+                ).items():
+                    if name not in sums:
+                        sums[name] = np.zeros((*values.shape[:-1], self.shapes.size))
+                    sums[name][..., zones] += values
+        all_cells, cells, area, surface = sums.pop("areas")
+        if not surface.any():
+            raise TerradError("no zone has a result: all lie on nodata, or outside --mask")
+        if (polygons := self.shapes.polygons) is not None:
+            all_cells = np.asarray(shapely.area(Land.of(self.scene.grid).to_cells(polygons)))
         with np.errstate(invalid="ignore"):
             columns = {"area_m2": area, "surface_m2": surface}
-            columns["covered_percent"] = np.nan_to_num(100 * cells / shapely.area(own)).round(2)
-        by_period = dict(zip(map(period_field, labels), energy[len(totals) :], strict=True))
-        for layer, values in zip(totals, energy, strict=False):
-            name = layer.name.removesuffix("_total")
-            if layer.unit == ENERGY:
-                columns[f"{name}_kwh"], name = values, f"{name}_kwh_m2"
-            columns[name] = values / surface
-        columns |= {f"global_kwh_{label}": values for label, values in by_period.items()}
-        columns |= {f"global_kwh_m2_{label}": v / surface for label, v in by_period.items()}
-        return {name: _significant(values) for name, values in columns.items()}
+            columns["covered_percent"] = np.nan_to_num(100 * cells / all_cells).round(2)
+            means = {name: total / known for name, (total, known) in sums.items()}
+
+        def energy(layer: Layer, hours: Array) -> Array:
+            return means[layer.name] * surface * (hours[:, None] / 1000 if layer.is_mean else 1)
+
+        for layer in (layer for layer in layers if layer.bands != "periods"):
+            if layer.unit in (ENERGY, POWER):
+                columns[f"{layer.source}_kwh"] = energy(layer, periods.whole.hours)[0]
+            columns[mean_field(layer)] = means[layer.name][0]
+        first, labels = layers[0], [*map(period_field, periods.labels)]
+        for start, rows in (
+            ("global_kwh", energy(first, periods.hours)),
+            (mean_field(first), means["global"]),
+        ):
+            columns |= {f"{start}_{label}": row for label, row in zip(labels, rows, strict=True)}
+        return {name: _significant(values) for name, values in columns.items()}, means
 
     def _sums(
-        self, polygons: Array, window: Window, computed: Computed, totals: Sequence[Layer]
-    ) -> Array:
-        """(figures, polygons) over a window's results: cells, m² of plan, m² of surface, and the
-        integrals over that surface of each of ``totals`` and of each period's global."""
-        found = coverages(polygons, window)
-        polygon = np.repeat(np.arange(len(found)), [len(one.cells) for one in found])
-        cells, shares = map(np.concatenate, zip(*found, strict=True))
+        self, cover: Cover, window: Window, computed: Computed, layers: Sequence[Layer]
+    ) -> dict[str, Array]:
+        """Sums over a window for each zone of a cover, which are the last axis.
 
-        def at(values: Array) -> Array:
-            return values.reshape(len(values), -1)[:, cells]
-
-        def add(weights: Array) -> Array:
-            return np.bincount(polygon, np.nan_to_num(weights), len(found))
-
-        whole = [at(computed.read(layer, None, window))[0] for layer in totals]
-        shares *= np.isfinite(whole[0])
-        area = shares * Land.of(self.scene.grid.part(window)).areas.ravel()[cells]
+        ``areas`` are its cells, those with results, and their m² of plan and of surface. Each
+        layer has (2, bands): its integral over that surface, and the surface on which it is known.
+        """
+        zones, cells, shares = cover
+        total = next(layer for layer in layers if layer.bands == "sum")
+        known = shares * np.isfinite(computed.read(total, None, window).ravel()[cells])
+        area = known * Land.of(self.scene.grid.part(window)).areas.ravel()[cells]
         tilt = np.array(self.scene.surface.tilt if self._covers_plan else 0.0)
         for name in self.needs:
-            tilt = at(computed.store.read(name, None, window))[0].astype(float)
-        surface = area * surface_per_ground(tilt, _STEEPEST_GROUND)
-        sums = [add(shares), add(area), add(surface), *(add(surface * band) for band in whole)]
-        for bands in computed.stacks("global", window):
-            sums += [add(surface * band) for band in at(bands)]
-        return np.array(sums)
+            tilt = computed.store.read(name, None, window).ravel()[cells].astype(float)
+        surface = np.nan_to_num(area * surface_per_ground(tilt, _STEEPEST_GROUND))
+        sums = {
+            "areas": np.array([np.bincount(zones, own) for own in (shares, known, area, surface)])
+        }
+        weights = sparse.csr_array((surface, (zones, cells)), (sums["areas"].shape[1], window.size))
+        weights.eliminate_zeros()
+
+        def integrals(band: Array) -> list[Array]:
+            if np.isfinite(found := weights @ band).all():
+                return [found, sums["areas"][-1]]
+            return [weights @ np.nan_to_num(band), weights @ np.isfinite(band)]
+
+        for layer in layers:
+            bands: Iterable[Array] = computed.each_band(layer.source or layer.name, window)
+            if layer.bands == "sum":
+                bands = computed.read(layer, None, window)
+            sums[layer.name] = np.stack([integrals(band.ravel()) for band in bands], axis=1)
+        return sums
 
     @property
     def _covers_plan(self) -> bool:
@@ -156,12 +188,10 @@ class Zones:
         surface = self.scene.surface
         return surface.kind not in TRACKERS and surface.tilt <= STEEPEST_ROOF
 
-    def _tell(self, columns: dict[str, Array]) -> None:
+    def _tell(self, columns: dict[str, Array], layer: Layer) -> None:
         report, surface, names = self.scene.run.report, self.scene.surface, self.names
-        means, covered = columns["global_kwh_m2"], columns["covered_percent"]
+        means, covered = columns[mean_field(layer)], columns["covered_percent"]
         missing = np.isnan(means)
-        if missing.all():
-            raise TerradError("no zone has a result: all lie on nodata, or outside --mask")
         for chosen, fate in (
             (missing, "are no polygons or lie off the results have empty figures"),
             (~missing & (covered < _WHOLE), "lie partly off the results count only the rest"),
@@ -187,7 +217,7 @@ class Zones:
         report.results["zones"] = {"count": len(names), "without_result": missing.sum()}
         least, most = (figure(mean, means[best]) for mean in (low, means[best]))
         report.tell(
-            f"{counted(int(np.sum(~missing)), 'zone')}: from {least} to {most} {ENERGY}; "
+            f"{counted(int(np.sum(~missing)), 'zone')}: from {least} to {most} {layer.unit}; "
             f"the best is {one_line(names[best], 40)}."
         )
 

@@ -23,6 +23,7 @@ from pyproj import CRS
 
 from terrad.core.arrays import Array, Times, Values
 from terrad.core.geo import METRES_PER_DEGREE, Bounds, centre_of, wrap
+from terrad.core.layers import POWER
 from terrad.core.looks import look_of
 from terrad.present import house
 from terrad.present.house import (
@@ -258,7 +259,7 @@ def map_figure(
     elevation, transform, crs = relief.elevation, relief.transform, relief.grid.crs
     blocks = [(bands, labels)]
     if total is not None and len(bands) > 1:
-        blocks.insert(0, (total[None], ["Total"]))
+        blocks.insert(0, (total[None], ["Mean" if unit == POWER else "Total"]))
     shape = proportions(Grid(transform, crs, elevation.shape).bounds, crs)
     sheet = Sheet(title, subtitle, shape, [len(block) for block, _ in blocks])
     look = look_of(name)

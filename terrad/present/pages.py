@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from terrad.core.arrays import Array
-from terrad.core.layers import COLUMN_UNITS, ENERGY, YIELD, Layer
+from terrad.core.layers import COLUMNS, ENERGY, NOT_SUMMED, YIELD, Layer, mean_field
 from terrad.core.looks import Look, class_colours, look_of
 from terrad.core.names import period_field
 from terrad.core.report import counted, figure, one_line
@@ -50,7 +50,7 @@ class MapBands:
     def __init__(
         self, scene: Scene, computed: Computed, layers: Sequence[Layer], timeline: Timeline
     ) -> None:
-        self._scene, self._timeline = scene, timeline
+        self._scene, self._timeline, self._hours = scene, timeline, computed.hours
         self._total, *others = (layer for layer in layers if layer.bands != "periods")
         self.captions, self.starts = timeline.groups()
         self._periods = partial(computed.sums, self._total.source, list(self.starts))
@@ -85,8 +85,15 @@ class MapBands:
 
     def with_total(self, sums: Array) -> Array:
         """The values of marks for the first bands, from their (marks, periods) of the timeline."""
-        total = sums.sum(axis=1, keepdims=True)
-        periods = np.add.reduceat(sums, self.starts, 1)
+
+        def joined(starts: Array) -> Array:
+            if self._hours is None:
+                return np.add.reduceat(sums, starts, 1)
+            return np.add.reduceat(sums * self._hours, starts, 1) / np.add.reduceat(
+                self._hours, starts
+            )
+
+        total, periods = joined(np.zeros(1, int)), joined(self.starts)
         return np.hstack([total, periods]) if len(self.starts) > 1 else total
 
     def _relief(self, cells: float) -> Relief:
@@ -191,22 +198,8 @@ def map_page(
     shown = MapBands(scene, computed, layers, timeline)
     marks = None
     charts, tables = shown.by_period()
-    if zones and (table := maps._zones):
-        columns = {"name": as_given(zones.names)}
-        for name, heading in (
-            ("area_m2", "area, m²"),
-            ("surface_m2", "surface, m²"),
-            ("global_kwh", "kWh"),
-            ("global_kwh_m2", ENERGY),
-        ):
-            columns[heading] = texts(table[name])
-        if table["covered_percent"].min() < 100:
-            columns["with results, %"] = texts(table["covered_percent"], ".1f")
-        means = np.transpose([table[f"global_kwh_m2_{period_field(p)}"] for p in timeline.labels])
-        columns = with_attributes(columns, zones.attributes)
-        marks, listing = marks_and_table(
-            "Zones", "zones.csv", zones.shapes, columns, shown.with_total(means)
-        )
+    if zones and maps._zones:
+        marks, listing = _zones(zones, maps._zones.table, layers[0], timeline, shown)
         tables.insert(0, listing)
     title = f"{layers[0].title}, {timeline.heading}"
     web = web_map(shown.relief, shown.bands, marks)
@@ -218,6 +211,24 @@ def map_page(
         {"The maps": partial(draw_maps, maps._view, computed.read), **charts},
         tables,
     )
+
+
+def _zones(
+    zones: Zones, table: Mapping[str, Array], layer: Layer, timeline: Timeline, shown: MapBands
+) -> tuple[Marks | None, Listing]:
+    """Their table, and their marks if they are polygons."""
+    field, columns = mean_field(layer), {"name": as_given(zones.names)}
+    headings = {"area_m2": "area, m²", "surface_m2": "surface, m²", "global_kwh": "kWh"}
+    for name, heading in {**headings, field: layer.unit}.items():
+        columns[heading] = texts(table[name])
+    if table["covered_percent"].min() < 100:
+        columns["with results, %"] = texts(table["covered_percent"], ".1f")
+    if (polygons := zones.shapes.polygons) is None:
+        rows = {heading: cells[:_MAX_ROWS] for heading, cells in columns.items()}
+        return None, Listing("Zones", rows, "zones.csv has every row and column.")
+    means = np.transpose([table[f"{field}_{period_field(label)}"] for label in timeline.labels])
+    columns = with_attributes(columns, zones.shapes.attributes)
+    return marks_and_table("Zones", "zones.csv", polygons, columns, shown.with_total(means))
 
 
 def site_page(
@@ -284,13 +295,14 @@ def point_page(result: PointSeries, relief: Relief | None, findings: list[str]) 
     web = None
     sums = {name: np.add.reduceat(values, starts) for name, values in result._columns.items()}
     if len(starts) < len(result._periods):
-        sums.pop("error", None)  # Errors do not add up.
+        sums = {name: values for name, values in sums.items() if name not in NOT_SUMMED}
+    whole = result._totals
     if relief is not None:
         table = {name: np.array([value]) for name, value in result._place._asdict().items()}
         table |= {"name": np.array([result._where]), "surface": np.array([result._surface])}
-        table |= {name: values.sum(keepdims=True) for name, values in sums.items()}
+        table |= {name: np.array([value]) for name, value in whole.items()}
         web, _ = _places(table, {}, relief, result, captions, sums["global"][None])
-    totals = {name: np.append(values, values.sum()) for name, values in sums.items()}
+    totals = {name: np.append(values, whole[name]) for name, values in sums.items()}
     tables = [
         Listing("The series", {"period": [*captions, "total"], **_with_units(totals)}),
         _small(
@@ -338,7 +350,7 @@ def _places(
 
 def _with_units(sums: Mapping[str, Array]) -> dict[str, list[str]]:
     return {
-        f"{name.replace('ac_', 'AC ')}, {COLUMN_UNITS.get(name, ENERGY)}": texts(values)
+        f"{name.replace('ac_', 'AC ')}, {COLUMNS[name].unit}": texts(values)
         for name, values in sums.items()
     }
 

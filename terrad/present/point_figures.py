@@ -52,8 +52,14 @@ def point_figure(
 ) -> Figure:
     """``sums`` [kWh/m²] has a value per period; ``totals`` one per mounting, horizontal first."""
     figure = new_figure(title, subtitle, size=(11, 7.6), arrange=False)
+    # Time that is left out is drawn as periods without light.
+    shown = Periods(np.union1d(periods.edges, periods.ends), periods.by, periods.zone)
+    rows, parts = shown.containing(periods.times), np.zeros((3, len(shown)))
+    parts[:, rows] = sums
+    sums = Components(*parts)
+    periods = periods if len(shown) == len(periods) else shown
     clock = periods.edges + utc_offsets(periods.edges, periods.zone)
-    if periods.by in ("minute", "hour") and periods.days > _MAX_DAYS_AS_CURVES:
+    if periods.are_short and periods.days > _MAX_DAYS_AS_CURVES:
         _draw_days(figure, periods, clock, sums.total)
     else:
         _draw_series(figure.add_axes((0.065, 0.555, 0.905, 0.285)), periods, clock, sums, typical)
@@ -74,7 +80,7 @@ def _draw_series(
 ) -> None:
     layers = np.array(sums)
     edges = date2num(clock)
-    if fine := periods.by in ("minute", "hour"):
+    if fine := periods.are_short:
         layers = 1000 * layers / (np.diff(periods.edges) / HOUR)
         style_chart(axes, f"Mean irradiance by {periods.by}", ylabel="W/m²")
     else:
@@ -93,7 +99,7 @@ def _draw_series(
             axes.fill_between(edges, low, high, step="post", **style)
     axes.set(xlim=edges[[0, -1]], ylim=(0, 1.05 * tops.max() or 1))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=3, frameon=False, fontsize=8.5)
-    if periods.by == "total" or (periods.by == "month" and len(periods) <= 14):
+    if periods.by in ("total", "year", "season", "month") and len(periods) <= 14:
         axes.set_xticks(
             (edges[:-1] + edges[1:]) / 2, Timeline.of_periods(periods, typical).captions
         )
@@ -104,7 +110,7 @@ def _draw_series(
 
 def _draw_days(figure: Figure, periods: Periods, clock: Array, total: Array) -> None:
     """Irradiance by date and time of day, in at most 144 rows."""
-    rows = 24 if periods.by == "hour" else 144
+    rows = int(np.clip(round(24 / np.median(periods.hours)), 1, 144))
     day, second = np.divmod(clock[:-1].astype(np.int64), 86400)
     cell = (day - day[0]) * rows + second * rows // 86400
     size = (day[-1] - day[0] + 1) * rows

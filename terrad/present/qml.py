@@ -12,7 +12,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.looks import Look, look_of
 from terrad.core.report import printable
-from terrad.io.output.geotiff import opening_band
+from terrad.solar.periods import SECOND, Timeline
 
 if TYPE_CHECKING:
     from terrad.io.output.ugrid import MeshContents
@@ -21,8 +21,14 @@ if TYPE_CHECKING:
 # QGIS styles: the ``.qml`` file that QGIS applies when the layer beside it is opened.
 
 
-def write_raster_style(raster: Path, *, low: float, high: float, unit: str, name: str) -> None:
-    """Colour the layer ``name`` from ``low`` to ``high``, whichever band is shown."""
+def write_raster_style(
+    raster: Path, *, low: float, high: float, unit: str, name: str, band: int = 0,
+    timeline: Timeline | None = None,
+) -> None:  # fmt: skip
+    """Colour the layer ``name`` from ``low`` to ``high``, whichever band is shown; first ``band``.
+
+    With a ``timeline``, the temporal controller chooses the band.
+    """
     look = look_of(name)
     low, high = look.fitted(low, high)
     root = style_root()
@@ -30,7 +36,7 @@ def write_raster_style(raster: Path, *, low: float, high: float, unit: str, name
         add(root, "pipe"),
         "rasterrenderer",
         type="singlebandpseudocolor",
-        band=1 if low > 0 else opening_band(raster),
+        band=band + 1,
         opacity=1,
         alphaBand=-1,
         classificationMin=low,
@@ -39,7 +45,21 @@ def write_raster_style(raster: Path, *, low: float, high: float, unit: str, name
     # "None" marks the range as chosen, so that QGIS keeps it when the band is changed.
     add(add(renderer, "minMaxOrigin"), "limits").text = "None"
     _add_shader(add(renderer, "rastershader"), look, low, high, unit)
+    if timeline is not None:
+        _add_band_times(root, timeline)
     write_style(root, raster)
+
+
+def _add_band_times(root: Element, timeline: Timeline) -> None:
+    """Give each band its time, as QGIS has it from 3.38 on. A moment lasts until the next."""
+    starts, ends = timeline.times, timeline.ends
+    if ends is None:
+        ends = np.append(starts[1:], starts[-1] + max(np.diff(starts), default=SECOND))
+    root.set("styleCategories", "Symbology|Temporal")
+    ranges = add(add(root, "temporal", enabled=1, mode=3, fetchMode=0), "ranges")
+    for band, (start, end) in enumerate(zip(starts, ends, strict=True), 1):
+        times = {"begin": f"{start}Z", "end": f"{end}Z"}
+        add(ranges, "range", band=band, **times, includeBeginning=1, includeEnd=0)
 
 
 def write_class_style(raster: Path, colours: Mapping[int, str], names: Mapping[int, str]) -> None:

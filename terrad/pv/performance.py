@@ -16,6 +16,7 @@ from terrad.sky.base import Air, Sky
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import FROM_LEVEL, FROM_OPEN_GROUND, Surface, best_normal
 from terrad.solar.transposition import Components, Light, open_sky_view
+from terrad.terrain.albedo import PlaceAlbedo
 
 # From a period's radiation on each cell's panel to its yield.
 #
@@ -53,7 +54,7 @@ class Traits(NamedTuple):
         return ratio(self.square, self.total * self.total)
 
 
-def sky_traits(surface: Surface, albedo: Array, clear: ClearSky, light: Light) -> Array:
+def sky_traits(surface: Surface, albedo: PlaceAlbedo, clear: ClearSky, light: Light) -> Array:
     """(`Traits`, steps): what each step adds to them per hour."""
     daylight = open_daylight(clear, light, albedo)
     normal = surface.normal(clear.sun)
@@ -222,7 +223,7 @@ class Stands(NamedTuple):
     ground : its normal.
     sky : the whole sky above their horizon, as `Horizon.sky` has it.
     hidden : the same of what terrain hides from a panel that faces the usual way.
-    albedo : (1 or 12, stands).
+    albedo : (1 or periods, stands).
     cloud : `Orienter.cloud` there.
     """
 
@@ -240,7 +241,7 @@ class Orienter:
     Attributes
     ----------
     light : by half of the year, with each step weighted by the energy that more light would add.
-    months : (halves, 12), each month's share of that.
+    shares : (halves, periods), each period's share of that.
     binned : the clear sky with a period for each half and part of the day.
     """
 
@@ -248,7 +249,7 @@ class Orienter:
     bifaciality: float
     steepest: float
     light: MeanLight
-    months: Array
+    shares: Array
     sky: Sky
     binned: ClearSky
     start: Direction = ZENITH
@@ -273,18 +274,22 @@ class Orienter:
         valued = replace(daylight, light=Light(*(terms * worth for terms in daylight.light)))
         half = _HALF[daylight.month]
         light = MeanLight.of(clear, valued, usual, half, per_day=16, seasons=5)
-        months = np.bincount(daylight.month, valued.light.ghi, 12)
-        months = months * (np.arange(len(light.beam))[:, None] == _HALF)
-        months = ratio(months, months.sum(axis=1, keepdims=True)).astype(np.float32)
+        count = len(light.beam)
+        shares = np.bincount(
+            half * steps.count + steps.period, valued.light.ghi, count * steps.count
+        )
+        shares = shares.reshape(count, -1)
+        shares = ratio(shares, shares.sum(axis=1, keepdims=True)).astype(np.float32)
         bins = half * 3 + steps.part_of_day(*clear.place[:2])
         day = np.flatnonzero(clear.sun.up > 0)
         day = day[np.argsort(bins[day], kind="stable")]
         binned = clear.take(day)
-        binned = replace(
-            binned, steps=replace(binned.steps, period=bins[day], count=3 * len(months))
+        binned = replace(binned, steps=replace(binned.steps, period=bins[day], count=3 * count))
+        level = cls(rows, system.bifaciality, steepest, light, shares, sky, binned)
+        ghi = daylight.light.ghi + 1e-6
+        return replace(
+            level, start=level._in_the_open(steps.sum(ghi * daylight.albedo) / steps.sum(ghi))
         )
-        level = cls(rows, system.bifaciality, steepest, light, months, sky, binned)
-        return replace(level, start=level._in_the_open(daylight.surroundings.albedo))
 
     def cloud(self, places: Place) -> Array:
         """(halves, 4, places): their beam in each part of the day over the series', and diffuse."""
@@ -311,7 +316,7 @@ class Orienter:
         """
         rows = replace(self.surface, ground=stands.ground)
         timing = stands.cloud[:, :3].copy()
-        albedo = stands.albedo if len(stands.albedo) == 1 else self.months @ stands.albedo
+        albedo = stands.albedo if len(stands.albedo) == 1 else self.shares @ stands.albedo
         setting = Setting(1, stands.cloud[:, 3], self.light.halo, albedo, stands.sky)
 
         def energy(normal: Direction) -> Array:
@@ -329,6 +334,6 @@ class Orienter:
 
     def _in_the_open(self, albedo: Array) -> Direction:
         horizons = open_skyline(1, self.light.days.azimuths)
-        cloud = np.ones((len(self.months), 4, 1), np.float32)
+        cloud = np.ones((len(self.shares), 4, 1), np.float32)
         stand = Stands(ZENITH, ZENITH, Direction(0, 0, 0), albedo[:, None], cloud)
         return Direction(*self.best(stand, horizons, FROM_LEVEL)[:, 0].tolist())

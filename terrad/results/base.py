@@ -7,12 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Times
+from terrad.core.report import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
+_TIME_ENCODING = {
+    "units": "seconds since 1970-01-01 00:00:00",
+    "calendar": "standard",
+    "dtype": "float64",
+    "_FillValue": None,
+}
 _SHOWN_SETTINGS = ("dem", "sky", "surface", "start", "end", "timezone")
 
 
@@ -62,6 +70,38 @@ def data_frame(columns: Mapping[str, Array]) -> "pd.DataFrame":
         return pd.array(values.tolist()) if np.ma.is_masked(values) else np.asarray(values)
 
     return pd.DataFrame({name: column(values) for name, values in columns.items()})
+
+
+def with_times(
+    dataset: "xr.Dataset", stamps: Times, starts: Times, ends: Times | None
+) -> "xr.Dataset":
+    """With the coordinate ``time``, and for periods that have ``ends`` its bounds.
+
+    They are set to be written in a way that GDAL and QGIS read.
+    """
+    about = {"standard_name": "time", "long_name": "Time (UTC)", "axis": "T"}
+    times: dict[str, Any] = {"time": ("time", stamps.astype("M8[ns]"), about, _TIME_ENCODING)}
+    if ends is not None:
+        about["bounds"] = "time_bnds"
+        bounds = np.column_stack([starts, ends]).astype("M8[ns]")
+        times["time_bnds"] = ("time", "bnds"), bounds, {}, _TIME_ENCODING
+    return dataset.assign_coords(times)
+
+
+def run_attributes(run: Mapping[str, Any], title: str) -> dict[str, str]:
+    """What a Dataset says of its run, for when it is passed on alone."""
+    attributes = {
+        "Conventions": "CF-1.8",
+        "title": title,
+        "source": f"terrad {run['version']}",
+        "history": f"terrad {run['command']}",
+        **{
+            key: printable(str(run["settings"].get(key, "")))
+            for key in ("sky", "surface", "timezone")
+        },
+        "acknowledgement": "\n".join(run.get("credits", ())),
+    }
+    return {key: text for key, text in attributes.items() if text}
 
 
 def is_typical(run: Mapping[str, Any]) -> bool:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from datetime import tzinfo
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,13 @@ from affine import Affine
 from pyproj import CRS
 
 from terrad.core.arrays import Array, Times
+from terrad.core.layers import Layer, cf_attributes
 from terrad.errors import TerradError
+from terrad.io.output.cube import read_cube
+from terrad.io.output.folder import Unchanged
+from terrad.io.output.geotiff import read_bands
 from terrad.present.views import MapView
-from terrad.results.base import Result, data_frame
+from terrad.results.base import Result, data_frame, run_attributes, with_times
 from terrad.terrain.grid import Grid, Window
 
 if TYPE_CHECKING:
@@ -49,10 +54,10 @@ class Cutout(NamedTuple):
         import xarray as xr
 
         reference = grid.crs.to_cf()
-        reference["spatial_ref"] = reference["crs_wkt"]
+        reference.update(spatial_ref=reference["crs_wkt"], long_name="Coordinate system")
         reference["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
         dataset = xr.Dataset(
-            {}, {"spatial_ref": ((), 0, reference), **self.coordinates(grid.shape)}
+            {}, {"spatial_ref": ((), np.int32(0), reference), **self.coordinates(grid.shape)}
         )
         # GDAL places a NetCDF file by its coordinates only if they say what they are. Otherwise it
         # takes the GeoTransform, which is that of the whole grid and not of a slice.
@@ -62,9 +67,42 @@ class Cutout(NamedTuple):
         return dataset
 
 
-def grid_attributes(unit: str) -> dict[str, str]:
+def grid_attributes(
+    layer: Layer, of_moments: bool = False, on_ground: bool = True
+) -> dict[str, str]:
     """Those of a variable in a `Cutout.dataset`."""
-    return {"units": unit, "grid_mapping": "spatial_ref"}
+    return {**cf_attributes(layer, of_moments, on_ground), "grid_mapping": "spatial_ref"}
+
+
+@dataclass(frozen=True)
+class StoredLayers:
+    """Reads a run's layers from its ``files``: from their GeoTIFFs, or from the ``cube``."""
+
+    files: Mapping[str, Unchanged]
+    cube: str | None
+
+    def __call__(self, name: str, bands: range, window: Window) -> Array:
+        if self.cube:
+            return read_cube(self.files[self.cube](), name, bands, window)
+        return read_bands(self.files[f"{name}.tif"](), bands, window)
+
+
+class ZoneTables(NamedTuple):
+    """A row for each zone; and what makes the table of each zone and period, if there is one."""
+
+    table: dict[str, Array]
+    series: "Callable[[], pd.DataFrame] | None"
+
+
+def zone_frame(
+    names: Array, times: Times, zone: tzinfo, columns: Mapping[str, Array]
+) -> "pd.DataFrame":
+    """Columns that have one zone's times after another's, by ``name`` and ``time``."""
+    import pandas as pd
+
+    clock = pd.DatetimeIndex(times, tz="UTC").tz_convert(zone)
+    index = pd.MultiIndex.from_product([list(names), clock], names=["name", "time"])
+    return pd.DataFrame(dict(columns), index)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,15 +126,18 @@ class Maps(Result, Mapping[str, Array]):
     crs : pyproj.CRS
         The coordinate system.
     zones : DataFrame or None
-        A row for each of the ``zones``: the fields of ``zones.csv``, and a shapely ``geometry``.
+        A row for each of the ``zones``: the fields of ``zones.csv``, and for polygons a shapely
+        ``geometry``.
+    zone_series : DataFrame or None
+        ``zone_series.csv``: the mean of every layer, by the zone's ``name`` and the ``time``.
     run : dict
         The content of ``run.json``: settings as resolved, notes, results and timings.
     """
 
     _view: MapView
     _cutout: Cutout
-    _read: Callable[[str], Array]
-    _zones: dict[str, Array] | None = None
+    _read: Callable[[str, range, Window], Array]
+    _zones: ZoneTables | None = None
     _loaded: dict[str, Array] = field(default_factory=dict)
 
     __eq__ = object.__eq__
@@ -124,16 +165,26 @@ class Maps(Result, Mapping[str, Array]):
 
     @cached_property
     def zones(self) -> "pd.DataFrame | None":
-        return None if self._zones is None else data_frame(self._zones)
+        return None if self._zones is None else data_frame(self._zones.table)
+
+    @cached_property
+    def zone_series(self) -> "pd.DataFrame | None":
+        return self._zones.series() if self._zones and self._zones.series else None
 
     def __getitem__(self, layer: str) -> Array:
         if layer not in self:
             raise KeyError(f"no layer {layer!r}; there are {', '.join(self)}")
         if layer not in self._loaded:
-            values = self._read(layer)
-            has_periods = self._view.layers[layer].bands == "periods"
-            self._loaded[layer] = values if has_periods else values[0]
+            shape = self._shape(layer)
+            bands = range(shape[0] if len(shape) == 3 else 1)
+            self._loaded[layer] = self._read(layer, bands, self._view.relief.grid.window).reshape(
+                shape
+            )
         return self._loaded[layer]
+
+    def _shape(self, layer: str) -> tuple[int, ...]:
+        has_periods = self._view.layers[layer].bands == "periods"
+        return (len(self.labels), *self._view.relief.grid.shape)[0 if has_periods else 1 :]
 
     def __contains__(self, layer: object) -> bool:
         return layer in self._view.layers
@@ -145,7 +196,9 @@ class Maps(Result, Mapping[str, Array]):
         return len(self._view.layers)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_loaded": dict(self), "_read": None}
+        zones = self._zones and self._zones._replace(series=None)
+        own = {"zone_series": self.zone_series, "_zones": zones}
+        return {**vars(self), **own, "_loaded": dict(self), "_read": None}
 
     def __repr__(self) -> str:
         rows, cols = self._view.relief.grid.shape
@@ -159,22 +212,37 @@ class Maps(Result, Mapping[str, Array]):
         return pd.DataFrame({"unit": self.units.values(), "bands": bands}, list(self))
 
     def to_xarray(self) -> "xr.Dataset":
-        """All layers, with units, and with the coordinates and the CRS that rioxarray expects.
+        """All layers as the CF conventions have them, with the CRS that rioxarray expects.
+
+        Layers that were written are read only where they are used; ``load()`` reads them all.
 
         ``time`` is UTC, and lies in its period: it is the start, or 00:00 of the first day where
-        that is later. So ``sel(time="2025-06")`` is June in every zone. ``period`` has the labels.
-        A horizon has ``azimuth`` in their place.
+        that is later. So ``sel(time="2025-06")`` is June in every zone. ``time_bnds`` has each
+        period's start and end, and ``period`` its label. A horizon has ``azimuth`` in their place.
         """
-        timeline = self._view.timeline
-        bands: dict[str, Any] = {"azimuth": timeline.azimuths}
-        band = "time" if timeline.azimuths is None else "azimuth"
-        if band == "time":
-            bands = {"time": timeline.stamps.astype("M8[ns]"), "period": ("time", self.labels)}
-        layers = {
-            name: ((band, "y", "x")[-values.ndim :], values, grid_attributes(self.units[name]))
-            for name, values in self.items()
-        }
-        return self._cutout.dataset(self._view.relief.grid).assign_coords(bands).assign(layers)
+        from terrad.results.lazy import lazy_array
+
+        timeline, settings = self._view.timeline, self.run["settings"]
+        dataset = self._cutout.dataset(self._view.relief.grid)
+        if timeline.azimuths is None:
+            band, dataset = (
+                "time",
+                with_times(dataset, timeline.stamps, timeline.times, timeline.ends),
+            )
+            dataset.coords["period"] = "time", self.labels, {"long_name": "Name of the period"}
+        else:
+            band = "azimuth"
+            dataset.coords[band] = band, timeline.azimuths, {"long_name": band, "units": "degree"}
+        on_ground = settings["surface"] in ("terrain", "horizontal")
+        for name, layer in self._view.layers.items():
+            if isinstance(self._read, StoredLayers) and name not in self._loaded:
+                values = lazy_array(partial(self._read, name), self._shape(name))
+            else:
+                values = self[name]
+            attributes = grid_attributes(layer, timeline.ends is None, on_ground)
+            dataset[name] = (band, "y", "x")[-values.ndim :], values, attributes
+        first = next(iter(self._view.layers.values()))
+        return dataset.assign_attrs(run_attributes(self.run, f"{first.title}, {timeline.heading}"))
 
     def plot(self, layer: str | None = None) -> "Figure":
         """A layer (by default the first) over the hillshade, as in ``preview.png``."""
@@ -185,6 +253,8 @@ class Maps(Result, Mapping[str, Array]):
         grid = self._view.relief.grid
 
         def read(name: str, bands: range, window: Window) -> Array:
+            if name not in self._loaded:
+                return self._read(name, bands, window)
             values = self[name].reshape(-1, *grid.shape)
             return values[bands.start : bands.stop, *window.within(grid.window)]
 

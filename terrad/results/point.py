@@ -1,18 +1,18 @@
 """What `terrad.point_series` returns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from terrad.core.arrays import Array, Times
-from terrad.core.layers import COLUMN_UNITS
+from terrad.core.layers import COLUMNS, ENERGIES, NOT_SUMMED, cf_attributes
 from terrad.errors import TerradError
-from terrad.results.base import Result, is_typical
+from terrad.results.base import Result, is_typical, run_attributes, with_times
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import HOUR, Periods, Timeline
+from terrad.solar.periods import Periods, Timeline
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
@@ -40,6 +40,10 @@ class PointSeries(Result):
     _mountings: Rows
     _losses: Rows
     _whole_error: float | None = None
+    #: The sums on level ground and facing the sun, for periods shorter than a day.
+    _level: dict[str, Array] = field(default_factory=dict)
+    #: The caller's own index, and the period of each of its times.
+    _own_times: "tuple[pd.DatetimeIndex, Array] | None" = None
 
     def __repr__(self) -> str:
         return f"<PointSeries at {self._where}, by {self._periods.by}. {self._summary}>"
@@ -53,10 +57,11 @@ class PointSeries(Result):
     def series(self) -> "pd.DataFrame":
         """Global, beam, diffuse and reflected [kWh/m² per period], by each period's start.
 
-        A PV plant adds ``ac_energy`` [kWh], and a thermal collector ``heat`` [kWh/m²]. The layer
-        ``error`` is the sky's standard error [%].
+        With `mean` they are W/m², as they are at the caller's own `times`. A PV plant adds
+        ``ac_energy`` [kWh], and beside W/m² its ``ac_power`` [kW]; a thermal collector adds
+        ``heat`` [kWh/m²]. Further `layers` follow.
         """
-        return self._frame(self._columns, self._periods.edges[:-1])
+        return self._frame(self._shown, self._periods.times)
 
     @cached_property
     def mountings(self) -> "pd.DataFrame":
@@ -78,40 +83,45 @@ class PointSeries(Result):
         return None if self._horizon is None else horizon_series(self._horizon)
 
     def to_pvlib(self) -> "pd.DataFrame":
-        """The series for ``ModelChain.run_model_from_poa``: mean W/m², by each period's middle.
+        """The series for pvlib's ``ModelChain``: mean W/m², by each period's middle.
 
-        It includes ``temp_air`` and ``wind_speed`` where the sky source has them.
+        With `times`, it has the values at those. The ``poa_`` columns are on the surface, for
+        ``run_model_from_poa``. ``ghi``, ``dni`` and ``dhi`` are for ``run_model``: they have the
+        terrain's shade, and its reflected light counts as diffuse. ``temp_air`` and ``wind_speed``
+        are there if the sky source has them.
         """
-        if self._periods.by not in ("minute", "hour"):
+        periods = self._periods
+        if not periods.are_short:
             raise TerradError('a PV model needs irradiance through the day: use by="hour"')
-        edges = self._periods.edges
-        middles = edges[:-1] + np.diff(edges) // 2
-        poa = Components(*(1000 * np.array(self._sums) / (np.diff(edges) / HOUR)))
-        steps = self._sky.steps(edges, 60, self._periods.zone)
-        air = self._sky.air(steps, self._place)._asdict()
-        hours = np.diff(edges) / HOUR
-        columns = {
-            "poa_global": poa.total,
-            "poa_direct": poa.beam,
-            "poa_diffuse": poa.diffuse + poa.reflected,
-            "poa_sky_diffuse": poa.diffuse,
-            "poa_ground_diffuse": poa.reflected,
-            **{name: steps.sum(own) / hours for name, own in air.items() if own is not None},
+        beam, diffuse, reflected = self._sums
+        sums = {
+            "poa_global": self._sums.total,
+            "poa_direct": beam,
+            "poa_diffuse": diffuse + reflected,
+            "poa_sky_diffuse": diffuse,
+            "poa_ground_diffuse": reflected,
+            **self._level,
         }
-        return self._frame(columns, middles)
+        steps = self._sky.steps(periods, 60)
+        air = self._sky.air(steps, self._place)._asdict()
+        columns = {name: 1000 * values / periods.hours for name, values in sums.items()}
+        columns |= {k: steps.sum(own) / periods.hours for k, own in air.items() if own is not None}
+        middles = periods.times + (periods.ends - periods.times) // 2
+        return self._frame(columns, middles if periods.moments is None else periods.moments)
 
     def to_xarray(self) -> "xr.Dataset":
-        """The series. ``time`` is UTC and lies in its period, as in `Maps.to_xarray`."""
+        """The series, with the times and the attributes of `Maps.to_xarray`."""
         import xarray as xr
 
-        return xr.Dataset(
-            {
-                name: ("time", values, {"units": COLUMN_UNITS.get(name, "kWh/m²")})
-                for name, values in self._columns.items()
-            },
-            {"time": self._periods.stamps, **self._place._asdict()},
-            {"surface": self._surface, "sky": self._sky.name},
-        )
+        periods, variables = self._periods, {}
+        ends = periods.ends if periods.moments is None else None
+        for name, values in self._shown.items():
+            layer = COLUMNS[name].as_mean() if self._is_scaled(name) else COLUMNS[name]
+            about = cf_attributes(layer, ends is None, self._surface == "horizontal")
+            variables[name] = "time", values, about
+        about = run_attributes(self.run, f"Solar radiation at {self._where}")
+        dataset = xr.Dataset(variables, self._place._asdict(), about | {"surface": self._surface})
+        return with_times(dataset, periods.stamps, periods.times, ends)
 
     def plot(self) -> "Figure":
         """The series, the sun's paths over the horizon, and the mountings, as in the preview."""
@@ -127,6 +137,27 @@ class PointSeries(Result):
     def _head(self) -> "pd.DataFrame":
         return self.mountings
 
+    def _is_scaled(self, column: str) -> bool:
+        return bool(self.run["settings"].get("mean")) and column in ENERGIES
+
+    @cached_property
+    def _shown(self) -> dict[str, Array]:
+        """The columns as the user asked for them. `_columns` has sums in any case."""
+        hours = self._periods.hours
+        shown = {k: 1000 * v / hours if self._is_scaled(k) else v for k, v in self._columns.items()}
+        if self._is_scaled("global") and "ac_energy" in shown:
+            shown["ac_power"] = shown["ac_energy"] / hours
+        return shown
+
+    @cached_property
+    def _totals(self) -> dict[str, float]:
+        """Each column over the whole run: its sum, the mean of its times, or the total's error."""
+        totals = {name: float(values.sum()) for name, values in self._columns.items()}
+        for name in totals.keys() & NOT_SUMMED:
+            known = self._columns[name][np.isfinite(self._columns[name])]
+            totals[name] = float(known.mean()) if len(known) else np.nan
+        return totals if self._whole_error is None else totals | {"error": self._whole_error}
+
     @property
     def _sums(self) -> Components:
         return Components(*(self._columns[name] for name in Components._fields))
@@ -139,17 +170,19 @@ class PointSeries(Result):
     @property
     def _timeline(self) -> Timeline:
         """Of the whole run, as one period."""
-        whole = replace(self._periods, edges=np.array(self._periods.span), by="total")
-        return Timeline.of_periods(whole, is_typical(self.run))
+        return Timeline.of_periods(self._periods.whole, is_typical(self.run))
 
     def _groups(self) -> tuple[list[str], Array]:
         """`Timeline.groups` of its periods."""
-        periods = self._periods
-        if periods.by == "minute":  # Labelling each would take long.
-            hours = replace(periods, edges=np.append(periods.edges[:-1:60], periods.edges[-1]))
-            captions, starts = Timeline.of_periods(hours, self._timeline.typical).groups()
-            return captions, 60 * starts
-        return Timeline.of_periods(periods, self._timeline.typical).groups()
+        periods, typical = self._periods, self._timeline.typical
+        if len(periods) < 10_000:
+            return Timeline.of_periods(periods, typical).groups()
+        # Labelling each would take long.
+        days = Periods.of_span(periods.span, "day", periods.zone).containing(periods.times)
+        firsts = np.flatnonzero(np.diff(days, prepend=-1))
+        by_day = Periods(np.append(periods.times[firsts], periods.edges[-1]), "day", periods.zone)
+        captions, starts = Timeline.of_periods(by_day, typical).groups()
+        return captions, firsts[starts]
 
     @property
     def _summary(self) -> str:
@@ -162,6 +195,9 @@ class PointSeries(Result):
         import pandas as pd
 
         index = pd.DatetimeIndex(times, tz="UTC", name="time").tz_convert(self._periods.zone)
+        if self._own_times is not None:
+            index, rows = self._own_times
+            columns = {name: values[rows] for name, values in columns.items()}
         return pd.DataFrame(columns, index)
 
 

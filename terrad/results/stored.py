@@ -18,14 +18,15 @@ from terrad.core.report import Report
 from terrad.errors import TerradError
 from terrad.io.horizon import read_horizon
 from terrad.io.output.csv import read_csv
-from terrad.io.output.folder import RECORD, read_record, unchanged
+from terrad.io.output.cube import CUBES, read_contents
+from terrad.io.output.folder import RECORD, Unchanged, read_record
 from terrad.io.output.geotiff import read_bands, read_grid, read_labels
 from terrad.io.table.roles import TableSettings
 from terrad.present.views import Drawing, MapView, Relief, map_caption
 from terrad.results.base import has_solar_time, is_typical
 from terrad.results.fetched import Fetched, fetched_drawing
 from terrad.results.forecast import Forecast
-from terrad.results.maps import Cutout, Maps
+from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables, zone_frame
 from terrad.results.mesh import TerrainMesh
 from terrad.results.point import PointSeries
 from terrad.results.points import PointSet
@@ -71,6 +72,7 @@ class _StoredRun:
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder, self.record = folder, record
         self.settings, self.files = record["settings"], record["files"]
+        self.cube = next((name for name in CUBES.values() if name in self.files), None)
 
     @cached_property
     def zone(self) -> tzinfo:
@@ -82,9 +84,31 @@ class _StoredRun:
                 return zone
         return start.tzinfo or UTC
 
+    @cached_property
     def periods(self) -> Periods:
         start, end = _instants([self.settings["start"], self.settings["end"]])
-        return Periods.of_span((start, end), self.settings["by"], self.zone)
+        return Periods.of_span(
+            (start, end), self.settings["by"], self.zone, self.settings.get("months", ())
+        )
+
+    def series(self, rows: pd.DataFrame, zone: tzinfo) -> tuple[Periods, dict[str, Array]]:
+        """The periods of one place's rows of ``series.csv``, and its columns as sums."""
+        if self.settings["by"] == "times":
+            periods = Periods.of_moments(_instants(rows["time"]), zone)
+        else:
+            periods = self.periods
+            if zone is not self.zone:  # A place of a list has the periods of its own solar time.
+                starts = _instants(rows["time"])
+                later = starts[-1] - periods.edges[-2]
+                edges = np.append(starts, periods.edges[-1] + later)
+                periods = Periods(edges, periods.by, zone, periods.gaps + later)
+        if len(rows) != len(periods):
+            raise ValueError(f"series.csv has {len(rows)} rows of {len(periods)}")
+        columns = {}
+        for name in rows.columns.drop(["time", "ac_power"], errors="ignore"):
+            is_mean = self.settings.get("mean") and name in layers.ENERGIES
+            columns[name] = rows[name].to_numpy(float) * (periods.hours / 1000 if is_mean else 1)
+        return periods, columns
 
     def table(self, name: str, columns: Sequence[str] = ()) -> pd.DataFrame:
         """A CSV file; empty, with ``columns``, if the run had no rows for it."""
@@ -107,17 +131,36 @@ class _StoredRun:
         return Drawing("stored", preview.read_bytes() if stored else None, title, series)
 
     def maps(self, known: Iterable[layers.Layer], timeline: Timeline) -> Maps:
-        found = {layer.name: layer for layer in known if f"{layer.name}.tif" in self.files}
-        files = {name: unchanged(self.folder / f"{name}.tif") for name in found}
-        grid = read_grid(next(iter(files.values()))())
+        files = {name: Unchanged(self.folder / name) for name in self.files}
+        if self.cube:
+            names, grid, _ = read_contents(files[self.cube]())
+            found = {layer.name: layer for layer in known if layer.name in names}
+        else:
+            found = {layer.name: layer for layer in known if f"{layer.name}.tif" in self.files}
+            grid = read_grid(files[f"{next(iter(found))}.tif"]())
         caption = map_caption(*(self.settings[key] for key in ("dem", "surface", "sky")))
         cutout = Cutout(grid.transform)
         if dem := self.record["results"].get("dem_grid"):
             cutout = Cutout(Affine(*dem["transform"]), dem["row"], dem["column"])
-        zones = self.features("zones.gpkg") if "zones.gpkg" in self.files else None
-        outlines = zones["geometry"] if zones else None
+        zones = self._zones(timeline) if "zones.csv" in self.files else None
+        outlines = zones and zones.table.get("geometry")
         view = MapView(found, timeline, Relief.of(grid, None), caption, outlines)
-        return Maps(self.record, view, cutout, lambda name: read_bands(files[name]()), zones)
+        return Maps(self.record, view, cutout, StoredLayers(files, self.cube), zones)
+
+    def _zones(self, timeline: Timeline) -> ZoneTables:
+        if "zones.gpkg" in self.files:
+            table = self.features("zones.gpkg")
+        else:
+            table = {str(k): values.to_numpy() for k, values in self.table("zones.csv").items()}
+        file = Unchanged(self.folder / "zone_series.csv")
+
+        def series() -> pd.DataFrame:
+            rows = read_csv(file(), text=("name", "time")).drop(columns="time")
+            names = rows.pop("name").to_numpy()[:: len(timeline.times)]
+            columns = {str(name): values.to_numpy() for name, values in rows.items()}
+            return zone_frame(names, timeline.times, self.zone, columns)
+
+        return ZoneTables(table, series if "zone_series.csv" in self.files else None)
 
 
 def _instants(labels: Iterable[str]) -> Times:
@@ -133,7 +176,9 @@ def _map(run: _StoredRun) -> Maps:
             *layers.ORIENTATION,
             layers.SPREAD,
         ]
-    return run.maps(known, Timeline.of_periods(run.periods(), is_typical(run.record)))
+    if run.settings.get("mean"):
+        known = [layer.as_mean() for layer in known]
+    return run.maps(known, Timeline.of_periods(run.periods, is_typical(run.record)))
 
 
 def _fetch(run: _StoredRun) -> Fetched:
@@ -161,8 +206,11 @@ def _forecast(run: _StoredRun) -> Forecast:
         columns = {
             str(name): v.to_numpy(float).reshape(len(names), -1) for name, v in table.items()
         }
-    if "global.tif" in run.files:
-        times = _instants(read_labels(run.folder / "global.tif"))
+    if run.cube or "global.tif" in run.files:
+        if run.cube:
+            times = read_contents(run.folder / run.cube)[2]
+        else:
+            times = _instants(read_labels(run.folder / "global.tif"))
         known = layers.chosen_layers(run.settings["layers"], layers.FORECAST_LAYERS)
         maps = run.maps(known, Timeline.of_moments(times, run.zone))
     power = columns["ac_power"][-1] if names else np.nan
@@ -172,7 +220,7 @@ def _forecast(run: _StoredRun) -> Forecast:
 
 
 def _site(run: _StoredRun) -> Sites:
-    year = Year.of(run.periods(), run.settings["typical_year"], is_typical(run.record))
+    year = Year.of(run.periods, run.settings["typical_year"], is_typical(run.record))
     maps = run.maps([*layers.SITE_LAYERS, *layers.ORIENTATION], year.timeline)
     table = run.features("sites.gpkg")
     yields = pd.Series(
@@ -195,15 +243,11 @@ def _points(run: _StoredRun) -> PointSet:
         for file, label in (("mountings.csv", "mounting"), ("losses.csv", "stage"))
     ]
     own_clocks = has_solar_time(run.record)
-    periods = run.periods()
     fields = ("name", "surface", *Place._fields)
     for name, surface, *place in zip(*(table[field].tolist() for field in fields), strict=True):
         rows = series[key := name.replace("\r", " ")].drop(columns="name")
-        starts = _instants(rows.pop("time"))
         zone = solar_zone(place[0]) if own_clocks else run.zone
-        end = periods.edges[-1] + (starts[-1] - periods.edges[-2])
-        own = Periods(np.append(starts, end), periods.by, zone)
-        columns = {str(column): values.to_numpy(float) for column, values in rows.items()}
+        own, columns = run.series(rows, zone)
         tables: Any = [
             t[key].drop(columns="name").to_dict("index") if key in t else {} for t in small
         ]
@@ -218,15 +262,11 @@ def _point(run: _StoredRun) -> PointSeries | PointSet:
         return _points(run)
     place = Place(*(run.settings[name] for name in Place._fields))
     sky = Sky(name=run.settings["sky"])
-    periods = run.periods()
     horizon = None
     if "horizon.txt" in run.files:
         horizon = read_horizon(run.folder / "horizon.txt", Report(), TableSettings())
     surface = run.settings["surface"]
-    series = run.table("series.csv").drop(columns="time")
-    if len(series) != len(periods):
-        raise ValueError(f"series.csv has {len(series)} rows of {len(periods)}")
-    columns = {str(name): values.to_numpy(float) for name, values in series.items()}
+    periods, columns = run.series(run.table("series.csv"), run.zone)
     mountings = run.rows("mountings.csv", "mounting")
     losses = run.rows("losses.csv", "stage")
     return PointSeries(
@@ -273,5 +313,5 @@ _OPENERS: dict[str, Callable[[_StoredRun], Any]] = {
     "validate": _validate,
     "linke": _linke,
     "mesh": _mesh,
-    "qgis-plugin": lambda run: unchanged(run.folder / run.files[0])(),
+    "qgis-plugin": lambda run: Unchanged(run.folder / run.files[0])(),
 }

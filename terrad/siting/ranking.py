@@ -67,7 +67,8 @@ class Year:
             labels = MONTHS
             title = "typical year" if averaged else f"mean year of {title}"
         first = member.argmax(axis=1)
-        timeline = Timeline(labels, periods.edges[first], title, periods.stamps[first], typical)
+        starts, stamps, ends = periods.times[first], periods.stamps[first], periods.ends[first]
+        timeline = Timeline(labels, starts, title, stamps, typical, ends=ends)
         return cls(periods, (member / times_covered[:, None]).astype(np.float32), timeline, True)
 
 

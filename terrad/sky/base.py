@@ -3,6 +3,7 @@
 from calendar import month_abbr
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from terrad.core.report import listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
 from terrad.sky.gaps import Gaps
-from terrad.solar.periods import HOUR, Span, Steps, edges_of, from_to, midnights, to_local
+from terrad.solar.periods import HOUR, Periods, Span, Steps, edges_of, from_to, midnights, to_local
 from terrad.solar.transposition import Light, light, perez_coefficients
 from terrad.terrain.horizon import Horizon
 
@@ -114,11 +115,11 @@ class Sky:
         """Whether this is a long-term mean, and no year's own weather."""
         return self.span is None and not self.is_cloudless
 
-    def steps(self, edges: Times, minutes: float, zone: tzinfo) -> Steps:
-        """The steps by which it is summed over the periods between some edges."""
-        return (
-            self.years.steps(edges, minutes, zone) if self.years else Steps.between(edges, minutes)
-        )
+    def steps(self, periods: Periods, minutes: float) -> Steps:
+        """The steps by which it is summed over some periods."""
+        if self.years is None:
+            return periods.steps(minutes)
+        return periods.steps(minutes, partial(self.years.steps, zone=periods.zone))
 
     def with_synthetic_days(self, dates: Times) -> Self:
         """The same with dull and clear days on some local dates, where it has only months' means.

@@ -4,7 +4,7 @@ It is the clear-sky index that is filled, so that a gap keeps the sun's course. 
 (times, nodes).
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -211,9 +211,15 @@ class Gaps(NamedTuple):
             np.searchsorted(day_edges, times, "right") - 1, filled, len(day_edges) - 1
         )
 
-    def check(self, span: Span, lon: float, lat: float, zone: tzinfo, report: Report) -> None:
-        """Refuse a run that is more than a tenth filled, and tell of any less."""
-        times, filled = self._filled(span, lon, lat)
+    def check(
+        self, spans: Sequence[Span], lon: float, lat: float, zone: tzinfo, report: Report
+    ) -> None:
+        """Refuse a run over some spans that is more than a tenth filled, and tell of any less."""
+        lengths = np.diff(np.array(spans))[:, 0] / SECOND
+        each = [self._filled(span, lon, lat) for span in spans]
+        times = np.concatenate([times for times, _ in each])
+        filled = np.concatenate([own * n for (_, own), n in zip(each, lengths, strict=True)])
+        filled /= lengths.sum()
         share = filled.sum()
         if share < 1e-4:
             return

@@ -128,7 +128,7 @@ def node_sky(
     if typical:
         start = min(covered_time(one).starts[0] for one in records)
         year = start, start + 365 * DAY
-        gaps.check(year, *request.centre, request.zone, request.report)
+        gaps.check([year], *request.centre, request.zone, request.report)
         course = replace(course.during(year), typical=True)
     elif request.span is None:
         span = _span_of(reach, slots.day_edges, request)

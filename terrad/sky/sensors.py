@@ -52,6 +52,7 @@ class Mast(NamedTuple):
     ----------
     is_given : whether the user gave the horizon, so that nothing overrules it.
     among_walls : whether it stands on a surface model, where a few metres put it in a street.
+    elevation : that of the station [m], for one whose horizon is given.
     """
 
     lon: float
@@ -60,12 +61,15 @@ class Mast(NamedTuple):
     horizon: Horizon | None
     is_given: bool = False
     among_walls: bool = False
+    elevation: float = np.nan
 
 
 class SensorViews(Protocol):
     """Makes the terrain around sensors."""
 
-    def at(self, lon: float, lat: float, height: float, horizon: Horizon | None) -> SensorView: ...
+    def at(
+        self, lon: float, lat: float, height: float, horizon: Horizon | None, elevation: float
+    ) -> SensorView: ...
 
 
 def find_masts(terrain: "Pyramid | None", stations: Sequence[SkyRecords]) -> dict[str, Mast]:
@@ -78,7 +82,7 @@ def find_masts(terrain: "Pyramid | None", stations: Sequence[SkyRecords]) -> dic
     for one, height, is_on_dem in zip(stations, heights.tolist(), np.isfinite(above), strict=True):
         eye = *one.place[:2], height
         if one.horizon:
-            masts[one.name] = Mast(*eye, one.horizon, is_given=True)
+            masts[one.name] = Mast(*eye, one.horizon, True, elevation=one.place.elevation)
         elif terrain and is_on_dem and not one.open_ground and one.name not in masts:
             masts[one.name] = Mast(*eye, terrain.horizon(*eye), False, terrain.wall_share > 0)
         else:
@@ -91,7 +95,9 @@ class Sensors:
 
     def __init__(self, masts: Mapping[str, Mast] = {}, views: SensorViews | None = None) -> None:
         self.masts = masts if views else {}
-        self._view = lru_cache(_KEPT)(lambda name: views.at(*masts[name][:4]) if views else None)
+        self._view = lru_cache(_KEPT)(
+            lambda name: views.at(*masts[name][:4], masts[name].elevation) if views else None
+        )
 
     def view(self, name: str, horizon: Horizon) -> SensorView:
         """Return the terrain around a station's sensor, under some horizon."""

@@ -1,7 +1,8 @@
 """Time zones, the periods of a run, and the steps that integrate them. Instants are UTC."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
+from terrad.core.names import month_number
 from terrad.errors import TerradError
 from terrad.solar.position import (
     Ephemeris,
@@ -30,6 +32,10 @@ Span = tuple[np.datetime64, np.datetime64]
 _STEP_MINUTES = ((10, 1), (62, 2), (1100, 5), (np.inf, 10))
 #: The ``effort`` of a single place. Slots take it too, so that a place gets their energy back.
 POINT_EFFORT = 3.3
+_LENGTH = re.compile(r"(\d{1,6}) ?(min(?:utes?)?|h(?:ours?)?|d(?:ays?)?)")
+#: The minutes in each unit of a period's length, its letters, and the word for a single one.
+_LENGTH_UNITS = ((1440, "d", "day"), (60, "h", "hour"), (1, "min", "minute"))
+_SEASONS = ("DJF", "MAM", "JJA", "SON")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -93,7 +99,7 @@ def midnights(days: Times, zone: tzinfo) -> Times:
     clock = days.astype("datetime64[D]").astype("datetime64[s]")
     if (offset := zone.utcoffset(None)) is not None:
         return clock - np.timedelta64(offset, "s")
-    return np.array([to_utc(day.replace(tzinfo=zone)) for day in clock.tolist()])
+    return np.array([to_utc(day.replace(tzinfo=zone)) for day in clock.tolist()], "M8[s]")
 
 
 def local_days(span: Span, zone: tzinfo) -> Times:
@@ -244,31 +250,110 @@ class Steps:
         return sums
 
 
+StepMaker = Callable[[Times, float], Steps]
+
+
 @dataclass(frozen=True)
 class Periods:
-    """Consecutive periods: ``edges`` has one more entry than there are periods."""
+    """The periods of a run, in order.
+
+    Attributes
+    ----------
+    edges : the start of each, and the end of the last.
+    by : a word of `parse_period`; or ``times`` for periods that stand for ``moments``.
+    gaps : (n, 2), the spans between the first edge and the last that are left out.
+    moments : the instant within each period at which it is computed, in place of steps through it.
+    """
 
     edges: Times
     by: str
     zone: tzinfo
+    gaps: Times = field(default_factory=lambda: np.zeros((0, 2), "M8[s]"))
+    moments: Times | None = None
 
     @classmethod
-    def of_days(cls, first: date, last: date, by: str, zone: tzinfo) -> "Periods":
-        """Whole local days from ``first`` to ``last``, by minute, hour, day, month or total."""
-        days = np.arange(np.datetime64(first), np.datetime64(last + timedelta(days=2)))
-        if by == "day":
-            return cls(midnights(days, zone), by, zone)
-        starts_month = days == days.astype("datetime64[M]")
-        chosen = starts_month & (by == "month")
-        chosen[[0, -1]] = True
-        edges = midnights(days[chosen], zone)
-        if by in ("minute", "hour"):
-            step = HOUR if by == "hour" else 60 * SECOND
-            edges = np.append(np.arange(edges[0], edges[-1], step), edges[-1])
-        return cls(edges, by, zone)
+    def of_days(
+        cls, first: date, last: date, by: str, zone: tzinfo, months: Sequence[int] = ()
+    ) -> "Periods":
+        """Whole local days from ``first`` to ``last``; `of_span` explains the rest."""
+        start, end = midnights(np.array([first, last + timedelta(days=1)], "M8[D]"), zone)
+        return cls.of_span((start, end), by, zone, months)
+
+    @classmethod
+    def of_span(cls, span: Span, by: str, zone: tzinfo, months: Sequence[int] = ()) -> "Periods":
+        """Any stretch of time, cut where periods begin.
+
+        Minutes, hours and runs of days count from its start, and longer periods follow the
+        calendar. With ``months`` (1 to 12), all others are left out, and a year begins with
+        `opening_month`.
+        """
+        start, end = span
+        days = from_to(*local_days(span, zone))
+        if (step := short_step(by)) is not None:
+            starts = np.arange(start, end, step)
+        else:
+            starts = midnights(days[_begins_period(days, by, opening_month(by, months))], zone)
+        edges = np.concatenate([[start], starts[(starts > start) & (starts < end)], [end]])
+        if not months:
+            return cls(edges, by, zone)
+        is_kept = np.isin(days.astype("M8[M]").astype(int) % 12 + 1, months)
+        if not is_kept.any():
+            raise TerradError(
+                f"--months: none of them lies within {days[0]} to {days[-1]}; change one of the two"
+            )
+        changes = np.flatnonzero(np.diff(is_kept, prepend=False, append=False))
+        kept = np.clip(midnights(edges_of(days)[changes], zone), start, end)
+        cuts = np.union1d(edges, kept)[:-1]
+        cuts = cuts[np.searchsorted(kept, cuts, "right") % 2 == 1]
+        firsts = np.unique(np.searchsorted(edges, cuts, "right"), return_index=True)[1]
+        return cls(np.append(cuts[firsts], kept[-1]), by, zone, kept[1:-1].reshape(-1, 2))
+
+    @classmethod
+    def of_moments(cls, times: Times, zone: tzinfo) -> "Periods":
+        """Rising instants. Each stands for the time around it, up to their usual spacing."""
+        spacing = np.median(np.diff(times)) if len(times) > 1 else HOUR
+        middles = times[1:] - np.diff(times) // 2
+        starts, ends = times - spacing // 2, times + (spacing - spacing // 2)
+        starts[1:], ends[:-1] = np.maximum(starts[1:], middles), np.minimum(ends[:-1], middles)
+        gaps = np.column_stack([ends[:-1], starts[1:]])[ends[:-1] < starts[1:]]
+        return cls(np.append(starts, ends[-1]), "times", zone, gaps, times)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
+
+    def __getitem__(self, some: slice) -> "Periods":
+        first, stop, _ = some.indices(len(self))
+        edges = np.append(self.edges[first:stop], self.ends[stop - 1])
+        gaps = self.gaps[(self.gaps[:, 0] > edges[0]) & (self.gaps[:, 1] < edges[-1])]
+        moments = None if self.moments is None else self.moments[some]
+        return Periods(edges, self.by, self.zone, gaps, moments)
+
+    def cut_at(self, times: Times) -> "Periods":
+        """The same time in shorter periods, which also begin at each of ``times`` within it."""
+        times = times[(times > self.edges[0]) & (times < self.edges[-1])]
+        after_gaps = np.searchsorted(self.gaps.ravel(), times, "right") % 2 == 0
+        return replace(self, edges=np.union1d(self.edges, times[after_gaps]))
+
+    def containing(self, times: Times) -> Array:
+        """The period of each of some times."""
+        return np.searchsorted(self.edges, times, "right") - 1
+
+    def steps(self, minutes: float, between: StepMaker = Steps.between) -> Steps:
+        """The steps through them, which ``between`` makes for consecutive edges."""
+        if self.moments is not None:
+            return Steps(self.moments, self.hours, np.arange(len(self)), len(self))
+        if not len(self.gaps):
+            return between(self.edges, minutes)
+        cuts = np.union1d(self.edges, self.gaps)
+        steps = between(cuts, minutes)
+        kept = ~np.isin(cuts, self.gaps[:, 0])[steps.period]
+        period = self.containing(cuts)[steps.period[kept]]
+        return Steps(steps.times[kept], steps.hours[kept], period, len(self))
+
+    @property
+    def whole(self) -> "Periods":
+        """All of them as one."""
+        return Periods(self.edges[[0, -1]], "total", self.zone, self.gaps)
 
     @property
     def span(self) -> Span:
@@ -276,20 +361,39 @@ class Periods:
         return self.edges[0], self.edges[-1]
 
     @property
-    def days(self) -> float:
-        """The length of all periods together."""
-        return float((self.edges[-1] - self.edges[0]) / HOUR / 24)
+    def stretches(self) -> list[Span]:
+        """The spans between the gaps."""
+        ends = np.concatenate([self.edges[:1], self.gaps.ravel(), self.edges[-1:]])
+        return [(start, end) for start, end in ends.reshape(-1, 2)]
 
-    @classmethod
-    def of_span(cls, span: Span, by: str, zone: tzinfo) -> "Periods":
-        """Any stretch of time, cut where local periods begin. Hours count from its start."""
-        start, end = span
-        if by == "hour":
-            return cls(np.append(np.arange(start, end, HOUR), end), by, zone)
-        first, last = (to_local(edge, zone).date() for edge in span)
-        edges = cls.of_days(first, last, by, zone).edges
-        inner = edges[(edges > start) & (edges < end)]
-        return cls(np.concatenate([[start], inner, [end]]), by, zone)
+    @cached_property
+    def ends(self) -> Times:
+        """The end of each."""
+        ends = self.edges[1:].copy()
+        ends[np.isin(ends, self.gaps[:, 1])] = self.gaps[np.isin(self.gaps[:, 1], ends), 0]
+        return ends
+
+    @cached_property
+    def hours(self) -> Array:
+        """The length of each."""
+        starts, ends = self.gaps.T
+        left_out = np.bincount(self.containing(starts), (ends - starts) / HOUR, len(self))
+        return np.diff(self.edges) / HOUR - left_out
+
+    @property
+    def days(self) -> float:
+        """The length of all together."""
+        return float(self.hours.sum() / 24)
+
+    @property
+    def are_short(self) -> bool:
+        """Whether they show the course of a day."""
+        return self.by == "times" or short_step(self.by) is not None
+
+    @property
+    def times(self) -> Times:
+        """The time by which each is listed: its start, or its moment."""
+        return self.edges[:-1] if self.moments is None else self.moments
 
     @property
     def stamps(self) -> Times:
@@ -297,28 +401,100 @@ class Periods:
 
         That is the start, unless the zone is so far east that UTC is still in the day before.
         """
-        starts = self.edges[:-1]
-        if self.by in ("minute", "hour"):
-            return starts
-        dates = (starts + utc_offsets(starts, self.zone)).astype("datetime64[D]")
-        return np.clip(starts, dates, dates + DAY - SECOND)
+        if self.are_short:
+            return self.times
+        dates = (self.times + utc_offsets(self.times, self.zone)).astype("datetime64[D]")
+        return np.clip(self.times, dates, dates + DAY - SECOND)
 
     @property
     def title(self) -> str:
         """The whole stretch: ``2025``, ``2025-03-01`` or ``2025-03-01/2025-03-09``."""
-        first = to_local(self.edges[0], self.zone).date()
-        last = to_local(self.edges[-1] - SECOND, self.zone).date()
+        first, last = local_days(self.span, self.zone).tolist()
         if (first, last) == (date(first.year, 1, 1), date(first.year, 12, 31)):
             return str(first.year)
         return str(first) if first == last else f"{first}/{last}"
 
     @property
     def labels(self) -> list[str]:
-        """A name per period: ``2025-01``, ``2025-01-31`` or ``2025-01-31T09:00+01:00``."""
+        """A name per period, such as ``2025-01``, ``2025-W03`` or ``2025-01-31T09:00+01:00``."""
         if self.by == "total":
             return [self.title]
-        length = {"month": 7, "day": 10}.get(self.by)
-        return [time_label(edge, self.zone)[:length] for edge in self.edges[:-1]]
+        if self.are_short:
+            return [time_label(time, self.zone) for time in self.times]
+        days = (local_days(span, self.zone) for span in zip(self.times, self.ends, strict=True))
+        return [_long_label(self.by, *ends.tolist()) for ends in days]
+
+
+def parse_period(given: object) -> str:
+    """The word for a length of period, such as ``month``, ``15min``, ``3h`` or ``10d``."""
+    word = str(given).strip().lower()
+    if isinstance(given, timedelta):
+        word = f"{given.total_seconds() / 60:.10g}min"
+    if word in ("minute", "hour", "day", "week", "month", "season", "year", "total"):
+        return word
+    match = _LENGTH.fullmatch(word)
+    minutes = int(match[1]) * {"m": 1, "h": 60, "d": 1440}[match[2][0]] if match else 0
+    if not minutes or (minutes % 1440 and 1440 % minutes):
+        raise TerradError(
+            f"--by {given}: use year, season, month, week, day, hour, minute or total; a part of "
+            "a day that fills it, such as 15min or 3h; or days, such as 10d"
+        )
+    size, unit, single = next(row for row in _LENGTH_UNITS if minutes % row[0] == 0)
+    return single if minutes == size else f"{minutes // size}{unit}"
+
+
+def short_step(by: str) -> np.timedelta64 | None:
+    """The length of periods that are shorter than a day; else None."""
+    for size, unit, single in _LENGTH_UNITS[1:]:
+        if (count := "1" if by == single else by.removesuffix(unit)).isdigit():
+            return 60 * size * int(count) * SECOND
+    return None
+
+
+def parse_months(given: Any) -> list[int]:
+    """The months (1 to 12) of text such as ``4-10``, ``nov-mar`` or ``6,7,8``, or of a list."""
+    text = ",".join(map(str, given)) if np.ndim(given) else str(given)
+    months = set()
+    for part in re.split(r"[,; ]+", re.sub(r"\s*[-–]\s*", "-", text.strip())):
+        ends = [int(end) if end.isdecimal() else month_number(end) or 0 for end in part.split("-")]
+        if len(ends) > 2 or not all(1 <= end <= 12 for end in ends):
+            raise TerradError(f"--months {text}: give months from 1 to 12, as 4-10, 11-3 or 6,7,8")
+        months |= {(ends[0] + n - 1) % 12 + 1 for n in range((ends[-1] - ends[0]) % 12 + 1)}
+    return sorted(months)
+
+
+def opening_month(by: str, months: Sequence[int] = ()) -> int:
+    """The month with which a year begins: January, unless that would cut a winter in two."""
+    if months and 1 in months and 12 in months and len(months) < 12:
+        return max(set(range(1, 13)) - set(months)) + 1
+    return 12 if by == "season" and (not months or len(months) == 12) else 1
+
+
+def _begins_period(days: Times, by: str, opening: int) -> Array:
+    """Which of some consecutive days are the first of a period."""
+    month = days.astype("M8[M]")
+    is_first, number = days == month, month.astype(int) % 12 + 1
+    by_calendar = {
+        "total": np.zeros(len(days), bool),
+        "year": is_first & (number == opening),
+        "season": is_first & (number % 3 == 0),
+        "month": is_first,
+        "week": np.is_busday(days, "Mon"),
+    }
+    if by in by_calendar:
+        return by_calendar[by]
+    return np.arange(len(days)) % (1 if by == "day" else int(by.removesuffix("d"))) == 0
+
+
+def _long_label(by: str, first: date, last: date) -> str:
+    """The name of a period of whole days. A winter's season has the year of its January."""
+    if by == "year":
+        return str(first.year) + f"/{last:%y}" * (last.year > first.year)
+    if by == "season":
+        return f"{first.year + first.month // 12}-{_SEASONS[first.month % 12 // 3]}"
+    if by == "week":
+        return "{}-W{:02}".format(*first.isocalendar())
+    return str(first)[: 7 if by == "month" else 10]
 
 
 def time_label(instant: np.datetime64, zone: tzinfo) -> str:
@@ -348,7 +524,7 @@ class Timeline(NamedTuple):
     """The bands' names and starts (UTC), a name for them all, and their `Periods.stamps`.
 
     The sky of a ``typical`` one is a long-term mean, so its year is only a calendar. Bands that
-    are directions have ``azimuths`` [deg], and no times.
+    are directions have ``azimuths`` [deg], and no times. Those that last have their ``ends``.
     """
 
     labels: list[str]
@@ -357,6 +533,7 @@ class Timeline(NamedTuple):
     stamps: Times
     typical: bool = False
     azimuths: Array | None = None
+    ends: Times | None = None
 
     @property
     def heading(self) -> str:
@@ -378,8 +555,11 @@ class Timeline(NamedTuple):
 
         Too many bands are grouped into days, months or years.
         """
+        dates = self.labels
+        if "W" in dates[0]:  # A week's label names no month.
+            dates = self.stamps.astype(str).tolist()
         for length in (None, 10, 7, 4):
-            cut = np.array([label[:length] for label in self.labels])
+            cut = np.array([date[:length] for date in dates] if length else self.labels)
             starts = np.flatnonzero(np.append(True, cut[1:] != cut[:-1]))
             if len(starts) <= _FEW:
                 break
@@ -387,7 +567,8 @@ class Timeline(NamedTuple):
 
     @classmethod
     def of_periods(cls, periods: Periods, typical: bool = False) -> "Timeline":
-        return cls(periods.labels, periods.edges[:-1], periods.title, periods.stamps, typical)
+        names = periods.labels, periods.times, periods.title, periods.stamps
+        return cls(*names, typical, ends=periods.ends)
 
     @classmethod
     def of_directions(cls, count: int) -> "Timeline":
@@ -414,6 +595,6 @@ def typical_title(title: str) -> str:
 
 def _without_year(label: str) -> str:
     if not (date := _DATE.fullmatch(label)):
-        return label
+        return re.sub(r"^\d{4}-", "", label)
     month, day, clock = date.groups("")
     return f"{day.lstrip('0')} {MONTHS[int(month) - 1]} {clock}".strip()

@@ -1,4 +1,4 @@
-"""Global radiation from the duration of sunshine.
+"""Global radiation from the duration of sunshine, and that duration from the beam.
 
 ``sunshine`` is the share of the possible duration, 0 to 1. Angles are radians, elevations metres,
 and everything broadcasts.
@@ -9,6 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Values
+
+#: The sun shines while its normal beam is above this [W/m²], as the WMO defines it.
+SUNSHINE_BEAM = 120.0
+#: While it shines, the beam has this share of the clear sky's on average.
+_WHILE_SUNNY = 0.8
 
 
 class AirColumn(NamedTuple):
@@ -179,3 +184,35 @@ def gopinathan_coefficients(
     a = -0.309 + 0.539 * np.cos(latitude) - 0.0693 * km + 0.290 * sunshine
     b = 1.527 - 1.027 * np.cos(latitude) + 0.0926 * km - 0.359 * sunshine
     return a, b
+
+
+def sunny_share_of_index(beam_index: Values) -> Values:
+    """Compute the share of some time in which the sun shines, from its beam's clear-sky index.
+
+    Under broken cloud the beam is either off or nearly full, so the share follows the index [1]_.
+
+    References
+    ----------
+    .. [1] Suehrcke, H. (2000). On the relationship between duration of sunshine and solar
+       radiation on the earth's surface: Ångström's equation revisited. Solar Energy 68(5), 417-425.
+    """
+    return np.minimum(beam_index / _WHILE_SUNNY, 1)
+
+
+def sunny_share(dni: Values, clear_dni: Values) -> Values:
+    """Compute the share of a time step in which the normal beam is above `SUNSHINE_BEAM`.
+
+    Parameters
+    ----------
+    dni : float or ndarray
+        The normal beam, as the mean of the hour or the day around the step [W/m²].
+    clear_dni : float or ndarray
+        That of the clear sky at the step [W/m²].
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 1.
+    """
+    is_strong = np.maximum(dni, clear_dni) > SUNSHINE_BEAM
+    return sunny_share_of_index(dni / np.maximum(clear_dni, 1e-9)) * is_strong

@@ -237,6 +237,14 @@ def crs_title(crs: "CRS") -> str:
 # Where two grids overlap, whatever their coordinate systems.
 
 
+def grid_around(bounds: tuple[float, float, float, float]) -> Grid:
+    """One cell that is a box of west, south, east and north [deg]."""
+    from pyproj import CRS
+
+    west, south, east, north = bounds
+    return Grid(Affine(east - west, 0, west, 0, south - north, north), CRS.from_epsg(4326), (1, 1))
+
+
 def footprint(grid: Grid, on: Grid) -> Window:
     """The cells of ``on``, also beyond its edges, that ``grid`` overlaps."""
     return _enclosing(*_lattice(grid, on))

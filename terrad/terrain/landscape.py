@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, fill_voids
+from terrad.terrain.albedo import AlbedoStates
 from terrad.terrain.grid import Window
 from terrad.terrain.relief import REACH, Level
 
-#: Pyramid is bright if this share of it has an albedo above that.
-_MUCH, _BRIGHT = 0.01, 0.35
 #: Bounces stop when the light that they leave out is below this share of the reflected light.
 _UNSETTLED = 0.01
 _MAX_BOUNCES = 12
@@ -23,58 +22,50 @@ class Landscape(NamedTuple):
     extent : the cells that have terrain.
     frame : metres (east, north) per (row, column).
     heights : its levels of detail, the finest first.
-    albedos : levels of the albedo's 1 or 12 bands, the finest first, with NaN where unknown.
-    albedo : those bands' values where no level has one.
+    states : those of the ground's albedo.
+    albedos : levels of its raster's bands, the finest first, with NaN where unknown; or none.
+    is_bright : whether much of all the terrain is ever as bright as snow or sand.
     """
 
     window: Window
     extent: Window
     frame: Array
     heights: list[Level]
+    states: AlbedoStates
     albedos: list[Level]
-    albedo: Array
+    is_bright: bool
 
     @classmethod
     def of(
-        cls,
-        window: Window,
-        extent: Window,
-        frame: Array,
-        heights: list[Level],
-        albedo: Array,
-        far_albedo: list[Level],
-    ) -> "Landscape":
-        """``albedo`` is twelve values, or bands on the cells of the first level of heights."""
-        if albedo.ndim == 1:
-            return cls(window, extent, frame, heights, [], albedo if np.ptp(albedo) else albedo[:1])
-        near = heights[0]._replace(heights=np.where(np.isnan(heights[0].heights), np.nan, albedo))
-        mean = np.nanmean(near.heights, axis=(1, 2))
-        return cls(window, extent, frame, heights, [near, *far_albedo], mean)
+        cls, window: Window, extent: Window, frame: Array, heights: list[Level],
+        states: AlbedoStates, near: Array | None, far: list[Level], is_bright: bool,
+    ) -> "Landscape":  # fmt: skip
+        """``near`` has the raster's bands on the cells of the first level of heights."""
+        albedos = []
+        if near is not None:
+            on_land = np.where(np.isnan(heights[0].heights), np.nan, near)
+            albedos = [Level(on_land, heights[0].window, heights[0].step), *far]
+        return cls(window, extent, frame, heights, states, albedos, is_bright)
 
-    @property
-    def is_bright(self) -> bool:
-        """Whether much of all the terrain is ever as bright as snow or sand."""
-        return is_bright(self.albedos[1].heights if len(self.albedos) > 1 else self.albedo[:, None])
+    def albedo_at(self, rows: Array, cols: Array, heights: Array, step: int, reach: int) -> Array:
+        """(states, places) for a layer: the mean over ``step`` cells, or the fewest with one."""
+        bands = self._bands_at(rows, cols, step, reach) if self.albedos else None
+        return np.broadcast_to(self.states.at(heights, bands), (len(self.states.band), len(rows)))
 
-    def albedo_at(self, rows: Array, cols: Array, step: int, reach: int) -> Array:
-        """(bands, places) for a layer: the mean over ``step`` cells, or the fewest with one."""
-        found = np.full((len(self.albedo), len(rows)), np.nan, np.float32)
-        levels = self.albedos[1:]
-        if self.albedos and (reach + 2) * step <= REACH:
-            levels.insert(0, self.albedos[0])
+    def _bands_at(self, rows: Array, cols: Array, step: int, reach: int) -> Array:
+        near, *levels = self.albedos
+        found = np.full((len(near.heights), len(rows)), np.nan, np.float32)
+        if (reach + 2) * step <= REACH:
+            levels.insert(0, near)
             while levels[0].step < step:
                 levels[0] = levels[0].halved()
         for values, window, own_step, _ in levels:
-            if own_step >= step and (void := np.isnan(found[0])).any():
+            if own_step >= step and (void := np.isnan(found).any(axis=0)).any():
                 values = np.pad(values, [(0, 0), (1, 1), (1, 1)], "edge")  # For facets on the edge.
                 found[:, void] = Level(values, window.grown(1), own_step).at(rows[void], cols[void])
-        return np.where(np.isnan(found), self.albedo[:, None], found).astype(np.float32)
-
-
-def is_bright(albedo: Array) -> bool:
-    """Whether much of the ground with this albedo (bands, ...) is ever like snow or sand."""
-    brightest = albedo.max(axis=0)
-    return bool((brightest > _BRIGHT).sum() > _MUCH * np.isfinite(brightest).sum())
+        if np.isnan(found).any():
+            fill_voids(found, np.nanmean(near.heights, axis=(1, 2))[:, None])
+        return found
 
 
 def bounces(albedo: Array, ground_view: Array) -> int:

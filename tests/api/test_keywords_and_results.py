@@ -21,7 +21,7 @@ WEATHER = {"weather": DATA / "weather_nodes.csv", **DAY}
         (
             terrad.radiation_map,
             DAY,
-            "crs transform labels times units get items keys values to_xarray zones",
+            "crs transform labels times units get items keys values to_xarray zones zone_series",
         ),
         (terrad.build_mesh, {}, "crs x y z faces albedo to_xarray"),
         (terrad.forecast, WEATHER, "maps power times"),

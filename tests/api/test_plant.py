@@ -57,7 +57,7 @@ def test_the_losses_lead_from_open_ground_to_the_meter(tmp_path):
     assert result.series.ac_energy.max() == pytest.approx(0.8 * 40 / 1.5, rel=1e-4)
     stored = terrad.open_result(tmp_path / "out")
     pd.testing.assert_frame_equal(stored.losses, result.losses)
-    assert stored.to_xarray().ac_energy.units == "kWh"
+    assert stored.to_xarray().ac_energy.units == "kW h"
 
 
 def test_snow_takes_its_share_of_its_own_month():

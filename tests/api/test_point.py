@@ -270,7 +270,7 @@ def test_the_result_as_xarray_and_as_a_figure():
         ((30, 95), {}, "--lat 95"),
         ((float("nan"), 40), {}, "--lon nan"),
         ((30, 40), {"elevation": 30_000}, "--elevation"),
-        ((30, 40), {"by": "week"}, "--by week"),
+        ((30, 40), {"by": "7min"}, "--by 7min"),
         ((30, 40), {"surface": "terrain"}, "needs --dem"),
         ((30, 40), {"sea_level": 0}, "without --dem"),
         ((30, 40), {"dem": dem(0 * EAST)}, "no ground at longitude 30"),

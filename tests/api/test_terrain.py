@@ -112,7 +112,7 @@ def test_a_step_lies_where_a_map_does_and_is_the_callers_to_keep():
     xr.testing.assert_identical(first, kept)
     xr.testing.assert_identical(first["global"].isnull().x, maps["global"].x)
     np.testing.assert_array_equal(first["global"].isnull(), maps["global"].isnull())
-    assert first["beam"].attrs["units"] == "W/m²"
+    assert first["beam"].attrs["units"] == "W m-2"
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from shapely import box
 
 import terrad
 from terrad import TerradError
-from terrad.pipeline import zones as zones_module
+from terrad.pipeline import zone_shapes
 from terrad.pipeline.scene import Scene
 from terrad.siting.land import coverages
 from terrad.terrain.grid import Window
@@ -128,7 +128,7 @@ def test_periods_add_up_and_blocks_leave_no_seam(monkeypatch):
         months = whole[f"{unit}_2025_01"] + whole[f"{unit}_2025_02"]
         np.testing.assert_allclose(months, whole[unit], rtol=1e-5)
     monkeypatch.setattr(Scene, "blocks", property(lambda scene: scene.grid.window.squares(7)))
-    monkeypatch.setattr(zones_module, "_CELLS_AT_ONCE", 60)
+    monkeypatch.setattr(zone_shapes, "_CELLS_AT_ONCE", 60)
     in_blocks = terrad.radiation_map(HILLS, **options).zones.drop(columns="geometry")
     pd.testing.assert_frame_equal(whole, in_blocks, rtol=1e-5)
 

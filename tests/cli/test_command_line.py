@@ -95,7 +95,7 @@ def test_mesh_reports_triangles_against_cells(dem, tmp_path, capsys):
         ("map dem.tif --start 01/02/2025 --end 2025-03-01", "give a date"),
         ("map dem.tif --start 2001-01-01 --end 2020-12-31 --by hour", "bands"),
         ("map dem.tif --layers shade", "--layers shade"),
-        ("map dem.tif --by week", "--by"),
+        ("map dem.tif --by fortnight", "--by"),
         ("map dem.tif --eps-height -1", "--eps-height"),
         ("map dem.tif --threads 0", "--threads"),
         ("map dem.tif --typical-year", "--typical-year"),

@@ -130,7 +130,7 @@ def test_no_stack_of_periods_repeats_the_geometry(work, monkeypatch):
     once = dict(work)
     monkeypatch.setattr(compute, "_TASK_VALUES", 1)
     stacked = terrad.radiation_map(placed(RUGGED), **options)
-    assert (whole.run["results"]["tiles"], stacked.run["results"]["tiles"]) == (1, 8)
+    assert (whole.run["results"]["tiles"], stacked.run["results"]["tiles"]) == (1, 4)
     assert work == {kind: 2 * count for kind, count in once.items()}
     np.testing.assert_array_equal(stacked["global"], whole["global"])
 

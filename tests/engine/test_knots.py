@@ -8,13 +8,14 @@ import terrad
 from terrad.engine.grid.knots import Knots
 from terrad.pipeline import compute
 from terrad.solar.periods import Steps
+from terrad.terrain.albedo import Calendar
 
 YEAR = Steps.between(np.arange("2025-01-01", "2026-01-02", dtype="M8[D]"), 60)
 
 
 @pytest.mark.parametrize(("lat", "most"), [(0, 100), (-34, 100), (47, 110), (80, 300)])
 def test_a_year_has_few_knots_and_no_day_is_mixed_across_a_month(lat, most):
-    knots = Knots.among(YEAR, 0.0, np.array([lat]))
+    knots = Knots.among(YEAR, 0.0, np.array([lat]), Calendar.constant())
     months = YEAR.middles.astype("M8[M]")
     assert len(knots.needed(range(365))) <= most
     assert (months[knots.before] == months).all() and (months[knots.after] == months).all()

@@ -215,7 +215,7 @@ def test_a_file_held_open_is_replaced_by_the_next_run(out, monkeypatch):
     [
         ("terrad.io.output.tile_store.Store.put", 5, "SIGKILL", 4),
         ("terrad.io.output.tile_store.Store.put", 3, "SIGINT", 2),
-        ("terrad.io.output.geotiff.assemble", 2, "SIGTERM", 9),
+        ("terrad.io.output.geotiff._interruptibly", 2, "SIGTERM", 9),
     ],
 )
 def test_a_stopped_run_harms_nothing_and_resumes(dem, out, function, call, number, done):
@@ -304,9 +304,9 @@ def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
     job(dem, **options)
     before = contents(out)
     owner, name, size = {
-        "tile": (tile_store.Store, "put", 24 * 24 * 4),
+        "tile": (tile_store.Store, "put", 24 * 24 * 2),
         "draft": (export, "write_cog", 800),
-        "geotiff": (geotiff, "assemble", len(before.get("global.tif", ""))),
+        "geotiff": (geotiff, "_interruptibly", len(before.get("global.tif", ""))),
         "netcdf": (ugrid, "write_mesh", len(before.get("mesh.nc", ""))),
         "geopackage": (site, "write_features", len(before.get("sites.gpkg", ""))),
         "png": (figure, "save_png", len(before.get("preview.png", ""))),
@@ -423,7 +423,7 @@ def test_overwrite_keeps_a_changed_file_and_names_what_it_removes(dem, out, has_
 def test_a_small_disk_is_told_in_megabytes(out, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=2_400_000))
     dem = terrad.Dem(np.ones((300, 300)), (30, 0, 5e5, 0, -30, 52e5), 32632)
-    with pytest.raises(TerradError, match=r"need about 7\.0 MB of disk and 2\.4 MB are free"):
+    with pytest.raises(TerradError, match=r"need about 12\.3 MB of disk and 2\.4 MB are free"):
         terrad.radiation_map(dem, output=out)
 
 

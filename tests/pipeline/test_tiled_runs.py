@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import tracemalloc
 from dataclasses import replace
 
@@ -19,8 +20,8 @@ import terrad
 from terrad import TerradError
 from terrad.engine.grid import runners
 from terrad.engine.grid.runners import tile_windows
-from terrad.io.output import blocks
-from terrad.io.output.tile_store import Piece, Store
+from terrad.io.output.chunks import Chunking
+from terrad.io.output.tile_store import Packing, Piece, Store
 from terrad.pipeline import compute
 from terrad.pipeline.tiles import Tiling
 from terrad.terrain.grid import Grid, Window
@@ -110,11 +111,13 @@ def test_a_changed_file_of_the_same_size_and_date_is_noticed(tmp_path):
     assert resumed(dem, tmp_path / "out", **TILED) == 0
 
 
-@pytest.mark.parametrize(("pattern", "length"), [("*.bin", 0), ("*.bin", 500), ("*.json", 5)])
+@pytest.mark.parametrize(
+    ("pattern", "length"), [("global/0*", 0), ("global/0*", 500), ("*.json", 5)]
+)
 def test_a_tile_that_was_cut_short_is_computed_again(tmp_path, pattern, length):
     interrupt(DEM, output=tmp_path, **TILED)
     os.truncate(next((tmp_path / ".terrad-work/tiles").glob(pattern)), length)
-    assert resumed(DEM, tmp_path, **TILED) == 1
+    assert resumed(DEM, tmp_path, **TILED) == (pattern == "*.json")  # Both share the one chunk.
 
 
 def test_another_release_starts_afresh(tmp_path, monkeypatch):
@@ -136,12 +139,18 @@ def test_files_hold_what_memory_does_within_the_rounding(tmp_path, monkeypatch, 
     assert stored.run["results"]["total"] == pytest.approx(held.run["results"]["total"], rel=1e-4)
 
 
-def test_the_command_compresses_next_to_nothing_itself(tmp_path, monkeypatch):
-    packed, pack = [], blocks.pack
-    monkeypatch.setattr(blocks, "pack", lambda *a: packed.append(a[-1].size) or pack(*a))
-    dem = placed(hills((512, 2100)))
-    terrad.radiation_map(dem, output=tmp_path, shadows=False, reflection="local", **DAY_OPTIONS)
-    assert 0 < sum(packed) < 0.1 * 2 * dem.elevation.size
+@pytest.mark.parametrize("kind", ["netcdf", "zarr"])
+def test_of_a_cube_the_command_itself_compresses_only_the_total(tmp_path, monkeypatch, kind):
+    in_command, encode = [], Chunking.encode
+
+    def counted(chunking, values):
+        in_command.append(values.size * (threading.current_thread() is threading.main_thread()))
+        return encode(chunking, values)
+
+    monkeypatch.setattr(Chunking, "encode", counted)
+    dem, options = placed(hills((256, 1024))), {"by": "hour", "format": kind, **DAY_OPTIONS}
+    terrad.radiation_map(dem, output=tmp_path, shadows=False, reflection="local", **options)
+    assert sum(in_command) == dem.elevation.size
 
 
 def test_a_year_by_month_takes_at_most_30_bytes_a_cell(tmp_path, real_data):
@@ -193,7 +202,7 @@ def test_memory_does_not_grow_with_the_bands(tmp_path, monkeypatch, by, ends):
 def test_any_window_of_the_store_is_what_was_put_in(corners, first):
     values = np.arange(4 * 1100 * 1100, dtype=np.float32).reshape(4, 1100, 1100)
     whole = Window(300, 1400, 70, 1170)
-    store = Store(whole)
+    store = Store(Packing(whole, [0, 2, 4]))
     for i, j, band in np.ndindex(4, 4, 2):
         window = Window(i, i + 1, j, j + 1).refined(275).moved(whole)
         part = values[2 * band : 2 * band + 2, *window.within(whole)]
@@ -201,13 +210,3 @@ def test_any_window_of_the_store_is_what_was_put_in(corners, first):
     top, bottom, left, right = window = Window(*sorted(corners[:2]), *sorted(corners[2:]))
     got = store.read("a", range(first, 4), window)
     assert np.array_equal(got, values[first:, top:bottom, left:right])
-
-
-def test_reading_a_window_looks_only_at_the_tiles_near_it(monkeypatch):
-    store, ones = Store(Window(0, 60_000, 0, 60_000)), np.ones((1, 400, 400), np.float32)
-    for i, j in np.ndindex(150, 150):
-        store.put(Piece(Window(i, i + 1, j, j + 1).refined(400), 0), {"a": ones})
-    clipped, looks = Window.clipped, []
-    monkeypatch.setattr(Window, "clipped", lambda a, b: looks.append(a) or clipped(a, b))
-    assert store.read("a", window=Window(30_000, 31_024, 30_000, 31_024)).all()
-    assert len(looks) <= 36

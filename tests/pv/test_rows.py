@@ -13,6 +13,7 @@ from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import sky_light
 from terrad.solar.periods import Steps
 from terrad.solar.surfaces import Surface, plane_angles, plane_normal
+from terrad.terrain.albedo import PlaceAlbedo
 from terrad.terrain.horizon import Horizon
 
 STEPS = Steps.between(np.array(["2025", "2026"], "datetime64[s]"), 233)
@@ -25,7 +26,7 @@ SUN = plane_angles(CLEAR.sun)
 
 
 def daylight(albedo, model="isotropic"):
-    return open_daylight(CLEAR, sky_light(CLEAR, REAL, model), np.full(12, albedo))
+    return open_daylight(CLEAR, sky_light(CLEAR, REAL, model), PlaceAlbedo.constant(albedo))
 
 
 def sheds(surface, albedo, model="isotropic"):
@@ -61,7 +62,7 @@ def test_a_row_on_a_slope_loses_pvlibs_shaded_fraction(seed):
     tilt, facing, fall = np.random.default_rng(seed).uniform((20, 120, -10), (60, 240, 10))
     surface = Surface("fixed", tilt, facing, gcr=0.6, ground=plane_normal(fall, facing))
     only_beam = sky_light(CLEAR, Horizontal(CLEAR.horizontal.beam, 0 * REAL.diffuse), "isotropic")
-    found = row_light(open_daylight(CLEAR, only_beam, np.zeros(12)), surface, False)
+    found = row_light(open_daylight(CLEAR, only_beam, PlaceAlbedo.constant(0)), surface, False)
     shaded = pvlib.shading.shaded_fraction1d(
         *SUN, facing - 90, tilt, collector_width=0.6, pitch=1, cross_axis_slope=fall
     )
@@ -88,7 +89,9 @@ def test_a_panel_alone_keeps_all_its_light():
 @pytest.mark.parametrize("tilt", [20, 60, 90])
 def test_a_back_sees_the_sky_that_a_ring_of_mountains_leaves(tilt):
     """Against a sum over the directions of the sky."""
-    around = Surroundings(np.zeros(12), Horizon(np.full(360, np.radians(12))), TerrainEffects())
+    around = Surroundings(
+        PlaceAlbedo.constant(0), Horizon(np.full(360, np.radians(12))), TerrainEffects()
+    )
     zenith, azimuth = np.meshgrid(np.arange(0.05, 78, 0.1), np.arange(0.5, 360))
     back = plane_normal(tilt, 180).opposite
     cosines = np.maximum(back.dot(plane_normal(zenith, azimuth)), 0)

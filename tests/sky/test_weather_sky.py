@@ -25,7 +25,7 @@ from terrad.core.report import Report
 from terrad.options.base import Options
 from terrad.sky.atmosphere import Horizontal, Place
 from terrad.sky.triangulation import Triangulation
-from terrad.solar.periods import Steps, parse_zone
+from terrad.solar.periods import Periods, Steps, parse_zone
 
 DAY = hours("2020-06-01", 25)
 SQUARE = [(9.8, 44.8, 0), (10.2, 44.8, 400), (9.8, 45.2, 900), (10.2, 45.2, 2000)]
@@ -202,7 +202,7 @@ def test_a_typical_year_is_the_mean_of_the_years(tmp_path):
     leap = hours("2028-02-27", 5, 24)
     real, clear = typical_sums(sky, AIR, Place(10, 45, 0), leap)
     assert real == pytest.approx(0.5 * clear, rel=0.005)
-    steps = sky.steps(leap, 60, UTC)
+    steps = sky.steps(Periods(leap, "total", UTC), 60)
     air = steps.sum(sky.air(steps, Place(10, 45, 0)).temp_air) / 24
     assert air == pytest.approx(11, abs=0.01)
     assert sky.spread(Place(np.array([10.0]), np.array([45.0]), np.zeros(1))) == pytest.approx(

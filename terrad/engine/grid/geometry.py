@@ -87,8 +87,8 @@ class TileGeometry:
 
     @once
     def mesh(self) -> Mesh:
-        """The mesh over the near terrain."""
-        return build(self.tile.near, self.tile.fields, self.tile.tolerances)
+        """The mesh over the near terrain. It follows the heights alone, so any albedo has it."""
+        return build(self.tile.near, self.tile.elevation[None], np.array(self.tile.tolerances[:1]))
 
     @once
     def levels(self) -> list[Level]:
@@ -103,7 +103,7 @@ class TileGeometry:
             return _SMOOTH
         changes = np.concatenate(
             [
-                np.abs(np.diff(self.tile.fields[0], 2, axis)).ravel() / np.float32(metres)
+                np.abs(np.diff(self.tile.elevation, 2, axis)).ravel() / np.float32(metres)
                 for axis, metres in enumerate(np.hypot(*self.frame))
             ]
         )
@@ -138,7 +138,7 @@ class TileGeometry:
     @once
     def exact_frame(self) -> SunFrame:
         """The sun's frame with all the detail of a single place's horizon."""
-        return self._sun_frame(build(self.tile.near, self.tile.fields[:1], np.zeros(1)), NEAR)
+        return self._sun_frame(build(self.tile.near, self.tile.elevation[None], np.zeros(1)), NEAR)
 
     def _sun_frame(self, mesh: Mesh, own_ray: int) -> SunFrame:
         tile, heights = self.tile, mesh.fields[0]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, lazy
+from terrad.engine.grid.albedo import Mixture, PeriodAlbedo
 from terrad.engine.grid.horizons import Skyline
 from terrad.engine.grid.light import SkyTerms
 from terrad.engine.grid.receivers import Receivers
@@ -17,11 +18,14 @@ from terrad.engine.grid.tile_sky import LocalSky, TileSky
 from terrad.engine.grid.trackers import SlopeChanges, slope_changes
 from terrad.sky.atmosphere import Horizontal
 from terrad.sky.base import Sky
-from terrad.solar.periods import Steps, month_index
+from terrad.solar.periods import Steps
 from terrad.solar.position import ZENITH, Direction
+from terrad.solar.sunshine import sunny_share, sunny_share_of_index
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Components, reflected_by_terrain
 from terrad.terrain.ground import QUARTERS
+
+_TRACE = 1e-3
 
 
 class _Lighting(NamedTuple):
@@ -50,7 +54,9 @@ class PeriodGroup:
         if model.reflection == "terrain":
             cells, _ = self._surfaces.reflection.facets.skies(sky.is_cloudless)
             local = tile_sky.at(cells, *self._clear_sums(cells))
-            albedo = self._by_period(self._surfaces.facet_albedo)
+            albedo = self._surfaces.albedo.of_facets(
+                self._mixture, self._surfaces.reflection.facets
+            )
             radiosity = self._surfaces.reflection.under(tile_sky, local, model.shadows, albedo)
         return _Lighting(tile_sky, self._covers(tile_sky, model.shadows), radiosity)
 
@@ -69,6 +75,26 @@ class PeriodGroup:
     @lazy
     def _hours(self) -> SunTable:
         return self._real.tile_sky.centre.hours_table()
+
+    @lazy
+    def _sunshine(self) -> tuple[SunTable, SunTable, Array]:
+        """Tables of the centre's real and cloudless sunshine, and its beam's index."""
+        centre, clear = self._real.tile_sky.centre, self._clear
+        sine = np.maximum(clear.sun.up, 1e-9)
+        real, most = centre.real.beam / sine, clear.horizontal.beam / sine
+        index = centre.sums[0] / np.maximum(clear.steps.sum(clear.horizontal.beam), 1e-9)
+        # A trace of sunshine gives an overcast centre a shape, for cells that have sun.
+        shares = [sunny_share(dni, most) for dni in (real, most)]
+        shares[0] = np.maximum(shares[0], _TRACE * shares[1])
+        return centre.hours_table(shares[0]), centre.hours_table(shares[1]), index[:, None]
+
+    @lazy
+    def _mixture(self) -> Mixture:
+        return self._surfaces.albedo.mixture(self._steps)
+
+    @lazy
+    def _cell_albedo(self) -> PeriodAlbedo:
+        return self._surfaces.albedo.of_cells(self._mixture)
 
     @lazy
     def _probed(self) -> Callable[[StripCells], Array]:
@@ -98,13 +124,16 @@ class PeriodGroup:
             cloudless = self._cloudless.tile_sky.at(strip.cells, clear, sine)
             components = self._components(part, part.under_terrain, cloudless, self._cloudless)
             layers["clear_sky"] = components.sum(axis=0)
+        if "net" in names:
+            layers["net"] = (1 - self._albedo(part)) * layers["global"]
         if "sun_hours" in names:
-            hours = (
-                self._real.covers[0]
-                .from_cell(strip.first)
-                .sums(self._hours, part.under_terrain.plane)
-            )
-            layers["sun_hours"] = hours[: self._steps.count]
+            layers["sun_hours"] = self._in_sun(part, self._hours)
+        if "sunshine" in names:
+            *tables, index = self._sunshine
+            usual, most = (self._in_sun(part, table) for table in tables)
+            own = sunny_share_of_index(sky.sums.beam / np.maximum(clear.beam, 1e-9))
+            scale = own / np.maximum(sunny_share_of_index(index), _TRACE).astype(np.float32)
+            layers["sunshine"] = np.minimum(usual * scale, most)
         if "behind" in names:
             brightness = self._albedo(part)
             if (radiosity := self._real.radiosity) is not None:
@@ -120,15 +149,14 @@ class PeriodGroup:
             layers[f"point_{point}"] = components.sum(axis=0)
         return layers
 
-    def _by_period(self, monthly: Array) -> Array:
-        """(1 or periods, ...) from values with one band or twelve."""
-        if len(monthly) == 1:
-            return monthly
-        return monthly[month_index(self._steps.middles, self._geometry.centre.lon)]
+    def _in_sun(self, part: Surfaces, hours: SunTable) -> Array:
+        """(periods, cells): the hours of a table in which they see the sun."""
+        cover = self._real.covers[0].from_cell(part.strip.first)
+        return cover.sums(hours, part.under_terrain.plane)[: self._steps.count]
 
     def _albedo(self, part: Surfaces) -> Array:
         """(1 or periods, cells)."""
-        return self._by_period(part.cells.albedo)
+        return self._cell_albedo.on(part.strip)
 
     def _components(
         self,

@@ -12,6 +12,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ephemeris
+from terrad.terrain.albedo import Calendar
 
 #: From knot to knot the declination changes by no more than so many degrees, and by no more than
 #: this share of the noon sun's altitude; and there are no more than so many days.
@@ -27,7 +28,7 @@ class Knots:
     share: Array
 
     @classmethod
-    def among(cls, days: Steps, lon: float, latitudes: Array) -> "Knots":
+    def among(cls, days: Steps, lon: float, latitudes: Array, albedo: Calendar) -> "Knots":
         """For terrain at a longitude and between some latitudes [deg]."""
         middles = days.middles
         declination = np.degrees(ephemeris(middles).declination)
@@ -35,9 +36,9 @@ class Knots:
         change = np.diff(declination)
         allowed = np.clip(_SHARE * np.minimum(noon[1:], noon[:-1]), 1e-3, _DEGREES)
         way = np.append(0, np.cumsum(np.maximum(np.abs(change) / allowed, 1 / _DAYS)))
-        # The albedo changes with the month, and the declination turns at the solstices.
+        # Turbidity and albedo change by steps, and the declination turns at the solstices.
         is_knot = np.zeros(days.count, bool)
-        ends = np.flatnonzero(np.diff(month_index(middles, lon)))
+        ends = np.flatnonzero(np.diff(month_index(middles, lon)) | np.diff(albedo.at(middles)))
         is_knot[[0, -1, *ends, *ends + 1, *np.flatnonzero(change[1:] * change[:-1] <= 0) + 1]] = (
             True
         )
@@ -91,6 +92,11 @@ class MixedDays:
             if second:
                 day += second * values[other]
         return out
+
+    def __imul__(self, factors: Array) -> "MixedDays":
+        """Multiply each day by a factor, given as (days, 1, 1)."""
+        np.multiply(self.weights, factors[..., 0], out=self.weights)
+        return self
 
     def sum(self, axis: int, keepdims: bool) -> Array:
         """Over the days, as `numpy.sum` gives it with ``axis=0`` and ``keepdims=True``."""

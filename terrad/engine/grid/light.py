@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrad.core.arrays import Array, lazy
+from terrad.core.arrays import Array, Values, lazy
 from terrad.engine.grid.lattice import mean_sine
 from terrad.engine.grid.model import Model
 from terrad.engine.grid.tables import GROUP, TERMS, SunTable, sun_table
 from terrad.engine.mean_day import MeanDays
 from terrad.sky.atmosphere import ClearSky, Horizontal
 from terrad.sky.base import Sky, never_dark, sky_light
-from terrad.solar.periods import month_index
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS
 from terrad.solar.transposition import Light, incident, open_sky_view, view
@@ -86,11 +85,6 @@ class SkyTerms:
         return mean_sine(self.clear).astype(np.float32)
 
     @lazy
-    def months(self) -> Array:
-        """Each period's month, from 0."""
-        return month_index(self.clear.steps.middles, self.clear.place.lon)
-
-    @lazy
     def tracker_views(self) -> Array:
         """(2, `GROUP`): a tracker's mean views of the open sky and of the horizon band."""
         up, ghi = self.model.surface.normal(self.clear.sun).up, self.light.ghi
@@ -127,9 +121,9 @@ class SkyTerms:
         light, period = self.terms(tracking), self.clear.steps.period
         return self._table(light.sunlit, columns, bins), shade_sums(light, period, columns)
 
-    def hours_table(self) -> SunTable:
-        """The time for which the sun is above each altitude."""
-        hours = self.clear.steps.hours
+    def hours_table(self, share: Values = 1) -> SunTable:
+        """The time for which the sun is above each altitude, counting a ``share`` of each step."""
+        hours = self.clear.steps.hours * share
         if self.model.surface.kind in TRACKERS:
             hours = hours * (self.clear.sun.dot(self.model.surface.normal(self.clear.sun)) > 0)
         return self._table(hours[None], 2 * TERMS)

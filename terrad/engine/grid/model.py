@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from terrad.core.arrays import Array, lazy
+from terrad.core.geo import EARTH_RADIUS, on_sphere
 from terrad.engine.grid.knots import Knots
 from terrad.engine.grid.lattice import ClearSkyLattice
 from terrad.engine.grid.tables import GROUP
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import Steps
+from terrad.solar.periods import Periods, Steps
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 from terrad.solar.transposition import Light
+from terrad.terrain.albedo import AlbedoStates, Calendar
 from terrad.terrain.grid import Grid, Window
 from terrad.terrain.relief import Level
 
@@ -29,6 +31,8 @@ AZIMUTH_STEP = 2.5
 _SHORT_RUN = 240
 #: A long run has all of them within so many degrees of winter's noon, and half of them further off.
 _WINTER_NOON = 50
+#: A margin on the sine of the sun's altitude, within which it counts as up.
+_DAWN = 0.01
 
 
 class CellSurroundings(Protocol):
@@ -42,7 +46,7 @@ class CellSurroundings(Protocol):
 
     @property
     def albedo(self) -> Array:
-        """(1 or 12, places)."""
+        """(1 or periods, places)."""
 
     def skyline(self, azimuths: Array) -> tuple[Array, Array]:
         """Their horizons, in the form of `terrad.engine.mean_day.open_skyline`."""
@@ -69,6 +73,18 @@ class DerivedLayers(NamedTuple):
     orient: Callable[[CellSurroundings], Array] | None = None
 
 
+class Batch(NamedTuple):
+    """Groups of periods that are lit one after another, and then put in place together.
+
+    Attributes
+    ----------
+    rows : for each group, which of the task's `Model.computed_bands` each period adds to.
+    """
+
+    groups: list[Steps]
+    rows: list[Array]
+
+
 @dataclass(frozen=True)
 class Model:
     """The physics and the time of a run.
@@ -76,14 +92,17 @@ class Model:
     Attributes
     ----------
     moments : whether each period is one instant, in W/m², rather than a sum in kWh/m².
-    merge : whether the periods are added up into one band.
-    albedo : twelve values, for tiles that bring no albedo of their own.
-    far_albedo : coarse levels of those bands, for the terrain in view beyond a tile's own.
+    calendar, albedo : when the ground is in which state, and those states.
+    far_albedo : coarse levels of its raster's bands, for the terrain in view beyond a tile's own.
     is_bright : whether much of the terrain is ever as bright as snow or sand.
     reflection : ``terrain``, or ``local`` for the published term.
     layers : what to compute, by the names of `terrad.engine.grid.radiation.radiate`.
     faces : whether to give each triangle's global radiation too.
-    knots : the only periods that are computed, if the others are mixed from them.
+    bands : the periods of the result. Each is the sum of one or more periods of the ``steps``.
+    band : the band that each of those adds to. Without ``bands``, each is a band of its own.
+    summed : the layers whose total over all bands is wanted.
+    mean : whether energy is given as its mean over a band, in W/m².
+    knots : the only bands that are computed, if the others are mixed from them.
     errors : the sky's, in each band and last in all together, if they are among the layers.
     """
 
@@ -93,8 +112,8 @@ class Model:
     surface: Surface
     steps: Steps
     moments: bool
-    merge: bool
-    albedo: Array
+    calendar: Calendar
+    albedo: AlbedoStates
     far_albedo: list[Level]
     is_bright: bool
     shadows: bool
@@ -103,9 +122,13 @@ class Model:
     layers: tuple[str, ...]
     derive: DerivedLayers | None = None
     faces: bool = False
+    bands: Periods | None = None
+    band: Array | None = None
+    summed: tuple[str, ...] = ()
+    mean: bool = False
     knots: Knots | None = None
     errors: "SkyErrors | None" = None
-    _computed: dict[range, list[Steps]] = field(default_factory=dict, init=False, repr=False)
+    _computed: dict[range, list[Batch]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def grid(self) -> Grid:
@@ -139,22 +162,56 @@ class Model:
         return azimuths[np.arange(len(azimuths)) % apart == 0]
 
     @property
+    def band_count(self) -> int:
+        return self.steps.count if self.bands is None else len(self.bands)
+
+    @property
+    def group_size(self) -> int:
+        """The bands come in groups of as many as one table holds, once the nights are left out."""
+        return GROUP * (2 if self.bands is not None and self.bands.are_short else 1)
+
+    @property
     def group_count(self) -> int:
-        """The periods come in groups of as many as one table holds."""
-        return -(-self.steps.count // GROUP)
+        return -(-self.band_count // self.group_size)
 
-    def periods(self, groups: range) -> range:
+    def bands_of(self, groups: range) -> range:
         """Those of some groups."""
-        return range(self.steps.count)[groups.start * GROUP : groups.stop * GROUP]
+        size = self.group_size
+        return range(self.band_count)[groups.start * size : groups.stop * size]
 
-    def computed(self, groups: range) -> list[Steps]:
-        """The steps that are computed for some groups, likewise grouped. All tiles share them."""
+    def computed_bands(self, groups: range) -> Array:
+        """The bands that are computed for some groups: their own, or the knots that they need."""
+        bands = self.bands_of(groups)
+        return self.knots.needed(bands) if self.knots else np.array(bands)
+
+    def batches(self, groups: range) -> list[Batch]:
+        """The steps that are computed for some groups, which all tiles share. Nights are not."""
         if groups not in self._computed:
-            periods = self.periods(groups)
-            chosen = self.knots.needed(periods) if self.knots else np.array(periods)
-            parts = np.split(chosen, range(GROUP, len(chosen), GROUP))
-            self._computed[groups] = [*map(self.steps.of_periods, parts)]
+            bands = self.computed_bands(groups)
+            band = np.arange(self.steps.count) if self.band is None else self.band
+            periods = np.flatnonzero(np.isin(band, bands))
+            at_once = self.derive or self.faces or len(periods) > len(bands)
+            parts = []
+            # No table spans two groups, so that it matters not how they are shared among tasks.
+            group = band[periods] // self.group_size * (self.knots is None)
+            for own in np.split(periods, np.flatnonzero(np.diff(group)) + 1):
+                if not at_once:
+                    own = own[self._has_sun[own]] if self._has_sun[own].any() else own[:1]
+                parts += np.split(own, range(GROUP, len(own), GROUP))
+            steps = [self.steps.of_periods(part) for part in parts]
+            rows = [np.searchsorted(bands, band[part]) for part in parts]
+            each = (Batch([one], [own]) for one, own in zip(steps, rows, strict=True))
+            self._computed[groups] = [Batch(steps, rows)] if at_once else list(each)
         return self._computed[groups]
+
+    @lazy
+    def _has_sun(self) -> Array:
+        """For each period, whether the sun may be up anywhere on the grid."""
+        lon, lat = self.grid.centre
+        outline = on_sphere(*self.grid.outline(self.grid.window)).reshape(3, -1).T
+        reach = np.linalg.norm(outline - on_sphere(lon, lat), axis=1).max() / EARTH_RADIUS
+        is_up = self.steps.ephemeris.seen_from(lon, lat).up > -(reach + _DAWN)
+        return np.bincount(self.steps.period, is_up, self.steps.count) > 0
 
 
 @dataclass(frozen=True)
@@ -164,9 +221,8 @@ class Tile:
     Attributes
     ----------
     wanted : which of the window's cells get a result.
-    near : the window of ``fields``.
-    fields : (n, rows, columns): heights, then any albedo bands.
-    tolerances : how far the mesh may miss each field.
+    near : the window of ``elevation``, which has the DEM's heights.
+    tolerances : how far the mesh may miss a height [m], and an albedo.
     beyond : heights on ``near`` that only cast shadows, where the DEM has none; or None.
     tops : those of the walls on ``near``, as a `Level` has them.
     far : the coarser levels of detail.
@@ -176,8 +232,8 @@ class Tile:
     window: Window
     wanted: Array
     near: Window
-    fields: Array
-    tolerances: Array
+    elevation: Array
+    tolerances: tuple[float, float]
     beyond: Array | None
     tops: Array | None
     far: list[Level]
@@ -186,10 +242,10 @@ class Tile:
     @lazy
     def heights(self) -> Array:
         """Those of the wanted cells."""
-        return self.fields[0][self.window.within(self.near)][self.wanted]
+        return self.elevation[self.window.within(self.near)][self.wanted]
 
     def levels(self, heights: Array) -> list[Level]:
         """All levels of detail, from ``heights`` on ``near`` and whatever lies beyond the DEM."""
         outside = np.nan if self.beyond is None else self.beyond
-        heights = np.where(np.isnan(self.fields[0]), outside, heights)
+        heights = np.where(np.isnan(self.elevation), outside, heights)
         return [Level(heights, self.near, 1, self.tops), *self.far]

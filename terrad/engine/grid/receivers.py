@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from terrad.core.arrays import Array, Values, lazy, once
+from terrad.engine.grid.albedo import PeriodAlbedo, TileAlbedo
 from terrad.engine.grid.geometry import TileGeometry
 from terrad.engine.grid.horizons import Skyline
 from terrad.engine.grid.light import SkyTerms
@@ -79,6 +80,7 @@ class StripSurroundings:
     model: Model
     geometry: TileGeometry
     strip: Strip
+    tile_albedo: TileAlbedo
 
     @property
     def places(self) -> Place:
@@ -90,10 +92,7 @@ class StripSurroundings:
 
     @property
     def albedo(self) -> Array:
-        if len(self.strip.fields) > 1:
-            return self.strip.fields[1:]
-        monthly = self.model.albedo if np.ptp(self.model.albedo) else self.model.albedo[:1]
-        return np.broadcast_to(monthly.astype(np.float32)[:, None], (len(monthly), len(self.strip)))
+        return self.tile_albedo.in_each_period.on(self.strip)
 
     def skyline(self, azimuths: Array) -> tuple[Array, Array]:
         if not self.model.shadows:
@@ -114,8 +113,9 @@ class StripSurroundings:
 class Mounting:
     """Orients the planes on a tile's cells, for the whole run."""
 
-    def __init__(self, model: Model, geometry: TileGeometry) -> None:
+    def __init__(self, model: Model, geometry: TileGeometry, albedo: TileAlbedo) -> None:
         self._model, self._geometry, self._place = model, geometry, geometry.centre
+        self.albedo = albedo
 
     @once
     def _whole_run(self) -> SkyTerms:
@@ -124,6 +124,11 @@ class Mounting:
         clear = model.lattice.atmosphere.clear_sky(model.steps, self._place)
         steps = replace(model.steps, period=np.zeros_like(model.steps.period), count=1)
         return SkyTerms(model, model.sky, replace(clear, steps=steps))
+
+    @once
+    def _mean_albedo(self) -> PeriodAlbedo:
+        """That of the cells, over the whole run."""
+        return self.albedo.of_cells(self.albedo.mixture(self._whole_run.clear.steps))
 
     @lazy
     def facing(self) -> Direction | None:
@@ -160,7 +165,8 @@ class Mounting:
         if self._model.surface.kind != "best-tilt":
             return _repeated(self.facing, strip)
         if (derive := self._model.derive) and derive.orient:
-            return derive.orient(StripSurroundings(self._model, self._geometry, strip))[:, None]
+            cells = StripSurroundings(self._model, self._geometry, strip, self.albedo)
+            return derive.orient(cells)[:, None]
         return self._best(strip)[:, None]
 
     def receivers(self, strip: Strip, normal: Array, sky_view: bool) -> Receivers:
@@ -196,11 +202,11 @@ class Mounting:
     @lazy
     def _best_in_the_open(self) -> Direction:
         light, sun = self._whole_run.light, self._whole_run.clear.sun
-        shade = light.shade.sum(axis=1)
+        shade, albedo = light.shade.sum(axis=1), self._mean_albedo.values.mean()
 
         def energy(normal: Direction) -> Array:
             sunlit = light.sunlit @ (sun.dot(normal) > 0).astype(np.float32)
-            return self._total(Light(sunlit, shade), normal, None, self._model.albedo.mean())
+            return self._total(Light(sunlit, shade), normal, None, albedo)
 
         return best_normal(energy, ZENITH, FROM_LEVEL)
 
@@ -243,9 +249,7 @@ class Mounting:
         (table, cover, shade), start = self._tables[0], _repeated(self._best_in_the_open, strip)
         scale, added = (Light(*np.split(part, [8])) for part in self._own_sky(strip, start))
         shade = shade * scale.shade + added.shade
-        albedo = np.float32(self._model.albedo.mean())
-        if len(strip.fields) > 1:
-            albedo = strip.fields[1:].mean(axis=0)
+        albedo = self._mean_albedo.on(strip)[0]
 
         def energy(normal: Direction) -> Array:
             plane, seen = np.array(normal, np.float32)[:, None], None

@@ -21,9 +21,7 @@ from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.tables import nearest_bins
 from terrad.engine.grid.tile_sky import LightTable, LocalSky, TileSky
 from terrad.solar.transposition import view
-from terrad.terrain.landscape import Landscape, bounces
-from terrad.terrain.relief import Level
-from terrad.terrain.view_factors import FACET_REACH
+from terrad.terrain.landscape import bounces
 
 _SKIES_AT_ONCE = 2000
 _FOR_HOURS = np.arange(0.0, 360, 5)
@@ -56,7 +54,7 @@ class Reflection:
     """The facets around a tile, as surfaces that receive light and pass it on."""
 
     def __init__(self, geometry: TileGeometry, is_bright: bool) -> None:
-        self._geometry, self.facets = geometry, geometry.facets(is_bright)
+        self.facets = geometry.facets(is_bright)
         seen = view(self.facets.normal[2], self.facets.sky_view[0])
         self._views, self._ground_view = np.array(seen[:3], np.float32), seen.ground
 
@@ -65,29 +63,6 @@ class Reflection:
         parts = self.facets.normal, self._views
         normal, seen = (np.ascontiguousarray(part[:, None, some]) for part in parts)
         return Receivers(normal, normal, seen)
-
-    def albedo(self, near: Array, far: list[Level]) -> Array:
-        """(bands, atlas): that of every facet, and of the open ground where there is none.
-
-        ``near`` is numbers, or bands on the cells of the tile's near terrain. ``far`` has coarse
-        levels of those bands.
-        """
-        geometry, atlas = self._geometry, self.facets.sightlines.facets
-        tile = geometry.tile
-        around = Landscape.of(tile.window, tile.extent, geometry.frame, geometry.levels, near, far)
-        if not around.albedos:
-            return np.broadcast_to(
-                around.albedo.astype(np.float32)[:, None], (len(around.albedo), atlas.size)
-            )
-        steps = [layer.step for layer in self.facets.layers]
-        # Open ground lies somewhere beyond a ray's last facet, so it takes a wider mean.
-        layers = [
-            around.albedo_at(rows.ravel(), cols.ravel(), step, FACET_REACH).reshape(-1, *rows.shape)
-            for (rows, cols), step in zip(
-                self.facets.centres(), [*steps, 4 * steps[-1]], strict=True
-            )
-        ]
-        return atlas.flattened(layers, mode="edge")
 
     def under(self, tile_sky: TileSky, sky: LocalSky, shadows: bool, albedo: Array) -> Radiosity:
         """Light the facets by a table. ``sky`` is that of `FacetLayers.skies`."""

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from terrad import __version__
-from terrad.core.memory import TILE_MEMORY, keep_freed_memory
+from terrad.core.memory import TILE_MEMORY, give_back_freed_memory, keep_freed_memory
 from terrad.engine.grid.model import Model
 from terrad.engine.grid.radiation import TileResult
 from terrad.engine.grid.surfaces import SharedTile
@@ -60,12 +60,11 @@ def _edges(start: int, stop: int, side: int, aligned: bool) -> list[int]:
     length = stop - start
     if not (aligned and BLOCK <= side < length):
         return [*np.linspace(start, stop, -(-length // side) + 1).round().astype(int).tolist()]
-    # Pairs of blocks give whole blocks of the second overview too.
     side = side // BLOCK * BLOCK
-    unit, count = BLOCK if side % (2 * BLOCK) else 2 * BLOCK, -(-length // side)
-    even = np.rint(np.arange(count) * length / count / unit)
-    earliest = np.ceil((length - side * np.arange(count, 0, -1)) / unit)
-    return [*(start + unit * np.maximum(even, earliest).astype(int)).tolist(), stop]
+    count = -(-length // side)
+    even = np.rint(np.arange(count) * length / count / BLOCK)
+    earliest = np.ceil((length - side * np.arange(count, 0, -1)) / BLOCK)
+    return [*(start + BLOCK * np.maximum(even, earliest).astype(int)).tolist(), stop]
 
 
 # Running tasks on threads or on a Dask cluster, a few at a time so that memory stays bounded.
@@ -91,6 +90,7 @@ def on_threads(
     """Results as they finish. The caller's thread reads tiles and stores results meanwhile."""
     from threadpoolctl import threadpool_limits
 
+    give_back_freed_memory()
     pool = ThreadPoolExecutor(threads, "terrad")
     try:
         with threadpool_limits(1, "blas"):

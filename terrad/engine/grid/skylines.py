@@ -16,7 +16,7 @@ def map_horizons(model: Model, shared: SharedTile, groups: range) -> TileResult:
     is that of a cell's centre, on the DEM's own heights, as a single place has it.
     """
     geometry, tile = shared.geometry, shared.geometry.tile
-    azimuths = np.array(model.periods(groups)) * (2 * np.pi / model.steps.count)
+    azimuths = np.array(model.bands_of(groups)) * (2 * np.pi / model.steps.count)
     frame, horizon = geometry.exact_frame, blank_layer(tile, len(azimuths))
     codes = np.empty((1, 1, frame.cells), np.float32)
     for band, azimuth in zip(horizon, azimuths[:, None], strict=True):

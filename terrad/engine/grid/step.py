@@ -26,6 +26,7 @@ from terrad.core.simd import (
     store_row,
     where,
 )
+from terrad.engine.grid.albedo import TileAlbedo
 from terrad.engine.grid.facets import FACET_AZIMUTHS, FacetLayers
 from terrad.engine.grid.geometry import TileGeometry
 from terrad.engine.grid.horizons import Horizons
@@ -35,10 +36,11 @@ from terrad.engine.grid.model import AZIMUTH_STEP, Model
 from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.reflection import Radiosity
 from terrad.engine.grid.strip import StripCells
-from terrad.engine.grid.surfaces import Surfaces, TileSurfaces
+from terrad.engine.grid.surfaces import SharedTile, Surfaces, TileSurfaces
 from terrad.engine.grid.tile_sky import LocalSky, TileSky
 from terrad.sky.atmosphere import ClearSky, Horizontal
 from terrad.sky.base import Sky
+from terrad.solar.periods import SECOND
 from terrad.solar.position import sunset_angle
 from terrad.solar.split import erbs_daily, erbs_hourly, split_global
 from terrad.solar.transposition import incident, reflected_by_terrain
@@ -86,13 +88,14 @@ class _SteadySky(Sky):
 class TileSteps:
     """A tile that is lit one step at a time."""
 
-    def __init__(self, model: Model, geometry: TileGeometry, output: Window) -> None:
+    def __init__(self, model: Model, tile: SharedTile, output: Window) -> None:
         """``output`` has the cells of the forcing and of the result, in the tile's grid."""
+        geometry = tile.geometry
         self._geometry, self._output = geometry, output
         self.cells = len(geometry.tile.heights)
         self._nearest: dict[FacetLayers, Array] = {}
         self._surfaces = [
-            TileSurfaces(replace(model, is_bright=is_bright), geometry)
+            TileSurfaces(replace(model, is_bright=is_bright), geometry, tile.albedo)
             for is_bright in (False, True)
         ]
 
@@ -109,11 +112,16 @@ class TileSteps:
         for part in surfaces.parts:
             found = np.zeros((4, len(part.strip)), np.float32)
             if not step.is_dark:
-                self._light(step, part, radiosity, found)
+                self._light(step, part, surfaces.albedo, radiosity, found)
             part.strip.fill(out[:, *part.strip.window.within(self._output)], found)
 
     def _light(
-        self, step: "_StepSky", part: Surfaces, radiosity: Radiosity | None, out: Array
+        self,
+        step: "_StepSky",
+        part: Surfaces,
+        ground: TileAlbedo,
+        radiosity: Radiosity | None,
+        out: Array,
     ) -> None:
         strip, receivers = part.strip, part.under_terrain
         forcing = step.forcing.at(
@@ -126,7 +134,8 @@ class TileSteps:
             distant = part.in_front.mean(radiosity.brightness)
             out[3] = reflected_by_terrain(ground_view, distant) * sky.sums.total
         else:
-            albedo = step.of_month(part.cells.albedo) if forcing.albedo is None else forcing.albedo
+            if (albedo := forcing.albedo) is None:
+                albedo = ground.of_cells(ground.mixture(step.steps)).on(strip)
             out[3] = albedo * (out[3] + ground_view * sky.sums.diffuse)
         out[0] = out[1] + out[2] + out[3]
 
@@ -141,7 +150,7 @@ class TileSteps:
         )
         direct = (beam + diffuse) / np.maximum(sky.sums.total, 1e-9)
         if (albedo := step.forcing.albedo) is None:
-            albedo = step.of_month(surfaces.facet_albedo)
+            albedo = surfaces.albedo.of_facets(surfaces.albedo.mixture(step.steps), facets)
         elif albedo.ndim:
             albedo = _filled(albedo.take(self._nearest_cells(facets)))
         return reflection.radiosity(
@@ -182,6 +191,7 @@ class _StepSky:
         self, model: Model, geometry: TileGeometry, forcing: Forcing, output: Window
     ) -> None:
         self._model, self._geometry, self.forcing = model, geometry, forcing
+        self.steps = model.steps
         self._clear = clear = model.lattice.atmosphere.clear_sky(model.steps, geometry.centre)
         self._sine = np.float32(mean_sine(clear)[0])
         own = geometry.tile.window.within(output)
@@ -196,10 +206,6 @@ class _StepSky:
             cloudless = clear.steps.sum(np.array(clear.horizontal))[:, 0] + 1e-9
             sky = _SteadySky(factors=np.array(self._split(usual, self._sine)) / cloudless)
         self._tile_sky = TileSky(SkyTerms(model, sky, clear), geometry.centre)
-
-    def of_month(self, monthly: Array) -> Array:
-        """The step's band, of one or of twelve."""
-        return monthly[self._tile_sky.centre.months[0] % len(monthly)]
 
     def local(self, forcing: Forcing, cells: StripCells) -> LocalSky:
         """The sky at some cells, which have this ``forcing``."""
@@ -240,7 +246,9 @@ class _StepSky:
 
     def _diffuse_fraction(self, clearness: Array) -> Array:
         steps = self._clear.steps
-        if np.ptp(steps.times) <= SHORT_STEP:
+        # The suns stand in the middles of equal parts of the step.
+        count, spread = len(steps.times), steps.times[-1] - steps.times[0]
+        if spread * count <= (SHORT_STEP + 2 * SECOND) * (count - 1):
             return erbs_hourly(clearness)
         lat = np.radians(self._geometry.centre.lat)
         return erbs_daily(clearness, sunset_angle(lat, steps.ephemeris.declination.mean()))

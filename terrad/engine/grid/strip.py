@@ -58,7 +58,6 @@ class Strip:
     Attributes
     ----------
     first : the number of the tile's wanted cells that come before them.
-    fields : (n, cells), the mesh's height and albedos there.
     offsets : (points, 2), from a cell's centre to its warning points, on average.
     """
 
@@ -71,8 +70,8 @@ class Strip:
         self.offsets = offsets
         own = window.within(mesh.window)
         rows, cols = self.of_cells(np.indices(window.shape, np.int32))
-        self.fields = self.of_cells(mesh.fields[:, *own])
-        self.cells = StripCells(grid, window, rows + window.top, cols + window.left, self.fields[0])
+        heights = self.of_cells(mesh.fields[0][own])
+        self.cells = StripCells(grid, window, rows + window.top, cols + window.left, heights)
         self._ground, self._own, self._frame = ground, own, frame
 
     def __len__(self) -> int:

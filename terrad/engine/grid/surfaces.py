@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from terrad.core.arrays import Array, lazy, once
+from terrad.engine.grid.albedo import TileAlbedo
 from terrad.engine.grid.geometry import TileGeometry
 from terrad.engine.grid.model import Model
 from terrad.engine.grid.receivers import Mounting, Receivers, StripSurroundings
 from terrad.engine.grid.reflection import Reflection
 from terrad.engine.grid.strip import Strip
+from terrad.engine.grid.tables import GROUP
+from terrad.engine.sun_times import SunPasses
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import TRACKERS, plane_angles
 from terrad.terrain.view_factors import ViewFactors
@@ -20,31 +23,33 @@ from terrad.terrain.view_factors import ViewFactors
 class SharedTile:
     """What the tasks of one tile share in a run, so that none repeats another's work.
 
-    A pickle holds only the tile.
+    ``albedo`` is what `terrad.terrain.albedo.Albedo.for_tile` gives on its near terrain. A pickle
+    holds only that and the tile.
     """
 
-    def __init__(self, geometry: TileGeometry) -> None:
-        self.geometry = geometry
+    def __init__(self, geometry: TileGeometry, albedo: Any) -> None:
+        self.geometry, self.albedo = geometry, albedo
         self._surfaces: TileSurfaces | None = None
         self._lock = Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SharedTile, (self.geometry,)
+        return SharedTile, (self.geometry, self.albedo)
 
     def surfaces(self, model: Model) -> "TileSurfaces":
         """Those of the run's model."""
         with self._lock:
-            self._surfaces = self._surfaces or TileSurfaces(model, self.geometry)
+            self._surfaces = self._surfaces or TileSurfaces(model, self.geometry, self.albedo)
             return self._surfaces
 
 
 class TileSurfaces:
     """A run's surfaces on one tile."""
 
-    def __init__(self, model: Model, geometry: TileGeometry) -> None:
+    def __init__(self, model: Model, geometry: TileGeometry, albedo: Any) -> None:
         self.model, self.geometry = model, geometry
-        self.mounting = Mounting(model, geometry)
-        self._kept = list(self._made()) if model.group_count > 1 or geometry.is_kept else None
+        self.albedo = TileAlbedo(model, geometry, albedo)
+        self.mounting = Mounting(model, geometry, self.albedo)
+        self._kept = list(self._made()) if model.steps.count > GROUP or geometry.is_kept else None
 
     @property
     def parts(self) -> Iterable["Surfaces"]:
@@ -59,13 +64,6 @@ class TileSurfaces:
     def reflection(self) -> Reflection:
         return Reflection(self.geometry, self.model.is_bright)
 
-    @once
-    def facet_albedo(self) -> Array:
-        """`Reflection.albedo`, with one band or twelve."""
-        fields = self.geometry.tile.fields
-        near = fields[1:] if len(fields) > 1 else self.model.albedo
-        return self.reflection.albedo(near, self.model.far_albedo)
-
 
 class Surfaces:
     """A run's surfaces on one strip."""
@@ -74,7 +72,7 @@ class Surfaces:
         self, model: Model, geometry: TileGeometry, strip: Strip, mounting: Mounting
     ) -> None:
         self.strip, self._model, self._geometry, self._mounting = strip, model, geometry, mounting
-        self.cells = StripSurroundings(model, geometry, strip)
+        self.cells = StripSurroundings(model, geometry, strip, mounting.albedo)
 
     @once
     def _normals(self) -> Array:
@@ -129,6 +127,12 @@ class Surfaces:
     @lazy
     def _ground_angles(self) -> tuple[Array, Array]:
         return plane_angles(Direction(*self.strip.ground))
+
+    def first_and_last_sun(self, passes: SunPasses) -> Array:
+        """(2, periods, cells): the hours of the clock."""
+        skyline = self._geometry.horizons.skyline(passes.azimuths, self._model.shadows)
+        plane = np.ascontiguousarray(self.under_terrain.merged.plane[:, 0])
+        return passes.first_and_last(*skyline.from_cell(self.strip.first)[:2], plane)
 
     def static(self, name: str) -> Array:
         """One of the layers of `terrad.engine.grid.radiation.STATIC`, per cell."""

@@ -250,7 +250,7 @@ class Facets:
     ----------
     rows, cols, heights : of their centres, in DEM cells and metres. The finest layer is first.
     normal : (3, facets).
-    albedo : (1 or 12, facets).
+    albedo : (states, facets).
     links : what each facet sees of the others.
     sky_view : of each facet.
     """
@@ -266,7 +266,7 @@ class Facets:
         self.normal = np.array(normal)
         self.albedo = np.hstack(
             [
-                landscape.albedo_at(part[0], part[1], level.step, detail.reach)
+                landscape.albedo_at(part[0], part[1], part[2], level.step, detail.reach)
                 for level, part in layers
             ]
         )

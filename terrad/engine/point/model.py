@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from terrad.core.arrays import Array, even_sample
+from terrad.core.arrays import Array, Values, even_sample
 from terrad.engine.point.surroundings import Daylight, Surroundings
 from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
 from terrad.sky.base import Sky, sky_light
 from terrad.solar.periods import POINT_EFFORT, Periods, Steps, step_minutes
 from terrad.solar.position import ZENITH, Direction
+from terrad.solar.sunshine import sunny_share
 from terrad.solar.surfaces import FROM_LEVEL, TRACKERS, Surface, best_normal, plane_angles
 from terrad.solar.transposition import Components
 
@@ -41,11 +42,15 @@ class PointModel:
         return self.surroundings.daylight(clear, light)
 
 
-def period_sums(daylight: Daylight, surface: Surface) -> Array:
-    """Beam, diffuse and reflected [kWh/m²] on a fixed plane or a tracker: (3, periods)."""
+def period_sums(daylight: Daylight, surface: Surface, share: Values = 1) -> Array:
+    """Beam, diffuse and reflected [kWh/m²] on a fixed plane or a tracker: (3, periods).
+
+    A ``share`` of each step's light counts.
+    """
     if not len(daylight.month):
         return np.zeros((3, daylight.steps.count))
-    return daylight.steps.sum(np.array(daylight.irradiance(surface.normal(daylight.sun)))) / 1000
+    irradiance = np.array(daylight.irradiance(surface.normal(daylight.sun)))
+    return daylight.steps.sum(share * irradiance) / 1000
 
 
 def _radiation(daylight: Daylight, normal: Direction) -> Array:
@@ -83,27 +88,53 @@ def best_plane(
 # The series at one place on its own surface, and what each mounting would receive there.
 
 _STEPS_AT_ONCE = 200_000
+LEVEL_COLUMNS = ("ghi", "dni", "dhi")
 
 
-def point_step_minutes(by: str, days: float) -> int:
+def point_step_minutes(periods: Periods) -> int:
     """Choose a place's steps. Short periods need short steps, to place the horizon's edge."""
-    return 1 if by == "minute" else step_minutes(days, effort=37 if by == "hour" else POINT_EFFORT)
+    return step_minutes(periods.days, effort=37 if periods.are_short else POINT_EFFORT)
 
 
 def series_daylight(point: PointModel, periods: Periods, daylight: Daylight) -> Iterator[Daylight]:
     """The light of a series, some periods at a time.
 
-    ``daylight`` has the run's own periods, unless they are minutes or hours.
+    ``daylight`` has the run's own periods, unless they are shorter than a day.
     """
     if daylight.steps.count == len(periods):
         yield daylight
         return
-    minutes = point_step_minutes(periods.by, periods.days)
-    at_once = _STEPS_AT_ONCE // (1 if periods.by == "minute" else 60 // minutes)
-    at_once = max(at_once // (point.sky.years.count if point.sky.years else 1), 1)
+    minutes = point_step_minutes(periods)
+    each = np.ceil(60 * periods.hours.max() / minutes) * (
+        point.sky.years.count if point.sky.years else 1
+    )
+    at_once = max(int(_STEPS_AT_ONCE / each), 1)
     for first in range(0, len(periods), at_once):
-        edges = periods.edges[first : first + at_once + 1]
-        yield point.daylight(point.sky.steps(edges, minutes, periods.zone))
+        yield point.daylight(point.sky.steps(periods[first : first + at_once], minutes))
+
+
+def sun_columns(point: PointModel, daylight: Daylight, surface: Surface) -> dict[str, Array]:
+    """``sun_hours`` and ``sunshine`` [h] of each period."""
+    steps, sun = daylight.steps, daylight.sun
+    if not len(sun.up):
+        return dict.fromkeys(("sun_hours", "sunshine"), np.zeros(steps.count))
+    in_sun = daylight.visible * (sun.dot(surface.normal(sun)) > 0)
+    clear_dni = point.atmosphere.clear_sky(steps, point.place).horizontal.beam / sun.up
+    share = sunny_share(daylight.light.sunlit[2] / sun.up, clear_dni)
+    return {"sun_hours": steps.sum(in_sun), "sunshine": steps.sum(in_sun * share)}
+
+
+def level_columns(daylight: Daylight) -> dict[str, Array]:
+    """What level sensors and one that faces the sun would get there [kWh/m²], in pvlib's names.
+
+    The light from the terrain counts as diffuse.
+    """
+    steps, sun = daylight.steps, daylight.sun
+    if not len(sun.up):
+        return dict.fromkeys(LEVEL_COLUMNS, np.zeros(steps.count))
+    level = daylight.irradiance(ZENITH)
+    parts = level.total, level.beam / sun.up, level.diffuse + level.reflected
+    return dict(zip(LEVEL_COLUMNS, steps.sum(np.array(parts)) / 1000, strict=True))
 
 
 def usual_mountings(daylight: Daylight, surface: Surface, lat: float) -> dict[str, Surface]:

@@ -13,7 +13,7 @@ from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
 from terrad.solar.transposition import Components, Light, on_surface, reflected_by_terrain, view
-from terrad.terrain.albedo import Albedo
+from terrad.terrain.albedo import Albedo, PlaceAlbedo
 from terrad.terrain.grid import bilinear
 from terrad.terrain.horizon import Horizon
 from terrad.terrain.relief import Level
@@ -43,7 +43,7 @@ class Surroundings:
 
     Attributes
     ----------
-    albedo : twelve values, at the place itself.
+    albedo : at the place itself.
     horizon : None for open ground.
     in_view : the terrain in view. Without it, the place stands on level ground, and whatever makes
         its horizon is as bright as open level ground.
@@ -51,7 +51,7 @@ class Surroundings:
         and ``horizon`` is their mean.
     """
 
-    albedo: Array
+    albedo: PlaceAlbedo
     horizon: Horizon | None
     effects: TerrainEffects
     in_view: "TerrainInView | None" = None
@@ -71,7 +71,8 @@ class Surroundings:
         month = np.zeros(len(visible), int)
         if len(month):
             month = month_index(clear.steps.times, clear.place.lon)
-        return Daylight(self, clear.steps, clear.sun, light, visible, month)
+        state = self.albedo.calendar.at(clear.steps.times)
+        return Daylight(self, clear.steps, clear.sun, light, visible, month, state)
 
     def on_level_plane(self, clear: ClearSky, light: Light) -> Components:
         """What a level sensor gets [W/m²] of the ``light`` at the steps of ``clear``."""
@@ -106,8 +107,8 @@ class Surroundings:
         return self.horizon.sky_view(plane_normal(tilt, azimuth))
 
 
-def open_daylight(clear: ClearSky, light: Light, albedo: Array) -> "Daylight":
-    """``light`` on open level ground with twelve albedos."""
+def open_daylight(clear: ClearSky, light: Light, albedo: PlaceAlbedo) -> "Daylight":
+    """``light`` on open level ground."""
     return Surroundings(albedo, None, TerrainEffects()).daylight(clear, light)
 
 
@@ -119,7 +120,7 @@ class Daylight:
     ----------
     light : on open ground.
     visible : the share of the place that sees the sun.
-    month : of each step, from 0.
+    month, state : of each step, its month from 0, and the state of the ground's albedo.
     distant : what stands in for every plane's own `terrain_exitance`, if anything does.
     """
 
@@ -129,6 +130,7 @@ class Daylight:
     light: Light
     visible: Array
     month: Array
+    state: Array
     distant: Array | None = None
 
     def irradiance(self, normal: Direction, back: bool = False) -> Components:
@@ -160,15 +162,14 @@ class Daylight:
         """W/m² per step that leave the terrain in a plane's view, beyond the ground at its foot."""
         if (in_view := self.surroundings.in_view) is None:
             return self.albedo * self.light.ghi
-        return in_view.exitance(self.light, self.sun, self.month, normal)
+        return in_view.exitance(self.light, self.sun, self.state, normal)
 
     def take(self, index: Array) -> "Daylight":
         """Some of the steps."""
         light = Light(*(terms[:, index] for terms in self.light))
-        steps = self.steps.take(index)
-        sun = self.sun.take(index)
-        visible, month = self.visible[index], self.month[index]
-        return replace(self, steps=steps, sun=sun, light=light, visible=visible, month=month)
+        steps, sun = self.steps.take(index), self.sun.take(index)
+        own = {name: getattr(self, name)[index] for name in ("visible", "month", "state")}
+        return replace(self, steps=steps, sun=sun, light=light, **own)
 
     def _direct(self, normal: Direction) -> tuple[Components, Values]:
         """Light with the published reflected term, and the plane's view of the ground."""
@@ -179,7 +180,7 @@ class Daylight:
     @lazy
     def albedo(self) -> Array:
         """Of the ground at the place, per step."""
-        return self.surroundings.albedo.astype(np.float32)[self.month]
+        return self.surroundings.albedo.values[self.state]
 
     @property
     def _ground(self) -> Direction:
@@ -208,13 +209,20 @@ class Viewpoints:
     effects: TerrainEffects
     count: int = 1
 
-    def at(self, lon: float, lat: float, height: float, horizon: Horizon | None) -> Surroundings:
-        """Around a place [deg] with that horizon, ``height`` metres above the ground."""
+    def at(
+        self, lon: float, lat: float, height: float, horizon: Horizon | None,
+        elevation: float = np.nan,
+    ) -> Surroundings:  # fmt: skip
+        """Around a place [deg] with that horizon, ``height`` metres above the ground.
+
+        Its ``elevation`` [m] serves where the DEM has none.
+        """
         in_view = None
-        reflects = self.effects.reflection == "terrain"
-        if self.terrain and reflects and np.isfinite(self.terrain.elevation(lon, lat)):
-            in_view = self._terrain_in_view(self.terrain, lon, lat, height)
-        return Surroundings(self.albedo.at(lon, lat), horizon, self.effects, in_view)
+        if self.terrain and np.isfinite(ground := self.terrain.elevation(lon, lat)):
+            elevation = float(ground)
+            if self.effects.reflection == "terrain":
+                in_view = self._terrain_in_view(self.terrain, lon, lat, height)
+        return Surroundings(self.albedo.at(lon, lat, elevation), horizon, self.effects, in_view)
 
     def over(self, lon: float, lat: float, height: float, offsets: Array) -> Surroundings:
         """Around a plant on the DEM, whose warning points lie at ``offsets`` from its centre.
@@ -246,21 +254,25 @@ class Viewpoints:
         cell = nearest_cells(lon, lat, terrain.grid)
         near = terrain.level(cell, 1)
         floor = float(near.at(np.array(row), np.array(col)))
-        albedo = self.albedo.monthly
-        if self.albedo.raster is not None:
-            albedo = self.albedo.on(terrain.grid.part(near.window), False)
+        bands = (
+            self.albedo.on(terrain.grid.part(near.window), False) if self.albedo.raster else None
+        )
         landscape = Landscape.of(
             cell,
             terrain.extent,
             terrain.grid.frame(row, col),
             [near, *terrain.far_levels(cell, floor)],
-            albedo,
-            self._far_albedo,
+            self.albedo.states,
+            bands,
+            *self._far_albedo,
         )
         eye = row, col, floor + height
         normal = terrain.normal(lon, lat)
         return TerrainInView(landscape, eye, normal, self.effects.shadows, self.count > _FEW)
 
     @cached_property
-    def _far_albedo(self) -> list[Level]:
-        return self.albedo.coarse_levels(self.terrain) if self.terrain else []
+    def _far_albedo(self) -> tuple[list[Level], bool]:
+        """Its coarse levels, and whether it is ever bright."""
+        assert self.terrain is not None
+        levels = self.albedo.coarse_levels(self.terrain)
+        return levels, self.albedo.is_ever_bright(self.terrain, levels)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrad.core.arrays import Array, Values, lazy
+from terrad.core.arrays import Array, Values, even_sample, lazy
 from terrad.core.jit import helper, kernel
 from terrad.engine.point.facets import SECTORS, Detail, Facets
 from terrad.solar.position import ZENITH, Direction
@@ -21,11 +21,16 @@ from terrad.terrain.landscape import Landscape, bounces
 _FINE = Detail(12, 16, 1.12)
 _QUICK = Detail(4, 8, 1.25)
 _AZIMUTHS = 72
+#: The response is worked out for at most so many states of the ground. Fewer will do if they give
+#: all others back within this albedo, in the root mean square.
+_MOST_BANDS, _ALIKE = 24, 0.002
 _incident = helper(incident)
 
 
 class _Response(NamedTuple):
-    """Sums over the facets, each weighted by how much of its light arrives. Bands come first.
+    """Sums over the facets, each weighted by how much of its light arrives.
+
+    Bands come first: each is one state of the ground.
 
     Attributes
     ----------
@@ -33,11 +38,13 @@ class _Response(NamedTuple):
         `terrad.solar.transposition.View`, of the facets that see a sun there.
     seen : (bands, 3). The first three factors, of all facets.
     level : (bands,). The weight of open level ground.
+    shares : (states, bands). Each state as a mixture of the bands.
     """
 
     sunlit: Array
     seen: Array
     level: Array
+    shares: Array
 
 
 class TerrainInView:
@@ -67,12 +74,9 @@ class TerrainInView:
         return Facets(self._landscape, self._detail, self._eye, self.ground)
 
     @lazy
-    def _bands(self) -> tuple[list[Array], Array]:
-        """The distinct albedos of the facets, and which of them each month has."""
-        facets = self._facets
-        distinct = {band.tobytes(): band for band in facets.albedo}
-        which = [list(distinct).index(band.tobytes()) for band in facets.albedo]
-        return list(distinct.values()), np.resize(which, 12)
+    def _bands(self) -> tuple[Array, Array]:
+        """The facets' albedo in a few states, and all states as mixtures of those."""
+        return _spanning_states(self._facets.albedo)
 
     @lazy
     def _view(self) -> View:
@@ -83,11 +87,14 @@ class TerrainInView:
         azimuths = 2 * np.pi / _AZIMUTHS * np.arange(_AZIMUTHS)
         return np.rint(self._facets.horizons(azimuths, self._shadows)).astype(np.uint8)
 
-    def exitance(self, light: Light, sun: Direction, month: Array, normal: Direction) -> Array:
-        """W/m² per step that leave the terrain in a plane's view, on average over that view."""
+    def exitance(self, light: Light, sun: Direction, state: Array, normal: Direction) -> Array:
+        """W/m² per step that leave the terrain in a plane's view, on average over that view.
+
+        ``state`` is that of the ground at each step.
+        """
         turns = np.rint(np.arctan2(sun.east, sun.north) * (_AZIMUTHS / (2 * np.pi)))
         code = altitude_code(np.maximum(sun.up, 0), np.sqrt(sun.east**2 + sun.north**2))
-        rows = self._bands[1][month], turns.astype(np.int8), code.astype(np.uint8)
+        rows = state, turns.astype(np.int8), code.astype(np.uint8)
         terms = [np.ascontiguousarray(part, np.float32) for part in (*light, light.ghi)]
 
         def of(response: _Response) -> Array:
@@ -110,9 +117,17 @@ class TerrainInView:
             some = slice(*links.starts[[first, end]])
             seen = np.bincount(links.targets[some], links.weights[some], 2 * len(self._facets))
             bands = [self._band_response(seen, albedo) for albedo in self._bands[0]]
-            parts = (np.array(part, np.float32) for part in zip(*bands, strict=True))
-            self._responses[key] = _Response(*parts)
+            sunlit, always, level = (
+                np.array(part, np.float32) for part in zip(*bands, strict=True)
+            )
+            self._responses[key] = _Response(sunlit, always, level, self._shares(seen))
         return self._responses[key]
+
+    def _shares(self, seen: Array) -> Array:
+        """The mixtures of `_bands`, scaled to each state's own albedo of the facets ``seen``."""
+        (bands, shares), weights = self._bands, seen.reshape(2, -1).sum(axis=0).astype(np.float32)
+        own, mixed = self._facets.albedo @ weights, shares @ (bands @ weights)
+        return shares * np.divide(own, mixed, np.ones_like(own), where=mixed > 0)[:, None]
 
     def _band_response(self, seen: Array, albedo: Array) -> tuple[Array, Array, float]:
         facets = self._facets
@@ -122,7 +137,7 @@ class TerrainInView:
         seen = seen / seen.sum()
         weight = np.zeros(count)
         level = 0.0
-        for bounce in range(bounces(facets.albedo, self._view.ground), -1, -1):
+        for bounce in range(bounces(self._bands[0], self._view.ground), -1, -1):
             weight += albedo * seen[:count]
             level += albedo @ seen[count:]
             onward = albedo * seen[:count] * self._view.ground
@@ -133,6 +148,27 @@ class TerrainInView:
         factors = weight * np.array([*facets.normal, *self._view[:2]])
         table = _above_horizons(self._codes, used, np.ascontiguousarray(factors.T))
         return table, np.array(self._view[:3]) @ weight, level
+
+
+def _spanning_states(albedo: Array) -> tuple[Array, Array]:
+    """Choose rows of ``albedo`` (states, facets), and give all rows as mixtures of them.
+
+    Light that bounces twice or three times goes with the albedo's square or cube, so a mixture
+    must also give those back. A few states stand for themselves.
+    """
+    if len(albedo) <= 3:
+        return albedo, np.eye(len(albedo), dtype=np.float32)
+    sample = albedo[:, even_sample(albedo.shape[1], 500)].astype(float)
+    powers = np.hstack([sample, sample**2 / 2, sample**3 / 4])
+    rest, chosen = powers.copy(), list[int]()
+    while len(chosen) < _MOST_BANDS:
+        misses = np.einsum("sn,sn->s", rest, rest)
+        if chosen and misses.max() <= _ALIKE**2 * sample.shape[1]:
+            break
+        chosen.append(worst := int(misses.argmax()))
+        rest -= np.outer(rest @ rest[worst], rest[worst] / (misses[worst] + 1e-30))
+    shares = np.linalg.lstsq(powers[chosen].T, powers.T, rcond=None)[0].T
+    return albedo[chosen], np.where(np.abs(shares) < 1e-6, 0, shares).astype(np.float32)
 
 
 @kernel
@@ -166,7 +202,7 @@ def _above_horizons(codes: Array, used: Array, factors: Array) -> Array:
 
 @kernel
 def _exitance(
-    lit: Array, seen: Array, level: Array, band: Array, azimuth: Array, code: Array,
+    lit: Array, seen: Array, level: Array, shares: Array, state: Array, azimuth: Array, code: Array,
     sunlit: Array, shade: Array, ghi: Array,
 ) -> Array:  # fmt: skip
     """A `_Response` to the light of each step. An ``azimuth`` below 0 counts from the end."""
@@ -174,8 +210,13 @@ def _exitance(
     zero = np.float32(0)
     nothing = (zero, zero, zero, zero, zero, zero, zero, zero)
     for n in range(len(ghi)):
-        row = lit[band[n], azimuth[n], code[n]]
-        in_sun = _incident(row, (row[3], row[4], zero), sunlit[:, n], nothing)
-        always = _incident(nothing, seen[band[n]], nothing, shade[:, n])
-        found[n] = max(sum(in_sun) + sum(always) + level[band[n]] * ghi[n], 0)
+        total: Values = zero
+        for band in range(len(level)):
+            share = shares[state[n], band]
+            if share != 0:
+                row = lit[band, azimuth[n], code[n]]
+                in_sun = _incident(row, (row[3], row[4], zero), sunlit[:, n], nothing)
+                always = _incident(nothing, seen[band], nothing, shade[:, n])
+                total += share * (sum(in_sun) + sum(always) + level[band] * ghi[n])
+        found[n] = max(total, 0)
     return found

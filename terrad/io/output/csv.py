@@ -79,12 +79,14 @@ def write_series(
     decimals: int,
     names: Sequence[str] = (),
 ) -> None:
-    """Write ``time`` as ISO 8601 with the zone's offset, then columns of finite numbers from 0.
+    """Write ``time`` as ISO 8601 with the zone's offset, then columns of numbers from 0, or gaps.
 
     The rows are those of one or more ``parts``. Their ``names``, if any, make a first column.
     """
     times = np.concatenate([times for times, _ in parts])
-    offsets = np.concatenate([utc_offsets(*part) for part in parts]).astype(np.int64)
+    distinct = {id(part): part for part in parts}  # Many names may share their times.
+    known = {key: utc_offsets(*part) for key, part in distinct.items()}
+    offsets = np.concatenate([known[id(part)] for part in parts]).astype(np.int64)
     owners = np.repeat(np.arange(len(parts)), [len(times) for times, _ in parts])
     starts = np.array([f"{csv_field(name)},".encode() for name in names], object)
     with path.open("wb") as file:
@@ -129,8 +131,11 @@ def _digits(numbers: Array, count: int) -> list[Array]:
 
 
 def _number(values: Array, decimals: int) -> list[Array | int]:
-    whole, part = np.divmod(np.rint(values * 10**decimals).astype(np.int64), 10**decimals)
+    is_gap = np.isnan(values)
+    scaled = np.rint(np.where(is_gap, 0, values) * 10**decimals).astype(np.int64)
+    whole, part = np.divmod(scaled, 10**decimals)
     digits = _digits(whole, len(str(whole.max())))
     for place, digit in enumerate(digits[-2::-1], 1):
         digit[whole < 10**place] = _PAD
-    return [*digits, ord("."), *_digits(part, decimals)]
+    letters: list[Array | int] = [*digits, ord("."), *_digits(part, decimals)]
+    return [np.where(is_gap, _PAD, letter) for letter in letters] if is_gap.any() else letters

@@ -4,8 +4,9 @@ import json
 import os
 import shutil
 import sys
+import tempfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -18,7 +19,7 @@ RECORD = "run.json"
 #: The version of ``run.json``'s layout.
 FORMAT_VERSION = 1
 #: The files that get a QGIS style beside them.
-STYLED = (".tif", ".nc", ".gpkg")
+STYLED = (".tif", ".nc", ".zarr", ".gpkg")
 _WORK = ".terrad-work"
 #: The checksums of release 0.1.0 cover only so many bytes of a file.
 _CHECKED_AT_FIRST = 8 << 20
@@ -36,13 +37,14 @@ class OutputFolder:
     Attributes
     ----------
     had_tiles : whether a stopped run had left tiles here.
+    published : this run's files by their names, once they are in place.
     """
 
     def __init__(self, path: Path, command: str, overwrite: bool) -> None:
         self.path = path
         self.work = path / _WORK
         self._staging = self.work / "new"
-        self._published: dict[str, Callable[[], Path]] = {}
+        self.published: dict[str, Unchanged] = {}
         self._stale: list[str] = []
         self._set_aside: dict[str, str] = {}
         self._journal = self.work / "moving.json"
@@ -102,7 +104,7 @@ class OutputFolder:
 
     def require_space(self, size: int, what: str) -> None:
         """Refuse to compute ``what`` if it needs ``size`` bytes and the disk has fewer."""
-        held = sum(file.stat().st_size for file in self.tiles.glob("*"))
+        held = sum(file.stat().st_size for file in self.tiles.rglob("*"))
         free = shutil.disk_usage(self.work).free + held
         if size > free:
             raise TerradError(
@@ -175,11 +177,7 @@ class OutputFolder:
         draft.write_text(json.dumps(journal))
         draft.replace(self._journal)
         self._move_in()
-        self._published = {name: unchanged(self.path.absolute() / name) for name in names}
-
-    def published(self, name: str) -> Path:
-        """Where this run's file ``name`` is, unless it has been replaced since."""
-        return self._published[name]()
+        self.published.update({name: Unchanged(self.path.absolute() / name) for name in names})
 
     def close(self, keep_tiles: bool) -> None:
         """Release the folder, and leave no trace of a run that did not finish but its tiles."""
@@ -216,9 +214,11 @@ class OutputFolder:
                     if is_plain and not (self.path / copy).exists():
                         (self.path / name).rename(self.path / copy)
                 for name in filter(_is_plain_name, [RECORD, *journal["stale"]]):
+                    self._remove_store(name)
                     (self.path / name).unlink(missing_ok=True)
                 for name in filter(_is_plain_name, [*journal["new"], RECORD]):
                     if (self._staging / name).exists():
+                        self._remove_store(name)
                         (self._staging / name).replace(self.path / name)
             self._journal.unlink()
         except OSError as error:
@@ -229,10 +229,15 @@ class OutputFolder:
         except (ValueError, KeyError, TypeError):
             raise TerradError(f"{self._journal} is damaged: remove {self.work}") from None
 
+    def _remove_store(self, name: str) -> None:
+        """A Zarr store is a folder. It leaves in one step, and is then deleted with the work."""
+        if _is_store(self.path / name):
+            (self.path / name).rename(Path(tempfile.mkdtemp(dir=self.work)) / name)
+
     def _listed(self) -> set[str]:
         """The files of the earlier run in this folder."""
         names = filter(_is_plain_name, [RECORD, *self._record["files"]] if self._record else [])
-        return {name for name in names if not (self.path / name).is_dir()}
+        return {n for n in names if _is_store(self.path / n) or not (self.path / n).is_dir()}
 
 
 def read_record(folder: Path) -> dict[str, Any] | None:
@@ -248,28 +253,36 @@ def read_record(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def unchanged(path: Path) -> Callable[[], Path]:
-    """A function that gives the path of a result, and refuses once its file is another or gone."""
-    identity = _identity(path)
+class Unchanged:
+    """Gives a result's path when it is called, and refuses once its file is another or gone."""
 
-    def checked() -> Path:
-        if identity is None or _identity(path) != identity:
+    def __init__(self, path: Path) -> None:
+        self._path, self._identity = path, _identity(path)
+
+    def __call__(self) -> Path:
+        if self._identity is None or _identity(self._path) != self._identity:
             raise TerradError(
-                f"{path} has been replaced or removed since this result was computed: give each "
-                "run its own output=, or use a result before the next run"
+                f"{self._path} has been replaced or removed since this result was computed: give "
+                "each run its own output=, or load a result before the next run"
             )
-        return path
+        return self._path
 
-    return checked
+
+def _is_store(path: Path) -> bool:
+    return path.suffix == ".zarr" and path.is_dir()
 
 
 def _checksum(path: Path) -> str:
-    """A file's size and its CRC-32."""
-    crc = 0
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            crc = zlib.crc32(block, crc)
-    return f"{path.stat().st_size}:{crc:08x}"
+    """A file's size and its CRC-32. A store's are those of its files, each after its name."""
+    size = crc = 0
+    members = sorted(own.relative_to(path).as_posix() for own in path.rglob("*") if own.is_file())
+    for name in members if path.is_dir() else [""]:
+        if not name.endswith((*_CACHES, ".gmac")):
+            crc = zlib.crc32(os.fsencode(name), crc)
+            with (path / name).open("rb") as file:
+                while block := file.read(1 << 20):
+                    size, crc = size + len(block), zlib.crc32(block, crc)
+    return f"{size}:{crc:08x}"
 
 
 def _style_of(name: str) -> str:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +11,15 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.core.looks import look_of
-from terrad.io.output.blocks import BlockLayout, Packed, PackedRaster, Part, pack, squares
+from terrad.io.output.chunks import ChunkedBands, Chunking, Patch
 from terrad.terrain.grid import Window
+
+#: The bands in a chunk.
+DEPTH = 12
 
 
 class Piece(NamedTuple):
-    """One task's share of the result: a window of the DEM, from the period ``first`` on."""
+    """One task's share of the result: a window of the DEM, from the band ``first`` on."""
 
     window: Window
     first: int
@@ -27,109 +29,77 @@ class Piece(NamedTuple):
         return f"{self.window.top}_{self.window.left}_{self.first}"
 
 
+class Packed(NamedTuple):
+    """A piece of one layer: the start and the end of its bands, and its chunks."""
+
+    chunking: Chunking
+    bands: tuple[int, int]
+    patches: list[Patch]
+
+
 class Packing(NamedTuple):
-    """How a worker packs its pieces for the folder.
+    """Where the pieces' layers belong, and how a worker packs them for the folder.
 
     Attributes
     ----------
     window : that of the whole result.
-    edges : the first period of each piece of a tile, and the number of periods.
+    edges : the first band of each piece of a tile, and the number of bands.
     static : the layers that have one band, whatever the periods.
-    published : those that become GeoTIFFs as they are. They are rounded, and get overviews.
-    summed : those whose total is wanted. It is kept as `total_of`, with a band for each piece.
-    levels : the raster and those of its overviews that each piece makes of itself.
-    compress : the GeoTIFFs' compression.
+    partial : those that have a band for each piece of a tile.
+    published : those that go into the result as they are, and so are rounded.
+    codec : that of the published layers' chunks.
     """
 
     window: Window
     edges: list[int]
-    static: tuple[str, ...]
-    published: tuple[str, ...]
-    summed: tuple[str, ...]
-    levels: int
-    compress: str
+    static: tuple[str, ...] = ()
+    partial: tuple[str, ...] = ()
+    published: tuple[str, ...] = ()
+    codec: str = "lz4"
+
+    def place(self, piece: Piece, name: str, count: int) -> tuple[int, tuple[int, int, int]]:
+        """The first band of a piece's layer that has ``count``, and the shape of all its pieces."""
+        pieces = len(self.edges) - 1
+        if name in self.partial:
+            return self.edges.index(piece.first), (pieces, *self.window.shape)
+        bands = count if pieces == 1 or name in self.static else self.edges[-1]
+        return piece.first, (bands, *self.window.shape)
 
     def __call__(self, piece: Piece, layers: Mapping[str, Array]) -> dict[str, Packed]:
-        """Layers (bands, rows, columns) as `Store.put` takes them."""
-        window = piece.window.relative_to(self.window)
-        pieces = len(self.edges) - 1
+        """Layers (bands, rows, columns) as `Store.put` takes them for a folder."""
         packed = {}
-
-        def add(name: str, values: Array, first: int, layout: BlockLayout) -> None:
-            levels = range(1)
-            if layout.is_final:
-                layout = layout._replace(compress=self.compress)
-                levels = range(min(self.levels, layout.levels))
-            packed[name] = pack(layout, levels, window, first, values)
-
         for name, values in layers.items():
-            bands = len(values) if pieces == 1 or name in self.static else self.edges[-1]
-            layout = layout_of(name, self.window.shape, bands, exact=name not in self.published)
-            add(name, values, piece.first, layout)
-            if name in self.summed:
-                total = values.sum(axis=0, keepdims=True)
-                layout = layout_of(name, self.window.shape, pieces, exact=pieces > 1)
-                add(total_of(name), total, self.edges.index(piece.first), layout)
+            first, shape = self.place(piece, name, len(values))
+            chunking = Chunking(shape, 1 if name in self.partial else DEPTH, "lz4", exact=True)
+            if name in self.published:
+                chunking = final_chunking(name, shape, self.codec)
+            patches = chunking.cut(first, piece.window.relative_to(self.window), values)
+            packed[name] = Packed(chunking, (first, first + len(values)), patches)
         return packed
 
 
-def total_of(layer: str) -> str:
-    """The layer whose bands add up to the sum of this one's."""
-    return f"{layer}_total"
-
-
-def layout_of(layer: str, shape: tuple[int, int], bands: int, exact: bool = False) -> BlockLayout:
+def final_chunking(layer: str, shape: tuple[int, int, int], codec: str) -> Chunking:
     """Angles that wrap around are never rounded, which could make a whole turn of them."""
-    cyclic = look_of(layer).cyclic
-    return BlockLayout(shape, bands, exact or cyclic, cyclic)
-
-
-class _HeldRaster:
-    """A layer's pieces in memory."""
-
-    def __init__(self) -> None:
-        self._near: dict[tuple[int, int, int], dict[Piece, Array]] = defaultdict(dict)
-
-    def add(self, piece: Piece, values: Array) -> None:
-        for square in squares(0, piece.window):
-            self._near[square][piece] = values
-
-    def read(self, bands: range, window: Window) -> Array:
-        out = np.full((len(bands), *window.shape), np.nan, np.float32)
-        near: dict[Piece, Array] = {}
-        for square in squares(0, window):
-            near.update(self._near.get(square, {}))
-        for (own, first), values in near.items():
-            start = max(bands.start, first)
-            stop = min(bands.stop, first + len(values))
-            if start < stop and (both := own.clipped(window)).size:
-                out[start - bands.start : stop - bands.start, *both.within(window)] = values[
-                    start - first : stop - first, *both.within(own)
-                ]
-        return out
+    return Chunking(shape, DEPTH, codec, exact=look_of(layer).cyclic)
 
 
 class Store:
     """Layers over a window of the DEM, put in piece by piece and read back in any window.
 
-    In a folder, a piece is ``NAME.bin`` with each layer's sample and blocks, and ``NAME.json``,
-    which is written last and says where they are. The folder is scratch: one with another
-    ``fingerprint``, as that of another release has, is started afresh.
+    In a folder, each layer has a folder of chunks. A piece's ``NAME.json`` is written after its
+    chunks. The folder is scratch: one with another ``fingerprint``, as that of another release
+    has, is started afresh.
 
     Attributes
     ----------
-    bands : the number of bands of each layer so far.
-    packed : the layers that are in the folder.
+    layers : those so far, as arrays or as chunks.
     discarded : whether the folder held tiles of other inputs or settings.
     """
 
-    def __init__(self, window: Window, folder: Path | None = None, fingerprint: str = "") -> None:
-        self.window = window
-        self.bands: dict[str, int] = {}
-        self.packed: dict[str, PackedRaster] = {}
+    def __init__(self, packing: Packing, folder: Path | None = None, fingerprint: str = "") -> None:
+        self.packing, self.window, self.folder = packing, packing.window, folder
+        self.layers: dict[str, Any] = {}
         self.discarded = False
-        self._folder = folder
-        self._held: dict[str, _HeldRaster] = defaultdict(_HeldRaster)
         if folder is not None:
             mark = folder / fingerprint
             if not mark.exists():
@@ -140,52 +110,55 @@ class Store:
 
     def resume(self, piece: Piece) -> bool:
         """Take up a piece that an earlier run finished, if there is one and it is whole."""
-        if self._folder is None:
+        if self.folder is None:
             return False
+        mark, window = self.folder / f"{piece.name}.json", piece.window.relative_to(self.window)
         try:
-            contents = json.loads((self._folder / f"{piece.name}.json").read_text())
-            self._index(self._folder / f"{piece.name}.bin", contents)
-        except (OSError, ValueError, EOFError):
+            listed = json.loads(mark.read_text())
+        except (OSError, ValueError):
             return False
-        return True
+        is_whole = [
+            self._chunks(name, Chunking(tuple(shape), *rest)).has(range(*bands), window)
+            for name, ((shape, *rest), bands) in listed.items()
+        ]
+        if not all(is_whole):
+            mark.unlink()
+        return all(is_whole)
 
     def put(self, piece: Piece, layers: Mapping[str, Any]) -> None:
         """Keep a piece's layers: arrays (bands, rows, columns), or for a folder its `Packing`'s."""
-        if self._folder is None:
-            own = Piece(piece.window.relative_to(self.window), piece.first)
-            for layer, values in layers.items():
-                self._held[layer].add(own, values)
-                self.bands[layer] = max(self.bands.get(layer, 0), piece.first + len(values))
+        if self.folder is not None:
+            for name, (chunking, _, patches) in layers.items():
+                self._chunks(name, chunking).put(patches)
+            listed = {name: packed[:2] for name, packed in layers.items()}
+            (self.folder / f"{piece.name}.json").write_text(json.dumps(listed))
             return
-        path, described = self._folder / f"{piece.name}.bin", {}
-        with path.open("wb") as file:
-            for layer, (layout, parts, data, sample) in layers.items():
-                listed = [
-                    (level, window, (bands.start, bands.stop), edges.tolist())
-                    for level, window, bands, edges in parts
-                ]
-                described[layer] = layout, listed, file.tell(), len(sample)
-                file.writelines([sample.astype("<f4").data, *data])
-            contents = {"size": file.tell(), "layers": described}
-        path.with_suffix(".json").write_text(json.dumps(contents))
-        self._index(path, contents)
+        for name, values in layers.items():
+            first, shape = self.packing.place(piece, name, len(values))
+            if name not in self.layers:
+                self.layers[name] = np.full(shape, np.nan, np.float32)
+            own = self.layers[name][first:, *piece.window.within(self.window)]
+            for start in range(0, len(values), DEPTH):
+                some = values[start : start + DEPTH]
+                own[start : start + len(some)] = some
+
+    def bands(self, layer: str) -> range:
+        """All of a layer's."""
+        return range(self.layers[layer].shape[0])
 
     def read(self, layer: str, bands: range | None = None, window: Window | None = None) -> Array:
         """(bands, rows, columns) of a window that counts from the store's own corner."""
-        bands = range(self.bands[layer]) if bands is None else bands
-        window = self.window.relative_to(self.window) if window is None else window
-        return (self.packed.get(layer) or self._held[layer]).read(bands, window)
+        whole = self.window.relative_to(self.window)
+        bands, window = self.bands(layer) if bands is None else bands, window or whole
+        if self.folder is not None:
+            return self.layers[layer].read(bands, window)
+        return self.layers[layer][bands.start : bands.stop, *window.within(whole)].copy()
 
-    def _index(self, path: Path, contents: Mapping[str, Any]) -> None:
-        if path.stat().st_size != contents["size"]:
-            raise EOFError
-        for layer, ((shape, *layout), listed, start, count) in contents["layers"].items():
-            if layer not in self.packed:
-                self.packed[layer] = PackedRaster(BlockLayout(tuple(shape), *layout))
-                self.bands[layer] = self.packed[layer].layout.bands
-            parts = [Part(n, Window(*w), range(*b), np.array(edges)) for n, w, b, edges in listed]
-            sample = np.fromfile(path, "<f4", count, offset=start)
-            self.packed[layer].add(parts, path, start + sample.nbytes, sample)
+    def _chunks(self, name: str, chunking: Chunking) -> ChunkedBands:
+        assert self.folder is not None
+        if name not in self.layers:
+            self.layers[name] = ChunkedBands(self.folder / name, chunking)
+        return self.layers[name]
 
 
 def fingerprint(files: Iterable[Path], contents: Iterable[Any]) -> str:

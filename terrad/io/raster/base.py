@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,13 +64,15 @@ class Raster:
     name : for messages.
     count : the number of bands.
     axes : the x and y of the cells' centres, if it came with its own.
+    band_names : those of the bands, if its file has any.
     tags : what its file says about it.
     nodata : a value that the user declares as such, as it is stored or once it is scaled.
     """
 
     axes: tuple[Array, Array] | None = None
     nodata: float | None = None
-    _order: Array | None = None
+    band_names: Sequence[str | None] = ()
+    _taken: Array | None = None
 
     def __init__(self, name: str, grid: Grid, count: int, storage: Storage, report: Report) -> None:
         self.name, self.grid, self.count = name, grid, count
@@ -105,14 +108,24 @@ class Raster:
                 f"{self.name}: its 12 bands are dated in the months {months}; give one for each "
                 "month of the year"
             )
-        self._order = np.argsort(np.array(months))
         self._report.note(
             "band", f"{Path(self.name).name}: each band serves the month that it is dated."
         )
-        return self
+        return self.take(np.argsort(np.array(months)))
+
+    @property
+    def _bands(self) -> Array:
+        """Which of the stored bands it has."""
+        return np.arange(self.count) if self._taken is None else self._taken
+
+    def take(self, bands: Array) -> "Raster":
+        """Some of its bands, as a raster that shares its file."""
+        some = copy(self)
+        some._taken, some.count = self._bands[bands], len(bands)
+        return some
 
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
-        """The values as they are stored, thinned to ``shape``, and which of them are masked."""
+        """Its `_bands` as they are stored, thinned to ``shape``, and which of them are masked."""
         raise NotImplementedError
 
     def _read(self, window: Window, shape: tuple[int, int]) -> Array:
@@ -123,13 +136,15 @@ class Raster:
             self._blank_nodata(values)
             if (suspect := np.abs(values) >= 9999).any():
                 values[suspect] = self._without_sentinels(values[suspect])
-            for band, scale, offset in np.broadcast(
-                range(self.count), self.storage.scales, self.storage.offsets
-            ):
+            scales, offsets = (
+                np.take(each, self._bands, mode="clip")
+                for each in (self.storage.scales, self.storage.offsets)
+            )
+            for band, (scale, offset) in enumerate(zip(scales, offsets, strict=True)):
                 if (scale, offset) != (1, 0):
                     values[band] = values[band] * np.float64(scale) + offset
                     self._blank_nodata(values[band])
-        return values if self._order is None else values[self._order]
+        return values
 
     def _blank_nodata(self, values: Array) -> None:
         if self.nodata is not None:
@@ -247,7 +262,7 @@ class ArrayRaster(Raster):
 
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
         rows, cols = thinned_indices(window, shape)
-        values = self._values.take(rows, axis=1).take(cols, axis=2)
+        values = np.stack([self._values[n].take(rows, 0).take(cols, 1) for n in self._bands])
         return values, np.isnan(values)
 
 

@@ -73,7 +73,7 @@ class GdalRaster(Raster):
             _check_blocks(source, file)
         grid = Grid(file.transform, crs, file.shape)
         super().__init__(str(source), grid, count, storage, report)
-        self.tags = file.tags()
+        self.tags, self.band_names = file.tags(), file.descriptions[:count]
         for line in self.tags.get(CREDIT_TAG, "").splitlines():
             report.credit(one_line(line, 1000))
         if not (isinstance(file, DatasetReader) and (self._owned or Path(file.name).is_file())):
@@ -88,7 +88,7 @@ class GdalRaster(Raster):
         """A signal waits while GDAL works, so a large window is read in bands of rows."""
         rows, cols = shape
         per_row = window.shape[0] / rows
-        depth = max(int(_AT_ONCE / (per_row * window.shape[1] * self._file.count)), 1)
+        depth = max(int(_AT_ONCE / (per_row * window.shape[1] * self.count)), 1)
         parts = []
         for first, last in pairwise([*range(0, rows, depth), rows]):
             top, bottom = (window.top + window.shape[0] * row / rows for row in (first, last))
@@ -101,7 +101,8 @@ class GdalRaster(Raster):
 
     def _stored_band(self, window: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
         file = self._file
-        where = {"window": window, "out_shape": (file.count, *shape)}
+        indexes = [*(self._bands + 1).tolist(), *[file.count] * self._has_alpha]
+        where = {"indexes": indexes, "window": window, "out_shape": (len(indexes), *shape)}
         with self._lock, reading(self.name, self._is_local):
             stored = file.read(**where)
             if MaskFlags.per_dataset in file.mask_flag_enums[0]:
@@ -118,7 +119,7 @@ class GdalRaster(Raster):
         file = self._file
         if file.driver == "netCDF" and Path(file.files[0]).is_file():
             return netcdf_months(Path(file.files[0]), file.tags(1)["NETCDF_VARNAME"])
-        return named_months(file.descriptions[: self.count])
+        return named_months(self.band_names)
 
 
 def _check_blocks(source: Input, file: Any) -> None:

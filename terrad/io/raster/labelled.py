@@ -84,7 +84,8 @@ class LabelledRaster(Raster):
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
         picked = window.within(self.grid.window)
         rows, cols = picked if shape == window.shape else thinned_indices(window, shape)
-        stored = self._array.variable[:, rows, cols].to_numpy()
+        bands: Any = slice(None) if self._taken is None else self._taken
+        stored = self._array.variable[bands, rows, cols].to_numpy()
         nodata = np.array(self._nodata, stored.dtype if stored.dtype.kind == "f" else float)
         return stored, np.isin(stored, nodata)
 

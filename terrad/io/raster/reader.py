@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from affine import Affine
-from pyproj import CRS
 from rasterio.warp import Resampling, reproject
 
 from terrad.core.arrays import Array
@@ -16,11 +14,11 @@ from terrad.core.geo import Bounds
 from terrad.core.objects import DATASET, OPEN_RASTER, Input, is_a
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.io.netcdf import SIGNATURES
+from terrad.io.netcdf import SIGNATURES, is_plain
 from terrad.io.raster.base import ArrayRaster, Raster, reading
 from terrad.io.raster.gdal import GdalRaster, UnplacedNetcdf, check_classic_netcdf, cut_short
 from terrad.io.raster.labelled import LabelledRaster
-from terrad.terrain.grid import Excerpt, Grid, Window, footprint, overlaps
+from terrad.terrain.grid import Excerpt, Grid, Window, footprint, grid_around, overlaps
 
 
 def open_raster(
@@ -33,7 +31,7 @@ def open_raster(
         if not _is_netcdf_beyond_gdal(source):
             with suppress(UnplacedNetcdf):
                 return GdalRaster(source, report, crs, names)
-        return _netcdf_raster(source, report, crs, names)
+        return netcdf_raster(source, report, crs, names)
     if is_a(source, *DATASET):
         return LabelledRaster(source, source.value, report, crs, names)
     dem = source.value
@@ -41,19 +39,18 @@ def open_raster(
     return ArrayRaster(name, dem.elevation, dem.transform, dem.crs, report)
 
 
+def is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in SIGNATURES
+
+
 def _is_netcdf_beyond_gdal(path: Path) -> bool:
     """On Windows, GDAL's netCDF driver finds only names that the system's code page can spell."""
-    if sys.platform != "win32":
-        return False
-    with path.open("rb") as file:
-        if file.read(4) not in SIGNATURES:
-            return False
-    from terrad.io.netcdf import is_plain
-
-    return not is_plain(path)
+    return sys.platform == "win32" and is_netcdf(path) and not is_plain(path)
 
 
-def _netcdf_raster(path: Path, report: Report, crs: Any, names: Sequence[str]) -> Raster:
+def netcdf_raster(path: Path, report: Report, crs: Any, names: Sequence[str]) -> Raster:
+    """A NetCDF file as xarray reads it."""
     from terrad.io.netcdf import open_with_xarray
 
     check_classic_netcdf(path)
@@ -70,9 +67,7 @@ def read_around(raster: Raster, bounds: Bounds, side: int, margin: int = 2) -> E
 
     More than ``side`` cells along a side are averaged.
     """
-    west, south, east, north = bounds
-    box = Grid(Affine(east - west, 0, west, 0, south - north, north), CRS.from_epsg(4326), (1, 1))
-    if not (windows := overlaps(box, raster.grid, margin)):
+    if not (windows := overlaps(grid_around(bounds), raster.grid, margin)):
         return None
     window = windows[-1]
     if windows[1:]:  # A world map goes on past its right edge, with its left one.

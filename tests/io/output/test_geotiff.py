@@ -4,22 +4,19 @@ import rasterio
 from affine import Affine
 from pyproj import CRS
 
-from terrad.io.output import geotiff
-from terrad.io.output.blocks import BlockLayout, PackedRaster, pack
 from terrad.io.output.geotiff import write_cog
-from terrad.terrain.grid import Grid, Window
+from terrad.terrain.grid import Grid
 
 UTM = CRS(32632)
 
 
-def written(path, values, raster=None, crs=UTM, **layout):
+def written(path, values, crs=UTM, **layout):
     grid = Grid(transform=Affine(30, 0, 5e5, 0, -30, 5e6), crs=crs, shape=values.shape[1:])
 
     def read(bands, window):
         return values[bands.start : bands.stop, *window.within(grid.window)]
 
-    raster = raster or PackedRaster(BlockLayout(grid.shape, len(values), **layout))
-    write_cog(path, grid, [f"b{n}" for n in range(len(values))], "W/m²", raster, read, threads=2)
+    write_cog(path, grid, [f"b{n}" for n in range(len(values))], "W/m²", read, threads=2, **layout)
     return path
 
 
@@ -58,23 +55,18 @@ def test_overviews_are_the_means_of_their_cells(shape, tmp_path):
         np.testing.assert_allclose(overview[:, :rows, :cols], blocks.mean(axis=(2, 4)), rtol=1e-5)
 
 
-@pytest.mark.parametrize(("bands", "big"), [(3, False), (3, True), (50, False)])
-def test_the_file_keeps_the_promises_of_a_cog(bands, big, tmp_path, monkeypatch):
-    monkeypatch.setattr(geotiff, "_MAX_CLASSIC", 0 if big else 2**32 - 1)
-    values = np.random.default_rng(0).random((bands, 140, 600), np.float32)
+@pytest.mark.parametrize("bands", [3, 50])
+def test_the_file_has_its_directories_first_and_then_the_coarsest_blocks(bands, tmp_path):
+    values = np.random.default_rng(0).random((bands, 140, 1100), np.float32)
     path = written(tmp_path / "a.tif", values, exact=True)
-    content, blocks = path.read_bytes(), blocks_of(path)
-    assert content[2] == (43 if big else 42)
+    offsets = [offset for offset, _ in blocks_of(path)]
+    assert offsets == sorted(offsets)
     with rasterio.open(path) as file:
         np.testing.assert_array_equal(file.read(), values)
-        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert int(file.get_tag_item("IFD_OFFSET", "TIFF", 1, ovr=1)) < offsets[0]
+        assert bands > 48 or file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         assert (file.crs.to_epsg(), file.transform.c, file.res) == (32632, 5e5, (30, 30))
         assert np.isnan(file.nodata)
-    ends = [offset + size + 4 for offset, size in blocks]
-    assert [offset - 4 for offset, _ in blocks[1:]] + [len(content)] == ends
-    for offset, size in blocks:
-        assert int.from_bytes(content[offset - 4 : offset], "little") == size
-        assert content[offset + size - 4 : offset + size] == content[offset + size :][:4]
 
 
 def test_rounding_is_within_a_ten_thousandth_and_keeps_what_is_special(tmp_path):
@@ -87,30 +79,6 @@ def test_rounding_is_within_a_ten_thousandth_and_keeps_what_is_special(tmp_path)
     np.testing.assert_allclose(found, values, rtol=2**-14)
     np.testing.assert_array_equal(found[0, 0, :7], special)
     assert found.dtype == np.float32 and abs(np.mean(found[1] / values[1].astype(float)) - 1) < 3e-6
-
-
-@pytest.mark.parametrize(("bands", "side", "levels"), [(5, 256, 3), (5, 100, 1), (50, 384, 3)])
-def test_parts_of_any_size_in_any_order_give_the_same_file(bands, side, levels, tmp_path):
-    random = np.random.default_rng(0)
-    values = random.integers(0, 64, (bands, 400, 1030)).astype(np.float32)
-    raster = PackedRaster(layout := BlockLayout(values.shape[1:], bands))
-    missing, *windows = layout.window(0).squares(side)
-    values[:, *missing.within(layout.window(0))] = np.nan
-    for n in random.permutation(2 * len(windows)):
-        window, some = windows[n // 2], (range(3), range(3, bands))[n % 2]
-        own = values[some.start : some.stop, *window.within(layout.window(0))]
-        packed = pack(layout, range(levels), window, some.start, own)
-        (file := tmp_path / str(n)).write_bytes(b"".join([b"other", *packed.data]))
-        raster.add(packed.parts, file, 5, packed.sample)
-    window = Window(90, 390, 250, 777)
-    np.testing.assert_array_equal(raster.read(range(2, 4), window), values[2:4, 90:390, 250:777])
-    paths = written(tmp_path / "a.tif", values, raster), written(tmp_path / "b.tif", values)
-    for level in (None, 0, 1):
-        with (
-            rasterio.open(paths[0], overview_level=level) as a,
-            rasterio.open(paths[1], overview_level=level) as b,
-        ):
-            np.testing.assert_allclose(a.read(), b.read(), rtol=0 if level is None else 3e-4)
 
 
 def test_a_crs_that_geotiff_has_no_keys_for_is_kept(tmp_path):

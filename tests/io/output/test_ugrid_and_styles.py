@@ -4,9 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import rasterio
 import xarray as xr
-from affine import Affine
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from pyproj import CRS
@@ -35,21 +33,13 @@ def test_xarray_reads_the_mesh_and_its_times(tmp_path):
         assert file["global"].units == "W/m2"
 
 
-def style(folder, name, low, high, bands=(0,)):
-    grid = {"width": 1, "height": 1, "transform": Affine.scale(30, -30)}
-    with rasterio.open(folder / "a.tif", "w", count=len(bands), dtype="float32", **grid) as file:
-        file.write(np.reshape(bands, (-1, 1, 1)))
+def style(folder, name, low, high):
     write_raster_style(folder / "a.tif", low=low, high=high, unit="h", name=name)
     return ElementTree.parse(folder / "a.qml")
 
 
 def stops(folder, name, low, high):
     return [item.attrib for item in style(folder, name, low, high).iter("item")]
-
-
-@pytest.mark.parametrize(("bands", "shown"), [([0, 0, 5, 9, 2], 4), ([1, 9, 0], 1), ([0, 0], 1)])
-def test_a_raster_that_starts_at_night_opens_on_daylight(tmp_path, bands, shown):
-    assert style(tmp_path, "global", 0, 9, bands).find("pipe/*").get("band") == str(shown)
 
 
 @pytest.mark.parametrize("name", ["global_total", "sun_hours", "tilt", "azimuth"])
