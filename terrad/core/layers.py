@@ -167,7 +167,8 @@ def cf_attributes(layer: Layer, of_moments: bool = False, on_ground: bool = True
         method = "point" if of_moments else "sum" if is_sum else "mean"
         attributes["cell_methods"] = f"time: {method}"
     elif layer.bands == "sum":
-        attributes["comment"] = f"The {'mean' if layer.is_mean else 'sum'} over all periods"
+        # QGIS would take two variables of one long name for one series.
+        attributes["long_name"] += ", over all periods"
     if name in _COMMENTS:
         attributes["comment"] = _COMMENTS[name]
     return attributes

@@ -1,8 +1,10 @@
 """From the engine's tiles to styled GeoTIFFs or a cube, a preview, a mesh, and `Maps`."""
 
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +21,17 @@ from terrad.io.credits import as_tags
 from terrad.io.output.chunks import ChunkedBands
 from terrad.io.output.cube import CUBES, codec_of, write_cube
 from terrad.io.output.geotiff import Read, write_classes, write_cog
-from terrad.io.output.tile_store import final_chunking
+from terrad.io.output.tile_store import DEPTH, final_chunking
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import Computed
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import Scene
-from terrad.present.qml import write_class_style, write_mesh_style, write_raster_style
+from terrad.present.qml import (
+    write_class_style,
+    write_cube_layers,
+    write_mesh_style,
+    write_raster_style,
+)
 from terrad.present.views import MapView, draw_maps
 from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables
 from terrad.solar.periods import Timeline
@@ -34,8 +41,10 @@ from terrad.terrain.grid import BLOCK, Grid, Window
 
 def reserve_layers(run: Run, layers: Iterable[Layer]) -> None:
     """Refuse now if the layers' files could not be written."""
-    cube = CUBES.get(run.format)
-    run.reserve(*[cube] if cube else (f"{layer.name}.tif" for layer in layers))
+    if cube := CUBES.get(run.format):
+        run.reserve(cube, str(Path(cube).with_suffix(".qlr")))
+    else:
+        run.reserve(*(f"{layer.name}.tif" for layer in layers))
 
 
 def export_maps(
@@ -109,16 +118,12 @@ def _write_layer(
     sample = write_cog(path, grid, labels, layer.unit, read, **options)
     is_lit = np.nanmin(sample, initial=np.inf) > 0 or len(labels) == 1
     band = 0 if is_lit else _opening_band(_sample(read, len(labels), grid.window))
-    _write_style(path, layer, sample, band=band)
-
-
-def _write_style(path: Path, layer: Layer, sample: Array, **more: Any) -> None:
     low, high = look_of(layer.name).ends_for(sample)
-    write_raster_style(path, low=low, high=high, unit=layer.unit, name=layer.name, **more)
+    write_raster_style(path, low=low, high=high, unit=layer.unit, name=layer.name, band=band)
 
 
 def _write_cube(scene: Scene, computed: Computed, maps: Maps) -> None:
-    """Write all layers into one file, with the style of the first."""
+    """Write all layers into one file, with a layer file for QGIS."""
     run, store, grid = scene.run, computed.store, scene.grid
     assert run.folder is not None
     codec, layers, timeline = (
@@ -138,22 +143,23 @@ def _write_cube(scene: Scene, computed: Computed, maps: Maps) -> None:
         for window in scene.blocks:
             chunks[name].put(chunking.cut(0, window, computed.read(layer, bands, window)))
     write_cube(path := run.path(CUBES[run.format]), maps.to_xarray(), chunks)
-    first = next(iter(layers.values()))
-    sample = _sample(partial(computed.read, first), len(timeline.labels), grid.window)
-    values = np.concatenate(list(sample.values()))
-    _write_style(path, first, values, band=_opening_band(sample), timeline=timeline)
+    styles = {}
+    for name, layer in layers.items():
+        sample = _sample(chunks[name].read, chunks[name].shape[0], grid.window)
+        ends = look_of(name).ends_for(np.concatenate(list(sample.values())))
+        styles[layer] = ends, _opening_band(sample)
+    write_cube_layers(path, grid.crs, timeline, styles)
 
 
 def _sample(read: Read, count: int, whole: Window) -> dict[int, Array]:
-    """The values in some blocks, of the first band and of some others."""
-    blocks = whole.squares(BLOCK)
-    blocks = [blocks[n] for n in np.unique(even_sample(len(blocks), 8))]
-    return {
-        band: np.concatenate(
-            [read(range(band, band + 1), block)[0, ::4, ::4].ravel() for block in blocks]
-        )
-        for band in np.unique(even_sample(count, 24)).tolist()
-    }
+    """The values in some blocks, by band: of the first bands, and of some stacks of others."""
+    blocks, found = whole.squares(BLOCK), defaultdict(list)
+    stacks = np.unique(even_sample(count, 8) // DEPTH)
+    for stack, block in product(stacks.tolist(), np.unique(even_sample(len(blocks), 8))):
+        bands = range(count)[stack * DEPTH :][:DEPTH]
+        for band, values in zip(bands, read(bands, blocks[block]), strict=True):
+            found[band].append(values[::4, ::4].ravel())
+    return {band: np.concatenate(parts) for band, parts in found.items()}
 
 
 def _opening_band(sample: Mapping[int, Array]) -> int:

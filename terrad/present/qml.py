@@ -10,11 +10,14 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from terrad.core.arrays import Array
+from terrad.core.layers import Layer
 from terrad.core.looks import Look, look_of
 from terrad.core.report import printable
 from terrad.solar.periods import SECOND, Timeline
 
 if TYPE_CHECKING:
+    from pyproj import CRS
+
     from terrad.io.output.ugrid import MeshContents
 
 
@@ -22,16 +25,56 @@ if TYPE_CHECKING:
 
 
 def write_raster_style(
-    raster: Path, *, low: float, high: float, unit: str, name: str, band: int = 0,
-    timeline: Timeline | None = None,
-) -> None:  # fmt: skip
-    """Colour the layer ``name`` from ``low`` to ``high``, whichever band is shown; first ``band``.
-
-    With a ``timeline``, the temporal controller chooses the band.
-    """
-    look = look_of(name)
-    low, high = look.fitted(low, high)
+    raster: Path, *, low: float, high: float, unit: str, name: str, band: int = 0
+) -> None:
+    """Colour the layer ``name`` from ``low`` to ``high``, in any band. It opens on ``band``."""
     root = style_root()
+    _add_raster_style(root, (low, high), unit, name, band)
+    write_style(root, raster)
+
+
+def write_cube_layers(
+    cube: Path,
+    crs: "CRS",
+    timeline: Timeline,
+    styles: Mapping[Layer, tuple[tuple[float, float], int]],
+) -> None:
+    """Write the layer file beside a cube, which opens its layers in their colours and their times.
+
+    QGIS applies no ``.qml`` to a part of a file. ``styles`` has each layer's range and first band.
+    """
+    root = Element("qlr")
+    group = add(
+        add(root, "layer-tree-group"), "layer-tree-group", name=cube.stem, checked="Qt::Checked"
+    )
+    layers = add(root, "maplayers")
+    for n, (layer, (ends, band)) in enumerate(styles.items()):
+        source = f'NETCDF:"./{cube.name}":{layer.name}'
+        if cube.suffix == ".zarr":
+            source = f"./{cube.name}/{layer.name}"
+        shown = {"checked": "Qt::Unchecked" if n else "Qt::Checked", "expanded": int(not n)}
+        add(group, "layer-tree-layer", id=layer.name, name=layer.name, providerKey="gdal", **shown)
+        own = add(layers, "maplayer", type="raster")
+        parts = {
+            "id": layer.name,
+            "datasource": source,
+            "layername": layer.name,
+            "provider": "gdal",
+        }
+        for tag, text in parts.items():
+            add(own, tag).text = text
+        add(add(add(own, "srs"), "spatialrefsys"), "wkt").text = crs.to_wkt()
+        _add_raster_style(own, ends, layer.unit, layer.name, band)
+        if layer.bands == "periods":
+            _add_band_times(own, timeline)
+    write_style(root, cube, ".qlr")
+
+
+def _add_raster_style(
+    root: Element, ends: tuple[float, float], unit: str, name: str, band: int
+) -> None:
+    look = look_of(name)
+    low, high = look.fitted(*ends)
     renderer = add(
         add(root, "pipe"),
         "rasterrenderer",
@@ -45,9 +88,6 @@ def write_raster_style(
     # "None" marks the range as chosen, so that QGIS keeps it when the band is changed.
     add(add(renderer, "minMaxOrigin"), "limits").text = "None"
     _add_shader(add(renderer, "rastershader"), look, low, high, unit)
-    if timeline is not None:
-        _add_band_times(root, timeline)
-    write_style(root, raster)
 
 
 def _add_band_times(root: Element, timeline: Timeline) -> None:
@@ -55,7 +95,6 @@ def _add_band_times(root: Element, timeline: Timeline) -> None:
     starts, ends = timeline.times, timeline.ends
     if ends is None:
         ends = np.append(starts[1:], starts[-1] + max(np.diff(starts), default=SECOND))
-    root.set("styleCategories", "Symbology|Temporal")
     ranges = add(add(root, "temporal", enabled=1, mode=3, fetchMode=0), "ranges")
     for band, (start, end) in enumerate(zip(starts, ends, strict=True), 1):
         times = {"begin": f"{start}Z", "end": f"{end}Z"}
@@ -176,9 +215,9 @@ def rgba(colour: str, alpha: int = 255) -> str:
     return ",".join(map(str, (*bytes.fromhex(colour), alpha)))
 
 
-def write_style(root: Element, layer: Path) -> None:
+def write_style(root: Element, layer: Path, suffix: str = ".qml") -> None:
     indent(root)
-    layer.with_suffix(".qml").write_text(tostring(root, "unicode") + "\n", encoding="utf-8")
+    layer.with_suffix(suffix).write_text(tostring(root, "unicode") + "\n", encoding="utf-8")
 
 
 # QGIS styles of sites, zones and points. No user's text goes into one.

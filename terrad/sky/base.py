@@ -84,6 +84,7 @@ class Sky:
     annual : (years, nodes), in proportion to the global of each whole year.
     measured_days : for each calendar month, the days that it has values for.
     uncertainty : what is known of its error; None for the clear sky.
+    by_hour : whether it knows its cloud hour by hour, rather than by day.
     of_months : whether it comes from monthly means.
     years : set for the typical year of dated records. Its values stay on their own dates, to which
         `steps` leads.
@@ -102,6 +103,7 @@ class Sky:
     annual: Array | None = None
     measured_days: Array | None = None
     uncertainty: "Uncertainty | None" = None
+    by_hour: bool = False
     of_months: bool = False
     years: "Years | None" = None
 

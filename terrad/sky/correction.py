@@ -47,6 +47,7 @@ from terrad.sky.validation import (
 )
 from terrad.solar.periods import (
     DAY,
+    HOUR,
     SECOND,
     Span,
     Steps,
@@ -58,6 +59,7 @@ from terrad.solar.periods import (
     step_minutes,
     time_label,
 )
+from terrad.solar.split import MAX_SPLIT_HOURS
 
 #: A month's ratio is held within this factor of 1. The departures make up the rest.
 _LARGEST_RATIO = 3.0
@@ -319,6 +321,7 @@ def corrected_sky(correction: Correction, request: SkyRequest) -> CorrectedSky:
         span=span,
         split=study.models.split is not None,
         transposition=sky.transposition if is_hourly else study.models.transposition,
+        by_hour=sky.by_hour or bool(slots.step <= MAX_SPLIT_HOURS * HOUR),
         gaps=gaps,
         sensors=tuple(network.sensors),
         space=space,

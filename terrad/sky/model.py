@@ -173,7 +173,8 @@ class CorrectedSky(Sky):
         """Make one that is like its ``base`` in whatever is not given."""
         names = "span split transposition albedo native_steps gaps sensors air_records"
         inherited = {
-            name: getattr(base, name) for name in (*names.split(), "measured_days", "of_months")
+            name: getattr(base, name)
+            for name in (*names.split(), "measured_days", "by_hour", "of_months")
         }
         return cls(base=base, **inherited | own)
 

@@ -144,6 +144,7 @@ def node_sky(
         span=None if typical else span,
         split=models.split is not None,
         transposition=models.transposition,
+        by_hour=bool(slots.step <= MAX_SPLIT_HOURS * HOUR),
         native_steps=None if typical else NativeSteps(times, reach),
         gaps=gaps,
         sensors=tuple(nodes.sensors),

@@ -12,8 +12,10 @@ from terrad.core.arrays import Values
 
 #: The sun shines while its normal beam is above this [W/m²], as the WMO defines it.
 SUNSHINE_BEAM = 120.0
-#: While it shines, the beam has this share of the clear sky's on average.
+#: While it shines within an hour, the beam has this share of the clear sky's on average.
 _WHILE_SUNNY = 0.8
+#: A day's sunshine goes with this power of its beam's index, as fitted to twelve Swiss stations.
+_DAILY_POWER = 1.5
 
 
 class AirColumn(NamedTuple):
@@ -186,28 +188,42 @@ def gopinathan_coefficients(
     return a, b
 
 
-def sunny_share_of_index(beam_index: Values) -> Values:
+def sunny_share_of_index(beam_index: Values, by_hour: bool) -> Values:
     """Compute the share of some time in which the sun shines, from its beam's clear-sky index.
 
     Under broken cloud the beam is either off or nearly full, so the share follows the index [1]_.
+    A day has less, since its index is mostly that of the high sun, which cloud hides least.
+
+    Parameters
+    ----------
+    beam_index : float or ndarray
+        The real over the clear sky's beam [unitless].
+    by_hour : bool
+        Whether the index is that of an hour, rather than of a day.
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 1.
 
     References
     ----------
     .. [1] Suehrcke, H. (2000). On the relationship between duration of sunshine and solar
        radiation on the earth's surface: Ångström's equation revisited. Solar Energy 68(5), 417-425.
     """
-    return np.minimum(beam_index / _WHILE_SUNNY, 1)
+    index = np.maximum(beam_index, 0)
+    return np.minimum(index / _WHILE_SUNNY if by_hour else index**_DAILY_POWER, 1)
 
 
-def sunny_share(dni: Values, clear_dni: Values) -> Values:
+def sunny_share(dni: Values, clear_dni: Values, by_hour: bool) -> Values:
     """Compute the share of a time step in which the normal beam is above `SUNSHINE_BEAM`.
 
     Parameters
     ----------
-    dni : float or ndarray
-        The normal beam, as the mean of the hour or the day around the step [W/m²].
-    clear_dni : float or ndarray
-        That of the clear sky at the step [W/m²].
+    dni, clear_dni : float or ndarray
+        The normal beam of the real and of the clear sky [W/m²].
+    by_hour : bool
+        Whether the real sky's cloud is known hour by hour, rather than by day.
 
     Returns
     -------
@@ -215,4 +231,4 @@ def sunny_share(dni: Values, clear_dni: Values) -> Values:
         From 0 to 1.
     """
     is_strong = np.maximum(dni, clear_dni) > SUNSHINE_BEAM
-    return sunny_share_of_index(dni / np.maximum(clear_dni, 1e-9)) * is_strong
+    return sunny_share_of_index(dni / np.maximum(clear_dni, 1e-9), by_hour) * is_strong

@@ -77,14 +77,14 @@ class PeriodGroup:
         return self._real.tile_sky.centre.hours_table()
 
     @lazy
-    def _sunshine(self) -> tuple[SunTable, SunTable, Array]:
+    def _sunshine_tables(self) -> tuple[SunTable, SunTable, Array]:
         """Tables of the centre's real and cloudless sunshine, and its beam's index."""
         centre, clear = self._real.tile_sky.centre, self._clear
         sine = np.maximum(clear.sun.up, 1e-9)
         real, most = centre.real.beam / sine, clear.horizontal.beam / sine
         index = centre.sums[0] / np.maximum(clear.steps.sum(clear.horizontal.beam), 1e-9)
         # A trace of sunshine gives an overcast centre a shape, for cells that have sun.
-        shares = [sunny_share(dni, most) for dni in (real, most)]
+        shares = [sunny_share(dni, most, centre.sky.by_hour) for dni in (real, most)]
         shares[0] = np.maximum(shares[0], _TRACE * shares[1])
         return centre.hours_table(shares[0]), centre.hours_table(shares[1]), index[:, None]
 
@@ -129,11 +129,7 @@ class PeriodGroup:
         if "sun_hours" in names:
             layers["sun_hours"] = self._in_sun(part, self._hours)
         if "sunshine" in names:
-            *tables, index = self._sunshine
-            usual, most = (self._in_sun(part, table) for table in tables)
-            own = sunny_share_of_index(sky.sums.beam / np.maximum(clear.beam, 1e-9))
-            scale = own / np.maximum(sunny_share_of_index(index), _TRACE).astype(np.float32)
-            layers["sunshine"] = np.minimum(usual * scale, most)
+            layers["sunshine"] = self._sunshine(part, sky.sums.beam / np.maximum(clear.beam, 1e-9))
         if "behind" in names:
             brightness = self._albedo(part)
             if (radiosity := self._real.radiosity) is not None:
@@ -153,6 +149,15 @@ class PeriodGroup:
         """(periods, cells): the hours of a table in which they see the sun."""
         cover = self._real.covers[0].from_cell(part.strip.first)
         return cover.sums(hours, part.under_terrain.plane)[: self._steps.count]
+
+    def _sunshine(self, part: Surfaces, beam_index: Array) -> Array:
+        """(periods, cells): the centre's sunshine under their horizons, scaled to their cloud."""
+        *tables, centre_index = self._sunshine_tables
+        usual, most = (self._in_sun(part, table) for table in tables)
+        own, centre = (
+            sunny_share_of_index(k, self._model.sky.by_hour) for k in (beam_index, centre_index)
+        )
+        return np.minimum(usual * own / np.maximum(centre, _TRACE).astype(np.float32), most)
 
     def _albedo(self, part: Surfaces) -> Array:
         """(1 or periods, cells)."""

@@ -120,7 +120,7 @@ def sun_columns(point: PointModel, daylight: Daylight, surface: Surface) -> dict
         return dict.fromkeys(("sun_hours", "sunshine"), np.zeros(steps.count))
     in_sun = daylight.visible * (sun.dot(surface.normal(sun)) > 0)
     clear_dni = point.atmosphere.clear_sky(steps, point.place).horizontal.beam / sun.up
-    share = sunny_share(daylight.light.sunlit[2] / sun.up, clear_dni)
+    share = sunny_share(daylight.light.sunlit[2] / sun.up, clear_dni, point.sky.by_hour)
     return {"sun_hours": steps.sum(in_sun), "sunshine": steps.sum(in_sun * share)}
 
 

@@ -144,7 +144,7 @@ class ChunkedBands:
         for key, _, _ in self.chunking.overlaps(bands, window):
             try:
                 self.chunking.decode(self._path(key).read_bytes())
-            except (OSError, ValueError, RuntimeError, zlib.error, IsalError):
+            except (OSError, ValueError, RuntimeError, zlib.error, IsalError):  # type: ignore[misc]
                 self._path(key).unlink(missing_ok=True)
                 is_whole = False
         return is_whole

@@ -19,7 +19,7 @@ RECORD = "run.json"
 #: The version of ``run.json``'s layout.
 FORMAT_VERSION = 1
 #: The files that get a QGIS style beside them.
-STYLED = (".tif", ".nc", ".zarr", ".gpkg")
+STYLED = (".tif", ".nc", ".gpkg")
 _WORK = ".terrad-work"
 #: The checksums of release 0.1.0 cover only so many bytes of a file.
 _CHECKED_AT_FIRST = 8 << 20
