@@ -18,6 +18,7 @@ from terrad.solar.periods import DAY, HOUR, later, midnights
 from terrad.terrain.albedo import Calendar
 
 _TIME_ROLES = ("date", "time", "year", "month", "day", "day_of_year", "minute")
+_TIMES = (*HEADERS["date"], *HEADERS["time"])
 #: The headers of each role's column.
 _NAMES = {
     "albedo": ("albedo", "alb", "surface_albedo"),
@@ -68,7 +69,7 @@ def read_dated_table(
     source: Input, role: str, zone: tzinfo, report: Report, settings: TableSettings
 ) -> tuple[Dates, Array]:
     """The values of an ``albedo`` or a ``snow_line`` [m], by date or month, without gaps."""
-    table = read_table(source, report, settings, expect=(*_NAMES[role], *HEADERS["date"]))
+    table = read_table(source, report, settings, expect=(*_NAMES[role], *_TIMES), header=None)
     roles = _time_roles(table)
     others = [column for column in table.columns if column not in roles.values()]
     column = table.role(role, *_NAMES[role]) or (others[0] if len(others) == 1 else None)
@@ -100,7 +101,7 @@ def read_dated_table(
 
 def read_times(source: Input, report: Report, settings: TableSettings) -> Stamps:
     """The times in a table's rows."""
-    return stamps_of(read_table(source, report, settings, expect=HEADERS["date"]))
+    return stamps_of(read_table(source, report, settings, expect=_TIMES, header=None))
 
 
 def stamps_of(table: Table) -> Stamps:

@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from landforms import hills, offsets, one_day, placed, plane
 from pyproj import Geod
+from raster_files import write_raster
 from shapely import box
 
 import terrad
@@ -225,3 +226,62 @@ def test_refusals(tmp_path, shapes, options, message):
     with pytest.raises(TerradError, match=message):
         one_day(HILLS, DAY, zones=layer(shapes), output=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+# Classes, bands of height, and the long table.
+
+RELIEF = np.asarray(HILLS.elevation)
+TWO_DAYS = {"start": DAY, "end": "2025-03-22", "linke": 3, "surface": "horizontal", "by": "12h"}
+
+
+def test_bands_of_height_have_the_means_of_their_cells(tmp_path):
+    layers = "beam,kc,first_sun,sky_view"
+    maps = terrad.radiation_map(
+        HILLS, zones="100m", layers=layers, output=tmp_path, report=True, **TWO_DAYS
+    )
+    feet = np.unique(RELIEF // 100 * 100)
+    assert maps.zones["from_m"].tolist() == feet.tolist() and "geometry" not in maps.zones
+    for name, foot in zip(maps.zones["name"], feet, strict=True):
+        cells = (foot <= RELIEF) & (foot + 100 > RELIEF)
+        for layer in ("global", "beam", "kc", "first_sun"):
+            expected = pd.DataFrame(maps[layer][:, cells]).mean(axis=1)
+            np.testing.assert_allclose(maps.zone_series.loc[name, layer], expected, rtol=1e-4)
+    assert maps.zones["area_m2"].sum() == pytest.approx(1200**2, rel=1e-5)
+    stored = terrad.open_result(tmp_path)
+    pd.testing.assert_frame_equal(stored.zones, maps.zones)
+    pd.testing.assert_frame_equal(stored.zone_series, maps.zone_series, atol=1e-5)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(maps)).zone_series, maps.zone_series)
+    edges = one_day(HILLS, DAY, zones=[900, 1100]).zones
+    assert edges["name"].tolist() == ["below 900 m", "900 to 1100 m", "above 1100 m"]
+
+
+def test_classes_on_another_grid_are_zones_as_their_polygons_are(tmp_path):
+    classes = np.tile(np.repeat([7, 0, 65535, 12], 20), (80, 1))
+    fine = HILLS.transform @ Affine.scale(0.5)
+    path = write_raster(
+        tmp_path / "basins.tif", classes, fine, HILLS.crs, dtype="uint16", nodata=65535
+    )
+    strips = [box(west, -600, west + 300, 600) for west in (-300, -600, 300)]
+    raster, polygons = (
+        terrad.radiation_map(HILLS, zones=zones, layers="net", **{**TWO_DAYS, "surface": "terrain"})
+        for zones in (path, layer(strips))
+    )
+    assert raster.zones["class"].tolist() == [0, 7, 12]
+    np.testing.assert_allclose(raster.zones["net_kwh"], polygons.zones["net_kwh"], rtol=1e-5)
+    np.testing.assert_allclose(raster.zone_series, polygons.zone_series, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("zones", "message"),
+    [
+        (0, "width in metres"),
+        (0.01, "at most 1,000 bands"),
+        ("2000,1000", "rising edges"),
+        (HILLS, "whole class numbers"),
+        (terrad.Dem(np.full((40, 40), 2.0e9), HILLS.transform, HILLS.crs), "whole class numbers"),
+        (placed(np.ones((4, 4)), 50, 10), "no classes on the map"),
+    ],
+)
+def test_what_makes_no_zones_is_refused(zones, message):
+    with pytest.raises(TerradError, match=message):
+        one_day(HILLS, DAY, zones=zones)

@@ -94,7 +94,7 @@ def own_crs(owner: Any, array: Any) -> CRS | None:
     """The coordinate system that a DataArray, or the Dataset that owns it, states."""
     with suppress(ProjError, KeyError):
         if mapping := _grid_mapping(owner, array):
-            return CRS.from_cf(dict(mapping))
+            return CRS(CRS.from_cf(dict(mapping)).to_wkt())  # Its subclasses have no to_2d.
     with suppress(ProjError):
         return CRS.from_user_input(array.attrs.get("crs", owner.attrs.get("crs")))
     return None
