@@ -33,6 +33,8 @@ benchmark: .venv/dev
 	$(BIN)/python benchmarks/typical_years.py
 	$(BIN)/python benchmarks/sky_error.py
 	$(BIN)/python benchmarks/real_data.py
+	$(BIN)/python benchmarks/sunshine.py
+	$(BIN)/python benchmarks/cubes.py
 	$(BIN)/python benchmarks/speed.py
 
 .venv/core: pyproject.toml constraints.txt | $(BIN)/python

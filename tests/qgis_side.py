@@ -101,6 +101,19 @@ def mesh(path, point, times):
     return found
 
 
+def layer_file(path, time):
+    """Each layer of a ``.qlr``, with the band that QGIS 3.38 and later show at a time."""
+    project, found = core.QgsProject(), {}
+    core.QgsLayerDefinition.loadLayerDefinition(path, project, project.layerTreeRoot())
+    moment = QDateTime.fromString(time, Qt.ISODate)
+    for node in project.layerTreeRoot().findLayers():
+        layer, frame = node.layer(), core.QgsDateTimeRange(moment, moment.addSecs(60))
+        choose = getattr(layer.temporalProperties(), "bandForTemporalRange", None)
+        band = choose and choose(layer, frame)
+        found[layer.name()] = {**_describe(layer), "shown": node.isVisible(), "band": band}
+    return found
+
+
 def install(archive, folder):
     """Unpack the zip as the plugin manager does, and start the plugin."""
     from pyplugin_installer.unzip import unzip

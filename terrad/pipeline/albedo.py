@@ -13,6 +13,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times, check_range
 from terrad.core.objects import RASTER, TABLE, InMemory, Input, is_a
+from terrad.core.report import Report, counted
 from terrad.errors import TerradError
 from terrad.io.files import find_inputs
 from terrad.options.base import Options
@@ -141,9 +142,11 @@ def _in_rasters(given: Any, options: Options, request: SkyRequest) -> _Course:
     if terrain:
         area = terrain.grid.part(terrain.extent if options.surroundings else terrain.scope)
     first, *others = sources = _sources(given)
+    # Each of hundreds of files would have the same to say.
+    heard = Report()
+    open_one: Any = partial(dated.open_source, report=heard, crs=options.crs)
     if others:
-        name = f"{Path(str(first)).name} and the others"
-        open_one: Any = partial(dated.open_source, report=report, crs=options.crs)
+        name = f"{first.name} and {counted(len(others), 'other file')}"
         bands = dated.bands_of_files(sources, open_one)  # type: ignore[arg-type]
     else:
         name, raster = first.name, _open_one(first, options, request)
@@ -155,13 +158,14 @@ def _in_rasters(given: Any, options: Options, request: SkyRequest) -> _Course:
             calendar = Calendar.monthly(request.zone) if raster.count > 1 else Calendar.constant()
             return _Course(calendar, np.full(raster.count, DEFAULT_ALBEDO), raster)
         bands = [dated.DatedBand(first, band, time) for band, time in enumerate(times)]
-        open_one = partial(dated.open_source, report=report, crs=options.crs)
         if isinstance(first, Path):
             raster.close()
         else:
             open_one = {first: raster}.get
     with report.timed("read"):
         dates, stack = dated.gather(name, bands, open_one, area, request.span, request.zone, report)
+    heard.messages = list({message.code: message for message in heard.messages[::-1]}.values())
+    report.adopt(heard)
     return _Course(dates.calendar, np.full(stack.count, DEFAULT_ALBEDO), stack, dates.spans, name)
 
 

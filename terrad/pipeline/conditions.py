@@ -279,11 +279,11 @@ class Conditions:
 
     def note_years(self, periods: Periods) -> None:
         """Say so if a total spans more than a year, since totals are mostly read as annual."""
-        if periods.days > 367:
+        if (days := (periods.span[1] - periods.span[0]) / DAY) > 367:
             mean = ", and --typical-year the mean of its years" if self.sky.span else ""
             self.request.report.note(
                 "period",
-                f"The total is the sum over {periods.days / 365.25:.1f} years, {periods.title}; "
+                f"The total is the sum over {days / 365.25:.1f} years, {periods.title}; "
                 f"--year gives one year{mean}.",
             )
 

@@ -136,7 +136,7 @@ def _surface(default: str) -> f.Text:
 
 
 def _by(row: str, *more: str) -> f.Choice:
-    options = ("month", "day", "hour", "total", *more)
+    options = ("month", "day", "hour", "total", *more, "week", "season", "year")
     return f.Choice("by", "Period", f"What one {row} sums.", True, default=0, options=options)
 
 
@@ -189,6 +189,10 @@ TOOLS = [
                     "clear_sky",
                     "kc",
                     "error",
+                    "net",
+                    "sunshine",
+                    "first_sun",
+                    "last_sun",
                 ),
                 several=True,
             ),

@@ -1,5 +1,6 @@
 """The result of a run on the DEM's grid."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -53,7 +54,8 @@ class Cutout(NamedTuple):
         """An empty one on the result's ``grid``, with the coordinates that rioxarray expects."""
         import xarray as xr
 
-        reference = grid.crs.to_cf()
+        with warnings.catch_warnings(action="ignore"):  # What CF has no word for is in the WKT.
+            reference = grid.crs.to_cf()
         reference.update(spatial_ref=reference["crs_wkt"], long_name="Coordinate system")
         reference["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
         dataset = xr.Dataset(

@@ -170,7 +170,8 @@ class PointSeries(Result):
     @property
     def _timeline(self) -> Timeline:
         """Of the whole run, as one period."""
-        return Timeline.of_periods(self._periods.whole, is_typical(self.run))
+        whole = Timeline.of_periods(self._periods.whole, is_typical(self.run))
+        return whole._replace(months=self._periods.months_title)
 
     def _groups(self) -> tuple[list[str], Array]:
         """`Timeline.groups` of its periods."""

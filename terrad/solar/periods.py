@@ -415,6 +415,18 @@ class Periods:
         return str(first) if first == last else f"{first}/{last}"
 
     @property
+    def months_title(self) -> str:
+        """The months that it has, if others between them are left out: ``Nov to Mar``."""
+        if self.moments is not None or not len(self.gaps):
+            return ""
+        days = (from_to(*local_days(span, self.zone)) for span in self.stretches)
+        months = sorted(set(np.concatenate(list(days)).astype("M8[M]").astype(int) % 12))
+        firsts = [month for month in months if (month - 1) % 12 not in months]
+        if len(firsts) != 1 or len(months) == 1:
+            return ", ".join(MONTHS[month] for month in months)
+        return f"{MONTHS[firsts[0]]} to {MONTHS[(firsts[0] + len(months) - 1) % 12]}"
+
+    @property
     def labels(self) -> list[str]:
         """A name per period, such as ``2025-01``, ``2025-W03`` or ``2025-01-31T09:00+01:00``."""
         if self.by == "total":
@@ -524,7 +536,8 @@ class Timeline(NamedTuple):
     """The bands' names and starts (UTC), a name for them all, and their `Periods.stamps`.
 
     The sky of a ``typical`` one is a long-term mean, so its year is only a calendar. Bands that
-    are directions have ``azimuths`` [deg], and no times. Those that last have their ``ends``.
+    are directions have ``azimuths`` [deg], and no times. Those that last have their ``ends``,
+    and a `Periods.months_title`.
     """
 
     labels: list[str]
@@ -534,11 +547,13 @@ class Timeline(NamedTuple):
     typical: bool = False
     azimuths: Array | None = None
     ends: Times | None = None
+    months: str = ""
 
     @property
     def heading(self) -> str:
         """The title for readers."""
-        return typical_title(self.title) if self.typical else self.title
+        title = typical_title(self.title) if self.typical else self.title
+        return f"{title}, {self.months}" if self.months else title
 
     @property
     def captions(self) -> list[str]:
@@ -568,7 +583,7 @@ class Timeline(NamedTuple):
     @classmethod
     def of_periods(cls, periods: Periods, typical: bool = False) -> "Timeline":
         names = periods.labels, periods.times, periods.title, periods.stamps
-        return cls(*names, typical, ends=periods.ends)
+        return cls(*names, typical, ends=periods.ends, months=periods.months_title)
 
     @classmethod
     def of_directions(cls, count: int) -> "Timeline":

@@ -4,6 +4,7 @@ import pickle
 import signal
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import cf_units
 import numpy as np
@@ -63,7 +64,7 @@ def test_a_cube_holds_what_the_geotiffs_do(tmp_path, kind, compress, tile_size):
 
 
 @kinds
-@pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:4326"])
+@pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:4326", "EPSG:2056", "EPSG:3857", "EPSG:3035"])
 def test_gdal_finds_a_cube_in_its_place(tmp_path, kind, crs):
     dem = placed(hills((20, 30)), 9, 45, 30 if crs != "EPSG:4326" else 1 / 3600, crs)
     maps = terrad.radiation_map(dem, output=tmp_path, format=kind, **HOURS)
@@ -214,3 +215,10 @@ def test_the_cube_of_a_newer_release_is_refused(tmp_path):
         file.terrad_cube_version = 2
     with pytest.raises(TerradError, match="newer terrad"):
         terrad.open_result(tmp_path)
+
+
+def test_a_raster_that_starts_at_night_opens_on_daylight(tmp_path):
+    for by, is_first in (("hour", False), ("day", True)):
+        maps = terrad.radiation_map(DEM, output=tmp_path / by, **{**HOURS, "by": by})
+        band = int(ElementTree.parse(tmp_path / by / "global.qml").find("pipe/*").get("band"))
+        assert (band == 1) == is_first and maps["global"][band - 1].min() > 0

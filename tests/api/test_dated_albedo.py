@@ -193,7 +193,7 @@ def test_a_terrain_steps_through_its_dated_albedo():
         own, given = (
             terrain.irradiance(*step, ghi=400, albedo=a)["reflected"] for a in (None, SNOW[n])
         )
-        assert own.mean() == pytest.approx(given.mean(), rel=0.02)
+        assert own.mean().item() == pytest.approx(given.mean().item(), rel=0.02)
 
 
 def test_a_site_has_each_month_s_albedo():

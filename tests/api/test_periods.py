@@ -51,6 +51,7 @@ def test_a_long_period_is_the_sum_of_its_months(tmp_path, by, months, labels):
     terrad.radiation_map(DEM, by=by, months=months, output=tmp_path, report=True, **options)
     found = terrad.open_result(tmp_path).to_xarray()
     assert found["period"].values.tolist() == labels
+    assert found.title.endswith({"11-3": "Nov to Mar", "1,7": "Jan, Jul"}.get(str(months), ""))
     wanted = monthly.sel(time=monthly.time.dt.month.isin(parse_months(months or "1-12")))
     for n, (start, end) in enumerate(found["time_bnds"].values):
         own = wanted.sel(time=(wanted.time >= start) & (wanted.time < end))

@@ -8,7 +8,7 @@ from landforms import cell_place, hills, offsets, one_day, placed, plane, spa
 import terrad
 from terrad import TerradError
 
-EAST, NORTH = offsets(81)
+EAST, NORTH = offsets(141)
 #: A valley from north to south, whose sides rise at 25° from a floor 300 m wide.
 VALLEY = placed(500 + np.clip(np.abs(EAST) - 150, 0, 900) * np.tan(np.radians(25)), 10, 46)
 RIM = 900 * np.tan(np.radians(25)) / 1050
@@ -29,8 +29,7 @@ def test_the_sun_comes_over_the_rim_of_a_valley(day):
     maps = one_day(VALLEY, day, **TIMES)
     series = terrad.point_series(10, 46, dem=VALLEY, start=day, end=day, **TIMES).series
     names = ["first_sun", "last_sun"]
-    # A map's horizons are good to 0.3°, which December's sun climbs here in four minutes.
-    np.testing.assert_allclose([maps[name][0, 40, 40] for name in names], expected, atol=4 / 60)
+    np.testing.assert_allclose([maps[name][0, 70, 70] for name in names], expected, atol=3 / 60)
     np.testing.assert_allclose(series[names].iloc[0], expected, atol=2 / 60)
 
 

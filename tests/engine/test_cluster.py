@@ -9,7 +9,9 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from landforms import hills
 from processes import DAY, DAY_OPTIONS, contents, finish, record, signal_at, start, write_dem
 from weather_files import hours, write_nodes
@@ -196,3 +198,14 @@ def test_losing_a_worker_then_all_of_them_then_the_scheduler(dem, cluster, monke
     monkeypatch.setattr(distributed.Client, "submit", fatal)
     with pytest.raises(TerradError, match="could not finish"):
         terrad.radiation_map(dem, scheduler=address, **TILED)
+
+
+@pytest.mark.parametrize("kind", ["netcdf", "zarr"])
+def test_workers_make_a_cube_under_a_dated_albedo_without_its_file(dem, tmp_path, kind):
+    dates = pd.date_range("2025-01-01", periods=20)
+    values = np.random.default_rng(0).uniform(0.2, 0.9, (20, 48, 48))
+    options = {"start": dates[0], "end": dates[-1], "by": "12h", "layers": "net,first_sun"}
+    options |= {"albedo": xr.DataArray(values, {"time": dates}, ("time", "row", "column"))}
+    options |= {"format": kind, "tile_size": 32, "preview": False, "linke": 3}
+    expected = terrad.radiation_map(dem, output=tmp_path / "threads", **options)
+    assert_same(terrad.radiation_map(dem, output=tmp_path / "dask", workers=2, **options), expected)

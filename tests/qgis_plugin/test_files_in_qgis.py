@@ -5,6 +5,7 @@ import pytest
 import rasterio
 import shapely
 from affine import Affine
+from landforms import hills, one_day, placed
 from matplotlib import colormaps
 from pyproj import CRS
 
@@ -17,6 +18,7 @@ from terrad.present.qml import (
     write_raster_style,
     write_sites_style,
 )
+from terrad.terrain.grid import Grid
 
 TIMES = np.array(["2025-01-01T01:20", "2025-02-01T01:20", "2025-03-01T01:20"], "datetime64[s]")
 
@@ -122,3 +124,26 @@ def test_mesh_opens_in_place_and_plays(qgis, tmp_path, crs, known_as, west, sout
     assert layer["values"]["Bed Elevation"] == pytest.approx([75] * 3)
     assert layer["values"]["albedo"] == [0.25] * 3
     np.testing.assert_equal(layer["values"]["global (kWh/m2)"], [1, np.nan, 3])
+
+
+def test_a_cube_plays_as_a_mesh_and_opens_styled_from_its_layer_file(qgis, tmp_path):
+    dem = placed(hills((9, 9)), 9, 45, crs="EPSG:32632")
+    options = {"by": "hour", "timezone": "UTC", "mean": True, "layers": "sunshine"}
+    maps = one_day(dem, "2025-03-01", format="netcdf", output=tmp_path, **options)
+    times = ["2025-03-01T03:00:00Z", "2025-03-01T11:00:00Z"]
+
+    mesh = qgis(
+        "mesh", path=tmp_path / "radiation.nc", point=dem.transform @ (4.5, 4.5), times=times
+    )
+    layers = qgis("layer_file", path=tmp_path / "radiation.qlr", time=times[1])
+
+    assert mesh["crs"] == "EPSG:32632"
+    assert mesh["plays"] == ["2025-03-01T00:00:00Z", "2025-03-01T23:00:00Z"]
+    expected = maps["global"][[3, 11], 4, 4]
+    np.testing.assert_allclose(mesh["values"]["Mean global irradiance"], expected, rtol=1e-4)
+    assert [name for name in layers if layers[name]["shown"]] == ["global"]
+    assert [layer["legend_unit"] for layer in layers.values()] == ["W/m²", "W/m²", "h", "h"]
+    assert layers["global"]["band"] in (12, None) and len(layers["global"]["bands"]) == 24
+    assert layers["sunshine"]["bounds"] == pytest.approx(
+        Grid(dem.transform, dem.crs, (9, 9)).bounds
+    )
