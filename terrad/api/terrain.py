@@ -288,9 +288,8 @@ class Terrain:
         if is_short and not (forcing.is_cloudless or self._scene.options.transposition):
             model = replace(model, transposition=HOURLY_TRANSPOSITION)
         if forcing.albedo is not None:
-            model = replace(
-                model, is_bright=is_bright(np.atleast_2d(forcing.albedo)[None, ::2, ::2])
-            )
+            bright = is_bright(np.atleast_2d(forcing.albedo)[None, ::2, ::2])
+            model = replace(model, bright_states=bright.repeat(len(model.bright_states)))
         return model
 
     @cached_property

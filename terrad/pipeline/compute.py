@@ -45,6 +45,8 @@ _TASK_VALUES, _READ_VALUES = 16_000_000, 32_000_000
 #: Bytes of disk per value: of the chunks and the result, and of the draft of one GeoTIFF.
 _DISK_BYTES, _DRAFT_BYTES = {"zstd": 5, "deflate": 7, "none": 8}, 6
 _LAST_TILES = 4
+#: With so many tasks of a tile for each thread, they lose little by waiting for its last.
+_MANY_TASKS = 5
 #: Options that cannot change a result, and so do not stop a run from resuming.
 _INCIDENTAL = ("overwrite", "strict", "preview", "report", "threads", "workers", "scheduler")
 
@@ -193,7 +195,7 @@ def make_model(
     return Model(
         ClearSkyLattice.over(terrain.grid, conditions.atmosphere), conditions.sky,
         conditions.transposition, scene.surface, steps, periods is None, albedo.calendar,
-        albedo.states, far_albedo, albedo.is_ever_bright(terrain, far_albedo), *effects,
+        albedo.states, far_albedo, albedo.bright_states(terrain, far_albedo), *effects,
         tuple(layers), derive, faces, periods,
     )  # fmt: skip
 
@@ -273,7 +275,9 @@ def _compute(
         report.settings["threads"] = scene.threads
         with report.timed("start"):
             start_numba()
-        results = runners.on_threads(function, model, tasks(), scene.threads)
+        is_deep = len(stacks) >= _MANY_TASKS * scene.threads
+        runner = runners.tile_by_tile if is_deep else runners.on_threads
+        results = runner(function, model, tasks(), scene.threads)
     found: dict[Piece, Faces] = {}
     seconds = np.zeros(len(STAGES))
     with report.timed("compute"), closing(results):

@@ -201,16 +201,13 @@ class Albedo:
                 break
         return sorted(levels, key=lambda level: level.step)
 
-    def is_ever_bright(self, terrain: "Pyramid", coarse_levels: list[Level]) -> bool:
-        """Whether much of the terrain is ever as bright as snow or sand."""
-        _, _, snow_line, snow = self.states
-        if (
-            snow > _BRIGHT
-            and snow_line.min() < np.inf
-            and snow_line.min() < terrain.height_range[1]
-        ):
-            return True
-        return is_bright(coarse_levels[0].heights if coarse_levels else self.states.number[:, None])
+    def bright_states(self, terrain: "Pyramid", coarse_levels: list[Level]) -> Array:
+        """For each state, whether much of the terrain is as bright as snow or sand."""
+        number, band, snow_line, snow = self.states
+        bright = is_bright(coarse_levels[0].heights)[band] if coarse_levels else number > _BRIGHT
+        if snow > _BRIGHT and np.isfinite(snow_line).any():
+            bright |= snow_line < terrain.height_range[1]
+        return bright
 
     def at(self, lon: float, lat: float, elevation: float) -> PlaceAlbedo:
         """At one place [deg], where the ground is so high [m]."""
@@ -240,10 +237,9 @@ class _BandsOnDemand:
         return np.asarray, (self.albedo.on(self.grid, False),)
 
 
-def is_bright(albedo: Array) -> bool:
-    """Whether much of the ground with this albedo (bands, ...) is ever like snow or sand."""
-    brightest = albedo.max(axis=0)
-    return bool((brightest > _BRIGHT).sum() > _MUCH * np.isfinite(brightest).sum())
+def is_bright(albedo: Array) -> Array:
+    """For each band of an albedo (bands, rows, columns), whether much is like snow or sand."""
+    return (albedo > _BRIGHT).sum(axis=(1, 2)) > _MUCH * np.isfinite(albedo).sum(axis=(1, 2))
 
 
 def check_albedo(values: Array, name: str) -> None:

@@ -190,10 +190,9 @@ def test_a_terrain_steps_through_its_dated_albedo():
     terrain = terrad.Terrain(DEM, albedo=cube())
     for n in (2, 9):
         step = f"{DATES[n].date()}T11:00Z", f"{DATES[n].date()}T12:00Z"
-        own, given = (
-            terrain.irradiance(*step, ghi=400, albedo=a)["reflected"] for a in (None, SNOW[n])
-        )
-        assert own.mean().item() == pytest.approx(given.mean().item(), rel=0.02)
+        plain = terrad.Terrain(DEM, albedo=SNOW[n])
+        own, expected = (one.irradiance(*step, ghi=400)["reflected"] for one in (terrain, plain))
+        np.testing.assert_allclose(own, expected, rtol=1e-3)
 
 
 def test_a_site_has_each_month_s_albedo():
@@ -268,3 +267,20 @@ def test_heliomont_gives_each_run_the_albedo_of_its_date(real_data):
         with xr.open_dataset(files / f"msg.ALB.{name}000000.nc") as dataset:
             expected = dataset["ALB"].sel(lon=9.83, lat=46.81, method="nearest").item()
         assert 1 - sums["net"] / sums["global"] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("by", ["day", "total"])
+def test_bare_days_among_snowy_ones_are_those_of_their_own_runs(by):
+    albedo = pd.Series([0.15, 0.8, 0.3], DATES[:3])
+    options = {"linke": 3, "start": DATES[0], "end": DATES[2], "by": by, **LAYERS}
+    days = [one_day(DEM, date, albedo=value, **LAYERS) for date, value in albedo.items()]
+    expected = np.concatenate([day["reflected"] for day in days])
+    found = terrad.radiation_map(DEM, albedo=albedo, **options)["reflected"]
+    np.testing.assert_allclose(found, expected if by == "day" else expected.sum(0)[None], rtol=0.01)
+    series = terrad.point_series(
+        *PLACE, dem=DEM, albedo=albedo, surface="90:0", start=DATES[0], end=DATES[2], by="day"
+    ).series
+    bare = terrad.point_series(
+        *PLACE, dem=DEM, albedo=0.15, surface="90:0", start=DATES[0], end=DATES[0]
+    ).series
+    np.testing.assert_allclose(series.iloc[0], bare.iloc[0], rtol=0.01)

@@ -96,7 +96,7 @@ class TileAlbedo:
             near = None if self._bands is None else self._bands[bands]
             far = [one._replace(heights=one.heights[bands]) for one in self._model.far_albedo]
             where = geometry.tile.window, geometry.tile.extent, geometry.frame, geometry.levels
-            around = Landscape.of(*where, states, near, far, self._model.is_bright)
+            around = Landscape.of(*where, states, near, far, facets.is_bright)
             found = [
                 around.albedo_at(
                     rows.ravel(), cols.ravel(), _with_open_ground(layer.heights), step, FACET_REACH

@@ -38,6 +38,7 @@ class FacetLayers:
 
     Attributes
     ----------
+    is_bright : whether they have the finer detail that bright ground needs.
     layers : their heights, with NaN where there is no facet.
     normal : (3, facets), of all layers one after another.
     horizons : likewise.
@@ -48,7 +49,7 @@ class FacetLayers:
         self, tile: Tile, grid: Grid, levels: list[Level], finest: int, is_bright: bool
     ) -> None:
         """``finest`` is the cells to a side of the first layer's facets."""
-        self._tile, self._grid, self._is_bright = tile, grid, is_bright
+        self._tile, self._grid, self.is_bright = tile, grid, is_bright
         frame = grid.frame(*tile.window.centre)
         levels = [level._replace(tops=None) for level in levels]
         span = span_of(levels, tile.extent)
@@ -94,7 +95,7 @@ class FacetLayers:
         ``ground`` is `Strip.normals`, and ``facing`` (3, poses, cells) has the planes' normals,
         which the rays take by turns. With None, a cell has the facet that it stands on.
         """
-        rays = _BRIGHT_RAYS if self._is_bright else _DARK_RAYS
+        rays = _BRIGHT_RAYS if self.is_bright else _DARK_RAYS
         if facing is None:
             facing, rays = ground, Fan(0)
         elif facing is not ground:
@@ -111,7 +112,7 @@ class FacetLayers:
         On dark ground the finest facets take that of the facet which holds them.
         """
         for band in np.hstack([layer.mean(values) for layer in self._view_factors]):
-            yield band if self._is_bright else np.concatenate([band.take(self._holders), band])
+            yield band if self.is_bright else np.concatenate([band.take(self._holders), band])
 
     @once
     def _view_factors(self) -> list[ViewFactors]:
@@ -119,7 +120,7 @@ class FacetLayers:
         return [
             trace(layer, land, CENTRE, layer.heights[land], normal, normal, _FACET_RAYS)
             for layer, land, normal in zip(self.layers, self._land, self._normals, strict=True)
-            if self._is_bright or layer is not self.layers[0]
+            if self.is_bright or layer is not self.layers[0]
         ]
 
     @once

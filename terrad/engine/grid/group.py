@@ -46,18 +46,18 @@ class PeriodGroup:
         self._model, self._geometry = surfaces.model, surfaces.geometry
         self._surfaces, self._steps = surfaces, steps
         self._clear = self._model.lattice.atmosphere.clear_sky(steps, self._geometry.centre)
+        self._is_bright = bool(self._model.is_bright(steps.times).any())
         self._tracking = self._model.surface.kind in TRACKERS
 
     def _lit_by(self, sky: Sky) -> _Lighting:
         model, radiosity = self._model, None
         tile_sky = TileSky(SkyTerms(model, sky, self._clear), self._geometry.candidates)
         if model.reflection == "terrain":
-            cells, _ = self._surfaces.reflection.facets.skies(sky.is_cloudless)
+            reflection = self._surfaces.reflection(self._is_bright)
+            cells, _ = reflection.facets.skies(sky.is_cloudless)
             local = tile_sky.at(cells, *self._clear_sums(cells))
-            albedo = self._surfaces.albedo.of_facets(
-                self._mixture, self._surfaces.reflection.facets
-            )
-            radiosity = self._surfaces.reflection.under(tile_sky, local, model.shadows, albedo)
+            albedo = self._surfaces.albedo.of_facets(self._mixture, reflection.facets)
+            radiosity = reflection.under(tile_sky, local, model.shadows, albedo)
         return _Lighting(tile_sky, self._covers(tile_sky, model.shadows), radiosity)
 
     def _covers(self, tile_sky: TileSky, shadows: bool) -> list[Skyline]:
@@ -133,7 +133,7 @@ class PeriodGroup:
         if "behind" in names:
             brightness = self._albedo(part)
             if (radiosity := self._real.radiosity) is not None:
-                brightness = part.behind.mean(radiosity.brightness)
+                brightness = part.facets_seen(self._is_bright).behind.mean(radiosity.brightness)
             layers["behind"] = brightness * sky.sums.total / 1000
         if "probed" in names:
             layers["probed"] = self._probed(strip.cells).reshape(-1, len(strip))
@@ -214,11 +214,12 @@ class PeriodGroup:
         strip, centre, radiosity = part.strip, lighting.tile_sky.centre, lighting.radiosity
         assert radiosity is not None
         albedo = self._albedo(part)
-        distant = part.in_front.mean(radiosity.brightness)
+        seen = part.facets_seen(self._is_bright)
+        distant = seen.in_front.mean(radiosity.brightness)
         if (facing := self._surfaces.mounting.facing) is None:
             reflected = reflected_by_terrain(ground_view, distant)
             return np.multiply(reflected, sky.sums.total, out=reflected)
-        own, cosine = albedo * part.underfoot.mean(radiosity.falling), part.to_ground
+        own, cosine = albedo * seen.underfoot.mean(radiosity.falling), part.to_ground
         if sloping:  # Backtracking changes how much it sees of its foot, and not of the distance.
             cosine, tabled = sloping.cosine, sloping.tabled_cosine
             ground_view = np.maximum(ground_view - (1 - tabled) / 2, 0) + (1 - cosine) / 2

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from terrad.core.arrays import Array, lazy
+from terrad.core.arrays import Array, Times, lazy
 from terrad.core.geo import EARTH_RADIUS, on_sphere
 from terrad.engine.grid.knots import Knots
 from terrad.engine.grid.lattice import ClearSkyLattice
@@ -94,7 +94,7 @@ class Model:
     moments : whether each period is one instant, in W/m², rather than a sum in kWh/m².
     calendar, albedo : when the ground is in which state, and those states.
     far_albedo : coarse levels of its raster's bands, for the terrain in view beyond a tile's own.
-    is_bright : whether much of the terrain is ever as bright as snow or sand.
+    bright_states : for each state, whether much of the terrain is as bright as snow or sand.
     reflection : ``terrain``, or ``local`` for the published term.
     layers : what to compute, by the names of `terrad.engine.grid.radiation.radiate`.
     faces : whether to give each triangle's global radiation too.
@@ -115,7 +115,7 @@ class Model:
     calendar: Calendar
     albedo: AlbedoStates
     far_albedo: list[Level]
-    is_bright: bool
+    bright_states: Array
     shadows: bool
     sky_view: bool
     reflection: str
@@ -144,6 +144,15 @@ class Model:
     def has_whole_days(self) -> bool:
         """Whether its periods are days or longer."""
         return bool(self.steps.hours.sum() > 22 * self.steps.count)
+
+    def is_bright(self, times: Times) -> Array:
+        """Whether the ground counts as bright at some times, which gives it finer facets.
+
+        Twelve months share a table, and so their facets. A day has those of its own albedo.
+        """
+        if self.calendar.is_dated and not self.derive:
+            return self.bright_states[self.calendar.at(times)]
+        return np.full(len(times), self.bright_states.any())
 
     def azimuths(self, lat: float) -> Array:
         """The azimuths [deg] along which horizons are found for sums, at a latitude [deg].
@@ -197,12 +206,19 @@ class Model:
             for own in np.split(periods, np.flatnonzero(np.diff(group)) + 1):
                 if not at_once:
                     own = own[self._has_sun[own]] if self._has_sun[own].any() else own[:1]
-                parts += np.split(own, range(GROUP, len(own), GROUP))
+                for alike in np.split(own, np.flatnonzero(np.diff(self._is_bright[own])) + 1):
+                    parts += np.split(alike, range(GROUP, len(alike), GROUP))
             steps = [self.steps.of_periods(part) for part in parts]
             rows = [np.searchsorted(bands, band[part]) for part in parts]
             each = (Batch([one], [own]) for one, own in zip(steps, rows, strict=True))
             self._computed[groups] = [Batch(steps, rows)] if at_once else list(each)
         return self._computed[groups]
+
+    @lazy
+    def _is_bright(self) -> Array:
+        """For each period."""
+        steps = self.steps
+        return np.bincount(steps.period, self.is_bright(steps.times), steps.count) > 0
 
     @lazy
     def _has_sun(self) -> Array:

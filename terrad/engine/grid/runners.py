@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import lru_cache
-from itertools import islice, pairwise
+from itertools import groupby, islice, pairwise
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -103,6 +103,14 @@ def on_threads(
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         TILE_MEMORY.clear()
+
+
+def tile_by_tile(
+    function: Function, model: Model, tasks: Iterable[Task[K]], threads: int
+) -> Generator[tuple[K, TileResult], None, None]:
+    """The same for tiles of many tasks each, with only one tile's geometry in memory at a time."""
+    for _, own in groupby(tasks, lambda task: task[1].geometry.tile.window):
+        yield from on_threads(function, model, own, threads)
 
 
 def on_dask(

@@ -5,7 +5,7 @@ each is tried against the horizons of all the warning points.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -94,17 +94,14 @@ class TileSteps:
         self._geometry, self._output = geometry, output
         self.cells = len(geometry.tile.heights)
         self._nearest: dict[FacetLayers, Array] = {}
-        self._surfaces = [
-            TileSurfaces(replace(model, is_bright=is_bright), geometry, tile.albedo)
-            for is_bright in (False, True)
-        ]
+        self._surfaces = TileSurfaces(model, geometry, tile.albedo)
 
     def irradiance(self, model: Model, forcing: Forcing, out: Array) -> None:
         """Put global, beam, diffuse and reflected [W/m²] into ``out`` (4, rows, columns).
 
         The model has the step as its one period, whose hours add up to 1: sums are then means.
         """
-        surfaces = self._surfaces[model.is_bright]
+        surfaces = self._surfaces
         step = _StepSky(model, self._geometry, forcing, self._output)
         radiosity = None
         if model.reflection == "terrain" and not step.is_dark:
@@ -131,7 +128,7 @@ class TileSteps:
         out[1:] = step.received(self._geometry.horizons, AZIMUTH_STEP, strip.first, receivers, sky)
         ground_view = 1 - receivers.sky_in_view
         if radiosity is not None:
-            distant = part.in_front.mean(radiosity.brightness)
+            distant = part.facets_seen(step.is_bright).in_front.mean(radiosity.brightness)
             out[3] = reflected_by_terrain(ground_view, distant) * sky.sums.total
         else:
             if (albedo := forcing.albedo) is None:
@@ -140,7 +137,8 @@ class TileSteps:
         out[0] = out[1] + out[2] + out[3]
 
     def _radiosity(self, step: "_StepSky", surfaces: TileSurfaces) -> Radiosity:
-        reflection, facets = surfaces.reflection, surfaces.reflection.facets
+        reflection = surfaces.reflection(step.is_bright)
+        facets = reflection.facets
         cells, counts = facets.skies(not any(map(np.ndim, step.forcing[:3])))
         at = cells.rows - self._output.top, cells.cols - self._output.left
         forcing = step.forcing._replace(albedo=None).at(lambda values: _filled(values[at]))
@@ -185,13 +183,14 @@ class _StepSky:
     Attributes
     ----------
     is_dark : whether it has no light at all.
+    is_bright : whether the ground is, as `Model.is_bright` has it.
     """
 
     def __init__(
         self, model: Model, geometry: TileGeometry, forcing: Forcing, output: Window
     ) -> None:
         self._model, self._geometry, self.forcing = model, geometry, forcing
-        self.steps = model.steps
+        self.steps, self.is_bright = model.steps, bool(model.is_bright(model.steps.times).any())
         self._clear = clear = model.lattice.atmosphere.clear_sky(model.steps, geometry.centre)
         self._sine = np.float32(mean_sine(clear)[0])
         own = geometry.tile.window.within(output)

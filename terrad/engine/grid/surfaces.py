@@ -1,6 +1,7 @@
 """The receiving surfaces on a tile, with all about them that is the same in every period."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from threading import Lock
 from typing import Any
 
@@ -48,6 +49,8 @@ class TileSurfaces:
     def __init__(self, model: Model, geometry: TileGeometry, albedo: Any) -> None:
         self.model, self.geometry = model, geometry
         self.albedo = TileAlbedo(model, geometry, albedo)
+        self._reflections: dict[bool, Reflection] = {}
+        self._lock = Lock()
         self.mounting = Mounting(model, geometry, self.albedo)
         self._kept = list(self._made()) if model.steps.count > GROUP or geometry.is_kept else None
 
@@ -60,9 +63,11 @@ class TileSurfaces:
         for strip in self.geometry.strips:
             yield Surfaces(self.model, self.geometry, strip, self.mounting)
 
-    @once
-    def reflection(self) -> Reflection:
-        return Reflection(self.geometry, self.model.is_bright)
+    def reflection(self, is_bright: bool) -> Reflection:
+        with self._lock:
+            if is_bright not in self._reflections:
+                self._reflections[is_bright] = Reflection(self.geometry, is_bright)
+            return self._reflections[is_bright]
 
 
 class Surfaces:
@@ -73,6 +78,7 @@ class Surfaces:
     ) -> None:
         self.strip, self._model, self._geometry, self._mounting = strip, model, geometry, mounting
         self.cells = StripSurroundings(model, geometry, strip, mounting.albedo)
+        self._seen: dict[bool, FacetsSeen] = {}
 
     @once
     def _normals(self) -> Array:
@@ -86,29 +92,10 @@ class Surfaces:
     def in_the_open(self) -> Receivers:
         return self._mounting.receivers(self.strip, self._normals, False)
 
-    @once
-    def in_front(self) -> ViewFactors:
-        """The facets that the planes see."""
-        if self._mounting.facing is None:
-            is_bright = self._model.is_bright
-            return self._geometry.ground_view_factors(self.strip, self._normals, is_bright)
-        if self._model.surface.kind in TRACKERS:
-            return self._view_factors(self._mounting.turned_aside(self.strip))
-        return self._view_factors(self._normals)
-
-    @once
-    def behind(self) -> ViewFactors:
-        """The facets that their backs see."""
-        return self._view_factors(-self._normals)
-
-    @once
-    def underfoot(self) -> ViewFactors:
-        """The facets that they stand on."""
-        return self._view_factors(None)
-
-    def _view_factors(self, facing: Array | None) -> ViewFactors:
-        facets = self._geometry.facets(self._model.is_bright)
-        return facets.view_factors(self.strip, self.strip.normals(), facing)
+    def facets_seen(self, is_bright: bool) -> "FacetsSeen":
+        """On ground that ``is_bright``, or on dark ground."""
+        where = self._geometry, self.strip, self._mounting, self._normals
+        return self._seen.setdefault(is_bright, FacetsSeen(self._model, *where, is_bright))
 
     @property
     def normal(self) -> Array:
@@ -149,3 +136,38 @@ class Surfaces:
             spread = self._model.sky.spread(self.strip.cells.places)
             return np.full(len(self.strip), np.nan) if spread is None else 100 * spread
         return getattr(self.strip.cells.places, name)
+
+
+@dataclass
+class FacetsSeen:
+    """The facets in view of a strip's planes, which have these ``normals``."""
+
+    model: Model
+    geometry: TileGeometry
+    strip: Strip
+    mounting: Mounting
+    normals: Array
+    is_bright: bool
+
+    @once
+    def in_front(self) -> ViewFactors:
+        """Those that the planes see."""
+        if self.mounting.facing is None:
+            return self.geometry.ground_view_factors(self.strip, self.normals, self.is_bright)
+        if self.model.surface.kind in TRACKERS:
+            return self._view_factors(self.mounting.turned_aside(self.strip))
+        return self._view_factors(self.normals)
+
+    @once
+    def behind(self) -> ViewFactors:
+        """Those that their backs see."""
+        return self._view_factors(-self.normals)
+
+    @once
+    def underfoot(self) -> ViewFactors:
+        """Those that they stand on."""
+        return self._view_factors(None)
+
+    def _view_factors(self, facing: Array | None) -> ViewFactors:
+        facets = self.geometry.facets(self.is_bright)
+        return facets.view_factors(self.strip, self.strip.normals(), facing)

@@ -275,4 +275,4 @@ class Viewpoints:
         """Its coarse levels, and whether it is ever bright."""
         assert self.terrain is not None
         levels = self.albedo.coarse_levels(self.terrain)
-        return levels, self.albedo.is_ever_bright(self.terrain, levels)
+        return levels, bool(self.albedo.bright_states(self.terrain, levels).any())
