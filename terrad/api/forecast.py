@@ -42,7 +42,8 @@ from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pv.plants import Plant
 from terrad.results.forecast import Forecast
-from terrad.solar.periods import SECOND, Timeline
+from terrad.solar.periods import SECOND
+from terrad.solar.timeline import Timeline
 
 
 @ForecastOptions.document

@@ -14,7 +14,7 @@ from terrad.pipeline.export import export_maps, reserve_layers
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
-from terrad.solar.periods import Timeline
+from terrad.solar.timeline import Timeline
 
 
 @HorizonOptions.document

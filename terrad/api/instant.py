@@ -32,8 +32,9 @@ from terrad.pipeline.export import export_maps, reserve_layers
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.results.maps import Maps
-from terrad.solar.periods import SECOND, Periods, Timeline, time_label, to_utc
+from terrad.solar.periods import SECOND, Periods, time_label, to_utc
 from terrad.solar.position import sun_position
+from terrad.solar.timeline import Timeline
 
 
 @InstantOptions.document

@@ -31,7 +31,6 @@ from terrad.solar.periods import (
     HOUR,
     Periods,
     Span,
-    Timeline,
     from_to,
     opening_month,
     parse_months,
@@ -42,6 +41,7 @@ from terrad.solar.periods import (
     time_label,
 )
 from terrad.solar.surfaces import ACROSS, AZIMUTH_RULE, Surface
+from terrad.solar.timeline import Timeline
 from terrad.terrain.albedo import Albedo
 from terrad.terrain.grid import Grid
 from terrad.terrain.horizon import Horizon

@@ -34,7 +34,7 @@ from terrad.present.qml import (
 )
 from terrad.present.views import MapView, draw_maps
 from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables
-from terrad.solar.periods import Timeline
+from terrad.solar.timeline import Timeline
 from terrad.terrain.faults import SOME_SEA
 from terrad.terrain.grid import BLOCK, Grid, Window
 

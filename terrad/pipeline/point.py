@@ -1,7 +1,7 @@
 """The run of a single place, with its plant."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from functools import lru_cache
 from os import PathLike
@@ -21,7 +21,6 @@ from terrad.engine.point.model import (
     level_columns,
     period_sums,
     point_step_minutes,
-    search_sample,
     series_daylight,
     sun_columns,
     usual_mountings,
@@ -43,27 +42,20 @@ from terrad.pipeline.conditions import (
     resolve_zone,
 )
 from terrad.pipeline.plants import (
-    Design,
-    ambient_of,
     ground_plane,
-    refuse_plant_options,
-    resolve_collector,
-    resolve_design,
     standing_at,
     standing_on,
-    tell_air,
 )
+from terrad.pipeline.point_plant import PointPlant, check_plant_options
 from terrad.pipeline.review import review_sky, sky_errors
 from terrad.pipeline.run import Run
 from terrad.pipeline.sources import table_settings
-from terrad.pv.plants import Collector, warning_points
-from terrad.pv.power import Ambient
-from terrad.pv.rows import energy_chain, operate, row_light
+from terrad.pv.plants import warning_points
 from terrad.results.point import PointSeries, Rows, point_summary
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky, outer_days
 from terrad.solar.periods import SECOND, Periods, Steps, parse_zone, time_label
-from terrad.solar.position import ZENITH, Direction
+from terrad.solar.position import ZENITH
 from terrad.solar.surfaces import TRACKERS, Surface
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import OPEN, Horizon
@@ -72,111 +64,6 @@ if TYPE_CHECKING:
     from terrad.sky.uncertainty import SkyErrors
     from terrad.sky.years import Years
     from terrad.terrain.pyramid import Pyramid
-
-
-# The PV plant and the thermal collector of a single place.
-
-#: The options that a collector takes.
-_OF_COLLECTOR = (
-    "collector",
-    "fluid_temperature",
-    "temp_air",
-    "temp_air_elevation",
-    "row_height",
-    "row_width",
-)
-
-
-def check_plant_options(options: PointOptions) -> None:
-    """Refuse the options of a plant that is not there."""
-    if not options.peak_power:
-        refuse_plant_options(options, "--peak-power", _OF_COLLECTOR if options.collector else ())
-
-
-@dataclass(frozen=True)
-class PointPlant:
-    """What makes power or heat at a place.
-
-    Attributes
-    ----------
-    peak_power : of the PV plant [kWp], or None.
-    """
-
-    place: Place
-    ambient: Ambient
-    design: Design
-    peak_power: float | None
-    collector: Collector | None
-
-    @classmethod
-    def of(
-        cls, options: PointOptions, point: PointModel, surface: Surface, periods: Periods,
-        report: Report,
-    ) -> "PointPlant | None":  # fmt: skip
-        """The plant of the options, if they have one."""
-        if not (options.peak_power or options.collector):
-            return None
-        ambient = ambient_of(options, point.sky, report)
-        design = resolve_design(options, surface, report)
-        tell_air(ambient, periods.edges[:1], point.place, report)
-        if options.peak_power and not options.has("surface"):
-            report.note(
-                "plant", "The panels lie level; give --surface, such as best-tilt or 30:180."
-            )
-        collector = resolve_collector(options, report)
-        return cls(point.place, ambient, design, options.peak_power, collector)
-
-    def facing(self, surface: Surface) -> "PointPlant":
-        """The same with its rows on a surface that has its angles."""
-        rows = replace(
-            self.design.rows, kind=surface.kind, tilt=surface.tilt, azimuth=surface.azimuth
-        )
-        return replace(self, design=self.design._replace(rows=rows))
-
-    def best_plane(self, daylight: Daylight) -> Surface:
-        """The fixed plane at which the PV rows yield most."""
-        system, rows, steepest = self.design
-        daylight = search_sample(daylight)
-        air = self.ambient.at(daylight.steps, self.place)
-
-        def power(light: Daylight, normal: Direction) -> Array:
-            return operate(light, rows, system, air, normal).metered
-
-        return best_plane(daylight, power, steepest)
-
-    def columns(self, daylight: Daylight) -> dict[str, Array]:
-        """``ac_energy`` [kWh] and ``heat`` [kWh/m²] per period, as far as it makes them."""
-        steps, (system, rows, _), found = daylight.steps, self.design, {}
-        air = self.ambient.at(steps, self.place)
-        if self.peak_power:
-            power = operate(daylight, rows, system, air).metered
-            found["ac_energy"] = self.peak_power * steps.sum(power)
-        if self.collector:
-            light = row_light(daylight, rows, False).front
-            found["heat"] = steps.sum(self.collector.heat(light, air.temp_air)) / 1000
-        return found
-
-    def losses(
-        self, daylight: Daylight, series: Mapping[str, Array]
-    ) -> dict[str, dict[str, float]]:
-        """The PV plant's energy [kWh] after each stage, and the change [%] in that stage."""
-        if not self.peak_power:
-            return {}
-        air = self.ambient.at(daylight.steps, self.place)
-        chain = energy_chain(daylight, self.design.rows, self.design.system, air)
-        # A series by hour has shorter steps, and the table ends on its sum.
-        scale = series["ac_energy"].sum() / chain["snow"] if chain["snow"] else self.peak_power
-        before = [0.0, *chain.values()]
-        return {
-            stage: {
-                "energy_kwh": round(float(scale * energy), 4),
-                "change_percent": round(100 * (energy / old - 1), 2) + 0.0 if old else float("nan"),
-            }
-            for (stage, energy), old in zip(chain.items(), before, strict=False)
-        }
-
-
-# A single place: its height, horizon, periods and series.
 
 #: What is computed at a place: its surface with its angles, its series, mountings and losses.
 Sums = tuple[str, dict[str, Array], Rows, Rows]

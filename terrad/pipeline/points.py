@@ -30,7 +30,6 @@ from terrad.pipeline.point import (
     PointJob,
     Sums,
     asked_errors,
-    check_plant_options,
     given_horizon,
     point_periods,
     point_surface,
@@ -38,6 +37,7 @@ from terrad.pipeline.point import (
     viewpoints_of,
     write_points,
 )
+from terrad.pipeline.point_plant import check_plant_options
 from terrad.pipeline.review import review_sky
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import relief_around

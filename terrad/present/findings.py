@@ -13,7 +13,7 @@ from terrad.core.layers import Layer
 from terrad.core.report import counted, figure, listed, printable
 from terrad.present.views import Drawing, size_format
 from terrad.sky.base import LAPSE_RATE
-from terrad.solar.periods import Timeline
+from terrad.solar.timeline import Timeline
 from terrad.terrain.faults import SOME_SEA
 from terrad.terrain.grid import Window
 from terrad.terrain.relief import ray_steps

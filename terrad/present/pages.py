@@ -20,7 +20,7 @@ from terrad.present.house import on_scale
 from terrad.present.map_figures import hillshade
 from terrad.present.report import Band, Listing, Marks, Page, WebMap
 from terrad.present.views import Drawing, Relief, draw_maps, place_points
-from terrad.solar.periods import Timeline
+from terrad.solar.timeline import Timeline
 
 if TYPE_CHECKING:
     from terrad.pipeline.compute import Computed

@@ -24,8 +24,9 @@ from terrad.present.house import (
 )
 from terrad.present.map_figures import draw_terrain
 from terrad.present.views import Relief, place_points
-from terrad.solar.periods import HOUR, Periods, Timeline, utc_offsets
+from terrad.solar.periods import HOUR, Periods, utc_offsets
 from terrad.solar.position import cooper_declination, sun_vector
+from terrad.solar.timeline import Timeline
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 

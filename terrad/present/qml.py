@@ -13,7 +13,8 @@ from terrad.core.arrays import Array
 from terrad.core.layers import Layer
 from terrad.core.looks import Look, look_of
 from terrad.core.report import printable
-from terrad.solar.periods import SECOND, Timeline
+from terrad.solar.periods import SECOND
+from terrad.solar.timeline import Timeline
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -11,7 +11,7 @@ from affine import Affine
 from terrad.core.arrays import Array
 from terrad.core.geo import bounds_of
 from terrad.core.layers import Layer
-from terrad.solar.periods import Timeline
+from terrad.solar.timeline import Timeline
 from terrad.terrain.grid import Grid, Window
 
 if TYPE_CHECKING:

@@ -12,8 +12,9 @@ from terrad.errors import TerradError
 from terrad.results.base import Result, is_typical, run_attributes, with_times
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import Periods, Timeline
+from terrad.solar.periods import Periods
 from terrad.solar.surfaces import Surface
+from terrad.solar.timeline import Timeline
 from terrad.solar.transposition import Components
 from terrad.terrain.horizon import Horizon
 

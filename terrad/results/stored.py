@@ -34,7 +34,8 @@ from terrad.results.tables import LinkeFit, Sites, Validation
 from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
-from terrad.solar.periods import Periods, Timeline, parse_zone, solar_zone, to_utc
+from terrad.solar.periods import Periods, parse_zone, solar_zone, to_utc
+from terrad.solar.timeline import Timeline
 
 
 def open_result(folder: FilePath) -> Any:

@@ -9,9 +9,10 @@ import shapely
 from terrad.core.arrays import Array, Values
 from terrad.core.layers import YIELD
 from terrad.siting.land import HECTARE, Land, Parcel
-from terrad.solar.periods import HOUR, MONTHS, Periods, Timeline
+from terrad.solar.periods import HOUR, MONTHS, Periods
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
+from terrad.solar.timeline import Timeline
 
 # The year that the yields of a site search stand for.
 

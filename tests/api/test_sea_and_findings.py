@@ -13,7 +13,7 @@ from vector_files import write_shapes
 
 import terrad
 from terrad.present.house import SEA
-from terrad.solar.periods import typical_title
+from terrad.solar.timeline import typical_title
 
 DATA = Path(__file__).parents[2] / "data"
 DAY = "2025-03-21"

@@ -174,8 +174,8 @@ def test_tiles_fill_the_area_and_are_made_of_blocks_where_they_can_be(cols, left
 def test_sea_tiles_are_neither_read_nor_computed(monkeypatch):
     heights = np.full((160, 160), np.nan)
     heights[16:32, 32:64], heights[0, 0] = hills((16, 32)), 900
-    tile, windows = Tiling.geometry, []
-    monkeypatch.setattr(Tiling, "geometry", lambda s, w: windows.append(w) or tile(s, w))
+    tile, windows = Tiling.tile, []
+    monkeypatch.setattr(Tiling, "tile", lambda s, w: windows.append(w) or tile(s, w))
     maps = terrad.radiation_map(placed(heights), **TILED)
     assert windows == [Window(0, 16, 0, 16), Window(16, 32, 32, 48), Window(16, 32, 48, 64)]
     np.testing.assert_array_equal(np.isnan(maps["global_total"]), np.isnan(heights))
