@@ -190,21 +190,21 @@ def cluster(folder: Path) -> None:
     from distributed import LocalCluster
 
     dem, rows = mirrored(folder, 10, 4), []
-    for count in (1, 2):
+    for count, kind in ((1, "geotiff"), (2, "geotiff"), (2, "zarr")):
         with LocalCluster(
             n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,
         ) as workers:  # fmt: skip
-            run = partial(
-                terrad_cost, folder, "map", *PLAIN, "--scheduler", workers.scheduler_address
-            )
+            words = "--format", kind, "--scheduler", workers.scheduler_address
+            run = partial(terrad_cost, folder, "map", *PLAIN, *words)
             run(DEM)  # The workers load their kernels.
             start, cost = run(DEM), run(dem)
         own = (cost.processor - start.processor) / (_cells(dem) - _cells(DEM)) * 1e6
-        rows.append([count, f"{cost.seconds:.1f}", f"{cost.processor:.1f}", f"{own:.2f}"])
+        rows.append([count, kind, f"{cost.seconds:.1f}", f"{cost.processor:.1f}", f"{own:.2f}"])
     own_time = ["the command's processor seconds", "µs for each further cell"]
-    print_table([f"workers, {_million_cells(dem)} million cells", "seconds", *own_time], rows)
+    workers = f"workers, {_million_cells(dem)} million cells"
+    print_table([workers, "`--format`", "seconds", *own_time], rows)
 
 
 def enlarged(folder: Path) -> Path:

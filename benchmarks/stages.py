@@ -19,7 +19,7 @@ STAGES = {
     "their sums of rows": ["tile_sky.received"],
     "rays to the ground in view": ["view_factors.view_factors"],
     "the sun's tables, and each cell's clear sky": ["light.table", "lattice.clear_sums"],
-    "rounding, overviews and compression": ["tile_store.__call__"],
+    "rounding and packing": ["tile_store.__call__"],
 }
 
 
