@@ -9,6 +9,8 @@ ENERGY, POWER, YIELD = "kWh/m²", "W/m²", "kWh/kWp"
 _COMPONENTS = ("global", "beam", "diffuse", "reflected")
 #: The layers that are kWh/m² of a period, and may be asked for as means.
 ENERGIES = (*_COMPONENTS, "net", "clear_sky")
+#: Those that are hours of the clock.
+SUN_TIMES = ("first_sun", "last_sun")
 
 
 class Layer(NamedTuple):
@@ -126,7 +128,7 @@ COLUMNS = {
     "ac_power": Layer("ac_power", "kW", "AC power"),
 }
 #: The columns that are no sums.
-NOT_SUMMED = ("first_sun", "last_sun", "error")
+NOT_SUMMED = (*SUN_TIMES, "error")
 
 
 # The layers in the words of the CF conventions.
@@ -142,7 +144,7 @@ _FLUXES = {
     "clear_sky": "surface_downwelling_shortwave_flux_in_air_assuming_clear_sky",
 }
 _COMMENTS = dict.fromkeys(
-    ("first_sun", "last_sun"),
+    SUN_TIMES,
     "Hours since midnight on the clock of the run's timezone; the mean of the days that have sun",
 )
 

@@ -15,13 +15,13 @@ from terrad.io.table.roles import HEADERS, TableSettings
 from terrad.io.table.table import Table
 from terrad.io.table.values import Stamps
 from terrad.solar.periods import DAY, HOUR, later, midnights
-from terrad.terrain.albedo import Calendar
+from terrad.terrain.albedo import ALBEDO_NAMES, SNOW_LINE_RANGE, Calendar
 
 _TIME_ROLES = ("date", "time", "year", "month", "day", "day_of_year", "minute")
 _TIMES = (*HEADERS["date"], *HEADERS["time"])
 #: The headers of each role's column.
 _NAMES = {
-    "albedo": ("albedo", "alb", "surface_albedo"),
+    "albedo": (*ALBEDO_NAMES, "surface_albedo"),
     "snow_line": ("snow_line", "snow_line_elevation", "snow_line_m", *HEADERS["elevation"]),
 }
 #: A value holds in good faith for this long, or for three of the usual steps.
@@ -48,7 +48,7 @@ class Dates(NamedTuple):
         """
         starts, index = np.unique(stamps.clock, return_index=True)
         months = starts.astype("M8[M]")
-        if len(starts) == 12 == len(set(months.astype(int) % 12)):
+        if one_in_each_month(starts):
             monthly = Calendar.monthly(zone)
             order = index[np.argsort(months.astype(int) % 12)]
             return cls(monthly._replace(value=order[monthly.value]), None)
@@ -65,6 +65,11 @@ class Dates(NamedTuple):
         return cls(Calendar(edges, index, True), np.column_stack([edges[:-1], ends]))
 
 
+def one_in_each_month(times: Times) -> bool:
+    """Whether some times are twelve, of twelve months of the year."""
+    return len(times) == 12 == len(set(times.astype("M8[M]").astype(int) % 12))
+
+
 def read_dated_table(
     source: Input, role: str, zone: tzinfo, report: Report, settings: TableSettings
 ) -> tuple[Dates, Array]:
@@ -78,9 +83,9 @@ def read_dated_table(
         values = table.numbers(column) / (100 if "%" in column else 1)
         table.within(column, values, 0, 1, ", and not per cent")
     else:
-        values = table.within(column, table.metres(column), -500, 99_999, " metres")
+        values = table.within(column, table.metres(column), *SNOW_LINE_RANGE, " metres")
     if has_times(roles) or "month" not in roles:
-        stamps = stamps_of(table)
+        stamps = _stamps(table, roles)
     else:
         years = table.numbers(roles["year"]) - 1970 if "year" in roles else 0
         months = (12 * years + table.months(roles["month"]) - 1).astype("M8[M]")
@@ -101,12 +106,13 @@ def read_dated_table(
 
 def read_times(source: Input, report: Report, settings: TableSettings) -> Stamps:
     """The times in a table's rows."""
-    return stamps_of(read_table(source, report, settings, expect=_TIMES, header=None))
+    table = read_table(source, report, settings, expect=_TIMES, header=None)
+    return _stamps(table, _time_roles(table))
 
 
-def stamps_of(table: Table) -> Stamps:
-    """A table's dates or times: in the columns that are named so, or else in the first."""
-    if has_times(roles := _time_roles(table)):
+def _stamps(table: Table, roles: dict[str, str]) -> Stamps:
+    """A table's dates or times, from the columns of its `_time_roles`."""
+    if has_times(roles):
         return read_stamps(table, roles)
     raise table.lacks("the date", "name one 'date', or give --column date=HEADER")
 

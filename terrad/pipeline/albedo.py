@@ -22,7 +22,9 @@ from terrad.pipeline.sources import table_settings
 from terrad.sky.request import SkyRequest
 from terrad.solar.periods import DAY, SECOND, local_days
 from terrad.terrain.albedo import (
+    ALBEDO_NAMES,
     DEFAULT_ALBEDO,
+    SNOW_LINE_RANGE,
     Albedo,
     AlbedoStates,
     Bands,
@@ -55,16 +57,7 @@ def resolve_albedo(options: Options, request: SkyRequest, default: Any = DEFAULT
     given = default if options.albedo is None else options.albedo
     ground = _in_numbers(given, "albedo", options, request) or _in_rasters(given, options, request)
     check_albedo(ground.numbers, "--albedo")
-    snow: _Course | None = _Course(Calendar.constant(), np.array([np.inf]))
-    if options.snow_line is not None:
-        snow = _in_numbers(options.snow_line, "snow_line", options, request)
-        request.report.settings["snow_albedo"] = options.snow_albedo
-    if snow is None:
-        raise TerradError(
-            "--snow-line takes metres: a number, 12 for the months, or a table (date, snow_line)"
-        )
-    if options.snow_line is not None:
-        check_range(snow.numbers, "--snow-line", -500, 99_999, "give metres above the sea")
+    snow = _snow_line(options, request)
     calendar, (band, line) = ground.calendar.joined(snow.calendar, request.zone)
     states = AlbedoStates(ground.numbers[band], band, snow.numbers[line], options.snow_albedo)
     dated = {one.name: one.spans for one in (ground, snow) if one.spans is not None}
@@ -94,6 +87,20 @@ def check_dates(albedo: Albedo, times: Times, is_typical: bool, request: SkyRequ
         if ((times < start) | (times >= end))[~is_covered].any():
             fate = "its nearest year stands in" if has_a_year else "its nearest value holds"
         request.report.warn("albedo-dates", f"{covers}, but not for all days of the run: {fate}.")
+
+
+def _snow_line(options: Options, request: SkyRequest) -> _Course:
+    """The user's; without one, it is infinitely high."""
+    if options.snow_line is None:
+        return _Course(Calendar.constant(), np.array([np.inf]))
+    line = _in_numbers(options.snow_line, "snow_line", options, request)
+    if line is None:
+        raise TerradError(
+            "--snow-line takes metres: a number, 12 for the months, or a table (date, snow_line)"
+        )
+    check_range(line.numbers, "--snow-line", *SNOW_LINE_RANGE, "give metres above the sea")
+    request.report.settings["snow_albedo"] = options.snow_albedo
+    return line
 
 
 def _in_numbers(given: Any, name: str, options: Options, request: SkyRequest) -> _Course | None:
@@ -135,6 +142,7 @@ def _is_table(given: Any, request: SkyRequest) -> bool:
 
 def _in_rasters(given: Any, options: Options, request: SkyRequest) -> _Course:
     """A raster of one band or of twelve months, a cube, or several rasters with dates."""
+    from terrad.io.dated import one_in_each_month
     from terrad.io.raster import dated
 
     report, terrain = request.report, request.terrain
@@ -151,7 +159,7 @@ def _in_rasters(given: Any, options: Options, request: SkyRequest) -> _Course:
     else:
         name, raster = first.name, _open_one(first, options, request)
         times = dated.band_times(first, raster) if raster.count > 1 else None
-        if times is None or len(times) == 12 == len(set(times.astype("M8[M]").astype(int) % 12)):
+        if times is None or one_in_each_month(times):
             if terrain:
                 raster.check_size_under(area, "--albedo")
             raster = one_or_twelve(raster, ", or give each a date")
@@ -188,7 +196,7 @@ def _open_one(source: Input, options: Options, request: SkyRequest) -> "Raster":
 
     report, grid = request.report, request.terrain.grid if request.terrain else None
     given: Any = source.value if isinstance(source, InMemory) else source
-    opened = partial(open_raster, source, report, names=["albedo", "alb"])
+    opened = partial(open_raster, source, report, names=ALBEDO_NAMES)
     if grid and is_a(given, "xarray.DataArray") and own_crs(given, given) is None:
         # Its coordinates may be in the DEM's system. If not, it is an array like any other.
         with suppress(TerradError):

@@ -176,11 +176,8 @@ def make_model(
 
     ``periods`` are the result's bands. Without them, each step is a moment.
     """
-    conditions, effects, albedo = (
-        scene.conditions,
-        scene.conditions.effects,
-        scene.conditions.albedo,
-    )
+    conditions = scene.conditions
+    effects, albedo = conditions.effects, conditions.albedo
     bands = steps.count if periods is None else len(periods)
     faces = scene.options.mesh or not layers
     all_bands = sum(1 if name in STATIC else bands + 1 for name in layers) or bands
@@ -189,9 +186,8 @@ def make_model(
     _check_size(scene, all_bands, bands, faces)
     with scene.run.report.timed("read"):
         terrain, _ = scene.terrain.trimmed  # The pass over the whole DEM.
-        far_albedo = (
-            albedo.coarse_levels(terrain) if layers and effects.reflection == "terrain" else []
-        )
+        reflects = layers and effects.reflection == "terrain"
+        far_albedo = albedo.coarse_levels(terrain) if reflects else []
     return Model(
         ClearSkyLattice.over(terrain.grid, conditions.atmosphere), conditions.sky,
         conditions.transposition, scene.surface, steps, periods is None, albedo.calendar,
@@ -237,10 +233,8 @@ def _compute(
     stacks = _stacks(model, max(window.size for window in windows))
     edges = [*(model.bands_of(groups).start for groups in stacks), model.band_count]
     as_they_are = tuple(layer.source or layer.name for layer in published if layer.bands != "sum")
-    totals, codec = (
-        tuple(map(total_of, model.summed)),
-        codec_of(scene.run.format, scene.run.compress),
-    )
+    totals = tuple(map(total_of, model.summed))
+    codec = codec_of(scene.run.format, scene.run.compress)
     packing = Packing(scene.area.window, edges, STATIC, totals, as_they_are, codec)
     store = _open_store(scene, model, packing)
     # The last tiles go largest first, so that the threads finish together.

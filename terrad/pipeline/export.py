@@ -19,7 +19,7 @@ from terrad.core.report import printable
 from terrad.engine.grid.faces import Faces, nodes
 from terrad.io.credits import as_tags
 from terrad.io.output.chunks import ChunkedBands
-from terrad.io.output.cube import CUBES, codec_of, write_cube
+from terrad.io.output.cube import CUBES, write_cube
 from terrad.io.output.geotiff import Read, write_classes, write_cog
 from terrad.io.output.tile_store import DEPTH, final_chunking
 from terrad.pipeline.area import note_sea
@@ -126,11 +126,7 @@ def _write_cube(scene: Scene, computed: Computed, maps: Maps) -> None:
     """Write all layers into one file, with a layer file for QGIS."""
     run, store, grid = scene.run, computed.store, scene.grid
     assert run.folder is not None
-    codec, layers, timeline = (
-        codec_of(run.format, run.compress),
-        maps._view.layers,
-        maps._view.timeline,
-    )
+    layers, timeline = maps._view.layers, maps._view.timeline
     run.folder.tiles.mkdir(exist_ok=True)
     scratch, chunks = Path(tempfile.mkdtemp(dir=run.folder.tiles)), {}
     for name, layer in layers.items():
@@ -138,7 +134,7 @@ def _write_cube(scene: Scene, computed: Computed, maps: Maps) -> None:
             chunks[name] = store.layers[layer.source or name]
             continue
         bands = range(len(timeline.labels) if layer.bands == "periods" else 1)
-        chunking = final_chunking(name, (len(bands), *grid.shape), codec)
+        chunking = final_chunking(name, (len(bands), *grid.shape), store.packing.codec)
         chunks[name] = ChunkedBands(scratch / name, chunking)
         for window in scene.blocks:
             chunks[name].put(chunking.cut(0, window, computed.read(layer, bands, window)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.geo import wrap
-from terrad.core.layers import PLANT_COLUMNS, POINT_LAYERS, chosen_layers
+from terrad.core.layers import PLANT_COLUMNS, POINT_LAYERS, SUN_TIMES, chosen_layers
 from terrad.core.report import Report, counted
 from terrad.engine.point.model import (
     LEVEL_COLUMNS,
@@ -41,11 +41,7 @@ from terrad.pipeline.conditions import (
     resolve_surface,
     resolve_zone,
 )
-from terrad.pipeline.plants import (
-    ground_plane,
-    standing_at,
-    standing_on,
-)
+from terrad.pipeline.plants import ground_plane, standing_at, standing_on
 from terrad.pipeline.point_plant import PointPlant, check_plant_options
 from terrad.pipeline.review import review_sky, sky_errors
 from terrad.pipeline.run import Run
@@ -299,8 +295,8 @@ class PointJob:
 
     def _sun_times(self, surface: Surface) -> dict[str, Array]:
         """Those of ``first_sun`` and ``last_sun`` that are asked for."""
-        names, around = ("first_sun", "last_sun"), self.model.surroundings
-        if not {*names} & {*self.layers}:
+        around = self.model.surroundings
+        if not {*SUN_TIMES} & {*self.layers}:
             return {}
         from terrad.engine.sun_times import SunPasses
 
@@ -309,7 +305,7 @@ class PointJob:
         hours = SunPasses.of(self.periods, *self.model.place[:2], 0.5).at_place(horizon, normal)
         return {
             name: own.astype(float)
-            for name, own in zip(names, hours, strict=True)
+            for name, own in zip(SUN_TIMES, hours, strict=True)
             if name in self.layers
         }
 

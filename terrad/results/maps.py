@@ -227,10 +227,8 @@ class Maps(Result, Mapping[str, Array]):
         timeline, settings = self._view.timeline, self.run["settings"]
         dataset = self._cutout.dataset(self._view.relief.grid)
         if timeline.azimuths is None:
-            band, dataset = (
-                "time",
-                with_times(dataset, timeline.stamps, timeline.times, timeline.ends),
-            )
+            band = "time"
+            dataset = with_times(dataset, timeline.stamps, timeline.times, timeline.ends)
             dataset.coords["period"] = "time", self.labels, {"long_name": "Name of the period"}
         else:
             band = "azimuth"

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from terrad.terrain.pyramid import Pyramid
 
 DEFAULT_ALBEDO = 0.2
+#: What a variable or a column of albedos is called.
+ALBEDO_NAMES = ("albedo", "alb")
+#: In metres. A line above all ground means no snow.
+SNOW_LINE_RANGE = (-500, 99_999)
 #: The albedo of far terrain is held in at most so many blocks, and so many values of all bands.
 _FAR_BLOCKS, _FAR_VALUES = 65_536, 16_000_000
 _BANDS_AT_ONCE = 12

@@ -100,10 +100,8 @@ class FacetLayers:
             facing, rays = ground, Fan(0)
         elif facing is not ground:
             rays = rays._replace(slight=_SLIGHT_FOR_PANELS)
-        cells, points = (
-            Level(strip.cells.heights, strip.window, 1),
-            (strip.offsets, strip.heights()),
-        )
+        cells = Level(strip.cells.heights, strip.window, 1)
+        points = strip.offsets, strip.heights()
         return self.sightlines.view_factors(cells, strip.wanted, *points, ground, facing, rays)
 
     def in_view(self, values: Array) -> Iterator[Array]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.core.layers import ENERGIES
+from terrad.core.layers import ENERGIES, SUN_TIMES
 from terrad.engine.grid.albedo import TileAlbedo
 from terrad.engine.grid.faces import Faces, join, strip_faces
 from terrad.engine.grid.geometry import TileGeometry
@@ -34,9 +34,8 @@ STATIC = (
 )
 #: Waiting for kernels, computing, and packing.
 STAGES = ("start", "compute", "write")
-_SUN_TIMES = ("first_sun", "last_sun")
 #: Layers with a band per period that come from no table of light.
-_UNLIT = ("error", *_SUN_TIMES)
+_UNLIT = ("error", *SUN_TIMES)
 #: Below this clear-sky sum [Wh/m²] or irradiance [W/m²], the clear-sky index is undefined.
 _DARK = 1.0
 
@@ -71,7 +70,7 @@ def radiate(model: Model, shared: SharedTile, groups: range) -> TileResult:
     nights = np.setdiff1d(np.arange(count), np.concatenate([r for b in batches for r in b.rows]))
     mesh = _face_mesh(geometry, surfaces.albedo) if model.faces else None
     passes = None
-    if model.bands is not None and names.intersection(_SUN_TIMES):
+    if model.bands is not None and names.intersection(SUN_TIMES):
         own = model.bands_of(groups)
         passes = SunPasses.of(model.bands[own.start : own.stop], *geometry.centre[:2], AZIMUTH_STEP)
     layers: dict[str, Any] = {}
@@ -133,7 +132,7 @@ def _unlit_layers(
         bands = model.bands_of(groups)
         cells["error"] = model.errors.at(part.strip.cells.places, slice(bands.start, bands.stop))
     if passes is not None:
-        cells.update(zip(_SUN_TIMES, part.first_and_last_sun(passes), strict=True))
+        cells.update(zip(SUN_TIMES, part.first_and_last_sun(passes), strict=True))
     return cells
 
 

@@ -69,9 +69,8 @@ class Chunking(NamedTuple):
         return values.tobytes() if self.codec == "none" else self.compressor.encode(values)
 
     def decode(self, content: bytes) -> Array:
-        if self.codec in ("lz4", "zstd") and int.from_bytes(content[12:16], "little") != len(
-            content
-        ):
+        is_blosc = self.codec in ("lz4", "zstd")
+        if is_blosc and int.from_bytes(content[12:16], "little") != len(content):
             raise ValueError("it has been cut short")  # Blosc would read on past its end.
         if self.codec == "shuffled":
             planes = np.frombuffer(isal_zlib.decompress(content), np.uint8).reshape(4, -1)

@@ -22,7 +22,7 @@ from terrad.io.raster.base import MAX_VALUES, Raster, Storage, named_months, thi
 from terrad.io.raster.reader import is_netcdf, netcdf_raster, open_raster
 from terrad.io.table.values import Stamps
 from terrad.solar.periods import DAY, Span
-from terrad.terrain.albedo import check_albedo
+from terrad.terrain.albedo import ALBEDO_NAMES, check_albedo
 from terrad.terrain.grid import Grid, Window, footprint, overlaps
 
 _YEAR = r"(?<!\d)((?:19|20)\d\d)"
@@ -150,8 +150,8 @@ def bands_of_files(files: Sequence[Path], open_one: Callable[[Input], Raster]) -
 def open_source(source: Input, report: Report, crs: Any) -> Raster:
     """One of several dated rasters. GDAL is slow on a NetCDF file's many bands."""
     if isinstance(source, Path) and is_netcdf(source):
-        return netcdf_raster(source, report, crs, ["albedo", "alb"])
-    return open_raster(source, report, crs, ["albedo", "alb"])
+        return netcdf_raster(source, report, crs, ALBEDO_NAMES)
+    return open_raster(source, report, crs, ALBEDO_NAMES)
 
 
 def gather(
