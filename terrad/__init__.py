@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from terrad.api.forecast import forecast
     from terrad.api.horizon import horizon_map
     from terrad.api.instant import instant_map
+    from terrad.api.layout import lay_out
     from terrad.api.linke import fit_linke
     from terrad.api.map import radiation_map
     from terrad.api.mesh import build_mesh
@@ -41,6 +42,7 @@ __all__ = [
     "forecast",
     "horizon_map",
     "instant_map",
+    "lay_out",
     "open_result",
     "point_series",
     "radiation_map",
@@ -61,6 +63,7 @@ _HOMES = {
     "forecast": "api.forecast",
     "horizon_map": "api.horizon",
     "instant_map": "api.instant",
+    "lay_out": "api.layout",
     "open_result": "results.stored",
     "point_series": "api.point",
     "radiation_map": "api.map",

@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import click
 import pytest
 
 import terrad
@@ -95,7 +96,8 @@ def test_the_manual_names_every_public_name_and_flag():
         assert inspect.getdoc(getattr(terrad, name))
         assert name in manual
     commands = group.commands.values()
-    flags = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
+    helps = [p.get_help_record(click.Context(c)) for c in commands for p in c.params]
+    flags = {flag for record in filter(None, helps) for flag in re.findall("--[a-z-]+", record[0])}
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
 
 

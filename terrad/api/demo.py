@@ -33,6 +33,7 @@ def demo(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     **unknown: Never,

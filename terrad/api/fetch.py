@@ -28,7 +28,7 @@ from terrad.results.fetched import Fetched, fetched_drawing
 def fetch(
     place: str | None = None,
     *,
-    output: FilePath,
+    output: FilePath | None = None,
     bounds: Sequence[float] | str | None = None,
     resolution: int | None = None,
     margin: float | None = None,
@@ -36,6 +36,7 @@ def fetch(
     forecast: bool | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     **unknown: Never,

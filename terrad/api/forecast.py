@@ -48,14 +48,14 @@ from terrad.solar.timeline import Timeline
 
 @ForecastOptions.document
 def forecast(
-    dem: DemLike,
+    dem: DemLike | None = None,
     *,
     weather: WeatherLike | None = None,
     sky: SkyLike | None = None,
     stations: Tables | None = None,
     plants: TableLike | ShapesLike | None = None,
     step: float | str | timedelta | None = None,
-    layers: Names = (),
+    layers: Names | None = None,
     map: bool = True,
     animate: bool = False,
     losses: float | None = None,
@@ -72,6 +72,7 @@ def forecast(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     format: str | None = None,
     compress: str | None = None,

@@ -19,12 +19,13 @@ from terrad.solar.timeline import Timeline
 
 @HorizonOptions.document
 def horizon_map(
-    dem: DemLike,
+    dem: DemLike | None = None,
     *,
     directions: int | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     crs: CrsLike | None = None,

@@ -39,12 +39,13 @@ from terrad.solar.timeline import Timeline
 
 @InstantOptions.document
 def instant_map(
-    dem: DemLike,
-    time: str | datetime,
+    dem: DemLike | None = None,
+    time: str | datetime | None = None,
     *,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     timezone: ZoneLike | None = None,

@@ -131,6 +131,7 @@ def fit_linke(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     timezone: ZoneLike | None = None,
     clear_sky: str | None = None,

@@ -42,16 +42,17 @@ from terrad.sky.atmosphere import Place
 
 @MapOptions.document
 def radiation_map(
-    dem: DemLike,
+    dem: DemLike | None = None,
     *,
     by: str | timedelta | None = None,
     months: str | Sequence[int] | None = None,
     mean: bool | None = None,
-    layers: Names = (),
+    layers: Names | None = None,
     zones: ShapesLike | RasterLike | Numbers | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     format: str | None = None,
     compress: str | None = None,

@@ -19,11 +19,12 @@ from terrad.results.mesh import TerrainMesh
 
 @BuildMeshOptions.document
 def build_mesh(
-    dem: DemLike,
+    dem: DemLike | None = None,
     *,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     bounds: Sequence[float] | str | None = None,
     mask: RasterLike | ShapesLike | None = None,

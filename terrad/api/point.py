@@ -13,6 +13,7 @@ from terrad.options.types import (
     CrsLike,
     DateLike,
     DemLike,
+    Errors,
     Monthly,
     Names,
     Numbers,
@@ -40,11 +41,12 @@ def point_series(
     dem: DemLike | None = None,
     elevation: float | None = None,
     horizon: TableLike | None = None,
-    layers: Names = (),
+    layers: Names | None = None,
     by: str | timedelta | None = None,
     months: str | Sequence[int] | None = None,
     mean: bool | None = None,
     times: TimesLike | None = None,
+    export: Names | None = None,
     peak_power: float | None = None,
     losses: float | None = None,
     gamma_pdc: float | None = None,
@@ -55,11 +57,15 @@ def point_series(
     snow_loss: Numbers | str | None = None,
     temp_air: Numbers | None = None,
     temp_air_elevation: float | None = None,
+    uncertainty: Errors | None = None,
+    lifetime: int | None = None,
+    degradation: float | None = None,
     collector: Numbers | str | None = None,
     fluid_temperature: float | None = None,
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     report: bool | None = None,
     year: int | None = None,
@@ -120,7 +126,7 @@ def point_series(
     -------
     PointSeries
         ``series``, ``mountings``, ``horizon`` and ``total``, in kWh/m² and degrees; with
-        `peak_power`, also ``losses``.
+        `peak_power`, also ``losses`` and ``exceedance``.
     PointSet
         With `points`: ``table`` and ``series`` of all places, and each one's result by its name.
     """

@@ -40,7 +40,11 @@ def write_plugin_zip(path: Path, command: Path) -> None:
 
 @PluginOptions.document
 def write_qgis_plugin(
-    output: FilePath = "qgis-plugin", *, overwrite: bool = False, strict: bool | None = None
+    output: FilePath | None = None,
+    *,
+    overwrite: bool | None = None,
+    strict: bool | None = None,
+    config: FilePath | None = None,
 ) -> Path:
     """Write the QGIS plugin as a zip.
 

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Never
 
 import numpy as np
 
-from terrad.core.arrays import Array
-from terrad.core.layers import ORIENTATION, SITE_LAYERS
+from terrad.core.layers import ORIENTATION, SITE_LAYERS, WINTER_YIELD
 from terrad.core.objects import FilePath
 from terrad.io.attributes import beside
 from terrad.io.output.gpkg import write_features
@@ -19,6 +17,7 @@ from terrad.options.types import (
     CrsLike,
     DateLike,
     DemLike,
+    Errors,
     Monthly,
     Numbers,
     RasterLike,
@@ -32,6 +31,7 @@ from terrad.options.types import (
     ZoneLike,
 )
 from terrad.pipeline.compute import compute_sums
+from terrad.pipeline.exceedance import Risk
 from terrad.pipeline.export import export_maps, reserve_layers, run_tags, write_suitability
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
@@ -43,23 +43,33 @@ from terrad.pipeline.site_land import (
     open_land,
     resolve_sizes,
     search_parcels,
+    without_sea,
 )
 from terrad.pipeline.site_ranking import Survey, merit_map, resolve_ranking
-from terrad.pipeline.site_yield import choose_year, yield_layers
+from terrad.pipeline.site_reuse import (
+    PARTS,
+    EarlierSearch,
+    YieldMaps,
+    name_sites,
+    yield_fingerprint,
+)
+from terrad.pipeline.site_yield import choose_year, resolve_plant, yield_layers
 from terrad.present.findings import sites_drawing, tell_findings
 from terrad.present.qml import write_sites_style
 from terrad.results.tables import Sites
 from terrad.siting.search import Screening
+from terrad.sky.atmosphere import Place
 
 
 @SiteOptions.document
 def find_sites(
-    dem: DemLike,
+    dem: DemLike | None = None,
     *,
     max_slope: float | None = None,
     min_elevation: float | None = None,
     max_elevation: float | None = None,
     min_yield: float | None = None,
+    min_winter_yield: float | None = None,
     aspect: Sequence[float] | str | None = None,
     min_width: float | None = None,
     lakes: bool | None = None,
@@ -85,6 +95,7 @@ def find_sites(
     slope_cost: float | None = None,
     opex: float | None = None,
     discount_rate: float | None = None,
+    uncertainty: Errors | None = None,
     lifetime: int | None = None,
     degradation: float | None = None,
     losses: float | None = None,
@@ -99,6 +110,7 @@ def find_sites(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     compress: str | None = None,
     report: bool | None = None,
@@ -110,6 +122,7 @@ def find_sites(
     surface: str | None = None,
     max_angle: float | None = None,
     gcr: float | None = None,
+    shade_angle: float | None = None,
     backtrack: bool | None = None,
     follow_slope: bool | None = None,
     crs: CrsLike | None = None,
@@ -166,7 +179,8 @@ def find_sites(
     Returns
     -------
     Sites
-        ``table``, which is empty when nothing qualifies, ``maps`` and ``suitability``.
+        ``table``, which is empty when nothing qualifies, ``maps``, ``suitability`` and
+        ``exceedance``.
     """
     return _find_sites(SiteOptions.parse(locals()))
 
@@ -177,44 +191,60 @@ def _find_sites(options: SiteOptions) -> Sites:
         # A plant outlives any year.
         scene = open_scene(run, options, "best-tilt", averages_years=True)
         year = choose_year(scene)
-        layers = SITE_LAYERS + ORIENTATION if scene.surface.kind == "best-tilt" else SITE_LAYERS
-        reserve_layers(run, layers)
-        run.reserve("sites.gpkg", "sites.csv", "suitability.tif")
-        land = open_land(scene)
-        sizes = resolve_sizes(options, scene.surface, report)
         ranking = resolve_ranking(options, scene, year)
+        digest = report.results["yield_fingerprint"] = yield_fingerprint(
+            scene, options, ranking.bands
+        )
+        layers = [*SITE_LAYERS, *[WINTER_YIELD] * bool(ranking.winter.any())]
+        layers += ORIENTATION if scene.surface.kind == "best-tilt" else []
+        reserve_layers(run, layers)
+        run.reserve("sites.gpkg", "sites.csv", "suitability.tif", PARTS)
+        risk = Risk.of(run, options, year.periods, year.whole)
+        land = open_land(scene)
+        sizes = resolve_sizes(options, scene)
         with report.timed("constraints"):
-            water, waters = find_water(scene, options)
+            sea, lakes, waters = find_water(scene, options)
             constraints = Constraints.read(options, scene, land)
             parcels, attributes = candidate_parcels(options, land, sizes, report)
-        with report.timed("plant"):
-            derive = yield_layers(scene, options, year, ranking.bands)
-        computed = compute_sums(scene, year.periods, ("tilt", "azimuth", "slope", "aspect"), derive)
-        maps = export_maps(scene, computed, layers, year.timeline, preview=False)
-
-        def layer(name: str, band: int = 0) -> Array:
-            if name == "elevation":
-                return scene.terrain.heights(scene.area.window)
-            return computed.store.read(name, range(band, band + 1))[0]
+        design, ambient = resolve_plant(scene, options, year)
+        scene = without_sea(scene)
+        if earlier := EarlierSearch.find(scene, digest, layers):
+            cells = YieldMaps(scene, earlier.reuse(scene, layers))
+        else:
+            with report.timed("plant"):
+                derive = yield_layers(scene, design, ambient, year, ranking)
+            angles = "tilt", "azimuth", "slope", "aspect"
+            cells = YieldMaps(scene, compute_sums(scene, year.periods, angles, derive))
+            if run.writes:
+                with report.timed("write"):
+                    cells.write_parts(layers)
+        computed, layer = cells.computed, cells.layer
+        maps = export_maps(scene, computed, layers, year.timeline, False, is_written=bool(earlier))
 
         with report.timed("sites"):
-            yields = reduce(np.add, computed.each_band("yield_monthly"))
+            yields = layer("yield")
             known = np.isfinite(yields)
-            screening = Screening(land, known & ~water, known & water, waters)
-            constraints.apply(screening, lambda name: yields if name == "yield" else layer(name))
+            screening = Screening(land, known & ~(sea | lakes), sea | (known & lakes), waters)
+            constraints.apply(screening, layer)
             merit = merit_map(ranking, layer, land, sizes, constraints.network)
             if parcels is None:
                 parcels = search_parcels(screening, merit, sizes, report)
             else:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
-            readers = layer, computed.each_band
+            readers = layer, cells.bands
             survey = Survey(scene, year, screening, merit, sizes, constraints.network, *readers)
             table, monthly, rows = survey.table(parcels)
+            if not options.candidates:
+                table["name"] = name_sites(table["geometry"], options, earlier, report.results)
             own = beside(
                 {field: values[rows] for field, values in attributes.items()}, table, report
             )
             land_use = ("exclude", "within", "land_cover", "candidates")
             tell_findings(table, survey, any(map(options.has, land_use)))
+            odds = None
+            if risk:
+                budget = survey.budget(Place(table["lon"], table["lat"], table["elevation"]))
+                odds = risk.publish(1000 * table["annual_energy_mwh"], budget, table["name"])
             whole = {**{k: v for k, v in table.items() if k != "geometry"}, **own, **table}
             if run.writes:
                 write_features(run.path("sites.gpkg"), run.path("sites.csv"), whole, land.crs)
@@ -228,4 +258,4 @@ def _find_sites(options: SiteOptions) -> Sites:
 
             with report.timed("report"):
                 run.page = site_page(survey, computed, layers, table, own, monthly, draw)
-        return Sites(run.record, draw, maps, screening.classes, whole)
+        return Sites(run.record, draw, maps, screening.classes, whole, _exceedance=odds)

@@ -110,7 +110,7 @@ class Terrain:
         None
         """
         options = TerrainOptions.parse({k: v for k, v in locals().items() if k != "self"})
-        self._keywords = {name: _as_given(options, name) for name in options.given}
+        self._keywords = dict(options.settings)
         self._memory, report = Recycler(most=2), Report()
         pyramid = open_terrain(options, report)
         _ = pyramid.height_range  # The pass over the whole DEM.
@@ -317,12 +317,6 @@ class Terrain:
         return Cutout(dem.grid.transform, window.top, window.left, dem.axes).dataset(
             self._scene.grid
         )
-
-
-def _as_given(options: TerrainOptions, name: str) -> Any:
-    """An option as the user gave it. An iterator of files has been used up, and becomes a list."""
-    value = options.settings[name]
-    return list(options.given[name]) if hasattr(value, "__next__") else value
 
 
 def _reopened(keywords: dict[str, Any]) -> Terrain:

@@ -190,6 +190,7 @@ def validate_stations(
     output: FilePath | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
+    config: FilePath | None = None,
     preview: bool | None = None,
     year: int | None = None,
     start: DateLike | None = None,

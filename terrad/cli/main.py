@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from types import FrameType
 from typing import Any
@@ -21,7 +21,8 @@ from terrad.core.memory import keep_freed_memory
 from terrad.errors import TerradError
 from terrad.options.base import Options
 from terrad.options.commands import COMMANDS
-from terrad.options.kinds import Choice, Files, Number, Option, Switch
+from terrad.options.job import Job
+from terrad.options.kinds import Choice, Files, NamedNumbers, Number, Option, Switch
 
 # From a command's options to its flags, and from the flags to its public function.
 
@@ -31,6 +32,9 @@ def build_command(options: type[Options]) -> click.Command:
 
     def call(quiet: bool, **flags: Any) -> None:
         given = {name: value for name, value in flags.items() if value not in (None, ())}
+        job = Job.read(given["config"]) if "config" in given else None
+        if not (job and job.output(options.command, given.get("overwrite", False))):
+            _check_required(given, options)
         with console(quiet):
             getattr(import_module("terrad"), options.function)(**given)
 
@@ -39,9 +43,33 @@ def build_command(options: type[Options]) -> click.Command:
     return click.Command(options.command, callback=call, params=flags, help=options.__doc__)
 
 
+def _is_required(option: Option[Any]) -> bool:
+    """A command has no other way to give its results than a folder."""
+    if option.name == "output":
+        return option.default is None
+    return option.required and not option.unless
+
+
+def _check_required(given: Mapping[str, Any], options: type[Options]) -> None:
+    """Refuse a command line that lacks something. A job may hold all but the folder."""
+    for parameter in click.get_current_context().command.params:
+        name = str(parameter.name)
+        if name in options.declared() and name not in given:
+            is_due = name == "output" or "config" not in given
+            if is_due and _is_required(getattr(options, name)):
+                raise click.MissingParameter(param=parameter)
+
+
+class _Flag(click.Option):
+    """A switch. Its opposite only overrules a job, and is left out of the help."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str]:
+        return self.metavar or "", self.help or ""
+
+
 def _parameter(option: Option[Any]) -> click.Parameter:
     if option.positional and option.repeated:
-        return click.Argument([option.name], nargs=-1, required=True)
+        return click.Argument([option.name], nargs=-1, metavar=f"{option.label}...")
     if option.positional:  # A name of several words needs no quotes.
         return click.Argument(
             [option.name],
@@ -50,24 +78,22 @@ def _parameter(option: Option[Any]) -> click.Parameter:
             callback=lambda _, __, words: " ".join(words) if words else None,
         )
     if isinstance(option, Switch):
-        on: dict[str, Any] = {"is_flag": True, "flag_value": not option.off, "default": None}
-        return click.Option([option.spelling, option.name], help=option.off or option.help, **on)
+        both = f"{option.flag}/--no-{option.flag[2:]}"
+        return _Flag([both], default=None, metavar=option.spelling, help=option.off or option.help)
     spellings, text = [option.flag], option.help
-    more: dict[str, Any] = {
-        "metavar": option.metavar,
-        "required": option.required and not option.unless,
-    }
+    more: dict[str, Any] = {"metavar": option.metavar}
     if option.repeated:
         text += " A file, a folder or a glob; may" if isinstance(option, Files) else " May"
         text += " be repeated."
     if option.name == "output":
         spellings.insert(0, "-o")
-        more["required"] = option.default is None
-    if option.default_text and not more["required"]:
+    if _is_required(option):
+        text += " [required]"
+    elif option.default_text:
         text += f" [default: {option.default_text}]"
     if isinstance(option, Choice):
         more.update(type=click.Choice(option.choices, case_sensitive=False), metavar=None)
-    elif isinstance(option, Number) and not option.several:
+    elif isinstance(option, Number) and not (option.several or isinstance(option, NamedNumbers)):
         more["type"] = int if option.whole else float
     return click.Option(spellings, help=text, multiple=option.repeated, **more)
 

@@ -91,6 +91,8 @@ SITE_LAYERS = [
     Layer("yield_monthly", YIELD, "PV yield"),
     Layer("terrain_loss", "%", "Radiation on the panel lost to terrain", bands="one"),
 ]
+#: Added where a search has months of the winter half of the year.
+WINTER_YIELD = Layer("yield_winter", YIELD, "PV yield in winter", bands="one")
 #: Added for the surface ``best-tilt``, and for a typical year.
 ORIENTATION = [
     Layer("tilt", "degrees", "Best tilt", bands="one"),

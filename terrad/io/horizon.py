@@ -60,6 +60,14 @@ def write_horizon(path: Path, horizon: Horizon) -> None:
     path.write_text("".join(f"{height:.2f}\n" for height in heights), encoding="ascii")
 
 
+def write_hor(path: Path, horizon: Horizon) -> None:
+    """Write a ``.hor`` file: an azimuth from 0 to 360, clockwise from north, and a height [deg]."""
+    azimuths = np.arange(361)
+    heights = np.degrees(np.maximum(horizon.at(np.radians(azimuths)), 0))
+    lines = (f"{azimuth} {height:.2f}\n" for azimuth, height in zip(azimuths, heights, strict=True))
+    path.write_text("".join(lines), encoding="ascii")
+
+
 def read_horizon(
     path: Input, report: Report, settings: TableSettings, latitude: float | None = None
 ) -> Horizon:

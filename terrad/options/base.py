@@ -3,7 +3,7 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from difflib import get_close_matches
 from itertools import combinations
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 from terrad.core.objects import PREPARED, is_a
 from terrad.errors import TerradError
 from terrad.options import groups
+from terrad.options.job import Job
 from terrad.options.kinds import Option, flag
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Options(
     groups.PeriodOptions,
     groups.SumOptions,
     groups.SurfaceOptions,
+    groups.SpacingOptions,
     groups.DemOptions,
     groups.ShadingOptions,
     groups.MeshOptions,
@@ -50,6 +52,7 @@ class Options(
     shared : groups of options, and single ones by name.
     given : the checked values of the options that were given.
     settings : the same for ``run.json``, with files and lists as they were given.
+    job : the file of options that ``config`` names, if any.
     prepared : what a `terrad.Terrain` has ready, if one was given for the DEM.
     """
 
@@ -60,9 +63,11 @@ class Options(
     def __init__(self, /, **values: Any) -> None:
         self.given: dict[str, Any] = {}
         self.settings: dict[str, Any] = {}
+        self.job: Job | None = None
         self.prepared: Prepared | None = None
         for name, value in values.items():
             option = getattr(type(self), name)
+            value = list(value) if isinstance(value, Iterator) else value
             empty = isinstance(value, list | tuple) and not value
             if value is not None and not (empty and option.may_be_empty):
                 self.given[name] = checked = option.check(value)
@@ -103,10 +108,14 @@ class Options(
             if name.startswith("no_") and name[3:] in declared:
                 hint = f"; write {name[3:]}=False"
             raise TerradError(f"{name!r} is not an option of this function{hint}")
+        job = None if values.get("config") is None else Job.read(values["config"])
+        if job is not None:
+            values |= cls._from_job(job, values)
         terrain = values["dem"] if is_a(values.get("dem"), PREPARED) else None
         if terrain is not None:
             values |= _inherited(terrain._keywords, values, declared)
         options = cls(**values)
+        options.job = job
         options.prepared = terrain and terrain._prepared
         given = [option for name, option in declared.items() if options.has(name)]
         for option in declared.values():
@@ -123,6 +132,43 @@ class Options(
                     f"{option.flag} means nothing without {needed}: add that, or drop it"
                 )
         return options
+
+    @classmethod
+    def _from_job(cls, job: Job, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """The options of a job that the ``arguments`` do not overrule.
+
+        Of another command's job, this one takes the options that it has too.
+        """
+        declared = cls.declared()
+        given = [declared[name] for name, value in arguments.items() if value is not None]
+        overruled = {
+            "config",
+            "output",
+            *(name for option in given for name in option.rivals(declared)),
+        }
+        if job.command not in (None, cls.command):
+            overruled |= job.values.keys() - declared
+            present = {*job.values, *(option.name for option in given)} & {*declared}
+            overruled |= {n for n, o in declared.items() if o.needs and not present & {*o.needs}}
+        if lost := [name for name in job.objects if name in declared.keys() - overruled]:
+            raise TerradError(
+                f"{job.path}: {lost[0]} was a Python object, which a job cannot hold; give it again"
+            )
+        values = {}
+        if arguments["output"] is None:
+            values["output"] = job.output(cls.command, bool(arguments["overwrite"]))
+        for name in job.values.keys() - overruled:
+            if name not in declared:
+                hint = "".join(f"; write {c}" for c in get_close_matches(name, declared, 1))
+                raise TerradError(
+                    f"{job.path}: {name!r} is no option of terrad {cls.command}{hint}"
+                )
+            try:
+                declared[name].check(value := job.value(declared[name]))
+            except TerradError as error:
+                raise TerradError(f"{job.path}: {error}") from None
+            values[name] = value
+        return values
 
     @classmethod
     def document(cls, function: F) -> F:

@@ -10,11 +10,12 @@ from terrad.options.base import Options
 from terrad.options.groups import (
     CollectorOptions,
     LandOptions,
+    LifeOptions,
     PlantOptions,
     RankOptions,
     SizeOptions,
 )
-from terrad.options.kinds import Files, Number, NumberChoice, Option, Switch, ZoneSource
+from terrad.options.kinds import Choice, Files, Number, NumberChoice, Option, Switch, ZoneSource
 
 _TERRAIN = (groups.DemOptions, groups.ShadingOptions)
 _SKY = (
@@ -63,7 +64,7 @@ class FetchOptions(Options):
     """
 
     command = function = "fetch"
-    shared = ("overwrite", "strict", "preview", "compress")
+    shared = ("overwrite", "strict", "preview", "config", "compress")
     place = Option[str | None](
         "The name of an island, a town, a region or a peak.",
         required=True,
@@ -134,18 +135,19 @@ class PlantedOptions(Options, PlantOptions, CollectorOptions):
     peak_power = Number[float | None]("The DC rating of a PV plant here.", 0.001, 1e8, "kWp")
 
 
-class PointOptions(PlantedOptions):
+class PointOptions(PlantedOptions, LifeOptions):
     """A series at one place, in kWh/m² per period.
 
     Writes series.csv for the chosen surface (horizontal by default), mountings.csv with the
     radiation and gain of each mounting, and with --dem, horizon.txt. --peak-power adds a PV plant's
-    energy and losses.csv, and --collector adds heat. With --points, series.csv has every place, and
-    points.csv their totals. The sky is clear unless --sky or another source is given.
+    energy, losses.csv and exceedance.csv, and --collector adds heat. With --points, series.csv has
+    every place, and points.csv their totals. The sky is clear unless --sky or another source is
+    given.
     """
 
     command, function = "point", "point_series"
     shared = (
-        *(groups.SumOptions, PlantOptions, CollectorOptions),
+        *(groups.SumOptions, PlantOptions, LifeOptions, CollectorOptions),
         *(*_RESULTS, groups.SurfaceOptions, *_TERRAIN, *_SKY),
     )
     lon = _needed(Options.lon, unless="points")
@@ -166,6 +168,12 @@ class PointOptions(PlantedOptions):
         types="DatetimeIndex or path",
     )
     layers = _layers("net, sunshine, sun_hours, first_sun, last_sun, error", "columns")
+    export = Choice[tuple[str, ...]](
+        "Also write a year of open ground's weather for another program, and horizon.hor.",
+        "epw sam",
+        repeated=True,
+        may_be_empty=True,
+    )
     peak_power = PlantedOptions.peak_power
 
 
@@ -197,20 +205,49 @@ class ForecastOptions(PlantedOptions):
     animate = Switch("Also write the daylight steps as animation.gif.")
 
 
-class SiteOptions(Options, LandOptions, SizeOptions, RankOptions, PlantOptions):
+class SiteOptions(Options, LandOptions, SizeOptions, RankOptions, LifeOptions, PlantOptions):
     """Map PV yield, and rank the places to build.
 
-    Writes yield.tif (kWh/kWp a year), yield_monthly.tif, terrain_loss.tif, suitability.tif,
-    sites.gpkg and sites.csv. The surface is best-tilt unless --surface says otherwise, and the sky
-    is clear unless --sky or another source is given.
+    Writes yield.tif (kWh/kWp a year), yield_monthly.tif, yield_winter.tif, terrain_loss.tif,
+    suitability.tif, sites.gpkg, sites.csv and exceedance.csv. The surface is best-tilt unless
+    --surface says otherwise, and the sky is clear unless --sky or another source is given.
     """
 
     command, function = "site", "find_sites"
     shared = (
-        *(LandOptions, SizeOptions, RankOptions, PlantOptions),
+        *(LandOptions, SizeOptions, RankOptions, LifeOptions, PlantOptions, groups.SpacingOptions),
         *(*_RESULTS, *_GRID, *_SKY),
     )
     dem = _DEM
+
+
+class LayoutOptions(Options, LandOptions, SizeOptions, LifeOptions, PlantOptions):
+    """Place the tables of a PV plant in a plot, each with its own yield.
+
+    Writes layout.gpkg with the tables' outlines, tables.csv, losses.csv and exceedance.csv. A site
+    of terrad site brings its design; otherwise the surface is best-tilt. The sky is clear unless
+    --sky or another source is given.
+    """
+
+    command, function = "layout", "lay_out"
+    shared = (
+        *(groups.SurfaceOptions, groups.SpacingOptions, "module_efficiency", PlantOptions),
+        *("exclude", "exclude_buffer", "lakes", LifeOptions),
+        *(groups.OutputOptions, groups.PeriodOptions, *_TERRAIN, *_SKY),
+    )
+    dem = _DEM
+    area = Files("The plot: polygons, or the sites.gpkg of a search.", SHAPES, required=True)
+    site = Option[str | int | None](
+        "The one of them to build on, by its name or its rank.",
+        types="str or int",
+        otherwise="the best site, or all other polygons",
+    )
+    setback = Number[float](
+        "The distance that tables keep from the plot's edge.", 0.0, 10_000, "metres", default=0.0
+    )
+    max_slope = replace(LandOptions.max_slope, default=None, otherwise="no limit")
+    table_length = Number[float]("A table's side along its row.", 0.5, 500, "metres", default=20.0)
+    module_power = Number[float]("One module's rating.", 10.0, 2000, "watts", default=400.0)
 
 
 class HorizonOptions(Options):
@@ -300,7 +337,7 @@ class PluginOptions(Options):
     """
 
     command, function = "qgis-plugin", "write_qgis_plugin"
-    shared = ("overwrite", "strict")
+    shared = ("overwrite", "strict", "config")
     output = replace(Options.output, default="qgis-plugin", otherwise="")
 
 
@@ -313,6 +350,7 @@ COMMANDS = [
     PointOptions,
     ForecastOptions,
     SiteOptions,
+    LayoutOptions,
     HorizonOptions,
     BuildMeshOptions,
     ValidateOptions,

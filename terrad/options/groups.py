@@ -11,10 +11,11 @@ from terrad.core.defaults import (
     MAX_ANGLE,
     MAX_DISTANCE,
     MAX_SITES,
+    ROW_WIDTH,
     SNOW_ALBEDO,
 )
-from terrad.core.objects import DATASET, OPEN_RASTER, RASTER, SHAPES, TABLE
-from terrad.options.kinds import Choice, Files, Folder, Number, Option, Switch
+from terrad.core.objects import DATASET, OPEN_RASTER, RASTER, SHAPES, TABLE, FilePath
+from terrad.options.kinds import Choice, Files, Folder, NamedNumbers, Number, Option, Switch
 
 #: The options that give files of sky data.
 SKY_OPTIONS = ("sky", "stations", "climate", "weather")
@@ -38,6 +39,11 @@ class OutputOptions:
     overwrite = Switch("Replace the results of an earlier run in the folder.")
     strict = Switch("End the run at a warning, and write nothing.")
     preview = Switch("Also write preview.png.", off="Skip preview.png.")
+    config = Option[FilePath | None](
+        "A TOML file of options, such as an earlier run's job.toml. Other options overrule it.",
+        metavar="FILE",
+        types="path",
+    )
 
 
 class RasterOptions:
@@ -108,6 +114,7 @@ class SurfaceOptions:
         0.01,
         1,
         default=GCR,
+        sets="the rows' spacing",
     )
     backtrack = Switch(
         "One-axis trackers turn back, so that rows do not shade rows.",
@@ -116,6 +123,16 @@ class SurfaceOptions:
     follow_slope = Switch(
         "One-axis trackers lie on the ground's slope, and backtrack for it.",
         off="One-axis trackers have a level axis, and backtrack for level ground.",
+    )
+
+
+class SpacingOptions:
+    shade_angle = Number[float | None](
+        "In place of --gcr: rows stand so that a sun this high, straight ahead, shades none.",
+        1.0,
+        80,
+        "degrees",
+        sets="the rows' spacing",
     )
 
 
@@ -376,6 +393,7 @@ class LandOptions:
     min_elevation = _Limit("The lowest ground to build on.", -12_000.0, 9000, "metres")
     max_elevation = _Limit("The highest ground to build on.", -12_000.0, 9000, "metres")
     min_yield = _Limit("The least yield of any cell of a site.", 0.0, 10_000, "kWh/kWp")
+    min_winter_yield = _Limit("The same for the winter half of the year.", 0.0, 10_000, "kWh/kWp")
     aspect = Option[Any](
         "Where slopes may face, clockwise from north: 90:270.",
         metavar="FROM:TO",
@@ -441,7 +459,7 @@ class SizeOptions:
         "The least distance between the edges of listed sites.", 0.0, MAX_DISTANCE, "metres"
     )
     module_efficiency = Number[float](
-        "With --gcr, it sets MWp per hectare.", 1.0, 50, "per cent", default=20.0
+        "It gives the kWp of a square metre of panel.", 1.0, 50, "per cent", default=20.0
     )
     candidates = Files("Score these parcels or points, and search for none.", TABLE + SHAPES)
 
@@ -467,6 +485,18 @@ class RankOptions:
     )
     opex = _Limit("Running cost per kWp and year.", 0.0, 1e12, otherwise="2 % of --capex")
     discount_rate = Number[float]("Per year.", 0.0, 50, "per cent", 0.3, default=6.0)
+
+
+class LifeOptions:
+    uncertainty = NamedNumbers(
+        "Standard errors of the energy, for P50 to P99: resource, model, years, or your own.",
+        0.0,
+        50,
+        "per cent",
+        0.1,
+        known=("resource", "model", "years"),
+        otherwise="the sky's, and 4.2 for the model",
+    )
     lifetime = Number[int]("The plant's life.", 1, 100, "years", default=25)
     degradation = Number[float](
         "The yield that ageing takes each year.", 0.0, 10, "per cent", 0.05, default=0.5
@@ -486,8 +516,16 @@ class PlantOptions:
         "The modules' rating over the inverter's.", 0.5, 3, default=DC_AC_RATIO
     )
     bifaciality = Number[float]("The back's share of the front's efficiency.", 0.0, 1, default=0.0)
-    row_height = _Limit("The height of the rows' centre above the ground.", 0.05, 300, "metres")
-    row_width = Number[float]("The rows' width up their slope.", 0.1, 50, "metres", default=2.0)
+    row_height = _Limit(
+        "The height of the rows' centre above the ground.",
+        0.05,
+        300,
+        "metres",
+        otherwise="their lower edge is 1 m up",
+    )
+    row_width = Number[float](
+        "The rows' width up their slope.", 0.1, 50, "metres", default=ROW_WIDTH
+    )
     snow_loss = Number[tuple[float, ...] | None](
         "The energy that snow takes: a number, or 12 for the months.",
         0.0,
@@ -510,7 +548,8 @@ class PlantOptions:
 
 class CollectorOptions:
     collector = Number[tuple[float, ...] | None](
-        "A solar thermal collector's efficiency curve, as in ISO 9806: 0.78,3.5,0.015.",
+        "A solar thermal collector's efficiency curve, as in ISO 9806: 0.78,3.5,0.015. A fourth "
+        "number is its angle modifier at 50°, and a fifth that of the diffuse.",
         0.0,
         100,
         several=True,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
+from difflib import get_close_matches
 from numbers import Integral
 from os import PathLike
 from typing import Any, Generic, Self, TypeVar, overload
@@ -22,6 +23,12 @@ _CLASS_NAMES = {
     SHAPES[0]: "GeoDataFrame",
     SHAPES[2]: "shapely geometry",
 }
+#: Things that can be given in several ways, each with options of its own.
+_WAYS = (
+    (("year",), ("start", "end"), ("times",)),
+    (("lon", "lat"), ("points",)),
+    (("exclude_classes",), ("within_classes",)),
+)
 
 
 def flag(name: str) -> str:
@@ -80,6 +87,14 @@ class Option(Generic[T]):
     def check(self, value: Any) -> Any:
         """The value as the run uses it; refuses a wrong one."""
         return value
+
+    def rivals(self, options: Mapping[str, "Option[Any]"]) -> list[str]:
+        """The names of those ``options`` that it stands in place of, its own among them."""
+        names = [name for name, other in options.items() if self.sets and other.sets == self.sets]
+        for ways in _WAYS:
+            if any(self.name in way for way in ways):
+                names += [name for way in ways if self.name not in way for name in way]
+        return [self.name, *names]
 
     @property
     def label(self) -> str:
@@ -157,16 +172,55 @@ class NumberChoice(Number[int]):
 
 
 @dataclass(eq=False)
+class NamedNumbers(Number[dict[str, float] | None]):
+    """Numbers by their names, from a dict or from ``a=1,b=2``. Some names are ``known``."""
+
+    known: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.metavar, self.types = f"NAME={self.metavar},...", "dict or str"
+
+    @property
+    def advice(self) -> str:
+        return f"give {self.min_size:g} to {self.high:g} {self.unit} or 0, and not a fraction"
+
+    def check(self, value: Any) -> dict[str, float]:
+        if isinstance(value, Mapping):
+            value = [f"{name}={number}" for name, number in value.items()]
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        numbers: dict[str, float] = {}
+        for item in re.split("[,;]", text):
+            match = re.fullmatch(r"\s*(\w[\w -]{0,39}?)\s*=\s*(\S+?)\s*%?\s*", item)
+            if match is None or (name := match[1].lower()) in numbers:
+                raise TerradError(
+                    f"{self.flag} {text}: give NAME=NUMBER with commas between, and each name once"
+                )
+            if name not in self.known and (meant := get_close_matches(name, self.known, 1, 0.85)):
+                raise TerradError(f"{self.flag} {item}: write {meant[0]}, or a name less like it")
+            numbers[name] = self.parse(match[2])
+        return numbers
+
+
+@dataclass(eq=False)
 class Choice(Option[T]):
-    """One of some words, which ``words`` lists with spaces."""
+    """One of some words, which ``words`` lists with spaces; or if ``repeated``, several."""
 
     words: str
 
     def __post_init__(self) -> None:
         self.choices = self.words.split()
         self.types = "{" + ", ".join(f'"{word}"' for word in self.choices) + "}"
+        if self.repeated:
+            self.types += ", or a list of them"
 
-    def check(self, value: Any) -> str:
+    def check(self, value: Any) -> Any:
+        if not self.repeated:
+            return self._word(value)
+        words = value if isinstance(value, list | tuple) else split_list(str(value))
+        return tuple(dict.fromkeys(map(self._word, words)))
+
+    def _word(self, value: Any) -> str:
         if not isinstance(value, str) or value not in self.choices:
             raise TerradError(f"{self.flag} {value}: use one of {', '.join(self.choices)}")
         return value

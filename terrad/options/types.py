@@ -25,6 +25,7 @@ ZoneLike: TypeAlias = str | tzinfo
 CrsLike: TypeAlias = Any
 Numbers: TypeAlias = float | str | Sequence[float]
 Names: TypeAlias = str | Sequence[str]
+Errors: TypeAlias = Mapping[str, float] | str
 ColumnNames: TypeAlias = Mapping[str, str] | Names
 TableLike: TypeAlias = FilePath | DataFrame | Series
 TimesLike: TypeAlias = DatetimeIndex | TableLike

@@ -127,14 +127,14 @@ def resolve_area(options: Options, terrain: "Pyramid", report: Report) -> Area:
     return Area(window, lambda cells: abs(raster.read_on(grid.part(cells), classes=True)[0]) > 0)
 
 
-def note_sea(options: Options, report: Report) -> None:
+def note_sea(options: Options, report: Report, is_blank: bool = False) -> None:
     """Say what is taken as sea, unless the user gave its level, and how to leave it out."""
     sentences = []
     if options.sea_level is None:
         sentences.append(
             "Level ground at 0 m is taken as sea; if it is land, give a --sea-level below it."
         )
-    if not _is_land(options):
+    if not (is_blank or _is_land(options)):
         sentences.append(f"The rasters have values at sea; --mask {LAND} leaves it blank.")
     if sentences:
         report.note("sea", " ".join(sentences))

@@ -480,7 +480,14 @@ def resolve_surface(options: Options, default: str, report: Report) -> Surface:
     rows = {
         name: getattr(options, name) for name in ("max_angle", "gcr", "backtrack", "follow_slope")
     }
-    surface = replace(Surface.parse(options.surface or default), **rows)
+    surface = Surface.parse(options.surface or default)
+    if options.shade_angle and surface.kind in ("terrain", "two-axis"):
+        raise TerradError(
+            f"--shade-angle spaces rows, and --surface {surface} has none: give --gcr in its place"
+        )
+    surface = replace(surface, shade_angle=options.shade_angle, **rows)
+    if options.shade_angle:
+        del rows["gcr"]
     report.settings["surface"] = str(surface)
     if surface.kind in ACROSS:
         report.settings.update(rows)

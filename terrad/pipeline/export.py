@@ -54,8 +54,12 @@ def export_maps(
     timeline: Timeline,
     preview: bool = True,
     zones: ZoneTables | None = None,
+    is_written: bool = False,
 ) -> Maps:
-    """Write ``layers`` if the run writes, the first as its preview unless it has its own."""
+    """Write ``layers`` if the run writes, the first as its preview unless it has its own.
+
+    Their files are left as they are if each ``is_written`` already.
+    """
     run, folder, dem, window = scene.run, scene.run.folder, scene.terrain, scene.area.window
     named = {layer.name: layer for layer in layers}
     view = MapView(
@@ -79,7 +83,7 @@ def export_maps(
         with run.report.timed("write"):
             if run.format in CUBES:
                 _write_cube(scene, computed, maps)
-            else:
+            elif not is_written:
                 _write_geotiffs(scene, computed, layers, timeline)
             if (faces := computed.faces) is not None:
                 from terrad.io.output.ugrid import FaceSeries, write_mesh

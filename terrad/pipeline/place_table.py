@@ -5,6 +5,7 @@ A column that is named after an option gives that option for its row.
 
 import re
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.names import name_key
 from terrad.core.objects import Entry, InMemory
-from terrad.core.report import Report
+from terrad.core.report import Report, listed, one_line
 from terrad.core.units import celsius, header_unit, stated_unit
 from terrad.errors import TerradError
 from terrad.io.attributes import NAME_FIELDS, Attributes, names_of
@@ -40,6 +41,8 @@ _OF_MOUNTING = ("max_angle", "gcr")
 _OF_PLANT = ("row_width", "losses", "gamma_pdc", "dc_ac_ratio", "bifaciality", "fluid_temperature")
 #: A collector's curve, in a column each.
 _CURVE = ("eta0", "a1", "a2")
+#: The column by which a list of sites is known.
+_OF_SITES = "specific_yield"
 _FIXED = ("fixed", "none", "no")
 #: The columns that say how a plant is built.
 DESIGN_COLUMNS = ("surface", "tracker", "tilt", "azimuth", *_OF_MOUNTING, *_OF_PLANT, "snow_loss")
@@ -121,7 +124,7 @@ def read_place_table(
     columns: dict[str, Any] = {"lon": wrap(lon), "lat": lat, "surface": _surfaces(table)}
     columns |= {name: _option_column(table, getattr(PlantedOptions, name)) for name in _OF_MOUNTING}
     # A list of sites has each one's mean height, which is not that of its point.
-    if not table.find("specific_yield"):
+    if not table.find(_OF_SITES):
         columns["elevation"] = _sized_column(table, "elevation")
     heights = _sized_column(table, "height")
     plants = _plant_columns(table, report, has_pv, has_collector)
@@ -142,8 +145,20 @@ def read_place_table(
             given["row_height"] = height
         size = (float(values[row]) for values in sizes)
         places.append(ListedPlace(name, table.where(row), given, height, *size))
-    others = {k: v for k, v in attributes.items() if name_key(k) not in (*LON, *LAT)}
-    return PlaceTable(places, others, table)
+    kept = ~_has_no_room(table)
+    if not kept.any():
+        raise TerradError(f"{entry}: no site has any suitable land; search with other constraints")
+    if empty := [one_line(place.name, 40) for place in compress(places, ~kept)]:
+        report.note("plant", f"Sites without suitable land are left out: {listed(empty)}.")
+    others = {k: v[kept] for k, v in attributes.items() if name_key(k) not in (*LON, *LAT)}
+    return PlaceTable([*compress(places, kept)], others, table)
+
+
+def _has_no_room(table: Table) -> Array:
+    """Which rows are candidates of a site search that have no capacity."""
+    if table.find(_OF_SITES) and (capacity := table.find("capacity_mwp")):
+        return table.numbers(capacity) == 0
+    return np.zeros(len(table), bool)
 
 
 def _plain(cell: Any) -> Any:
@@ -160,6 +175,8 @@ def _layer_as_table(
     import pandas as pd
 
     shapes, attributes = read_features(entry, CRS(4326), report)
+    if {_OF_SITES, "lon", "lat"} <= attributes.keys():  # Each site has a point of its own.
+        shapes = np.asarray(shapely.points(attributes["lon"], attributes["lat"]))
     if (wrong := shapely.get_num_coordinates(shapes) != 1).any():
         name = names_of(attributes, len(shapes), "feature")[wrong][0]
         raise TerradError(
@@ -269,7 +286,7 @@ def _peak_power(table: Table, column: str, report: Report, is_thermal: Array) ->
     scale = _KILOWATTS[unit]
     limits = PlantedOptions.peak_power
     values = table.numbers(column)
-    values[is_thermal & (values == 0)] = np.nan
+    values[(is_thermal | _has_no_room(table)) & (values == 0)] = np.nan
     return scale * table.within(column, values, limits.low / scale, limits.high / scale)
 
 

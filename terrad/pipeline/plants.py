@@ -8,10 +8,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from terrad.core.arrays import Times
+from terrad.core.defaults import CLEARANCE
 from terrad.core.report import Report, counted, one_line
 from terrad.errors import TerradError
-from terrad.options.commands import PlantedOptions, SiteOptions
-from terrad.options.groups import CollectorOptions, PlantOptions
+from terrad.options.commands import LayoutOptions, PlantedOptions, SiteOptions
+from terrad.options.groups import CollectorOptions, LifeOptions, PlantOptions
 from terrad.options.kinds import Option
 from terrad.pv.plants import Collector, collector_of, steepest_tilt, twelve
 from terrad.pv.power import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED, Ambient, System
@@ -27,8 +28,7 @@ if TYPE_CHECKING:
 
 # From the plant options to a system, its rows and its air, with what is assumed for each.
 
-#: Rows that stand lower than this share of their pitch look mostly at their own shadow.
-_LOW_ROWS = 0.4
+WithPlant = PlantedOptions | SiteOptions | LayoutOptions
 #: Panels higher than this [m] above the ground do not stand on its slope.
 _ROOF = 5.0
 
@@ -41,9 +41,7 @@ class Design(NamedTuple):
     steepest: float
 
 
-def resolve_design(
-    options: PlantedOptions | SiteOptions, surface: Surface, report: Report
-) -> Design:
+def resolve_design(options: WithPlant, surface: Surface, report: Report) -> Design:
     """The plant of the options.
 
     It stands in rows only if the options describe rows, by their ground cover, their width or
@@ -67,20 +65,21 @@ def resolve_design(
     system = System(
         options.losses, options.gamma_pdc, options.dc_ac_ratio, options.bifaciality, snow
     )
-    report.settings.update(vars(system), **({"gcr": surface.gcr} if in_rows else {}))
+    has_gcr = in_rows and not surface.shade_angle
+    report.settings.update(vars(system), **({"gcr": surface.gcr} if has_gcr else {}))
     height, width = options.row_height, options.row_width
     steepest = steepest_tilt(surface, height, width, "--row-height")
-    if options.bifaciality and (height or 0) < (enough := _LOW_ROWS * width / surface.gcr):
+    if options.bifaciality and height is None:
         report.note(
             "low-rows",
-            f"The back sees evenly lit ground, as that of rows {enough:.2g} m high does. Lower "
-            "rows look at their own shadow, and gain less than is given here.",
+            f"The rows' lower edge is taken as {CLEARANCE:g} m above the ground; the back gains "
+            "more on higher ones (--row-height).",
         )
     if not (in_rows or flush):
         report.note(
             "plant", "The panels stand alone, as on a roof; for a field of rows, give their gcr."
         )
-    return Design(system, replace(surface, alone=not in_rows), steepest)
+    return Design(system, replace(surface, alone=not in_rows, width=width, height=height), steepest)
 
 
 def resolve_collector(options: PlantedOptions, report: Report) -> Collector | None:
@@ -89,6 +88,12 @@ def resolve_collector(options: PlantedOptions, report: Report) -> Collector | No
         return None
     collector = collector_of(options.collector, options.fluid_temperature, "--collector")
     report.settings["fluid_temperature"] = collector.fluid_temperature
+    if len(options.collector) == 3:
+        report.note(
+            "plant",
+            f"The collector's angle modifier is taken as {collector.k50:g} at 50°, as of a flat "
+            "plate; give its own as a fourth number.",
+        )
     if not options.has("fluid_temperature"):
         report.note(
             "plant",
@@ -100,7 +105,7 @@ def resolve_collector(options: PlantedOptions, report: Report) -> Collector | No
 
 def refuse_plant_options(options: PlantedOptions, lacking: str, but: Collection[str] = ()) -> None:
     """Refuse the options of a plant, ``but`` for some, in a run that is ``lacking`` one."""
-    for name, option in (vars(PlantOptions) | vars(CollectorOptions)).items():
+    for name, option in (vars(PlantOptions) | vars(CollectorOptions) | vars(LifeOptions)).items():
         if isinstance(option, Option) and options.has(name) and name not in but:
             raise TerradError(
                 f"{option.flag} means nothing without {lacking}: add that, or drop it"
@@ -123,7 +128,7 @@ def tell_air(ambient: Ambient, time: Times, place: Place, report: Report) -> Non
         )
 
 
-def ambient_of(options: PlantedOptions | SiteOptions, sky: Sky, report: Report) -> Ambient:
+def ambient_of(options: WithPlant, sky: Sky, report: Report) -> Ambient:
     """The air of the options."""
     if options.temp_air is None:
         return Ambient(sky)
@@ -163,6 +168,8 @@ class Row(Generic[T]):
     def __init__(self, listed: "ListedPlace", options: T) -> None:
         self.listed = listed
         self.options = options.changed(**listed.options)
+        if listed.height and self.options.bifaciality:
+            self.options = self.options.changed(row_height=listed.height)
         self.report = Report()
 
     @property

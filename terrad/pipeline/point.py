@@ -1,7 +1,7 @@
 """The run of a single place, with its plant."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from functools import lru_cache
 from os import PathLike
@@ -41,7 +41,9 @@ from terrad.pipeline.conditions import (
     resolve_surface,
     resolve_zone,
 )
+from terrad.pipeline.exceedance import Risk, error_budget, whole_years
 from terrad.pipeline.plants import ground_plane, standing_at, standing_on
+from terrad.pipeline.point_export import reserve_exports, write_exports
 from terrad.pipeline.point_plant import PointPlant, check_plant_options
 from terrad.pipeline.review import review_sky, sky_errors
 from terrad.pipeline.run import Run
@@ -347,16 +349,18 @@ def write_points(run: Run, results: Sequence[PointSeries], names: Sequence[str] 
         _decimals(first._periods),
         names,
     )
-    for file, label, tables in (
-        ("mountings.csv", "mounting", [one._mountings for one in results]),
-        ("losses.csv", "stage", [one._losses for one in results]),
-    ):
-        if rows := [{label: key, **row} for table in tables for key, row in table.items()]:
-            columns: dict[str, Any] = {key: [row[key] for row in rows] for key in rows[0]}
-            owners = (
-                {"name": np.repeat(np.array(names, object), [*map(len, tables)])} if names else {}
-            )
-            write_csv(run.path(file), {**owners, **columns})
+    write_rows(run, "mountings.csv", "mounting", [one._mountings for one in results], names)
+    write_rows(run, "losses.csv", "stage", [one._losses for one in results], names)
+
+
+def write_rows(
+    run: Run, file: str, label: str, tables: Sequence[Rows], names: Sequence[str] = ()
+) -> None:
+    """Write small tables one below the other, if they have rows. ``label`` heads the rows' keys."""
+    if rows := [{label: key, **row} for table in tables for key, row in table.items()]:
+        columns: dict[str, Any] = {key: [row[key] for row in rows] for key in rows[0]}
+        owners = {"name": np.repeat(np.array(names, object), [*map(len, tables)])} if names else {}
+        write_csv(run.path(file), {**owners, **columns})
 
 
 def one_place(run: Run, options: PointOptions) -> PointSeries:
@@ -390,6 +394,10 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
     run.reserve("series.csv", "mountings.csv", *(["losses.csv"] if options.peak_power else []))
     if from_dem:
         run.reserve("horizon.txt")
+    if options.export:
+        reserve_exports(run, options, periods)
+    years = whole_years(periods)
+    risk = Risk.of(run, options, periods, years > 0) if options.peak_power else None
     report.settings.update(place._asdict())
     with report.timed("horizon"):
         viewpoints = viewpoints_of(conditions)
@@ -407,9 +415,16 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         **{name: round(series[name].sum(), 4) for name in PLANT_COLUMNS if name in series},
     )
     report.tell(summary := point_summary(result, options.peak_power))
+    if risk:
+        energy = np.array([series["ac_energy"].sum() / years])
+        budget = error_budget(options, conditions, periods, Place(*np.array(place)[:, None]))
+        result = replace(result, _exceedance=risk.publish(energy, budget))
     if run.writes:
         with report.timed("write"):
             write_points(run, [result])
+            if options.export:
+                albedo, horizon = job.model.surroundings.albedo, result._horizon
+                write_exports(run, options, conditions, periods, place, albedo, horizon)
             if from_dem and result._horizon:
                 write_horizon(run.path("horizon.txt"), result._horizon)
     run.preview(result.plot)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from terrad.core.arrays import Array
 from terrad.core.report import Report
 from terrad.engine.point.model import (
@@ -22,27 +24,22 @@ from terrad.pipeline.plants import (
 )
 from terrad.pv.plants import Collector
 from terrad.pv.power import Ambient
-from terrad.pv.rows import energy_chain, operate, row_light
+from terrad.pv.rows import chain_stages, loss_rows, operate, row_light
 from terrad.sky.atmosphere import Place
 from terrad.solar.periods import Periods
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import Surface
 
-#: The options that a collector takes.
-_OF_COLLECTOR = (
-    "collector",
-    "fluid_temperature",
-    "temp_air",
-    "temp_air_elevation",
-    "row_height",
-    "row_width",
-)
+#: The options that exported weather takes, and those that a collector does.
+_OF_AIR = ("temp_air", "temp_air_elevation")
+_OF_COLLECTOR = ("collector", "fluid_temperature", *_OF_AIR, "row_height", "row_width")
 
 
 def check_plant_options(options: PointOptions) -> None:
     """Refuse the options of a plant that is not there."""
     if not options.peak_power:
-        refuse_plant_options(options, "--peak-power", _OF_COLLECTOR if options.collector else ())
+        used = _OF_COLLECTOR if options.collector else _OF_AIR if options.export else ()
+        refuse_plant_options(options, "--peak-power", used)
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,7 @@ class PointPlant:
             power = operate(daylight, rows, system, air).metered
             found["ac_energy"] = self.peak_power * steps.sum(power)
         if self.collector:
-            light = row_light(daylight, rows, False).front
+            light = row_light(daylight, rows, False)
             found["heat"] = steps.sum(self.collector.heat(light, air.temp_air)) / 1000
         return found
 
@@ -115,14 +112,8 @@ class PointPlant:
         if not self.peak_power:
             return {}
         air = self.ambient.at(daylight.steps, self.place)
-        chain = energy_chain(daylight, self.design.rows, self.design.system, air)
+        stages = chain_stages(daylight, self.design.rows, self.design.system, air)
+        chain = {name: float(np.dot(power, daylight.steps.hours)) for name, power in stages.items()}
         # A series by hour has shorter steps, and the table ends on its sum.
         scale = series["ac_energy"].sum() / chain["snow"] if chain["snow"] else self.peak_power
-        before = [0.0, *chain.values()]
-        return {
-            stage: {
-                "energy_kwh": round(float(scale * energy), 4),
-                "change_percent": round(100 * (energy / old - 1), 2) + 0.0 if old else float("nan"),
-            }
-            for (stage, energy), old in zip(chain.items(), before, strict=False)
-        }
+        return loss_rows({stage: float(scale * energy) for stage, energy in chain.items()})

@@ -23,6 +23,7 @@ from terrad.io.output.gpkg import write_features
 from terrad.options.commands import PointOptions
 from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions, resolve_zone
 from terrad.pipeline.dem import open_terrain
+from terrad.pipeline.exceedance import Risk, Term, error_budget, whole_years
 from terrad.pipeline.place_table import ListedPlace, read_place_table
 from terrad.pipeline.plants import Row, gather_messages
 from terrad.pipeline.point import (
@@ -67,6 +68,8 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     report, terrain, crs = run.report, None, None
     if options.has("lon") or options.has("lat"):
         raise TerradError("--points stands in place of --lon and --lat: give one or the other")
+    if options.export:
+        raise TerradError("--export is for one place: give --lon and --lat in place of --points")
     if options.dem:
         crs = open_dem(options.dem, "the DEM", options.crs, report, options.z_unit).grid.crs
     places, attributes, _ = read_place_table(
@@ -106,6 +109,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
         )
     wanted = {"mountings.csv": options.mountings, "losses.csv": has_pv}
     run.reserve("series.csv", "points.csv", "points.gpkg", *filter(wanted.get, wanted))
+    risk = Risk.of(run, options, periods, whole_years(periods) > 0) if has_pv else None
     report.flush()
     with report.timed("radiation"):
         results = _compute(run, options, rows, skyline)
@@ -116,6 +120,10 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     relief = relief_around(terrain, lon, lat) if terrain else None
     result = PointSet(run.record, dict(zip(names, results, strict=True)), table, relief)
     report.tell(finding := _finding(result, report))
+    if risk:
+        energy = np.array([one._totals["ac_energy"] for one in results]) / whole_years(periods)
+        odds = risk.publish(energy, _budget(rows, options, periods), table["name"])
+        result = replace(result, _exceedance=odds)
     if run.writes:
         with report.timed("write"):
             write_points(run, results, names)
@@ -241,6 +249,19 @@ def _compute(
             results[row] = row.result(sums)
             advance()
     return [results[row] for row in rows]
+
+
+def _budget(rows: Sequence[_Row], options: PointOptions, periods: Periods) -> dict[str, Term]:
+    """The errors of each row's plant, under the sky of its region."""
+    budget: dict[str, Term] = {}
+    for region in dict.fromkeys(row.region for row in rows):
+        own = [n for n, row in enumerate(rows) if row.region is region]
+        places = Place(*np.transpose([rows[n].place for n in own]))
+        for name, term in error_budget(options, region.conditions, periods, places).items():
+            budget.setdefault(name, Term(np.zeros(len(rows)), term.source)).errors[own] = (
+                term.errors
+            )
+    return budget
 
 
 def _gather(rows: Sequence[_Row], report: Report) -> None:

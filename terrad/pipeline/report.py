@@ -68,7 +68,7 @@ def command_of(options: Options) -> str:
         # For some options, such as gcr, it matters that they were given at all.
         if value is None or (isinstance(option, Switch | Choice) and value == option.default):
             continue
-        if name == "scheduler":  # The address of the author's own machine.
+        if name in ("scheduler", "config"):  # These are of the author's own machine.
             continue
         if isinstance(option, Switch):
             words.append(option.spelling)

@@ -22,11 +22,12 @@ _WELL_ABOVE, _MUCH_OF_THE_LAND = 200.0, 0.2
 
 def sky_errors(conditions: Conditions, periods: Periods) -> "SkyErrors":
     """The error of the sky over each of some periods, and last over them all."""
-    each, whole = (_errors(conditions, some) for some in (periods, periods.whole))
+    each, whole = (errors_over(conditions, some) for some in (periods, periods.whole))
     return each._replace(terms=np.vstack([each.terms, whole.terms]))
 
 
-def _errors(conditions: Conditions, periods: Periods) -> "SkyErrors":
+def errors_over(conditions: Conditions, periods: Periods) -> "SkyErrors":
+    """The error of the sky over each of some periods."""
     middle = Place(*conditions.request.centre, conditions.request.usual_height())
     return conditions.sky.errors(
         conditions.atmosphere.clear_sky(conditions.sky.steps(periods, 60), middle)
@@ -38,7 +39,7 @@ def review_sky(conditions: Conditions, periods: Periods, options: Options) -> No
     report, uncertainty = conditions.request.report, conditions.sky.uncertainty
     if uncertainty and uncertainty.is_measured:
         land = conditions.request.ground()
-        errors = _errors(conditions, periods.whole).at(land)[0]
+        errors = errors_over(conditions, periods.whole).at(land)[0]
         median, high = np.quantile(errors, [0.5, 0.9]).round(1).tolist()
         report.results["sky_error"] = {"median": median, "ninth_decile": high}
         _warn_of_heights(land, uncertainty.nodes, high, report)

@@ -13,11 +13,12 @@ import numpy as np
 
 from terrad import __version__
 from terrad.core.objects import RASTER, SHAPES, TABLE, is_a
-from terrad.core.report import Report, warnings_first
+from terrad.core.report import Report, listed, warnings_first
 from terrad.errors import TerradError
 from terrad.io.output.folder import FORMAT_VERSION, STYLED, OutputFolder
 from terrad.options.base import Options
-from terrad.options.kinds import is_geometries
+from terrad.options.job import JOB, Job, job_values, write_job
+from terrad.options.kinds import flag, is_geometries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,7 @@ def start_run(options: Options) -> Iterator[Run]:
     """Run a command. If the block raises, nothing is written and earlier results stay."""
     started = time.perf_counter()
     output = options.output
-    settings = {name: value for name, value in options.settings.items() if name != "output"}
+    settings = {k: v for k, v in options.settings.items() if k not in ("output", "config")}
     report = Report(settings=settings, strict=options.strict)
     folder, keep_tiles = None, True
     try:
@@ -95,6 +96,9 @@ def start_run(options: Options) -> Iterator[Run]:
         run = Run(report, folder, previews, options.compress, options.format)
         run.record.update(settings=report.settings, results=report.results)
         run.record.update(version=__version__, command=options.command, credits=report.credits)
+        run.reserve(JOB)
+        if options.job is not None:
+            _note_left_out(options.job, options, report)
         if options.report:
             if folder is None:
                 raise TerradError("report=True writes a file: give output=")
@@ -110,6 +114,8 @@ def start_run(options: Options) -> Iterator[Run]:
             with report.timed("report"):
                 write_report(run.path("report.html"), run.page, options, report)
         if folder is not None:
+            values = job_values(options.settings, options.declared(), folder.path)
+            write_job(run.path(JOB), options.command, values)
             folder.settle(report)
         report.flush()
         report.timings["total"] = round(time.perf_counter() - started, 3)
@@ -130,6 +136,16 @@ def start_run(options: Options) -> Iterator[Run]:
     if folder is not None:
         shown = [name for name in run.record["files"] if not name.endswith(".qml")]
         report.tell(f"Wrote {folder.path}: {', '.join(shown)}")
+
+
+def _note_left_out(job: Job, options: Options, report: Report) -> None:
+    """Name the options of another command's job that this one does not have."""
+    if names := [flag(name) for name in job.values if name not in options.declared()]:
+        report.note(
+            "config",
+            f"{job.path.name} is a job of terrad {job.command}; terrad {options.command} has no "
+            f"use for {listed(names, 20)}.",
+        )
 
 
 def _explain(error: OSError, output: Any) -> str:

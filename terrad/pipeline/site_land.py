@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.core.objects import Entry, InMemory
 from terrad.core.report import Report, listed
 from terrad.errors import TerradError
@@ -19,17 +19,19 @@ from terrad.io.attributes import Attributes, names_of
 from terrad.io.files import find_input
 from terrad.io.raster.reader import open_raster, read_cover
 from terrad.io.vector import REACH, note_no_area, read_candidates, read_shapes, vector_sources
-from terrad.options.commands import SiteOptions
+from terrad.options.commands import LayoutOptions, SiteOptions
 from terrad.options.kinds import Number, flag, is_geometries, split_list
-from terrad.pipeline.area import check_low_ground, inland_water, note_sea
+from terrad.pipeline.area import Area, check_low_ground, inland_water, note_sea
 from terrad.pipeline.place_table import DESIGN_COLUMNS
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.sources import table_settings
+from terrad.pv.sums import typical
 from terrad.siting import search
 from terrad.siting.land import HECTARE, Land, Parcel
 from terrad.siting.ranking import STEEPEST_ROOF, Merit, capacity_density, surface_per_ground
 from terrad.siting.search import Screening, faces_away, narrow
-from terrad.solar.surfaces import Surface
+from terrad.solar.surfaces import LONGEST_PITCH
+from terrad.terrain.grid import Window
 from terrad.terrain.walls import Walls
 
 # The constraints of a site search: checked and read first, and applied once the yield is known.
@@ -86,7 +88,7 @@ class Constraints:
         return cls(options, aspect, areas, network, roofs)
 
     def apply(self, screening: Screening, read: Callable[[str], Array]) -> None:
-        """Take away all that fails. ``read`` gives slope, aspect, elevation or yield."""
+        """Take away all that fails. ``read`` gives a map by its name."""
         for description, failing in self.areas:
             screening.remove(description, failing)
         options = self.options
@@ -97,9 +99,12 @@ class Constraints:
             ("--min-elevation", options.min_elevation, "elevation", np.less),
             ("--max-elevation", options.max_elevation, "elevation", np.greater),
             ("--min-yield", options.min_yield, "yield", np.less),
+            ("--min-winter-yield", options.min_winter_yield, "yield_winter", np.less),
         ):
             if limit is not None:
                 screening.remove(f"{name} {limit:g}", fails(read(layer), limit))
+        if angle := options.shade_angle:
+            screening.remove(f"--shade-angle {angle:g}", read("gcr") < 1.001 / LONGEST_PITCH)
         if self.aspect:
             failing = faces_away(read("slope"), read("aspect"), *self.aspect)
             screening.remove("--aspect {:g}:{:g}".format(*self.aspect), failing)
@@ -147,7 +152,7 @@ def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -
     return f"--within {_names(files)}", ~land.inside(land.buffer(shapes, buffer))
 
 
-def _paired(
+def paired_distances(
     entries: Sequence[Entry], distances: Sequence[float], option: str, partner: str
 ) -> list[tuple[Entry, float]]:
     """Each layer of an ``option`` with its distance [m], which its ``partner`` gives."""
@@ -165,7 +170,7 @@ def _excluded(
     entries: Sequence[Entry], buffers: Sequence[float], land: Land, report: Report
 ) -> list[tuple[str, Array]]:
     areas = []
-    for entry, metres in _paired(entries, buffers, "--exclude", "--exclude-buffer"):
+    for entry, metres in paired_distances(entries, buffers, "--exclude", "--exclude-buffer"):
         for file in vector_sources([entry], "--exclude"):
             shapes = _shapes([file], land, report, outlines=metres <= 0)
             if metres <= 0:
@@ -197,7 +202,7 @@ def _near(
                 "add that, or give files that are one network as a folder or a glob"
             )
         return _network(entries[0], land, report), []
-    pairs = _paired(entries, distances, "--near", "--max-distance")
+    pairs = paired_distances(entries, distances, "--near", "--max-distance")
     networks = [_network(entry, land, report) for entry, _ in pairs]
     areas = []
     for (entry, metres), shapes in zip(pairs, networks, strict=True):
@@ -261,24 +266,28 @@ class Sizes(NamedTuple):
     Attributes
     ----------
     plant, least : the area [m²] of a plant (None for whole patches), and of the smallest site.
-    density : MWp per hectare.
-    flush : whether that is of the sloping surface, and not of its plan.
-    by_capacity : whether the plant's area follows from a capacity, and so is of that kind too.
+    cover, density : the share of level ground under panels, and MWp on a hectare of it.
+    flush : whether the panels lie on the sloping surface.
+    spaced : whether each cell's rows have their own pitch.
+    by_capacity : whether the plant's area follows from a capacity, and so counts as level ground.
     separation : between sites [m].
     """
 
     plant: float | None
     least: float
+    cover: float
     density: float
     flush: bool
+    spaced: bool
     by_capacity: bool
     max_sites: int
     separation: float
 
-    def per_hectare(self, slope: Array) -> Array:
-        """MWp on a hectare of plan, for each cell."""
-        stretch = surface_per_ground(slope) if self.flush else np.float32(1)
-        return np.broadcast_to(self.density * stretch, slope.shape)
+    def per_hectare(self, layer: Callable[[str], Array]) -> Values:
+        """MWp on a hectare of plan, for each cell or for all. ``layer`` gives a map."""
+        if self.spaced:
+            return np.float32(self.density / self.cover) * layer("gcr")
+        return self.density * (surface_per_ground(layer("slope")) if self.flush else np.float32(1))
 
 
 def open_land(scene: Scene) -> Land:
@@ -294,17 +303,31 @@ def open_land(scene: Scene) -> Land:
     return Land.of(grid)
 
 
-def find_water(scene: Scene, options: SiteOptions) -> tuple[Array, str]:
-    """The cells of the sea and of lakes, and what to call them."""
+def without_sea(scene: Scene) -> Scene:
+    """The same scene, in which the sea gets no result."""
+    terrain, (window, mask) = scene.terrain, (scene.area.window, scene.area.mask)
+    if not terrain.may_have_sea or terrain.sea(window).all():
+        return scene
+
+    def is_wanted(cells: Window) -> Array:
+        return ~terrain.sea(cells) if mask is None else ~terrain.sea(cells) & mask(cells)
+
+    return replace(scene, area=Area(window, is_wanted))
+
+
+def find_water(scene: Scene, options: SiteOptions | LayoutOptions) -> tuple[Array, Array, str]:
+    """The cells of the sea, those of lakes, and what to call them all."""
     report = scene.run.report
     if scene.options.sea_level is None and scene.terrain.height_range == (0, 0):
         report.note("sea", "The whole DEM lies at 0 m: it is taken as a plain, not as sea.")
     sea = scene.sea(scene.grid.window)
     if sea.any():
-        note_sea(scene.options, report)
+        note_sea(scene.options, report, is_blank=True)
+    if scene.area.mask is not None:
+        sea = sea & scene.area.mask(scene.area.window)
     if options.lakes and (lakes := inland_water(scene.terrain, scene.area.window, report)).any():
-        return sea | lakes, "sea and lakes" if sea.any() else "lakes"
-    return sea, "sea"
+        return sea, lakes, "sea and lakes" if sea.any() else "lakes"
+    return sea, np.zeros_like(sea), "sea"
 
 
 def search_parcels(
@@ -313,8 +336,8 @@ def search_parcels(
     """The best whole patches of suitable land, or its best parts of the plant's size."""
     land, suitable, most = screening.land, screening.suitable, sizes.max_sites
     areas = land.areas
-    if sizes.flush and sizes.by_capacity:
-        areas = areas * surface_per_ground(merit.slope)
+    if (sizes.flush or sizes.spaced) and sizes.by_capacity:
+        areas = np.nan_to_num(merit.capacity) * np.float32(HECTARE / sizes.density)
     failing = search.too_small(suitable, areas, sizes.least)
     screening.remove(f"patches under {sizes.least / HECTARE:.4g} ha", failing)
     if sizes.plant is None:
@@ -373,12 +396,15 @@ def on_land(parcels: list[Parcel], dry: Array, path: Entry, report: Report) -> l
     return [parcel for parcel, keep in zip(parcels, kept, strict=True) if keep]
 
 
-def resolve_sizes(options: SiteOptions, surface: Surface, report: Report) -> Sizes:
+def resolve_sizes(options: SiteOptions, scene: Scene) -> Sizes:
     """The size of a plant and of the smallest site."""
     for name in ("max_sites", "min_area", "min_separation"):
         if options.candidates and options.has(name):
             raise TerradError(f"{flag(name)} does not apply to --candidates: all are ranked")
-    flush, cover = surface.kind == "terrain", options.gcr
+    surface, report = scene.surface, scene.run.report
+    flush, spaced, cover = surface.kind == "terrain", bool(surface.shade_angle), options.gcr
+    if spaced:
+        cover = float(1 / typical(surface, scene.conditions.request.centre[1]).pitch())
     if flush and not options.has("gcr"):
         cover = 1.0
         report.note(
@@ -393,9 +419,9 @@ def resolve_sizes(options: SiteOptions, surface: Surface, report: Report) -> Siz
             raise TerradError(f"--min-area is more than the plant's {plant:.4g} ha: lower it")
     report.settings.update(
         min_area=least, max_sites=options.max_sites, module_efficiency=options.module_efficiency,
-        gcr=cover,
+        **({} if spaced else {"gcr": cover}),
     )  # fmt: skip
     return Sizes(
-        plant and plant * HECTARE, least * HECTARE, density, flush, options.has("capacity"),
-        options.max_sites, options.min_separation or 0.0,
+        plant and plant * HECTARE, least * HECTARE, cover, density, flush, spaced,
+        options.has("capacity"), options.max_sites, options.min_separation or 0.0,
     )  # fmt: skip

@@ -10,8 +10,10 @@ from terrad.core.arrays import Array, even_sample
 from terrad.errors import TerradError
 from terrad.options.commands import SiteOptions
 from terrad.options.kinds import flag
+from terrad.pipeline.exceedance import Term, error_budget
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.site_land import Sizes
+from terrad.pv.exceedance import exceeded, total_error
 from terrad.siting.land import HECTARE, Land, Parcel
 from terrad.siting.ranking import (
     CAUSES,
@@ -24,7 +26,6 @@ from terrad.siting.ranking import (
     inner_points,
     lead_parts,
     neighbourhoods,
-    p90,
     rank_order,
     ties,
 )
@@ -46,15 +47,10 @@ def resolve_ranking(options: SiteOptions, scene: Scene, year: Year) -> Ranking:
     report, by, costs = scene.run.report, options.rank_by, None
     winter = year.winter(scene.conditions.request.centre[1])
     report.settings["rank_by"] = by
-    if by == "winter" and not winter.any():
+    if (by == "winter" or options.has("min_winter_yield")) and not winter.any():
         raise TerradError(
-            f"--rank-by winter: {year.timeline.title} has no month of the winter half of the year; "
-            "choose other days"
-        )
-    if by == "winter" and scene.surface.kind == "best-tilt" and year.whole:
-        report.note(
-            "ranking",
-            "The tilts are the best for the whole year; a steeper --surface gives more in winter.",
+            f"{'--rank-by winter' if by == 'winter' else '--min-winter-yield'}: "
+            f"{year.timeline.title} has no month of the winter half of the year; choose other days"
         )
     if asked := ["--rank-by cost"] * (by == "cost") + [flag(n) for n in _TERMS if options.has(n)]:
         if not year.whole:
@@ -84,7 +80,7 @@ def merit_map(
     distance = np.broadcast_to(np.float32(0), land.shape)
     if network is not None and ranking.by == "cost":
         distance = land.distance_map(network)
-    capacity = land.areas * sizes.per_hectare(slope) / np.float32(HECTARE)
+    capacity = land.areas * sizes.per_hectare(layer) / np.float32(HECTARE)
     return Merit(ranking, yields, slope, distance, capacity)
 
 
@@ -93,8 +89,8 @@ def merit_map(
 #: Decimals by the end of a field's name; leads get two, and other numbers one.
 _DECIMALS = {"_ha": 4, "_mwp": 4, "_mwh": 3, "lon": 6, "lat": 6, "_loss": 2, "gcr": 3, "lcoe": 3}
 
-_DESIGN = (
-    *("max_angle", "row_height", "row_width", "bifaciality"),
+DESIGN_FIELDS = (
+    *("shade_angle", "max_angle", "row_height", "row_width", "bifaciality"),
     *("losses", "gamma_pdc", "dc_ac_ratio", "snow_loss"),
 )
 
@@ -136,6 +132,10 @@ class Survey:
         real = conditions.sky.totals_under(nearby, places, clear).total
         return bool(np.ptp(real) <= _ONE_SKY * real.mean())
 
+    def budget(self, places: Place) -> dict[str, Term]:
+        """The errors of plants at some places."""
+        return error_budget(self.scene.options, self.scene.conditions, self.year.periods, places)
+
     def table(self, parcels: Sequence[Parcel]) -> tuple[dict[str, Array], Array, Array]:
         """The ranked columns, each site's monthly yield [kWh/kWp], and its `Parcel.row`."""
         land, ranking, months = self.screening.land, self.merit.ranking, self.year.months
@@ -155,8 +155,6 @@ class Survey:
         order = rank_order(merit if ranking.by == "cost" else merit.round(1), capacity)
         table = {"rank": np.arange(1, len(order) + 1)}
         table |= {name: _rounded(name, values[order]) for name, values in columns.items()}
-        names = [name or f"Site {rank}" for rank, name in enumerate(table["name"], 1)]
-        table["name"] = np.array(names, object)
         table["tied_with"] = ties((merit * (capacity > 0))[order], self.error[0])
         if self.sizes.plant and not (self.sizes.separation or self.scene.options.has("candidates")):
             centres = land.centres(shapes[order])
@@ -172,7 +170,7 @@ class Survey:
     def _design(self) -> dict[str, Any]:
         """What was given of the plant, as a table of plants has it, so that the sites are one."""
         options, surface = self.scene.options, self.scene.surface
-        design = {name: options.given[name] for name in _DESIGN if options.has(name)}
+        design = {name: options.given[name] for name in DESIGN_FIELDS if options.has(name)}
         if "snow_loss" in design:
             design["snow_loss"] = " ".join(f"{month:g}" for month in design["snow_loss"])
         return {"tracker": surface.kind, **design} if surface.kind in TRACKERS else design
@@ -183,7 +181,7 @@ class Survey:
         scene, year, layer, land = self.scene, self.year, self.layer, self.screening.land
         specific = monthly.sum(axis=1)
         slope = self.merit.slope
-        capacity = sampler.suitable_area / HECTARE * sampler.mean(self.sizes.per_hectare(slope))
+        capacity = sampler.suitable_area * sampler.mean(self.merit.capacity / land.areas)
         place = Place(*inner_points(shapes, land), sampler.mean(layer("elevation")))
         columns: dict[str, Any] = {
             "name": np.array([parcel.name for parcel in parcels], object),
@@ -198,15 +196,9 @@ class Survey:
         )
         columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
         if year.whole:
-            if parcels and (spread := scene.conditions.sky.spread(place)) is not None:
-                if scene.conditions.sky.is_typical or year.periods.days >= 3 * 365:
-                    columns["p90_energy_mwh"] = p90(capacity * specific, spread)
-                else:
-                    scene.run.report.note(
-                        "no-spread",
-                        "There is no P90, which counts from the long-term mean: leave out --year, "
-                        "--start and --end for that.",
-                    )
+            budget = self.budget(place)
+            error = total_error({name: term.errors for name, term in budget.items()})
+            columns["p90_energy_mwh"] = exceeded(capacity * specific, error, 90)
             columns["worst_month"] = np.array(year.months, object)[monthly.argmin(axis=1)]
             columns["worst_month_yield"] = monthly.min(axis=1)
         if year.whole or self.merit.ranking.by == "winter":
@@ -216,7 +208,9 @@ class Survey:
         if scene.surface.kind not in TRACKERS:
             tilt, azimuth = sampler.orientation(layer("tilt"), layer("azimuth"))
             columns.update(tilt=tilt, azimuth=azimuth.round(1) % 360)
-        if not self.sizes.flush:
+        if self.sizes.spaced:  # On a slope that is steeper than their tilt, rows can cover more.
+            columns["gcr"] = np.minimum(sampler.mean(layer("gcr")), 1)
+        elif not self.sizes.flush:
             columns["gcr"] = np.full(len(parcels), scene.surface.gcr)
         columns.update(slope=sampler.mean(slope), elevation=place.elevation)
         if self.network is not None:

@@ -1,7 +1,7 @@
 """The yield maps of a site search: the plant on every cell."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -12,8 +12,8 @@ from terrad.core.arrays import Array, linear_weights
 from terrad.engine.grid.model import CellSurroundings, DerivedLayers
 from terrad.engine.mean_day import per_cell
 from terrad.engine.point.surroundings import Daylight, open_daylight
-from terrad.options.commands import SiteOptions
-from terrad.pipeline.plants import ambient_of, resolve_design, tell_air
+from terrad.options.commands import LayoutOptions, SiteOptions
+from terrad.pipeline.plants import Design, ambient_of, resolve_design, tell_air
 from terrad.pipeline.review import review_sky
 from terrad.pipeline.scene import Scene
 from terrad.pv.performance import (
@@ -26,9 +26,9 @@ from terrad.pv.performance import (
     Traits,
     sky_traits,
 )
-from terrad.pv.power import Warmth
+from terrad.pv.power import Ambient, Warmth
 from terrad.pv.sums import ratio, typical
-from terrad.siting.ranking import Year
+from terrad.siting.ranking import Ranking, Year
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import never_dark, sky_light
 from terrad.solar.periods import Steps
@@ -72,7 +72,7 @@ class _Yield:
 
     Attributes
     ----------
-    weights, ranked : the periods' weights in each band, and in what is ranked.
+    weights, ranked, winter : the periods' weights in each band, in what is ranked, and in winter.
     """
 
     lons: Array
@@ -82,6 +82,7 @@ class _Yield:
     warmth: Warmth
     weights: Array
     ranked: Array
+    winter: Array
 
     def __call__(self, layers: Mapping[str, Array], cells: CellSurroundings) -> dict[str, Array]:
         poa, open_poa = (
@@ -107,7 +108,10 @@ class _Yield:
                 horizons = codes[:, some].copy(), slots
                 stages = self.series[n].stages(_take(panels, some), horizons, middle)
                 found[..., some] += share[some] * np.array(stages)
-        return self._layers(Stages(*found), poa.total, open_poa.total)
+        derived = self._layers(Stages(*found), poa.total, open_poa.total)
+        if (rows := self.series[0].surface).shade_angle:
+            derived["gcr"] = 1 / replace(rows, ground=ground).pitch(panels.normal)[None]
+        return derived
 
     def _layers(self, stages: Stages, received: Array, offered: Array) -> dict[str, Array]:
         per_period = self.weights.sum(axis=0)
@@ -117,6 +121,7 @@ class _Yield:
         terrain = ratio(self.ranked @ received, self.ranked @ offered)
         return {
             "yield_monthly": self.weights @ stages.energy,
+            "yield_winter": (self.winter @ stages.energy)[None],
             "terrain_loss": loss[None],
             "radiation": (per_period @ received)[None] / 1000,
             "stages": np.array([sky, sky * terrain, in_place, energy]),
@@ -165,23 +170,33 @@ def _take(values: Any, some: slice) -> Any:
     return values[..., some] if isinstance(values, np.ndarray) else values
 
 
-def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) -> DerivedLayers:
-    """What makes a tile's ``yield_monthly`` [kWh/kWp] and ``terrain_loss`` [%].
-
-    It also makes the panel's ``radiation`` [kWh/m²], and ``stages``: the yield of the ``ranked``
-    bands with one more of `terrad.siting.ranking.CAUSES` in each band.
-    """
+def resolve_plant(
+    scene: Scene, options: SiteOptions | LayoutOptions, year: Year
+) -> tuple[Design, Ambient]:
+    """The plant that fills land, and so stands in rows; and its air."""
     conditions, report = scene.conditions, scene.run.report
-    in_rows = options.changed(gcr=options.gcr)  # A site's capacity is that of its rows.
-    system, rows, steepest = resolve_design(in_rows, scene.surface, report)
-    sky, lat = conditions.sky, conditions.request.centre[1]
-    ambient = ambient_of(options, sky, report)
+    design = resolve_design(options.changed(gcr=options.gcr), scene.surface, report)
+    ambient = ambient_of(options, conditions.sky, report)
+    tell_air(ambient, year.periods.edges[:1], Place(*conditions.request.centre, 0.0), report)
+    return design, ambient
+
+
+def yield_layers(
+    scene: Scene, design: Design, ambient: Ambient, year: Year, ranking: Ranking
+) -> DerivedLayers:
+    """What makes a tile's ``yield_monthly``, ``yield_winter`` [kWh/kWp] and ``terrain_loss`` [%].
+
+    It also makes the panel's ``radiation`` [kWh/m²]; under a shade angle, the rows' ``gcr``; and
+    ``stages``: the ranked yield, with one more of `terrad.siting.ranking.CAUSES` in each band.
+    """
+    system, rows, steepest = design
+    sky, lat = scene.conditions.sky, scene.conditions.request.centre[1]
+    ranked, winter = (year.weights[bands].sum(axis=0) for bands in (ranking.bands, ranking.winter))
     steps = sky.steps(year.periods, STEP_MINUTES)
     usual = typical(rows, lat)
     lons, lats = _lattice(scene, _SERIES_METRES, _MAX_SERIES)
     lights = [_open_light(scene, steps, *place) for place in product(lons, lats)]
     clear, middle = lights[len(lights) // 2]
-    tell_air(ambient, steps.times[:1], clear.place, report)
     poa = middle.irradiance(usual.normal(clear.sun)).total
     places = _lattice(scene, _AIR_METRES, 1 if sky.is_cloudless else _MAX_AIR)
     warmth = Warmth.over(ambient, steps, poa, *places)
@@ -192,21 +207,12 @@ def yield_layers(scene: Scene, options: SiteOptions, year: Year, ranked: Array) 
             Performance.simulate(clear, daylight, air, rows, system, warmth.at(clear.place))
         )
         if rows.kind == "best-tilt":
-            counts = year.weights.sum(axis=0)
-            orienters.append(Orienter.of(clear, daylight, air, sky, rows, system, steepest, counts))
+            orienters.append(Orienter.of(clear, daylight, air, sky, rows, system, steepest, ranked))
 
     needs = (*Components._fields, *_OPEN, "normal")
     needs += () if sky.is_cloudless else ("probed",)
     needs += ("behind", "sky_view") if system.bifaciality and rows.kind not in TRACKERS else ()
-    tiles = _Yield(
-        lons,
-        lats,
-        series,
-        orienters,
-        warmth,
-        year.weights,
-        year.weights[ranked].sum(axis=0),
-    )
+    tiles = _Yield(lons, lats, series, orienters, warmth, year.weights, ranked, winter)
     probe = partial(sky_traits, usual, middle.surroundings.albedo)
     return DerivedLayers(needs, tiles, probe, tiles.orient)
 

@@ -264,7 +264,10 @@ def write_sites_style(gpkg: Path) -> None:
 
 
 def write_graded_style(gpkg: Path, kind: str, field: str, values: Array, unit: str) -> None:
-    """Colour polygons (``fill``) or points (``marker``) by a field's ``values``; grey if empty."""
+    """Colour shapes by a field's ``values``, and those without one grey.
+
+    The ``kind`` is ``fill`` for polygons, ``strip`` for those too thin for a rim, or ``marker``.
+    """
     look = Look()
     known = values[np.isfinite(values)]
     low, high = look.fitted(*np.percentile(known, [2, 98]))
@@ -282,11 +285,11 @@ def write_graded_style(gpkg: Path, kind: str, field: str, values: Array, unit: s
     symbols = add(renderer, "symbols")
     for n, ((test, label), colour) in enumerate(zip(classes, [*colours, "b9b2a6"], strict=True)):
         add(rules, "rule", symbol=n, label=label, filter=test)
-        symbol = add(symbols, "symbol", name=n, type=kind, alpha=1)
-        if kind == "fill":
-            _fill(symbol, rgba(colour), _WHITE, 0.25)
-        else:
+        symbol = add(symbols, "symbol", name=n, type=kind.replace("strip", "fill"), alpha=1)
+        if kind == "marker":
             _marker(symbol, colour, _WHITE)
+        else:
+            _fill(symbol, rgba(colour), *((_WHITE, 0.25) if kind == "fill" else (colour, 0.1)))
     write_style(root, gpkg)
 
 

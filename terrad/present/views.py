@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 #: The values that are read at a time.
 _PART = 4_000_000
 #: The topic of each figure that is not a map's.
-_FIGURES = {"sites": "site", "forecast": "forecast", "validation": "station", "linke": "station"}
+_FIGURES = {
+    "layout": "layout",
+    "sites": "site",
+    "forecast": "forecast",
+    "validation": "station",
+    "linke": "station",
+}
 
 
 class Drawing:

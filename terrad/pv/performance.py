@@ -10,7 +10,7 @@ from terrad.engine.mean_day import open_skyline, own_timing
 from terrad.engine.point.surroundings import Daylight, open_daylight
 from terrad.pv.power import System, cell_temperature, convert
 from terrad.pv.rows import operate
-from terrad.pv.sums import MeanLight, Setting, ratio, sum_beams, typical
+from terrad.pv.sums import MeanLight, Setting, locate, ratio, sum_beams, typical
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import Air, Sky
 from terrad.solar.position import ZENITH, Direction
@@ -143,7 +143,7 @@ class Performance:
         return cls(
             surface,
             system.bifaciality,
-            MeanLight.of(clear, daylight, usual, steps.period),
+            MeanLight.of(clear, daylight, usual, system.bifaciality > 0, steps.period),
             Traits(*sums),
             back,
             temp_cell,
@@ -189,8 +189,8 @@ class Performance:
         return Stages(sky * usual, effective * usual, effective * own)
 
     def _efficiency(self, brightness: Array, warmth: Array) -> Array:
-        row, brighter = _locate(brightness, _BRIGHTNESS)
-        column, warmer = _locate(warmth, _WARMTH)
+        row, brighter = locate(brightness, _BRIGHTNESS)
+        column, warmer = locate(warmth, _WARMTH)
         first = np.arange(len(self.efficiency))[:, None] * len(_BRIGHTNESS)
         corner = (first + row) * len(_WARMTH) + column
         table = self.efficiency.ravel()
@@ -199,14 +199,6 @@ class Performance:
             table.take(at) + warmer * steps.take(at) for at in (corner, corner + len(_WARMTH))
         )
         return dim + brighter * (bright - dim)
-
-
-def _locate(values: Array, axis: Array) -> tuple[Array, Array]:
-    """The node of an even axis below each value, and the way from it to the next, 0 to 1."""
-    place = (values.astype(np.float32) - float(axis[0])) / float(axis[1] - axis[0])
-    place = np.fmin(np.fmax(place, 0), len(axis) - 1.001)
-    below = np.floor(place)
-    return below.astype(np.intp), place - below
 
 
 # The tilt and azimuth at which each cell's rows yield most.
@@ -273,7 +265,9 @@ class Orienter:
         worth *= (system.snow_free(daylight.month) + 1e-6) * weights[steps.period]
         valued = replace(daylight, light=Light(*(terms * worth for terms in daylight.light)))
         half = _HALF[daylight.month]
-        light = MeanLight.of(clear, valued, usual, half, per_day=16, seasons=5)
+        light = MeanLight.of(
+            clear, valued, usual, system.bifaciality > 0, half, per_day=16, seasons=5
+        )
         count = len(light.beam)
         shares = np.bincount(
             half * steps.count + steps.period, valued.light.ghi, count * steps.count

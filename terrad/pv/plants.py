@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Values
+from terrad.core.defaults import COLLECTOR_MODIFIER
 from terrad.engine.point.surroundings import Daylight, Surroundings
 from terrad.errors import TerradError
 from terrad.pv.power import Ambient, System
-from terrad.pv.rows import operate
+from terrad.pv.rows import RowLight, operate
 from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import sky_light
 from terrad.solar.surfaces import ACROSS, Surface
@@ -21,21 +22,24 @@ from terrad.solar.surfaces import ACROSS, Surface
 class Collector(NamedTuple):
     """An efficiency curve as a data sheet gives it, and the fluid's mean temperature [°C].
 
-    ``a1`` is in W/(m² K), and ``a2`` in W/(m² K²).
+    ``a1`` is in W/(m² K), and ``a2`` in W/(m² K²). ``k50`` and ``kd`` are the incidence angle
+    modifiers of the beam at 50°, and of the diffuse.
     """
 
     eta0: float
     a1: float
     a2: float
     fluid_temperature: float
+    k50: float
+    kd: float
 
-    def heat(self, poa_global: Values, temp_air: Values) -> Array:
+    def heat(self, light: RowLight, temp_air: Values) -> Array:
         """Compute the useful heat in a steady state.
 
         Parameters
         ----------
-        poa_global : float or ndarray
-            Irradiance on the collector [W/m²].
+        light : RowLight
+            On the collector [W/m²]. The circumsolar diffuse counts as beam.
         temp_air : float or ndarray
             Air temperature [°C].
 
@@ -48,9 +52,18 @@ class Collector(NamedTuple):
         ----------
         .. [1] ISO 9806:2017. Solar energy. Solar thermal collectors. Test methods.
         """
+        from pvlib import iam
+
+        modifier = iam.ashrae(np.degrees(np.arccos(np.clip(light.cos_aoi, 0, 1))), _b0(self.k50))
+        absorbed = modifier * light.from_sun + self.kd * (light.front - light.from_sun)
         excess = self.fluid_temperature - temp_air
         lost = self.a1 * excess + self.a2 * excess * excess
-        return np.maximum(self.eta0 * poa_global - lost, 0) * (poa_global > 0)
+        return np.maximum(self.eta0 * absorbed - lost, 0) * (light.front > 0)
+
+
+def _b0(k50: float) -> float:
+    """The coefficient of the modifier ``1 - b0 (1 / cos(aoi) - 1)``, from its value at 50°."""
+    return float((1 - k50) / (1 / np.cos(np.radians(50)) - 1))
 
 
 # PV and thermal plants as rectangular collectors that the terrain shades (Díaz et al.).
@@ -147,7 +160,7 @@ def plant_output(
         got = operate(daylight, plant.surface, plant.system, air)
         heat = np.full(len(visible), np.nan)
         if plant.collector:
-            heat = plant.collector.heat(got.light.front, air.temp_air)
+            heat = plant.collector.heat(got.light, air.temp_air)
         return got.light.lone, plant.peak_power * got.metered, heat
 
     poa, power, heat = run(
@@ -189,13 +202,18 @@ def twelve(values: Sequence[float], name: str) -> tuple[float, ...]:
 
 
 def collector_of(curve: Sequence[float], fluid_temperature: float, name: str) -> Collector:
-    """A collector from the three numbers of its data sheet."""
-    if len(curve) != 3 or not 0 < curve[0] <= 1 or curve[2] > 0.5:
+    """A collector from the three numbers of its data sheet, and perhaps its two modifiers."""
+    modifiers_fit = all(0.5 <= modifier <= 1.2 for modifier in curve[3:])
+    if not (3 <= len(curve) <= 5 and 0 < curve[0] <= 1 and curve[2] <= 0.5 and modifiers_fit):
         raise TerradError(
             f"{name}: give ETA0,A1,A2 such as 0.78,3.5,0.015: the efficiency from 0 to 1, and the "
-            "losses in W/(m² K) and W/(m² K²)"
+            "losses in W/(m² K) and W/(m² K²); then perhaps the angle modifiers at 50° and of the "
+            "diffuse, such as 0.94,0.9"
         )
-    return Collector(curve[0], curve[1], curve[2], fluid_temperature)
+    k50 = curve[3] if len(curve) > 3 else COLLECTOR_MODIFIER
+    # An even sky's mean of the beam's modifier.
+    kd = curve[4] if len(curve) > 4 else 1 / (1 + _b0(k50))
+    return Collector(curve[0], curve[1], curve[2], fluid_temperature, k50, kd)
 
 
 def steepest_tilt(surface: Surface, height: float | None, width: float, name: str) -> float:

@@ -1,11 +1,13 @@
 """Long, equal rows of panels, and a plant of them step by step."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.engine.point.surroundings import Daylight
+from terrad.pv.ground_shadows import EVEN, Unevenness, uneven_light
 from terrad.pv.power import Power, System, cell_temperature, convert, transmittance
 from terrad.sky.base import Air
 from terrad.solar.position import Direction
@@ -31,6 +33,10 @@ class RowView(NamedTuple):
     below: Values
     above: Values
     gaps: Values
+
+    def beside(self, share: Values) -> "RowView":
+        """The same if the next row stands before only a ``share`` of it."""
+        return self._replace(below=1 - share * (1 - self.below), above=1 - share * (1 - self.above))
 
 
 def row_views(normal: Direction, spacing: Direction) -> tuple[RowView, RowView]:
@@ -70,14 +76,22 @@ class Soil(NamedTuple):
 
     @classmethod
     def of(
-        cls, albedo: Values, direct: Values, scattered: Values, unshaded: Values, view: RowView
-    ) -> "Soil":
+        cls, albedo: Values, direct: Values, scattered: Values, unshaded: Values, view: RowView,
+        uneven: Unevenness = EVEN,
+    ) -> "Soil":  # fmt: skip
         """From the light on bare ground, and the share of the ``direct`` that passes the rows.
 
-        As in pvlib's infinite sheds, the rows' shadows are spread evenly over the ground.
+        That is the ground's mean, as in pvlib's infinite sheds. With one side's ``uneven``, it is
+        the ground in that side's view.
         """
-        between = direct * unshaded + scattered * view.gaps
+        sunlit = np.maximum(unshaded + uneven.sunlit, 0)
+        between = direct * sunlit + scattered * (view.gaps + uneven.sky)
         return cls(albedo * (direct + scattered), albedo * between)
+
+
+def sees_shadows(rows: Surface, both_sides: bool) -> bool:
+    """Whether the shadows on the ground are placed. A front alone hardly tells the difference."""
+    return not rows.alone and (both_sides or rows.height is not None)
 
 
 def in_row(
@@ -102,6 +116,9 @@ class RowLight(NamedTuple):
     lone : on the front of a panel without neighbours.
     front, back : on a row; the back's is 0 unless it was asked for.
     front_cells, back_cells : what passes the glass. As in a ModelChain, only the beam loses to it.
+    from_sun : the part of the front's that is beam or circumsolar.
+    cos_aoi : of the sun on the front.
+    soil : the ground in the front's view.
     """
 
     lone: Array
@@ -109,37 +126,74 @@ class RowLight(NamedTuple):
     back: Array
     front_cells: Array
     back_cells: Array
+    from_sun: Array
+    cos_aoi: Array
     soil: Soil
 
 
+class Neighbours(NamedTuple):
+    """What stands around tables that are not in endless, equal rows.
+
+    Attributes
+    ----------
+    spacing : that of the rows that are most like them.
+    lit : their share that no other table shades.
+    ahead, behind : the shares of their front and of their back that have a row before them.
+    """
+
+    spacing: Direction
+    lit: Array
+    ahead: Values
+    behind: Values
+
+
 def row_light(
-    daylight: Daylight, surface: Surface, both_sides: bool, normal: Direction | None = None
-) -> RowLight:
+    daylight: Daylight, surface: Surface, both_sides: bool, normal: Direction | None = None,
+    neighbours: Neighbours | None = None,
+) -> RowLight:  # fmt: skip
     """The light on rows of a ``surface``, or on fixed rows that stand like it with a ``normal``."""
     sun = daylight.sun
     normal = normal or surface.normal(sun)
-    spacing = surface.spacing(normal)
+    spacing = neighbours.spacing if neighbours else surface.spacing(normal)
     cos_aoi = sun.dot(normal)
     front_view, back_view = row_views(normal, spacing)
     # Rows catch no more than falls between them (Anderson and Jensen 2024).
     offered = np.abs(cos_aoi) + 1e-9
     room = np.maximum(sun.dot(spacing), 0) + 1e-9
     room = room + surface.alone  # Nothing shades it, even with the sun behind its slope.
-    lit = np.minimum(room / offered, 1)
+    lit = neighbours.lit if neighbours else np.minimum(room / offered, 1)
     unshaded = np.maximum(1 - offered / room, 0)
     ground = daylight.irradiance(surface.ground)
     direct = ground.beam + np.minimum(daylight.circumsolar(surface.ground), ground.diffuse)
-    soil = Soil.of(daylight.albedo, direct, ground.total - direct, unshaded, front_view)
+    uneven = EVEN, EVEN
+    if sees_shadows(surface, both_sides):
+        across = surface.across(None if neighbours else normal)
+        uneven = uneven_light(surface, normal, across, spacing, sun)
+    front_soil, back_soil = (
+        Soil.of(daylight.albedo, direct, ground.total - direct, unshaded, front_view, side)
+        for side in uneven
+    )
+    if neighbours:
+        front_view, back_view = (
+            front_view.beside(neighbours.ahead),
+            back_view.beside(neighbours.behind),
+        )
+        bare, between = front_soil  # No shadow falls before the first row.
+        front_soil = Soil(bare, bare + neighbours.ahead * (between - bare))
 
     lone = daylight.irradiance(normal)
-    front = in_row(lone, daylight.circumsolar(normal), lit, front_view, soil)
+    circumsolar = np.minimum(daylight.circumsolar(normal), lone.diffuse)
+    front = in_row(lone, circumsolar, lit, front_view, front_soil)
     back = Components(0 * lit, 0, 0)
     if both_sides:
         behind = daylight.irradiance(normal, back=True)
-        back = in_row(behind, daylight.circumsolar(normal.opposite), lit, back_view, soil)
+        back = in_row(behind, daylight.circumsolar(normal.opposite), lit, back_view, back_soil)
     reflects = 1 - transmittance(np.abs(cos_aoi))
-    cells = (side.total - reflects * side.beam for side in (front, back))
-    return RowLight(lone.total, front.total, back.total, next(cells), next(cells), soil)
+    front_cells, back_cells = (side.total - reflects * side.beam for side in (front, back))
+    from_sun = front.beam + circumsolar * lit
+    return RowLight(
+        lone.total, front.total, back.total, front_cells, back_cells, from_sun, cos_aoi, front_soil
+    )
 
 
 # A plant step by step, from the light on open ground to the meter.
@@ -163,32 +217,46 @@ class Operation(NamedTuple):
 
 
 def operate(
-    daylight: Daylight, surface: Surface, system: System, air: Air, normal: Direction | None = None
-) -> Operation:
+    daylight: Daylight, surface: Surface, system: System, air: Air, normal: Direction | None = None,
+    neighbours: Neighbours | None = None,
+) -> Operation:  # fmt: skip
     """Run rows of a ``surface``, or fixed rows that stand like it with a ``normal``."""
-    light = row_light(daylight, surface, system.bifaciality > 0, normal)
+    light = row_light(daylight, surface, system.bifaciality > 0, normal, neighbours)
     warming = light.front + system.bifaciality * light.back
     effective = light.front_cells + system.bifaciality * light.back_cells
     power = convert(effective, cell_temperature(warming, air), system)
     return Operation(light, warming, effective, power, power.ac * system.snow_free(daylight.month))
 
 
-def energy_chain(
-    daylight: Daylight, surface: Surface, system: System, air: Air
-) -> dict[str, float]:
-    """kWh per kWp over all steps, after each gain or loss in turn.
+#: The stages of `chain_stages` that are light, and not yet power.
+LIGHT_STAGES = ("open ground", "tilt", "terrain", "rows", "glass", "back")
 
-    Light counts as the energy that modules would make of it at their rating, 1 kWp per kW/m².
+
+def chain_stages(
+    daylight: Daylight, surface: Surface, system: System, air: Air, normal: Direction | None = None,
+    neighbours: Neighbours | None = None,
+) -> dict[str, Array]:  # fmt: skip
+    """kW per kWp in each step, after each gain or loss in turn. The arguments are `operate`'s.
+
+    Light counts as the power that modules would make of it at their rating, 1 kWp per kW/m².
     """
-    plant = operate(daylight, surface, system, air)
-    light = {
-        "open ground": daylight.light.ghi,
-        "tilt": daylight.in_the_open().irradiance(surface.normal(daylight.sun)).total,
-        "terrain": plant.light.lone,
-        "rows": plant.light.front,
-        "glass": plant.light.front_cells,
-        "back": plant.effective,
+    normal = normal or surface.normal(daylight.sun)
+    plant = operate(daylight, surface, system, air, normal, neighbours)
+    in_the_open = daylight.light.ghi, daylight.in_the_open().irradiance(normal).total
+    got = plant.light
+    light = *in_the_open, got.lone, got.front, got.front_cells, plant.effective
+    stages = {name: watts / 1000 for name, watts in zip(LIGHT_STAGES, light, strict=True)}
+    stages.update(zip(("temperature", "system", "inverter", "clipping"), plant.power, strict=True))
+    return stages | {"snow": plant.metered}
+
+
+def loss_rows(energies: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    """The rows of ``losses.csv``: the energy [kWh] after each stage, and the change [%] in it."""
+    before = [0.0, *energies.values()]
+    return {
+        stage: {
+            "energy_kwh": round(energy, 4),
+            "change_percent": round(100 * (energy / old - 1), 2) + 0.0 if old else float("nan"),
+        }
+        for (stage, energy), old in zip(energies.items(), before, strict=False)
     }
-    power = dict(zip(("temperature", "system", "inverter", "clipping"), plant.power, strict=True))
-    stages = {name: watts / 1000 for name, watts in light.items()} | power | {"snow": plant.metered}
-    return {name: float(np.dot(values, daylight.steps.hours)) for name, values in stages.items()}

@@ -14,11 +14,12 @@ from terrad.core.arrays import Array, Values
 from terrad.core.jit import kernel
 from terrad.engine.mean_day import MeanDays, drive_arrays, per_cell, project, turn, visible
 from terrad.engine.point.surroundings import Daylight
+from terrad.pv.ground_shadows import EVEN, Unevenness, uneven_light
 from terrad.pv.power import transmittance
-from terrad.pv.rows import RowView, Soil, in_row, row_light, row_views
+from terrad.pv.rows import RowView, Soil, in_row, row_light, row_views, sees_shadows
 from terrad.sky.atmosphere import ClearSky
 from terrad.solar.position import ZENITH, Direction
-from terrad.solar.surfaces import ACROSS, TRACKERS, Surface
+from terrad.solar.surfaces import ACROSS, TRACKERS, Surface, plane_normal
 from terrad.solar.transposition import Components, Light, incident, reflected_by_terrain, view
 
 # The beam of mean days on each cell's rows, under its own horizon.
@@ -142,6 +143,57 @@ def ratio(part: Values, whole: Values) -> Array:
     return part / np.maximum(whole, 1e-9)
 
 
+def locate(values: Array, axis: Array) -> tuple[Array, Array]:
+    """The node of an even axis below each value, and the way from it to the next, 0 to 1."""
+    place = (values.astype(np.float32) - float(axis[0])) / float(axis[1] - axis[0])
+    place = np.fmin(np.fmax(place, 0), len(axis) - 1.001)
+    below = np.floor(place)
+    return below.astype(np.intp), place - below
+
+
+#: The tilts of rows, and the slopes on which they face downhill [deg], that `ShadowTable` has.
+_TILTS, _FALLS = np.arange(0.0, 91, 5), np.arange(-50.0, 51, 5)
+
+
+class ShadowTable(NamedTuple):
+    """The mean `Unevenness` of rows that face one way, in each period.
+
+    ``values`` is (tilts times falls, 4, periods), with the front's two fields and the back's.
+    """
+
+    values: Array
+
+    @classmethod
+    def of(cls, days: MeanDays, rows: Surface) -> "ShadowTable":
+        """Each sun counts by the light that it gives a side, by way of the ground."""
+        tilt, fall = (grid.reshape(-1, 1) for grid in np.meshgrid(_TILTS, _FALLS, indexing="ij"))
+        across = rows.across()
+        facing = np.degrees(np.arctan2(across.east, across.north))
+        rows, sun = replace(rows, ground=plane_normal(fall, facing)), Direction(*days.sun.T)
+        normal = rows.normal(sun) if rows.kind in TRACKERS else plane_normal(tilt, facing)
+        spacing = rows.spacing(normal)
+        on_ground = days.sums[:, 0] * np.maximum(sun.dot(rows.ground), 1e-3)
+        member = days.period[:, None] == np.arange(len(days.starts) - 1)
+        sides = row_views(normal, spacing), uneven_light(rows, normal, across, spacing, sun)
+        means = []
+        for seen, uneven in zip(*sides, strict=True):
+            weights = on_ground * (seen.ground * seen.below + 1e-6)
+            means += [ratio((weights * part) @ member, weights @ member) for part in uneven]
+        return cls(np.stack(means, axis=1).astype(np.float32))
+
+    def at(self, rows: Surface, normal: Direction) -> tuple[Unevenness, Unevenness]:
+        """For the front and the back of each cell's rows, as (periods, cells)."""
+        angles = np.arccos(np.clip(normal.up, -1, 1)), np.arctan(rows.fall(normal))
+        tilt, fall = np.degrees(np.broadcast_arrays(*angles))
+        (row, steeper), (column, further) = locate(tilt, _TILTS), locate(fall, _FALLS)
+        found = np.zeros((len(row), *self.values.shape[1:]), np.float32)
+        for i, j in np.ndindex(2, 2):
+            weight = (steeper if i else 1 - steeper) * (further if j else 1 - further)
+            found += weight[:, None, None] * self.values[(row + i) * len(_FALLS) + column + j]
+        parts = np.ascontiguousarray(np.moveaxis(found, 0, -1))
+        return Unevenness(*parts[:2]), Unevenness(*parts[2:])
+
+
 class Setting(NamedTuple):
     """What cells make of a series' light. Each is (periods, cells), or broadcasts to that.
 
@@ -182,6 +234,7 @@ class MeanLight:
     beam, diffuse, background : on level ground.
     halo : as in `Setting`, on the front.
     tracked : a tracker's mean normal and its rows' mean views, on level ground.
+    shadows : None where the ground counts as evenly lit.
     """
 
     days: MeanDays
@@ -191,10 +244,17 @@ class MeanLight:
     background: Array
     halo: Array
     tracked: tuple[Direction, RowView, RowView] | None
+    shadows: ShadowTable | None
 
     @classmethod
     def of(
-        cls, clear: ClearSky, daylight: Daylight, surface: Surface, period: Array, **bins: int
+        cls,
+        clear: ClearSky,
+        daylight: Daylight,
+        surface: Surface,
+        both_sides: bool,
+        period: Array,
+        **bins: int,
     ) -> "MeanLight":
         """Sum open ground's ``daylight`` by each step's ``period``; ``bins`` go to `MeanDays`."""
         light, sun, hours = daylight.light, clear.sun, clear.steps.hours
@@ -221,8 +281,9 @@ class MeanLight:
             front, back = map(weighted, row_views(normal, surface.spacing()))
             tracked = Direction(0, 0, mean(normal.up, light.shade[0])), front, back
         shade = total(light.shade)
+        days = MeanDays.of(clear, (dni * hours)[None], period, member.shape[1], **bins)
         return cls(
-            MeanDays.of(clear, (dni * hours)[None], period, member.shape[1], **bins),
+            days,
             (
                 Light(total(light.sunlit * (cos_aoi > 0)), shade),
                 Light(total(light.sunlit * (cos_aoi < 0)), shade),
@@ -232,6 +293,7 @@ class MeanLight:
             total(light.shade[0] + light.sunlit[6]),
             ratio(total(daylight.circumsolar(normal)), total(dni * np.maximum(cos_aoi, 0))),
             tracked,
+            ShadowTable.of(days, surface) if sees_shadows(surface, both_sides) else None,
         )
 
     def sky_background(self, normal: Direction, sky_view: Values, back: bool = False) -> Array:
@@ -260,13 +322,13 @@ class MeanLight:
             margin = 0.05 * scale * beams.open
             scale = scale * ratio(lone.beam + margin, scale * beams.lone + margin)
         open_above = np.minimum(rows.ground.dot(sky), 1)
-        soil = Soil.of(
-            albedo,
+        on_ground = (
             scale * (1 + halo) * beams.ground,
             scattered * self.background * open_above + distant * (1 - open_above),
             np.maximum(1 - ratio(beams.front + beams.back, beams.between), 0),
-            views[0],
         )
+        uneven = self.shadows.at(rows, normal) if self.shadows else (EVEN, EVEN)
+        soil = Soil.of(albedo, *on_ground, views[0], uneven[0])
 
         def estimate(beam: Array, seen: Values, terrain: Array, back: bool) -> Components:
             diffuse = halo * beam + scattered * self.sky_background(normal, seen, back)
@@ -282,6 +344,7 @@ class MeanLight:
             return RowSums(front.total, 0, front_cells, 0)
         seen = None if self.tracked else np.maximum(sky_view - normal.dot(sky), 0)
         lone = estimate(scale * beams.back, seen, distant if behind is None else behind, True)
+        soil = Soil.of(albedo, *on_ground, views[0], uneven[1])
         back = in_row(lone, halo * lone.beam, 1, views[1], soil).total
         return RowSums(
             front.total, back, front_cells, back - scale * (beams.back - beams.back_cells)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -60,6 +61,18 @@ class DrawnResult(Result):
     def plot(self) -> "Figure":
         """The figure of ``preview.png``, as a matplotlib figure."""
         return self._draw()
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class WithExceedance:
+    """A result that may have PV plants."""
+
+    _exceedance: Mapping[str, Array] | None = None
+
+    @cached_property
+    def exceedance(self) -> "pd.DataFrame | None":
+        """P50 to P99, as in ``exceedance.csv``; None without a plant, or without a whole year."""
+        return None if self._exceedance is None else data_frame(self._exceedance)
 
 
 def data_frame(columns: Mapping[str, Array]) -> "pd.DataFrame":

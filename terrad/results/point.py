@@ -9,7 +9,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.core.layers import COLUMNS, ENERGIES, NOT_SUMMED, cf_attributes
 from terrad.errors import TerradError
-from terrad.results.base import Result, is_typical, run_attributes, with_times
+from terrad.results.base import Result, WithExceedance, is_typical, run_attributes, with_times
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
 from terrad.solar.periods import Periods
@@ -29,7 +29,7 @@ Rows = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PointSeries(Result):
+class PointSeries(Result, WithExceedance):
     """Radiation at one place: `series`, `mountings`, `horizon` and `total`."""
 
     _place: Place
@@ -67,16 +67,12 @@ class PointSeries(Result):
     @cached_property
     def mountings(self) -> "pd.DataFrame":
         """Each mounting's angles [deg], sums [kWh/m²] and gain over horizontal [%]."""
-        import pandas as pd
-
-        return pd.DataFrame(self._mountings).T.rename_axis("mounting")
+        return rows_frame(self._mountings, "mounting")
 
     @cached_property
     def losses(self) -> "pd.DataFrame | None":
         """A PV plant's energy [kWh] and its change [%] by stage, from open ground to the meter."""
-        import pandas as pd
-
-        return pd.DataFrame(self._losses).T.rename_axis("stage") if self._losses else None
+        return rows_frame(self._losses, "stage") if self._losses else None
 
     @cached_property
     def horizon(self) -> "pd.Series | None":
@@ -203,11 +199,18 @@ class PointSeries(Result):
         return pd.DataFrame(columns, index)
 
 
+def rows_frame(rows: Rows, label: str) -> "pd.DataFrame":
+    """A small table, whose index is called ``label``."""
+    import pandas as pd
+
+    return pd.DataFrame(rows).T.rename_axis(label)
+
+
 def point_summary(result: PointSeries, peak_power: float | None) -> str:
     """The mountings, a plant's losses and a collector's heat, for the terminal."""
     parts = [_mounting_table(result)]
     if peak_power:
-        parts.append(_loss_table(result._losses, result._surface, peak_power))
+        parts.append(loss_table(result._losses, result._surface, peak_power))
     if "heat" in result._columns:
         heat = result._columns["heat"].sum()
         share = f", {100 * heat / result.total:.0f} % of its radiation" if result.total else ""
@@ -215,7 +218,8 @@ def point_summary(result: PointSeries, peak_power: float | None) -> str:
     return "\n\n".join(parts)
 
 
-def _loss_table(losses: Rows, surface: str, peak_power: float) -> str:
+def loss_table(losses: Rows, surface: str, peak_power: float) -> str:
+    """The rows of ``losses.csv`` for the terminal, for a plant of ``peak_power`` [kWp]."""
     layout, metered = "{:<15}{:>15}{:>11}", losses["snow"]["energy_kwh"]
     digits = 0 if metered >= 1000 else 2
     lines = [layout.format("stage", "kWh", "change")]
@@ -223,7 +227,7 @@ def _loss_table(losses: Rows, surface: str, peak_power: float) -> str:
         change = "" if np.isnan(row["change_percent"]) else f"{row['change_percent']:+.1f} %"
         lines.append(layout.format(stage, f"{row['energy_kwh']:,.{digits}f}", change).rstrip())
     total = f"{metered:,.{digits}f} kWh at the meter, or {metered / peak_power:,.1f} kWh/kWp"
-    return "\n".join([*lines, "", f"{peak_power:,g} kWp, surface {surface}: {total}."])
+    return "\n".join([*lines, "", f"{peak_power:,.10g} kWp, surface {surface}: {total}."])
 
 
 def _mounting_table(result: PointSeries) -> str:

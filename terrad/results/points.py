@@ -10,7 +10,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.report import counted
 from terrad.present.views import Relief
-from terrad.results.base import Result, data_frame, has_solar_time
+from terrad.results.base import Result, WithExceedance, data_frame, has_solar_time
 from terrad.results.point import PointSeries
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PointSet(Result, Mapping[str, PointSeries]):
+class PointSet(Result, WithExceedance, Mapping[str, PointSeries]):
     """Radiation at many places: `table` and `series` of all, and each one's result by its name."""
 
     _places: dict[str, PointSeries]

@@ -30,7 +30,7 @@ from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables, zone_fra
 from terrad.results.mesh import TerrainMesh
 from terrad.results.point import PointSeries
 from terrad.results.points import PointSet
-from terrad.results.tables import LinkeFit, Sites, Validation
+from terrad.results.tables import Layout, LinkeFit, Sites, Validation
 from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
@@ -121,10 +121,18 @@ class _StoredRun:
         """A small table of numbers, by its column ``label``; empty if the run has none."""
         return self.table(name, [label]).set_index(label).astype(float).to_dict("index")
 
-    def features(self, name: str) -> dict[str, Array]:
+    def columns(self, name: str) -> dict[str, Array]:
+        """A CSV file by its columns."""
+        return {str(key): values.to_numpy() for key, values in self.table(name).items()}
+
+    @property
+    def exceedance(self) -> dict[str, Array] | None:
+        return self.columns("exceedance.csv") if "exceedance.csv" in self.files else None
+
+    def features(self, name: str, layer: str = "") -> dict[str, Array]:
         from terrad.io.output.gpkg import read_stored_features
 
-        return read_stored_features(self.folder / name)
+        return read_stored_features(self.folder / name, layer)
 
     def drawing(self, title: str, series: pd.Series) -> Drawing:
         preview = self.folder / "preview.png"
@@ -152,7 +160,7 @@ class _StoredRun:
         if "zones.gpkg" in self.files:
             table = self.features("zones.gpkg")
         else:
-            table = {str(k): values.to_numpy() for k, values in self.table("zones.csv").items()}
+            table = self.columns("zones.csv")
         file = Unchanged(self.folder / "zone_series.csv")
 
         def series() -> pd.DataFrame:
@@ -222,7 +230,7 @@ def _forecast(run: _StoredRun) -> Forecast:
 
 def _site(run: _StoredRun) -> Sites:
     year = Year.of(run.periods, run.settings["typical_year"], is_typical(run.record))
-    maps = run.maps([*layers.SITE_LAYERS, *layers.ORIENTATION], year.timeline)
+    maps = run.maps([*layers.SITE_LAYERS, layers.WINTER_YIELD, *layers.ORIENTATION], year.timeline)
     table = run.features("sites.gpkg")
     yields = pd.Series(
         table["specific_yield"], pd.Index(table["rank"], name="rank"), name="kWh/kWp"
@@ -231,7 +239,18 @@ def _site(run: _StoredRun) -> Sites:
     classes = None
     if "suitability.tif" in run.files:
         classes = read_bands(run.folder / "suitability.tif")[0]
-    return Sites(run.record, draw, maps, classes, table)
+    return Sites(run.record, draw, maps, classes, table, _exceedance=run.exceedance)
+
+
+def _layout(run: _StoredRun) -> Layout:
+    from terrad.io.output.gpkg import read_stored_crs
+
+    tables, crs = run.features("layout.gpkg", "tables"), read_stored_crs(run.folder / "layout.gpkg")
+    yields = pd.Series(
+        tables["specific_yield"], pd.Index(tables["table"], name="table"), name="kWh/kWp"
+    )
+    draw, losses = run.drawing("The tables' yield", yields), run.rows("losses.csv", "stage")
+    return Layout(run.record, draw, crs, tables, losses, _exceedance=run.exceedance)
 
 
 def _points(run: _StoredRun) -> PointSet:
@@ -255,7 +274,7 @@ def _points(run: _StoredRun) -> PointSet:
         places[name] = PointSeries(
             run.record, Place(*place), None, sky, surface, own, columns, *tables
         )
-    return PointSet(run.record, places, table, None)
+    return PointSet(run.record, places, table, None, _exceedance=run.exceedance)
 
 
 def _point(run: _StoredRun) -> PointSeries | PointSet:
@@ -270,9 +289,8 @@ def _point(run: _StoredRun) -> PointSeries | PointSet:
     periods, columns = run.series(run.table("series.csv"), run.zone)
     mountings = run.rows("mountings.csv", "mounting")
     losses = run.rows("losses.csv", "stage")
-    return PointSeries(
-        run.record, place, horizon, sky, surface, periods, columns, mountings, losses
-    )
+    where = place, horizon, sky, surface, periods
+    return PointSeries(run.record, *where, columns, mountings, losses, _exceedance=run.exceedance)
 
 
 def _validate(run: _StoredRun) -> Validation:
@@ -310,6 +328,7 @@ _OPENERS: dict[str, Callable[[_StoredRun], Any]] = {
     "horizon": _horizon,
     "forecast": _forecast,
     "site": _site,
+    "layout": _layout,
     "point": _point,
     "validate": _validate,
     "linke": _linke,

@@ -1,25 +1,28 @@
-"""What `terrad.find_sites`, `terrad.validate_stations` and `terrad.fit_linke` return."""
+"""The results that are tables: of a site search, a layout, a validation and a fit of turbidity."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from terrad.core.arrays import Array
-from terrad.results.base import DrawnResult, data_frame
+from terrad.results.base import DrawnResult, WithExceedance, data_frame
 from terrad.results.maps import Maps
+from terrad.results.point import Rows, rows_frame
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pyproj import CRS
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sites(DrawnResult):
+class Sites(DrawnResult, WithExceedance):
     """Ranked sites. ``run["results"]`` says what each constraint removed.
 
     Attributes
     ----------
     maps : Maps
-        ``yield``, ``yield_monthly``, ``terrain_loss``; for best tilt, ``tilt`` and ``azimuth``.
+        ``yield``, ``yield_monthly``, ``yield_winter``, ``terrain_loss``; for best tilt, ``tilt``
+        and ``azimuth``.
     suitability : ndarray or None
         The classes of ``suitability.tif``, which ``run["results"]["suitability"]`` names. None for
         a stored run that has no such file.
@@ -43,6 +46,38 @@ class Sites(DrawnResult):
     def _head(self) -> "pd.DataFrame":
         shown = ["name", "area_ha", "capacity_mwp", "specific_yield", "lon", "lat"]
         return self.table.set_index("rank")[shown]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Layout(DrawnResult, WithExceedance):
+    """A plant's tables. ``run["results"]`` has its modules, capacity and energy.
+
+    Attributes
+    ----------
+    crs : pyproj.CRS
+        That of the outlines, which is the DEM's.
+    """
+
+    crs: "CRS"
+    _columns: dict[str, Array]
+    _losses: Rows
+
+    def __repr__(self) -> str:
+        results = self.run["results"]
+        return f"<Layout of {results['tables']:,} tables, {results['capacity_mwp']:,.4g} MWp>"
+
+    @cached_property
+    def tables(self) -> "pd.DataFrame":
+        """A row per table: the fields of ``layout.gpkg``, and its outline as ``geometry``."""
+        return data_frame(self._columns)
+
+    @cached_property
+    def losses(self) -> "pd.DataFrame":
+        """The plant's energy [kWh] and its change [%] by stage, from open ground to the meter."""
+        return rows_frame(self._losses, "stage")
+
+    def _head(self) -> "pd.DataFrame":
+        return self.losses
 
 
 @dataclass(frozen=True, repr=False, eq=False)

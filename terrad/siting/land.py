@@ -122,11 +122,11 @@ class Land(Grid):
 
     def from_cells(self, shapes: Values) -> Values:
         """Shapes in map coordinates, from (column, row)."""
-        return _apply(self.transform, shapes)
+        return transformed(self.transform, shapes)
 
     def to_cells(self, shapes: Values) -> Values:
         """Shapes in (column, row), from map coordinates."""
-        return _apply(~self.transform, shapes)
+        return transformed(~self.transform, shapes)
 
     def buffer(self, shapes: Array, metres: float) -> Array:
         """Shapes grown by a true distance, or shrunk by a negative one."""
@@ -258,7 +258,7 @@ def _moved(shapes: Values, function: Callable[..., Any]) -> Values:
     return shapely.transform(shapes, function, interleaved=False)
 
 
-def _apply(transform: Affine, shapes: Values) -> Values:
+def transformed(transform: Affine, shapes: Values) -> Values:
     return _moved(shapes, lambda x, y: transform @ (x, y))
 
 

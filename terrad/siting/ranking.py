@@ -212,8 +212,6 @@ class Merit:
 
 # The figures of each site, and their order.
 
-#: Standard deviations below its mean that a normal variable exceeds nine times in ten.
-_P90 = 1.2816
 STEEPEST_ROOF = 75.0
 
 
@@ -225,11 +223,6 @@ def capacity_density(gcr: float, module_efficiency: float) -> float:
 def surface_per_ground(slope: Array, steepest: float = STEEPEST_ROOF) -> Array:
     """The area of a slope [deg] over its plan. A wall, or a roof's edge, counts as a steep roof."""
     return 1 / np.cos(np.radians(np.minimum(slope, steepest)))
-
-
-def p90(mean: Array, spread: Array) -> Array:
-    """What nine years in ten exceed, given the years' standard deviation over their mean."""
-    return mean * (1 - _P90 * spread)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from terrad.core.arrays import Array, Values
-from terrad.core.defaults import GCR, MAX_ANGLE
+from terrad.core.defaults import CLEARANCE, GCR, MAX_ANGLE, ROW_WIDTH
 from terrad.errors import TerradError
 from terrad.solar.position import ZENITH, Direction
 
@@ -17,6 +17,8 @@ _NAMES = ("terrain", "horizontal", "best-tilt", *TRACKERS)
 AZIMUTH_RULE = "azimuths run clockwise from north, south is 180"
 #: The pitch, in widths, of rows that do nothing to each other.
 _FAR_APART = 1e6
+#: The longest pitch that a shade angle gives, in widths.
+LONGEST_PITCH = 100.0
 _ONE = np.float32(1)
 _TINY = np.float32(1e-12)
 
@@ -31,6 +33,9 @@ class Surface:
     tilt, azimuth : of a fixed plane [deg]; the azimuth runs clockwise from true north.
     max_angle : how far a one-axis tracker turns from level [deg].
     gcr : ground cover ratio: the rows' width over their level pitch.
+    shade_angle : in its place, the altitude [deg] of a sun straight ahead that shades no row.
+    width, height : of the rows up their slope, and of their centre above the ground [m]. Without a
+        height, their lower edge has the usual clearance.
     backtrack : whether a one-axis tracker turns back to keep its rows from shading each other.
     follow_slope : whether its axis lies on the ground, and it backtracks for the slope.
     alone : whether no rows stand near it, whatever a tracker backtracks for.
@@ -41,7 +46,10 @@ class Surface:
     tilt: float = 0.0
     azimuth: float = 180.0
     max_angle: float = MAX_ANGLE
-    gcr: float = GCR
+    gcr: Values = GCR
+    shade_angle: float | None = None
+    width: float = ROW_WIDTH
+    height: float | None = None
     backtrack: bool = True
     follow_slope: bool = True
     alone: bool = False
@@ -114,15 +122,56 @@ class Surface:
         """
         east, north = (part / self.ground.up for part in self.ground[:2])
         up = np.ones_like(east)
-        pitch = _FAR_APART if self.alone else 1 / self.gcr
+        pitch = _FAR_APART if self.alone else self.pitch(normal)
         if self.tracks_on_slope:
             return Direction(*(part * (pitch * self._rest().up) for part in (east, north, up)))
         if self.kind != "two-axis":
-            facing = ACROSS.get(self.kind) or normal or plane_normal(self.tilt, self.azimuth)
-            x, y = facing.east, facing.north - 1e-7  # Level rows run from east to west.
-            fall = (east * x + north * y) / (x * x + y * y + _TINY * _TINY)
-            east, north = fall * x, fall * y
+            across, fall = self.across(normal), self.fall(normal)
+            east, north = fall * across.east, fall * across.north
         return Direction(pitch * east, pitch * north, pitch * up)
+
+    def across(self, normal: Direction | None = None) -> Direction:
+        """The level direction from a row to the one that it faces, or that it turns to first."""
+        facing = ACROSS.get(self.kind) or normal or plane_normal(self.tilt, self.azimuth)
+        east, north = facing.east, facing.north - 1e-7  # Level rows run from east to west.
+        size = (east * east + north * north + _TINY * _TINY) ** 0.5
+        if np.ndim(size) == 0:  # Plain numbers leave arrays their precision.
+            return Direction(float(east / size), float(north / size), 0.0)
+        return Direction(east / size, north / size, 0.0)
+
+    def fall(self, normal: Direction | None = None) -> Values:
+        """How far the ground falls in a metre `across`."""
+        return self.ground.dot(self.across(normal)) / self.ground.up
+
+    def pitch(self, normal: Direction | None = None, stretch: Values = 1) -> Values:
+        """The level distance from row to row, in widths.
+
+        Under a shade angle, each row's lower edge just clears the shadow of the one before. Rows
+        never overlap in plan. Where the ground falls away from that sun as steeply as it shines, no
+        pitch will do, and they have the `LONGEST_PITCH`. Rows that lean along their length stand
+        taller by a ``stretch``.
+        """
+        if self.shade_angle is None:
+            return 1 / self.gcr
+        rise, run = self.lean(normal)
+        slope = float(np.tan(np.radians(self.shade_angle)))
+        fall = -np.abs(self.fall()) if self.kind in ACROSS else self.fall(normal)
+        clearing = (rise * stretch + run * slope) / np.maximum(slope + fall, 1e-9)
+        return np.clip(clearing, np.maximum(run, self.kind in ACROSS), LONGEST_PITCH)
+
+    def lean(self, normal: Direction | None = None) -> tuple[Values, Values]:
+        """The sine and cosine of the rows' tilt. A tracker's is its most for the shade angle."""
+        if self.kind in TRACKERS:
+            limit = 90 if self.kind == "two-axis" else self.max_angle
+            tilt = np.radians(min(limit, 90 - (self.shade_angle or 0)))
+            return float(np.sin(tilt)), float(np.cos(tilt))
+        normal = normal or plane_normal(self.tilt, self.azimuth)
+        return np.hypot(normal.east, normal.north), normal.up
+
+    def centre_height(self, normal: Direction | None = None) -> Values:
+        """Of the rows above the ground [m]."""
+        sine, _ = replace(self, shade_angle=None).lean(normal)
+        return self.height or CLEARANCE + self.width / 2 * sine
 
     def _rest(self) -> Direction:
         """The ground's normal without its part across the rows."""

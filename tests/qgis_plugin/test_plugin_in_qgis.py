@@ -58,7 +58,11 @@ def test_every_field_is_a_flag_of_its_command(qgis, plugin):
     algorithms = qgis("algorithms")
     assert set(algorithms) == {"fetch", "map", "instant", "point", "forecast", "site"}
     for name, algorithm in algorithms.items():
-        flags = {o: p for p in commands.get_command(None, name).params for o in p.opts}
+        flags = {
+            o: p
+            for p in commands.get_command(None, name).params
+            for o in (*p.opts, *p.secondary_opts)
+        }
         assert name == "fetch" or algorithm["types"]["DEM"] == "raster"
         for flag, field in algorithm["flags"].items():
             assert field["help"] and "<b>" in algorithm["help"]

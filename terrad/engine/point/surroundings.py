@@ -78,6 +78,11 @@ class Surroundings:
         """What a level sensor gets [W/m²] of the ``light`` at the steps of ``clear``."""
         return self.daylight(clear, light).irradiance(ZENITH)
 
+    @property
+    def ground(self) -> Direction:
+        """Its normal at the place's foot."""
+        return ZENITH if self.in_view is None else self.in_view.ground
+
     def with_horizon(self, horizon: Horizon) -> "Surroundings":
         return replace(self, horizon=horizon)
 
@@ -146,7 +151,7 @@ class Daylight:
             return direct
         distant = self.terrain_exitance(normal) if self.distant is None else self.distant
         own = None if around.horizon is None else self._ground_exitance
-        reflected = reflected_by_terrain(ground_view, distant, own, normal.dot(self._ground))
+        reflected = reflected_by_terrain(ground_view, distant, own, normal.dot(around.ground))
         return direct._replace(reflected=reflected)
 
     def circumsolar(self, normal: Direction) -> Array:
@@ -182,15 +187,11 @@ class Daylight:
         """Of the ground at the place, per step."""
         return self.surroundings.albedo.values[self.state]
 
-    @property
-    def _ground(self) -> Direction:
-        in_view = self.surroundings.in_view
-        return ZENITH if in_view is None else in_view.ground
-
     @lazy
     def _ground_exitance(self) -> Array:
-        direct, ground_view = self._direct(self._ground)
-        reflected = reflected_by_terrain(ground_view, self.terrain_exitance(self._ground))
+        ground = self.surroundings.ground
+        direct, ground_view = self._direct(ground)
+        reflected = reflected_by_terrain(ground_view, self.terrain_exitance(ground))
         return self.albedo * (direct.beam + direct.diffuse + reflected)
 
 

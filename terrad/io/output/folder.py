@@ -253,6 +253,12 @@ def read_record(folder: Path) -> dict[str, Any] | None:
     return None
 
 
+def is_intact(folder: Path, record: dict[str, Any], names: Iterable[str]) -> bool:
+    """Whether some files are as the run of that ``record`` wrote them."""
+    checksums = record.get("checksums", {})
+    return all((folder / n).is_file() and checksums.get(n) == _checksum(folder / n) for n in names)
+
+
 class Unchanged:
     """Gives a result's path when it is called, and refuses once its file is another or gone."""
 

@@ -20,9 +20,17 @@ MAX_FIELDS = 1998
 
 
 def write_features(
-    path: Path, csv: Path, table: Mapping[str, Array], crs: CRS, kind: str = "MultiPolygon"
+    path: Path,
+    csv: Path,
+    table: Mapping[str, Array],
+    crs: CRS,
+    kind: str = "MultiPolygon",
+    layer: str = "",
 ) -> None:
-    """Write a GeoPackage of the first `MAX_FIELDS` columns, and all but ``geometry`` as CSV."""
+    """Write a GeoPackage of the first `MAX_FIELDS` columns, and all but ``geometry`` as CSV.
+
+    Its ``layer`` has the file's name by default.
+    """
     fields = {name: column for name, column in table.items() if name != "geometry"}
     write_csv(csv, fields)
     fields = dict(islice(fields.items(), MAX_FIELDS))
@@ -34,7 +42,7 @@ def write_features(
         [np.asarray(column) for column in fields.values()],
         list(fields),
         field_mask=[np.ma.getmask(c) if np.ma.is_masked(c) else None for c in fields.values()],
-        layer=path.stem,
+        layer=layer or path.stem,
         driver="GPKG",
         geometry_type=kind,
         crs=crs.to_wkt(),
@@ -48,11 +56,16 @@ def write_features(
     path.write_bytes(buffer.getvalue())
 
 
-def read_stored_features(path: Path) -> dict[str, Array]:
+def read_stored_features(path: Path, layer: str = "") -> dict[str, Array]:
     """The table that `write_features` wrote."""
-    _, shapes, table = read_layer(str(path.absolute()), path.stem)
+    _, shapes, table = read_layer(str(path.absolute()), layer or path.stem)
     if len(table) == MAX_FIELDS:
         rest = read_csv(path.with_suffix(".csv"), text=table).iloc[:, MAX_FIELDS:]
         table |= {str(name): values.to_numpy(float) for name, values in rest.items()}
     shapes[shapely.is_missing(shapes)] = shapely.Polygon()
     return {**table, "geometry": shapes}
+
+
+def read_stored_crs(path: Path) -> CRS:
+    """That of the shapes which `write_features` wrote."""
+    return CRS(pyogrio.read_info(str(path.absolute()), layer=0)["crs"])
