@@ -108,6 +108,46 @@ def features(folder: Path) -> None:
     print(f"report.html has {(folder / 'out' / 'report.html').stat().st_size / 1e6:.1f} MB.\n")
 
 
+def design(folder: Path) -> None:
+    """A second search that differs in a buffer, and 50 MWp laid out, on Big Tujunga."""
+    grid = open_terrain(Options(dem=DEM), Report()).grid
+    west, south, east, north = grid.bounds
+    x, y = grid.xy(150, 1000)
+    shapes = {
+        "road": shapely.LineString([(west, south), ((west + east) / 2, north), (east, south)]),
+        "plot": shapely.box(x - 430, y - 430, x + 430, y + 430),
+    }
+    for name, shape in shapes.items():
+        table = {"name": np.array([name], object), "geometry": np.array([shape])}
+        write_features(folder / f"{name}.gpkg", folder / "shape.csv", table, grid.crs, "Unknown")
+    records = write_stations(folder / "stations.csv")
+    rows = []
+    for sky, words in {"clear": (), "20 stations": ("--stations", records)}.items():
+        site = ("site", DEM, *PLAIN, *words, "--capacity", 20, "--exclude", folder / "road.gpkg")
+        terrad_cost(folder, *site, "--exclude-buffer", 100)
+        (folder / "out").rename(first := folder / f"first, {sky}")
+        layout = ("layout", DEM, *PLAIN[:3], *words, "--area", folder / "plot.gpkg")
+        runs = {
+            "`map`": ("map", DEM, *PLAIN, *words),
+            "`layout`, best tilt": layout,
+            "`layout`, `--shade-angle 25`": (*layout, "--shade-angle", 25, "--row-width", 2.5),
+            "`layout`, bifacial trackers": (
+                *layout,
+                "--surface",
+                "single-axis",
+                "--bifaciality",
+                0.8,
+            ),
+            "`site`": (*site, "--exclude-buffer", 100),
+            "`site` again, another buffer": ("site", "--config", first, "--exclude-buffer", 300),
+        }
+        costs = medians({name: partial(terrad_cost, folder, *run) for name, run in runs.items()}, 5)
+        for name, cost in costs.items():
+            alone = costs["`site`" if "site" in name else "`map`"]
+            rows.append([sky, name, *_figures(cost), f"{cost.seconds / alone.seconds:.2f}"])
+    print_table(["sky", "run", "seconds", "MB", "of `map`, or of `site`"], rows)
+
+
 def threads(folder: Path) -> None:
     """The compute stage on one thread and on two, for the benchmark DEM and ten times its cells."""
     rows = []
@@ -266,7 +306,8 @@ def _figures(cost: Cost) -> list[str]:
 
 
 def main() -> None:
-    every = jobs, features, threads, steps, lighting, tolerance, profile, size, cluster, stations
+    every = jobs, features, design, threads, steps, lighting, tolerance, profile, size, cluster
+    every += (stations,)
     parts = {part.__name__: part for part in every}
     compile_dir(EXAMPLES.parent / "terrad", quiet=1)  # As an install does.
     with tempfile.TemporaryDirectory() as name:

@@ -41,7 +41,7 @@ from terrad.present.qml import write_graded_style
 from terrad.present.views import Drawing, map_caption
 from terrad.pv.rows import loss_rows
 from terrad.results.point import loss_table
-from terrad.results.tables import Layout
+from terrad.results.tables import PlantLayout
 from terrad.sky.atmosphere import Place
 
 _SIZES = ("table_length", "row_width", "module_power", "module_efficiency", "setback")
@@ -127,7 +127,7 @@ def lay_out(
     decimal: str | None = None,
     encoding: str | None = None,
     **unknown: Never,
-) -> Layout:
+) -> PlantLayout:
     """Place the tables of a PV plant in a plot, and compute the yield of each.
 
     A site of `find_sites` brings its design, which options overrule. Otherwise the surface is
@@ -135,13 +135,13 @@ def lay_out(
 
     Returns
     -------
-    Layout
+    PlantLayout
         ``tables``, ``losses`` and ``exceedance``.
     """
     return _lay_out(LayoutOptions.parse(locals()))
 
 
-def _lay_out(options: LayoutOptions) -> Layout:
+def _lay_out(options: LayoutOptions) -> PlantLayout:
     with start_run(options) as run:
         report = run.report
         grid = open_dem(options.dem, "the DEM", options.crs, report, options.z_unit).grid
@@ -204,4 +204,4 @@ def _lay_out(options: LayoutOptions) -> Layout:
             unit=year.unit,
         )
         run.preview(draw)
-        return Layout(run.record, draw, grid.crs, fields, losses, _exceedance=odds)
+        return PlantLayout(run.record, draw, grid.crs, fields, losses, _exceedance=odds)

@@ -112,6 +112,8 @@ def _storable(value: Any, option: Option[Any], folder: Path | None) -> Any:
         raise TypeError(option.name)
     if hasattr(value, "tolist"):  # An array or a number of numpy's.
         value = value.tolist()
+    if numbers := _numbers(value, option):
+        return numbers if numbers[1:] else numbers[0]
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, date):
@@ -127,14 +129,23 @@ def _storable(value: Any, option: Option[Any], folder: Path | None) -> Any:
     raise TypeError(option.name)
 
 
+def _numbers(value: Any, option: Option[Any]) -> list[float]:
+    """Those of a number or of text, if the option takes numbers and it has nothing else."""
+    if "float" in option.types and isinstance(value, str | int | float):
+        with suppress(ValueError):
+            return [float(word) for word in split_list(str(value).removesuffix("m"))]
+    return []
+
+
 def _names_a_file(value: Any, option: Option[Any]) -> bool:
     """Some options take a path, or else numbers or a word."""
-    if "path" not in option.types or not isinstance(value, str | os.PathLike):
-        return False
-    if isinstance(value, str) and "float" in option.types:
-        with suppress(ValueError):
-            return not [float(word) for word in split_list(value.removesuffix("m"))]
-    return value != "" and (option.name, value) != ("mask", "land")
+    is_path = "path" in option.types and isinstance(value, str | os.PathLike)
+    return (
+        is_path
+        and value != ""
+        and not _numbers(value, option)
+        and (option.name, value) != ("mask", "land")
+    )
 
 
 def _path_from(folder: Path | None, given: FilePath) -> str:

@@ -33,7 +33,7 @@ from terrad.sky.atmosphere import ClearSky, Place
 from terrad.sky.base import never_dark, sky_light
 from terrad.solar.periods import Steps
 from terrad.solar.position import ZENITH, Direction
-from terrad.solar.surfaces import TRACKERS
+from terrad.solar.surfaces import TRACKERS, plane_angles
 from terrad.solar.transposition import Components, open_sky
 
 # The year that a site search ranks by.
@@ -200,14 +200,17 @@ def yield_layers(
     poa = middle.irradiance(usual.normal(clear.sun)).total
     places = _lattice(scene, _AIR_METRES, 1 if sky.is_cloudless else _MAX_AIR)
     warmth = Warmth.over(ambient, steps, poa, *places)
-    series, orienters = [], []
-    for clear, daylight in lights:
-        air = ambient.at(steps, clear.place)
-        series.append(
-            Performance.simulate(clear, daylight, air, rows, system, warmth.at(clear.place))
-        )
-        if rows.kind == "best-tilt":
+    airs = [ambient.at(steps, clear.place) for clear, _ in lights]
+    orienters = []
+    if rows.kind == "best-tilt":
+        for (clear, daylight), air in zip(lights, airs, strict=True):
             orienters.append(Orienter.of(clear, daylight, air, sky, rows, system, steepest, ranked))
+        tilt, azimuth = map(float, plane_angles(orienters[len(lights) // 2].start))
+        usual = replace(usual, tilt=tilt, azimuth=azimuth)
+    series = [
+        Performance.simulate(clear, daylight, air, rows, usual, system, warmth.at(clear.place))
+        for (clear, daylight), air in zip(lights, airs, strict=True)
+    ]
 
     needs = (*Components._fields, *_OPEN, "normal")
     needs += () if sky.is_cloudless else ("probed",)

@@ -124,12 +124,14 @@ class Performance:
 
     @classmethod
     def simulate(
-        cls, clear: ClearSky, daylight: Daylight, air: Air, surface: Surface, system: System,
-        temp_cell: Array,
+        cls, clear: ClearSky, daylight: Daylight, air: Air, surface: Surface, usual: Surface,
+        system: System, temp_cell: Array,
     ) -> "Performance":  # fmt: skip
-        """Run a plant through the open ground's ``daylight`` and the ``air`` of one place."""
+        """Run a plant through the open ground's ``daylight`` and the ``air`` of one place.
+
+        Its ``usual`` rows stand for those of all cells.
+        """
         steps = clear.steps
-        usual = typical(surface, float(clear.place.lat))
         plant = operate(daylight, usual, system, air)
         scale = _BRIGHTNESS[:, None]
         day = np.flatnonzero(plant.effective > 0)

@@ -185,7 +185,10 @@ class TableLight:
         albedo, effects = daylight.surroundings.albedo, daylight.surroundings.effects
         hidden = [Direction(*sector[..., None]) for sector in self.hidden @ weights.T]
         around = _AroundTables(albedo, OPEN, effects, hidden=hidden, slope=tables.ground)
-        return replace(daylight, surroundings=around, visible=weights @ self.visible)
+        visible, light = weights @ self.visible, daylight.light
+        # The terrain near a table is about as sunlit as the table is.
+        distant = daylight.albedo * (visible * light.sunlit[2] + light.shade[3])
+        return replace(daylight, surroundings=around, visible=visible, distant=distant)
 
 
 def table_yields(

@@ -30,7 +30,7 @@ from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables, zone_fra
 from terrad.results.mesh import TerrainMesh
 from terrad.results.point import PointSeries
 from terrad.results.points import PointSet
-from terrad.results.tables import Layout, LinkeFit, Sites, Validation
+from terrad.results.tables import LinkeFit, PlantLayout, Sites, Validation
 from terrad.siting.ranking import Year
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import Sky
@@ -242,7 +242,7 @@ def _site(run: _StoredRun) -> Sites:
     return Sites(run.record, draw, maps, classes, table, _exceedance=run.exceedance)
 
 
-def _layout(run: _StoredRun) -> Layout:
+def _layout(run: _StoredRun) -> PlantLayout:
     from terrad.io.output.gpkg import read_stored_crs
 
     tables, crs = run.features("layout.gpkg", "tables"), read_stored_crs(run.folder / "layout.gpkg")
@@ -250,7 +250,7 @@ def _layout(run: _StoredRun) -> Layout:
         tables["specific_yield"], pd.Index(tables["table"], name="table"), name="kWh/kWp"
     )
     draw, losses = run.drawing("The tables' yield", yields), run.rows("losses.csv", "stage")
-    return Layout(run.record, draw, crs, tables, losses, _exceedance=run.exceedance)
+    return PlantLayout(run.record, draw, crs, tables, losses, _exceedance=run.exceedance)
 
 
 def _points(run: _StoredRun) -> PointSet:

@@ -49,7 +49,7 @@ class Sites(DrawnResult, WithExceedance):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Layout(DrawnResult, WithExceedance):
+class PlantLayout(DrawnResult, WithExceedance):
     """A plant's tables. ``run["results"]`` has its modules, capacity and energy.
 
     Attributes
@@ -64,7 +64,7 @@ class Layout(DrawnResult, WithExceedance):
 
     def __repr__(self) -> str:
         results = self.run["results"]
-        return f"<Layout of {results['tables']:,} tables, {results['capacity_mwp']:,.4g} MWp>"
+        return f"<PlantLayout of {results['tables']:,} tables, {results['capacity_mwp']:,.4g} MWp>"
 
     @cached_property
     def tables(self) -> "pd.DataFrame":

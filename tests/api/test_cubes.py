@@ -46,7 +46,7 @@ def test_a_cube_holds_what_the_geotiffs_do(tmp_path, kind, compress, tile_size):
     options = {**HOURS, "layers": EVERY_LAYER, "compress": compress, "tile_size": tile_size}
     tiffs = terrad.radiation_map(DEM, output=tmp_path / "tiffs", **options)
     cube = terrad.radiation_map(DEM, output=tmp_path / "año", format=kind, **options)
-    assert record(tmp_path / "año")["files"] == sorted([CUBES[kind], "radiation.qlr"])
+    assert record(tmp_path / "año")["files"] == sorted([CUBES[kind], "radiation.qlr", "job.toml"])
     with xr.open_dataset(tmp_path / "año" / CUBES[kind]) as dataset:
         for name in tiffs:
             np.testing.assert_array_equal(dataset[name], tiffs[name])

@@ -175,7 +175,7 @@ def test_the_command_writes_everything(tmp_path, cloudless):
     with Image.open(out / "animation.gif") as animation:
         assert animation.n_frames == 4
     assert run([*map(str, arguments), "--no-map", "--no-preview", "--overwrite"]) == 0
-    assert sorted(file.name for file in out.iterdir()) == ["power.csv", "run.json"]
+    assert sorted(file.name for file in out.iterdir()) == ["job.toml", "power.csv", "run.json"]
 
 
 def test_days_are_chosen_from_a_longer_record(tmp_path):

@@ -61,7 +61,7 @@ def test_the_command_writes_styled_files_that_open_again(tmp_path, monkeypatch):
     monkeypatch.setattr(compute, "_TASK_VALUES", 1)  # Twelve directions at a time.
     assert run(["horizon", str(path), "--directions", "16", "-o", str(out)]) == 0
     names = {"horizon.tif", "horizon.qml", "sky_view.tif", "sky_view.qml", "preview.png"}
-    assert {file.name for file in out.iterdir()} == {*names, "run.json"}
+    assert {file.name for file in out.iterdir()} == {*names, "job.toml", "run.json"}
     with rasterio.open(out / "horizon.tif") as file:
         assert file.descriptions[:2] == ("azimuth 0", "azimuth 22.5")
     stored = terrad.open_result(out).to_xarray().isel(x=10, y=10)

@@ -25,11 +25,11 @@ WEATHER = {"weather": DATA / "weather_nodes.csv", **DAY}
         ),
         (terrad.build_mesh, {}, "crs x y z faces albedo to_xarray"),
         (terrad.forecast, WEATHER, "maps power times"),
-        (terrad.find_sites, DAY, "maps suitability table"),
+        (terrad.find_sites, DAY, "maps suitability table exceedance"),
         (
             terrad.point_series,
             {"lon": -20, "lat": 28, **DAY},
-            "series mountings losses horizon total to_pvlib to_xarray",
+            "series mountings losses exceedance horizon total to_pvlib to_xarray",
         ),
     ],
 )

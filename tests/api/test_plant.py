@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
+import scipy.optimize
 from affine import Affine
 from pv_reference import model_chain
 
@@ -83,12 +84,25 @@ def test_a_back_gains_more_before_a_sunlit_snow_slope():
 
 
 def test_a_collector_follows_its_curve():
-    options = {"collector": "0.78,3.5,0.015", "fluid_temperature": 60, "temp_air": 10}
+    options = {"collector": "0.78,3.5,0.015,1", "fluid_temperature": 60, "temp_air": 10}
     series = point(by="minute", **options).series * 60_000
     expected = np.maximum(0.78 * series["global"] - 3.5 * 50 - 0.015 * 50**2, 0)
     np.testing.assert_allclose(series.heat, expected, atol=0.01)
     assert "ac_energy" not in series
     assert point(gcr=0.7, **options).series.heat.sum() < series.heat.sum() / 60_000
+
+
+@pytest.mark.parametrize(("curve", "k50", "kd"), [("", 0.94, None), (",0.9,0.8", 0.9, 0.8)])
+def test_a_collectors_glass_passes_less_of_a_slanting_sun(curve, k50, kd):
+    options = {"collector": f"0.8,0,0{curve}", "surface": "40:180", "transposition": "isotropic"}
+    times = pd.date_range("2025-05-01T05:00Z", periods=14, freq="h")
+    series = terrad.point_series(9, 45, times=times, linke=3, **options).series
+    sun = pvlib.solarposition.spa_python(times, 45, 9)
+    aoi = pvlib.irradiance.aoi(40, 180, sun.zenith, sun.azimuth)
+    b = scipy.optimize.brentq(lambda b: pvlib.iam.ashrae(50, b) - k50, 0, 1)
+    kd = kd or pvlib.iam.marion_diffuse("ashrae", 0, b=b)["sky"]
+    passed = series.beam * pvlib.iam.ashrae(aoi, b) + kd * (series.diffuse + series.reflected)
+    np.testing.assert_allclose(60_000 * series.heat, 0.8 * passed, atol=0.5)
 
 
 def test_the_polar_night_makes_nothing():

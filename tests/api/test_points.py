@@ -104,7 +104,7 @@ def test_the_files_name_each_place_and_open_again(tmp_path):
         pd.testing.assert_frame_equal(getattr(stored, table), getattr(result, table), atol=1e-4)
     assert stored.plot().axes and stored["roof"].plot().axes and "PointSet" in stored._repr_html_()
     public = {name for name in dir(result) if name[0] != "_"} - {"get", "items", "keys", "values"}
-    assert public == {"run", "plot", "table", "series", "mountings", "losses"}
+    assert public == {"run", "plot", "table", "series", "mountings", "losses", "exceedance"}
 
 
 @pytest.mark.parametrize("form", ["csv", "xlsx", "x and y", "gpkg", "geojson", "frame"])

@@ -233,7 +233,7 @@ def test_faults_are_printed_before_assumptions(tmp_path, capsys):
     assert "radians" in first and "sea level" in second
 
 
-def test_one_years_yield_has_no_p90():
+def test_the_p90_of_one_year_counts_that_it_is_only_one():
     rows = [
         (2021 + n, m, v * k)
         for n, k in enumerate([0.96, 1, 1.01, 1.04])
@@ -241,9 +241,9 @@ def test_one_years_yield_has_no_p90():
     ]
     options = {"climate": pd.DataFrame(rows, columns=["year", "month", "ghi"]), "linke": 3}
     dem = placed(np.full((6, 6), 100.0), -20, 28, 200)
-    assert "p90_energy_mwh" in terrad.find_sites(dem, **options).table
-    one = terrad.find_sites(dem, year=2024, **options)
-    assert "p90_energy_mwh" not in one.table and any("no P90" in note for note in one.run["notes"])
+    tables = [terrad.find_sites(dem, year=year, **options).table for year in (None, 2024)]
+    of_all, of_one = (table.p90_energy_mwh[0] / table.annual_energy_mwh[0] for table in tables)
+    assert 0.88 < of_one < of_all - 0.003 < 0.91
 
 
 def test_trackers_on_the_sunny_side_of_a_ridge_lead():

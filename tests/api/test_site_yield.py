@@ -285,6 +285,7 @@ def test_p90_comes_from_the_spread_of_a_long_record(tmp_path):
     records = pd.DataFrame({"station": "A", "lon": 8.0, "lat": 47.0, "elevation": 10, "date": days})
     records.assign(ghi=ghi).to_csv(tmp_path / "stations.csv", index=False)
     options = {"stations": tmp_path / "stations.csv", "units": "kWh/m2", "linke": 3}
+    options["uncertainty"] = "resource=0,model=0"
     (site,) = terrad.find_sites(ground(8.0, 47.0), **options).table.itertuples()
     assert site.period == "typical year"
     expected = 1 - 1.2816 * level.std(ddof=1)

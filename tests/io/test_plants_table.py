@@ -113,7 +113,7 @@ def test_warning_points_lie_in_the_collector(tmp_path):
 )
 def test_a_collector_is_read_however_its_curve_is_written(tmp_path, lines):
     (plant,) = read(tmp_path, *lines)
-    assert (plant.collector, plant.area, plant.peak_power) == ((0.78, 3.5, 0.015, 50), 8, 0)
+    assert (plant.collector[:4], plant.area, plant.peak_power) == ((0.78, 3.5, 0.015, 50), 8, 0)
 
 
 def test_a_ground_cover_ratio_puts_a_plant_in_rows(tmp_path):

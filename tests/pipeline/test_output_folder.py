@@ -75,7 +75,14 @@ def test_overwrite_removes_the_older_run_and_nothing_else(out):
     for name in ("notes.txt", "notes.txt.aux.xml", "a.aux.xml", "b.ovr"):
         (out / name).write_text("mine")
     write_texts(out, a="new", c="new")
-    assert contents(out).keys() == {"a", "c", "run.json", "notes.txt", "notes.txt.aux.xml"}
+    assert contents(out).keys() == {
+        "a",
+        "c",
+        "job.toml",
+        "run.json",
+        "notes.txt",
+        "notes.txt.aux.xml",
+    }
     assert (out / "a").read_text() == "new"
 
 
@@ -174,7 +181,7 @@ def test_a_record_of_format_one_is_still_recognised(out):
     with pytest.raises(TerradError, match="earlier run"):
         write_texts(out, overwrite=False, a="new")
     write_texts(out, a="new")
-    assert contents(out).keys() == {"a", "run.json"}
+    assert contents(out).keys() == {"a", "job.toml", "run.json"}
     assert all(type(record(out)[key]) is type(value) for key, value in frozen.items())
 
 
@@ -206,7 +213,7 @@ def test_a_file_held_open_is_replaced_by_the_next_run(out, monkeypatch):
     assert not (out / "run.json").exists()
     with pytest.raises(TerradError, match="earlier run"):
         write_texts(out, overwrite=False)
-    assert (out / "b").read_text() == "new" and record(out)["files"] == ["a", "b"]
+    assert (out / "b").read_text() == "new" and record(out)["files"] == ["a", "b", "job.toml"]
 
 
 @posix

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pvlib
 import pytest
-from pvlib.bifacial import infinite_sheds
+from pvlib.bifacial import ants2d, infinite_sheds
 
 from terrad.engine.point.surroundings import Surroundings, TerrainEffects, open_daylight
 from terrad.pv.rows import row_light
@@ -39,8 +39,8 @@ def sheds(surface, albedo, model="isotropic"):
 @pytest.mark.parametrize("albedo", [0.2, 0.7])
 @pytest.mark.parametrize("gcr", [0.2, 0.5])
 @pytest.mark.parametrize("name", ["5:180", "30:180", "60:170", "90:180", "90:90", "single-axis"])
-def test_both_sides_get_the_light_of_infinite_sheds(name, gcr, albedo):
-    surface = replace(Surface.parse(name), gcr=gcr)
+def test_both_sides_of_high_rows_get_the_light_of_infinite_sheds(name, gcr, albedo):
+    surface = replace(Surface.parse(name), gcr=gcr, height=30)
     found, expected = row_light(daylight(albedo), surface, True), sheds(surface, albedo)
     assert found.front.sum() == pytest.approx(expected["poa_front"].sum(), rel=0.005)
     assert found.back.sum() == pytest.approx(expected["poa_back"].sum(), rel=0.02)
@@ -55,6 +55,30 @@ def test_both_sides_get_the_light_of_infinite_sheds(name, gcr, albedo):
     )
     print(f"Perez less Hay: {100 * (gains[0] - gains[1]):+.1f} points")
     assert gains[0] == pytest.approx(gains[1], abs=0.03)
+
+
+@pytest.mark.parametrize("albedo", [0.2, 0.7])
+@pytest.mark.parametrize("height", [1, 1.5, 2.5, 4])
+@pytest.mark.parametrize(
+    ("name", "gcr"), [("10:180", 0.6), ("30:180", 0.35), ("70:160", 0.25), ("single-axis", 0.35)]
+)
+def test_both_sides_get_the_light_of_ants2d_at_any_height(name, gcr, height, albedo):
+    surface = replace(Surface.parse(name), gcr=gcr, height=height)
+    normal = surface.normal(CLEAR.sun)
+    turn = surface.tilt, surface.azimuth - 90
+    if surface.kind != "fixed":
+        turn = np.degrees(np.arctan2(-normal.east, normal.up)), 180
+    light = REAL.total, REAL.diffuse, REAL.beam / CLEAR.sun.up
+    for model, points in (("isotropic", 0.3), ("perez", 5)):
+        found = row_light(daylight(albedo, model), surface, True)
+        expected = ants2d.get_irradiance(
+            *turn, *SUN, gcr, height, 2 / gcr, *light, albedo, model, CLEAR.steps.dni_extra,
+            ground_segments=30,
+        )  # fmt: skip
+        gain = found.back.sum() / found.front.sum()
+        miss = 100 * (gain - np.nansum(expected["poa_back"]) / np.nansum(expected["poa_front"]))
+        print(f"{model}: {miss:+.2f} points of {100 * gain:.0f}")
+        assert abs(miss) < points
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -77,7 +101,8 @@ def test_rows_neither_make_nor_lose_light(seed):
     surface = Surface("fixed", tilt, facing, gcr=gcr)
     dark, white = (row_light(daylight(albedo), surface, True) for albedo in (0, 1))
     caught = gcr * (dark.front + dark.back)
-    np.testing.assert_allclose(caught + white.soil.between, REAL.total, rtol=1e-3)
+    on_ground = row_light(daylight(1), surface, False).soil.between
+    np.testing.assert_allclose(caught + on_ground, REAL.total, rtol=1e-3)
     assert (gcr * (white.front + white.back) <= REAL.total * 1.001).all()
 
 

@@ -207,7 +207,7 @@ def test_site_keeps_out_of_the_chosen_layers(qgis, plugin, dem, tmp_path):
 
     assert run["ok"], run["errors"]
     layers = run["layers"]
-    assert [name for name in layers if layers[name]["on"]] == ["sites", "yield"]
+    assert [name for name in layers if layers[name]["on"]] == ["sites", "yield", "exceedance"]
     assert (layers["sites"]["labels"], layers["sites"]["crs"]) == (["1", "2", "3"], "EPSG:32627")
     assert layers["yield"]["legend_unit"] == "kWh/kWp"
     sites = pd.read_csv(tmp_path / "out" / "sites.csv")

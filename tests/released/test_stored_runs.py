@@ -49,7 +49,7 @@ def test_the_program_still_writes_those_files_and_columns(now, stored, run):
     then, today = terrad.open_result(stored / run), terrad.open_result(now[0] / run)
     assert type(then) is type(today) and {*then.run["files"]} <= {*today.run["files"]}
     assert then.run["results"].keys() <= today.run["results"].keys()
-    assert tables(then).keys() == tables(today).keys() != set()
+    assert tables(then).keys() == tables(today).keys() - {"yield_winter"} != set()
     for name, table in tables(then).items():
         assert [column for column in tables(today)[name] if column in table] == list(table)
 
