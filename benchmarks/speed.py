@@ -115,7 +115,7 @@ def design(folder: Path) -> None:
     x, y = grid.xy(150, 1000)
     shapes = {
         "road": shapely.LineString([(west, south), ((west + east) / 2, north), (east, south)]),
-        "plot": shapely.box(x - 430, y - 430, x + 430, y + 430),
+        "plot": shapely.box(x - 435, y - 435, x + 435, y + 435),
     }
     for name, shape in shapes.items():
         table = {"name": np.array([name], object), "geometry": np.array([shape])}

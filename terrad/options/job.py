@@ -125,7 +125,8 @@ def _storable(value: Any, option: Option[Any], folder: Path | None) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _storable(item, option, folder) for key, item in value.items()}
     if isinstance(value, Iterable) and option.name != "times":
-        return [_storable(item, option, folder) for item in value]
+        items = [_storable(item, option, folder) for item in value]
+        return items[0] if option.repeated and len(items) == 1 else items
     raise TypeError(option.name)
 
 

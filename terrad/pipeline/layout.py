@@ -218,10 +218,9 @@ def layout_summary(
     plot: Plot, fields: dict[str, Array], figures: dict[str, float], unit: str
 ) -> str:
     """The plant in two sentences."""
-    (near, far), (low, high) = (
-        (fields[name].min(), fields[name].max()) for name in ("pitch", "specific_yield")
-    )
-    pitch = f"{near:.1f} m" if far - near < 0.05 else f"{near:.1f} to {far:.1f} m"
+    near, far = np.percentile(fields["pitch"], [5, 95])
+    low, high = fields["specific_yield"].min(), fields["specific_yield"].max()
+    pitch = f"{near:.1f} m" if far - near < 0.05 else f"most of them {near:.1f} to {far:.1f} m"
     capacity, area = figures["capacity_mwp"], figures["area_ha"]
     return (
         f"{plot.name}: {counted(int(figures['tables']), 'table')} with "

@@ -58,7 +58,7 @@ def first_map(*more):
 
 def test_a_job_repeats_its_run_after_the_project_has_moved(project, monkeypatch):
     first_map(*DAY, "--no-shadows", "--layers", "beam")
-    assert job("runs/one")["dem"] == ["../../my data/*.tif"]
+    assert job("runs/one")["dem"] == "../../my data/*.tif"
     monkeypatch.chdir(project.parent)
     project.rename("moved")
     assert run(["map", "--config", "moved/runs/one/job.toml", "-o", "moved/runs/two"]) == 0
@@ -74,7 +74,7 @@ def test_flags_overrule_the_job_and_what_they_stand_in_place_of(project):
     assert run(["map", "--config", "runs/one/job.toml", *flags, "-o", "runs/two"]) == 0
     two = job("runs/two")
     assert (two["year"], two["albedo"], two["shadows"]) == (2024, 0.6, True)
-    assert "start" not in two and two["climate"] == ["../../my data/climate.csv"]
+    assert "start" not in two and two["climate"] == "../../my data/climate.csv"
 
 
 def test_a_job_replaces_its_own_run_only_when_told_to(project, capsys):

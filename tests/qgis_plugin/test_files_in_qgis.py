@@ -9,6 +9,7 @@ from landforms import hills, one_day, placed
 from matplotlib import colormaps
 from pyproj import CRS
 
+import terrad
 from terrad.core.looks import azimuth_range
 from terrad.io.output.gpkg import write_features
 from terrad.io.output.ugrid import FaceSeries, write_mesh
@@ -91,6 +92,20 @@ def test_zones_are_coloured_by_their_mean(qgis, tmp_path):
 
     assert layer["colours"] == ["#ff110a30", "#fff4df53", "#ffb9b2a6"]
     assert layer["legend"][0].endswith("kWh/m²") and layer["legend"][-1] == "no result"
+
+
+def test_a_layouts_tables_open_in_the_colours_of_their_yield(qgis, tmp_path):
+    dem, plot = placed(np.full((9, 9), 100.0), crs="EPSG:32631"), shapely.box(0, 45, 6e-4, 45.0003)
+    january = {"start": "2025-01-01", "end": "2025-01-31", "surface": "20:180", "gcr": 0.7}
+    tables = terrad.lay_out(
+        dem, plot, output=tmp_path, preview=False, row_width=5, **january
+    ).tables
+    ends = tables.sort_values("specific_yield").geometry.iloc[[0, -1]]
+    points = shapely.get_coordinates(shapely.centroid(ends)).tolist()
+
+    layer = qgis("vector", path=tmp_path / "layout.gpkg", points=points)
+
+    assert layer["colours"] == ["#ff110a30", "#fff4df53"] and layer["legend"][0].endswith("kWh/kWp")
 
 
 @pytest.mark.parametrize(
