@@ -91,7 +91,9 @@ def _parameter(option: Option[Any]) -> click.Parameter:
         text += " [required]"
     elif option.default_text:
         text += f" [default: {option.default_text}]"
-    if isinstance(option, Choice):
+    if isinstance(option, Choice) and option.repeated:
+        more["metavar"] = f"[{'|'.join(option.choices)}]"
+    elif isinstance(option, Choice):
         more.update(type=click.Choice(option.choices, case_sensitive=False), metavar=None)
     elif isinstance(option, Number) and not (option.several or isinstance(option, NamedNumbers)):
         more["type"] = int if option.whole else float

@@ -4,6 +4,7 @@ Its keys are the Python keywords, and its paths count from the folder that it li
 ``docs/jobs.md`` describes the format.
 """
 
+import glob
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -12,7 +13,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from terrad.core.objects import DATASET, RASTER, SHAPES, TABLE, FilePath, is_a
+from terrad.core.objects import RASTER, SHAPES, TABLE, FilePath, is_a
 from terrad.errors import TerradError
 from terrad.options.kinds import Option, is_geometries, split_list
 
@@ -74,7 +75,10 @@ class Job(NamedTuple):
         return items if isinstance(value, list) else items[0]
 
     def _placed(self, path: str) -> str:
-        return os.path.normpath(self.path.parent.resolve() / Path(path).expanduser())
+        folder, own = self.path.parent.resolve(), Path(path).expanduser()
+        if "*" in path:  # The folder's own name is no pattern.
+            folder = Path(glob.escape(str(folder)))
+        return os.path.normpath(folder / own)
 
 
 def job_values(
@@ -107,8 +111,8 @@ def _storable(value: Any, option: Option[Any], folder: Path | None) -> Any:
     """Raises TypeError for an object that stands in for a file."""
     if _names_a_file(value, option):
         return _path_from(folder, value)
-    is_data = is_a(value, *TABLE, *DATASET, *RASTER, *SHAPES, "pandas.DatetimeIndex")
-    if is_data or is_geometries(value) or getattr(value, "ndim", 0) > 1:
+    is_data = is_a(value, *TABLE, *RASTER, *SHAPES) or getattr(value, "ndim", 0) > 1
+    if "path" in option.types and (is_data or is_geometries(value) or option.name == "times"):
         raise TypeError(option.name)
     if hasattr(value, "tolist"):  # An array or a number of numpy's.
         value = value.tolist()
@@ -117,14 +121,14 @@ def _storable(value: Any, option: Option[Any], folder: Path | None) -> Any:
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, date):
-        return value.isoformat().removesuffix("T00:00:00" * (option.name != "time"))
+        return value.isoformat() if option.name == "time" else f"{value:%Y-%m-%d}"
     if isinstance(value, timedelta):
         return f"{value.total_seconds() / 60:.10g}min"
     if option.metavar in ("CRS", "ZONE"):
         return str(value)
     if isinstance(value, Mapping):
         return {str(key): _storable(item, option, folder) for key, item in value.items()}
-    if isinstance(value, Iterable) and option.name != "times":
+    if isinstance(value, Iterable):
         items = [_storable(item, option, folder) for item in value]
         return items[0] if option.repeated and len(items) == 1 else items
     raise TypeError(option.name)

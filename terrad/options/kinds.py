@@ -217,8 +217,8 @@ class Choice(Option[T]):
     def check(self, value: Any) -> Any:
         if not self.repeated:
             return self._word(value)
-        words = value if isinstance(value, list | tuple) else split_list(str(value))
-        return tuple(dict.fromkeys(map(self._word, words)))
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        return tuple(dict.fromkeys(map(self._word, split_list(text.lower()))))
 
     def _word(self, value: Any) -> str:
         if not isinstance(value, str) or value not in self.choices:

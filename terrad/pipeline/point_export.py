@@ -64,9 +64,7 @@ def write_exports(
     ambient = ambient_of(options, sky, report)
     tell_air(ambient, middles[:1], place, report)
     air = ambient.at(Steps.moments(middles), place)
-    shown = dates[days]
-    if len(dates) > 366 or sky.is_typical:
-        shown = np.datetime64(f"{DEFAULT_YEAR}-01-01") + np.arange(365)
+    shown = _calendar(dates[days], is_real=len(dates) <= 366 and not sky.is_typical)
     ground = albedo.values[albedo.calendar.at(middles)]
     year = WeatherYear(
         place, offset / timedelta(hours=1), sky.name, shown, beam + dhi, dni, dhi, *air, ground
@@ -74,6 +72,15 @@ def write_exports(
     for kind in options.export:
         WRITERS[kind].write(run.path(WRITERS[kind].name), year, report.credits)
     write_hor(run.path(_HORIZON), horizon or OPEN)
+
+
+def _calendar(dates: Times, is_real: bool) -> Times:
+    """The 365 days from January on; in the years of some ``dates``, if those are real ones."""
+    days = np.datetime64(f"{DEFAULT_YEAR}-01-01") + np.arange(365)
+    if not is_real:
+        return days
+    months = days.astype("M8[M]")
+    return (dates.astype("M8[Y]") + (months - months[0])).astype("M8[D]") + (days - months)
 
 
 def _standard_offset(options: PointOptions, conditions: Conditions, lon: float) -> timedelta:

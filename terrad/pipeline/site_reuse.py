@@ -28,6 +28,7 @@ from terrad.options import groups
 from terrad.options.commands import SiteOptions
 from terrad.options.job import job_values
 from terrad.pipeline.compute import Computed
+from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
 from terrad.terrain.grid import Window
 
@@ -52,7 +53,9 @@ def yield_fingerprint(scene: Scene, options: SiteOptions, ranked: Array) -> str:
     report = scene.run.report
     terms = {*chain.from_iterable(map(vars, _TERMS)), *_RUNNING}
     given = {name: value for name, value in options.settings.items() if name not in terms}
-    described = __version__, job_values(given, options.declared()), ranked.tolist()
+    values = job_values(given, options.declared())
+    objects = {name: plain(value) for name, value in sorted(given.items()) if name not in values}
+    described = __version__, values, objects, ranked.tolist()
     # Of a DEM that is an object, only the heights are among the contents.
     cells = tuple(scene.terrain.grid.transform), scene.terrain.grid.crs.srs, scene.area.window
     contents = chain([repr((described, cells)).encode()], *(read() for read in report.contents))

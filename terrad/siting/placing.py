@@ -41,6 +41,11 @@ class _Columns(NamedTuple):
     last: Array
 
 
+def _numbered(keys: Array) -> Array:
+    """From 1, in their order and without gaps."""
+    return np.unique(keys, return_inverse=True)[1] + 1
+
+
 @dataclass(frozen=True)
 class Placer:
     """Tables of some ``rows`` and of a ``length`` [m], on ground up to a slope [deg].
@@ -75,23 +80,20 @@ class Placer:
         shapely.prepare(pieces)
         columns = self._columns(pieces)
         which, footing = self._march(columns, pieces)
-        trial = columns.trial[which]
-        best = np.flatnonzero(trial == np.bincount(trial, minlength=1).argmax())
-        best = best[
-            np.lexsort((footing.column[best], footing.row[best], columns.piece[which][best]))
-        ]
-        footing = Footing(*(part[best] for part in footing))
-        rows = np.array([columns.piece[which][best], footing.row])
-        numbers = (
-            np.unique(key, axis=-1, return_inverse=True)[1] for key in (rows, footing.column)
-        )
-        row, column = (number.ravel() + 1 for number in numbers)
-        return Tables(self.rows, self.length, footing._replace(row=row, column=column))
+        trial, piece = columns.trial[which], columns.piece[which]
+        place = which * (footing.row.max(initial=0) + 2) + footing.row
+        order = np.lexsort((footing.column, footing.row, piece))
+        fullest = order[trial[order] == np.bincount(trial, minlength=1).argmax()]
+        footing = footing._replace(behind=np.isin(place + 1, place))
+        footing = Footing(*(part[fullest] for part in footing))
+        row = _numbered(piece[fullest] * (footing.row.max(initial=0) + 1) + footing.row)
+        footing = footing._replace(row=row, column=_numbered(footing.column))
+        return Tables(self.rows, self.length, footing)
 
     def _columns(self, pieces: Array) -> _Columns:
         """Those of every trial. All pieces share the columns' lines."""
         axes = np.array([along_rows(self.rows)[:2], np.negative(self.rows.across()[:2])])
-        left, front, right, back = shapely.bounds(shapely.transform(pieces, axes.T.__rmatmul__)).T
+        left, front, right, back = shapely.bounds(shapely.transform(pieces, lambda p: p @ axes.T)).T
         width, margin = self.column_width, self._depth / 2 + _CLEAR
         tables = ((right - left) * (back - front)).sum() / (width * self.level_pitch)
         starts = int(np.clip(np.sqrt(_TRIAL_TABLES / tables), 1, 5))
@@ -110,13 +112,15 @@ class Placer:
         return _Columns(piece_of.astype(int), trial_of.astype(int), *place)
 
     def _march(self, columns: _Columns, pieces: Array) -> tuple[Array, Footing]:
-        """Fill all columns, a row at a time. Returns each table's column, and its footing."""
+        """Fill all columns, a row at a time. Returns each table's column, and its footing.
+
+        That does not yet know what stands behind it.
+        """
         which = np.arange(len(columns.right))
         back, pitch = columns.first, np.full(len(which), np.nan)
         ahead = np.zeros(len(which), bool)
         shadow = np.full((4, len(which)), -np.inf)
         found: list[tuple[Array, Footing]] = []
-        followed = np.zeros(len(which), bool)
         for row in count():
             right = columns.right[which]
             ground, rise = self._carrying(right, back)
@@ -124,18 +128,13 @@ class Placer:
             usual, has_pitch = self._usual_pitch(rise, fall)
             place = *self._east_north(right, back), ground, rise, fall
             number = np.full(len(which), row), columns.number[which]
-            footing = Footing(*place, np.where(ahead, pitch, usual), *number, ahead, ahead.copy())
+            footing = Footing(*place, np.where(ahead, pitch, usual), *number, ahead, ahead)
             stands = has_pitch & (np.degrees(np.arctan(np.hypot(rise, fall))) <= self.max_slope)
             outlines = Tables(self.rows, self.length, footing).take(stands).corners()
             stands[stands] = shapely.contains(
                 pieces[columns.piece[which[stands]]], shapely.polygons(outlines)
             )
-            if found:
-                followed[:] = False
-                followed[which[stands]] = True
-                found[-1][1].behind[:] = followed[found[-1][0]]
             found.append((which[stands], Footing(*(part[stands] for part in footing))))
-            found[-1][1].behind[:] = False
 
             pitch = usual
             if self.rows.shade_angle:
@@ -204,16 +203,18 @@ class Placer:
             + _TRIED * np.maximum(LONGEST_PITCH * self.rows.width - least, 0)[:, None]
         )
         pitch, before = ways[:, -1].copy(), np.full(len(right), np.nan)
-        open_ = np.arange(len(right))
+        waiting = np.arange(len(right))
         for n in range(len(_TRIED)):
-            way = ways[open_, n]
-            there = back[open_] + way
-            edges = self._edges(there, *self._carrying(right[open_], there), -1)
-            margin = (edges - shadow[:, open_]).min(axis=0)
+            way = ways[waiting, n]
+            there = back[waiting] + way
+            edges = self._edges(there, *self._carrying(right[waiting], there), -1)
+            margin = (edges - shadow[:, waiting]).min(axis=0)
             clears = ~(margin < -1e-6)  # Nothing is shaded where there is no ground.
-            share = np.nan_to_num(margin[clears] / (margin - before[open_])[clears])
-            pitch[open_[clears]] = way[clears] - share * (way - ways[open_, max(n - 1, 0)])[clears]
-            before[open_] = margin
-            if not len(open_ := open_[~clears]):
+            share = np.nan_to_num(margin[clears] / (margin - before[waiting])[clears])
+            pitch[waiting[clears]] = (
+                way[clears] - share * (way - ways[waiting, max(n - 1, 0)])[clears]
+            )
+            before[waiting] = margin
+            if not len(waiting := waiting[~clears]):
                 break
         return pitch

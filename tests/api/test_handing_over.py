@@ -21,7 +21,7 @@ def daily_records(factors, lon=-20.0, lat=28.0):
     """Synthetic dull and clear days at one station, with a year for each of some factors."""
     days = pd.date_range("2019-01-01", f"{2018 + len(factors)}-12-31")
     clear = terrad.point_series(lon, lat, start=days[0], end=days[-1], by="day").series["global"]
-    cloud = np.random.default_rng(0).choice([0.3, 0.7, 0.9], 366)[days.dayofyear - 1]
+    cloud = np.random.default_rng(0).choice([0.3, 0.7, 0.9], 366)[days.day_of_year - 1]
     ghi = clear.to_numpy() * cloud * np.array(factors)[days.year - 2019]
     place = {"station": "A", "lon": lon, "lat": lat, "elevation": 0}
     return pd.DataFrame({**place, "date": days, "ghi_kwh_m2": ghi})

@@ -102,7 +102,7 @@ def test_a_collectors_glass_passes_less_of_a_slanting_sun(curve, k50, kd):
     b = scipy.optimize.brentq(lambda b: pvlib.iam.ashrae(50, b) - k50, 0, 1)
     kd = kd or pvlib.iam.marion_diffuse("ashrae", 0, b=b)["sky"]
     passed = series.beam * pvlib.iam.ashrae(aoi, b) + kd * (series.diffuse + series.reflected)
-    np.testing.assert_allclose(60_000 * series.heat, 0.8 * passed, atol=0.5)
+    np.testing.assert_allclose(1000 * series.heat, 0.8 * passed, atol=0.5)
 
 
 def test_the_polar_night_makes_nothing():

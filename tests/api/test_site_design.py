@@ -11,6 +11,7 @@ from vector_files import write_shapes
 import terrad
 from terrad.cli.main import run
 
+MEANS = [1.3, 2.1, 3.3, 4.4, 5.3, 5.9, 6.0, 5.1, 3.9, 2.4, 1.4, 1.1]
 SNOW = [0.7, 0.7, 0.7, 0.7, 0.4, 0.2, 0.2, 0.2, 0.2, 0.2, 0.5, 0.7]
 
 
@@ -129,7 +130,23 @@ def test_whatever_can_change_the_yield_has_it_computed_again(searched, change, t
     assert sites.table.name.tolist() == [f"Site {n}" for n in range(1, 9)]
 
 
-def test_an_object_with_other_values_has_it_computed_again(tmp_path):
-    options = {"linke": 3, "output": tmp_path, "overwrite": True, "preview": False}
-    runs = [terrad.find_sites(placed(hills((9, 9), seed)), **options).run for seed in (0, 0, 1)]
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("dem", lambda n: placed(hills((9, 9), n))),
+        ("dem", lambda n: placed(hills((9, 9)), lat=40 + n)),
+        ("albedo", lambda n: np.full((9, 9), 0.2 + n / 2)),
+        ("albedo", lambda n: pd.Series(np.full(12, 0.2 + n / 2))),
+        ("temp_air", lambda n: pd.Series(np.full(12, 10.0 * n))),
+        (
+            "climate",
+            lambda n: pd.DataFrame(
+                {"month": range(1, 13), "ghi_kwh_m2_day": np.array(MEANS) * (1 + n / 9)}
+            ),
+        ),
+    ],
+)
+def test_an_object_with_other_values_has_it_computed_again(name, make, tmp_path):
+    options = {"dem": placed(hills((9, 9))), "output": tmp_path, "overwrite": True}
+    runs = [terrad.find_sites(**options | {name: make(n)}, preview=False).run for n in (0, 0, 1)]
     assert ["compute" in one["timings"] for one in runs] == [True, False, True]

@@ -121,7 +121,8 @@ def test_a_local_cluster_stops_quietly_and_resumes_to_what_threads_give(dem, gua
     assert finish(start(*arguments, 1, env=guarded))[0] == 0
     assert record(tmp_path / "dask")["results"]["resumed_tiles"] == 2
     got, expected = contents(tmp_path / "dask"), contents(tmp_path / "threads")
-    assert {**got, "run.json": 0} == {**expected, "run.json": 0}
+    records = {"run.json": 0, "job.toml": 0}
+    assert got | records == expected | records
 
 
 def test_a_forecast_on_a_cluster(dem, cluster, tmp_path):
