@@ -4,7 +4,6 @@ Its keys are the Python keywords, and its paths count from the folder that it li
 ``docs/jobs.md`` describes the format.
 """
 
-import glob
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -75,10 +74,7 @@ class Job(NamedTuple):
         return items if isinstance(value, list) else items[0]
 
     def _placed(self, path: str) -> str:
-        folder, own = self.path.parent.resolve(), Path(path).expanduser()
-        if "*" in path:  # The folder's own name is no pattern.
-            folder = Path(glob.escape(str(folder)))
-        return os.path.normpath(folder / own)
+        return os.path.normpath(self.path.parent.resolve() / Path(path).expanduser())
 
 
 def job_values(

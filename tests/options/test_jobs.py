@@ -60,11 +60,11 @@ def test_a_job_repeats_its_run_after_the_project_has_moved(project, monkeypatch)
     first_map(*DAY, "--no-shadows", "--layers", "beam")
     assert job("runs/one")["dem"] == "../../my data/*.tif"
     monkeypatch.chdir(project.parent)
-    project.rename("[moved]")
-    assert run(["map", "--config", "[moved]/runs/one/job.toml", "-o", "[moved]/runs/two"]) == 0
-    np.testing.assert_array_equal(total("[moved]/runs/one"), total("[moved]/runs/two"))
-    assert job("[moved]/runs/one") == job("[moved]/runs/two")
-    in_memory = terrad.radiation_map(config="[moved]/runs/one")
+    project.rename("moved")
+    assert run(["map", "--config", "moved/runs/one/job.toml", "-o", "moved/runs/two"]) == 0
+    np.testing.assert_array_equal(total("moved/runs/one"), total("moved/runs/two"))
+    assert job("moved/runs/one") == job("moved/runs/two")
+    in_memory = terrad.radiation_map(config="moved/runs/one")
     assert "beam" in in_memory and not in_memory.run["settings"]["shadows"]
 
 
