@@ -33,6 +33,7 @@ from terrad.options.types import (
 from terrad.pipeline.compute import compute_sums
 from terrad.pipeline.exceedance import Risk
 from terrad.pipeline.export import export_maps, reserve_layers, run_tags, write_suitability
+from terrad.pipeline.place_table import is_plant_column
 from terrad.pipeline.run import start_run
 from terrad.pipeline.scene import open_scene
 from terrad.pipeline.site_land import (
@@ -236,9 +237,9 @@ def _find_sites(options: SiteOptions) -> Sites:
             table, monthly, rows = survey.table(parcels)
             if not options.candidates:
                 table["name"] = name_sites(table["geometry"], options, earlier, report.results)
-            own = beside(
-                {field: values[rows] for field, values in attributes.items()}, table, report
-            )
+            own = {field: values[rows] for field, values in attributes.items()}
+            # The sites are a table of plants, which is to have the plant that was ranked.
+            own = beside(own, table, report, reserved=[*filter(is_plant_column, own)])
             land_use = ("exclude", "within", "land_cover", "candidates")
             tell_findings(table, survey, any(map(options.has, land_use)))
             odds = None

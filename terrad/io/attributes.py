@@ -80,11 +80,16 @@ def _label(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
 
 
-def beside(attributes: Attributes, columns: Mapping[str, Array], report: Report) -> Attributes:
+def beside(
+    attributes: Attributes,
+    columns: Mapping[str, Array],
+    report: Report,
+    reserved: Sequence[str] = (),
+) -> Attributes:
     """The attributes that can stand beside a result's ``columns``.
 
-    A GeoPackage's names ignore case. An attribute with a name that is taken gets ``_input`` after
-    it, unless it only repeats that column.
+    A GeoPackage's names ignore case. An attribute with a name that is taken or ``reserved`` gets
+    ``_input`` after it, unless it only repeats that column.
     """
     taken = {name.lower(): values for name, values in columns.items()}
     kept = {}
@@ -92,13 +97,14 @@ def beside(attributes: Attributes, columns: Mapping[str, Array], report: Report)
     for field, values in attributes.items():
         if field.lower() in taken and taken[field.lower()].tolist() == values.tolist():
             continue
-        name = free_name(field, taken, "_input")
+        name = free_name(field, [*taken, *reserved], "_input")
         taken[name.lower()] = kept[name] = values
         if name != field:
             renamed.append(f"{field} is {name}")
     if renamed:
         report.note(
-            "renamed", f"The result has fields of the input's names, so its {listed(renamed)}."
+            "renamed",
+            f"The result has a use for some of the input's names, so its {listed(renamed)}.",
         )
     return kept
 

@@ -186,6 +186,8 @@ def read_features(
             earlier = fields.get(field, [None] * len(placed))
             fields[field] = earlier + values.get(field, [None] * len(shapes))
         placed += shapes.tolist()
+    if not placed:
+        raise TerradError(f"{path}: it has no shapes, not even a row; give a layer that has some")
     if not has_shapes:
         raise TerradError(f"{path}: it has no shapes; save the layer with its geometry")
     attributes = {field: column_of(values) for field, values in fields.items()}

@@ -139,14 +139,22 @@ class Options(
 
         Of another command's job, this one takes the options that it has too.
         """
+        from terrad.options.commands import COMMANDS
+
         declared = cls.declared()
+        owner = next((one for one in COMMANDS if one.command == (job.command or cls.command)), None)
+        if owner is None:
+            raise TerradError(f"{job.path}: terrad has no command {job.command!r}")
+        for name in sorted(job.values.keys() - (known := owner.declared())):
+            hint = "".join(f"; write {close}" for close in get_close_matches(name, known, 1))
+            raise TerradError(f"{job.path}: {name!r} is no option of terrad {owner.command}{hint}")
         given = [declared[name] for name, value in arguments.items() if value is not None]
         overruled = {
             "config",
             "output",
             *(name for option in given for name in option.rivals(declared)),
         }
-        if job.command not in (None, cls.command):
+        if owner is not cls:
             overruled |= job.values.keys() - declared
             present = {*job.values, *(option.name for option in given)} & {*declared}
             overruled |= {n for n, o in declared.items() if o.needs and not present & {*o.needs}}
@@ -158,11 +166,6 @@ class Options(
         if arguments["output"] is None:
             values["output"] = job.output(cls.command, bool(arguments["overwrite"]))
         for name in job.values.keys() - overruled:
-            if name not in declared:
-                hint = "".join(f"; write {c}" for c in get_close_matches(name, declared, 1))
-                raise TerradError(
-                    f"{job.path}: {name!r} is no option of terrad {cls.command}{hint}"
-                )
             try:
                 declared[name].check(value := job.value(declared[name]))
             except TerradError as error:

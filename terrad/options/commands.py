@@ -159,7 +159,10 @@ class PointOptions(PlantedOptions, LifeOptions):
     )
     mountings = Switch("Compare the mountings at each of --points too.", needs=("points",))
     threads = replace(Options.threads, help="Cores to compute --points on.", needs=("points",))
-    elevation = replace(Options.elevation, otherwise="the DEM's, else 0")
+    elevation = replace(
+        Options.elevation,
+        otherwise="the DEM's, else that of the sky's records of the place, else 0",
+    )
     dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
     horizon = Files("A PVGIS, .hor, SunEye or GEOtop horizon, in place of the DEM's.", TABLE)
     times = Option[Any](

@@ -38,6 +38,8 @@ from terrad.solar.surfaces import ACROSS, Surface, plane_angles
 from terrad.terrain.horizon import OPEN
 
 MAX_TABLES = 200_000
+#: Hardly any plant is built on steeper ground [deg].
+_TOO_STEEP = 35.0
 #: The tables that are run step by step are about so many metres apart, and at most so many.
 _ANCHOR_METRES, _MAX_ANCHORS = 250.0, 9
 #: At least so many tables have their own horizon, and one in so many.
@@ -98,6 +100,13 @@ class PlotRun:
             causes += ["a --shade-angle above the ground's slope"] * options.has("shade_angle")
             raise TerradError(
                 f"no table fits on the ground of {plot.name}: give {', or '.join(causes)}"
+            )
+        steep = np.count_nonzero(plane_angles(tables.ground)[0] > _TOO_STEEP)
+        if steep and options.max_slope is None:
+            self.scene.run.report.warn(
+                "unsuitable",
+                f"{steep:,} of the {counted(len(tables), 'table')} stand on ground steeper than "
+                f"{_TOO_STEEP:g}°, or across a wall: give --max-slope.",
             )
         return tables
 

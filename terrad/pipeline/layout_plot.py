@@ -14,6 +14,7 @@ from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, names_of
 from terrad.io.vector import read_features, read_shapes, vector_sources
 from terrad.options.commands import LayoutOptions
+from terrad.pipeline.place_table import SWITCH_COLUMNS
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.site_land import find_water, open_land, paired_distances
 from terrad.pipeline.site_ranking import DESIGN_FIELDS
@@ -71,6 +72,14 @@ def read_plot(options: LayoutOptions, grid: Grid, report: Report) -> Plot:
         )
     is_one = len(chosen) == 1 and (is_shortlist or len(shapes) > 1)
     design = _design(fields, chosen[0]) if is_shortlist else {}
+    if is_shortlist and {"suitable_ha", "area_ha"} <= fields.keys():
+        share = fields["suitable_ha"][chosen].sum() / fields["area_ha"][chosen].sum()
+        if share < 0.99:
+            report.warn(
+                "unsuitable",
+                f"The search found only {share:.0%} of this candidate suitable, and all of it is "
+                "laid out, but for --max-slope and --exclude: give those, or cut the plot.",
+            )
     return Plot(shape, one_line(names[chosen[0]], 40) if is_one else file, design)
 
 
@@ -79,6 +88,7 @@ def _design(fields: Attributes, row: int) -> dict[str, Any]:
     cells = {name: values.tolist()[row] for name, values in fields.items()}
     cells = {name: cell for name, cell in cells.items() if cell is not None and cell == cell}
     design = {name: cells[name] for name in DESIGN_FIELDS if name in cells}
+    design |= {name: False for name in SWITCH_COLUMNS if cells.get(name) == "no"}
     if "gcr" in cells and "shade_angle" not in cells:
         design["gcr"] = cells["gcr"]
     if "tracker" in cells:
@@ -92,7 +102,8 @@ def with_design(options: LayoutOptions, plot: Plot, report: Report) -> LayoutOpt
     """The options with the plot's design, as far as they have none of their own."""
     declared = options.declared()
     own = {rival for name in options.given for rival in declared[name].rivals(declared)}
-    if options.surface == "best-tilt" and ":" in plot.design.get("surface", ""):
+    searched = options.job and options.job.command == "site" and options.job.values.get("surface")
+    if options.surface == searched == "best-tilt":
         own.remove("surface")  # The search has found it, for the months that it ranked by.
     design = {name: value for name, value in plot.design.items() if name not in own}
     if design:

@@ -5,7 +5,7 @@ A column that is named after an option gives that option for its row.
 
 import re
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,8 +44,14 @@ _CURVE = ("eta0", "a1", "a2")
 #: The column by which a list of sites is known.
 _OF_SITES = "specific_yield"
 _FIXED = ("fixed", "none", "no")
+#: The options that a cell turns off with ``no``.
+SWITCH_COLUMNS = ("backtrack", "follow_slope")
+_YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 #: The columns that say how a plant is built.
-DESIGN_COLUMNS = ("surface", "tracker", "tilt", "azimuth", *_OF_MOUNTING, *_OF_PLANT, "snow_loss")
+DESIGN_COLUMNS = (
+    *("surface", "tracker", "tilt", "azimuth", "row_height", "snow_loss"),
+    *(*_OF_MOUNTING, *SWITCH_COLUMNS, *_OF_PLANT),
+)
 _EXPECTED = (*NAME_FIELDS, *LON, *LAT, *_PEAK, *DESIGN_COLUMNS, "elevation", "height", "collector")
 
 
@@ -67,6 +73,14 @@ _HINTS = {
     "azimuth": ", clockwise from north (south is 180)",
     "height": " metres above the ground, not above the sea",
 }
+
+
+def is_plant_column(name: str) -> bool:
+    """Whether a table of plants would take a column of this name for a part of its plant."""
+    sizes = [(size, *others) for size, (others, _, _) in _SIZES.items() if size != "elevation"]
+    others = "mounting", "tracking", "collector", "shade_angle"
+    names = chain(DESIGN_COLUMNS, *sizes, *_SYNONYMS.values(), _PEAK, _PEAK_MW, _CURVE, others)
+    return name_key(name) in map(name_key, names)
 
 
 class ListedPlace(NamedTuple):
@@ -126,6 +140,7 @@ def read_place_table(
     # A list of sites has each one's mean height, which is not that of its point.
     if not table.find(_OF_SITES):
         columns["elevation"] = _sized_column(table, "elevation")
+    columns |= {name: _switch_column(table, name) for name in SWITCH_COLUMNS}
     heights = _sized_column(table, "height")
     plants = _plant_columns(table, report, has_pv, has_collector)
     sizes = [
@@ -165,7 +180,7 @@ def _plain(cell: Any) -> Any:
     """A cell as an option's value; None for an empty one."""
     if isinstance(cell, float):
         return None if np.isnan(cell) else float(cell)
-    return cell or None
+    return cell if isinstance(cell, bool) else cell or None
 
 
 def _layer_as_table(
@@ -288,6 +303,16 @@ def _peak_power(table: Table, column: str, report: Report, is_thermal: Array) ->
     values = table.numbers(column)
     values[(is_thermal | _has_no_room(table)) & (values == 0)] = np.nan
     return scale * table.within(column, values, limits.low / scale, limits.high / scale)
+
+
+def _switch_column(table: Table, name: str) -> list[bool | None]:
+    """Each row's yes or no; None for an empty cell."""
+    column = table.role(name)
+    cells = table.text(column).tolist() if column else [""] * len(table)
+    for row, cell in enumerate(cells):
+        if not is_gap(cell) and name_key(cell) not in _YES_OR_NO:
+            raise TerradError(f"{table.where(row)}: {column} is {cell[:40]!r}; give yes or no")
+    return [_YES_OR_NO.get(name_key(cell)) for cell in cells]
 
 
 def _sized_column(table: Table, name: str) -> Array:

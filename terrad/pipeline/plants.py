@@ -105,6 +105,8 @@ def resolve_collector(options: PlantedOptions, report: Report) -> Collector | No
 
 def refuse_plant_options(options: PlantedOptions, lacking: str, but: Collection[str] = ()) -> None:
     """Refuse the options of a plant, ``but`` for some, in a run that is ``lacking`` one."""
+    if (job := options.job) and job.command not in (None, options.command):
+        but = [*but, *job.values]  # A search's job has a plant, whatever this run is for.
     for name, option in (vars(PlantOptions) | vars(CollectorOptions) | vars(LifeOptions)).items():
         if isinstance(option, Option) and options.has(name) and name not in but:
             raise TerradError(

@@ -77,10 +77,6 @@ def resolve_place(
     lat = options.given["lat"]
     elevation = options.elevation
     if not terrain:
-        if elevation is None:
-            report.note(
-                "place", "The place is taken to be at sea level; give --elevation or --dem."
-            )
         return Place(lon, lat, float((elevation or 0) + (height or 0)))
     floor = float(terrain.elevation(lon, lat))
     if np.isnan(floor):
@@ -106,6 +102,21 @@ def resolve_place(
             "place", f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}."
         )
     return Place(lon, lat, float(elevation))
+
+
+def with_records_height(place: Place, options: PointOptions, sky: Sky, report: Report) -> Place:
+    """A place whose ground has no height yet stands at that of records of it, else at sea level."""
+    if options.dem or options.elevation is not None:
+        return place
+    if ground := sky.height_at(place.lon, place.lat):
+        report.note(
+            "place",
+            f"The place is taken to be at {ground:,.0f} m, as the sky's records of it are; give "
+            "--elevation or --dem for another height.",
+        )
+        return place._replace(elevation=place.elevation + ground)
+    report.note("place", "The place is taken to be at sea level; give --elevation or --dem.")
+    return place
 
 
 def given_horizon(options: PointOptions, report: Report, latitude: float) -> Horizon | None:
@@ -387,6 +398,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         elevation=elevation,
         horizon=skyline,
     )
+    place = with_records_height(place, options, conditions.sky, report)
     periods = point_periods(conditions, options, times)
     from_dem = terrain and not options.horizon
     conditions.note_years(periods)

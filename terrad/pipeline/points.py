@@ -36,6 +36,7 @@ from terrad.pipeline.point import (
     point_surface,
     resolve_place,
     viewpoints_of,
+    with_records_height,
     write_points,
 )
 from terrad.pipeline.point_plant import check_plant_options
@@ -211,8 +212,10 @@ def _load_skies(
             review_sky(conditions, periods, options)
         region = _Region(conditions, options, times)
         for n in group:
-            rows[n].region = region
-            rows[n].report.messages += own.messages
+            row = rows[n]
+            row.region = region
+            row.place = with_records_height(row.place, row.options, conditions.sky, row.report)
+            row.report.messages += own.messages
 
 
 def _compute(

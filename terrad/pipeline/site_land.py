@@ -368,7 +368,7 @@ def candidate_parcels(
         report.warn(
             "one-design",
             f"All candidates get the plant of the flags, whatever they have as {listed(design)}; "
-            "terrad point --points runs each with its own.",
+            "terrad point --points on your file runs each with its own.",
         )
     points = (shapely.get_dimensions(shapes) == 0) & ~shapely.is_empty(shapes)
     if points.any():

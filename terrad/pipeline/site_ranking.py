@@ -11,6 +11,7 @@ from terrad.errors import TerradError
 from terrad.options.commands import SiteOptions
 from terrad.options.kinds import flag
 from terrad.pipeline.exceedance import Term, error_budget
+from terrad.pipeline.place_table import SWITCH_COLUMNS
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.site_land import Sizes
 from terrad.pv.exceedance import exceeded, total_error
@@ -173,6 +174,7 @@ class Survey:
         design = {name: options.given[name] for name in DESIGN_FIELDS if options.has(name)}
         if "snow_loss" in design:
             design["snow_loss"] = " ".join(f"{month:g}" for month in design["snow_loss"])
+        design |= {name: "no" for name in SWITCH_COLUMNS if not getattr(surface, name)}
         return {"tracker": surface.kind, **design} if surface.kind in TRACKERS else design
 
     def _figures(

@@ -33,6 +33,8 @@ HOURLY_TRANSPOSITION = "perez"
 #: The days of each calendar month that a typical year needs.
 _DAYS_OF_A_MONTH = 15
 _TRACE = 0.01
+#: Records this near [m] are of a place: a satellite's are given for the middle of their cell.
+_SAME_PLACE = 3000.0
 
 
 class Air(NamedTuple):
@@ -156,6 +158,14 @@ class Sky:
         apart = np.linalg.norm(on_sphere(*places[:2]).T - on_sphere(lon, lat), axis=1)
         apart = np.hypot(apart, 0 if elevation is None else places[2] - elevation)
         return self.sensors[apart.argmin()] if apart.min() <= 10 else None
+
+    def height_at(self, lon: float, lat: float) -> float | None:
+        """The height [m] of its records of a place, if any of them are that near."""
+        if self.uncertainty is None or (nodes := self.uncertainty.nodes) is None:
+            return None
+        apart = np.linalg.norm(on_sphere(nodes.lon, nodes.lat).T - on_sphere(lon, lat), axis=1)
+        height = float(nodes.elevation[apart.argmin()])
+        return height if apart.min() <= _SAME_PLACE and np.isfinite(height) else None
 
     def has_values_at(self, times: Times) -> Array:
         """Which times it has values of its own for, that are not made up."""

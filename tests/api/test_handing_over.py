@@ -194,3 +194,37 @@ def test_candidates_without_room_are_left_out_of_the_plants(tmp_path):
     terrad.find_sites(dem, candidates=places, lakes=False, output=tmp_path, preview=False, **day)
     points = terrad.point_series(points=tmp_path / "sites.gpkg", dem=dem, **day)
     assert [*points] == ["Plain"] and any("left out: Slope" in n for n in points.run["notes"])
+
+
+@pytest.mark.parametrize(
+    "design", [{"surface": "25:180"}, {"surface": "single-axis", "backtrack": False, "gcr": 0.6}]
+)
+def test_the_plant_that_was_ranked_is_handed_on_whatever_a_candidate_has(design, tmp_path):
+    dem = placed(np.full((30, 30), 50.0), -20, 28)
+    own = {"surface": "grass", "tracker": "two-axis", "losses": 1, "height": 120, "kwp": 3}
+    fields = pd.DataFrame([{"lon": -20, "lat": 28, "DC_AC_ratio": 3, "capacity": 9, **own}])
+    sites = terrad.find_sites(dem, candidates=fields, output=tmp_path, site_area=4, **design).table
+    assert sites.height_input[0] == 120
+    point = terrad.point_series(points=tmp_path / "sites.gpkg", dem=dem)
+    layout = terrad.lay_out(dem, tmp_path / "sites.gpkg").run["results"]
+    assert point.table.ac_energy[0] / 1000 == pytest.approx(sites.annual_energy_mwh[0], rel=0.01)
+    assert layout["specific_yield"] == pytest.approx(sites.specific_yield[0], rel=0.01)
+    assert (layout["row_shade"] > 5) == ("backtrack" in design)
+
+
+def test_a_searchs_job_serves_a_place_without_a_plant(tmp_path):
+    dem = placed(np.full((9, 9), 50.0), -20, 28)
+    terrad.find_sites(dem, bifaciality=0.8, uncertainty="model=3", linke=5, output=tmp_path)
+    result = terrad.point_series(-20, 28, dem=dem, config=tmp_path)
+    assert result.total == terrad.point_series(-20, 28, dem=dem, linke=5).total
+
+
+def test_a_place_without_a_height_has_that_of_its_records(tmp_path):
+    records = daily_records([1.0]).assign(elevation=2000, temp_air=5.0)
+    here = terrad.point_series(-20, 28, stations=records, export="epw", output=tmp_path)
+    weather, about = pvlib.iotools.read_epw(tmp_path / "weather.epw")
+    assert about["altitude"] == 2000 and weather.temp_air.mean() == pytest.approx(5, abs=0.1)
+    places = pd.DataFrame({"lon": [-20, -20.2], "lat": 28})
+    table = terrad.point_series(points=places, stations=records).table
+    assert table.elevation.tolist() == [2000, 0]
+    assert table["global"][0] == pytest.approx(here.total, rel=1e-3)

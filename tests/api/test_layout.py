@@ -238,6 +238,11 @@ def test_tables_keep_off_the_edge_exclusions_steep_ground_voids_and_the_sea():
     assert everywhere.tables.slope.max() > 18 and layout.tables.slope.max() <= 10
 
 
+def test_tables_on_a_cliff_earn_a_warning():
+    with pytest.warns(terrad.TerradWarning, match="steeper than 35°"):
+        lay_out(placed(plane(40, 180, 21)), SMALL, **DAY)
+
+
 def test_rows_face_true_south_in_any_coordinate_system():
     z = plane(5, 180, 21)
     layouts = []

@@ -132,6 +132,8 @@ def test_another_command_takes_what_it_has_a_use_for(project):
         (None, "No such file"),
         ("lon = ", "no TOML"),
         ("lonn = 3", "'lonn' is no option of terrad point; write lon"),
+        ("command = 'site'\nexclde = 'a'", "no option of terrad site; write exclude"),
+        ("command = 'plot'", "no command 'plot'"),
         ("lat = 95", r"bad\.toml: --lat 95"),
         ("format_version = 2", "newer terrad"),
         ("[sky]\nfile = 'a.csv'", "--sky takes a path"),
