@@ -149,7 +149,7 @@ def _lay_out(options: LayoutOptions) -> PlantLayout:
         options = with_design(options, plot, report).changed(bounds=plot.shape.bounds)
         size = TableSize.of(options)
         scene = open_scene(run, options, "best-tilt", averages_years=True)
-        if scene.surface.kind in ("terrain", "two-axis"):
+        if not scene.surface.has_rows:
             raise TerradError(
                 f"--surface {scene.surface} has no rows to lay out: give TILT:AZIMUTH, best-tilt, "
                 "single-axis or east-west-axis"

@@ -59,7 +59,6 @@ from terrad.present.findings import sites_drawing, tell_findings
 from terrad.present.qml import write_sites_style
 from terrad.results.tables import Sites
 from terrad.siting.search import Screening
-from terrad.sky.atmosphere import Place
 
 
 @SiteOptions.document
@@ -234,7 +233,7 @@ def _find_sites(options: SiteOptions) -> Sites:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
             readers = layer, cells.bands
             survey = Survey(scene, year, screening, merit, sizes, constraints.network, *readers)
-            table, monthly, rows = survey.table(parcels)
+            table, monthly, rows, budget = survey.table(parcels)
             if not options.candidates:
                 table["name"] = name_sites(table["geometry"], options, earlier, report.results)
             own = {field: values[rows] for field, values in attributes.items()}
@@ -244,7 +243,6 @@ def _find_sites(options: SiteOptions) -> Sites:
             tell_findings(table, survey, any(map(options.has, land_use)))
             odds = None
             if risk:
-                budget = survey.budget(Place(table["lon"], table["lat"], table["elevation"]))
                 odds = risk.publish(1000 * table["annual_energy_mwh"], budget, table["name"])
             whole = {**{k: v for k, v in table.items() if k != "geometry"}, **own, **table}
             if run.writes:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from affine import Affine
 
 from terrad.core.arrays import Array
 from terrad.core.geo import Bounds, place_name
@@ -162,8 +161,7 @@ def bounded(bounds: Any, grid: Grid) -> Window:
     """The cells that ``bounds`` touch, or all cells if it is None."""
     if bounds is None:
         return grid.window
-    west, south, east, north = parse_bounds(bounds, grid.crs.is_geographic)
-    box = Grid(Affine(east - west, 0, west, 0, south - north, north), grid.crs, (1, 1))
+    box = Grid.of_box(parse_bounds(bounds, grid.crs.is_geographic), grid.crs)
     if not (windows := overlaps(box, grid)):
         spans = ", ".join(f"{edge:.10g}" for edge in grid.bounds)
         raise TerradError(

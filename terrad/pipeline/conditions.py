@@ -481,7 +481,7 @@ def resolve_surface(options: Options, default: str, report: Report) -> Surface:
         name: getattr(options, name) for name in ("max_angle", "gcr", "backtrack", "follow_slope")
     }
     surface = Surface.parse(options.surface or default)
-    if options.shade_angle and surface.kind in ("terrain", "two-axis"):
+    if options.shade_angle and not surface.has_rows:
         raise TerradError(
             f"--shade-angle spaces rows, and --surface {surface} has none: give --gcr in its place"
         )

@@ -15,7 +15,7 @@ from terrad.errors import TerradError
 from terrad.options.commands import LayoutOptions
 from terrad.pipeline.layout_plot import Plot, PlotPlane
 from terrad.pipeline.plants import Design
-from terrad.pipeline.point import point_steps
+from terrad.pipeline.point import point_steps, viewpoints_of
 from terrad.pipeline.point_plant import PointPlant
 from terrad.pipeline.scene import Scene
 from terrad.pv.power import Ambient
@@ -23,6 +23,7 @@ from terrad.pv.rows import chain_stages
 from terrad.pv.sums import ratio
 from terrad.pv.table_yield import (
     MeanSuns,
+    TableEnergy,
     TableLight,
     spread_sample,
     table_batches,
@@ -63,14 +64,6 @@ class TableSize(NamedTuple):
                 f"of {area:.2g} m²: raise --table-length or --row-width, or lower --module-power"
             )
         return cls(modules, modules * options.module_power / 1000)
-
-
-class TableEnergy(NamedTuple):
-    """What `terrad.pv.table_yield.table_yields` returns."""
-
-    stages: dict[str, Array]
-    by_band: Array
-    shade: Array
 
 
 @dataclass(frozen=True)
@@ -120,12 +113,12 @@ class PlotRun:
             lon, lat = self.plane.lonlat(*sample.footing[:2])
             above = sample.centres.up - self.plane.heights(*sample.footing[:2])
             horizons = [one or OPEN for one in scene.terrain.horizons(lon, lat, above)]
-        exact = defaultdict(list)
+        exact, viewpoints = defaultdict(list), viewpoints_of(scene.conditions, len(anchors))
         middle = np.hypot(*(part - part.mean() for part in anchors.footing[:2])).argmin()
         with scene.run.report.timed("plant"):
             for n in range(len(anchors)):
                 anchor = anchors.take(n)
-                place, daylight = self._daylight(*anchor.centres, len(anchors))
+                place, daylight = self._daylight(*anchor.centres, viewpoints)
                 air = self.ambient.at(daylight.steps, place)
                 for name, power in chain_stages(daylight, anchor.endless, system, air).items():
                     exact[name].append(weights @ daylight.steps.sum(power))
@@ -135,7 +128,7 @@ class PlotRun:
         with scene.run.report.timed("compute"):
             light = TableLight.of(suns, system, sample, horizons)
             stages = {name: np.array(values) for name, values in exact.items()}
-            return TableEnergy(*table_yields(tables, light, anchors, stages, advance))
+            return table_yields(tables, light, anchors, stages, advance)
 
     def _rows(self, pieces: Array) -> Surface:
         """The design's rows. A best tilt is that in the plot's middle, on its mean slope."""
@@ -152,19 +145,19 @@ class PlotRun:
         normal = np.append(-np.linalg.lstsq(offsets[:2].T, offsets[2], rcond=None)[0], 1)
         on_slope = replace(rows, ground=Direction(*normal / np.linalg.norm(normal)))
         east, north, ground = points[:, np.hypot(*offsets[:2]).argmin()]
-        place, daylight = self._daylight(east, north, ground + (rows.height or 0), _MAX_ANCHORS)
+        viewpoints = viewpoints_of(self.scene.conditions, _MAX_ANCHORS)
+        place, daylight = self._daylight(east, north, ground + (rows.height or 0), viewpoints)
         plant = PointPlant(place, self.ambient, self.design._replace(rows=on_slope), 1.0, None)
         best = plant.best_plane(daylight)
         return replace(rows, kind="fixed", tilt=best.tilt, azimuth=best.azimuth)
 
     def _daylight(
-        self, east: float, north: float, elevation: float, count: int
+        self, east: float, north: float, elevation: float, viewpoints: Viewpoints
     ) -> tuple[Place, Daylight]:
-        """The light at one of ``count`` places of the plot, step by step."""
+        """The light at one place of the plot, step by step."""
         conditions, terrain = self.scene.conditions, self.scene.terrain
         lon, lat = map(float, self.plane.lonlat(east, north))
         height = max(float(elevation - self.plane.heights(np.array(east), np.array(north))), 0)
-        viewpoints = Viewpoints(terrain, conditions.albedo, conditions.effects, count)
         around = viewpoints.at(lon, lat, height, terrain.horizon(lon, lat, height), elevation)
         place = Place(lon, lat, float(elevation))
         model = PointModel(

@@ -12,11 +12,11 @@ from terrad.core.arrays import Array, Values
 from terrad.core.report import Report, listed, one_line
 from terrad.errors import TerradError
 from terrad.io.attributes import Attributes, names_of
-from terrad.io.vector import read_features, read_shapes, vector_sources
+from terrad.io.vector import read_features
 from terrad.options.commands import LayoutOptions
 from terrad.pipeline.place_table import SWITCH_COLUMNS
 from terrad.pipeline.scene import Scene
-from terrad.pipeline.site_land import find_water, open_land, paired_distances
+from terrad.pipeline.site_land import exclusions, find_water, open_land
 from terrad.pipeline.site_ranking import DESIGN_FIELDS
 from terrad.siting.land import Land, transformed
 from terrad.terrain.grid import Grid
@@ -63,9 +63,7 @@ def read_plot(options: LayoutOptions, grid: Grid, report: Report) -> Plot:
         raise TerradError(f"{file}: the plot is not on the DEM; check its coordinate system")
     if (lost := 1 - on_dem.area / shape.area) > 0.001:
         report.warn("off-the-dem", f"{lost:.1%} of the plot lies beyond the DEM, and stays empty.")
-    west, south, east, north = on_dem.bounds
-    box = Grid(Affine(east - west, 0, west, 0, south - north, north), grid.crs, (1, 1))
-    if (extent := max(box.spacing)) > MAX_EXTENT:
+    if (extent := max(Grid.of_box(on_dem.bounds, grid.crs).spacing)) > MAX_EXTENT:
         raise TerradError(
             f"{file}: the plot spans {extent / 1000:.0f} km, and the limit is "
             f"{MAX_EXTENT / 1000:g}; choose one of its polygons with --site, or cut it"
@@ -120,16 +118,11 @@ def free_pieces(plot: Plot, scene: Scene, options: LayoutOptions) -> Array:
     sea, lakes, waters = find_water(scene, options)
     if (wet := sea | lakes).any():
         barred.append((waters, land.parcel_of_cells(np.flatnonzero(wet)).shape))
-    buffers = options.exclude_buffer or (0,)
-    for entry, metres in paired_distances(
-        options.exclude, buffers, "--exclude", "--exclude-buffer"
-    ):
-        for file in vector_sources([entry], "--exclude"):
-            shapes = read_shapes(file, land.crs, report, land.bounds, outlines=metres <= 0)
-            # No table stands on a line or a point, even without a buffer.
-            shapes = land.buffer(shapes, max(metres, 0.01))
-            near = shapes[shapely.intersects(shapes, land.edge)]
-            barred.append((f"--exclude {Path(str(file)).name}", shapely.union_all(near)))
+    for name, shapes, metres in exclusions(options, land, report):
+        # No table stands on a line or a point, even without a buffer.
+        shapes = land.buffer(shapes, max(metres, 0.01))
+        near = shapes[shapely.intersects(shapes, land.edge)]
+        barred.append((f"--exclude {name}", shapely.union_all(near)))
     pieces = shapely.get_parts(plot.shape)
     pieces = shapely.intersection(land.buffer(pieces, -options.setback), land.edge)
     if not shapely.area(pieces).any():
@@ -150,7 +143,7 @@ class PlotPlane:
     to_cells : from those to the DEM's columns and rows, which count from its corner.
     """
 
-    grid: Grid
+    grid: Land
     to_cells: Affine
     ground: Level
 
@@ -162,7 +155,7 @@ class PlotPlane:
         down, across = np.linalg.inv(grid.frame(row, col))
         around = window.grown(int(50 / min(grid.spacing)) + 2).clipped(grid.window)
         ground = Level(scene.terrain.heights(around), around, 1)
-        return cls(grid, Affine(*across, col + 0.5, *down, row + 0.5), ground)
+        return cls(Land.of(grid), Affine(*across, col + 0.5, *down, row + 0.5), ground)
 
     def heights(self, east: Array, north: Array) -> Array:
         """Of the ground [m]; NaN where the DEM has none."""
@@ -176,7 +169,7 @@ class PlotPlane:
 
     def lonlat(self, east: Values, north: Values) -> tuple[Values, Values]:
         """[deg]."""
-        return Land.of(self.grid).degrees(*self.grid.xy(*self._row_col(east, north)))
+        return self.grid.degrees(*self.grid.xy(*self._row_col(east, north)))
 
     def from_map(self, shapes: Values) -> Values:
         """Shapes in metres, from the DEM's CRS."""

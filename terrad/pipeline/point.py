@@ -214,9 +214,9 @@ def _steps(
     return Sky(years=years).steps(periods, point_step_minutes(periods))
 
 
-def viewpoints_of(conditions: Conditions) -> Viewpoints:
-    """The terrain in full detail, however many places there are."""
-    return Viewpoints(conditions.request.terrain, conditions.albedo, conditions.effects)
+def viewpoints_of(conditions: Conditions, count: int = 1) -> Viewpoints:
+    """The terrain in the detail for a ``count`` of places. By default that is in full."""
+    return Viewpoints(conditions.request.terrain, conditions.albedo, conditions.effects, count)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from terrad.pipeline.plants import ambient_of, tell_air
 from terrad.pipeline.run import Run
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import outer_days
-from terrad.sky.course import TYPICAL_MONTHS, in_typical_year
-from terrad.solar.periods import DAY, DEFAULT_YEAR, HOUR, Periods, Steps, from_to, midnights
+from terrad.solar.periods import DEFAULT_YEAR, HOUR, Periods, Steps, from_to, midnights
 from terrad.terrain.albedo import PlaceAlbedo
 from terrad.terrain.horizon import OPEN, Horizon
 
@@ -106,7 +105,9 @@ def _typical_days(dates: Times, sums: Array) -> tuple[Array, Array]:
     (2, 365) that give each month the mean of all years. Hours are never averaged: an evenly dimmed
     day would have too much beam for a steep plane, and would never clip an inverter.
     """
-    day = (in_typical_year(dates) - TYPICAL_MONTHS[0]) // DAY
+    from terrad.sky.years import days_apart, typical_day
+
+    day = typical_day(dates)
     usual = np.array([np.bincount(day, part, 365) for part in sums])
     usual = usual / np.maximum(np.bincount(day, minlength=365), 1)
     months, own = np.unique(dates.astype("M8[M]"), return_inverse=True)
@@ -114,8 +115,7 @@ def _typical_days(dates: Times, sums: Array) -> tuple[Array, Array]:
     misses = sum(np.abs(np.bincount(own, part)) for part in sums - usual[:, day]) / count
     # Whole months come first. A day that none has takes the date that is nearest in the year.
     rank = np.argsort(np.lexsort((misses, -count)))[own]
-    apart = np.abs((np.arange(365)[:, None] - day + 182) % 365 - 182)
-    chosen = (apart * len(months) + rank).argmin(axis=1)
+    chosen = (days_apart(np.arange(365), day) * len(months) + rank).argmin(axis=1)
     month = dates[chosen].astype("M8[M]").astype(int) % 12
     wanted, got = (
         np.array([np.bincount(month, part) for part in values]) + 1e-9

@@ -1,7 +1,7 @@
 """The land of a site search: its constraints, and the parcels that they leave."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -78,7 +78,7 @@ class Constraints:
         if options.within:
             areas.append(_within(options.within, options.within_buffer or 0, land, report))
         if options.exclude:
-            areas += _excluded(options.exclude, options.exclude_buffer or (0,), land, report)
+            areas += _excluded(options, land, report)
         if options.land_cover:
             areas.append(_cover(options, land, report))
         network = None
@@ -152,7 +152,7 @@ def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -
     return f"--within {_names(files)}", ~land.inside(land.buffer(shapes, buffer))
 
 
-def paired_distances(
+def _paired(
     entries: Sequence[Entry], distances: Sequence[float], option: str, partner: str
 ) -> list[tuple[Entry, float]]:
     """Each layer of an ``option`` with its distance [m], which its ``partner`` gives."""
@@ -166,28 +166,31 @@ def paired_distances(
     return list(zip(entries, cycle(distances)))
 
 
-def _excluded(
-    entries: Sequence[Entry], buffers: Sequence[float], land: Land, report: Report
-) -> list[tuple[str, Array]]:
-    areas = []
-    for entry, metres in paired_distances(entries, buffers, "--exclude", "--exclude-buffer"):
+def exclusions(
+    options: SiteOptions | LayoutOptions, land: Land, report: Report
+) -> Iterator[tuple[str, Array, float]]:
+    """The name of each layer of ``--exclude``, its shapes, and its buffer [m]."""
+    buffers = options.exclude_buffer or (0,)
+    for entry, metres in _paired(options.exclude, buffers, "--exclude", "--exclude-buffer"):
         for file in vector_sources([entry], "--exclude"):
-            shapes = _shapes([file], land, report, outlines=metres <= 0)
-            if metres <= 0:
-                note_no_area(_names([file]), shapes, "--exclude-buffer gives them a width", report)
-            elif len(shapes) and shapely.is_ring(shapes).all():
-                report.warn(
-                    "shapes-as-areas",
-                    f"{_names([file])} has closed lines and no polygon. With --exclude-buffer they "
-                    "count as lines, such as a ring road: give polygons to exclude what is inside.",
-                )
-            failing = land.touched(land.buffer(shapes, metres))
-            if not failing.any():
-                report.warn(
-                    "idle-constraint",
-                    f"{_names([file])} excludes nothing: none of it lies on the DEM.",
-                )
-            areas.append((f"--exclude {_names([file])}", failing))
+            yield _names([file]), _shapes([file], land, report, outlines=metres <= 0), metres
+
+
+def _excluded(options: SiteOptions, land: Land, report: Report) -> list[tuple[str, Array]]:
+    areas = []
+    for name, shapes, metres in exclusions(options, land, report):
+        if metres <= 0:
+            note_no_area(name, shapes, "--exclude-buffer gives them a width", report)
+        elif len(shapes) and shapely.is_ring(shapes).all():
+            report.warn(
+                "shapes-as-areas",
+                f"{name} has closed lines and no polygon. With --exclude-buffer they "
+                "count as lines, such as a ring road: give polygons to exclude what is inside.",
+            )
+        failing = land.touched(land.buffer(shapes, metres))
+        if not failing.any():
+            report.warn("idle-constraint", f"{name} excludes nothing: none of it lies on the DEM.")
+        areas.append((f"--exclude {name}", failing))
     return areas
 
 
@@ -202,7 +205,7 @@ def _near(
                 "add that, or give files that are one network as a folder or a glob"
             )
         return _network(entries[0], land, report), []
-    pairs = paired_distances(entries, distances, "--near", "--max-distance")
+    pairs = _paired(entries, distances, "--near", "--max-distance")
     networks = [_network(entry, land, report) for entry, _ in pairs]
     areas = []
     for (entry, metres), shapes in zip(pairs, networks, strict=True):

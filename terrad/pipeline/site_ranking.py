@@ -133,17 +133,24 @@ class Survey:
         real = conditions.sky.totals_under(nearby, places, clear).total
         return bool(np.ptp(real) <= _ONE_SKY * real.mean())
 
-    def budget(self, places: Place) -> dict[str, Term]:
-        """The errors of plants at some places."""
-        return error_budget(self.scene.options, self.scene.conditions, self.year.periods, places)
+    def table(
+        self, parcels: Sequence[Parcel]
+    ) -> tuple[dict[str, Array], Array, Array, dict[str, Term]]:
+        """The ranked columns, and each site's monthly yield [kWh/kWp], `Parcel.row` and errors.
 
-    def table(self, parcels: Sequence[Parcel]) -> tuple[dict[str, Array], Array, Array]:
-        """The ranked columns, each site's monthly yield [kWh/kWp], and its `Parcel.row`."""
+        There is no budget of errors for less than a year.
+        """
         land, ranking, months = self.screening.land, self.merit.ranking, self.year.months
         sampler = Sampler.of(parcels, self.screening.dry, self.screening.suitable)
         monthly = np.transpose([sampler.mean(band) for band in self.bands("yield_monthly")])
         shapes = np.array([parcel.shape for parcel in parcels], object)
-        columns = self._figures(parcels, shapes, sampler, monthly)
+        place = Place(*inner_points(shapes, land), sampler.mean(self.layer("elevation")))
+        budget = {}
+        if self.year.whole:
+            budget = error_budget(
+                self.scene.options, self.scene.conditions, self.year.periods, place
+            )
+        columns = self._figures(parcels, shapes, sampler, monthly, place, budget)
         capacity, ranked = columns["capacity_mwp"], monthly @ ranking.bands
         terms = columns["slope"], columns.get("distance_m", 0), capacity
         if ranking.costs:
@@ -166,7 +173,8 @@ class Survey:
             for name, value in self._design().items()
         }
         rows = np.array([parcel.row for parcel in parcels], int)[order]
-        return {**table, "geometry": shapes[order]}, monthly[order], rows
+        budget = {name: term._replace(errors=term.errors[order]) for name, term in budget.items()}
+        return {**table, "geometry": shapes[order]}, monthly[order], rows, budget
 
     def _design(self) -> dict[str, Any]:
         """What was given of the plant, as a table of plants has it, so that the sites are one."""
@@ -178,13 +186,13 @@ class Survey:
         return {"tracker": surface.kind, **design} if surface.kind in TRACKERS else design
 
     def _figures(
-        self, parcels: Sequence[Parcel], shapes: Array, sampler: Sampler, monthly: Array
-    ) -> dict[str, Any]:
+        self, parcels: Sequence[Parcel], shapes: Array, sampler: Sampler, monthly: Array,
+        place: Place, budget: dict[str, Term],
+    ) -> dict[str, Any]:  # fmt: skip
         scene, year, layer, land = self.scene, self.year, self.layer, self.screening.land
         specific = monthly.sum(axis=1)
         slope = self.merit.slope
         capacity = sampler.suitable_area * sampler.mean(self.merit.capacity / land.areas)
-        place = Place(*inner_points(shapes, land), sampler.mean(layer("elevation")))
         columns: dict[str, Any] = {
             "name": np.array([parcel.name for parcel in parcels], object),
             "area_ha": np.array([parcel.areas.sum() for parcel in parcels]) / HECTARE,
@@ -198,7 +206,6 @@ class Survey:
         )
         columns["annual_energy_mwh" if year.whole else "period_energy_mwh"] = capacity * specific
         if year.whole:
-            budget = self.budget(place)
             error = total_error({name: term.errors for name, term in budget.items()})
             columns["p90_energy_mwh"] = exceeded(capacity * specific, error, 90)
             columns["worst_month"] = np.array(year.months, object)[monthly.argmin(axis=1)]

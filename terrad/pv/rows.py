@@ -169,15 +169,11 @@ def row_light(
     if sees_shadows(surface, both_sides):
         across = surface.across(None if neighbours else normal)
         uneven = uneven_light(surface, normal, across, spacing, sun)
-    front_soil, back_soil = (
-        Soil.of(daylight.albedo, direct, ground.total - direct, unshaded, front_view, side)
-        for side in uneven
-    )
+    on_ground = daylight.albedo, direct, ground.total - direct, unshaded, front_view
+    front_soil = Soil.of(*on_ground, uneven[0])
     if neighbours:
-        front_view, back_view = (
-            front_view.beside(neighbours.ahead),
-            back_view.beside(neighbours.behind),
-        )
+        front_view = front_view.beside(neighbours.ahead)
+        back_view = back_view.beside(neighbours.behind)
         bare, between = front_soil  # No shadow falls before the first row.
         front_soil = Soil(bare, bare + neighbours.ahead * (between - bare))
 
@@ -187,6 +183,7 @@ def row_light(
     back = Components(0 * lit, 0, 0)
     if both_sides:
         behind = daylight.irradiance(normal, back=True)
+        back_soil = Soil.of(*on_ground, uneven[1])
         back = in_row(behind, daylight.circumsolar(normal.opposite), lit, back_view, back_soil)
     reflects = 1 - transmittance(np.abs(cos_aoi))
     front_cells, back_cells = (side.total - reflects * side.beam for side in (front, back))

@@ -165,8 +165,9 @@ class TableLight:
         tables = tables.take(np.arange(len(tables))[:, None], np.float32)
         daylight = self._daylight(tables, weights)
         rows, sun, footing = tables.endless, daylight.sun, tables.footing
-        normal, neighbours = rows.normal(sun), None
-        if lit is not None:
+        if lit is None:
+            normal, neighbours = rows.normal(sun), None
+        else:
             ahead, behind = footing.ahead, footing.behind
             if rows.kind in ACROSS:  # A tracker faces both ways.
                 ahead = behind = (ahead + behind) / 2
@@ -191,21 +192,26 @@ class TableLight:
         return replace(daylight, surroundings=around, visible=visible, distant=distant)
 
 
+class TableEnergy(NamedTuple):
+    """What each table makes, and loses to the others.
+
+    Attributes
+    ----------
+    stages : its energy after each stage of `terrad.pv.rows.chain_stages` [kWh/kWp].
+    by_band : the last of those, as (tables, bands).
+    shade : the share of the beam on its front that other tables hide.
+    """
+
+    stages: dict[str, Array]
+    by_band: Array
+    shade: Array
+
+
 def table_yields(
     tables: Tables, light: TableLight, anchors: Tables, exact: dict[str, Array],
     advance: Callable[[], None],
-) -> tuple[dict[str, Array], Array, Array]:  # fmt: skip
-    """Compute the yield of tables, given each ``exact`` stage of the anchors as (anchors, bands).
-
-    Returns
-    -------
-    stages : dict of ndarray
-        Each table's energy after each stage of `terrad.pv.rows.chain_stages` [kWh/kWp].
-    by_band : ndarray
-        The last of them, as (tables, bands).
-    shade : ndarray
-        The share of the beam on each table's front that other tables hide.
-    """
+) -> TableEnergy:  # fmt: skip
+    """The yield of tables, given each ``exact`` stage of the anchors as (anchors, bands)."""
     lit = tables.lit_shares(light.suns.daylight.sun)
     rough = light.run(anchors, None)[0]
     last = LIGHT_STAGES[-1]
@@ -228,7 +234,7 @@ def table_yields(
         shades.append(shade)
         advance()
     whole = dict(zip(exact, np.concatenate(totals, axis=1), strict=True))
-    return whole, np.concatenate(by_band), np.concatenate(shades)
+    return TableEnergy(whole, np.concatenate(by_band), np.concatenate(shades))
 
 
 def table_batches(tables: Tables) -> list[slice]:

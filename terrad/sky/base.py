@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from terrad.core.arrays import Array, Times, Values
-from terrad.core.geo import on_sphere
+from terrad.core.geo import kilometres_from, on_sphere
 from terrad.core.report import listed
 from terrad.errors import TerradError
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
@@ -33,8 +33,8 @@ HOURLY_TRANSPOSITION = "perez"
 #: The days of each calendar month that a typical year needs.
 _DAYS_OF_A_MONTH = 15
 _TRACE = 0.01
-#: Records this near [m] are of a place: a satellite's are given for the middle of their cell.
-_SAME_PLACE = 3000.0
+#: Records this near [km] are of a place: a satellite's are given for the middle of their cell.
+_SAME_PLACE = 3.0
 
 
 class Air(NamedTuple):
@@ -163,7 +163,7 @@ class Sky:
         """The height [m] of its records of a place, if any of them are that near."""
         if self.uncertainty is None or (nodes := self.uncertainty.nodes) is None:
             return None
-        apart = np.linalg.norm(on_sphere(nodes.lon, nodes.lat).T - on_sphere(lon, lat), axis=1)
+        apart = kilometres_from(2 * (lon, lat), nodes.lon, nodes.lat)
         height = float(nodes.elevation[apart.argmin()])
         return height if apart.min() <= _SAME_PLACE and np.isfinite(height) else None
 

@@ -38,15 +38,15 @@ class Years:
     @classmethod
     def of(cls, dates: Times, filled: Array) -> "Years":
         """Choose among the dates of a year or more, given the share of each that is made up."""
-        is_common = np.append(True, np.diff(_day_of_year(dates)) != 0)
+        is_common = np.append(True, np.diff(typical_day(dates)) != 0)
         dates, filled = dates[is_common], filled[is_common]
-        day = _day_of_year(dates)
+        day = typical_day(dates)
         is_own = filled <= _MOSTLY
         kept = is_own | (np.bincount(day, is_own, 365) == 0)[day]
         dates, day = dates[kept], day[kept]
         # Records may begin later in their year than they end. The nearest day then stands in.
         lacking = np.setdiff1d(np.arange(365), day)
-        nearest = np.abs((lacking[:, None] - day + 182) % 365 - 182).argmin(axis=1)
+        nearest = days_apart(lacking, day).argmin(axis=1)
         dates, day = np.append(dates, dates[nearest]), np.append(day, lacking)
         order = np.argsort(day, kind="stable")
         return cls(dates[order], np.searchsorted(day[order], np.arange(366)))
@@ -85,12 +85,18 @@ class Years:
 
     def _real_days(self, dates: Times) -> tuple[Array, Times]:
         """Return the real days of some dates one after the other, and whose each of them is."""
-        day = _day_of_year(dates)
+        day = typical_day(dates)
         counts = np.diff(self.firsts)[day]
         owner = np.repeat(np.arange(len(dates)), counts)
         turn = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
         return owner, self.dates[self.firsts[day][owner] + turn]
 
 
-def _day_of_year(dates: Times) -> Array:
+def typical_day(dates: Times) -> Array:
+    """The day of the typical year that each date is, from 0 to 364."""
     return (in_typical_year(dates) - TYPICAL_MONTHS[0]) // DAY
+
+
+def days_apart(some: Array, others: Array) -> Array:
+    """(some, others): the days between two `typical_day`, the shorter way round the year."""
+    return np.abs((some[:, None] - others + 182) % 365 - 182)

@@ -85,6 +85,11 @@ class Surface:
         return self.tilt > 5 and bool(np.cos(np.radians(self.azimuth)) * lat > 15)
 
     @property
+    def has_rows(self) -> bool:
+        """Whether it can be built as long rows at a pitch."""
+        return self.kind not in ("terrain", "two-axis")
+
+    @property
     def tracks_on_slope(self) -> bool:
         """Whether the ground's slope changes the way that it faces."""
         return self.kind in ACROSS and self.follow_slope

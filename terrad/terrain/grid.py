@@ -89,6 +89,12 @@ class Grid:
     crs: "CRS"
     shape: tuple[int, int]
 
+    @staticmethod
+    def of_box(bounds: tuple[float, float, float, float], crs: "CRS") -> "Grid":
+        """One cell, from its west, south, east and north edges."""
+        west, south, east, north = bounds
+        return Grid(Affine(east - west, 0, west, 0, south - north, north), crs, (1, 1))
+
     @property
     def window(self) -> Window:
         """All cells."""
