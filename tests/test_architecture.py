@@ -17,7 +17,7 @@ PACKAGE = Path(terrad.__file__).parent
 #: A package may import those of a later row, and the modules at the top of ``terrad``.
 ROWS = [
     *(["cli"], ["api"], ["pipeline"], ["options"], ["results"], ["present"], ["io", "datasets"]),
-    *(["siting"], ["pv"], ["engine"], ["sky"], ["terrain"], ["solar"], ["core"]),
+    *(["siting", "forecasting"], ["pv"], ["engine"], ["sky"], ["terrain"], ["solar"], ["core"]),
 ]
 RANK = {name: rank for rank, row in enumerate(ROWS) for name in row}
 FILE_LIBRARIES = {"rasterio", "netCDF4", "pyogrio", "h5py", "openpyxl"}

@@ -69,7 +69,8 @@ class _Flag(click.Option):
 
 def _parameter(option: Option[Any]) -> click.Parameter:
     if option.positional and option.repeated:
-        return click.Argument([option.name], nargs=-1, metavar=f"{option.label}...")
+        label = f"[{option.label}]" if option.unless else option.label
+        return click.Argument([option.name], nargs=-1, metavar=f"{label}...")
     if option.positional:  # A name of several words needs no quotes.
         return click.Argument(
             [option.name],

@@ -24,6 +24,12 @@ def even_sample(size: int, count: int) -> Array:
     return np.sort(np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * size).astype(int)
 
 
+def rows_by_value(values: Array) -> list[Array]:
+    """The rows that have each of some whole numbers, from the least number up."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
+
+
 def robust_spread(values: Array) -> float:
     """A standard deviation that outliers do not move: the scaled median absolute deviation."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))

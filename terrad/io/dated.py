@@ -18,7 +18,7 @@ from terrad.solar.periods import DAY, HOUR, later, midnights
 from terrad.terrain.albedo import ALBEDO_NAMES, SNOW_LINE_RANGE, Calendar
 
 _TIME_ROLES = ("date", "time", "year", "month", "day", "day_of_year", "minute")
-_TIMES = (*HEADERS["date"], *HEADERS["time"])
+TIME_HEADERS = (*HEADERS["date"], *HEADERS["time"])
 #: The headers of each role's column.
 _NAMES = {
     "albedo": (*ALBEDO_NAMES, "surface_albedo"),
@@ -74,8 +74,8 @@ def read_dated_table(
     source: Input, role: str, zone: tzinfo, report: Report, settings: TableSettings
 ) -> tuple[Dates, Array]:
     """The values of an ``albedo`` or a ``snow_line`` [m], by date or month, without gaps."""
-    table = read_table(source, report, settings, expect=(*_NAMES[role], *_TIMES), header=None)
-    roles = _time_roles(table)
+    table = read_table(source, report, settings, expect=(*_NAMES[role], *TIME_HEADERS), header=None)
+    roles = time_roles(table)
     others = [column for column in table.columns if column not in roles.values()]
     column = table.role(role, *_NAMES[role]) or (others[0] if len(others) == 1 else None)
     column = column or table.needed(f"the {role.replace('_', ' ')}", role, *_NAMES[role])
@@ -85,7 +85,7 @@ def read_dated_table(
     else:
         values = table.within(column, table.metres(column), *SNOW_LINE_RANGE, " metres")
     if has_times(roles) or "month" not in roles:
-        stamps = _stamps(table, roles)
+        stamps = table_stamps(table, roles)
     else:
         years = table.numbers(roles["year"]) - 1970 if "year" in roles else 0
         months = (12 * years + table.months(roles["month"]) - 1).astype("M8[M]")
@@ -106,18 +106,18 @@ def read_dated_table(
 
 def read_times(source: Input, report: Report, settings: TableSettings) -> Stamps:
     """The times in a table's rows."""
-    table = read_table(source, report, settings, expect=_TIMES, header=None)
-    return _stamps(table, _time_roles(table))
+    table = read_table(source, report, settings, expect=TIME_HEADERS, header=None)
+    return table_stamps(table, time_roles(table))
 
 
-def _stamps(table: Table, roles: dict[str, str]) -> Stamps:
-    """A table's dates or times, from the columns of its `_time_roles`."""
+def table_stamps(table: Table, roles: dict[str, str]) -> Stamps:
+    """A table's dates or times, from the columns of its `time_roles`."""
     if has_times(roles):
         return read_stamps(table, roles)
     raise table.lacks("the date", "name one 'date', or give --column date=HEADER")
 
 
-def _time_roles(table: Table) -> dict[str, str]:
+def time_roles(table: Table) -> dict[str, str]:
     """The columns that tell the time. pandas writes an index of dates first, without a header."""
     roles = {role: name for role, name in find_roles(table).items() if role in _TIME_ROLES}
     return roles or ({"date": "column 1"} if table.columns[0] == "column 1" else {})

@@ -183,8 +183,10 @@ class PointOptions(PlantedOptions, LifeOptions):
 class ForecastOptions(PlantedOptions):
     """Forecast irradiance on the terrain in W/m², and the power of plants.
 
-    Needs --weather or --sky, which --stations correct. Writes global.tif, with a band for each
-    instant of up to ten days, and with --plants also power.csv.
+    The model of --weather or --sky, which may be an ensemble, is blended with what --meters and
+    --stations have measured. Writes global.tif, with a band for each instant of up to ten days,
+    and with --plants power.csv, for which no DEM is needed. --hindcast writes hindcast.csv and
+    scores.csv in their place.
     """
 
     command = function = "forecast"
@@ -194,14 +196,41 @@ class ForecastOptions(PlantedOptions):
         *(groups.WeatherOptions, groups.SourceOptions, groups.StationOptions),
         *(groups.TableOptions, groups.FaceOptions, "format"),
     )
-    dem = _DEM
-    weather = _needed(Options.weather, unless="sky")
+    dem = replace(_DEM, unless="plants")
     plants = Files("A table or a layer of plants, whose power is forecast.", TABLE + SHAPES)
-    step = Option[Any](
-        "The time between bands: minutes, or text such as 1h.",
+    meters = Files(
+        "What the plants have produced: a table of time, plant and ac_power in kW.",
+        TABLE,
+        repeated=True,
+        needs=("plants",),
+    )
+    issued = Option[str | datetime | None](
+        "The time of issue, such as 2025-06-21T12:00Z. Nothing later is used.",
+        metavar="TIME",
+        types="str or datetime",
+        otherwise="the last observation's",
+        sets="the time of issue",
+    )
+    lead = Number[float | None](
+        "How far ahead of its issue a forecast reaches.",
+        0.05,
+        8784,
+        "hours",
+        otherwise="the model's end; 36 in a hindcast or without a model",
+        needs=("meters", "stations", "sky", "issued"),
+    )
+    hindcast = Option[Any](
+        "Replay the period with a forecast so often, and score that: minutes, or text such as 1h.",
         metavar="MINUTES",
         types="float, str or timedelta",
-        otherwise="the model's own steps",
+        needs=("plants",),
+        sets="the time of issue",
+    )
+    step = Option[Any](
+        "The time between instants: minutes, or text such as 1h.",
+        metavar="MINUTES",
+        types="float, str or timedelta",
+        otherwise="the model's own steps; the meters' in a hindcast or without a model",
     )
     layers = _layers("beam, diffuse, reflected, lighting, sky_view, clear_sky, kc")
     map = Switch("Compute rasters as well as the plants.", off="Compute the plants, and no raster.")

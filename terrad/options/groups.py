@@ -23,6 +23,7 @@ _STATIONS, _CLIMATE, _WEATHER = ("stations", "sky"), ("climate", "sky"), ("weath
 #: The other options that may give a table.
 OTHER_TABLES = (
     "plants",
+    "meters",
     "points",
     "candidates",
     "horizon",

@@ -159,6 +159,22 @@ def standing_at(options: PlantedOptions, ground: float, height: float | None) ->
     return ground + ((options.row_height or 0) if height is None else height)
 
 
+def with_records_height(place: Place, options: PlantedOptions, sky: Sky, report: Report) -> Place:
+    """A place whose ground has no height yet stands at that of records of it, else at sea level."""
+    if options.dem or options.elevation is not None:
+        return place
+    ways = "--elevation or --dem" if options.command == "point" else "its elevation or a DEM"
+    if ground := sky.height_at(place.lon, place.lat):
+        report.note(
+            "place",
+            f"The place is taken to be at {ground:,.0f} m, as the sky's records of it are; give "
+            f"{ways} for another height.",
+        )
+        return place._replace(elevation=place.elevation + ground)
+    report.note("place", f"The place is taken to be at sea level; give {ways}.")
+    return place
+
+
 # The rows of a table of places, each with the options and the messages of a run of its own.
 
 T = TypeVar("T", bound=PlantedOptions)

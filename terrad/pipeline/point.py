@@ -42,7 +42,7 @@ from terrad.pipeline.conditions import (
     resolve_zone,
 )
 from terrad.pipeline.exceedance import Risk, error_budget, whole_years
-from terrad.pipeline.plants import ground_plane, standing_at, standing_on
+from terrad.pipeline.plants import ground_plane, standing_at, standing_on, with_records_height
 from terrad.pipeline.point_export import reserve_exports, write_exports
 from terrad.pipeline.point_plant import PointPlant, check_plant_options
 from terrad.pipeline.review import review_sky, sky_errors
@@ -102,21 +102,6 @@ def resolve_place(
             "place", f"The DEM's ground is at {floor:.1f} m; the horizon is seen from {seen_from}."
         )
     return Place(lon, lat, float(elevation))
-
-
-def with_records_height(place: Place, options: PointOptions, sky: Sky, report: Report) -> Place:
-    """A place whose ground has no height yet stands at that of records of it, else at sea level."""
-    if options.dem or options.elevation is not None:
-        return place
-    if ground := sky.height_at(place.lon, place.lat):
-        report.note(
-            "place",
-            f"The place is taken to be at {ground:,.0f} m, as the sky's records of it are; give "
-            "--elevation or --dem for another height.",
-        )
-        return place._replace(elevation=place.elevation + ground)
-    report.note("place", "The place is taken to be at sea level; give --elevation or --dem.")
-    return place
 
 
 def given_horizon(options: PointOptions, report: Report, latitude: float) -> Horizon | None:
@@ -355,7 +340,8 @@ def write_points(run: Run, results: Sequence[PointSeries], names: Sequence[str] 
     first = results[0]
     write_series(
         run.path("series.csv"),
-        [(one._periods.times, one._periods.zone) for one in results],
+        [{"time": one._periods.times} for one in results],
+        [one._periods.zone for one in results],
         {key: np.concatenate([one._shown[key] for one in results]) for key in first._shown},
         _decimals(first._periods),
         names,

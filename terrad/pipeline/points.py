@@ -25,7 +25,7 @@ from terrad.pipeline.conditions import Conditions, note_pole, resolve_conditions
 from terrad.pipeline.dem import open_terrain
 from terrad.pipeline.exceedance import Risk, Term, error_budget, whole_years
 from terrad.pipeline.place_table import ListedPlace, read_place_table
-from terrad.pipeline.plants import Row, gather_messages
+from terrad.pipeline.plants import Row, gather_messages, with_records_height
 from terrad.pipeline.point import (
     OwnTimes,
     PointJob,
@@ -36,7 +36,6 @@ from terrad.pipeline.point import (
     point_surface,
     resolve_place,
     viewpoints_of,
-    with_records_height,
     write_points,
 )
 from terrad.pipeline.point_plant import check_plant_options

@@ -87,9 +87,10 @@ class Zones:
             }
             if run.writes:
                 self._write(table, first)
-                parts = [(periods.times, periods.zone)] * self.shapes.size
+                times, zones = [{"time": periods.times}], [periods.zone]
+                count, path = self.shapes.size, run.path("zone_series.csv")
                 write_series(
-                    run.path("zone_series.csv"), parts, series, _DECIMALS, list(self.names)
+                    path, count * times, count * zones, series, _DECIMALS, list(self.names)
                 )
         return ZoneTables(
             table, partial(zone_frame, self.names, periods.times, periods.zone, series)

@@ -1,4 +1,4 @@
-"""The preview and the animation of a forecast."""
+"""The preview and the animation of a forecast, and the scores of a hindcast."""
 
 import math
 import warnings
@@ -31,6 +31,8 @@ _TOP = 1.25
 _WIDTH = 12.0
 _ROW = 3.9
 _FRAME_MILLISECONDS = 250
+#: The leads [h] that are marked.
+_LEADS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 36, 72, 168)
 
 
 def forecast_figure(
@@ -38,14 +40,12 @@ def forecast_figure(
     subtitle: str,
     times: Times,
     zone: tzinfo,
-    hours: Array,
     curves: Sequence[Curves],
     picture: tuple[Relief, Array, int, Array] | None,
 ) -> Figure:
     """The first of ``curves`` large, beside a ``picture`` of one step; the others in panels.
 
-    ``hours`` is the time that each step stands for. A picture is the relief, the plants' x and y
-    on it, the step and its values.
+    A picture is the relief, the plants' x and y on it, the step and its values.
     """
     plants = list(curves[1:]) if len(curves) > 2 else []
     heading = "Each plant" if len(plants) <= _MAX_PANELS else f"The {_MAX_PANELS} largest plants"
@@ -65,7 +65,43 @@ def forecast_figure(
         axes = _axes(figure, 0.25, house.HEADER + _ROW + 0.3, _WIDTH - 0.5, below - 0.4)
         note = "the same times, with its peak power and an index of 1 at the dotted line"
         house.panel_title(axes, f"{heading}: {note}")
-        _panels(axes, times, hours, plants, columns)
+        _panels(axes, times, plants, columns)
+    return figure
+
+
+def hindcast_figure(
+    title: str, subtitle: str, name: str, scores: Mapping[str, Array] | None
+) -> Figure:
+    """The scores of one plant or of the fleet by lead, in % of the meter's mean."""
+    if scores is None:
+        return house.new_figure(title, f"{subtitle} · no meter to score it by", size=(_WIDTH, 1))
+    size = _WIDTH, house.HEADER + 6
+    figure = house.new_figure(title, f"{subtitle} · scores of {name[:60]}, by day", size=size)
+    hours = scores["lead_minutes"] / 60
+    share = {key: 100 * own / np.maximum(scores["mean_power"], 1e-9) for key, own in scores.items()}
+    of_mean = "% of the meter's mean"
+    rmse = {"forecast": "rmse", "model alone": "model_rmse", "persistence": "persistence_rmse"}
+    errors = {"mean absolute error": "mae", "bias": "bias", "quantiles' loss": "quantile_loss"}
+    panels = (
+        ("RMSE", of_mean, {label: share[key] for label, key in rmse.items()}, 0),
+        ("Other errors", of_mean, {label: share[key] for label, key in errors.items()}, 0),
+        ("Skill against persistence", "%", {"": 100 * scores["skill"]}, 0),
+        ("Readings from q10 to q90", "%", {"": 100 * scores["coverage"]}, 80),
+    )
+    for axes, (heading, unit, lines, level) in zip(figure.subplots(2, 2).flat, panels, strict=True):
+        house.style_chart(axes, heading, "lead (hours)", unit)
+        axes.axhline(level, color=house.MUTED, lw=0.8, linestyle=":")
+        for label, values in lines.items():
+            if np.isfinite(values).any():
+                axes.plot(hours, values, label=label, marker="o" * (len(hours) <= 40), ms=3)
+        axes.set_xscale("log")
+        ticks = [tick for tick in _LEADS if hours[0] / 1.1 <= tick <= hours[-1] * 1.1]
+        axes.set_xticks(ticks or hours[:1], [f"{tick:.3g}" for tick in ticks or hours[:1]])
+        axes.minorticks_off()
+        if len(lines) > 1:
+            axes.legend(frameon=False, fontsize=8.5)
+        if level:
+            axes.set_ylim(0, 100)
     return figure
 
 
@@ -144,12 +180,15 @@ def _chart(figure: Figure, times: Times, zone: tzinfo, curves: Curves, left: flo
     label = "global irradiance (W/m²)" if curves.peak is None else power
     house.style_chart(axes, curves.name[:60], f"time ({zone})", label)
     marker = "o" if len(times) <= 30 else None
-    axes.fill_between(times, scale * curves.forecast, color=_FORECAST, alpha=0.15, lw=0)
+    low, high = curves.band or (0 * curves.forecast, curves.forecast)
+    band = axes.fill_between(
+        times, scale * low, scale * high, color=_FORECAST, alpha=0.2, lw=0, label="q10 to q90"
+    )
     axes.plot(times, scale * curves.clear, color=_CLEAR, lw=1.2, label="clear sky")
     axes.plot(
         times, scale * curves.forecast, color=_FORECAST, marker=marker, ms=3, label="forecast"
     )
-    axes.set_ylim(0, _TOP * max(scale * np.maximum(curves.clear, curves.forecast).max(), 1e-3))
+    axes.set_ylim(0, _TOP * max(scale * np.max([curves.clear, curves.forecast, high]), 1e-3))
     index = axes.twinx()
     index.plot(times, curves.kc, color=_INDEX, lw=0.9, marker=marker, ms=2, label="clear-sky index")
     index.set_ylim(0, max(_TOP, 1.1 * np.median(np.nan_to_num(curves.kc))))
@@ -171,10 +210,10 @@ def _chart(figure: Figure, times: Times, zone: tzinfo, curves: Curves, left: flo
         )
     )
     axes.legend(
-        handles=[*axes.lines, *index.lines],
+        handles=[*axes.lines, *([band] if curves.band else []), *index.lines],
         loc="lower right",
         bbox_to_anchor=(1.01, 0.99),
-        ncols=3,
+        ncols=4,
         frameon=False,
         fontsize=8.5,
         columnspacing=1,
@@ -183,7 +222,7 @@ def _chart(figure: Figure, times: Times, zone: tzinfo, curves: Curves, left: flo
     return axes
 
 
-def _panels(axes: Axes, times: Times, hours: Array, plants: Sequence[Curves], columns: int) -> None:
+def _panels(axes: Axes, times: Times, plants: Sequence[Curves], columns: int) -> None:
     """Small multiples within one axes, since a hundred axes would take seconds to draw."""
     seconds = (times - times[0]).astype(float)
     along = 0.95 * seconds / max(seconds[-1], 1)
@@ -197,12 +236,14 @@ def _panels(axes: Axes, times: Times, hours: Array, plants: Sequence[Curves], co
         for drawn, share in zip(lines.values(), shares, strict=True):
             drawn.append(corner + np.column_stack([along, 0.6 * np.minimum(share, _TOP)]))
         floors.append(corner + np.array([[0, 0], [0.95, 0]]))
-        areas.append(np.concatenate([floors[-1][:1], lines[_FORECAST][-1], floors[-1][1:]]))
+        low, high = plant.band or (0 * plant.forecast, plant.forecast)
+        outline = 0.6 * np.minimum(np.append(high, low[::-1]) / peak, _TOP)
+        areas.append(corner + np.column_stack([np.append(along, along[::-1]), outline]))
         room = 120 // max(columns, 3) - 8
         name = plant.name if len(plant.name) <= room else plant.name[: room - 1] + "…"
         if len(plants) <= _MAX_WITH_FIGURES:
             rating = "heat" if plant.heat else f"{peak:,.6g} kWp"
-            name += f" · {rating} · {plant.forecast @ hours:,.0f} kWh"
+            name += f" · {rating} · {plant.energy:,.0f} kWh"
         axes.text(
             column,
             -row - 0.17,
@@ -210,7 +251,7 @@ def _panels(axes: Axes, times: Times, hours: Array, plants: Sequence[Curves], co
             size=8.5 if columns < 5 else 7,
             color=house.INK,
         )
-    axes.add_collection(PolyCollection(areas, color=_FORECAST, alpha=0.15, lw=0))
+    axes.add_collection(PolyCollection(areas, color=_FORECAST, alpha=0.2, lw=0))
     axes.add_collection(LineCollection(floors, color=house.RULE, lw=0.8))
     ceilings = [floor + np.array([0, 0.6]) for floor in floors]
     axes.add_collection(LineCollection(ceilings, color=house.MUTED, lw=0.5, linestyle=":"))

@@ -25,6 +25,7 @@ _FIGURES = {
     "layout": "layout",
     "sites": "site",
     "forecast": "forecast",
+    "hindcast": "forecast",
     "validation": "station",
     "linke": "station",
 }
@@ -107,7 +108,8 @@ class Curves(NamedTuple):
     """A forecast, its clear-sky twin and the clear-sky index, per step.
 
     ``peak`` is a plant's peak power [kW]; None says that the curves are W/m² rather than kW.
-    They are AC power, or else a collector's ``heat``.
+    They are AC power, or else a collector's ``heat``, and make so much ``energy`` [kWh].
+    ``band`` is from the lowest quantile to the highest.
     """
 
     name: str
@@ -115,7 +117,9 @@ class Curves(NamedTuple):
     clear: Array
     kc: Array
     peak: float | None
+    energy: float = 0.0
     heat: bool = False
+    band: tuple[Array, Array] | None = None
 
 
 def map_caption(dem: str, surface: object, sky: str) -> str:

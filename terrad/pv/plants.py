@@ -8,12 +8,12 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.core.defaults import COLLECTOR_MODIFIER
-from terrad.engine.point.surroundings import Daylight, Surroundings
+from terrad.engine.point.surroundings import Surroundings
 from terrad.errors import TerradError
 from terrad.pv.power import Ambient, System
 from terrad.pv.rows import RowLight, operate
-from terrad.sky.atmosphere import ClearSky
-from terrad.sky.base import sky_light
+from terrad.sky.atmosphere import ClearSky, Horizontal, Place
+from terrad.sky.base import Air, sky_light
 from terrad.solar.surfaces import ACROSS, Surface
 
 # Solar thermal collectors.
@@ -83,7 +83,7 @@ class Plant:
 
     Attributes
     ----------
-    lon, lat : of its centre [deg].
+    place : of its centre.
     peak_power : the modules' DC rating [kW]; 0 if it only makes heat.
     width, length : its level side, and its side up the slope [m]. A tracker's width runs east
         to west.
@@ -92,8 +92,7 @@ class Plant:
     """
 
     name: str
-    lon: float
-    lat: float
+    place: Place
     peak_power: float
     surface: Surface
     width: float
@@ -148,29 +147,41 @@ class Output(NamedTuple):
 
 def plant_output(
     plant: Plant, clear: ClearSky, ambient: Ambient, transposition: str, surroundings: Surroundings
-) -> Output:
-    """A plant through the steps of ``clear``, which is the clear sky at its centre."""
+) -> tuple[Output, Array]:
+    """Run a plant through the steps of ``clear``, which is the clear sky at its centre.
+
+    Returns
+    -------
+    output : Output
+        Under an ensemble, the mean of its members.
+    members : ndarray of shape (members, steps)
+        The AC power under each [kW].
+    """
     sky, sun = ambient.sky, clear.sun
-    real = sky.series(clear)
     air = ambient.at(clear.steps, clear.place)
-    cloudless = surroundings.daylight(clear, sky_light(clear, clear.horizontal, transposition))
-    visible = cloudless.visible
+    # The clear sky and the members follow each other as one series, in the same surroundings.
+    real = sky.member_series(clear)
+    each = np.tile(np.arange(len(sun.up)), sky.members + 1)
+    skies = Horizontal(*(np.append(*parts) for parts in zip(clear.horizontal, real, strict=True)))
+    repeated = clear.take(each)
+    visible = surroundings.visible(sun)
+    light = sky_light(repeated, skies, transposition, sky.split)
+    air_of_each = Air(*(part[each] for part in air))
+    daylight = surroundings.daylight(repeated, light, visible[each])
+    got = operate(daylight, plant.surface, plant.system, air_of_each)
+    heat = np.full(len(each), np.nan)
+    if plant.collector:
+        heat = plant.collector.heat(got.light, air_of_each.temp_air)
 
-    def run(daylight: Daylight) -> tuple[Array, Array, Array]:
-        got = operate(daylight, plant.surface, plant.system, air)
-        heat = np.full(len(visible), np.nan)
-        if plant.collector:
-            heat = plant.collector.heat(got.light, air.temp_air)
-        return got.light.lone, plant.peak_power * got.metered, heat
-
-    poa, power, heat = run(
-        surroundings.daylight(clear, sky_light(clear, real, transposition, sky.split), visible)
-    )
-    clear_poa, clear_power, clear_heat = run(cloudless)
-    kc = real.total / np.where(sun.up > 0, clear.horizontal.total, np.nan)
+    values = np.array([got.light.lone, plant.peak_power * got.metered, heat])
+    values = values.reshape(3, sky.members + 1, len(sun.up))
+    clear_poa, clear_power, clear_heat = values[:, 0]
+    poa, power, heat = values[:, 1:].mean(axis=1)
+    kc = real.total.mean(axis=0) / np.where(sun.up > 0, clear.horizontal.total, np.nan)
     lighting = 1.0 * visible * (sun.dot(plant.surface.normal(sun)) > 0)
     whole = np.nan_to_num([heat, clear_heat]) * plant.area / 1000
-    return Output(poa, power, clear_poa, clear_power, kc, lighting, *air, heat, *whole)
+    output = Output(poa, power, clear_poa, clear_power, kc, lighting, *air, heat, *whole)
+    return output, values[1, 1:]
 
 
 def with_total(plants: Sequence[Plant], outputs: Sequence[Output]) -> Output:

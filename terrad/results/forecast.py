@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from terrad.core.arrays import Array, Times
-from terrad.results.base import DrawnResult
+from terrad.results.base import DrawnResult, data_frame
 from terrad.results.maps import Maps
 from terrad.solar.periods import to_local
 
@@ -14,9 +14,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class Replay(NamedTuple):
+    """The content of ``hindcast.csv`` and ``scores.csv``. ``columns`` are (names, forecasts)."""
+
+    names: list[str]
+    issued: Times
+    times: Times
+    columns: dict[str, Array]
+    scores: dict[str, Array]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Forecast(DrawnResult):
-    """A forecast: `maps` of irradiance, and the `power` of plants.
+    """A forecast: `maps` of irradiance, and the `power` of plants; or a `hindcast` with `scores`.
 
     Attributes
     ----------
@@ -32,8 +42,12 @@ class Forecast(DrawnResult):
     #: The plants and their total, and the columns of ``power.csv`` as (names, times).
     _names: list[str]
     _columns: dict[str, Array]
+    _replay: Replay | None = None
 
     def __repr__(self) -> str:
+        if self._replay:
+            span = span_text(self._replay.issued, self._zone)
+            return f"<Hindcast of {len(self._replay.names[1:])} plants, issued {span}>"
         span = span_text(self.times, self._zone)
         return f"<Forecast of {len(self.times)} steps and {len(self._names[1:])} plants, {span}>"
 
@@ -44,13 +58,42 @@ class Forecast(DrawnResult):
 
         if not self._names:
             return None
-        times = pd.DatetimeIndex(self.times, tz="UTC").tz_convert(self._zone)
+        times = self._local(self.times)
         index = pd.MultiIndex.from_product([self._names, times], names=["plant", "time"])
         return pd.DataFrame({name: v.ravel() for name, v in self._columns.items()}, index)
 
+    @cached_property
+    def hindcast(self) -> "pd.DataFrame | None":
+        """``hindcast.csv``, indexed by ``plant``, ``issued`` and ``time``."""
+        import pandas as pd
+
+        if self._replay is None:
+            return None
+        names, issued, times, columns, _ = self._replay
+        index = pd.MultiIndex.from_arrays(
+            [self._local(issued), self._local(times)], names=["issued", "time"]
+        )
+        each = {
+            name: pd.DataFrame({key: values[n] for key, values in columns.items()}, index)
+            for n, name in enumerate(names)
+        }
+        return pd.concat(each, names=["plant"])
+
+    @cached_property
+    def scores(self) -> "pd.DataFrame | None":
+        """``scores.csv``, indexed by ``plant`` and ``lead_minutes``."""
+        if self._replay is None:
+            return None
+        return data_frame(self._replay.scores).set_index(["plant", "lead_minutes"])
+
+    def _local(self, times: Times) -> "pd.DatetimeIndex":
+        import pandas as pd
+
+        return pd.DatetimeIndex(times, tz="UTC").tz_convert(self._zone)
+
     def _head(self) -> "pd.DataFrame | None":
         if self.power is None:
-            return None
+            return self.scores
         return self.power.groupby("plant", sort=False)[["ac_power"]].max().add_prefix("highest ")
 
 

@@ -25,7 +25,7 @@ from terrad.io.table.roles import TableSettings
 from terrad.present.views import Drawing, MapView, Relief, map_caption
 from terrad.results.base import has_solar_time, is_typical
 from terrad.results.fetched import Fetched, fetched_drawing
-from terrad.results.forecast import Forecast
+from terrad.results.forecast import Forecast, Replay
 from terrad.results.maps import Cutout, Maps, StoredLayers, ZoneTables, zone_frame
 from terrad.results.mesh import TerrainMesh
 from terrad.results.point import PointSeries
@@ -206,7 +206,20 @@ def _horizon(run: _StoredRun) -> Maps:
     return run.maps(layers.HORIZON_LAYERS, Timeline.of_directions(run.settings["directions"]))
 
 
+def _hindcast(run: _StoredRun) -> Forecast:
+    table, scores = run.table("hindcast.csv"), run.table("scores.csv")
+    names = list(dict.fromkeys(table.pop("plant")))
+    count = len(table) // len(names)
+    issued, times = (_instants(table.pop(name)[:count]) for name in ("issued", "time"))
+    columns = {str(name): v.to_numpy(float).reshape(len(names), -1) for name, v in table.items()}
+    draw = run.drawing("Hindcast", scores.groupby("lead_minutes")["rmse"].max().rename("RMSE (kW)"))
+    replay = Replay(names, issued, times, columns, run.columns("scores.csv"))
+    return Forecast(run.record, draw, None, np.unique(times), run.zone, [], {}, replay)
+
+
 def _forecast(run: _StoredRun) -> Forecast:
+    if "hindcast.csv" in run.files:
+        return _hindcast(run)
     maps, names, columns = None, [], {}
     if "power.csv" in run.files:
         table = run.table("power.csv")

@@ -144,6 +144,19 @@ class AirRecords:
                 fields[quantity] = _Field(quantity, own, request.centre)
         return cls(fields)
 
+    def mean_with(self, others: Sequence["AirRecords | None"]) -> "AirRecords":
+        """Average it with those of the other members of an ensemble that have the same steps."""
+        fields = {}
+        for quantity, own in self.fields.items():
+            theirs = [one.fields[quantity] for one in others if one and quantity in one.fields]
+            records = []
+            for alike in zip(own.records, *(one.records for one in theirs), strict=False):
+                values = [one.values(quantity) for one in alike]
+                mean = np.mean([one for one in values if one.shape == values[0].shape], axis=0)
+                records.append(alike[0].with_values(**{quantity: mean}))
+            fields[quantity] = _Field(quantity, records, own.centre)
+        return AirRecords(fields)
+
     def at(self, times: Times, place: Place) -> Air:
         return Air(**{quantity: own.at(times, place) for quantity, own in self.fields.items()})
 

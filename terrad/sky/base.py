@@ -1,6 +1,7 @@
 """The one interface behind which every source of real sky stands."""
 
 from calendar import month_abbr
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
 from functools import partial
@@ -88,6 +89,7 @@ class Sky:
     uncertainty : what is known of its error; None for the clear sky.
     by_hour : whether it knows its cloud hour by hour, rather than by day.
     of_months : whether it comes from monthly means.
+    members : how many skies of an ensemble it is the mean of.
     years : set for the typical year of dated records. Its values stay on their own dates, to which
         `steps` leads.
     """
@@ -107,6 +109,7 @@ class Sky:
     uncertainty: "Uncertainty | None" = None
     by_hour: bool = False
     of_months: bool = False
+    members: int = 1
     years: "Years | None" = None
 
     @property
@@ -135,6 +138,14 @@ class Sky:
     def series(self, clear: ClearSky) -> Horizontal:
         """Real irradiance [W/m²] at the place and steps of ``clear``; finite, and 0 at night."""
         return clear.horizontal
+
+    def member_series(self, clear: ClearSky) -> Horizontal:
+        """The `series` of each of its members, as (members, steps)."""
+        return Horizontal(*(part[None] for part in self.series(clear)))
+
+    def with_members(self, others: Sequence[Self]) -> Self | None:
+        """The ensemble of this sky and others. None unless they have the same nodes and steps."""
+        return None
 
     def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
         """Real sums [Wh/m²] at many places, shaped (periods, places), in single precision.

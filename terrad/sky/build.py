@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from terrad.core.arrays import Array
 from terrad.core.geo import kilometres_from
+from terrad.core.report import WARNING, Report, listed
 from terrad.errors import TerradError
 from terrad.sky.air import AirRecords, monthly_albedo
 from terrad.sky.base import Sky, lies_within
@@ -21,6 +23,7 @@ from terrad.sky.correction import (
     whole_years,
 )
 from terrad.sky.course import TYPICAL_MONTHS
+from terrad.sky.ensemble import split_members
 from terrad.sky.gaps import group_means
 from terrad.sky.means import Means, rescale, sky_of_means
 from terrad.sky.network import background_sky, station_sky
@@ -32,7 +35,7 @@ from terrad.solar.periods import DAY, Span, local_days, midnights, month_index
 #: Reads a run's sources other than stations, around the area and the spots of a request.
 ReadOthers = Callable[[SkyRequest], Sequence[SkyRecords]]
 #: Stations further than this [km] from the run say nothing of a background's error there.
-_REACH = 300.0
+REACH = 300.0
 
 
 def build_sky(stations: Sequence[SkyRecords], read_others: ReadOthers, request: SkyRequest) -> Sky:
@@ -50,19 +53,45 @@ def correct_others(
     stations: Sequence[SkyRecords], read_others: ReadOthers, request: SkyRequest
 ) -> Correction | None:
     """Set prepared stations beside the run's other sources. Return None if it has none."""
-    lon, lat, _ = all_places(stations)
-    is_near = kilometres_from(request.bounds, lon, lat) <= _REACH
-    spots = tuple(dict.fromkeys(zip(lon[is_near].tolist(), lat[is_near].tolist(), strict=True)))
-    # What marks the stations' times is no word on the other files.
-    settings = replace(request.settings, stamp=None, unit_overrules=False)
-    theirs = replace(request, settings=settings, spots=spots)
+    is_near, theirs = beside_stations(stations, request)
     others = read_others(theirs)
     if not others:
         return None
-    stations = keep_stations(
-        stations, is_near, f"over {_REACH:.0f} km from the run", request.report
-    )
+    stations = keep_stations(stations, is_near, f"over {REACH:.0f} km from the run", request.report)
     return compare_stations(stations, _sky_of_others(others, stations, theirs), request)
+
+
+def beside_stations(
+    stations: Sequence[SkyRecords], request: SkyRequest
+) -> tuple[Array, SkyRequest]:
+    """Tell which stations are near a run, and make the request for its other sources."""
+    lon, lat, _ = all_places(stations)
+    is_near = kilometres_from(request.bounds, lon, lat) <= REACH
+    spots = tuple(dict.fromkeys(zip(lon[is_near].tolist(), lat[is_near].tolist(), strict=True)))
+    # What marks the stations' times is no word on the other files.
+    settings = replace(request.settings, stamp=None, unit_overrules=False)
+    return is_near, replace(request, settings=settings, spots=spots)
+
+
+def ensemble_sky(records: Sequence[SkyRecords], request: SkyRequest) -> Sky:
+    """Make the sky of a forecast's model, with all its members."""
+    first, *others = split_members(records, by_file=True)
+    sky = _sky_of_others(first, [], request)
+    if not others:
+        return sky
+    quiet = replace(request, report=Report())  # They have the notes of the first.
+    ensemble = sky.with_members([_sky_of_others(member, [], quiet) for member in others])
+    files = listed([one.path.name for one in records if one.has_light], 2)
+    if ensemble is None:
+        raise TerradError(
+            f"{files}: the members of this ensemble differ in their steps or nodes; give the same "
+            "of each"
+        )
+    for message in quiet.report.messages:
+        if message.level == WARNING:
+            request.report.add(message)
+    request.report.note("members", f"Read as an ensemble of {ensemble.members} members: {files}.")
+    return replace(ensemble, name=f"{sky.name}, {ensemble.members} members")
 
 
 def _sky_of_others(

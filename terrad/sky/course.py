@@ -1,5 +1,6 @@
 """Values at nodes through time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -92,6 +93,16 @@ class Course:
             slope = np.clip(central, -steepest, steepest) * leans
             first[part], last[part] = mean - slope * before, mean + slope * after
         return cls(edges, first, last)
+
+    @classmethod
+    def joined(cls, courses: Sequence["Course"]) -> tuple["Course", "Course"]:
+        """Return the mean of courses with the same edges, and one that has each part of each."""
+        edges, is_level = courses[0].edges, courses[0].first is courses[0].last
+        first = np.stack([course.first for course in courses], axis=1)
+        ends = [first] if is_level else [first, np.stack([c.last for c in courses], axis=1)]
+        means = [end.mean(axis=1) for end in ends]
+        parts = [end.reshape(-1, *end.shape[2:]) for end in ends]
+        return cls(edges, means[0], means[-1]), cls(edges, parts[0], parts[-1])
 
     def locate(self, times: Times) -> Position:
         """Find where some times fall; the same for every node."""

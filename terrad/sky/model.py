@@ -7,6 +7,7 @@ References
 """
 
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -44,18 +45,36 @@ class NodeSky(Sky):
     ----------
     course : ``kc`` and ``kb``, without gaps.
     irradiance : set if it is the irradiance that is interpolated.
+    ensemble : all members' ``kc``, and then their ``kb``. ``course`` is then their mean.
     """
 
     space: Interpolator = field()
     course: Course
     irradiance: "NodeIrradiance | None" = None
+    ensemble: Course | None = None
 
     def series(self, clear: ClearSky) -> Horizontal:
+        return Horizontal(*(part[0] for part in self._series_of(self.course, clear)))
+
+    def member_series(self, clear: ClearSky) -> Horizontal:
+        return self._series_of(self.ensemble or self.course, clear)
+
+    def with_members(self, others: Sequence[Self]) -> Self | None:
+        for other in others:
+            has_same_steps = np.array_equal(self.course.edges, other.course.edges)
+            if not (has_same_steps and np.array_equal(self.space.nodes[:2], other.space.nodes[:2])):
+                return None
+        skies = [self, *others]
+        mean, ensemble = Course.joined([sky.course for sky in skies])
+        air = self.air_records and self.air_records.mean_with([sky.air_records for sky in others])
+        return replace(self, course=mean, ensemble=ensemble, members=len(skies), air_records=air)
+
+    def _series_of(self, course: Course, clear: ClearSky) -> Horizontal:
         if self.irradiance:
-            ghi, beam = self.irradiance.series(self.course, clear)
+            ghi, beam = self.irradiance.series(course, clear)
         else:
-            indices = self.course.at_place(self.space, clear.place, clear.steps.times)
-            ghi, beam = indices * _global_and_beam(clear.horizontal)
+            indices = course.at_place(self.space, clear.place, clear.steps.times)
+            ghi, beam = _by_member(indices) * _global_and_beam(clear.horizontal)[:, None]
         return self._within_bounds(ghi, np.minimum(beam, clear.ghi_extra), clear.horizontal)
 
     def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
@@ -90,17 +109,17 @@ class NodeIrradiance:
         return {**self.__dict__, "_sums": {}, "_weights": {}}
 
     def series(self, course: Course, clear: ClearSky) -> Array:
-        """Return global and beam [W/m²] at the place and steps of ``clear``, as (2, steps)."""
+        """Return global and beam [W/m²] as ``clear`` has them, shaped (2, members, steps)."""
         weights = self.space.weights(clear.place)
         position = course.locate(clear.steps.times)
-        light, indices = np.zeros((2, 2, len(clear.steps.times)), np.float32)
+        light, indices = np.zeros((2, 2, len(course.first) // 2, len(position.piece)), np.float32)
         shares = zip(weights.within.toarray()[0], weights.beyond.sum(axis=1), strict=True)
         for node, (of_light, of_index) in zip(weights.nodes, shares, strict=True):
             own = _indices_at(course, position, node)
             indices += of_index * own
             if of_light:
                 light += of_light * self._at_node(node, clear.steps, own)[0]
-        return light + indices * _global_and_beam(clear.horizontal)
+        return light + indices * _global_and_beam(clear.horizontal)[:, None]
 
     def totals(self, course: Course, steps: Steps, places: Place, clear: Horizontal) -> list[Array]:
         """Return global and beam [Wh/m²] at places, each as (periods, places)."""
@@ -122,7 +141,7 @@ class NodeIrradiance:
     def _at_node(self, node: int, steps: Steps, indices: Array) -> tuple[Array, Array]:
         """Return a node's global and beam [W/m²], and the weights by which its indices average."""
         clear = self.atmosphere.clear_sky(steps, Place(*(part[node] for part in self.space.nodes)))
-        cloudless = _global_and_beam(clear.horizontal)
+        cloudless = _global_and_beam(clear.horizontal)[:, None]
         real = indices * cloudless
         real[1] = split_global(real[0], real[1], clear.ghi_extra)[0]
         # The sun may be up at a place while it is down at the node.
@@ -141,12 +160,17 @@ class NodeIrradiance:
                 indices = _indices_at(course, position, node)
                 real, weights = self._at_node(node, steps, indices)
                 means = steps.sum(indices * weights) / np.maximum(steps.sum(weights), 1e-12)
-                kept[node] = np.array([steps.sum(real), means], np.float32)
+                kept[node] = np.array([steps.sum(real), means], np.float32)[:, :, 0]
         return np.stack([kept[node] for node in nodes], axis=1)
 
 
 def _indices_at(course: Course, position: Position, node: int) -> Array:
-    return course.at(position, slice(node, node + 1))[..., 0]
+    return _by_member(course.at(position, slice(node, node + 1))[..., 0])
+
+
+def _by_member(indices: Array) -> Array:
+    """Shape the parts of a course as (2, members, steps)."""
+    return indices.reshape(2, len(indices) // 2, indices.shape[1])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -174,12 +198,22 @@ class CorrectedSky(Sky):
         names = "span split transposition albedo native_steps gaps sensors air_records"
         inherited = {
             name: getattr(base, name)
-            for name in (*names.split(), "measured_days", "by_hour", "of_months")
+            for name in (*names.split(), "measured_days", "by_hour", "of_months", "members")
         }
         return cls(base=base, **inherited | own)
 
     def series(self, clear: ClearSky) -> Horizontal:
-        scaled = self._scaled_series(clear)
+        return self._corrected(self.base.series(clear), clear)
+
+    def member_series(self, clear: ClearSky) -> Horizontal:
+        return self._corrected(self.base.member_series(clear), clear)
+
+    def with_members(self, others: Sequence[Self]) -> Self | None:
+        base = self.base.with_members([other.base for other in others])
+        return replace(self, base=base, members=base.members) if base else None
+
+    def _corrected(self, base: Horizontal, clear: ClearSky) -> Horizontal:
+        scaled = self._scaled(base, clear)
         if self.departures is None:
             return scaled
         departures = self.departures.at_place(self.space, clear.place, clear.steps.times)
@@ -199,9 +233,9 @@ class CorrectedSky(Sky):
         scaled = Horizontal(*np.maximum(factors, 0) * self.base.totals(nearby, places, clear))
         if self.departures is None:
             return scaled
-        exact = _global_and_beam(self.series(nearby)) - _global_and_beam(
-            self._scaled_series(nearby)
-        )
+        base = Horizontal(*light)
+        exact = _global_and_beam(self._corrected(base, nearby))
+        exact -= _global_and_beam(self._scaled(base, nearby))
         ghi, beam = _sums_by_index(self.departures, self.space, nearby, exact, places, clear)
         return self._add(ghi, beam, scaled, clear)
 
@@ -222,9 +256,9 @@ class CorrectedSky(Sky):
         own = self.base.spread(places)
         return super().spread(places) if own is None else own
 
-    def _scaled_series(self, clear: ClearSky) -> Horizontal:
-        factors = self.factors.at_place(self.space, clear.place, clear.steps.times)
-        return Horizontal(*np.maximum(factors, 0) * self.base.series(clear))
+    def _scaled(self, base: Horizontal, clear: ClearSky) -> Horizontal:
+        factors = np.maximum(self.factors.at_place(self.space, clear.place, clear.steps.times), 0)
+        return Horizontal(factors[0] * base.beam, factors[-1] * base.diffuse)
 
     def _add(
         self, ghi: Array, beam: Array, scaled: Horizontal, clear: Horizontal, most: Any = np.inf

@@ -334,7 +334,7 @@ def study_stations(records: Sequence[SkyRecords], request: SkyRequest) -> Study:
     usable = [part for one in usable if len(part := one.between(start, end))] or usable[:1]
 
     masts = find_masts(request.terrain, usable)
-    usable = _global_from_sunshine(usable, masts, request)
+    usable = global_from_sunshine(usable, masts, request)
     # The sunshine models give open ground, having allowed for the horizon already.
     measuring = {name: mast for name, mast in masts.items() if name in with_global}
     views = (
@@ -384,7 +384,7 @@ def _run_days(network: NodeIndices, wanted: Times | None, source: object) -> sli
     return slice(measured[0], measured[-1] + 1)
 
 
-def _global_from_sunshine(
+def global_from_sunshine(
     records: list[SkyRecords], masts: dict[str, Mast], request: SkyRequest
 ) -> list[SkyRecords]:
     """Put global in place of sunshine at the stations that have only that."""
@@ -393,7 +393,7 @@ def _global_from_sunshine(
     if not recorders:
         return records
     report.settings["sunshine_model"] = model
-    factors = sunshine.calibrate(records, model)
+    factors = None if request.settings.in_real_time else sunshine.calibrate(records, model)
     text = (
         f"Global at {listed([one.name for one in recorders])} comes from sunshine ({model} model)"
     )

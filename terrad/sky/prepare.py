@@ -5,7 +5,6 @@ is said there. The steps that need the clear sky follow in `terrad.sky.indices`.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
@@ -15,6 +14,7 @@ from terrad.core.report import Report, listed
 from terrad.errors import TerradError
 from terrad.sky import accumulation, clock, places, qc, qc_levels, units
 from terrad.sky.base import lies_within
+from terrad.sky.ensemble import split_members
 from terrad.sky.records import (
     LIGHT,
     MEASURED,
@@ -53,7 +53,7 @@ def prepare_records(
         and those that have light have ``ghi``, unless they are a station's sunshine.
     """
     report = request.report
-    found = flags or qc.Flags(request.settings.qc)
+    found = flags or qc.Flags(request.settings.qc, request.settings.in_real_time)
     records = units.apply_given_unit(_first_member(records, report), request)
     records = accumulation.separate_steps(records, request)
     records = places.locate_records(records, request)
@@ -96,19 +96,15 @@ def _without_shade(records: SkyRecords, window: Span | None, request: SkyRequest
 
 def _first_member(records: Sequence[SkyRecords], report: Report) -> list[SkyRecords]:
     """Keep the first member of an ensemble, which is its control run if it has one."""
-    ensemble = [one for one in records if "member" in one]
-    members = sorted({int(member) for one in ensemble for member in one.coordinate("member")})
-    if len(members) > 1:
+    first, *others = split_members(records)
+    if others:
+        files = listed([one.path.name for one in records if "member" in one], 2)
         report.warn(
             "ensemble",
-            f"{listed([one.path.name for one in ensemble], 2)} is an ensemble of {len(members)} "
-            f"members, of which only {'the first' if members[0] else 'the control run'} is used.",
+            f"{files} is an ensemble of {len(others) + 1} members, of which only the first is "
+            "used; terrad forecast uses all.",
         )
-    return [
-        replace(one, data=one.data.sel(member=members[:1])) if "member" in one else one
-        for one in records
-        if "member" not in one or members[0] in one.coordinate("member")
-    ]
+    return first
 
 
 def _zone(records: Sequence[SkyRecords], request: SkyRequest) -> tzinfo:

@@ -50,10 +50,13 @@ class Flag(NamedTuple):
 
 
 class Flags:
-    """Collects the flags. Unless it ``acts``, all values stay as they are and are only doubted."""
+    """Collects the flags. Unless it ``acts``, all values stay as they are and are only doubted.
 
-    def __init__(self, acts: bool = True) -> None:
-        self.acts = acts
+    ``in_real_time``, no value is dropped by a test that also looks at later ones.
+    """
+
+    def __init__(self, acts: bool = True, in_real_time: bool = False) -> None:
+        self.acts, self._in_real_time = acts, in_real_time
         self.found: list[Flag] = []
 
     def add(
@@ -76,6 +79,8 @@ class Flags:
     ) -> Array:
         """Flag the ``wrong`` ones of some values, and return the values without them."""
         wrong = wrong & np.isfinite(values)
+        if self._in_real_time and test != "limits":
+            return values
         rows = np.asarray(wrong.reshape(len(wrong), -1).any(axis=1))
         self.add(record, rows, quantity, test, "dropped", reason)
         return np.where(wrong, np.float32(np.nan), values) if self.acts and wrong.any() else values

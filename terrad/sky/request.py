@@ -38,6 +38,7 @@ class SkySettings:
     single_factor : whether one index scales both beam and diffuse.
     profile, diffuse_fraction, average_days : the models of `terrad.sky.mean_days`.
     typical_year : whether the sky is wanted for its long-term means.
+    in_real_time : whether a station's values are to be used as they came, as in a forecast.
     """
 
     unit: str | None = None
@@ -57,6 +58,7 @@ class SkySettings:
     diffuse_fraction: str | None = None
     average_days: bool = False
     typical_year: bool = False
+    in_real_time: bool = False
 
     def transposition_or(self, default: str) -> str:
         """Return the user's model, or else ``default``. A single factor keeps the clear sky's."""

@@ -63,16 +63,20 @@ class Surroundings:
         ``visible`` is the share of the place that terrain lets see the sun, if not its horizon's.
         """
         if visible is None:
-            visible = clear.sun.up > 0
-            if self.shading and self.effects.shadows:
-                visible = np.mean([horizon.shows(clear.sun) for horizon in self.shading], axis=0)
-            elif self.horizon is not None and self.effects.shadows:
-                visible = self.horizon.shows(clear.sun)
+            visible = self.visible(clear.sun)
         month = np.zeros(len(visible), int)
         if len(month):
             month = month_index(clear.steps.times, clear.place.lon)
         state = self.albedo.calendar.at(clear.steps.times)
         return Daylight(self, clear.steps, clear.sun, light, visible, month, state)
+
+    def visible(self, sun: Direction) -> Array:
+        """The share of the place that terrain lets see each of some suns."""
+        if self.shading and self.effects.shadows:
+            return np.mean([horizon.shows(sun) for horizon in self.shading], axis=0)
+        if self.horizon is not None and self.effects.shadows:
+            return self.horizon.shows(sun)
+        return sun.up > 0
 
     def on_level_plane(self, clear: ClearSky, light: Light) -> Components:
         """What a level sensor gets [W/m²] of the ``light`` at the steps of ``clear``."""

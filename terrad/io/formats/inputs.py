@@ -171,6 +171,7 @@ class SkyFiles:
     ----------
     request : the run's. Among several sources, its unit overrules none that is stated.
     kinds : those of the formats that gave any records.
+    named_stations : the files that were given as stations, whatever they hold.
     """
 
     def __init__(self, inputs: SkyInputs, request: SkyRequest) -> None:
@@ -187,6 +188,7 @@ class SkyFiles:
         self._files = [pair for layout in inputs.entries for pair in self._recognise(layout)]
         if not self._files and not self._passed:
             raise TerradError("the sky's folder or pattern has no file that terrad reads")
+        self.named_stations = {file.path for file, _ in self._files if file.layout == "stations"}
         self._is_mixed = len({format.kind for _, format in self._files}) > 1
         settings = replace(request.settings, unit_overrules=not self._is_mixed)
         self.request = replace(request, settings=settings)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
+from functools import partial
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times
+from terrad.core.arrays import Array, Times, rows_by_value
 from terrad.core.names import month_number, name_key
 from terrad.core.units import header_unit, without_unit
 from terrad.errors import TerradError
@@ -26,11 +27,13 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.records import (
     BACKGROUND,
     MEASURED,
+    NO_TIME,
     RADIATION,
     Column,
     ModelOutput,
     SkyRecords,
 )
+from terrad.sky.space import places_at
 from terrad.solar.periods import DEFAULT_YEAR, HOUR, later
 
 # A table of months
@@ -216,6 +219,9 @@ _NODE_COLUMNS = {
 }
 #: Headers that only a model's table has.
 _OF_MODELS = ("ssrd", "dswrf", "shortwave_radiation", "shortwave_radiation_instant")
+#: The headers of an ensemble's member, and of the start of the model's run.
+_MEMBER = ("member", "ensemble_member", "realization")
+_ISSUED = ("issued", "issue_time", "reference_time", "forecast_reference_time", "init_time")
 #: Open-Meteo's columns are means over the step before, unless they say otherwise.
 _OPEN_METEO = re.compile(r"(?:shortwave|diffuse|direct)_radiation(_instant)?\b")
 #: What stands for a gap in tables, at and below this.
@@ -229,7 +235,7 @@ def is_table_of_nodes(file: SkyFile) -> bool:
     table, roles = open_table(file)
     if roles.keys() & {"station", "name"} or not {"lon", "lat"} <= roles.keys():
         return False
-    if table.find(*_OF_MODELS) or file.request.settings.variable:
+    if table.find(*_OF_MODELS, *_MEMBER, *_ISSUED) or file.request.settings.variable:
         return True
     lon, lat = (table.numbers(roles[axis]) for axis in ("lon", "lat"))
     meridians = len(np.unique(lon))
@@ -251,6 +257,9 @@ def read_nodes(file: SkyFile) -> list[SkyRecords]:
             headers[quantity] = header
     times = {role: roles[role] for role in roles.keys() - {*RADIATION} if "sunshine" not in role}
     light = {quantity: headers[quantity] for quantity in headers.keys() & RADIATION}
+    member, issued = table.role("member", *_MEMBER), table.role("issued", *_ISSUED)
+    # Like a station's name, these tell rows of one time apart.
+    times |= {role: name for role, name in (("station", member), ("name", issued)) if name}
     check_roles(table, times | light, needs_place=True, advice=", or --weather-variable")
 
     lon, lat = (np.full(len(table), part) for part in request.centre)
@@ -267,8 +276,15 @@ def read_nodes(file: SkyFile) -> list[SkyRecords]:
     height = table.role("elevation", "elevation", "hgt", *HEADERS["elevation"])
     elevation = table.metres(height)[rows] if height else np.nan
     node = np.searchsorted(nodes.indices[0], node[rows])
-    places = Place(nodes.lon[node], nodes.lat[node], elevation)
-    stamps = _node_times(file, table, roles, rows, node)
+    places = Place(*np.broadcast_arrays(nodes.lon[node], nodes.lat[node], elevation))
+    members: Array = np.zeros(len(rows), int)
+    runs: Times = np.full(len(rows), NO_TIME)
+    if member:
+        members = np.unique(table.text(member)[rows], return_inverse=True)[1]
+    if issued:
+        runs = table.stamps(issued).take(rows).utc(request.settings.clock or UTC)
+    group = np.unique(runs, return_inverse=True)[1] * (members.max() + 1) + members
+    stamps = _node_times(file, table, roles, rows, group * len(nodes.lon) + node)
 
     records = []
     for quantity, header in headers.items():
@@ -277,17 +293,25 @@ def read_nodes(file: SkyFile) -> list[SkyRecords]:
         facts = ModelOutput()
         if quantity in RADIATION:
             column, facts = _model_radiation(file, column, stamps)
-        own = SkyRecords.of_rows(
-            file.path,
-            stamps,
-            stamps,
-            places,
-            {quantity: column},
-            lambda row: table.where(rows[row]),
-        )
-        records.append(replace(own, model=facts))
+        for some in rows_by_value(group):
+            own = SkyRecords.of_rows(
+                file.path,
+                stamps[some],
+                stamps[some],
+                places_at(places, some),
+                {quantity: column._replace(values=column.values[some])},
+                partial(_where, table, rows[some]),
+                model=facts,
+            )
+            labels: dict[str, object] = {"member": members[some[:1]]} if member else {}
+            labels |= {"issued": ("time", runs[some[:1]].repeat(len(own)))} if issued else {}
+            records.append(replace(own, data=own.data.assign_coords(labels)) if labels else own)
     table.note_unused([roles[role] for role in ("station", "name") if role in roles])
     return records
+
+
+def _where(table: Table, rows: Array, row: int) -> str:
+    return table.where(rows[row])
 
 
 def _node_times(
@@ -305,8 +329,7 @@ def _node_times(
         return stamps.take(rows).utc(zone)
     # The order of a node's own rows settles the hour that is repeated when the clocks go back.
     times = np.empty(len(rows), "M8[s]")
-    order = np.argsort(node, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(node[order])) + 1):
+    for own in rows_by_value(node):
         times[own] = stamps.take(rows[own]).utc(zone)
     return times
 

@@ -69,38 +69,54 @@ def _cell(value: object) -> str:
 # A long series of numbers as CSV. Whole columns are formatted at once, as tables of bytes.
 
 _ROWS_AT_ONCE = 50_000
-_PAD = 0
+#: The bytes that stand for no letter, and for the place of a name.
+_PAD, _NAME = 0, 1
 
 
 def write_series(
     path: Path,
-    parts: Sequence[tuple[Times, tzinfo]],
+    times: Sequence[Mapping[str, Times]],
+    zones: Sequence[tzinfo],
     columns: Mapping[str, Array],
     decimals: int,
     names: Sequence[str] = (),
+    label: str = "name",
+    position: int = 0,
 ) -> None:
-    """Write ``time`` as ISO 8601 with the zone's offset, then columns of numbers from 0, or gaps.
+    """Write times as ISO 8601 with their zone's offset, then columns of numbers from 0, or gaps.
 
-    The rows are those of one or more ``parts``. Their ``names``, if any, make a first column.
+    The rows are those of one or more parts, each with its columns of ``times`` and its zone. Their
+    ``names``, if any, make the column ``label``, after so many of those.
     """
-    times = np.concatenate([times for times, _ in parts])
-    distinct = {id(part): part for part in parts}  # Many names may share their times.
-    known = {key: utc_offsets(*part) for key, part in distinct.items()}
-    offsets = np.concatenate([known[id(part)] for part in parts]).astype(np.int64)
-    owners = np.repeat(np.arange(len(parts)), [len(times) for times, _ in parts])
-    starts = np.array([f"{csv_field(name)},".encode() for name in names], object)
+    headers = [*times[0], *columns]
+    headers[position:position] = [label] if names else []
+    ends = np.cumsum([len(next(iter(part.values()))) for part in times])
+    clocks = [_clock_column([part[key] for part in times], zones) for key in times[0]]
+    fields = np.array([f"{csv_field(name)},".encode() for name in names], object)
     with path.open("wb") as file:
-        file.write(",".join([*(["name"] if names else []), "time", *columns]).encode() + b"\n")
-        for start in range(0, len(times), _ROWS_AT_ONCE):
+        file.write(",".join(headers).encode() + b"\n")
+        for start in range(0, ends[-1], _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            cells = _time(times[rows], offsets[rows])
-            for values in columns.values():
-                cells += [ord(","), *_number(values[rows], decimals)]
-            letters = np.array(np.broadcast_arrays(*cells, ord("\n")), np.uint8).T.tobytes()
-            text = letters.replace(bytes([_PAD]), b"")
+            parts = [_time(instants[rows], offsets[rows]) for instants, offsets in clocks]
+            parts += [_number(values[rows], decimals) for values in columns.values()]
             if names:
-                text = b"".join(starts[owners[rows]] + np.array(text.splitlines(True), object))
-            file.write(text)
+                parts[position] = [_NAME, *parts[position]]
+            cells = [cell for part in parts for cell in (*part, ord(","))][:-1]
+            letters = np.array(np.broadcast_arrays(*cells, ord("\n")), np.uint8).T.tobytes()
+            pieces = np.array(letters.replace(bytes([_PAD]), b"").split(bytes([_NAME])), object)
+            owners = np.searchsorted(ends, start + np.arange(len(pieces) - 1), "right")
+            file.write(b"".join(pieces[:-1] + fields[owners]) + pieces[-1])
+
+
+def _clock_column(parts: Sequence[Times], zones: Sequence[tzinfo]) -> tuple[Times, Array]:
+    """Join the parts of a column of times, and find their zones' offsets [s]."""
+    known: dict[tuple[int, tzinfo], Array] = {}
+    for times, zone in zip(parts, zones, strict=True):
+        if (id(times), zone) not in known:  # Many names may share their times.
+            distinct, which = np.unique(times, return_inverse=True)
+            known[id(times), zone] = utc_offsets(distinct, zone).astype(np.int32)[which]
+    offsets = [known[id(times), zone] for times, zone in zip(parts, zones, strict=True)]
+    return np.concatenate(parts), np.concatenate(offsets)
 
 
 def _time(times: Times, offset: Array) -> list[Array | int]:

@@ -60,7 +60,7 @@ LAT = ("lat", "latitude")
 _OTHERS = (
     "kt kd albedo snow linke azimuth height width length tilt surface peak_power losses gamma_pdc "
     "dc_ac_ratio bifaciality max_angle gcr row_width snow_loss collector area fluid_temperature "
-    "horizon snow_line"
+    "horizon snow_line plant ac_power member issued"
 )
 _ROLES = [*HEADERS, *_OTHERS.split()]
 _OTHER_NAMES = {"global": "ghi", "diffuse": "dhi", "ghi_kwh_m2": "ghi", "altitude": "elevation"}

@@ -15,7 +15,7 @@ def test_times_and_numbers_come_back(tmp_path, name):
     zone = parse_zone(name)
     times = np.arange("2024-01-01", "2025-01-01", 1800, "datetime64[s]")
     values = 10 ** np.random.default_rng(0).uniform(-6, 4, len(times))
-    write_series(tmp_path / "s.csv", [(times, zone)], {"a": values, "b": 0 * values}, 4)
+    write_series(tmp_path / "s.csv", [{"time": times}], [zone], {"a": values, "b": 0 * values}, 4)
     table = pd.read_csv(tmp_path / "s.csv", dtype=str)
     expected = pd.DatetimeIndex(times, tz="UTC").tz_convert(zone)
     assert list(table["time"]) == [time.isoformat() for time in expected]

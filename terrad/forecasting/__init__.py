@@ -1,0 +1,1 @@
+"""Forecasts that learn from meters and stations, and their scores."""

@@ -1,0 +1,200 @@
+"""A meter's or a station's readings: which of them tell of the weather, and what they say of it.
+
+Power and irradiance are shares of the site's rating, so that plants and sensors are alike here.
+Times are minutes since 1970.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from terrad.core.arrays import Array, lazy
+from terrad.core.jit import kernel
+from terrad.sky.atmosphere import Place
+
+#: What a reading may be, by its code.
+STATES = ("ok", "outage", "curtailed", "impossible")
+_OUTAGE, _CURTAILED, _IMPOSSIBLE = 1, 2, 3
+#: No cloud lets through less than this share of a clear sky that is brighter than the second.
+_DARKEST, _DAYLIGHT = 0.01, 0.1
+#: No light off clouds gives this share of the rating.
+MOST = 1.7
+#: Readings that are held down stay within this share of the first, for so many minutes at least.
+_LEVEL, _HELD_FOR = 0.01, 30
+#: Under a dimmer clear sky than the first, a reading says nothing of cloud; below the second, less.
+DIM, _BRIGHT = 0.04, 0.15
+#: The share of the clear sky that must come with the sun on the site.
+_SUNLIT = 0.75
+#: The recent hours lose 1 - 1/e of their weight in so many minutes.
+_RECENT = 120.0
+#: Means over a longer time [min] show the model's bias, and not the cloud of the moment.
+_LONGEST = 180
+
+
+class Expected(NamedTuple):
+    """What a site would give at some times, as shares of its rating.
+
+    Attributes
+    ----------
+    clear : under a clear sky and its own horizon.
+    sunlit : the same, times the share of the site that the sun reaches. It is what cloud can take.
+    model : under the weather model, or the mean of its members; NaN where there is none.
+    spread : the members' standard deviation; 0 for a single model.
+    east : the eastward part of the direction to the sun.
+    """
+
+    clear: Array
+    sunlit: Array
+    model: Array
+    spread: Array
+    east: Array
+
+    def take(self, index: Array) -> "Expected":
+        return Expected(*(part[index] for part in self))
+
+
+class Recent(NamedTuple):
+    """What is known after so many readings, from none to all. Values are clear-sky indices.
+
+    Attributes
+    ----------
+    seen : the time of the last reading that tells of cloud; -inf before the first.
+    last_index : that reading's.
+    error, base : how far it was above the corrected model, and the model's own index then.
+    mean_error, mean_base : the same over the recent hours.
+    highest : the highest reading so far, as a share of the rating.
+    """
+
+    seen: Array
+    last_index: Array
+    error: Array
+    base: Array
+    mean_error: Array
+    mean_base: Array
+    highest: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One site's readings by day, in order of time.
+
+    Attributes
+    ----------
+    rating : a plant's peak power [kW], or 1,000 W/m² for a station.
+    times, known : the middle of each reading's interval, and its end.
+    step : the usual time between readings.
+    light : the clear sky's irradiance on the site, which no inverter limits.
+    """
+
+    name: str
+    place: Place
+    is_meter: bool
+    rating: float
+    times: Array
+    known: Array
+    step: float
+    measured: Array
+    expected: Expected
+    light: Array
+
+    @property
+    def shows_cloud(self) -> bool:
+        """Whether its readings are short enough to follow the clouds."""
+        return self.step <= _LONGEST
+
+    @property
+    def faults(self) -> Array:
+        """Of each reading, its place in `STATES`, as that is known by the end of its day."""
+        return self._screened[0]
+
+    def recent(self, base: Array) -> Recent:
+        """Follow the readings against ``base``, which is the corrected model at their times."""
+        clear, sunlit = self.expected[:2]
+        is_lit = sunlit > np.maximum(DIM, _SUNLIT * clear)
+        # A DEM places the end of a shadow only to within minutes.
+        has_just_left_shade = (sunlit[:-1] < _SUNLIT * clear[:-1]) & (np.diff(self.times) <= 20)
+        is_lit[1:] &= ~has_just_left_shade
+        _, faults_then, resume = self._screened
+        tells = is_lit & (faults_then == 0) & (self.measured > 0) & self.shows_cloud
+        rows = _follow(self.times, self.measured, clear, base, tells, resume, self.step)
+        seen, index, error, last_base, light, errors, bases, highest = rows.T
+        # The first readings of a morning count for less than hours of them.
+        mean_error = errors / np.maximum(light, _BRIGHT * min(self.step, 60) / _RECENT)
+        mean_base = bases / np.maximum(light, 1e-9)
+        return Recent(seen, index, error, last_base, mean_error, mean_base, highest)
+
+    @lazy
+    def _screened(self) -> Array:
+        day = (self.times + 4 * self.place.lon) // 1440
+        return _screen(self.times, day, self.measured, self.expected.clear, self.light)
+
+
+@kernel
+def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Array) -> Array:
+    """Find outages, and readings that stay level below the clear sky while the sun moves on.
+
+    It takes a few readings to show a level, and then those before are struck out too.
+
+    Returns
+    -------
+    faults, faults_then, resume : ndarray
+        Of each reading: its fault; its fault as known when it came; and how many of the readings
+        before it still counted then.
+    """
+    found = np.zeros((3, len(times)), np.int64)
+    start, held_at = 0, np.nan
+    low = high = dimmest = brightest = 0.0
+    for n in range(len(times)):
+        value = measured[n]
+        is_new_day = n == 0 or day[n] != day[n - 1]
+        if is_new_day:
+            held_at = np.nan
+        if is_new_day or abs(value - measured[start]) > _LEVEL * measured[start]:
+            start = n
+            low = high = value
+            dimmest = brightest = light[n]
+        low, high = min(low, value), max(high, value)
+        dimmest, brightest = min(dimmest, light[n]), max(brightest, light[n])
+        was_out = n > 0 and found[1, n - 1] == _OUTAGE
+        first, fault = n, 0
+        if value > MOST:
+            fault = _IMPOSSIBLE
+        elif value < _DARKEST * clear[n] and (clear[n] > _DAYLIGHT or was_out):
+            fault = _OUTAGE
+        elif DIM < value < 0.9 * clear[n]:
+            change = 1 - dimmest / brightest
+            is_level = (high - low) / high < change / 4 and (change > 2 * _LEVEL or high == low)
+            is_long = n - start >= 2 and times[n] - times[start] >= _HELD_FOR
+            if (is_level and is_long) or abs(value - held_at) <= _LEVEL * held_at:
+                first, fault, held_at = start, _CURTAILED, measured[start]
+        found[0, first : n + 1] = fault
+        found[1, n] = fault
+        found[2, n] = first
+    return found
+
+
+@kernel
+def _follow(
+    times: Array, measured: Array, clear: Array, base: Array, tells: Array, resume: Array,
+    step: float,
+) -> Array:  # fmt: skip
+    """The sums that `Recent` is made of, as (readings + 1, 8)."""
+    rows = np.zeros((len(times) + 1, 8))
+    rows[0, 0] = -np.inf
+    share = 1 - np.exp(-step / _RECENT)
+    for n in range(len(times)):
+        rows[n + 1] = rows[resume[n]]
+        if tells[n]:
+            row = rows[n + 1]
+            kept = np.exp((row[0] - times[n]) / _RECENT)
+            error = measured[n] - base[n]
+            row[0] = times[n]
+            row[1] = measured[n] / clear[n]
+            row[2] = error / max(clear[n], _BRIGHT)
+            row[3] = base[n] / clear[n]
+            row[4] = kept * row[4] + share * clear[n]
+            row[5] = kept * row[5] + share * error
+            row[6] = kept * row[6] + share * base[n]
+            row[7] = max(row[7], measured[n])
+    return rows
