@@ -23,19 +23,19 @@ SPACING = 0.03
 
 
 def write_forecast_inputs(
-    dem: str | Path, folder: Path, days: int = 6, plants: int = 100
+    dem: str | Path, folder: Path, days: int = 6, plants: int = 100, members: int = 1
 ) -> tuple[Path, Path]:
     """Write hourly weather over a DEM, and a list of plants on it; return the two files."""
     ground = open_terrain(Options(dem=dem), Report())
     folder.mkdir(parents=True, exist_ok=True)
     files = folder / "weather.nc", folder / "plants.csv"
-    _write_weather(files[0], ground, START + np.arange(24 * days) * HOUR)
+    _write_weather(files[0], ground, START + np.arange(24 * days) * HOUR, members)
     _write_plants(files[1], ground, plants)
     return files
 
 
-def _write_weather(path: Path, ground: Pyramid, times: np.ndarray) -> None:
-    """Bands of cloud that drift over the clear sky."""
+def _write_weather(path: Path, ground: Pyramid, times: np.ndarray, members: int) -> None:
+    """Bands of cloud that drift over the clear sky, each member's at its own pace."""
     west, south, east, north = ground.grid.lonlat_bounds(ground.grid.window)
     lon = np.arange(west - 2 * SPACING, east + 3 * SPACING, SPACING)
     lat = np.arange(south - 2 * SPACING, north + 3 * SPACING, SPACING)
@@ -47,7 +47,8 @@ def _write_weather(path: Path, ground: Pyramid, times: np.ndarray) -> None:
         ]
     ).transpose(2, 0, 1)
     hour = np.arange(len(times))[:, None, None]
-    cloud = np.sin(14 * lon + 9 * lat[:, None] - 0.5 * hour) + 1.2 * np.sin(hour / 17)
+    pace = 0.5 + 0.002 * np.arange(members)[:, None, None, None]
+    cloud = np.sin(14 * lon + 9 * lat[:, None] - pace * hour) + 1.2 * np.sin(hour / 17)
     variables = {
         "rsds": (clear * (1 - 0.7 * np.clip(cloud, 0, 1)), "W m-2"),
         "tas": (285 + clear / 90, "K"),
@@ -64,8 +65,9 @@ def _write_weather(path: Path, ground: Pyramid, times: np.ndarray) -> None:
             file.createVariable(name, "f8", (name,))[:] = values
             file[name].units = units
         file.createVariable("orog", "f4", ("lat", "lon"))[:] = height
+        file.createDimension("member", members)
         for name, (values, units) in variables.items():
-            file.createVariable(name, "f4", ("time", "lat", "lon"))[:] = values
+            file.createVariable(name, "f4", ("member", "time", "lat", "lon"))[:] = values
             file[name].setncatts({"units": units, "cell_methods": "time: point"})
 
 

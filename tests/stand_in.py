@@ -24,6 +24,7 @@ NOMINATIM, PVGIS, POWER = (
     "power.larc.nasa.gov",
 )
 GLO_30, GLO_90 = (f"copernicus-dem-{metres}m.s3.amazonaws.com" for metres in (30, 90))
+ENSEMBLE = "ensemble-api.open-meteo.com"
 WORLDCOVER, OPEN_METEO = "esa-worldcover.s3.eu-central-1.amazonaws.com", "api.open-meteo.com"
 AT_SEA = {"message": "Location over the sea. Please, select another location", "status": 400}
 YEARS = (2021, 2022, 2023)
@@ -181,7 +182,11 @@ class StandIn:
         ]
         services = {NOMINATIM: self.search, PVGIS: self.pvgis, POWER: self.power}
         services |= {GLO_30: self.copernicus, GLO_90: self.copernicus}
-        services |= {WORLDCOVER: self.worldcover, OPEN_METEO: self.forecast}
+        services |= {
+            WORLDCOVER: self.worldcover,
+            OPEN_METEO: self.forecast,
+            ENSEMBLE: self.ensemble,
+        }
         found = given[0] if given else services[request.host](request)
         if found is None:
             found = Answer(
@@ -295,6 +300,15 @@ class StandIn:
                 }
             )
         return replies if replies[1:] else replies[0]
+
+    def ensemble(self, request):
+        """The forecast, with ten more members that have 90 to 0 % of its light."""
+        replies = self.forecast(request)
+        for reply in replies if isinstance(replies, list) else [replies]:
+            ghi = np.array(reply["hourly"]["shortwave_radiation"])
+            for n in range(1, 11):
+                reply["hourly"][f"shortwave_radiation_member{n:02}"] = (ghi * (1 - n / 10)).tolist()
+        return replies
 
 
 class _Handler(BaseHTTPRequestHandler):

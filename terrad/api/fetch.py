@@ -34,6 +34,7 @@ def fetch(
     margin: float | None = None,
     land_cover: bool | None = None,
     forecast: bool | None = None,
+    ensemble: bool | None = None,
     overwrite: bool | None = None,
     strict: bool | None = None,
     config: FilePath | None = None,
@@ -49,8 +50,8 @@ def fetch(
     Returns
     -------
     Fetched
-        The paths ``dem``, ``climate``, ``land_cover``, ``albedo`` and ``forecast``, with ``place``,
-        ``bounds`` and ``credits``.
+        The paths ``dem``, ``climate``, ``land_cover``, ``albedo``, ``forecast`` and ``ensemble``,
+        with ``place``, ``bounds`` and ``credits``.
     """
     options = FetchOptions.parse(locals())
     folder = Path(str(options.output)).expanduser()
@@ -59,8 +60,8 @@ def fetch(
         run.reserve("dem.tif", "water.tif", "climate.csv", "credits.txt")
         if options.land_cover:
             run.reserve("land_cover.tif", "albedo.tif")
-        if options.forecast:
-            run.reserve("forecast.json")
+        forecasts = [name for name in ("forecast", "ensemble") if options.has(name)]
+        run.reserve(*(f"{name}.json" for name in forecasts))
         region = resolve_region(options, client)
         with report.timed("dem"):
             dem = write_dem(run, client, region, options)
@@ -69,8 +70,8 @@ def fetch(
         if options.land_cover:
             with report.timed("land cover"):
                 write_cover(run, client, dem)
-        if options.forecast:
-            write_forecast(run, client, dem)
+        for name in forecasts:
+            write_forecast(run, client, dem, name)
         text = "\n\n".join(report.credits) + "\n"
         run.path("credits.txt").write_text(text, encoding="utf-8")
         draw = fetched_drawing(report.results, dem.grid, dem.values, run.path("climate.csv"))
@@ -105,7 +106,7 @@ def _next_commands(folder: Path, record: dict[str, Any]) -> list[str]:
         tomorrow = str(date.fromisoformat(results["forecast"]["start"][:10]) + timedelta(1))
         commands["forecast"] = [
             "--sky",
-            file("forecast.json"),
+            file("ensemble.json" if "ensemble" in results else "forecast.json"),
             "--start",
             tomorrow,
             "--end",

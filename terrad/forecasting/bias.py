@@ -77,9 +77,7 @@ def _fit(samples: Samples, expected: Expected, measured: Array) -> Array:
     samples = samples._replace(weight=samples.weight * np.isfinite(expected.model))
     terms, error = _terms(expected), np.nan_to_num(measured - expected.model)
     weights = samples.fit(terms, error, np.zeros((1, 3)))[:, 0]
-    rest = error - np.einsum("nk,kn->n", weights[samples.day], terms)
-    has_helped = samples.sums_before(error**2 - rest**2) > 0
-    return np.hstack([weights * has_helped, usual])
+    return np.hstack([weights, usual])
 
 
 def _level(samples: Samples, expected: Expected, measured: Array) -> Array:

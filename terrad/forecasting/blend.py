@@ -31,6 +31,8 @@ _DEFAULT_WEIGHTS[:, 0] = np.exp(-LEADS / 60)
 _DEFAULT_WEIGHTS[:, 1] = np.exp(-LEADS / 300) - np.exp(-LEADS / 60)
 #: The forecast clear-sky indices that have quantiles of their own.
 _SKIES = np.array([0.2, 0.55, 0.9])
+#: What no neighbour shows: the quantiles of a standard error of 5 % in the plant's own description.
+_UNMETERED = 0.05 * np.array([-1.2816, 0, 1.2816])
 
 #: The usual speed of cloud [km/min], which is 20 km/h.
 _CLOUD_SPEED = 1 / 3
@@ -160,7 +162,11 @@ class Blend:
         for i, of_lead in enumerate((1 - later, later)):
             for j, of_sky in enumerate((1 - clearer, clearer)):
                 errors += table[day, lead + i, sky + j].T * (of_lead * of_sky)
-        return np.clip(prediction.mean + errors * prediction.scale, 0, prediction.limit)
+        errors *= prediction.scale
+        if site is not None and site.meter is None:
+            own = np.multiply.outer(_UNMETERED, prediction.mean)
+            errors = errors[1] + np.sign(own) * np.hypot(errors - errors[1], own)
+        return np.clip(prediction.mean + errors, 0, prediction.limit)
 
     def bias_at(self, meter: Readings, issue: Array) -> Array:
         """Return a site's four weights of `terrad.forecasting.bias` at a time of issue."""
@@ -269,6 +275,10 @@ class Blend:
         spacing = max(readings.step, _SPACING)
         weight = spacing / np.clip(LEADS[group], spacing, INDEPENDENT)
         weight *= (group > 0) & (group < len(LEADS) - 1)
+        # Across a night, several leads go back to one reading, and give one and the same forecast.
+        is_new = np.zeros(len(row), bool)
+        is_new[np.unique(row * len(LEADS) + group, return_index=True)[1]] = True
+        weight *= is_new
         samples = Samples(day, group, weight, (self._calendar.days, len(LEADS)))
         # Time without the model says nothing of how far to trust it, nor of its members' spread.
         is_like_today = np.isfinite(expected.model) == self._has_model
@@ -278,7 +288,9 @@ class Blend:
         self._weights[readings] = weights
         prediction = terms.weighted(weights)
         counts = spacing / 60 * (is_like_today | (not self._is_ensemble))
-        self._quantiles[readings] = self._error_quantiles(day, counts, measured, prediction)
+        self._quantiles[readings] = self._error_quantiles(
+            day, counts * is_new, measured, prediction
+        )
         if fleet is not None:
             fleet.add(readings.known[row], nominal, readings.rating * counts, measured, prediction)
 

@@ -16,6 +16,8 @@ MEMORY_DAYS = 30
 _WEIGHT_SPREAD = 0.25
 #: The variance that the residuals are given until samples show their own.
 _FIRST_VARIANCE = 0.05**2
+#: Fitted weights must have saved the squared error of so many independent samples.
+_CLEARLY = 2.0
 #: The edges of the bins in which shares of a clear sky are counted.
 BIN_EDGES = np.linspace(-1.505, 1.505, 302)
 
@@ -63,6 +65,9 @@ class Samples(NamedTuple):
     def fit(self, features: Array, target: Array, default: Array) -> Array:
         """Fit weights by least squares, drawn towards a default as far as they may be chance.
 
+        The default stays until the weights of past days have clearly beaten it, each on the day
+        after those that it was fitted to.
+
         Parameters
         ----------
         features : (features, samples)
@@ -89,7 +94,9 @@ class Samples(NamedTuple):
             variance = (sums[..., -1:, -1:] - explained + _FIRST_VARIANCE) / count
             ridge = variance / _WEIGHT_SPREAD**2 * np.eye(size - 1)
             change = np.linalg.solve(squares + ridge, products)
-        return default + change[..., 0]
+        gained = np.einsum("nk,kn->n", change[self.day, self.group, :, 0], features)
+        has_helped = self.sums_before(gained * (2 * rest - gained)) > _CLEARLY * variance[..., 0, 0]
+        return default + change[..., 0] * has_helped[..., None]
 
     def quantiles(self, values: Array, levels: Array, default: Array, first_day: int = 0) -> Array:
         """Find the quantiles of the values before each day, from a first day on.

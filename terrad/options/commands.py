@@ -88,6 +88,7 @@ class FetchOptions(Options):
     )
     land_cover = Switch("Also write land_cover.tif from ESA WorldCover, and albedo.tif from that.")
     forecast = Switch("Also write forecast.json: a week from Open-Meteo, for non-commercial use.")
+    ensemble = Switch("And ensemble.json: the 51 members of ECMWF's.", needs=("forecast",))
 
 
 class MapOptions(Options):
@@ -217,7 +218,6 @@ class ForecastOptions(PlantedOptions):
         8784,
         "hours",
         otherwise="the model's end; 36 in a hindcast or without a model",
-        needs=("meters", "stations", "sky", "issued"),
     )
     hindcast = Option[Any](
         "Replay the period with a forecast so often, and score that: minutes, or text such as 1h.",

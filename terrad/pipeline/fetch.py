@@ -18,7 +18,7 @@ from terrad.io.dem import NO_LAKES, WATER_TAG
 from terrad.io.fetch.client import Client, ServiceError
 from terrad.io.fetch.ground import CLASSES, dem_grid, download_size, fetch_cover, fetch_dem
 from terrad.io.fetch.services import (
-    MAX_FORECAST_PLACES,
+    FORECASTS,
     POWER,
     PlaceMonths,
     fetch_forecast,
@@ -413,14 +413,15 @@ def _columns(places: list[PlaceMonths], dem: Excerpt) -> dict[str, Array]:
     return columns
 
 
-def write_forecast(run: Run, client: Client, dem: Excerpt) -> None:
-    """Write the coming days at places on the land, as Open-Meteo gives them."""
+def write_forecast(run: Run, client: Client, dem: Excerpt, name: str) -> None:
+    """Write one of the `FORECASTS` at places on the land, as Open-Meteo gives it."""
     land = np.isfinite(dem.values)
-    lon, lat, _ = land_lattice(land, dem.grid, _SATELLITE_CELL, MAX_FORECAST_PLACES)
-    replies = fetch_forecast(client, lon, lat)
-    run.path("forecast.json").write_text(json.dumps(replies), encoding="utf-8")
+    source = FORECASTS[name]
+    lon, lat, _ = land_lattice(land, dem.grid, source.cell, source.places)
+    replies = fetch_forecast(client, source, lon, lat)
+    run.path(f"{name}.json").write_text(json.dumps(replies), encoding="utf-8")
     times = replies[0]["hourly"]["time"]
-    run.report.results["forecast"] = {"places": len(replies), "start": times[0], "end": times[-1]}
+    run.report.results[name] = {"places": len(replies), "start": times[0], "end": times[-1]}
     run.report.credit(credits.OPEN_METEO)
     run.report.note(
         "licence",

@@ -29,7 +29,7 @@ from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.build import REACH, beside_stations, build_sky, ensemble_sky
 from terrad.sky.clock import localize_dates
 from terrad.sky.correction import keep_stations
-from terrad.sky.ensemble import run_starts, runs_until
+from terrad.sky.ensemble import run_starts, runs_until, with_run_starts
 from terrad.sky.network import global_from_sunshine
 from terrad.sky.prepare import prepare_records
 from terrad.sky.records import SkyRecords, utc_text
@@ -146,7 +146,7 @@ def _read_sky(
     records = files.stations()
     if records:
         request = replace(beside_stations(records, request)[1], span=None)
-    model = files.others(request)
+    model = with_run_starts(files.others(request))
     note_idle_options(options, files)
     # A plain table among the other options is the model, unless there is one beside it.
     series = [one for one in records if not model and one.path not in files.named_stations]

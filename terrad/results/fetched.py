@@ -65,6 +65,11 @@ class Fetched(DrawnResult):
         """The coming days, for ``sky=``; None if they were not fetched."""
         return self._if_written("forecast.json")
 
+    @property
+    def ensemble(self) -> Path | None:
+        """The members of an ensemble for those days; None if they were not fetched."""
+        return self._if_written("ensemble.json")
+
     def _if_written(self, name: str) -> Path | None:
         return self.folder / name if name in self.run["files"] else None
 

@@ -23,7 +23,7 @@ from terrad.sky.correction import (
     whole_years,
 )
 from terrad.sky.course import TYPICAL_MONTHS
-from terrad.sky.ensemble import split_members
+from terrad.sky.ensemble import latest_of_series, split_members
 from terrad.sky.gaps import group_means
 from terrad.sky.means import Means, rescale, sky_of_means
 from terrad.sky.network import background_sky, station_sky
@@ -75,11 +75,11 @@ def beside_stations(
 
 def ensemble_sky(records: Sequence[SkyRecords], request: SkyRequest) -> Sky:
     """Make the sky of a forecast's model, with all its members."""
-    first, *others = split_members(records, by_file=True)
+    first, *others = split_members(latest_of_series(records), by_file=True)
     sky = _sky_of_others(first, [], request)
     if not others:
         return sky
-    quiet = replace(request, report=Report())  # They have the notes of the first.
+    quiet = replace(request, report=Report(), clear_sums={})  # Their notes are the first's.
     ensemble = sky.with_members([_sky_of_others(member, [], quiet) for member in others])
     files = listed([one.path.name for one in records if one.has_light], 2)
     if ensemble is None:

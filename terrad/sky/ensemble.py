@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +23,9 @@ def split_members(records: Sequence[SkyRecords], by_file: bool = False) -> list[
     alike = defaultdict(list)
     for one in records:
         alike[_layout(one) if by_file else id(one)].append(one)
-    by_file = by_file and any(map(_differ_in_light, alike.values()))
+    by_file = by_file and any(
+        _differ_in_light(first, other) for first, *others in alike.values() for other in others
+    )
     numbered: list[tuple[int | None, SkyRecords]] = []
     for group in alike.values():
         taken = set[int]()
@@ -48,15 +51,43 @@ def _layout(records: SkyRecords) -> object:
     return *headers, *(records.coordinate(name).tobytes() for name in axes)
 
 
-def _differ_in_light(alike: Sequence[SkyRecords]) -> bool:
-    """Tell whether records of one layout differ by more than the rounding of a download."""
-    first, *others = alike
-    for quantity in set(first.quantities) & set(LIGHT) if others else ():
-        values = first.values(quantity)
+def _differ_in_light(one: SkyRecords, other: SkyRecords) -> bool:
+    """Tell whether records of the same nodes differ by more than rounding, at any one time."""
+    _, own, theirs = np.intersect1d(one.intervals.ends, other.intervals.ends, return_indices=True)
+    for quantity in set(one.quantities) & set(LIGHT):
+        values = one.values(quantity)[own]
         slack = 2e-3 * np.nanmax(np.abs(values), initial=0)
-        if any((np.abs(one.values(quantity) - values) > slack).any() for one in others):
+        if (np.abs(other.values(quantity)[theirs] - values) > slack).any():
             return True
     return False
+
+
+def with_run_starts(records: Sequence[SkyRecords]) -> list[SkyRecords]:
+    """Take each file for a run from its first time, if files that state no runs disagree."""
+    unstated = [one for one in records if len(one) and not (one.is_monthly or "issued" in one)]
+    starts: dict[object, np.datetime64] = {}
+    at_nodes = defaultdict(list)
+    for one in sorted(unstated, key=lambda one: one.intervals.ends.min()):
+        starts.setdefault(one.path, one.intervals.ends.min())
+        at_nodes[*one.quantities, np.asarray(one.places[:2]).tobytes()].append(one)
+    if not any(
+        starts[one.path] != starts[other.path] and _differ_in_light(one, other)
+        for alike in at_nodes.values()
+        for one, other in pairwise(alike)
+    ):
+        return list(records)
+    return [one.with_run(starts[one.path]) if one in unstated else one for one in records]
+
+
+def latest_of_series(records: Sequence[SkyRecords]) -> list[SkyRecords]:
+    """End each run of a series where the next starts. A model's are joined after its sums."""
+    series = [one for one in records if "issued" in one and not one.model]
+    starts = run_starts(series)
+    kept = [one for one in records if one not in series]
+    for one in series:
+        later = starts[starts > one.coordinate("issued")[0]]
+        kept.append(one.take(one.intervals.ends < later[0]) if len(later) else one)
+    return kept
 
 
 def run_starts(records: Iterable[SkyRecords]) -> Times:

@@ -65,6 +65,7 @@ def choose_models(records: Sequence[SkyRecords], request: SkyRequest) -> Models:
         request.atmosphere,
         settings.transposition_or(default),
         None if settings.single_factor else split,
+        request.clear_sums,
     )
 
 
@@ -241,7 +242,7 @@ def _note_extrapolation(space: "Triangulation", request: SkyRequest) -> None:
     # The DEM is read only if the model leaves part of its box out.
     if not space.extrapolates(Place(*lattice_over(request.bounds, 32), 0.0)).any():
         return
-    distance = space.locate(request.land())[2]
+    distance = space.locate(request.land)[2]
     if (distance > 1).any():
         request.report.note(
             "interpolation",

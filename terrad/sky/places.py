@@ -182,7 +182,7 @@ def _with_model_heights(records: SkyRecords, request: SkyRequest) -> SkyRecords:
     lacking = np.isnan(records.places.elevation)
     if not lacking.any() or (records.is_monthly and not records.model):
         return records
-    land = request.land()
+    land = request.land
     has_dem = np.isfinite(land.elevation).all()
     if records.model and records.has_light:
         taken = "each node takes the mean height of the DEM around it"

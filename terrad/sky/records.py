@@ -372,6 +372,10 @@ class SkyRecords:
         times = {"start": ("time", intervals.starts), "end": ("time", intervals.ends)}
         return self._with_variables(_coordinates(times))
 
+    def with_run(self, start: np.datetime64) -> "SkyRecords":
+        """Say which run of a model all its times are of."""
+        return self._with_variables(_coordinates({"issued": ("time", np.full(len(self), start))}))
+
     def with_nodes(self, **coordinates: Values) -> "SkyRecords":
         """Set ``lon``, ``lat``, ``elevation`` or ``name``, for each node or for all."""
         count = self.data.sizes["node"]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from terrad.terrain.horizon import Horizon
 
 if TYPE_CHECKING:
     from terrad.sky.sensors import SensorViews
+    from terrad.sky.slots import ClearSums
     from terrad.terrain.grid import Grid
     from terrad.terrain.pyramid import Pyramid
 
@@ -80,6 +82,7 @@ class SkyRequest:
     horizon : the user's, for a run at one place.
     mean_shade : `terrad.pipeline.mean_shade.mean_shade` of the DEM.
     spots : longitudes and latitudes at which the sky is wanted too: those of the stations.
+    clear_sums : keeps the clear sky at the nodes, for skies that have the same, as members do.
     """
 
     settings: SkySettings = field(default_factory=SkySettings)
@@ -94,6 +97,7 @@ class SkyRequest:
     horizon: Horizon | None = None
     mean_shade: "Callable[[Bounds, Grid], Array] | None" = None
     spots: tuple[tuple[float, float], ...] = ()
+    clear_sums: "dict[tuple[object, ...], ClearSums] | None" = None
 
     @property
     def centre(self) -> tuple[float, float]:
@@ -108,8 +112,9 @@ class SkyRequest:
         lat = [south, north, *(lat for _, lat in self.spots)]
         return min(lon), min(lat), max(lon), max(lat)
 
+    @cached_property
     def land(self) -> Place:
-        """Sample the area at places that have a height; without any, at all, with NaN for it."""
+        """Places all over the area that have a height; without any, all, with NaN for it."""
         lon, lat = lattice_over(self.bounds, 32)
         heights = np.full(len(lon), np.nan)
         if self.terrain and self.bounds != ANYWHERE:
@@ -119,7 +124,7 @@ class SkyRequest:
 
     def ground(self) -> Place:
         """Return the `land`, or for a single place or without a DEM, the run's own height."""
-        lon, lat, heights = self.land()
+        lon, lat, heights = self.land
         if self.elevation is not None and (np.isnan(heights).all() or not np.ptp(heights)):
             heights = np.full(len(lon), self.elevation)
         return Place(lon, lat, np.nan_to_num(heights))
@@ -128,4 +133,4 @@ class SkyRequest:
         """Return the run's own height [m], or the mean of its DEM, or 0."""
         if self.elevation is not None:
             return self.elevation
-        return float(np.nan_to_num(self.land().elevation.mean()))
+        return float(np.nan_to_num(self.land.elevation.mean()))

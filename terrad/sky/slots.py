@@ -42,11 +42,15 @@ _MANY_NODES = 30
 
 
 class Models(NamedTuple):
-    """The run's models, by which records are read. ``split`` is None for a single factor."""
+    """The run's models, by which records are read. ``split`` is None for a single factor.
+
+    ``clear_sums`` is that of `terrad.sky.request.SkyRequest`.
+    """
 
     atmosphere: Atmosphere
     transposition: str
     split: str | None
+    clear_sums: "dict[tuple[object, ...], ClearSums] | None" = None
 
 
 class SensorView(Protocol):
@@ -161,6 +165,15 @@ class Slots:
 
     def clear_sums(self, places: Place, sensor: SensorView | None, models: Models) -> ClearSums:
         """Sum the clear sky at some nodes, or at one that has a ``sensor`` under a horizon."""
+        if sensor or models.clear_sums is None:
+            return self._sum_clear_sky(places, sensor, models)
+        instants = self.edges if self.samples is None else self.samples.middles
+        key = self.minutes, *(np.asarray(part).tobytes() for part in (self.edges, instants, places))
+        if key not in models.clear_sums:
+            models.clear_sums[key] = self._sum_clear_sky(places, None, models)
+        return models.clear_sums[key]
+
+    def _sum_clear_sky(self, places: Place, sensor: SensorView | None, models: Models) -> ClearSums:
         parts, slots = self._steps
         sums = np.zeros((len(ClearSums._fields), len(places.lon), len(self.day)), np.float32)
         for n, place in enumerate(zip(*places, strict=True)):

@@ -171,7 +171,8 @@ def test_the_command_writes_everything(tmp_path, cloudless):
     mean = 0.75 * first.poa_global + 0.25 * second.poa_global
     assert total.poa_global.to_numpy() == pytest.approx(mean, abs=0.02)
     energy = json.loads((out / "run.json").read_text())["results"]["energy_kwh"]
-    assert energy["total"] == pytest.approx(3 * total.ac_power.sum(), abs=0.02)
+    minutes = terrad.forecast(dem, weather=cloudless, plants=plants, map=False, step=1).power
+    assert energy["total"] == pytest.approx(minutes.loc["total"].ac_power.sum() / 60, rel=0.002)
     with Image.open(out / "animation.gif") as animation:
         assert animation.n_frames == 4
     assert run([*map(str, arguments), "--no-map", "--no-preview", "--overwrite"]) == 0
@@ -182,7 +183,8 @@ def test_days_are_chosen_from_a_longer_record(tmp_path):
     weather = write_nodes(tmp_path / "nodes.csv", hours("2025-03-01", 100, 3), NODES[:1])
     plants = plant_list(tmp_path, "A,9,45,1,1,2,30,180,,1")
     with pytest.raises(TerradError, match=r"may have 10 days.*--start and --end"):
-        power(plain(), weather, plants)
+        terrad.forecast(plain(), weather=weather)
+    assert len(power(plain(), weather, plants).loc["A"]) == 100
     days = {"start": "2025-03-12", "end": "2025-03-12", "timezone": "+01:00"}
     times = power(plain(), weather, plants, step=60, **days).loc["A"].index
     assert [str(t) for t in times[[0, -1]]] == [

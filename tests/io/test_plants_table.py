@@ -9,9 +9,9 @@ from landforms import placed
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.options.commands import ForecastOptions
-from terrad.pipeline.forecast import list_plants
-from terrad.pipeline.run import Run
-from terrad.pipeline.scene import open_scene
+from terrad.pipeline.conditions import resolve_conditions
+from terrad.pipeline.dem import open_terrain
+from terrad.pipeline.forecast_plants import Fleet, read_plants
 from terrad.pv.plants import warning_points
 from terrad.solar.surfaces import Surface
 
@@ -23,7 +23,9 @@ def read(folder, *lines, report=None):
     (folder / "plants.csv").write_text("\n".join(lines), "utf-8")
     dem = placed(np.ones((9, 9)), 9, 45, 3000, "EPSG:32632")
     options = ForecastOptions(dem=dem, plants=folder / "plants.csv", linke=3)
-    return list_plants(options, open_scene(Run(report or Report(), None, False, "none"), options))
+    terrain = open_terrain(options, report := report or Report())
+    conditions = resolve_conditions(options, (9, 45, 9, 45), terrain, report)
+    return Fleet(read_plants(options, terrain, report), options, conditions).plants
 
 
 def test_other_headers_units_and_projected_places(tmp_path):
@@ -36,7 +38,7 @@ def test_other_headers_units_and_projected_places(tmp_path):
         report=report,
     )
     assert (fixed.name, tracker.name) == ("Süd", "plant 2")
-    assert (fixed.lon, fixed.lat, fixed.width) == pytest.approx((9, 45, 30.48))
+    assert (*fixed.place[:2], fixed.width) == pytest.approx((9, 45, 30.48))
     assert (fixed.peak_power, fixed.system.losses, tracker.system.losses) == (1500, 10, 14)
     assert fixed.surface == Surface("fixed", 20, 170, alone=True)
     assert tracker.surface == Surface("single-axis", max_angle=45, alone=True)

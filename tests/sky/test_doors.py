@@ -110,7 +110,7 @@ def test_a_station_corrects_a_forecast(tmp_path):
     day = {"start": "2023-03-30", "end": "2023-03-30", "timezone": "UTC", "surface": "horizontal"}
     dem = placed(np.full((4, 4), place[2]), *place[:2])
     forecast = terrad.forecast(dem, **model | measured, accumulation="mean", step=10, **day)
-    assert "corrected by 1 station" in forecast.run["settings"]["sky"]
+    assert "with 1 station" in forecast.run["settings"]["sky"]
     assert forecast.maps["global"][:, 1, 1].sum() / 6 == pytest.approx(truth[-24:].sum(), rel=0.02)
 
 

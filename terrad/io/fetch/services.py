@@ -174,24 +174,58 @@ def power_months(client: Client, lon: float, lat: float) -> PlaceMonths:
 
 # The coming days, from Open-Meteo.
 
-#: Each place counts as a call, of which 600 a minute are allowed.
-MAX_FORECAST_PLACES = 50
 OPEN_METEO = Service("Open-Meteo", "api.open-meteo.com", pause=5.0, max_age=3600.0)
-_HOURLY = "shortwave_radiation,diffuse_radiation,temperature_2m,wind_speed_10m"
 
 
-def fetch_forecast(client: Client, lon: Array, lat: Array) -> list[dict[str, Any]]:
-    """Seven days by the hour: a reply for each cell of the model in which one of the places is."""
-    url = OPEN_METEO.url(
+class ForecastSource(NamedTuple):
+    """One of Open-Meteo's forecasts: how it is asked for, at most at so many ``places``.
+
+    A place counts as a call for each ten variables and members, and 600 calls a minute are allowed.
+    """
+
+    service: Service
+    path: str
+    query: dict[str, str]
+    cell: float
+    places: int
+
+
+#: By the name of their file. The ensemble is ECMWF's, with 51 members in cells of 0.25 degrees.
+FORECASTS = {
+    "forecast": ForecastSource(
+        OPEN_METEO,
         "v1/forecast",
+        {"hourly": "shortwave_radiation,diffuse_radiation,temperature_2m,wind_speed_10m"},
+        0.05,
+        50,
+    ),
+    "ensemble": ForecastSource(
+        OPEN_METEO._replace(host="ensemble-api.open-meteo.com"),
+        "v1/ensemble",
+        {
+            "hourly": "shortwave_radiation,temperature_2m,wind_speed_10m",
+            "models": "ecmwf_ifs025_ensemble",
+        },
+        0.25,
+        12,
+    ),
+}
+
+
+def fetch_forecast(
+    client: Client, source: ForecastSource, lon: Array, lat: Array
+) -> list[dict[str, Any]]:
+    """Seven days by the hour: a reply for each cell of the model in which one of the places is."""
+    url = source.service.url(
+        source.path,
         latitude=",".join(f"{degrees:.4f}" for degrees in lat),
         longitude=",".join(f"{degrees:.4f}" for degrees in wrap(lon)),
-        hourly=_HOURLY,
+        **source.query,
         forecast_days=7,
         wind_speed_unit="ms",
         cell_selection="nearest",
     )
-    return client.get_json(OPEN_METEO, url, _by_cell)
+    return client.get_json(source.service, url, _by_cell)
 
 
 def _by_cell(document: Any) -> list[dict[str, Any]]:

@@ -303,9 +303,9 @@ def read_nodes(file: SkyFile) -> list[SkyRecords]:
                 partial(_where, table, rows[some]),
                 model=facts,
             )
-            labels: dict[str, object] = {"member": members[some[:1]]} if member else {}
-            labels |= {"issued": ("time", runs[some[:1]].repeat(len(own)))} if issued else {}
-            records.append(replace(own, data=own.data.assign_coords(labels)) if labels else own)
+            if member:
+                own = replace(own, data=own.data.assign_coords(member=members[some[:1]]))
+            records.append(own.with_run(runs[some[0]]) if issued else own)
     table.note_unused([roles[role] for role in ("station", "name") if role in roles])
     return records
 
