@@ -22,8 +22,9 @@ import rasterio
 import shapely
 from accuracy import COLUMNS, reference, score
 from affine import Affine
-from common import DEM, THREADS, Cost, measure, medians, print_table, terrad_cost
+from common import DATA, DEM, THREADS, Cost, measure, medians, print_table, terrad_cost
 from forecast_inputs import write_forecast_inputs
+from hindcasts import hebei
 from lighting import compare_lighting
 from networks import stations
 from peers import rsun_day, saga_day
@@ -106,6 +107,36 @@ def features(folder: Path) -> None:
         [[name, *_figures(c), f"{c.seconds / alone[name]:.2f}"] for name, c in costs.items()],
     )
     print(f"report.html has {(folder / 'out' / 'report.html').stat().st_size / 1e6:.1f} MB.\n")
+
+
+def members(folder: Path) -> None:
+    """An ensemble against one model, and a year's hourly hindcast."""
+    runs = {}
+    for count in (1, 21):
+        weather, plants = write_forecast_inputs(DEM, folder / str(count), members=count)
+        words = ("forecast", DEM, *PLAIN, "--weather", weather, "--plants", plants)
+        runs["100 plants", count] = (*words, "--no-map")
+        runs["100 plants and the map", count] = words
+    plant = {"lon": [-110.3], "lat": [32.2], "tilt": [30], "azimuth": [180], "peak_power": [1000]}
+    write_csv(folder / "plant.csv", plant)
+    for count, files in ((1, "gefs_c00.nc"), (21, "")):
+        words = ("--plants", folder / "plant.csv", "--weather", DATA / "weather/gefs" / files)
+        runs["one plant, GEFS's files", count] = ("forecast", *PLAIN, *words)
+    tables, power = hebei()
+    words = ("forecast", *PLAIN)
+    for name, table in (tables | {"meters": power.reset_index()}).items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+        words += (f"--{name}", folder / f"{name}.csv")
+    runs["Hebei: one forecast", 1] = (*words, "--issued", "2019-06-01T03:00Z", "--lead", 36)
+    runs["Hebei: 8,352 hourly forecasts of 36 hours", 1] = (*words, "--hindcast", 60)
+    costs = medians({key: partial(terrad_cost, folder, *words) for key, words in runs.items()}, 5)
+    print_table(
+        ["run", "members", "seconds", "MB", "of one member"],
+        [
+            [name, count, *_figures(cost), f"{cost.seconds / costs[name, 1].seconds:.2f}"]
+            for (name, count), cost in sorted(costs.items())
+        ],
+    )
 
 
 def design(folder: Path) -> None:
@@ -307,7 +338,7 @@ def _figures(cost: Cost) -> list[str]:
 
 def main() -> None:
     every = jobs, features, design, threads, steps, lighting, tolerance, profile, size, cluster
-    every += (stations,)
+    every += (stations, members)
     parts = {part.__name__: part for part in every}
     compile_dir(EXAMPLES.parent / "terrad", quiet=1)  # As an install does.
     with tempfile.TemporaryDirectory() as name:

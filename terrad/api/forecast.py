@@ -200,7 +200,7 @@ def _forecast(run: Run, options: ForecastOptions) -> Forecast:
     caption = conditions.sky.name
     if issue is not None and (sources.meters or sources.stations):
         with report.timed("learning"):
-            observations = Observations(sources, fleet, (issue, issue))
+            observations = Observations(sources, fleet, (issue, issue), issue)
         observations.tell(issue)
         report.flush()
         caption = observations.caption

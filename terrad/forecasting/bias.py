@@ -83,7 +83,7 @@ def _fit(samples: Samples, expected: Expected, measured: Array) -> Array:
 def _level(samples: Samples, expected: Expected, measured: Array) -> Array:
     """Estimate the share of its clear-sky power that a plant gives, at each of its readings.
 
-    That is the index of its best readings, over the model's if that has had no clear sky either.
+    That is the index of its best readings, raised towards 1 if the model had no clear sky either.
     """
     is_high = expected.sunlit > _HIGH_SUN
     # A reading is not used before the day after, so its own day counts too.
@@ -93,4 +93,5 @@ def _level(samples: Samples, expected: Expected, measured: Array) -> Array:
         samples.quantiles(power / np.maximum(expected.clear, 1e-6), np.array([_CLEAREST]), default)
         for power in (measured, np.where(np.isnan(expected.model), expected.clear, expected.model))
     )
-    return np.clip(best / np.clip(best_of_model, 0.1, 1), 0.3, 1.5)[samples.day + 1, 0, 0]
+    level = np.minimum(best / np.clip(best_of_model, 0.1, 1), np.maximum(best, 1))
+    return np.maximum(level, 0.3)[samples.day + 1, 0, 0]

@@ -29,6 +29,7 @@ LEADS = np.array([0, 5, 15, 30, 60, 120, 180, 270, 360, 720, 1440, 2880, 5760.0]
 _DEFAULT_WEIGHTS = np.zeros((len(LEADS), 4))
 _DEFAULT_WEIGHTS[:, 0] = np.exp(-LEADS / 60)
 _DEFAULT_WEIGHTS[:, 1] = np.exp(-LEADS / 300) - np.exp(-LEADS / 60)
+_DEFAULT_WEIGHTS[LEADS >= 720] = 0  # Nothing is kept over a night.
 #: The forecast clear-sky indices that have quantiles of their own.
 _SKIES = np.array([0.2, 0.55, 0.9])
 #: What no neighbour shows: the quantiles of a standard error of 5 % in the plant's own description.
@@ -215,13 +216,15 @@ class Blend:
         """For each neighbour: how many readings count, the age of its news, and its lead."""
         for one, distance in self._neighbours(site):
             count = np.searchsorted(one.known, issues, "right")
-            if (times < issues).any():
+            is_past = times < issues
+            if is_past.any():  # A reading stands for the whole of its step.
                 count = np.minimum(count, np.searchsorted(one.times, times + one.step / 2))
             seen = self._recent[one].seen[count]
             # Of two sites in one place, the plant's own meter goes first.
             delay = 0 if one is site.meter else 5 + distance / _CLOUD_SPEED
-            age = np.abs(np.minimum(issues, times) - seen) + delay
-            yield one, count, age, np.abs(times - seen) + delay
+            age = np.abs(np.minimum(issues, times) - seen)
+            lead = np.maximum(np.abs(times - seen) - is_past * one.step / 2, 0)
+            yield one, count, age + delay, lead + delay
 
     def _terms(self, site: Site, issues: Array, times: Array, expected: Expected) -> _Terms:
         clear, sunlit = expected[:2]
@@ -244,13 +247,15 @@ class Blend:
             if one is site.meter:
                 terms[2] += weight * (recent.base[count] - base_index)
                 terms[3] += weight * (recent.mean_base[count] - base_index)
-                limit = np.maximum(limit, recent.highest[count])
+                limit = np.maximum(
+                    np.where(recent.is_limit[count], 0, limit), recent.highest[count]
+                )
                 persistence = np.where(weight > 0, recent.last_index[count] * clear, np.nan)
         total = np.maximum(total, 1e-30)
         # An error under cloud, added to a model that clears up, would outshine the clear sky.
         ceiling = np.minimum(np.maximum(base, clear * np.maximum(index / total, 1)), limit)
         lead = np.interp(lead, LEADS, range(len(LEADS)))
-        scale = (clear + 0.03) * (clear > 0)
+        scale = (np.maximum(clear, base) + 0.03) * (clear > 0)
         if self._is_ensemble:
             scale = np.hypot(scale / 2, 4 * np.nan_to_num(expected.spread))
         rest = Prediction(base, clear, scale, clear * lead, limit, persistence)

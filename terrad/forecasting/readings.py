@@ -22,6 +22,8 @@ _DARKEST, _DAYLIGHT = 0.01, 0.1
 MOST = 1.7
 #: Readings that are held down stay within this share of the first, for so many minutes at least.
 _LEVEL, _HELD_FOR = 0.01, 30
+#: A level that is met on so many days, and never passed by this share, is the plant's own limit.
+_LIMIT_DAYS, _PASSED = 3, 0.03
 #: Under a dimmer clear sky than the first, a reading says nothing of cloud; below the second, less.
 DIM, _BRIGHT = 0.04, 0.15
 #: The share of the clear sky that must come with the sun on the site.
@@ -63,7 +65,8 @@ class Recent(NamedTuple):
     last_index : that reading's.
     error, base : how far it was above the corrected model, and the model's own index then.
     mean_error, mean_base : the same over the recent hours.
-    highest : the highest reading so far, as a share of the rating.
+    highest, is_limit : the highest reading so far, as a share of the rating, and whether the
+        plant has shown that it gives no more.
     """
 
     seen: Array
@@ -73,6 +76,7 @@ class Recent(NamedTuple):
     mean_error: Array
     mean_base: Array
     highest: Array
+    is_limit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +119,16 @@ class Readings:
         # A DEM places the end of a shadow only to within minutes.
         has_just_left_shade = (sunlit[:-1] < _SUNLIT * clear[:-1]) & (np.diff(self.times) <= 20)
         is_lit[1:] &= ~has_just_left_shade
-        _, faults_then, resume = self._screened
+        _, faults_then, resume, is_limit = self._screened
         tells = is_lit & (faults_then == 0) & (self.measured > 0) & self.shows_cloud
         rows = _follow(self.times, self.measured, clear, base, tells, resume, self.step)
-        seen, index, error, last_base, light, errors, bases, highest = rows.T
+        seen, index, error, last_base, light, errors, bases = rows.T
         # The first readings of a morning count for less than hours of them.
         mean_error = errors / np.maximum(light, _BRIGHT * min(self.step, 60) / _RECENT)
         mean_base = bases / np.maximum(light, 1e-9)
-        return Recent(seen, index, error, last_base, mean_error, mean_base, highest)
+        highest = np.maximum.accumulate(np.append(0, self.measured * (self.measured <= MOST)))
+        limits = highest, np.append(False, is_limit > 0)
+        return Recent(seen, index, error, last_base, mean_error, mean_base, *limits)
 
     @lazy
     def _screened(self) -> Array:
@@ -138,13 +144,14 @@ def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Arra
 
     Returns
     -------
-    faults, faults_then, resume : ndarray
-        Of each reading: its fault; its fault as known when it came; and how many of the readings
-        before it still counted then.
+    faults, faults_then, resume, is_limit : ndarray
+        Of each reading: its fault; its fault as known when it came; how many of the readings
+        before it still counted then; and whether the highest level was the plant's own limit.
     """
-    found = np.zeros((3, len(times)), np.int64)
+    found = np.zeros((4, len(times)), np.int64)
     start, held_at = 0, np.nan
-    low = high = dimmest = brightest = 0.0
+    low = high = dimmest = brightest = top = 0.0
+    days_at_top = 0
     for n in range(len(times)):
         value = measured[n]
         is_new_day = n == 0 or day[n] != day[n - 1]
@@ -157,20 +164,25 @@ def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Arra
         low, high = min(low, value), max(high, value)
         dimmest, brightest = min(dimmest, light[n]), max(brightest, light[n])
         was_out = n > 0 and found[1, n - 1] == _OUTAGE
+        if (1 + _PASSED) * top < value <= MOST:
+            top, days_at_top = value, 0
+        is_at_top = value > (1 - _PASSED) * top
         first, fault = n, 0
         if value > MOST:
             fault = _IMPOSSIBLE
         elif value < _DARKEST * clear[n] and (clear[n] > _DAYLIGHT or was_out):
             fault = _OUTAGE
-        elif DIM < value < 0.9 * clear[n]:
+        elif DIM < value < 0.9 * clear[n] and not (is_at_top and days_at_top >= _LIMIT_DAYS):
             change = 1 - dimmest / brightest
             is_level = (high - low) / high < change / 4 and (change > 2 * _LEVEL or high == low)
             is_long = n - start >= 2 and times[n] - times[start] >= _HELD_FOR
             if (is_level and is_long) or abs(value - held_at) <= _LEVEL * held_at:
+                days_at_top += is_at_top and np.isnan(held_at)
                 first, fault, held_at = start, _CURTAILED, measured[start]
         found[0, first : n + 1] = fault
         found[1, n] = fault
         found[2, n] = first
+        found[3, n] = days_at_top >= _LIMIT_DAYS
     return found
 
 
@@ -179,8 +191,8 @@ def _follow(
     times: Array, measured: Array, clear: Array, base: Array, tells: Array, resume: Array,
     step: float,
 ) -> Array:  # fmt: skip
-    """The sums that `Recent` is made of, as (readings + 1, 8)."""
-    rows = np.zeros((len(times) + 1, 8))
+    """The sums that `Recent` is made of, as (readings + 1, 7)."""
+    rows = np.zeros((len(times) + 1, 7))
     rows[0, 0] = -np.inf
     share = 1 - np.exp(-step / _RECENT)
     for n in range(len(times)):
@@ -196,5 +208,4 @@ def _follow(
             row[4] = kept * row[4] + share * clear[n]
             row[5] = kept * row[5] + share * error
             row[6] = kept * row[6] + share * base[n]
-            row[7] = max(row[7], measured[n])
     return rows

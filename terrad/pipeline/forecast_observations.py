@@ -48,13 +48,14 @@ class Observations:
     Parameters
     ----------
     issues : the first and the last time of issue.
+    until : the last time for which a reading is wanted.
     """
 
-    def __init__(self, sources: Sources, fleet: Fleet, issues: Span) -> None:
+    def __init__(self, sources: Sources, fleet: Fleet, issues: Span, until: np.datetime64) -> None:
         self._sources, self._fleet = sources, fleet
         self._conditions = conditions = sources.conditions
         report = conditions.request.report
-        self._window = issues[0] - HISTORY, None
+        self._window = issues[0] - HISTORY, until
         self.sites = {plant.name: self._site(plant) for plant in fleet.plants}
         self._meters = [site for site in self.sites.values() if site.meter]
         stations = [self._station(station) for station in sources.stations]

@@ -56,7 +56,8 @@ def replay(
     pairs = _pairs(sources, every, lead, interval, len(plants) + 1)
     fleet.tell(pairs.times[:1])
     with report.timed("learning"):
-        observations = Observations(sources, fleet, (pairs.issues[0], pairs.issues[-1]))
+        issues = pairs.issues[0], pairs.issues[-1]
+        observations = Observations(sources, fleet, issues, pairs.times[-1] + HOUR)
     observations.tell(None)
     report.flush()
     with report.timed("plants"):

@@ -261,7 +261,7 @@ TOOLS = [
         [
             _DEM,
             f.File("weather", "Weather model", _WEATHER, required=True),
-            f.File("stations", "Station records", "Their past days correct the model."),
+            f.File("stations", "Station records", "They are blended into the model."),
             f.File(
                 "plants",
                 "Plants",

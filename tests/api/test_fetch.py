@@ -112,6 +112,17 @@ def test_a_second_run_asks_nothing_but_a_stale_forecast(services, tmp_path):
     assert [request.host for request in services.log] == [OPEN_METEO]
 
 
+def test_an_ensemble_is_fetched_and_gives_quantiles(services, tmp_path):
+    fetched = terrad.fetch("Cone", forecast=True, ensemble=True, output=tmp_path / "a", **QUICK)
+    lon, lat = services.island[:2]
+    plant = pd.DataFrame([{"lon": lon, "lat": lat, "tilt": 0, "peak_power": 1}])
+    result = terrad.forecast(fetched.dem, sky=fetched.ensemble, plants=plant, map=False)
+    control = terrad.forecast(fetched.dem, sky=fetched.forecast, plants=plant, map=False)
+    assert result.run["results"]["members"] == 11
+    shares = result.power[["q10", "q50", "q90"]].sum() / control.power["ac_power"].sum()
+    assert shares.tolist() == pytest.approx([0.1, 0.5, 0.9], abs=0.04)
+
+
 def test_points_that_pvgis_takes_for_sea_are_left_to_their_neighbours(services, tmp_path):
     services.fail(PVGIS, Answer(400, AT_SEA), Answer(400, AT_SEA))
     fetched = terrad.fetch("Cone", output=tmp_path / "out", **QUICK)

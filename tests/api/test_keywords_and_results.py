@@ -24,7 +24,7 @@ WEATHER = {"weather": DATA / "weather_nodes.csv", **DAY}
             "crs transform labels times units get items keys values to_xarray zones zone_series",
         ),
         (terrad.build_mesh, {}, "crs x y z faces albedo to_xarray"),
-        (terrad.forecast, WEATHER, "maps power times"),
+        (terrad.forecast, WEATHER, "maps power times hindcast scores"),
         (terrad.find_sites, DAY, "maps suitability table exceedance"),
         (
             terrad.point_series,

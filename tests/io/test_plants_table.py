@@ -78,7 +78,7 @@ def test_a_damaged_list_gives_plants_or_a_refusal(tmp_path_factory, where, cut, 
         assert "plants.csv" in str(error)
     else:
         assert all(
-            np.isfinite([plant.lon, plant.width, plant.peak_power]).all() for plant in plants
+            np.isfinite([plant.place.lon, plant.width, plant.peak_power]).all() for plant in plants
         )
 
 

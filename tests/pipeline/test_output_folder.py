@@ -25,7 +25,7 @@ from terrad.engine.grid import runners
 from terrad.engine.point.model import PointModel
 from terrad.io.output.csv import write_csv
 from terrad.options.commands import MapOptions
-from terrad.pipeline import forecast as plant_steps
+from terrad.pipeline import forecast_plants as plant_steps
 from terrad.pipeline.run import start_run
 from terrad.terrain.pyramid import Pyramid
 
