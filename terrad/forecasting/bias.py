@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.forecasting.learning import BIN_EDGES, Calendar, Samples
+from terrad.forecasting.learning import BIN_EDGES, Samples, SolarDays
 from terrad.forecasting.readings import DIM, Expected, Readings
 
 #: A model's errors are independent when they are so many minutes apart.
@@ -40,7 +40,7 @@ class Bias(NamedTuple):
     has_history: Array
 
     @classmethod
-    def of(cls, readings: Readings, calendar: Calendar) -> "Bias":
+    def of(cls, readings: Readings, calendar: SolarDays) -> "Bias":
         """Fit it to a site's readings."""
         good = np.flatnonzero(readings.faults == 0)
         expected, measured = readings.expected.take(good), readings.measured[good]

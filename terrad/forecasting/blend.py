@@ -16,7 +16,7 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.forecasting.bias import INDEPENDENT, NO_BIAS, Bias, corrected
-from terrad.forecasting.learning import BIN_EDGES, Calendar, Samples
+from terrad.forecasting.learning import BIN_EDGES, Samples, SolarDays
 from terrad.forecasting.readings import Expected, Readings
 from terrad.sky.atmosphere import Place
 from terrad.sky.space import separation
@@ -127,7 +127,7 @@ class Blend:
         self._places = Place(*np.transpose([one.place for one in self._records]))
         self._has_model, self._is_ensemble = members > 0, members > 1
         times = np.concatenate([one.known for one in self._records] + [[first, last]])
-        self._calendar = Calendar.covering(times.min(), times.max(), self._places.lon[0])
+        self._calendar = SolarDays.covering(times.min(), times.max(), self._places.lon[0])
         self._first_day = int(self._calendar.day_of(np.array(first)))
         self._bias = {one: Bias.of(one, self._calendar) for one in self._records}
         self._recent = {
@@ -315,7 +315,7 @@ class Blend:
 class _FleetErrors:
     """The past forecasts and readings of several sites, added up for each time and lead."""
 
-    def __init__(self, calendar: Calendar) -> None:
+    def __init__(self, calendar: SolarDays) -> None:
         self._calendar = calendar
         self._sums = np.zeros((5, calendar.days * 1440 // _SPACING * len(LEADS)))
 

@@ -27,14 +27,14 @@ def minutes_of(times: Times | np.datetime64) -> Array:
     return np.asarray(times, "M8[s]").astype(np.int64) / 60
 
 
-class Calendar(NamedTuple):
+class SolarDays(NamedTuple):
     """So many days of mean solar time, from a ``midnight`` [min]."""
 
     midnight: float
     days: int
 
     @classmethod
-    def covering(cls, first: float, last: float, lon: float) -> "Calendar":
+    def covering(cls, first: float, last: float, lon: float) -> "SolarDays":
         """Make the days from one instant to another [min], at a longitude [deg]."""
         midnight = first - (first + round(4 * lon)) % 1440
         return cls(midnight, int((last - midnight) // 1440) + 1)

@@ -135,7 +135,7 @@ def _times_from(origin: np.datetime64, step: np.timedelta64, span: Span) -> Time
     return np.arange(span[0] + (origin - span[0]) % step, span[1] + SECOND, step)
 
 
-class Power(NamedTuple):
+class FleetPower(NamedTuple):
     """The forecast of some plants, and in the last row of their sum.
 
     Attributes
@@ -154,7 +154,7 @@ class Power(NamedTuple):
 
 def forecast_power(
     sources: Sources, fleet: Fleet, observations: Observations | None, span: Span, times: Times
-) -> Power:
+) -> FleetPower:
     """Forecast the plants at some instants, and their energy over a span."""
     plants, report = fleet.plants, sources.conditions.request.report
     if len(plants) * len(times) > MAX_ROWS:
@@ -198,7 +198,7 @@ def forecast_power(
     else:
         quantiles[:, -1] = np.quantile(members, [*QUANTILES.values()], axis=0)
     has_quantiles = observations is not None or len(members) > 1
-    return Power(
+    return FleetPower(
         with_total(plants, outputs),
         dict(zip(QUANTILES, quantiles, strict=True)) if has_quantiles else {},
         dates,

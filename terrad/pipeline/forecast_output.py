@@ -12,7 +12,7 @@ from terrad.core.report import counted
 from terrad.forecasting.blend import QUANTILES
 from terrad.io.output.csv import write_csv
 from terrad.io.output.tile_store import Store
-from terrad.pipeline.forecast import Power
+from terrad.pipeline.forecast import FleetPower
 from terrad.pipeline.run import Run
 from terrad.pipeline.scene import Scene
 from terrad.present.views import Curves, Drawing, Relief
@@ -44,7 +44,7 @@ class ForecastOutput:
     times: Times
     zone: tzinfo
     plants: list[Plant]
-    power: Power | None
+    power: FleetPower | None
     scene: Scene | None
     store: Store | None
 
@@ -71,7 +71,7 @@ class ForecastOutput:
                 self._animate(title, curves[0])
         return Forecast(run.record, draw, maps, self.times, self.zone, names, columns)
 
-    def _tell(self, names: list[str], power: Power) -> None:
+    def _tell(self, names: list[str], power: FleetPower) -> None:
         report = self.run.report
         span = span_text(self.times, self.zone)
         pv = sum(plant.peak_power > 0 for plant in self.plants)

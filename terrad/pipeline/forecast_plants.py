@@ -42,7 +42,7 @@ MAX_PLANTS = 20_000
 #: Steps times members that are run together.
 _AT_ONCE = 200_000
 #: The terrain in view takes megabytes for each plant, and is kept for so many.
-_KEPT = 32
+_KEPT = 8
 
 
 class PlantRow(Row[ForecastOptions]):
