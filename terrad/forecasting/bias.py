@@ -17,8 +17,8 @@ from terrad.forecasting.readings import DIM, Expected, Readings
 
 #: A model's errors are independent when they are so many minutes apart.
 INDEPENDENT = 360.0
-#: The clear-sky index of a place of which nothing is known.
-_USUAL_INDEX = 0.7
+#: The clear-sky index of a place of which nothing is known, and its weight: about a day's light.
+_USUAL_INDEX, _FIRST_GUESS = 0.7, 0.5
 #: The ``a``, ``b``, ``c`` and usual index of such a place.
 NO_BIAS = np.array([0, 0, 0, _USUAL_INDEX])
 #: The sky is taken to be clear in the brightest tenth of the readings under a high sun.
@@ -70,14 +70,12 @@ def _terms(expected: Expected) -> Array:
 
 def _fit(samples: Samples, expected: Expected, measured: Array) -> Array:
     """Fit the four weights. The first three are 0 unless they have beaten the model so far."""
-    first_guess = 0.5
-    usual = (samples.sums_before(measured) + first_guess * _USUAL_INDEX) / (
-        samples.sums_before(expected.clear) + first_guess
-    )
+    given, clear = samples.sums_before([measured, expected.clear]).T[:, 0]
+    usual = (given + _FIRST_GUESS * _USUAL_INDEX) / (clear + _FIRST_GUESS)
     samples = samples._replace(weight=samples.weight * np.isfinite(expected.model))
     terms, error = _terms(expected), np.nan_to_num(measured - expected.model)
     weights = samples.fit(terms, error, np.zeros((1, 3)))[:, 0]
-    return np.hstack([weights, usual])
+    return np.column_stack([weights, usual])
 
 
 def _level(samples: Samples, expected: Expected, measured: Array) -> Array:

@@ -4,6 +4,7 @@ Everything here is worked out anew at each midnight, from the samples up to then
 fitted to its own day, and a replay of years costs one pass.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +57,11 @@ class Samples(NamedTuple):
     weight: Array
     shape: tuple[int, int]
 
-    def sums_before(self, values: Array | float) -> Array:
-        """Add up the weighted values of the days before each day, as (days, groups)."""
-        cell = self.day * self.shape[1] + self.group
-        sums = np.bincount(cell, self.weight * values, self.shape[0] * self.shape[1])
-        return _fading_sums(sums.reshape(self.shape))
+    def sums_before(self, values: Iterable[Array | float]) -> Array:
+        """Add up each of some values over the days before each day: (days, groups, values)."""
+        cell, size = self.day * self.shape[1] + self.group, self.shape[0] * self.shape[1]
+        sums = [np.bincount(cell, self.weight * own, size) for own in values]
+        return _fading_sums(np.stack(sums, axis=-1).reshape(*self.shape, -1))
 
     def fit(self, features: Array, target: Array, default: Array) -> Array:
         """Fit weights by least squares, drawn towards a default as far as they may be chance.
@@ -82,10 +83,12 @@ class Samples(NamedTuple):
         columns = [*features, rest]
         size = len(columns)
         sums = np.empty((*self.shape, size, size))
-        for i, j in zip(*np.triu_indices(size), strict=True):
-            sums[..., i, j] = sums[..., j, i] = self.sums_before(columns[i] * columns[j])
+        i, j = np.triu_indices(size)
+        sums[..., i, j] = sums[..., j, i] = self.sums_before(
+            columns[one] * columns[other] for one, other in zip(i, j, strict=True)
+        )
         squares, products = sums[..., :-1, :-1], sums[..., :-1, -1:]
-        count = self.sums_before(1.0)[..., None, None] + 1
+        count = self.sums_before([1.0])[..., None] + 1
         change = np.zeros_like(products)
         for _ in range(
             3
@@ -95,8 +98,8 @@ class Samples(NamedTuple):
             ridge = variance / _WEIGHT_SPREAD**2 * np.eye(size - 1)
             change = np.linalg.solve(squares + ridge, products)
         gained = np.einsum("nk,kn->n", change[self.day, self.group, :, 0], features)
-        has_helped = self.sums_before(gained * (2 * rest - gained)) > _CLEARLY * variance[..., 0, 0]
-        return default + change[..., 0] * has_helped[..., None]
+        has_helped = self.sums_before([gained * (2 * rest - gained)]) > _CLEARLY * variance[..., 0]
+        return default + change[..., 0] * has_helped
 
     def quantiles(self, values: Array, levels: Array, default: Array, first_day: int = 0) -> Array:
         """Find the quantiles of the values before each day, from a first day on.
@@ -129,7 +132,7 @@ class Samples(NamedTuple):
 
 def _fading_sums(by_day: Array) -> Array:
     """Give each day the sum of those before it, of which the older count less."""
-    sums = np.zeros(by_day.shape)
+    sums, kept = np.zeros(by_day.shape), np.exp(-1 / MEMORY_DAYS)
     for day in range(1, len(by_day)):
-        sums[day] = sums[day - 1] * np.exp(-1 / MEMORY_DAYS) + by_day[day - 1]
+        sums[day] = sums[day - 1] * kept + by_day[day - 1]
     return sums

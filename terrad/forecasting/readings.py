@@ -22,6 +22,8 @@ _DARKEST, _DAYLIGHT = 0.01, 0.1
 MOST = 1.7
 #: Readings that are held down stay within this share of the first, for so many minutes at least.
 _LEVEL, _HELD_FOR = 0.01, 30
+#: Cloud may do that by chance, and hardly for so many minutes.
+_SURELY_HELD = 60
 #: A level that is met on so many days, and never passed by this share, is the plant's own limit.
 _LIMIT_DAYS, _PASSED = 3, 0.03
 #: Under a dimmer clear sky than the first, a reading says nothing of cloud; below the second, less.
@@ -112,6 +114,15 @@ class Readings:
         """Of each reading, its place in `STATES`, as that is known by the end of its day."""
         return self._screened[0]
 
+    @property
+    def state(self) -> str:
+        """That of its last reading. A level counts only once it has lasted `_SURELY_HELD`."""
+        if not len(self.times):
+            return STATES[0]
+        last_hour = self.faults[self.times >= self.times[-1] - _SURELY_HELD]
+        is_in_doubt = last_hour[-1] == _CURTAILED and not last_hour.all()
+        return STATES[0 if is_in_doubt else last_hour[-1]]
+
     def recent(self, base: Array) -> Recent:
         """Follow the readings against ``base``, which is the corrected model at their times."""
         clear, sunlit = self.expected[:2]
@@ -175,10 +186,12 @@ def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Arra
         elif DIM < value < 0.9 * clear[n] and not (is_at_top and days_at_top >= _LIMIT_DAYS):
             change = 1 - dimmest / brightest
             is_level = (high - low) / high < change / 4 and (change > 2 * _LEVEL or high == low)
-            is_long = n - start >= 2 and times[n] - times[start] >= _HELD_FOR
-            if (is_level and is_long) or abs(value - held_at) <= _LEVEL * held_at:
+            lasted = times[n] - times[start] if is_level and n - start >= 2 else 0.0
+            if lasted >= _HELD_FOR or abs(value - held_at) <= _LEVEL * held_at:
+                first, fault = start, _CURTAILED
+            if lasted >= _SURELY_HELD:
                 days_at_top += is_at_top and np.isnan(held_at)
-                first, fault, held_at = start, _CURTAILED, measured[start]
+                held_at = measured[start]
         found[0, first : n + 1] = fault
         found[1, n] = fault
         found[2, n] = first

@@ -230,7 +230,7 @@ def _state(readings: Readings, measured: Measured, issued: np.datetime64) -> str
     step = _MINUTES * 60 * SECOND
     if np.count_nonzero(_sun_up(np.arange(due, issued, step), readings.place) > 0) * step > _LATE:
         return "late"
-    return STATES[readings.faults[-1]] if len(readings.faults) else STATES[0]
+    return readings.state
 
 
 def _check_meter(readings: Readings, measured: Measured, report: Report) -> None:

@@ -29,7 +29,7 @@ from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
 from terrad.sky.build import REACH, beside_stations, build_sky, ensemble_sky
 from terrad.sky.clock import localize_dates
 from terrad.sky.correction import keep_stations
-from terrad.sky.ensemble import run_starts, runs_until, with_run_starts
+from terrad.sky.ensemble import ModelRuns, with_run_starts
 from terrad.sky.network import global_from_sunshine
 from terrad.sky.prepare import prepare_records
 from terrad.sky.records import SkyRecords, utc_text
@@ -64,7 +64,7 @@ class Sources:
     period : that of ``--start`` and ``--end``, if they are given.
     issued : the time of issue; None for a hindcast, and for a model alone.
     meters : the plants' power [kW], by their names.
-    model : the records of the model, as they were read.
+    runs : the records of the model, as they were read.
     """
 
     conditions: Conditions
@@ -72,7 +72,7 @@ class Sources:
     issued: np.datetime64 | None
     meters: dict[str, Measured] = field(default_factory=dict)
     stations: Sequence[StationSeries] = ()
-    model: Sequence[SkyRecords] = ()
+    runs: ModelRuns = field(default_factory=ModelRuns)
 
     @property
     def zone(self) -> tzinfo:
@@ -88,7 +88,7 @@ class Sources:
     def sky_of_run(self, start: np.datetime64) -> Sky:
         """Make the model's sky as it was known when one of its runs started."""
         request = replace(self.conditions.request, report=Report())
-        return ensemble_sky(runs_until(self.model, start, current=True), request)
+        return ensemble_sky(self.runs.known_at(start, with_past=False), request)
 
 
 def read_sources(
@@ -121,12 +121,12 @@ def read_sources(
         request = replace(request, span=None)  # The model's past days are learned from.
     sky = Sky(name="no weather model", transposition=HOURLY_TRANSPOSITION)
     stations: list[StationSeries] = []
-    model: list[SkyRecords] = []
+    runs = ModelRuns()
     if has_sky:
         with report.timed("sky"):
-            sky, stations, model, request = _read_sky(options, request, until, sky)
+            sky, stations, runs, request = _read_sky(options, request, until, sky)
     conditions = conditions_under(sky, options, request, albedo, effects, days)
-    sources = Sources(conditions, period, until, meters, stations, model)
+    sources = Sources(conditions, period, until, meters, stations, runs)
     if not sources.observed and (options.hindcast is not None or sky.is_cloudless):
         raise TerradError(
             "there is no observation to forecast from: give --meters or --stations"
@@ -139,8 +139,8 @@ def read_sources(
 
 def _read_sky(
     options: ForecastOptions, request: SkyRequest, until: np.datetime64 | None, no_model: Sky
-) -> tuple[Sky, list[StationSeries], list[SkyRecords], SkyRequest]:
-    """Return the model's sky, the stations, the model's records, and the request for those."""
+) -> tuple[Sky, list[StationSeries], ModelRuns, SkyRequest]:
+    """Return the model's sky, the stations, the model's runs, and the request for those."""
     files = open_sky_files(options, request)
     request = own = files.request
     records = files.stations()
@@ -154,21 +154,22 @@ def _read_sky(
     stations = _stations(records, replace(own, span=None), until)
     if series:
         request = request if stations else own
-        return build_sky(series, lambda _: [], request), stations, [], request
-    if until is not None and len(starts := run_starts(model)):
+        return build_sky(series, lambda _: [], request), stations, ModelRuns(), request
+    runs = ModelRuns(model)
+    if until is not None and len(starts := runs.starts):
         if starts[0] > until:
             raise TerradError(
                 f"{model[0].path}: the model's first run starts at {utc_text(starts[0])}, after "
                 "--issued; give an earlier run"
             )
-        model = runs_until(model, until)
+        model = runs.known_at(until)
     sky = ensemble_sky(model, request) if model else no_model
     if model and sky.native_steps is None:
         raise TerradError(
             f"a forecast needs a weather model or a dated series, and the {sky.name} is neither: "
             "use terrad map or terrad instant"
         )
-    return sky, stations, model, request
+    return sky, stations, runs, request
 
 
 def _stations(

@@ -23,7 +23,6 @@ from terrad.present.views import Drawing
 from terrad.pv.plants import TOTAL, Plant
 from terrad.results.forecast import Forecast, Replay, span_text
 from terrad.sky.base import Sky
-from terrad.sky.ensemble import run_starts
 from terrad.solar.periods import HOUR, SECOND, Span, time_label
 
 #: The rows of ``hindcast.csv``.
@@ -135,7 +134,7 @@ def _pairs(
 
 def _skies(pairs: _Pairs, sources: Sources) -> Iterator[tuple[Sky, slice]]:
     """Give the model as it was known at the issues of each stretch of the forecasts."""
-    starts = run_starts(sources.model)
+    starts = sources.runs.starts
     run = np.searchsorted(starts, pairs.issues, "right")[pairs.issue]
     edges = np.flatnonzero(np.diff(run, prepend=-1, append=-1))
     for first, stop in pairwise(edges):

@@ -1,13 +1,13 @@
 """A weather model's members and runs: telling them apart, and one sky of all the members."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from terrad.core.arrays import Times
+from terrad.core.arrays import Times, rows_by_value
 from terrad.sky.records import LIGHT, SkyRecords
 
 
@@ -82,7 +82,7 @@ def with_run_starts(records: Sequence[SkyRecords]) -> list[SkyRecords]:
 def latest_of_series(records: Sequence[SkyRecords]) -> list[SkyRecords]:
     """End each run of a series where the next starts. A model's are joined after its sums."""
     series = [one for one in records if "issued" in one and not one.model]
-    starts = run_starts(series)
+    starts = ModelRuns(series).starts
     kept = [one for one in records if one not in series]
     for one in series:
         later = starts[starts > one.coordinate("issued")[0]]
@@ -90,32 +90,36 @@ def latest_of_series(records: Sequence[SkyRecords]) -> list[SkyRecords]:
     return kept
 
 
-def run_starts(records: Iterable[SkyRecords]) -> Times:
-    """Return the starts of a model's runs, if its files state them."""
-    each = [one.coordinate("issued") for one in records if _has_runs(one) and one.has_light]
-    starts = np.unique(np.concatenate([np.zeros(0, "M8[s]"), *each]))
-    return starts[~np.isnat(starts)]
+class ModelRuns:
+    """A model's records, by the runs that they state.
 
+    Attributes
+    ----------
+    starts : those of the runs that have light, in order.
+    """
 
-def runs_until(
-    records: Sequence[SkyRecords], time: np.datetime64, current: bool = False
-) -> list[SkyRecords]:
-    """Keep the runs that have started by a time; or of those the ``current`` ones, not yet over."""
-    reaching = run_starts(
-        one.take(one.intervals.ends >= time) for one in records if current and _has_runs(one)
-    )
-    kept = []
-    for one in records:
-        if _has_runs(one):
+    def __init__(self, records: Sequence[SkyRecords] = ()) -> None:
+        self._of_all = [one for one in records if not _has_runs(one)]
+        self._of_run: dict[np.datetime64, list[SkyRecords]] = defaultdict(list)
+        for one in filter(_has_runs, records):
             starts = one.coordinate("issued")
-            unwanted = (starts > time) | (current & ~np.isin(starts, reaching))
-            if unwanted.all():
-                continue
-            one = one.take(~unwanted) if unwanted.any() else one
-        kept.append(one)
-    return kept
+            parts = rows_by_value(starts.astype(np.int64))
+            for rows in parts:
+                own = self._of_all if np.isnat(starts[rows[0]]) else self._of_run[starts[rows[0]]]
+                own.append(one.take(rows) if len(parts) > 1 else one)
+        lit = [start for start, own in self._of_run.items() if any(one.has_light for one in own)]
+        self.starts: Times = np.sort(np.array(lit, "M8[s]"))
+        ends = [max(one.intervals.ends.max() for one in self._of_run[run]) for run in self.starts]
+        self._ends = np.array(ends, "M8[s]")
+
+    def known_at(self, time: np.datetime64, with_past: bool = True) -> list[SkyRecords]:
+        """Return the runs that have started by a time, perhaps without those that are over."""
+        wanted = (self.starts <= time) & (with_past | (self._ends >= time))
+        return self._of_all + [one for start in self.starts[wanted] for one in self._of_run[start]]
 
 
 def _has_runs(records: SkyRecords) -> bool:
     """A reanalysis is made of runs too, and none of them was there to be used at the time."""
-    return "issued" in records and not (records.model and records.model.is_era5)
+    return (
+        "issued" in records and len(records) > 0 and not (records.model and records.model.is_era5)
+    )
