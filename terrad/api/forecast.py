@@ -167,8 +167,8 @@ def _forecast(run: Run, options: ForecastOptions) -> Forecast:
     terrain = open_terrain(options, report) if options.dem else None
     area = resolve_area(options, terrain, report) if terrain else None
     rows = read_plants(options, terrain, report) if options.plants else []
-    names = [row.listed.name for row in rows]
-    sources = read_sources(options, _bounds(terrain, area, rows), terrain, names, report)
+    listed = [row.listed for row in rows]
+    sources = read_sources(options, _bounds(terrain, area, rows), terrain, listed, report)
     conditions, zone, issue = sources.conditions, sources.zone, sources.issued
     fleet = Fleet(rows, options, conditions)
     report.settings.update(

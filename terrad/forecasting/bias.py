@@ -45,7 +45,7 @@ class Bias(NamedTuple):
         good = np.flatnonzero(readings.faults == 0)
         expected, measured = readings.expected.take(good), readings.measured[good]
         day = calendar.day_of(readings.known[good])
-        weight = np.full(len(good), min(readings.step / INDEPENDENT, 2))
+        weight = np.minimum(readings.steps[good] / INDEPENDENT, 2)
         samples = Samples(day, 0, weight, (calendar.days, 1))
         own = _fit(samples, expected, measured)
         of_sky = own.copy()

@@ -1,10 +1,10 @@
 """The forecast at any place and lead: the corrected model, plus what is left of its latest errors.
 
-    F = B + S (w₁ e + w₂ ē + w₃ (b - B/C) + w₄ (b̄ - B/C))
+    F = B + S (w₁ e + w₂ ē + w₃ (β - B/C) + w₄ (β̄ - B/C))
 
 ``B`` is the model after `terrad.forecasting.bias`, and ``C`` and ``S`` are those of `Expected`.
-``e`` and ``b`` are the error of ``B`` and ``B`` itself at the last reading, as clear-sky indices;
-``ē`` and ``b̄`` are their means over the recent hours. The first two terms keep the error, and the
+``e`` and ``β`` are the error of ``B`` and ``B`` itself at the last reading, as clear-sky indices;
+``ē`` and ``β̄`` are their means over the recent hours. The first two terms keep the error, and the
 others hold back a change that the model expects. The weights depend on the *lead*: the time since
 that reading, plus the time that cloud takes to come from where it was made.
 """
@@ -16,24 +16,26 @@ import numpy as np
 
 from terrad.core.arrays import Array
 from terrad.forecasting.bias import INDEPENDENT, NO_BIAS, Bias, corrected
-from terrad.forecasting.learning import BIN_EDGES, Samples, SolarDays
+from terrad.forecasting.learning import Samples, SolarDays
+from terrad.forecasting.quantiles import (
+    DEFAULT_QUANTILES,
+    LEADS,
+    SPACING,
+    FleetErrors,
+    Prediction,
+    between,
+    error_table,
+    quantiles_of,
+)
 from terrad.forecasting.readings import Expected, Readings
 from terrad.sky.atmosphere import Place
 from terrad.sky.space import separation
 
-#: The quantiles of a forecast, by their columns.
-QUANTILES = {"q10": 0.1, "q50": 0.5, "q90": 0.9}
-#: The leads [min] that have weights and quantiles of their own. The first and the last are fixed.
-LEADS = np.array([0, 5, 15, 30, 60, 120, 180, 270, 360, 720, 1440, 2880, 5760.0])
 #: Until a site's own are known, the last reading's error fades in an hour, and the mean in five.
 _DEFAULT_WEIGHTS = np.zeros((len(LEADS), 4))
 _DEFAULT_WEIGHTS[:, 0] = np.exp(-LEADS / 60)
 _DEFAULT_WEIGHTS[:, 1] = np.exp(-LEADS / 300) - np.exp(-LEADS / 60)
 _DEFAULT_WEIGHTS[LEADS >= 720] = 0  # Nothing is kept over a night.
-#: The forecast clear-sky indices that have quantiles of their own.
-_SKIES = np.array([0.2, 0.55, 0.9])
-#: What no neighbour shows: the quantiles of a standard error of 5 % in the plant's own description.
-_UNMETERED = 0.05 * np.array([-1.2816, 0, 1.2816])
 
 #: The usual speed of cloud [km/min], which is 20 km/h.
 _CLOUD_SPEED = 1 / 3
@@ -42,8 +44,6 @@ _HEIGHT_SCALE = 25.0
 #: A model's bias falls to 1/e over the first distance [km]. Nothing is taken beyond the second.
 _BIAS_RANGE, _REACH = 100.0, 300.0
 _NEIGHBOURS = 8
-#: Past forecasts are made for one reading in so many minutes.
-_SPACING = 15
 
 
 class Site(NamedTuple):
@@ -60,36 +60,6 @@ class Site(NamedTuple):
     limit: float = np.inf
 
 
-class Prediction(NamedTuple):
-    """Forecasts, in the unit of their `Expected`. Those of several sites add up to their fleet's.
-
-    Attributes
-    ----------
-    mean, clear : the forecast, and the clear sky.
-    scale : the size of the errors to be expected, but for a factor that goes with the lead.
-    clear_lead : the clear sky times the position of the lead among `LEADS`.
-    limit : the most that the site can give.
-    persistence : the clear sky times the site's own last index; NaN if it has none.
-    """
-
-    mean: Array
-    clear: Array
-    scale: Array
-    clear_lead: Array
-    limit: Array
-    persistence: Array
-
-    @property
-    def lead(self) -> Array:
-        """The position among `LEADS`."""
-        return self.clear_lead / np.maximum(self.clear, 1e-12)
-
-    @property
-    def sky(self) -> Array:
-        """The position of the forecast's index among `_SKIES`."""
-        return np.interp(self.mean / np.maximum(self.clear, 1e-12), _SKIES, range(len(_SKIES)))
-
-
 class _Terms(NamedTuple):
     """The parts of some forecasts: ``B``, the four terms, and the rest of a `Prediction`."""
 
@@ -102,7 +72,7 @@ class _Terms(NamedTuple):
 
     def weighted(self, weights: Array) -> Prediction:
         """Add them up by the ``weights`` (days, leads, 4)."""
-        before, share = _between(self.lead, len(LEADS))
+        before, share = between(self.lead, len(LEADS))
         own = weights[self.day, before]
         own += share[:, None] * (weights[self.day, before + 1] - own)
         mean = self.base + np.einsum("nk,kn->n", own, self.terms)
@@ -136,12 +106,12 @@ class Blend:
         }
         self._weights: dict[Readings, Array] = {}
         self._quantiles: dict[Readings, Array] = {}
-        fleet = _FleetErrors(self._calendar)
+        fleet = FleetErrors(self._calendar)
         has_meters = any(one.is_meter for one in self._records)
         for site, one in zip(sites, self._records, strict=True):
             if one.shows_cloud:
                 self._learn(site, one, fleet if one.is_meter == has_meters else None)
-        self._fleet_quantiles = self._error_quantiles(*fleet.errors())
+        self._fleet_quantiles = fleet.table(self._first_day)
 
     def forecast(self, site: Site, issues: Array, times: Array, expected: Expected) -> Prediction:
         """Forecast for some ``times``, each from its own of the ``issues`` [min].
@@ -155,19 +125,9 @@ class Blend:
         """Return the `QUANTILES` of a site's forecasts, or else of the fleet's, as (3, times)."""
         table = self._fleet_quantiles
         if site is not None:
-            table = self._shared(site, self._quantiles, _DEFAULT_QUANTILES, self._first_day)
+            table = self._shared(site, self._quantiles, DEFAULT_QUANTILES, self._first_day)
         day = self._calendar.day_of(issues) - self._first_day
-        lead, later = _between(prediction.lead, len(LEADS))
-        sky, clearer = _between(prediction.sky, len(_SKIES))
-        errors = np.zeros((len(QUANTILES), len(day)))
-        for i, of_lead in enumerate((1 - later, later)):
-            for j, of_sky in enumerate((1 - clearer, clearer)):
-                errors += table[day, lead + i, sky + j].T * (of_lead * of_sky)
-        errors *= prediction.scale
-        if site is not None and site.meter is None:
-            own = np.multiply.outer(_UNMETERED, prediction.mean)
-            errors = errors[1] + np.sign(own) * np.hypot(errors - errors[1], own)
-        return np.clip(prediction.mean + errors, 0, prediction.limit)
+        return quantiles_of(prediction, table, day, site is not None and site.meter is None)
 
     def bias_at(self, meter: Readings, issue: Array) -> Array:
         """Return a site's four weights of `terrad.forecasting.bias` at a time of issue."""
@@ -216,14 +176,17 @@ class Blend:
         """For each neighbour: how many readings count, the age of its news, and its lead."""
         for one, distance in self._neighbours(site):
             count = np.searchsorted(one.known, issues, "right")
-            is_past = times < issues
-            if is_past.any():  # A reading stands for the whole of its step.
-                count = np.minimum(count, np.searchsorted(one.times, times + one.step / 2))
+            half: Array | float = 0.0
+            if len(one.times) and (is_past := times < issues).any():
+                # A reading stands for the whole of its step.
+                nearest = np.searchsorted(one.times - one.steps / 2, times, "right")
+                count = np.minimum(count, nearest)
+                half = is_past * one.steps[count - 1] / 2
             seen = self._recent[one].seen[count]
             # Of two sites in one place, the plant's own meter goes first.
             delay = 0 if one is site.meter else 5 + distance / _CLOUD_SPEED
             age = np.abs(np.minimum(issues, times) - seen)
-            lead = np.maximum(np.abs(times - seen) - is_past * one.step / 2, 0)
+            lead = np.maximum(np.abs(times - seen) - half, 0)
             yield one, count, age + delay, lead + delay
 
     def _terms(self, site: Site, issues: Array, times: Array, expected: Expected) -> _Terms:
@@ -263,10 +226,10 @@ class Blend:
 
     # Learning from past forecasts
 
-    def _learn(self, site: Site, readings: Readings, fleet: "_FleetErrors | None") -> None:
+    def _learn(self, site: Site, readings: Readings, fleet: FleetErrors | None) -> None:
         """Forecast a site's past readings at each of the `LEADS`, and keep what that shows."""
         good = np.flatnonzero(readings.faults == 0)
-        good = good[np.unique(readings.times[good] // _SPACING, return_index=True)[1]]
+        good = good[np.unique(readings.times[good] // SPACING, return_index=True)[1]]
         nominal = np.arange(1, len(LEADS) - 1).repeat(len(good))
         row = np.tile(good, len(LEADS) - 2)
         issues = readings.known[row] - LEADS[nominal]
@@ -277,8 +240,8 @@ class Blend:
 
         day = self._calendar.day_of(readings.known[row])
         group = np.rint(terms.lead).astype(np.intp)
-        spacing = max(readings.step, _SPACING)
-        weight = spacing / np.clip(LEADS[group], spacing, INDEPENDENT)
+        spacing = np.maximum(readings.steps[row], SPACING)
+        weight = spacing / np.maximum(np.minimum(LEADS[group], INDEPENDENT), spacing)
         weight *= (group > 0) & (group < len(LEADS) - 1)
         # Across a night, several leads go back to one reading, and give one and the same forecast.
         is_new = np.zeros(len(row), bool)
@@ -293,71 +256,8 @@ class Blend:
         self._weights[readings] = weights
         prediction = terms.weighted(weights)
         counts = spacing / 60 * (is_like_today | (not self._is_ensemble))
-        self._quantiles[readings] = self._error_quantiles(
-            day, counts * is_new, measured, prediction
+        self._quantiles[readings] = error_table(
+            samples._replace(weight=counts * is_new), measured, prediction, self._first_day
         )
         if fleet is not None:
             fleet.add(readings.known[row], nominal, readings.rating * counts, measured, prediction)
-
-    def _error_quantiles(
-        self, day: Array, weight: Array, measured: Array, prediction: Prediction
-    ) -> Array:
-        """Tabulate past errors over their scale, as (days of issue, leads, skies, quantiles)."""
-        group = np.rint(prediction.lead) * len(_SKIES) + np.rint(prediction.sky)
-        samples = Samples(
-            day, group.astype(np.intp), weight, (self._calendar.days, len(_DEFAULT_COUNTS))
-        )
-        errors = (measured - prediction.mean) / np.maximum(prediction.scale, 1e-9)
-        found = samples.quantiles(errors, _LEVELS, _DEFAULT_COUNTS, self._first_day)
-        return found.reshape(-1, *_DEFAULT_QUANTILES.shape)
-
-
-class _FleetErrors:
-    """The past forecasts and readings of several sites, added up for each time and lead."""
-
-    def __init__(self, calendar: SolarDays) -> None:
-        self._calendar = calendar
-        self._sums = np.zeros((5, calendar.days * 1440 // _SPACING * len(LEADS)))
-
-    def add(
-        self, known: Array, lead: Array, weight: Array, measured: Array, prediction: Prediction
-    ) -> None:
-        cell = (known - self._calendar.midnight) // _SPACING * len(LEADS) + lead
-        for sums, values in zip(self._sums, (measured, *prediction[:4]), strict=True):
-            sums += np.bincount(cell.astype(np.intp), weight * values, len(sums))
-
-    def errors(self) -> tuple[Array, Array, Array, Prediction]:
-        """Return the arguments of `Blend._error_quantiles`."""
-        cell = np.flatnonzero(self._sums[2])
-        measured, mean, clear, scale, lead = self._sums[:, cell]
-        day = cell // (1440 // _SPACING * len(LEADS))
-        prediction = Prediction(mean, clear, scale, lead, limit=0 * mean, persistence=0 * mean)
-        return day, np.full(len(cell), _SPACING / 60), measured, prediction
-
-
-def _between(position: Array, count: int) -> tuple[Array, Array]:
-    """Return the entry before each position among so many, and its share of the way to the next."""
-    before = np.minimum(position.astype(np.intp), count - 2)
-    return before, position - before
-
-
-def _default_counts() -> Array:
-    """Make up two hours of errors for each lead and sky, as (leads x skies, bins).
-
-    They grow with the lead, fall off exponentially, and have less room on the side to which the
-    sky is near its limit.
-    """
-    middles = (BIN_EDGES[1:] + BIN_EDGES[:-1]) / 2
-    room = np.where(middles > 0, 1.2 - _SKIES[:, None], 0.2 + _SKIES[:, None])
-    size = 0.005 + 0.245 * np.sqrt(-np.expm1(-LEADS / 240))
-    widths = np.multiply.outer(size, room).reshape(-1, len(middles))
-    counts = np.exp(-np.abs(middles) / widths) / widths + 1e-9
-    return 2 * counts / counts.sum(axis=1, keepdims=True)
-
-
-_LEVELS = np.array([*QUANTILES.values()])
-_DEFAULT_COUNTS = _default_counts()
-_NO_SAMPLES = Samples(np.zeros(0, np.intp), 0, np.zeros(0), (1, len(_DEFAULT_COUNTS)))
-_DEFAULT_QUANTILES = _NO_SAMPLES.quantiles(np.zeros(0), _LEVELS, _DEFAULT_COUNTS).reshape(
-    len(LEADS), len(_SKIES), -1
-)

@@ -18,8 +18,8 @@ STATES = ("ok", "outage", "curtailed", "impossible")
 _OUTAGE, _CURTAILED, _IMPOSSIBLE = 1, 2, 3
 #: No cloud lets through less than this share of a clear sky that is brighter than the second.
 _DARKEST, _DAYLIGHT = 0.01, 0.1
-#: No light off clouds gives this share of the rating.
-MOST = 1.7
+#: No light off clouds gives these shares of the rating: at a plant's meter, and on a sensor.
+MOST_POWER, _MOST_LIGHT = 1.25, 1.7
 #: Readings that are held down stay within this share of the first, for so many minutes at least.
 _LEVEL, _HELD_FOR = 0.01, 30
 #: Cloud may do that by chance, and hardly for so many minutes.
@@ -89,7 +89,7 @@ class Readings:
     ----------
     rating : a plant's peak power [kW], or 1,000 W/m² for a station.
     times, known : the middle of each reading's interval, and its end.
-    step : the usual time between readings.
+    steps : the time between readings, as it was at each.
     light : the clear sky's irradiance on the site, which no inverter limits.
     """
 
@@ -99,7 +99,7 @@ class Readings:
     rating: float
     times: Array
     known: Array
-    step: float
+    steps: Array
     measured: Array
     expected: Expected
     light: Array
@@ -107,7 +107,7 @@ class Readings:
     @property
     def shows_cloud(self) -> bool:
         """Whether its readings are short enough to follow the clouds."""
-        return self.step <= _LONGEST
+        return bool((self.steps[:1] <= _LONGEST).all())
 
     @property
     def faults(self) -> Array:
@@ -132,23 +132,27 @@ class Readings:
         is_lit[1:] &= ~has_just_left_shade
         _, faults_then, resume, is_limit = self._screened
         tells = is_lit & (faults_then == 0) & (self.measured > 0) & self.shows_cloud
-        rows = _follow(self.times, self.measured, clear, base, tells, resume, self.step)
+        rows = _follow(self.times, self.measured, clear, base, tells, resume, self.steps)
         seen, index, error, last_base, light, errors, bases = rows.T
         # The first readings of a morning count for less than hours of them.
-        mean_error = errors / np.maximum(light, _BRIGHT * min(self.step, 60) / _RECENT)
+        least = _BRIGHT * np.append(60, np.minimum(self.steps, 60)) / _RECENT
+        mean_error = errors / np.maximum(light, least)
         mean_base = bases / np.maximum(light, 1e-9)
-        highest = np.maximum.accumulate(np.append(0, self.measured * (self.measured <= MOST)))
+        highest = np.maximum.accumulate(np.append(0, self.measured * (faults_then != _IMPOSSIBLE)))
         limits = highest, np.append(False, is_limit > 0)
         return Recent(seen, index, error, last_base, mean_error, mean_base, *limits)
 
     @lazy
     def _screened(self) -> Array:
         day = (self.times + 4 * self.place.lon) // 1440
-        return _screen(self.times, day, self.measured, self.expected.clear, self.light)
+        most = MOST_POWER if self.is_meter else _MOST_LIGHT
+        return _screen(self.times, day, self.measured, self.expected.clear, self.light, most)
 
 
 @kernel
-def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Array) -> Array:
+def _screen(
+    times: Array, day: Array, measured: Array, clear: Array, light: Array, most: float
+) -> Array:
     """Find outages, and readings that stay level below the clear sky while the sun moves on.
 
     It takes a few readings to show a level, and then those before are struck out too.
@@ -175,11 +179,11 @@ def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Arra
         low, high = min(low, value), max(high, value)
         dimmest, brightest = min(dimmest, light[n]), max(brightest, light[n])
         was_out = n > 0 and found[1, n - 1] == _OUTAGE
-        if (1 + _PASSED) * top < value <= MOST:
+        if (1 + _PASSED) * top < value <= most:
             top, days_at_top = value, 0
         is_at_top = value > (1 - _PASSED) * top
         first, fault = n, 0
-        if value > MOST:
+        if value > most:
             fault = _IMPOSSIBLE
         elif value < _DARKEST * clear[n] and (clear[n] > _DAYLIGHT or was_out):
             fault = _OUTAGE
@@ -202,17 +206,17 @@ def _screen(times: Array, day: Array, measured: Array, clear: Array, light: Arra
 @kernel
 def _follow(
     times: Array, measured: Array, clear: Array, base: Array, tells: Array, resume: Array,
-    step: float,
+    steps: Array,
 ) -> Array:  # fmt: skip
     """The sums that `Recent` is made of, as (readings + 1, 7)."""
     rows = np.zeros((len(times) + 1, 7))
     rows[0, 0] = -np.inf
-    share = 1 - np.exp(-step / _RECENT)
     for n in range(len(times)):
         rows[n + 1] = rows[resume[n]]
         if tells[n]:
             row = rows[n + 1]
             kept = np.exp((row[0] - times[n]) / _RECENT)
+            share = 1 - np.exp(-steps[n] / _RECENT)
             error = measured[n] - base[n]
             row[0] = times[n]
             row[1] = measured[n] / clear[n]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.forecasting.blend import QUANTILES
+from terrad.forecasting.quantiles import QUANTILES
 
 #: The columns that `score_by_lead` gives.
 SCORES = (

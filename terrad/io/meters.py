@@ -21,17 +21,13 @@ from terrad.io.table.read import read_table
 from terrad.io.table.roles import TABLE_SUFFIXES, TableSettings
 from terrad.io.table.table import Table
 from terrad.pv.plants import TOTAL
-from terrad.sky.records import STAMPS, station_key, utc_text
+from terrad.sky.records import station_key, utc_text
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import HOUR, SECOND
+from terrad.solar.periods import HOUR
 
 _PLANT = ("plant", "name", "plant_name", "plant_id", "site", "meter", "id")
 _POWER = ("ac_power", "power", "active_power", "p_ac", "pac", "ac_energy", "energy")
 _KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
-#: Headers of times that say which end of a mean's interval they mark.
-_MARKED = tuple(
-    f"{word}_{edge}" for word in ("time", "interval", "period") for edge in ("end", "start")
-)
 
 
 class Measured(NamedTuple):
@@ -41,9 +37,9 @@ class Measured(NamedTuple):
     values: Array
 
     @property
-    def step(self) -> np.timedelta64:
-        """The usual time between them."""
-        return _usual_step(self.intervals.ends)
+    def steps(self) -> Array:
+        """The time between readings, as it was at each."""
+        return _steps(self.intervals.ends)
 
     def between(self, start: np.datetime64 | None, end: np.datetime64 | None) -> "Measured":
         """Select the readings that became known from one time to another, if either is given."""
@@ -51,6 +47,16 @@ class Measured(NamedTuple):
         first = 0 if start is None else np.searchsorted(ends, start)
         some = slice(first, None if end is None else np.searchsorted(ends, end, "right"))
         return Measured(self.intervals[some], self.values[some])
+
+    def extended(self, other: "Measured") -> "Measured":
+        """Add another's readings from before its first and after its last."""
+        own, theirs = self.intervals, other.intervals
+        before = other.between(None, own.starts[0])
+        after = theirs.starts >= own.ends[-1]
+        starts = np.concatenate([before.intervals.starts, own.starts, theirs.starts[after]])
+        ends = np.concatenate([before.intervals.ends, own.ends, theirs.ends[after]])
+        values = np.concatenate([before.values, self.values, other.values[after]])
+        return Measured(Intervals(starts, ends), values)
 
 
 def read_meters(
@@ -69,7 +75,7 @@ def read_meters(
     strangers = []
     by_key = {station_key(name): name for name in plants}
     for path in find_inputs(entries, "--meters", TABLE_SUFFIXES):
-        table = read_table(path, report, settings, expect=(*TIME_HEADERS, *_MARKED, *_POWER))
+        table = read_table(path, report, settings, expect=(*TIME_HEADERS, *_POWER))
         for label, measured in _series(table, plants, zone):
             name = label if label in plants else by_key.get(station_key(label))
             if name is not None:
@@ -90,8 +96,7 @@ def _series(
     table: Table, plants: Sequence[str], zone: tzinfo | None
 ) -> Iterator[tuple[str, Measured]]:
     """Give each name that a table has, with its readings."""
-    marked = table.find(*_MARKED)
-    roles = {"date": marked} if marked else time_roles(table)
+    roles = time_roles(table)
     stamps = table_stamps(table, roles)
     if stamps.dates_only and len(np.unique(stamps.clock)) > 1:
         raise TerradError(
@@ -106,18 +111,19 @@ def _series(
         times = stamps.take(rows).utc(zone or UTC)
         order = np.argsort(times, kind="stable")
         times, values = times[order], values[order]
-        step = _usual_step(times)
         kilo, is_energy = _unit(table, column)
         stamp = stamp_in_header(roles) or ("end" if is_energy else None)
+        intervals = _intervals(times, stamp)
         if is_energy:
             table.report.note(
                 "stamp", f"A meter's energy is that of the step whose {stamp} its time marks."
             )
-        starts = times - round(STAMPS[stamp] * step / SECOND) * SECOND if stamp else times
-        intervals = Intervals(starts, starts + step * bool(stamp))
+            # After a short gap, it may be that of one step or of the whole gap.
+            gaps = np.diff(times, prepend=times[:1]) / HOUR
+            is_clear = (gaps < 1.5 * intervals.hours) | (gaps > 1)
+            values = np.where(is_clear, values / intervals.hours, np.nan)
         known = np.isfinite(values)
-        power = values * kilo / (step / HOUR if is_energy else 1)
-        yield name, Measured(intervals[known], power[known])
+        yield name, Measured(intervals[known], kilo * values[known])
     table.note_unused()
 
 
@@ -152,9 +158,26 @@ def _unit(table: Table, column: str) -> tuple[float, bool]:
     return _KILO[unit.removesuffix("h")], unit.endswith("h")
 
 
-def _usual_step(times: Times) -> np.timedelta64:
-    steps = np.sort(np.diff(np.unique(times)))
-    return steps[(len(steps) - 1) // 2] if len(steps) else HOUR // 4
+def _intervals(times: Times, stamp: str | None) -> Intervals:
+    """Lay the intervals of means around rising times. Without a ``stamp`` they are instants."""
+    if stamp is None:
+        return Intervals(times, times)
+    distinct, which = np.unique(times, return_inverse=True)
+    steps = _steps(distinct)
+    if stamp == "end":
+        return Intervals(distinct - steps, distinct)[which]
+    ends = distinct + steps
+    ends[:-1] = np.minimum(ends[:-1], distinct[1:])
+    return Intervals(distinct, ends)[which]
+
+
+def _steps(times: Times) -> Array:
+    """Return the least of the last three gaps before each time, since a meter's step may change."""
+    gaps = np.diff(times)
+    if not len(gaps):
+        return np.full(len(times), HOUR // 4)
+    gaps = np.append(np.full(3, gaps[:3].min()), gaps)
+    return np.minimum.reduce([gaps[2:], gaps[1:-1], gaps[:-2]])
 
 
 def _joined(name: str, parts: Sequence[tuple[object, Measured]]) -> Measured:

@@ -8,8 +8,8 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.errors import TerradError
-from terrad.forecasting.blend import QUANTILES, Prediction
 from terrad.forecasting.learning import minutes_of
+from terrad.forecasting.quantiles import QUANTILES, Prediction
 from terrad.pipeline.forecast_observations import Observations
 from terrad.pipeline.forecast_plants import Fleet, PlantRun
 from terrad.pipeline.forecast_sources import Sources
@@ -123,12 +123,14 @@ def regular_times(span: Span, interval: np.timedelta64, sources: Sources) -> Tim
 
 
 def observed_times(span: Span, sources: Sources) -> Times:
-    """Return instants in step with the first meter or station, 5 to 60 minutes apart."""
+    """Return instants in step with the first site's readings, 5 to 60 minutes apart."""
     measured = sources.observed[0]
-    step = measured.step * -(-_BLOCK * _MINUTE // measured.step)
+    row = max(int(np.searchsorted(measured.intervals.ends, span[0], "right")) - 1, 0)
+    step = measured.steps[row]
+    step *= -(-_BLOCK * _MINUTE // step)
     if step > HOUR:
         return regular_times(span, HOUR, sources)
-    return _times_from(measured.intervals.middles[0], step, span)
+    return _times_from(measured.intervals.middles[row], step, span)
 
 
 def _times_from(origin: np.datetime64, step: np.timedelta64, span: Span) -> Times:

@@ -11,10 +11,10 @@ from terrad.engine.point.surroundings import Surroundings
 from terrad.errors import TerradError
 from terrad.forecasting.blend import Blend, Site
 from terrad.forecasting.learning import minutes_of
-from terrad.forecasting.readings import MOST, STATES, Expected, Readings
+from terrad.forecasting.readings import MOST_POWER, STATES, Expected, Readings
 from terrad.io.meters import Measured
 from terrad.pipeline.conditions import Conditions
-from terrad.pipeline.forecast_plants import Fleet, has_model
+from terrad.pipeline.forecast_plants import Fleet, PlantRun, has_model
 from terrad.pipeline.forecast_sources import HISTORY, Sources, StationSeries
 from terrad.pv.plants import Plant
 from terrad.pv.power import System
@@ -49,6 +49,11 @@ class Observations:
     ----------
     issues : the first and the last time of issue.
     until : the last time for which a reading is wanted.
+
+    Attributes
+    ----------
+    skies : the model as it was known at the first issue, and from each later run's start.
+    sites : the plants', by their names.
     """
 
     def __init__(self, sources: Sources, fleet: Fleet, issues: Span, until: np.datetime64) -> None:
@@ -56,6 +61,7 @@ class Observations:
         self._conditions = conditions = sources.conditions
         report = conditions.request.report
         self._window = issues[0] - HISTORY, until
+        self.skies = sources.skies(issues)
         self.sites = {plant.name: self._site(plant) for plant in fleet.plants}
         self._meters = [site for site in self.sites.values() if site.meter]
         stations = [self._station(station) for station in sources.stations]
@@ -99,10 +105,14 @@ class Observations:
 
     def _readings(self, plant: Plant, measured: Measured, sensor: Surroundings | None) -> Readings:
         """Set a meter's readings by day beside the model's; or a level ``sensor``'s."""
-        step = measured.step
-        intervals, values = measured.between(*self._window)
+        intervals, values = measured = measured.between(*self._window)
         steps = _steps_by_day(intervals, plant.place)
-        run = self._fleet.run(plant, steps.times, around=sensor)
+        starts = np.array([start for start, _ in self.skies[1:]], "M8[s]")
+        parts = np.split(steps.times, np.searchsorted(steps.times, starts))
+        run = PlantRun.joined(
+            self._fleet.run(plant, times, sky, sensor)
+            for (_, sky), times in zip(self.skies, parts, strict=True)
+        )
         output, rating = run.output, plant.peak_power
         expected = run.expected_power(rating)
         if sensor:
@@ -117,7 +127,7 @@ class Observations:
             rating,
             minutes_of(intervals.middles[day]),
             minutes_of(intervals.ends[day]),
-            float(step / SECOND / 60),
+            measured.steps[day] / SECOND / 60,
             np.maximum(values[day], 0) / rating,
             Expected(*means).take(day),
             light[day],
@@ -143,7 +153,8 @@ class Observations:
                 gain, offset = self.blend.bias_at(readings, minutes_of(issued))[:2].round(3)
                 about |= {"state": state, "model_gain": 1 + gain, "model_offset": offset + 0.0}
                 about["last"] = time_label(ends[-1], sources.zone) if len(ends) else None
-                faulty.setdefault(state, []).append(one_line(readings.name, 40))
+                since = f" (last: {about['last'] or 'none'})" * (state == "late")
+                faulty.setdefault(state, []).append(one_line(readings.name, 40) + since)
             kind = "meters" if readings.is_meter else "stations"
             report.results.setdefault("observations", {}).setdefault(kind, {})[readings.name] = (
                 about
@@ -151,7 +162,7 @@ class Observations:
         if late := faulty.pop("late", None):
             report.warn(
                 "late-observations",
-                f"Over an hour of daylight has passed since the last reading of {listed(late)}.",
+                f"There is no reading for over an hour of daylight from {listed(late)}.",
             )
         for state in faulty.keys() - {"ok"}:
             report.warn(
@@ -162,8 +173,8 @@ class Observations:
         if left_out:
             report.note(
                 "left-out",
-                f"{counted(int(left_out), 'reading')} by day are of outages, held level or "
-                "impossible, and are neither learned from nor scored.",
+                "Neither learned from nor scored, being of outages, curtailed or impossible: "
+                f"{counted(int(left_out), 'reading')} by day.",
             )
 
     def change_of_index(self, place: Place, issued: np.datetime64, times: Times) -> Array:
@@ -226,7 +237,7 @@ def _state(readings: Readings, measured: Measured, issued: np.datetime64) -> str
     """Tell whether a site is ``late``, or else the state of its last reading by day."""
     if not len(measured.values):
         return "late"
-    due = max(measured.intervals.ends[-1] + measured.step, issued - 30 * DAY)
+    due = max(measured.intervals.ends[-1] + measured.steps[-1], issued - 30 * DAY)
     step = _MINUTES * 60 * SECOND
     if np.count_nonzero(_sun_up(np.arange(due, issued, step), readings.place) > 0) * step > _LATE:
         return "late"
@@ -237,17 +248,21 @@ def _check_meter(readings: Readings, measured: Measured, report: Report) -> None
     """Refuse a meter whose unit or clock is wrong on nearly all its days, and warn of less."""
     name, place = one_line(readings.name, 40), readings.place
     times, power = measured.intervals.middles, np.maximum(measured.values, 0) / readings.rating
+    if np.maximum(-measured.values, 0).sum() > 10 * power.sum() * readings.rating and (
+        measured.values.min(initial=0) < -0.05 * readings.rating
+    ):
+        raise TerradError(f"--meters: {name} is negative by day; give what it makes as positive")
     if not power.any():
         return
     day = np.unique(solar_days(times, place.lon), return_inverse=True)[1]
     up = _sun_up(times, place)
     energy, highest = np.bincount(day, power), np.zeros(day[-1] + 1)
     np.maximum.at(highest, day, power)
-    counts = (energy > 0) & (np.bincount(day, up > 0.15) * measured.step >= 2 * HOUR)
+    counts = (energy > 0) & (np.bincount(day, (up > 0.15) * (measured.steps / HOUR)) >= 2)
     if not counts.any():
         return
     highest = highest[counts]
-    if np.mean(highest > MOST) > 0.9 or (highest.max() < 0.002 and counts.sum() > 1):
+    if np.mean(highest > MOST_POWER) > 0.9 or (highest.max() < 0.002 and counts.sum() > 1):
         raise TerradError(
             f"--meters: {name} reaches {highest.max() * readings.rating:,.4g} kW, and its "
             f"peak_power is {readings.rating:,g}; correct that, or name the unit as in "

@@ -9,7 +9,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Times
 from terrad.core.report import counted
-from terrad.forecasting.blend import QUANTILES
+from terrad.forecasting.quantiles import QUANTILES
 from terrad.io.output.csv import write_csv
 from terrad.io.output.tile_store import Store
 from terrad.pipeline.forecast import FleetPower

@@ -1,6 +1,6 @@
 """The plants of a forecast: placing them, and running them and the stations under the model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -148,6 +148,14 @@ class PlantRun(NamedTuple):
     has_model: Array
     east: Array
 
+    @classmethod
+    def joined(cls, parts: Iterable["PlantRun"]) -> "PlantRun":
+        """Put the times of some runs one after the other."""
+        outputs, members, has_model, east = zip(*parts, strict=True)
+        if len({len(own) for own in members}) > 1:
+            raise TerradError("the model's runs differ in their number of members; give the same")
+        return cls(Output(*np.hstack(outputs)), *map(np.hstack, (members, has_model, east)))
+
     def expected(self, clear: Array, model: Array, rating: float, peak_power: float) -> Expected:
         """Put two of the output's columns into the terms of a blend."""
         clear = np.maximum(clear, 0) / rating
@@ -212,9 +220,8 @@ class Fleet:
             got, members = plant_output(
                 plant, clear, ambient, self.conditions.transposition, around
             )
-            parts.append((np.array(got), members, clear.sun.east))
-        output, members, east = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
-        return PlantRun(Output(*output), members, has_model(sky, times), east)
+            parts.append(PlantRun(got, members, has_model(sky, some), clear.sun.east))
+        return PlantRun.joined(parts)
 
     def _surroundings(self, plant: Plant) -> Surroundings:
         lon, lat, elevation = plant.place

@@ -23,6 +23,7 @@ from terrad.pipeline.conditions import (
     sky_request,
     with_sensor_views,
 )
+from terrad.pipeline.place_table import ListedPlace
 from terrad.pipeline.sources import note_idle_options, open_sky_files, table_settings
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
@@ -85,17 +86,26 @@ class Sources:
         series = [*self.meters.values(), *(station.measured for station in self.stations)]
         return [one for one in series if len(one.values)]
 
-    def sky_of_run(self, start: np.datetime64) -> Sky:
-        """Make the model's sky as it was known when one of its runs started."""
+    def skies(self, issues: Span) -> list[tuple[np.datetime64, Sky]]:
+        """List the model's sky as it was known at a first issue, and as runs came until a last."""
+        first, last = issues
+        sky, starts = self.conditions.sky, self.runs.starts
+        if not len(starts) or self.issued is not None:
+            return [(first, sky)]
         request = replace(self.conditions.request, report=Report())
-        return ensemble_sky(self.runs.known_at(start, with_past=False), request)
+        skies = [(first, Sky(members=sky.members))]
+        if starts[0] <= first:
+            skies = [(first, ensemble_sky(self.runs.known_at(first), request))]
+        for start in starts[(starts > first) & (starts <= last)]:
+            skies.append((start, ensemble_sky(self.runs.known_at(start, False), request)))
+        return skies
 
 
 def read_sources(
     options: ForecastOptions,
     bounds: Bounds,
     terrain: "Pyramid | None",
-    plants: Sequence[str],
+    plants: Sequence[ListedPlace],
     report: Report,
 ) -> Sources:
     """Read the model over ``bounds``, the stations near it, and the meters of some ``plants``."""
@@ -106,6 +116,9 @@ def read_sources(
         )
     days = asked_days(options)
     request = sky_request(options, bounds, terrain, report, days)
+    heights = [plant.options["elevation"] for plant in plants if "elevation" in plant.options]
+    if terrain is None and heights:  # It is also that of nodes and stations that state none.
+        request = replace(request, elevation=float(np.mean(heights)))
     period, until = request.span, None
     if options.issued is not None:
         until = to_utc(parse_moment(options.issued, options, "--issued"))
@@ -114,9 +127,9 @@ def read_sources(
     meters = {}
     if options.meters:
         with report.timed("meters"):
-            settings = table_settings(options)
+            names, settings = [plant.name for plant in plants], table_settings(options)
             meters = read_meters(
-                options.meters, plants, request.settings.clock, until, report, settings
+                options.meters, names, request.settings.clock, until, report, settings
             )
         request = replace(request, span=None)  # The model's past days are learned from.
     sky = Sky(name="no weather model", transposition=HOURLY_TRANSPOSITION)
@@ -175,7 +188,7 @@ def _read_sky(
 def _stations(
     records: list[SkyRecords], request: SkyRequest, until: np.datetime64 | None
 ) -> list[StationSeries]:
-    """Prepare the stations' global. Of a station with several records, the finest is taken."""
+    """Prepare the stations' global. A station's finest records go first, and others fill in."""
     if until is not None:
         ends = [localize_dates(one, request.zone).intervals.ends for one in records]
         records = [one.take(own <= until) for one, own in zip(records, ends, strict=True)]
@@ -188,14 +201,19 @@ def _stations(
     records = keep_stations(records, is_near, f"over {REACH:.0f} km from the run", request.report)
     records = list(compress(records, ["ghi" in one or "sunshine" in one for one in records]))
     masts = find_masts(request.terrain, records)
-    stations: dict[str, tuple[tuple[bool, np.timedelta64], StationSeries]] = {}
-    for given, one in zip(records, global_from_sunshine(records, masts, request), strict=True):
+    stations: dict[str, StationSeries] = {}
+    pairs = zip(records, global_from_sunshine(records, masts, request), strict=True)
+    for given, one in sorted(pairs, key=lambda pair: ("ghi" not in pair[0], pair[0].step)):
         one = one.having("ghi")
         measured = Measured(one.intervals, one.series("ghi")).between(None, until)
-        # The sunshine models give open ground, having allowed for the horizon already.
-        mast = masts[one.name] if "ghi" in given else masts[one.name]._replace(horizon=None)
-        place = one.place._replace(elevation=np.nan_to_num(one.place.elevation))
-        rank = "ghi" not in given, one.step
-        if len(measured.values) and (one.name not in stations or rank < stations[one.name][0]):
-            stations[one.name] = rank, StationSeries(one.name, place, mast, measured)
-    return [station for _, station in stations.values()]
+        if finer := stations.get(one.name):
+            if "ghi" in given and not one.is_daily:
+                stations[one.name] = replace(finer, measured=finer.measured.extended(measured))
+        elif len(measured.values):
+            # The sunshine models give open ground, having allowed for the horizon already.
+            mast = masts[one.name] if "ghi" in given else masts[one.name]._replace(horizon=None)
+            place = one.place._replace(
+                elevation=np.nan_to_num(one.place.elevation, nan=request.usual_height())
+            )
+            stations[one.name] = StationSeries(one.name, place, mast, measured)
+    return [*stations.values()]

@@ -9,8 +9,8 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.core.report import Report, counted
 from terrad.errors import TerradError
-from terrad.forecasting.blend import QUANTILES, Prediction
 from terrad.forecasting.learning import minutes_of
+from terrad.forecasting.quantiles import QUANTILES, Prediction
 from terrad.forecasting.readings import Readings
 from terrad.forecasting.scores import SCORES, score_by_lead
 from terrad.io.output.csv import write_csv, write_series
@@ -60,7 +60,7 @@ def replay(
     observations.tell(None)
     report.flush()
     with report.timed("plants"):
-        power, scores = _compute(plants, pairs, sources, fleet, observations)
+        power, scores = _compute(plants, pairs, fleet, observations)
     names = [*(plant.name for plant in plants), TOTAL]
     columns = dict(zip(("ac_power", *QUANTILES), power, strict=True))
     table = _score_table(scores)
@@ -132,31 +132,27 @@ def _pairs(
     return _Pairs(issues, times, issue, time)
 
 
-def _skies(pairs: _Pairs, sources: Sources) -> Iterator[tuple[Sky, slice]]:
-    """Give the model as it was known at the issues of each stretch of the forecasts."""
-    starts = sources.runs.starts
-    run = np.searchsorted(starts, pairs.issues, "right")[pairs.issue]
-    edges = np.flatnonzero(np.diff(run, prepend=-1, append=-1))
-    for first, stop in pairwise(edges):
-        sky = sources.conditions.sky
-        if len(starts):
-            sky = sources.sky_of_run(starts[run[first] - 1]) if run[first] else Sky()
+def _stretches(pairs: _Pairs, observations: Observations) -> Iterator[tuple[Sky, slice]]:
+    """Cut the forecasts into stretches, each with the model as it was known at their issues."""
+    starts, skies = zip(*observations.skies, strict=True)
+    edges = np.searchsorted(pairs.issues[pairs.issue], np.array(starts))
+    for sky, (first, stop) in zip(skies, pairwise([*edges, len(pairs.issue)]), strict=True):
         for n in range(first, stop, _AT_ONCE):
             yield sky, slice(n, min(n + _AT_ONCE, stop))
 
 
 def _compute(
-    plants: list[Plant], pairs: _Pairs, sources: Sources, fleet: Fleet, observations: Observations
+    plants: list[Plant], pairs: _Pairs, fleet: Fleet, observations: Observations
 ) -> tuple[Array, dict[str, dict[str, Array]]]:
     """Return the power and its quantiles [kW], as (4, plants + 1, forecasts), and the scores."""
-    blend, skies = observations.blend, list(_skies(pairs, sources))
+    blend, skies = observations.blend, list(_stretches(pairs, observations))
     instants = minutes_of(pairs.times)
     issues, times = minutes_of(pairs.issues)[pairs.issue], instants[pairs.time]
     lead = np.rint(times - issues).astype(int)
     power = np.zeros((1 + len(QUANTILES), len(plants) + 1, len(lead)), np.float32)
     total = np.zeros((len(Prediction._fields) + 2, len(lead)))
     scores = {}
-    advance = sources.conditions.request.report.progress("Replaying plants", len(plants))
+    advance = fleet.conditions.request.report.progress("Replaying plants", len(plants))
     for n, plant in enumerate(plants):
         site = observations.sites[plant.name]
         own = np.zeros_like(total)

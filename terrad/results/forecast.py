@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from terrad.core.arrays import Array, Times
+from terrad.core.report import counted
 from terrad.results.base import DrawnResult, data_frame
 from terrad.results.maps import Maps
 from terrad.solar.periods import to_local
@@ -47,9 +48,10 @@ class Forecast(DrawnResult):
     def __repr__(self) -> str:
         if self._replay:
             span = span_text(self._replay.issued, self._zone)
-            return f"<Hindcast of {len(self._replay.names[1:])} plants, issued {span}>"
+            return f"<Hindcast of {counted(len(self._replay.names[1:]), 'plant')}, issued {span}>"
         span = span_text(self.times, self._zone)
-        return f"<Forecast of {len(self.times)} steps and {len(self._names[1:])} plants, {span}>"
+        steps, plants = counted(len(self.times), "step"), counted(len(self._names[1:]), "plant")
+        return f"<Forecast of {steps} and {plants}, {span}>"
 
     @cached_property
     def power(self) -> "pd.DataFrame | None":

@@ -141,7 +141,7 @@ class Sky:
 
     def member_series(self, clear: ClearSky) -> Horizontal:
         """The `series` of each of its members, as (members, steps)."""
-        return Horizontal(*(part[None] for part in self.series(clear)))
+        return Horizontal(*(np.tile(part, (self.members, 1)) for part in self.series(clear)))
 
     def with_members(self, others: Sequence[Self]) -> Self | None:
         """The ensemble of this sky and others. None unless they have the same nodes and steps."""

@@ -90,6 +90,12 @@ def ensemble_sky(records: Sequence[SkyRecords], request: SkyRequest) -> Sky:
     for message in quiet.report.messages:
         if message.level == WARNING:
             request.report.add(message)
+    if not any(one.model or "member" in one for one in records):
+        request.report.warn(
+            "members-or-runs",
+            f"{files} are averaged as an ensemble. If they are runs, put the time of each in its "
+            "name, as in 2025-06-21T06.json.",
+        )
     request.report.note("members", f"Read as an ensemble of {ensemble.members} members: {files}.")
     return replace(ensemble, name=f"{sky.name}, {ensemble.members} members")
 

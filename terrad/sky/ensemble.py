@@ -1,7 +1,9 @@
 """A weather model's members and runs: telling them apart, and one sky of all the members."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,6 +11,8 @@ import numpy as np
 
 from terrad.core.arrays import Times, rows_by_value
 from terrad.sky.records import LIGHT, SkyRecords
+
+_TIME_IN_NAME = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)(?:[:_-]?(\d\d))?")
 
 
 def split_members(records: Sequence[SkyRecords], by_file: bool = False) -> list[list[SkyRecords]]:
@@ -63,13 +67,18 @@ def _differ_in_light(one: SkyRecords, other: SkyRecords) -> bool:
 
 
 def with_run_starts(records: Sequence[SkyRecords]) -> list[SkyRecords]:
-    """Take each file for a run from its first time, if files that state no runs disagree."""
+    """Take each file for a run, if files that state none disagree.
+
+    A run starts at the time in its file's name, or else at its first time.
+    """
     unstated = [one for one in records if len(one) and not (one.is_monthly or "issued" in one)]
     starts: dict[object, np.datetime64] = {}
     at_nodes = defaultdict(list)
     for one in sorted(unstated, key=lambda one: one.intervals.ends.min()):
-        starts.setdefault(one.path, one.intervals.ends.min())
+        starts.setdefault(one.path, _time_in_name(one.path.name) or one.intervals.ends.min())
         at_nodes[*one.quantities, np.asarray(one.places[:2]).tobytes()].append(one)
+    for alike in at_nodes.values():
+        alike.sort(key=lambda one: starts[one.path])
     if not any(
         starts[one.path] != starts[other.path] and _differ_in_light(one, other)
         for alike in at_nodes.values()
@@ -79,15 +88,25 @@ def with_run_starts(records: Sequence[SkyRecords]) -> list[SkyRecords]:
     return [one.with_run(starts[one.path]) if one in unstated else one for one in records]
 
 
+def _time_in_name(name: str) -> np.datetime64 | None:
+    """Find a date with its hour, and perhaps its minute, in a file's name. It is taken as UTC."""
+    match = _TIME_IN_NAME.search(name)
+    with suppress(ValueError):
+        return np.datetime64("{}-{}-{}T{}:{}".format(*match.groups("00")), "s") if match else None
+    return None
+
+
 def latest_of_series(records: Sequence[SkyRecords]) -> list[SkyRecords]:
-    """End each run of a series where the next starts. A model's are joined after its sums."""
+    """Cut each run of a series to the time until the next. A model's are joined later."""
     series = [one for one in records if "issued" in one and not one.model]
     starts = ModelRuns(series).starts
     kept = [one for one in records if one not in series]
     for one in series:
-        later = starts[starts > one.coordinate("issued")[0]]
-        kept.append(one.take(one.intervals.ends < later[0]) if len(later) else one)
-    return kept
+        start, ends = one.coordinate("issued")[0], one.intervals.ends
+        later = starts[starts > start]
+        is_current = (ends >= start) | (start == starts[0])
+        kept.append(one.take(is_current & (ends < later[0]) if len(later) else is_current))
+    return [one for one in kept if len(one) or one.model]
 
 
 class ModelRuns:

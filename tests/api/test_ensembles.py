@@ -118,3 +118,9 @@ def test_without_a_map_there_is_no_dem_and_no_limit_of_days():
         terrad.forecast(weather=weather(times))
     with pytest.raises(TerradError, match="of a map, which needs a DEM"):
         terrad.forecast(plants=FLEET, weather=weather(times), layers="beam")
+
+
+def test_without_a_dem_a_model_that_has_no_height_is_at_the_plants():
+    model = weather(TIMES, temp_air=10).drop(columns="elevation")
+    power = forecast(plants=plants(A=0).assign(elevation=2000), weather=model).power
+    assert power["temp_air"].to_numpy() == pytest.approx(10)

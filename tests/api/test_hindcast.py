@@ -1,5 +1,7 @@
 """``terrad forecast --hindcast``."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -116,6 +118,30 @@ def test_no_run_of_the_model_is_used_before_it_starts(tmp_path, form):
         assert power[pd.Timestamp(issued), noon] == pytest.approx(expected, rel=0.03)
         made = forecast(issued=issued, **options).power.loc[("A", noon), "ac_power"]
         assert made == pytest.approx(expected, rel=0.03)
+
+
+def test_downloads_are_runs_from_the_times_in_their_names(tmp_path):
+    times, fleet = quarters(4)[::4], plants(A=0)
+    noon, issued = pd.Timestamp("2025-04-02T12:00Z"), pd.Timestamp("2025-04-02T08:00Z")
+
+    def replayed(names, last_index):
+        for name, day, index in zip(names, (0, 1, 1), (0.9, 0.6, last_index), strict=True):
+            own = weather(times[24 * day : 24 * (day + 2)], index)
+            hourly = {"time": own["time"].dt.strftime("%Y-%m-%dT%H:%M").tolist()}
+            hourly["shortwave_radiation_instant"] = own["ghi (W/m2)"].tolist()
+            about = {"latitude": 45, "longitude": 9, "elevation": 0, "utc_offset_seconds": 0}
+            (tmp_path / f"{name}.json").write_text(json.dumps(about | {"hourly": hourly}))
+        files = [tmp_path / f"{name}.json" for name in names]
+        meters = metered(fleet, quarters(2), 0.9)
+        return forecast(plants=fleet, weather=files, meters=meters, hindcast=60, lead=6)
+
+    names = "2025-04-01T00", "2025-04-02T00", "run_20250402_0900"
+    dull, bright = (replayed(names, index).hindcast.loc["A"] for index in (0.2, 1))
+    pd.testing.assert_frame_equal(dull[:issued], bright[:issued], check_exact=True)
+    after = issued + pd.Timedelta("1h"), noon
+    assert dull.loc[after, "ac_power"] < bright.loc[after, "ac_power"]
+    unnamed = [(tmp_path / f"{names[n]}.json").rename(tmp_path / f"{n}.json") for n in (1, 2)]
+    assert "members-or-runs" in codes(forecast(plants=fleet, weather=unnamed))
 
 
 def test_stations_alone_give_forecasts_and_no_scores(tmp_path):

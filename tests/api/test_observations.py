@@ -101,7 +101,7 @@ def test_a_ridges_shadow_is_not_taken_for_cloud(observer):
         (lambda kw: 0 * kw, "outage"),
         (lambda kw: np.minimum(kw, 300), "curtailed"),
         (lambda kw: np.minimum(kw, 300 + np.sin(np.arange(len(kw)))), "curtailed"),
-        (lambda kw: 0 * kw + 9999, "impossible"),
+        (lambda kw: 0 * kw + 1638, "impossible"),
     ],
 )
 def test_what_is_not_weather_is_not_learned(fault, state):
@@ -250,6 +250,7 @@ def test_an_issue_before_the_first_reading_has_the_model_and_its_band():
         (lambda m: m.assign(ac_power=1000 * m.ac_power), r"reaches .* name the unit"),
         (lambda m: m.assign(ac_power=m.ac_power / 1000), r"reaches .* name the unit"),
         (lambda m: m.assign(time=m.time + pd.Timedelta("8h")), "at night; check the zone"),
+        (lambda m: m.assign(ac_power=-m.ac_power), "negative by day"),
         (lambda m: m.assign(plant="Z"), "readings of 'Z', and --plants has 'A'"),
         (lambda m: pd.concat([m, m.assign(ac_power=1.0)]), "two different readings"),
         (lambda m: m.rename(columns={"ac_power": "x"}), "no column for the power"),
@@ -300,3 +301,28 @@ def test_hourly_means_are_set_beside_the_models_means(time, label, column):
     )
     power = result.power.loc["A", "ac_power"]
     assert power.to_numpy() == pytest.approx(minutes[power.index], rel=0.02, abs=2)
+
+
+@pytest.mark.parametrize("steps", [("60min", "15min"), ("15min", "60min")])
+def test_a_meter_may_change_its_step(steps):
+    options, change = {"plants": plants(A=0), "weather": weather(TIMES)}, NOON.replace(hour=7)
+    minutes = forecast(step=1, **options).power.loc["A", "ac_power"]
+    before, after = (minutes.resample(step, label="right").sum() / 60 for step in steps)
+    energy = pd.concat([before[:change], after[after.index > change]]).rename("energy (kWh)")
+    for issued in (change, change + 4 * QUARTER, NOON):
+        power = forecast(meters=energy.reset_index(), issued=issued, **options).power.loc["A"]
+        assert power["ac_power"].to_numpy() == pytest.approx(minutes[power.index], rel=0.02, abs=2)
+    whole, cut = (
+        forecast(meters=own.reset_index(), hindcast=60, **options).hindcast
+        for own in (energy, energy[:change])
+    )
+    pd.testing.assert_frame_equal(whole.loc[cut.index], cut, atol=0.01)
+
+
+def test_a_station_that_goes_over_to_hours_is_still_followed():
+    records = station(TIMES, dimmed_since(7))
+    files = [records[:96], records[96::4]]
+    options = {"plants": plants(A=0), "weather": weather(TIMES), "stamp": "middle"}
+    result = forecast(stations=files, issued=NOON + 2 * QUARTER, **options)
+    assert result.run["results"]["observations"]["stations"]["S"]["state"] == "ok"
+    assert share(result, "A", NOON + 2 * QUARTER) < 0.6

@@ -21,7 +21,7 @@ _KNOWN = {
     "elevation_m altitude_m elev_m alt_m height_m z_m elevation_ft altitude_ft elev_ft",
     "date": "datetime timestamp date_and_time reference_timestamp mess_datum timestamp_utc "
     "datetime_utc timestamp_start timestamp_end valid_time date datum fecha data yyyymmdd "
-    "utc_date lst_date",
+    "utc_date lst_date time_start time_end period_start period_end interval_start interval_end",
     "time": "time time_utc utc_time hora_utc hour hora heure zeit uhrzeit hh hr",
     "since": "von_datum valid_from",
     "year": "year yyyy jahr ano annee anno",
