@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pvlib
-from affine import Affine
 from common import print_table
 from instruments import HOUR, LOWEST_SUN, Site, sites
 
@@ -121,18 +120,14 @@ def forecast_errors(plant: Metered) -> None:
     names = {"nwp_globalirrad": "ghi", "nwp_temperature": "temp_air", "nwp_windspeed": "wind_speed"}
     nodes = hours[[*names]].rename(columns=names).rename_axis("time").reset_index()
     nodes = nodes.assign(lon=lon, lat=lat, elevation=where.altitude)
-    corner = Affine(0.01, 0, lon - 0.025, 0, -0.01, lat + 0.025)
-    dem = terrad.Dem(np.full((5, 5), float(where.altitude)), corner, "EPSG:4326")
     row = {"lon": lon, "lat": lat, "tilt": 33, "azimuth": 180, "peak_power": plant.peak_power}
-    days = nodes.dropna().groupby((nodes["time"] + 8 * HOUR).dt.date)
-    forecast = pd.concat(
-        terrad.forecast(
-            dem, weather=day, accumulation="mean", stamp="start", map=False,
-            plants=pd.DataFrame([row]),
-        ).power.loc["total", "ac_power"].shift(freq=-HOUR / 2)
-        for _, day in days
-        if len(day) == 24
-    )  # fmt: skip
+    result = terrad.forecast(
+        weather=nodes.dropna(),
+        accumulation="mean",
+        stamp="start",
+        plants=pd.DataFrame([row | {"elevation": where.altitude}]),
+    )
+    forecast = result.power.loc["total", "ac_power"].shift(freq=-HOUR / 2)
     by_chain = by_pvlib(plant._replace(weather=hours[[*names]].rename(columns=names)))
     yesterday = plant.power.shift(freq=24 * HOUR)
     found = scores(plant, [forecast, by_chain, yesterday])

@@ -150,7 +150,7 @@ def _compute(
     issues, times = minutes_of(pairs.issues)[pairs.issue], instants[pairs.time]
     lead = np.rint(times - issues).astype(int)
     power = np.zeros((1 + len(QUANTILES), len(plants) + 1, len(lead)), np.float32)
-    total = np.zeros((len(Prediction._fields) + 2, len(lead)))
+    total = np.zeros((len(Prediction._fields) + 2, len(lead)), np.float32)
     scores = {}
     advance = fleet.conditions.request.report.progress("Replaying plants", len(plants))
     for n, plant in enumerate(plants):
