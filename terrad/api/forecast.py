@@ -192,7 +192,7 @@ def _forecast(run: Run, options: ForecastOptions) -> Forecast:
     report.results.update(
         steps=len(times),
         issued=None if issue is None else time_label(issue, zone),
-        members=0 if conditions.sky.is_cloudless else conditions.sky.members,
+        members=sources.members,
     )
     if rows:
         fleet.tell(times[:1])

@@ -73,11 +73,11 @@ def read_meters(
     """
     parts = defaultdict(list)
     strangers = []
-    by_key = {station_key(name): name for name in plants}
+    exact, by_key = set(plants), {station_key(name): name for name in plants}
     for path in find_inputs(entries, "--meters", TABLE_SUFFIXES):
         table = read_table(path, report, settings, expect=(*TIME_HEADERS, *_POWER))
         for label, measured in _series(table, plants, zone):
-            name = label if label in plants else by_key.get(station_key(label))
+            name = label if label in exact else by_key.get(station_key(label))
             if name is not None:
                 parts[name].append((table.path, measured.between(None, until)))
             elif label.casefold() != TOTAL:

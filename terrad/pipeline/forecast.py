@@ -235,7 +235,7 @@ def _blended(
         minutes,
         run.expected_power(plant.peak_power or 1),
     )
-    change = observations.change_of_index(plant.place, issued, times)
+    _, change = observations.indices(plant.place, issued, times)
 
     def changed(values: Array, clear: Array) -> Array:
         return np.maximum(values + change * clear * output.lighting, 0)

@@ -14,7 +14,7 @@ from terrad.forecasting.learning import minutes_of
 from terrad.forecasting.readings import MOST_POWER, STATES, Expected, Readings
 from terrad.io.meters import Measured
 from terrad.pipeline.conditions import Conditions
-from terrad.pipeline.forecast_plants import Fleet, PlantRun, has_model
+from terrad.pipeline.forecast_plants import ONE_SUN, Fleet, PlantRun, has_model
 from terrad.pipeline.forecast_sources import HISTORY, Sources, StationSeries
 from terrad.pv.plants import Plant
 from terrad.pv.power import System
@@ -30,8 +30,6 @@ from terrad.solar.periods import DAY, HOUR, SECOND, Span, Steps, solar_days, tim
 from terrad.solar.split import HOURLY_EXPONENT, beam_index
 from terrad.solar.surfaces import Surface
 
-#: A station's irradiance counts in shares of this [W/m²].
-_ONE_SUN = 1000.0
 #: The sun is placed this often [min] within a reading's interval.
 _MINUTES = 10
 #: A site is late if it has missed so much daylight, beyond one of its steps.
@@ -59,25 +57,20 @@ class Observations:
     def __init__(self, sources: Sources, fleet: Fleet, issues: Span, until: np.datetime64) -> None:
         self._sources, self._fleet = sources, fleet
         self._conditions = conditions = sources.conditions
-        report = conditions.request.report
         self._window = issues[0] - HISTORY, until
         self.skies = sources.skies(issues)
         self.sites = {plant.name: self._site(plant) for plant in fleet.plants}
         self._meters = [site for site in self.sites.values() if site.meter]
         stations = [self._station(station) for station in sources.stations]
         self._observed = [*self._meters, *stations]
-        members = 0 if conditions.sky.is_cloudless else conditions.sky.members
         first, last = minutes_of(np.array(issues))
-        self.blend = Blend(self._observed, first, last, members)
+        self.blend = Blend(self._observed, first, last, sources.members)
         observers = " and ".join(
             counted(len(own), noun)
             for own, noun in ((self._meters, "meter"), (stations, "station"))
             if own
         )
-        self.caption = f"{conditions.sky.name}, with {observers}" if members else observers
-        for site in self._meters:
-            assert site.meter
-            _check_meter(site.meter, sources.meters[site.meter.name], report)
+        self.caption = f"{conditions.sky.name}, with {observers}" if sources.members else observers
 
     def _site(self, plant: Plant) -> Site:
         site = Site(plant.place, None, 1 / plant.system.dc_ac_ratio)
@@ -88,7 +81,9 @@ class Observations:
                 f"--meters has power for {one_line(plant.name, 40)}, which has no peak_power; give "
                 "it one, or remove its readings"
             )
-        return site._replace(meter=self._readings(plant, self._sources.meters[plant.name], None))
+        measured = self._sources.meters[plant.name]
+        _check_meter(plant, measured, self._conditions.request.report)
+        return site._replace(meter=self._readings(plant, measured, None))
 
     def _station(self, station: StationSeries) -> Site:
         views = self._conditions.request.sensor_views
@@ -113,12 +108,9 @@ class Observations:
             self._fleet.run(plant, times, sky, sensor)
             for (_, sky), times in zip(self.skies, parts, strict=True)
         )
-        output, rating = run.output, plant.peak_power
-        expected = run.expected_power(rating)
-        if sensor:
-            rating = _ONE_SUN
-            expected = run.expected(output.clear_poa_global, output.poa_global, rating, 1)
-        *means, light = steps.sum(np.array([*expected, output.clear_poa_global]))
+        rating = ONE_SUN if sensor else plant.peak_power
+        expected = run.expected_light() if sensor else run.expected_power(rating)
+        *means, light = steps.sum(np.array([*expected, run.output.clear_poa_global]))
         day = np.flatnonzero(means[0] > 0)
         return Readings(
             plant.name,
@@ -177,14 +169,11 @@ class Observations:
                 f"{counted(int(left_out), 'reading')} by day.",
             )
 
-    def change_of_index(self, place: Place, issued: np.datetime64, times: Times) -> Array:
-        """Return what they add to the model's clear-sky index on open level ground at a place."""
-        return self._indices(place, issued, times)[1]
-
-    def _indices(self, place: Place, issued: np.datetime64, times: Times) -> tuple[Array, Array]:
+    def indices(self, place: Place, issued: np.datetime64, times: Times) -> tuple[Array, Array]:
+        """Return the model's clear-sky index on open level ground, and what they add to it."""
         sky = self._conditions.sky
         clear = self._conditions.atmosphere.clear_sky(Steps.moments(times), place)
-        cloudless, real = clear.horizontal.total / _ONE_SUN, sky.series(clear).total / _ONE_SUN
+        cloudless, real = clear.horizontal.total / ONE_SUN, sky.series(clear).total / ONE_SUN
         model = np.where(has_model(sky, times), real, np.nan)
         expected = Expected(cloudless, cloudless, model, 0 * real, clear.sun.east)
         minutes = minutes_of(times)
@@ -204,7 +193,7 @@ class Observations:
             *np.hstack([np.transpose([s.place for s in self._observed]), [lon, lat, heights]])
         )
         nodes = places_at(nodes, np.unique(node_keys(*nodes[:2]), return_index=True)[1])
-        found = [self._indices(Place(*node), issued, times) for node in zip(*nodes, strict=True)]
+        found = [self.indices(Place(*node), issued, times) for node in zip(*nodes, strict=True)]
         index, change = np.transpose(found, (1, 2, 0))
         beam = beam_index(index + change, HOURLY_EXPONENT) - beam_index(index, HOURLY_EXPONENT)
         unchanged = np.ones((1, 1, len(nodes.lon)))
@@ -244,12 +233,12 @@ def _state(readings: Readings, measured: Measured, issued: np.datetime64) -> str
     return readings.state
 
 
-def _check_meter(readings: Readings, measured: Measured, report: Report) -> None:
+def _check_meter(plant: Plant, measured: Measured, report: Report) -> None:
     """Refuse a meter whose unit or clock is wrong on nearly all its days, and warn of less."""
-    name, place = one_line(readings.name, 40), readings.place
-    times, power = measured.intervals.middles, np.maximum(measured.values, 0) / readings.rating
-    if np.maximum(-measured.values, 0).sum() > 10 * power.sum() * readings.rating and (
-        measured.values.min(initial=0) < -0.05 * readings.rating
+    name, place = one_line(plant.name, 40), plant.place
+    times, power = measured.intervals.middles, np.maximum(measured.values, 0) / plant.peak_power
+    if np.maximum(-measured.values, 0).sum() > 10 * power.sum() * plant.peak_power and (
+        measured.values.min(initial=0) < -0.05 * plant.peak_power
     ):
         raise TerradError(f"--meters: {name} is negative by day; give what it makes as positive")
     if not power.any():
@@ -264,8 +253,8 @@ def _check_meter(readings: Readings, measured: Measured, report: Report) -> None
     highest = highest[counts]
     if np.mean(highest > MOST_POWER) > 0.9 or (highest.max() < 0.002 and counts.sum() > 1):
         raise TerradError(
-            f"--meters: {name} reaches {highest.max() * readings.rating:,.4g} kW, and its "
-            f"peak_power is {readings.rating:,g}; correct that, or name the unit as in "
+            f"--meters: {name} reaches {highest.max() * plant.peak_power:,.4g} kW, and its "
+            f"peak_power is {plant.peak_power:,g}; correct that, or name the unit as in "
             "'ac_power (MW)'"
         )
     at_night = np.bincount(day, power * (up < -0.05))[counts] / energy[counts]

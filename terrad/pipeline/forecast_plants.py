@@ -39,6 +39,8 @@ from terrad.solar.periods import Steps
 from terrad.terrain.pyramid import Pyramid
 
 MAX_PLANTS = 20_000
+#: A station's irradiance counts in shares of this [W/m²].
+ONE_SUN = 1000.0
 #: Steps times members that are run together.
 _AT_ONCE = 200_000
 #: The terrain in view takes megabytes for each plant, and is kept for so many.
@@ -156,15 +158,20 @@ class PlantRun(NamedTuple):
             raise TerradError("the model's runs differ in their number of members; give the same")
         return cls(Output(*np.hstack(outputs)), *map(np.hstack, (members, has_model, east)))
 
-    def expected(self, clear: Array, model: Array, rating: float, peak_power: float) -> Expected:
-        """Put two of the output's columns into the terms of a blend."""
-        clear = np.maximum(clear, 0) / rating
-        model = np.where(self.has_model, model / rating, np.nan)
-        spread = self.members.std(axis=0) / peak_power
-        return Expected(clear, clear * self.output.lighting, model, spread, self.east)
-
     def expected_power(self, peak_power: float) -> Expected:
-        return self.expected(self.output.clear_ac_power, self.output.ac_power, *2 * [peak_power])
+        """Put its AC power into the terms of a blend."""
+        powers = self.output.clear_ac_power, self.output.ac_power, self.members.std(axis=0)
+        return self._expected(*(power / peak_power for power in powers))
+
+    def expected_light(self) -> Expected:
+        """The same of its irradiance. It must have 1 kWp, whose spread stands for the light's."""
+        clear, model = self.output.clear_poa_global, self.output.poa_global
+        return self._expected(clear / ONE_SUN, model / ONE_SUN, self.members.std(axis=0))
+
+    def _expected(self, clear: Array, model: Array, spread: Array) -> Expected:
+        clear = np.maximum(clear, 0)
+        model = np.where(self.has_model, model, np.nan)
+        return Expected(clear, clear * self.output.lighting, model, spread, self.east)
 
 
 class Fleet:

@@ -1,9 +1,8 @@
 """What a forecast is made from: a weather model, meters and stations, up to its time of issue."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
-from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,9 +26,8 @@ from terrad.pipeline.place_table import ListedPlace
 from terrad.pipeline.sources import note_idle_options, open_sky_files, table_settings
 from terrad.sky.atmosphere import Place
 from terrad.sky.base import HOURLY_TRANSPOSITION, Sky
-from terrad.sky.build import REACH, beside_stations, build_sky, ensemble_sky
+from terrad.sky.build import build_sky, ensemble_sky, near_stations, request_beside
 from terrad.sky.clock import localize_dates
-from terrad.sky.correction import keep_stations
 from terrad.sky.ensemble import ModelRuns, with_run_starts
 from terrad.sky.network import global_from_sunshine
 from terrad.sky.prepare import prepare_records
@@ -71,14 +69,20 @@ class Sources:
     conditions: Conditions
     period: Span | None
     issued: np.datetime64 | None
-    meters: dict[str, Measured] = field(default_factory=dict)
-    stations: Sequence[StationSeries] = ()
-    runs: ModelRuns = field(default_factory=ModelRuns)
+    meters: dict[str, Measured]
+    stations: Sequence[StationSeries]
+    runs: ModelRuns
 
     @property
     def zone(self) -> tzinfo:
         """That in which times are written."""
         return self.conditions.request.settings.clock or UTC
+
+    @property
+    def members(self) -> int:
+        """How many the model has; 0 if there is no model."""
+        sky = self.conditions.sky
+        return 0 if sky.is_cloudless else sky.members
 
     @property
     def observed(self) -> list[Measured]:
@@ -158,7 +162,7 @@ def _read_sky(
     request = own = files.request
     records = files.stations()
     if records:
-        request = replace(beside_stations(records, request)[1], span=None)
+        request = replace(request_beside(records, request), span=None)
     model = with_run_starts(files.others(request))
     note_idle_options(options, files)
     # A plain table among the other options is the model, unless there is one beside it.
@@ -196,10 +200,8 @@ def _stations(
     if not records:
         return []
     request = replace(request, settings=replace(request.settings, in_real_time=True))
-    records = prepare_records(records, request)
-    is_near = beside_stations(records, request)[0]
-    records = keep_stations(records, is_near, f"over {REACH:.0f} km from the run", request.report)
-    records = list(compress(records, ["ghi" in one or "sunshine" in one for one in records]))
+    records = near_stations(prepare_records(records, request), request)
+    records = [one for one in records if "ghi" in one or "sunshine" in one]
     masts = find_masts(request.terrain, records)
     stations: dict[str, StationSeries] = {}
     pairs = zip(records, global_from_sunshine(records, masts, request), strict=True)

@@ -132,20 +132,26 @@ def _pairs(
     return _Pairs(issues, times, issue, time)
 
 
-def _stretches(pairs: _Pairs, observations: Observations) -> Iterator[tuple[Sky, slice]]:
-    """Cut the forecasts into stretches, each with the model as it was known at their issues."""
+def _stretches(
+    pairs: _Pairs, observations: Observations
+) -> Iterator[tuple[Sky, int, Times, Array]]:
+    """Cut the forecasts into stretches that were issued under one state of the model.
+
+    Each has that sky, its first forecast, its distinct times, and which of those each forecast has.
+    """
     starts, skies = zip(*observations.skies, strict=True)
     edges = np.searchsorted(pairs.issues[pairs.issue], np.array(starts))
     for sky, (first, stop) in zip(skies, pairwise([*edges, len(pairs.issue)]), strict=True):
         for n in range(first, stop, _AT_ONCE):
-            yield sky, slice(n, min(n + _AT_ONCE, stop))
+            rows, row = np.unique(pairs.time[n : min(n + _AT_ONCE, stop)], return_inverse=True)
+            yield sky, n, pairs.times[rows], row
 
 
 def _compute(
     plants: list[Plant], pairs: _Pairs, fleet: Fleet, observations: Observations
 ) -> tuple[Array, dict[str, dict[str, Array]]]:
     """Return the power and its quantiles [kW], as (4, plants + 1, forecasts), and the scores."""
-    blend, skies = observations.blend, list(_stretches(pairs, observations))
+    blend, stretches = observations.blend, list(_stretches(pairs, observations))
     instants = minutes_of(pairs.times)
     issues, times = minutes_of(pairs.issues)[pairs.issue], instants[pairs.time]
     lead = np.rint(times - issues).astype(int)
@@ -157,15 +163,15 @@ def _compute(
         site = observations.sites[plant.name]
         own = np.zeros_like(total)
         measured = own[-1]
-        for sky, some in skies:
-            rows, row = np.unique(pairs.time[some], return_inverse=True)
-            expected = fleet.run(plant, pairs.times[rows], sky).expected_power(plant.peak_power)
+        for sky, first, distinct, row in stretches:
+            expected = fleet.run(plant, distinct, sky).expected_power(plant.peak_power)
             by_day = np.flatnonzero(expected.clear[row] > 0)
-            expected, day = expected.take(row[by_day]), some.start + by_day
+            expected, day = expected.take(row[by_day]), first + by_day
             prediction = blend.forecast(site, issues[day], times[day], expected)
             own[:-1, day] = plant.peak_power * np.array([*prediction, expected.model])
             power[1:, n, day] = plant.peak_power * blend.quantiles(site, issues[day], prediction)
         measured[:] = plant.peak_power * _measured_at(instants, site.meter)[pairs.time]
+        # A plant that is in the dark lacks no reading, when the fleet is scored.
         measured[Prediction(*own[:-2]).clear == 0] = 0
         power[0, n] = own[0]
         total += own

@@ -206,12 +206,17 @@ def _horizon(run: _StoredRun) -> Maps:
     return run.maps(layers.HORIZON_LAYERS, Timeline.of_directions(run.settings["directions"]))
 
 
-def _hindcast(run: _StoredRun) -> Forecast:
-    table, scores = run.table("hindcast.csv"), run.table("scores.csv")
+def _by_plant(table: pd.DataFrame, *clocks: str) -> tuple[list[str], list[Times], dict[str, Array]]:
+    """A forecast's plants, its ``clocks`` of times, and its other columns as (plants, times)."""
     names = list(dict.fromkeys(table.pop("plant")))
-    count = len(table) // len(names)
-    issued, times = (_instants(table.pop(name)[:count]) for name in ("issued", "time"))
+    times = [_instants(table.pop(clock)[: len(table) // len(names)]) for clock in clocks]
     columns = {str(name): v.to_numpy(float).reshape(len(names), -1) for name, v in table.items()}
+    return names, times, columns
+
+
+def _hindcast(run: _StoredRun) -> Forecast:
+    names, (issued, times), columns = _by_plant(run.table("hindcast.csv"), "issued", "time")
+    scores = run.table("scores.csv")
     draw = run.drawing("Hindcast", scores.groupby("lead_minutes")["rmse"].max().rename("RMSE (kW)"))
     replay = Replay(names, issued, times, columns, run.columns("scores.csv"))
     return Forecast(run.record, draw, None, np.unique(times), run.zone, [], {}, replay)
@@ -220,14 +225,9 @@ def _hindcast(run: _StoredRun) -> Forecast:
 def _forecast(run: _StoredRun) -> Forecast:
     if "hindcast.csv" in run.files:
         return _hindcast(run)
-    maps, names, columns = None, [], {}
+    maps, names, columns = None, list[str](), dict[str, Array]()
     if "power.csv" in run.files:
-        table = run.table("power.csv")
-        names = list(dict.fromkeys(table.pop("plant")))
-        times = _instants(table.pop("time")[: len(table) // len(names)])
-        columns = {
-            str(name): v.to_numpy(float).reshape(len(names), -1) for name, v in table.items()
-        }
+        names, (times,), columns = _by_plant(run.table("power.csv"), "time")
     if run.cube or "global.tif" in run.files:
         if run.cube:
             times = read_contents(run.folder / run.cube)[2]

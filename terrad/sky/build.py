@@ -35,7 +35,7 @@ from terrad.solar.periods import DAY, Span, local_days, midnights, month_index
 #: Reads a run's sources other than stations, around the area and the spots of a request.
 ReadOthers = Callable[[SkyRequest], Sequence[SkyRecords]]
 #: Stations further than this [km] from the run say nothing of a background's error there.
-REACH = 300.0
+_REACH = 300.0
 
 
 def build_sky(stations: Sequence[SkyRecords], read_others: ReadOthers, request: SkyRequest) -> Sky:
@@ -53,24 +53,33 @@ def correct_others(
     stations: Sequence[SkyRecords], read_others: ReadOthers, request: SkyRequest
 ) -> Correction | None:
     """Set prepared stations beside the run's other sources. Return None if it has none."""
-    is_near, theirs = beside_stations(stations, request)
+    theirs = request_beside(stations, request)
     others = read_others(theirs)
     if not others:
         return None
-    stations = keep_stations(stations, is_near, f"over {REACH:.0f} km from the run", request.report)
+    stations = near_stations(stations, request)
     return compare_stations(stations, _sky_of_others(others, stations, theirs), request)
 
 
-def beside_stations(
-    stations: Sequence[SkyRecords], request: SkyRequest
-) -> tuple[Array, SkyRequest]:
-    """Tell which stations are near a run, and make the request for its other sources."""
+def near_stations(stations: Sequence[SkyRecords], request: SkyRequest) -> list[SkyRecords]:
+    """Keep the stations that bear on a run, and name the others."""
+    why = f"over {_REACH:.0f} km from the run"
+    return keep_stations(stations, _are_near(stations, request), why, request.report)
+
+
+def request_beside(stations: Sequence[SkyRecords], request: SkyRequest) -> SkyRequest:
+    """Make the request for a run's other sources, which are wanted at its stations too."""
     lon, lat, _ = all_places(stations)
-    is_near = kilometres_from(request.bounds, lon, lat) <= REACH
+    is_near = _are_near(stations, request)
     spots = tuple(dict.fromkeys(zip(lon[is_near].tolist(), lat[is_near].tolist(), strict=True)))
     # What marks the stations' times is no word on the other files.
     settings = replace(request.settings, stamp=None, unit_overrules=False)
-    return is_near, replace(request, settings=settings, spots=spots)
+    return replace(request, settings=settings, spots=spots)
+
+
+def _are_near(stations: Sequence[SkyRecords], request: SkyRequest) -> Array:
+    lon, lat, _ = all_places(stations)
+    return kilometres_from(request.bounds, lon, lat) <= _REACH
 
 
 def ensemble_sky(records: Sequence[SkyRecords], request: SkyRequest) -> Sky:

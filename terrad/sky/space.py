@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from terrad.core.arrays import Array, lazy
+from terrad.core.arrays import Array, lazy, rows_by_value
 from terrad.core.geo import on_sphere, wrap
 from terrad.sky.atmosphere import Place
 from terrad.terrain.grid import Excerpt, bilinear
@@ -103,8 +103,7 @@ class Neighbourhoods:
         if not found:
             return
         number, place, weight = map(np.concatenate, zip(*found, strict=True))
-        order = np.argsort(number, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
+        for own in rows_by_value(number):
             yield number[own[0]], place[own], weight[own]
 
     def _weights(self, places: Array, first: int) -> tuple[Array, Array, Array]:
