@@ -352,8 +352,7 @@ def resolve_conditions(
             days = _default_days(options)
         if span is None:
             sky = _with_synthetic_days(sky, request, days)
-    report.settings["typical_year"] = typical
-    return conditions_under(sky, options, request, albedo, effects, days)
+    return conditions_under(sky, options, request, albedo, effects, days, typical)
 
 
 def conditions_under(
@@ -363,6 +362,7 @@ def conditions_under(
     albedo: Albedo,
     effects: TerrainEffects,
     days: tuple[date, date] | None,
+    typical: bool = False,
 ) -> Conditions:
     """Complete a run's conditions with what its sky brings: a transposition, perhaps an albedo."""
     report = request.report
@@ -370,7 +370,7 @@ def conditions_under(
     if options.albedo is None and sky.albedo is not None:
         report.note("albedo", "The albedo comes from the sky's file; --albedo overrides it.")
         albedo = resolve_albedo(options, request, sky.albedo)
-    report.settings.update(sky=sky.name, transposition=transposition)
+    report.settings.update(sky=sky.name, transposition=transposition, typical_year=typical)
     report.results["typical_sky"] = sky.is_typical
     return Conditions(request, sky, albedo, effects, days, transposition, asked_months(options))
 

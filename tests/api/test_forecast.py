@@ -152,7 +152,7 @@ def test_means_are_forecast_for_the_middles_of_their_steps(tmp_path):
     assert result.maps.labels[0] == "2025-03-20T01:30+01:00"
     expected = 0.6 * clear_instants(DAY[:-1] + np.timedelta64(1800, "s"), 9, 45)
     assert result.maps["global"][:, 20, 30] == pytest.approx(expected, rel=0.005, abs=0.5)
-    assert result.power is None
+    assert result.power is None and result.run["settings"]["typical_year"] is False
 
 
 def test_the_command_writes_everything(tmp_path, cloudless):
