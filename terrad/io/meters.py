@@ -59,6 +59,13 @@ class Measured(NamedTuple):
         return Measured(Intervals(starts, ends), values)
 
 
+class _Kind(NamedTuple):
+    """What a column's values are: instants, or else means or energies with such a ``stamp``."""
+
+    stamp: str | None
+    is_energy: bool
+
+
 def read_meters(
     entries: Sequence[Entry],
     plants: Sequence[str],
@@ -71,15 +78,15 @@ def read_meters(
 
     Times that have no zone are read in ``zone``, or else as UTC.
     """
-    parts = defaultdict(list)
+    parts: dict[str, dict[_Kind, list[tuple[object, Measured]]]] = defaultdict(dict)
     strangers = []
     exact, by_key = set(plants), {station_key(name): name for name in plants}
     for path in find_inputs(entries, "--meters", TABLE_SUFFIXES):
         table = read_table(path, report, settings, expect=(*TIME_HEADERS, *_POWER))
-        for label, measured in _series(table, plants, zone):
+        for label, kind, rows in _series(table, plants, zone):
             name = label if label in exact else by_key.get(station_key(label))
             if name is not None:
-                parts[name].append((table.path, measured.between(None, until)))
+                parts[name].setdefault(kind, []).append((table.path, rows.between(None, until)))
             elif label.casefold() != TOTAL:
                 strangers.append(repr(one_line(label, 40)))
     if not parts:
@@ -89,13 +96,18 @@ def read_meters(
         )
     if strangers:
         report.warn("unknown-meter", f"Not used, being in no row of --plants: {listed(strangers)}.")
-    return {name: _joined(name, own) for name, own in parts.items()}
+    meters = {}
+    for name, kinds in parts.items():
+        # A step shows only in all of a plant's rows, since a file may have a single one.
+        each = [(own[0][0], _readings(_joined(name, own), kind)) for kind, own in kinds.items()]
+        meters[name] = _joined(name, each).between(None, until)
+    return meters
 
 
 def _series(
     table: Table, plants: Sequence[str], zone: tzinfo | None
-) -> Iterator[tuple[str, Measured]]:
-    """Give each name that a table has, with its readings."""
+) -> Iterator[tuple[str, _Kind, Measured]]:
+    """Give each name that a table has, with its rows as they are stamped, in kW or kWh."""
     roles = time_roles(table)
     stamps = table_stamps(table, roles)
     if stamps.dates_only and len(np.unique(stamps.clock)) > 1:
@@ -113,17 +125,11 @@ def _series(
         times, values = times[order], values[order]
         kilo, is_energy = _unit(table, column)
         stamp = stamp_in_header(roles) or ("end" if is_energy else None)
-        intervals = _intervals(times, stamp)
         if is_energy:
             table.report.note(
                 "stamp", f"A meter's energy is that of the step whose {stamp} its time marks."
             )
-            # After a short gap, it may be that of one step or of the whole gap.
-            gaps = np.diff(times, prepend=times[:1]) / HOUR
-            is_clear = (gaps < 1.5 * intervals.hours) | (gaps > 1)
-            values = np.where(is_clear, values / intervals.hours, np.nan)
-        known = np.isfinite(values)
-        yield name, Measured(intervals[known], kilo * values[known])
+        yield name, _Kind(stamp, is_energy), Measured(Intervals(times, times), kilo * values)
     table.note_unused()
 
 
@@ -158,17 +164,23 @@ def _unit(table: Table, column: str) -> tuple[float, bool]:
     return _KILO[unit.removesuffix("h")], unit.endswith("h")
 
 
-def _intervals(times: Times, stamp: str | None) -> Intervals:
-    """Lay the intervals of means around rising times. Without a ``stamp`` they are instants."""
-    if stamp is None:
-        return Intervals(times, times)
-    distinct, which = np.unique(times, return_inverse=True)
-    steps = _steps(distinct)
-    if stamp == "end":
-        return Intervals(distinct - steps, distinct)[which]
-    ends = distinct + steps
-    ends[:-1] = np.minimum(ends[:-1], distinct[1:])
-    return Intervals(distinct, ends)[which]
+def _readings(rows: Measured, kind: _Kind) -> Measured:
+    """Turn rows, each with its own time, into the power over their intervals, without gaps."""
+    times, values = rows.intervals.ends, rows.values
+    intervals = rows.intervals
+    if kind.stamp == "end":
+        intervals = Intervals(times - rows.steps, times)
+    elif kind.stamp == "start":
+        ends = times + rows.steps
+        ends[:-1] = np.minimum(ends[:-1], times[1:])
+        intervals = Intervals(times, ends)
+    if kind.is_energy:
+        # After a short gap, it may be that of one step or of the whole gap.
+        gaps = np.diff(times, prepend=times[:1]) / HOUR
+        is_clear = ((gaps < 1.5 * intervals.hours) | (gaps > 1)) & (len(times) > 1)
+        values = np.where(is_clear, values / intervals.hours, np.nan)
+    known = np.isfinite(values)
+    return Measured(intervals[known], values[known])
 
 
 def _steps(times: Times) -> Array:
@@ -185,8 +197,10 @@ def _joined(name: str, parts: Sequence[tuple[object, Measured]]) -> Measured:
     starts = np.concatenate([own.intervals.starts for _, own in parts])
     ends = np.concatenate([own.intervals.ends for _, own in parts])
     values = np.concatenate([own.values for _, own in parts])
+    order = np.argsort(np.isnan(values), kind="stable")  # An empty cell gives way to a value.
+    starts, ends, values = starts[order], ends[order], values[order]
     _, first, same = np.unique(ends, return_index=True, return_inverse=True)
-    for row in np.flatnonzero(values != values[first][same])[:1]:
+    for row in np.flatnonzero(np.abs(values - values[first][same]) > 0)[:1]:
         files = [str(path) for path, own in parts if ends[row] in own.intervals.ends]
         raise TerradError(
             f"{listed(files, 2)}: {one_line(name, 40)} has two different readings for "

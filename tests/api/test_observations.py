@@ -326,3 +326,17 @@ def test_a_station_that_goes_over_to_hours_is_still_followed():
     result = forecast(stations=files, issued=NOON + 2 * QUARTER, **options)
     assert result.run["results"]["observations"]["stations"]["S"]["state"] == "ok"
     assert share(result, "A", NOON + 2 * QUARTER) < 0.6
+
+
+@pytest.mark.parametrize("header", ["time_end,energy (kWh)", "time_start,ac_power"])
+def test_a_file_for_each_reading_gives_what_one_file_does(tmp_path, header):
+    options = {"plants": plants(A=0), "weather": weather(TIMES)}
+    minutes = forecast(step=1, **options).power.loc["A", "ac_power"]
+    hours = minutes.resample("h", label="right" if "end" in header else "left").mean()[:NOON]
+    rows = [f"{time.isoformat()},{0.6 * power}" for time, power in hours.items()]
+    (folder := tmp_path / "hours").mkdir()
+    for n, row in enumerate(rows):
+        (folder / f"{n}.csv").write_text(f"{header}\n{row}\n")
+    (tmp_path / "all.csv").write_text("\n".join([header, *rows]))
+    each, whole = (forecast(meters=path, **options) for path in (folder, tmp_path / "all.csv"))
+    pd.testing.assert_frame_equal(each.power, whole.power)
