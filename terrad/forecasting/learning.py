@@ -90,9 +90,8 @@ class Samples(NamedTuple):
         squares, products = sums[..., :-1, :-1], sums[..., :-1, -1:]
         count = self.sums_before([1.0])[..., None] + 1
         change = np.zeros_like(products)
-        for _ in range(
-            3
-        ):  # The less that the weights leave unexplained, the more they are trusted.
+        # The less that the weights leave unexplained, the more they are trusted.
+        for _ in range(3):
             explained = change.swapaxes(-1, -2) @ (2 * products - squares @ change)
             variance = (sums[..., -1:, -1:] - explained + _FIRST_VARIANCE) / count
             ridge = variance / _WEIGHT_SPREAD**2 * np.eye(size - 1)

@@ -148,9 +148,8 @@ class Observations:
                 since = f" (last: {about['last'] or 'none'})" * (state == "late")
                 faulty.setdefault(state, []).append(one_line(readings.name, 40) + since)
             kind = "meters" if readings.is_meter else "stations"
-            report.results.setdefault("observations", {}).setdefault(kind, {})[readings.name] = (
-                about
-            )
+            of_kind = report.results.setdefault("observations", {}).setdefault(kind, {})
+            of_kind[readings.name] = about
         if late := faulty.pop("late", None):
             report.warn(
                 "late-observations",
