@@ -20,7 +20,8 @@ from terrad.engine.grid.faces import Faces, nodes
 from terrad.io.credits import as_tags
 from terrad.io.output.chunks import ChunkedBands
 from terrad.io.output.cube import CUBES, write_cube
-from terrad.io.output.geotiff import Read, write_classes, write_cog
+from terrad.io.output.geotiff import write_classes, write_cog
+from terrad.io.output.tiff_blocks import Read
 from terrad.io.output.tile_store import DEPTH, final_chunking
 from terrad.pipeline.area import note_sea
 from terrad.pipeline.compute import Computed

@@ -222,7 +222,7 @@ def test_a_file_held_open_is_replaced_by_the_next_run(out, monkeypatch):
     [
         ("terrad.io.output.tile_store.Store.put", 5, "SIGKILL", 4),
         ("terrad.io.output.tile_store.Store.put", 3, "SIGINT", 2),
-        ("terrad.io.output.geotiff._interruptibly", 2, "SIGTERM", 9),
+        ("terrad.io.output.geotiff._append_blocks", 2, "SIGTERM", 9),
     ],
 )
 def test_a_stopped_run_harms_nothing_and_resumes(dem, out, function, call, number, done):
@@ -313,7 +313,7 @@ def test_a_full_disk_at_any_point_of_a_file_keeps_the_earlier_results(
     owner, name, size = {
         "tile": (tile_store.Store, "put", 24 * 24 * 2),
         "draft": (export, "write_cog", 800),
-        "geotiff": (geotiff, "_interruptibly", len(before.get("global.tif", ""))),
+        "geotiff": (geotiff, "_append_blocks", len(before.get("global.tif", ""))),
         "netcdf": (ugrid, "write_mesh", len(before.get("mesh.nc", ""))),
         "geopackage": (site, "write_features", len(before.get("sites.gpkg", ""))),
         "png": (figure, "save_png", len(before.get("preview.png", ""))),

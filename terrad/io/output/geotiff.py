@@ -1,12 +1,10 @@
 """Writing GeoTIFFs of any size, and reading them back."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, wait
-from contextlib import ExitStack, contextmanager, suppress
-from itertools import product
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from threading import Thread
-from typing import Any
 
 import numpy as np
 import rasterio
@@ -14,31 +12,17 @@ import rasterio.shutil
 from pyproj import CRS
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
+from tifffile import TiffFile
 
 from terrad.core.arrays import Array
 from terrad.errors import TerradError
 from terrad.io.gdal_setup import use_working_proj_data
-from terrad.io.output.chunks import KEPT_BITS, rounded
-from terrad.io.output.tile_store import DEPTH
-from terrad.io.raster.base import CACHE_BYTES, reading
-from terrad.terrain.grid import BLOCK, Grid, Window
-from terrad.terrain.relief import halve
+from terrad.io.output.tiff_blocks import CREATION_OPTIONS, BlockFormat, Draft, Read
+from terrad.io.raster.base import reading
+from terrad.terrain.grid import Grid, Window
 
-#: (bands, rows, columns) of some bands in a window.
-Read = Callable[[range, Window], Array]
-#: Deeper stacks have each band in blocks of its own, so that one is read without the rest.
-_MAX_INTERLEAVED = 48
-_SMALLEST_OVERVIEW, _MAX_OVERVIEWS = 512, 7
-#: So many cells a side are read at a time. They are whole cells of every overview.
-_SIDE = 512
-#: Colours are scaled by a sample of about so many values.
-_SAMPLE = 200_000
-#: Some programs do not read the predictor, so Deflate has none.
-_COMPRESSION = {
-    "zstd": {"compress": "zstd", "zstd_level": 1, "predictor": 3},
-    "deflate": {"compress": "deflate", "zlevel": 1},
-    "none": {},
-}
+#: A file with more bytes of blocks is a BigTIFF. The directories need some of the 4 GiB.
+_LARGEST_TIFF = 4_000_000_000
 
 
 def write_cog(
@@ -48,108 +32,70 @@ def write_cog(
 ) -> Array:  # fmt: skip
     """Write a Cloud Optimized GeoTIFF with a band per label, and return a sample of its values.
 
-    The bands and their overviews first go into plain drafts, which GDAL then copies into the
-    layout of a COG. Its COG driver does the same, but takes several times as long on many bands.
-    Values are `rounded` unless ``exact``. Overviews pick ``cyclic`` ones, and do not average them.
+    GDAL writes the header, and the blocks are added to that. Its own way of copying them into the
+    order of a COG takes three times as long, and more than computing them.
+    Values are rounded unless ``exact``. Overviews pick ``cyclic`` ones, and do not average them.
     """
-    halvings = int(np.ceil(np.log2(max(max(grid.shape) / _SMALLEST_OVERVIEW, 1))))
-    levels = range(1 + min(halvings, _MAX_OVERVIEWS))
-    # GDAL takes NAME.ovr for the overview of NAME.
-    drafts = [path.with_name(f"{path.name}.draft{'.ovr' * level}") for level in levels]
-    options: dict[str, Any] = {
-        "interleave": "pixel" if len(labels) <= _MAX_INTERLEAVED else "band",
-        "num_threads": threads,
-        **_blocks(grid.shape),
-        **_COMPRESSION[compress],
-    }
-
-    def copy() -> None:
-        with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_TIFF_OVR_BLOCKSIZE=BLOCK):
-            rasterio.shutil.copy(
-                drafts[0],
-                path,
-                driver="GTiff",
-                copy_src_overviews=True,
-                bigtiff="if_safer",
-                **options,
-            )
-
-    try:
-        with _writing(path), rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
-            with ExitStack() as stack:
-                files = [
-                    stack.enter_context(_new_draft(draft, grid, 1 << level, len(labels)))
-                    for level, draft in enumerate(drafts)
-                ]
-                files[0].descriptions, files[0].units = labels, [unit] * len(labels)
-                files[0].update_tags(**tags or {})
-                sample = _fill(files, read, exact or cyclic, cyclic)
-            for draft in drafts:
-                _check_whole(draft)
-            _interruptibly(copy)
-            _check_whole(path)
-    finally:
-        for draft in path.parent.glob(f"{path.name}.draft*"):
-            with suppress(PermissionError):  # On Windows, while a stopped copy still reads it.
-                draft.unlink()
+    form = BlockFormat(grid.shape, len(labels), compress, exact or cyclic, cyclic)
+    with tempfile.TemporaryFile(dir=path.parent) as scratch:
+        draft = Draft(form, scratch)
+        sample = draft.fill(read, threads)
+        is_big = draft.size > _LARGEST_TIFF
+        _write_header(path, grid, labels, unit, tags or {}, form, is_big)
+        _append_blocks(path, draft)
     return sample
 
 
-def _blocks(shape: tuple[int, int]) -> dict[str, Any]:
-    side = min(BLOCK, -(-max(shape) // 16) * 16)
-    return {"tiled": True, "blockxsize": side, "blockysize": side}
-
-
-def _new_draft(path: Path, grid: Grid, step: int, count: int) -> Any:
-    level = grid.part(grid.window.coarsened(step), step)
-    return rasterio.open(
-        path, "w", driver="GTiff", height=level.shape[0], width=level.shape[1], count=count,
-        dtype="float32", nodata=np.nan, transform=level.transform, crs=grid.crs.to_wkt(),
-        interleave="band", **_blocks(level.shape),
-    )  # fmt: skip
-
-
-def _fill(files: Sequence[Any], read: Read, exact: bool, cyclic: bool) -> Array:
-    """Write the bands into the first file and an overview into each other, and return a sample."""
-    whole, bands = Window(0, files[0].height, 0, files[0].width), range(files[0].count)
-    every = max(1, round(np.sqrt(whole.size * len(bands) / _SAMPLE)))
-    samples = []
-    for first, window in product(bands[::DEPTH], whole.squares(_SIDE)):
-        some = bands[first : first + DEPTH]
-        values = read(some, window)
-        samples.append(
-            values[:, -window.top % every :: every, -window.left % every :: every].flatten()
+def _write_header(
+    path: Path, grid: Grid, labels: Sequence[str], unit: str, tags: Mapping[str, str],
+    form: BlockFormat, is_big: bool,
+) -> None:  # fmt: skip
+    """Write a COG that has all the result's metadata and overviews, but one empty row of cells."""
+    factors = [1 << level for level in range(len(form.levels))]
+    with (
+        _writing(path),
+        rasterio.Env(GDAL_TIFF_OVR_BLOCKSIZE=max(form.side, 64)),
+        rasterio.open(
+            "", "w+", driver="MEM", height=1, width=factors[-1], count=len(labels),
+            dtype="float32", nodata=np.nan, transform=grid.transform, crs=grid.crs.to_wkt(),
+        ) as row,
+    ):  # fmt: skip
+        row.write(np.full((row.count, *row.shape), np.nan, np.float32))
+        row.descriptions, row.units = labels, [unit] * len(labels)
+        row.update_tags(**tags)
+        row.build_overviews(factors[1:])
+        options = {
+            "interleave": "pixel" if form.is_interleaved else "band",
+            "blockxsize": form.side,
+            "blockysize": form.side,
+            "bigtiff": "yes" if is_big else "no",
+            **CREATION_OPTIONS[form.compress],
+        }
+        rasterio.shutil.copy(
+            row, path, driver="GTiff", tiled=True, sparse_ok=True, copy_src_overviews=True, **options
         )
-        for level, file in enumerate(files):
-            values = _halved(values, cyclic) if level else values
-            own = window.coarsened(1 << level)
-            stored = values if exact else rounded(values, KEPT_BITS - (level > 0))
-            file.write(stored, [band + 1 for band in some], (own[:2], own[2:]))
-    return np.concatenate(samples)
 
 
-def _halved(values: Array, cyclic: bool) -> Array:
-    if cyclic:
-        return values[:, ::2, ::2]
-    if any(odd := [size % 2 for size in values.shape[1:]]):
-        values = np.pad(values, [(0, 0), *((0, n) for n in odd)], "edge")
-    return np.array([*map(halve, values)])  # One band stays in the cache.
-
-
-def _interruptibly(work: Callable[[], object]) -> None:
-    """Do a long call of GDAL in a thread, since a signal would have to wait for its end."""
-    done: Future[object] = Future()
-
-    def run() -> None:
-        try:
-            done.set_result(work())
-        except Exception as error:
-            done.set_exception(error)
-
-    Thread(target=run, name="terrad-gdal", daemon=True).start()
-    while not wait([done], timeout=0.2).done:  # Windows hears no signal during a wait.
-        pass
-    done.result()
+def _append_blocks(path: Path, draft: Draft) -> None:
+    """Give each directory of a header its level's size, and add the blocks: the coarsest first."""
+    with TiffFile(path, mode="r+b") as tiff:
+        directories, file = [page.aspage().tags for page in tiff.pages], tiff.filehandle
+        offset_type = "Q" if tiff.is_bigtiff else "I"
+        places = []
+        for tags, level, sizes in zip(directories, draft.form.levels, draft.sizes, strict=True):
+            tags["ImageLength"].overwrite(level.shape[0], dtype="I")
+            tags["ImageWidth"].overwrite(level.shape[1], dtype="I")
+            # The lists grow, and so move to the end of the file, before any block is there.
+            places.append(tags["TileOffsets"].overwrite([0] * sizes.size, dtype=offset_type))
+            tags["TileByteCounts"].overwrite(sizes.ravel().tolist(), dtype="I")
+        for level in reversed(range(len(places))):
+            file.seek(0, os.SEEK_END)
+            offsets = []
+            for block in draft.blocks(level):
+                # GDAL's COGs have a block's size before it, and its last four bytes after it.
+                offsets.append(file.tell() + 4)
+                file.write(len(block).to_bytes(4, "little") + block + block[-4:])
+            places[level].overwrite(offsets, dtype=offset_type)
 
 
 def write_classes(
@@ -190,12 +136,12 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def _check_whole(path: Path) -> None:
-    """GDAL does not report every failed write, so see that the last band lies within the file."""
+    """GDAL does not report every failed write, so see that all blocks lie within the file."""
     length = path.stat().st_size
     with rasterio.open(path) as file:
         for (row, col), _ in file.block_windows(1):
             offset, size = (
-                int(file.get_tag_item(f"BLOCK_{item}_{col}_{row}", "TIFF", file.count) or 0)
+                int(file.get_tag_item(f"BLOCK_{item}_{col}_{row}", "TIFF", 1) or 0)
                 for item in ("OFFSET", "SIZE")
             )
             if not (offset and size and offset + size <= length):
