@@ -13,7 +13,7 @@ import numpy as np
 from terrad import __version__
 from terrad.core.arrays import Array, Times
 from terrad.core.jit import loading_seconds, start_numba
-from terrad.core.layers import ENERGIES, Layer
+from terrad.core.layers import ENERGIES, SUN_TIMES, Layer
 from terrad.engine.grid import runners
 from terrad.engine.grid.faces import Faces, join
 from terrad.engine.grid.knots import Knots
@@ -127,7 +127,21 @@ def compute_sums(
         latitudes = grid.outline(grid.window)[1]
         knots = Knots.among(model.steps, grid.centre[0], latitudes, model.calendar)
         model = replace(model, knots=knots)
+    if scene.options.tile_size is None and runners.gains_by_solar_time(grid):
+        model = _by_solar_time(model, periods)
     return _compute(scene, radiate, model, published)
+
+
+def _by_solar_time(model: Model, periods: Periods) -> Model:
+    """The model for tiles that reach far along their parallels, if nothing in it needs a clock."""
+    sky = model.sky.along_parallels()
+    if sky is None or periods.are_short or model.derive or {*SUN_TIMES} & {*model.layers}:
+        return model
+    # Haze changes the course of a clear day, which tells on a steep panel but not on the ground.
+    has_haze = sky.is_cloudless and np.isfinite(model.lattice.atmosphere.turbidity.resolution)
+    if has_haze and model.surface.kind != "terrain":
+        return model
+    return replace(model, sky=sky, by_solar_time=True)
 
 
 def _even_pieces(periods: Periods, conditions: Conditions) -> Periods:
@@ -224,7 +238,7 @@ def _check_size(scene: Scene, all_bands: int, bands: int, faces: bool) -> None:
 def _compute(
     scene: Scene, function: runners.Function, model: Model, published: Sequence[Layer]
 ) -> Computed:
-    report, options, tiling = scene.run.report, scene.options, Tiling.of(scene)
+    report, options, tiling = scene.run.report, scene.options, Tiling.of(scene, model.by_solar_time)
     report.settings.update(zip(("eps_height", "eps_albedo"), tiling.tolerances, strict=True))
     no_data = f"{scene.terrain.name} has no data within --bounds and --mask: widen them"
     if not (windows := tiling.windows):

@@ -40,7 +40,7 @@ class Prepared:
         kept = self._tiles.get(tile.window)
         if kept and all(
             np.array_equal(getattr(tile, name), getattr(kept.tile, name), equal_nan=True)
-            for name in ("wanted", "tolerances", "elevation")
+            for name in ("wanted", "tolerances", "elevation", "by_solar_time")
         ):
             return kept
         others = sum(window.size for window in self._tiles if window != tile.window)

@@ -28,15 +28,17 @@ class Tiling(NamedTuple):
     terrain : the DEM's data.
     box : where that lies in the DEM. Windows here count in the DEM's cells, and the engine's from
         the corner of this.
+    by_solar_time : as `terrad.engine.grid.model.Model` has it.
     """
 
     scene: Scene
     terrain: Pyramid
     box: Window
+    by_solar_time: bool
 
     @classmethod
-    def of(cls, scene: Scene) -> "Tiling":
-        return cls(scene, *scene.terrain.trimmed)
+    def of(cls, scene: Scene, by_solar_time: bool = False) -> "Tiling":
+        return cls(scene, *scene.terrain.trimmed, by_solar_time)
 
     @property
     def tolerances(self) -> tuple[float, float]:
@@ -50,8 +52,8 @@ class Tiling(NamedTuple):
     def windows(self) -> list[Window]:
         """Those of the tiles that may have land."""
         area = self.scene.area.window.clipped(self.box).relative_to(self.box)
-        size = self.scene.options.tile_size
-        windows = tile_windows(area, self.terrain.grid, size) if area.size else []
+        grid, size = self.terrain.grid, self.scene.options.tile_size
+        windows = tile_windows(area, grid, size, self.by_solar_time) if area.size else []
         return [window.moved(self.box) for window in windows if self.terrain.has_land(window)]
 
     def tile(self, window: Window) -> SharedTile | None:
@@ -81,4 +83,4 @@ class Tiling(NamedTuple):
         far = terrain.far_levels(window, float(heights[wanted].min()))
         beyond = terrain.beyond(near) if np.isnan(elevation).any() else None
         around = beyond, terrain.tops(near), far, terrain.extent
-        return Tile(window, wanted, near, elevation, self.tolerances, *around)
+        return Tile(window, wanted, near, elevation, self.tolerances, *around, self.by_solar_time)

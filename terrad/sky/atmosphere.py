@@ -44,8 +44,8 @@ class Turbidity(Protocol):
     def resolution(self) -> float:
         """The distance [m] over which it changes; infinite when it is the same everywhere."""
 
-    def monthly(self, lon: float, lat: float) -> Array:
-        """Twelve values at a place [deg]."""
+    def monthly(self, lon: Values, lat: float) -> Array:
+        """Twelve values at a place [deg], or (12, places) along a parallel."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class UniformTurbidity:
     values: Array
     resolution: float = np.inf
 
-    def monthly(self, lon: float, lat: float) -> Array:
-        return self.values
+    def monthly(self, lon: Values, lat: float) -> Array:
+        return np.add.outer(self.values, np.zeros(np.shape(lon)))
 
 
 @dataclass(frozen=True)

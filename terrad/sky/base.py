@@ -135,6 +135,14 @@ class Sky:
         """
         return self
 
+    def along_parallels(self) -> Self | None:
+        """The same, with `totals` in which each place has the nearby one's solar time.
+
+        They serve for whole days, at any distance to the east or west. None if its cloud comes at
+        times of the clock.
+        """
+        return self if self.is_cloudless else None
+
     def series(self, clear: ClearSky) -> Horizontal:
         """Real irradiance [W/m²] at the place and steps of ``clear``; finite, and 0 at night."""
         return clear.horizontal

@@ -5,7 +5,7 @@ any elevation and under any turbidity. ``docs/models/climatology.md`` has the eq
 """
 
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,6 +57,7 @@ class MeanDaySky(Sky):
     average_days : whether every day gets its month's mean, rather than a smooth course.
     is_smooth : whether its days stay mean ones, as in the papers.
     synthetic : the dates, if any, on which mean days give way to dull and clear ones.
+    by_solar_time : whether it is `along_parallels`.
     """
 
     space: Bilinear = field()
@@ -67,9 +68,14 @@ class MeanDaySky(Sky):
     average_days: bool = False
     is_smooth: bool = False
     synthetic: Times | None = None
+    by_solar_time: bool = False
+
+    def along_parallels(self) -> Self:
+        return replace(self, by_solar_time=True)
 
     def series(self, clear: ClearSky) -> Horizontal:
-        return self._series_at(clear.steps, float(clear.place.lon), float(clear.place.lat))
+        lon, lat = float(clear.place.lon), float(clear.place.lat)
+        return self._series_at(clear.steps, lon, lat, lon)
 
     def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
         """Sum `series` on a lattice around the places, and interpolate between its nodes.
@@ -84,8 +90,13 @@ class MeanDaySky(Sky):
             return clear
         meridians, parallels = self.space.axes
         lons = _lattice(lon, wrap(meridians, middle))
+        if self.by_solar_time and len(meridians) == 1:
+            lons = lons[:1]
         lats = _lattice(lat, parallels)
-        nodes = [steps.sum(np.array(self._series_at(steps, x, y))) for y, x in product(lats, lons)]
+        nodes = [
+            steps.sum(np.array(self._series_at(steps, x, y, middle if self.by_solar_time else x)))
+            for y, x in product(lats, lons)
+        ]
         weights = linear_weights(lats, lat)[:, None] * linear_weights(lons, lon)
         sums = np.stack(nodes, axis=-1).astype(np.float32) @ weights.reshape(len(nodes), -1)
         return Horizontal(*sums)
@@ -99,8 +110,10 @@ class MeanDaySky(Sky):
             return self
         return replace(self, synthetic=dates, transposition=HOURLY_TRANSPOSITION)
 
-    def _series_at(self, steps: Steps, lon: float, lat: float) -> Horizontal:
-        lon = float(wrap(lon, self.meridian))
+    def _series_at(self, steps: Steps, lon: float, lat: float, sun_lon: float) -> Horizontal:
+        """Return the series of a place's means, under the sun of its parallel at ``sun_lon``."""
+        place = Place(float(wrap(lon, self.meridian)), lat, 0.0)
+        lon = float(wrap(sun_lon, self.meridian))
         up = steps.ephemeris.seen_from(lon, lat).up
         result = np.zeros((2, len(up)), np.float32)
         lit = np.flatnonzero(up > 0)
@@ -109,7 +122,7 @@ class MeanDaySky(Sky):
         up, dni_extra = up[lit], steps.dni_extra[lit]
         hour_angle = steps.ephemeris.greenwich_hour_angle[lit] + np.radians(lon).item()
         dates = solar_days(steps.times[lit], lon)
-        days = self._days(dates.min(), dates.max(), Place(lon, lat, 0.0))
+        days = self._days(dates.min(), dates.max(), place)
         day = (dates - days.dates[0]).astype(np.int64)
         total, beam = (
             Profile(*np.array(profile, np.float32)[:, day]).at(up, hour_angle)
@@ -193,8 +206,8 @@ class MeanDaySky(Sky):
 
 def _lattice(places: Values, lines: Array) -> Array:
     """Lay nodes along one axis, from the first place to the last, on every grid line between."""
-    low = float(places.min())
-    high = float(places.max())
-    even = np.linspace(low, high, 1 + int(np.ceil((high - low) / _LATTICE)))
+    low, high = float(places.min()), float(places.max())
     inner = lines[(lines > low) & (lines < high) & (len(lines) > 1)]
-    return np.unique(np.concatenate([even, inner]))
+    edges = [low, *np.sort(inner), high]
+    parts = [np.linspace(a, b, 1 + int(np.ceil((b - a) / _LATTICE))) for a, b in pairwise(edges)]
+    return np.unique(np.concatenate(parts))

@@ -447,7 +447,7 @@ def _mean_light(
     steps = Steps(steps.times[order], steps.hours[order], period, count or len(group))
     nearby = request.atmosphere.clear_sky(steps, Place(*request.centre, np.mean(places.elevation)))
     clear = steps.sum(np.array(nearby.horizontal)).astype(np.float32)
-    hours = steps.sum(np.ones(len(steps.times)))
+    hours, sky = steps.sum(np.ones(len(steps.times))), sky.along_parallels() or sky
     means = np.empty((2, steps.count, len(places.lon)), np.float32)
     for start in range(0, len(places.lon), _PLACES_AT_ONCE):
         some = slice(start, start + _PLACES_AT_ONCE)

@@ -246,6 +246,10 @@ class CorrectedSky(Sky):
         transposition = (self if len(self.station_days) else base).transposition
         return replace(self, base=base, transposition=transposition)
 
+    def along_parallels(self) -> Self | None:
+        base = self.base.along_parallels() if self.departures is None else None
+        return replace(self, base=base) if base else None
+
     def extrapolates(self, places: Place) -> Array:
         return self.base.extrapolates(places)
 

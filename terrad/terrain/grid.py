@@ -119,6 +119,12 @@ class Grid:
         return Affine.translation(wrap(lon, theirs) - lon, 0) @ self.transform
 
     @cached_property
+    def rows_are_parallels(self) -> bool:
+        """Whether the cells of each row have one latitude, and so one shape and one north."""
+        lon, lat = self.outline(self.window)
+        return bool(max(np.ptp(lat, axis=0).max(), np.ptp(lon, axis=1).max()) < 1e-3)
+
+    @cached_property
     def _to_lonlat(self) -> "Transformer":
         from pyproj import Transformer
 

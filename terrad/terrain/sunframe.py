@@ -82,7 +82,7 @@ class SunFrame:
         self.cells, self._shape = int(np.count_nonzero(wanted)), window.shape
         self._runs = runs_of(wanted, window.shape[1])
         self._per_metre = np.linalg.inv(frame * levels[0].step)
-        self._turn = (frame.T * levels[0].step / EARTH_RADIUS).tolist()
+        self._turn = frame.T * levels[0].step / EARTH_RADIUS
         self._lines = [Lines.of(levels, window, major) for major in (0, 1)]
         spacing, self._own_ray = np.hypot(*frame).tolist(), own_ray
         reach = window.grown(own_ray + 1)
@@ -99,7 +99,7 @@ class SunFrame:
         offsets: Array,
         out: Array,
         altitudes: Array | None = None,
-        for_centre: bool = False,
+        for_centre: tuple[bool, bool] = (False, False),
     ) -> None:
         """Fill ``out`` (azimuths, points, wanted cells) with altitude codes of the horizon.
 
@@ -110,7 +110,7 @@ class SunFrame:
 
         Over a window the vertical turns with the Earth's curve, and the sun stands higher on the
         side towards it. ``for_centre``, the horizon is lowered by as much, so that it can be
-        compared with the sun at the window's centre.
+        compared with the sun at the window's centre. It says so for rows and for columns.
         """
         longest = whole_lanes(max(self._shape))
         room = sheaf_room(longest, len(self._lines[0].levels)) + self._own_ray + _AHEAD[-1]
@@ -119,6 +119,7 @@ class SunFrame:
         casters = np.empty((2, size + 2 * _BESIDE * longest), np.float32)
         codes, turned = np.empty((2, size), out.dtype)
         rounding = 0.5 if out.dtype == np.uint8 else 0.0
+        turns = (self._turn * np.array(for_centre)[:, None]).tolist()
         for n, azimuth in enumerate(azimuths.tolist()):
             rays = Rays.towards(azimuth, self._per_metre)
             slopes = _SLOPES
@@ -138,8 +139,8 @@ class SunFrame:
                 work,
                 casters,
             )
-            east, north = for_centre * math.sin(azimuth), for_centre * math.cos(azimuth)
-            turn = [east * a + north * b for a, b in self._turn]
+            east, north = math.sin(azimuth), math.cos(azimuth)
+            turn = [east * a + north * b for a, b in turns]
             first = -(turn[0] * (self._shape[0] - 1) + turn[1] * (self._shape[1] - 1)) / 2
             tilt = first, turn[rays.major], turn[1 - rays.major]
             for point, offset in enumerate(offsets[n].tolist()):

@@ -69,7 +69,7 @@ class FacetLayers:
                 rises = Ground(surface).rises(own, CENTRE[0]) / level.step
                 normals.append(ground_normal(frame, rises[:, land]))
         self._normals, self.normal = normals, np.hstack(normals)
-        self.horizons = Horizons(frames, CENTRE[None], for_centre=False)
+        self.horizons = Horizons(frames, CENTRE[None], for_centre=(False, False))
         self.sightlines = Sightlines(levels, self.layers, tile.extent, frame)
         self._land = [np.isfinite(layer.heights) for layer in self.layers]
         self.slots = np.flatnonzero(self.sightlines.facets.flattened(self._land))

@@ -133,7 +133,7 @@ class TileGeometry:
     def horizons(self) -> Horizons:
         """Those of the warning points of the wanted cells."""
         frame = self._sun_frame(self.mesh, self.detail.own_ray)
-        return Horizons([frame], self.detail.samples, for_centre=True)
+        return Horizons([frame], self.detail.samples, (True, not self.tile.by_solar_time))
 
     @once
     def exact_frame(self) -> SunFrame:

@@ -91,7 +91,9 @@ class Horizons:
     The cells are those of some sun frames, one after another.
     """
 
-    def __init__(self, frames: list[SunFrame], samples: Array, for_centre: bool) -> None:
+    def __init__(
+        self, frames: list[SunFrame], samples: Array, for_centre: tuple[bool, bool]
+    ) -> None:
         """Azimuths take the ``samples`` (n, points, 2) by turns, as the offsets of a cell's points.
 
         `SunFrame.horizons` explains ``for_centre``.

@@ -4,15 +4,16 @@ The lattice does not depend on the tiles, so sun geometry, turbidity and air mas
 across their edges.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from terrad.core.arrays import Array
 from terrad.core.simd import aligned_zeros, whole_lanes
 from terrad.engine.grid.tables import interpolate
-from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
-from terrad.solar.periods import Steps
+from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place, UniformTurbidity
+from terrad.solar.periods import Steps, month_index
 from terrad.terrain.grid import Grid, Window
 
 #: Nodes are as close [m] as the turbidity needs, and no further apart than this...
@@ -21,7 +22,9 @@ _SPACING = 25_000.0
 _MIN_CELLS = 32
 _WIDEST_SPACING = 50_000.0
 _LEVEL_SPACING = 500.0
-_MAX_REMEMBERED = 20_000
+_MAX_REMEMBERED = 100_000
+#: The sums along a parallel are interpolated between so many turbidities.
+_TURBIDITIES = 4
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,7 @@ class ClearSkyLattice:
         level = heights / _LEVEL_SPACING
         levels = range(int(np.floor(level.min())), int(np.floor(level.max())) + 2)
         values = aligned_zeros((len(down), len(across), len(levels), whole_lanes(3 * steps.count)))
-        values[..., : 3 * steps.count] = [
-            [self._node(steps, i, j, levels) for j in across] for i in down
-        ]
+        values[..., : 3 * steps.count] = [self._row(steps, i, across, levels) for i in down]
         places = np.empty((3, len(rows)), np.float32)
         places[0], places[1] = rows / self.rows[1] - down.start, cols / self.cols[1] - across.start
         places[2] = level - levels.start
@@ -64,20 +65,59 @@ class ClearSkyLattice:
         beam, diffuse, sine = out.reshape(3, steps.count, -1)
         return Horizontal(beam, diffuse), sine
 
-    def _node(self, steps: Steps, i: int, j: int, levels: range) -> list[Array]:
-        """A node's sums at some levels. Neighbouring tiles share nodes, so they are remembered."""
-        node = (*steps.times[[0, -1]].tolist(), i, j)
-        found = {level: self._sums.get((*node, level)) for level in levels}
+    def _row(self, steps: Steps, i: int, across: range, levels: range) -> Array:
+        """(nodes, levels, sums) of some nodes in a row. Tiles share nodes, so they are remembered."""
+        is_long = len(self.cols) > 2 * _TURBIDITIES and self.grid.rows_are_parallels
+        if is_long and steps.hours.sum() > 22 * steps.count:
+            return self._remembered(steps, i, range(len(self.cols)), levels)[across]
+        return np.vstack([self._remembered(steps, i, range(j, j + 1), levels) for j in across])
+
+    def _remembered(self, steps: Steps, i: int, across: range, levels: range) -> Array:
+        key = (*steps.times[[0, -1]].tolist(), i, across)
+        found = {level: self._sums.get((*key, level)) for level in levels}
         if missing := [level for level, sums in found.items() if sums is None]:
-            lon, lat = self.grid.lonlat(self.rows[i], self.cols[j])
-            place = Place(lon, lat, _LEVEL_SPACING * np.array(missing)[:, None])
-            clear = self.atmosphere.clear_sky(steps.thinned, place)
-            parts = [*map(clear.steps.sum, clear.horizontal), mean_sine(clear)]
-            if len(self._sums) > _MAX_REMEMBERED:
+            lon, lat = self.grid.lonlat(np.full(len(across), self.rows[i]), self.cols[across])
+            place = Place(lon.mean(), lat.mean(), _LEVEL_SPACING * np.array(missing)[:, None])
+            if len(across) == 1:
+                sums = _sums_at(self.atmosphere, steps.thinned, place)[None]
+            else:
+                sums = _sums_along_parallel(self.atmosphere, steps.thinned, place, lon)
+            beam, diffuse, facing = np.moveaxis(sums, 1, 0)
+            sums = np.dstack([beam, diffuse, beam / np.maximum(facing, 1e-30)]).astype(np.float32)
+            if len(self._sums) * len(across) > _MAX_REMEMBERED:
                 self._sums.clear()
-            for level, sums in zip(missing, np.hstack(parts, dtype=np.float32), strict=True):
-                found[level] = self._sums[*node, level] = sums
-        return [sums for sums in found.values() if sums is not None]
+            for n, level in enumerate(missing):
+                found[level] = self._sums[*key, level] = sums[:, n]
+        return np.stack([sums for sums in found.values() if sums is not None], axis=1)
+
+
+def _sums_at(atmosphere: Atmosphere, steps: Steps, place: Place) -> Array:
+    """(3, levels, periods): beam and diffuse on level ground, and the beam that faces the sun."""
+    clear = atmosphere.daytime(steps, place)
+    beam, diffuse = np.broadcast_arrays(*clear.horizontal, place.elevation)[:2]
+    return clear.steps.sum(np.array([beam, diffuse, beam / clear.sun.up]))
+
+
+def _sums_along_parallel(atmosphere: Atmosphere, steps: Steps, middle: Place, lon: Array) -> Array:
+    """`_sums_at` many longitudes, for whole days, in which they differ only by their turbidity.
+
+    So the sums are taken in the ``middle`` under a few turbidities, at Chebyshev's points, and each
+    month's logarithm is interpolated between those.
+    """
+    own = atmosphere.turbidity.monthly(lon, middle.lat).T
+    mean, half = (own.max(axis=0) + own.min(axis=0)) / 2, np.ptp(own, axis=0) / 2 + 1e-6
+    both, part = np.unique(
+        12 * steps.period + month_index(steps.times, middle.lon), return_inverse=True
+    )
+    period, month = np.divmod(both, 12)
+    parts = steps if len(both) == steps.count else replace(steps, period=part, count=len(both))
+    points = chebpts1(_TURBIDITIES)
+    skies = (replace(atmosphere, turbidity=UniformTurbidity(mean + x * half)) for x in points)
+    logarithms = np.log(np.array([_sums_at(sky, parts, middle) for sky in skies]) + 1e-30)
+    degree = _TURBIDITIES - 1
+    weights = chebvander((own - mean) / half, degree) @ np.linalg.inv(chebvander(points, degree))
+    sums = np.exp(np.einsum("npt,tklp->nklp", weights[:, month], logarithms))
+    return np.add.reduceat(sums, np.searchsorted(period, np.arange(steps.count)), axis=-1)
 
 
 def mean_sine(clear: ClearSky) -> Array:

@@ -104,6 +104,8 @@ class Model:
     mean : whether energy is given as its mean over a band, in W/m².
     knots : the only bands that are computed, if the others are mixed from them.
     errors : the sky's, in each band and last in all together, if they are among the layers.
+    by_solar_time : whether each cell has its tile's sun at its own solar time, and not at the same
+        instant. That serves for whole days on a grid whose rows are parallels.
     """
 
     lattice: ClearSkyLattice
@@ -128,6 +130,7 @@ class Model:
     mean: bool = False
     knots: Knots | None = None
     errors: "SkyErrors | None" = None
+    by_solar_time: bool = False
     _computed: dict[range, list[Batch]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -243,6 +246,7 @@ class Tile:
     tops : those of the walls on ``near``, as a `Level` has them.
     far : the coarser levels of detail.
     extent : all the cells that have terrain.
+    by_solar_time : as its `Model` has it.
     """
 
     window: Window
@@ -254,6 +258,7 @@ class Tile:
     tops: Array | None
     far: list[Level]
     extent: Window
+    by_solar_time: bool = False
 
     @lazy
     def heights(self) -> Array:

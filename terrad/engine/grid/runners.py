@@ -30,29 +30,52 @@ _TILE_METRES = 40_000.0
 _EFFICIENT_CELLS = 128
 _WIDEST_TILE = 250_000.0
 _MIN_TILE = 8
+#: Lower latitudes get tiles of their own size if that is larger by this factor.
+_MUCH_LARGER = 1.2
 
 
-def tile_windows(window: Window, grid: Grid, size: int | None) -> list[Window]:
+def tile_windows(
+    window: Window, grid: Grid, size: int | None, by_solar_time: bool = False
+) -> list[Window]:
     """Tiles of equal size, as near as may be, with sides of at most ``size`` cells.
 
     They are aligned with the result's blocks, unless they are smaller or ``size`` is no
-    multiple of those.
+    multiple of those. Without a ``size`` they suit their latitude, and those that are lit
+    ``by_solar_time`` reach far to the east and the west.
     """
+    sides = (size, size) if size else _sides(window, grid)
+    if size is None and window.shape[0] >= 4 * sides[0]:
+        middle = window.top + window.shape[0] // (2 * sides[0]) * sides[0]
+        halves = window._replace(bottom=middle), window._replace(top=middle)
+        if any(_sides(half, grid)[0] > _MUCH_LARGER * sides[0] for half in halves):
+            return [
+                tile for half in halves for tile in tile_windows(half, grid, None, by_solar_time)
+            ]
+    if by_solar_time:
+        sides = sides[0], _TILE_CELLS
     aligned = size is None or size % BLOCK == 0
-    if size is not None:
-        sides = (size, size)
-    else:
-        latitude = np.abs(grid.outline(window)[1]).max()
-        # Towards the poles north turns faster, which counts like larger cells.
-        cells = np.array(grid.spacing) * np.clip(np.tan(np.radians(latitude)), 1, 8)
-        wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, _TILE_CELLS)
-        down, across = (int(max(n, _MIN_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
-        sides = (down, across)
     rows, cols = (
         _edges(start, stop, side, aligned)
         for (start, stop), side in zip((window[:2], window[2:]), sides, strict=True)
     )
     return [Window(*down, *across) for down in pairwise(rows) for across in pairwise(cols)]
+
+
+def gains_by_solar_time(grid: Grid) -> bool:
+    """Whether a grid's rows are parallels, and its tiles would be twice as wide by solar time."""
+    return grid.rows_are_parallels and 2 * _sides(grid.window, grid)[1] <= min(
+        grid.shape[1], _TILE_CELLS
+    )
+
+
+def _sides(window: Window, grid: Grid) -> tuple[int, int]:
+    """The rows and columns that one sun and one north serve, anywhere in a window."""
+    latitude = np.abs(grid.outline(window)[1]).max()
+    # Towards the poles north turns faster, which counts like larger cells.
+    cells = np.array(grid.spacing) * np.clip(np.tan(np.radians(latitude)), 1, 8)
+    wanted = np.clip(_TILE_METRES / cells, _EFFICIENT_CELLS, _TILE_CELLS)
+    down, across = (int(max(n, _MIN_TILE)) for n in np.minimum(wanted, _WIDEST_TILE / cells))
+    return down, across
 
 
 def _edges(start: int, stop: int, side: int, aligned: bool) -> list[int]:

@@ -10,7 +10,7 @@ from terrad.core.arrays import Array
 from terrad.engine.grid.light import SkyTerms, shade_sums
 from terrad.engine.grid.tables import GROUP, TERMS, SunTable, sun_table
 from terrad.sky.atmosphere import ClearSky, Place
-from terrad.solar.periods import Steps
+from terrad.solar.periods import SECOND, Steps
 from terrad.solar.transposition import Light
 
 # Interpolating between a few anchors, in a space of many dimensions.
@@ -216,8 +216,11 @@ class CloudTiming:
         return anchors, relative
 
     def _anchor(self, place: Place) -> SkyTerms:
-        centre = self._centre
-        return replace(centre, clear=centre.model.lattice.atmosphere.clear_sky(self._bins, place))
+        centre, steps = self._centre, self._bins
+        if centre.model.by_solar_time:
+            later = round(240 * float(centre.clear.place.lon - place.lon)) * SECOND
+            steps = replace(steps, times=steps.times + later)
+        return replace(centre, clear=centre.model.lattice.atmosphere.clear_sky(steps, place))
 
     def _residual(self, anchor: SkyTerms, tracking: bool) -> Array:
         """(terms, steps): its light, less the centre's scaled to its beam and its diffuse."""

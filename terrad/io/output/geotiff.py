@@ -72,7 +72,13 @@ def _write_header(
             **CREATION_OPTIONS[form.compress],
         }
         rasterio.shutil.copy(
-            row, path, driver="GTiff", tiled=True, sparse_ok=True, copy_src_overviews=True, **options
+            row,
+            path,
+            driver="GTiff",
+            tiled=True,
+            sparse_ok=True,
+            copy_src_overviews=True,
+            **options,
         )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
 from terrad.core.geo import Bounds, lattice_over
 from terrad.core.report import Report
 from terrad.errors import TerradError
@@ -56,12 +56,17 @@ class WorldTurbidity:
 
     resolution: float = 111_000 / CELLS_PER_DEGREE
 
-    def monthly(self, lon: float, lat: float) -> Array:
+    def monthly(self, lon: Values, lat: float) -> Array:
         row = np.clip((90 - lat) * CELLS_PER_DEGREE - 0.5, 0, 180 * CELLS_PER_DEGREE - 1)
         col = (lon + 180) * CELLS_PER_DEGREE - 0.5
-        across = int(col // _BLOCK) % (360 * CELLS_PER_DEGREE // _BLOCK)
-        block = _world_block(int(row // _BLOCK), across)
-        return bilinear(block, np.array(row % _BLOCK), np.array(col % _BLOCK))
+        first, last = int(np.min(col) // _BLOCK), int(np.max(col) // _BLOCK)
+        blocks = [
+            _world_block(int(row // _BLOCK), across % (360 * CELLS_PER_DEGREE // _BLOCK))
+            for across in range(first, last + 1)
+        ]
+        # Each block ends with the first column of the next.
+        band = np.concatenate([block[..., :-1] for block in blocks[:-1]] + blocks[-1:], axis=2)
+        return bilinear(band, *np.broadcast_arrays(row % _BLOCK, col - first * _BLOCK))
 
 
 @lru_cache(maxsize=64)
@@ -98,5 +103,5 @@ class GriddedTurbidity:
         grid = patch.grid
         return cls(np.broadcast_to(patch.filled(), (12, *grid.shape)), grid, grid.cell_size)
 
-    def monthly(self, lon: float, lat: float) -> Array:
-        return Excerpt(self.values, self.grid).at(lon, lat)
+    def monthly(self, lon: Values, lat: float) -> Array:
+        return Excerpt(self.values, self.grid).at(*np.broadcast_arrays(lon, lat))
