@@ -194,8 +194,5 @@ def main() -> None:
     # Imports make many objects and little garbage; at the end, the system frees them faster.
     gc.set_threshold(200_000)
     status = run()
-    if any(thread.name == "terrad-gdal" for thread in threading.enumerate()) and status == 130:
-        sys.stdout.flush()
-        os._exit(status)  # GDAL is still copying, and would crash as it is unloaded.
     gc.freeze()
     sys.exit(status)

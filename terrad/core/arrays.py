@@ -1,6 +1,7 @@
 """Names for the array types used in annotations, and small helpers for arrays."""
 
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Sequence
 from threading import Lock
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -107,3 +108,26 @@ class once(lazy[T]):
         own, name = instance.__dict__, self._compute.__name__
         with own.setdefault(f"{name}_lock", Lock()):
             return own[name] if name in own else super().__get__(instance, owner)
+
+
+class Memo:
+    """Results that are kept for as long as the arrays that they were made from.
+
+    The same places come back for every group of periods, and the same sun for every strip of
+    cells. The arrays must not change. A pickle holds nothing.
+    """
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[int, ...], Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memo, ()
+
+    def get(self, arrays: Sequence[Array], make: Callable[[], T]) -> T:
+        """What ``make`` gave for these very arrays."""
+        key = tuple(map(id, arrays))
+        if (found := self._kept.get(key)) is None:
+            found = self._kept[key] = make()
+            for array in arrays:
+                weakref.finalize(array, self._kept.pop, key, None)
+        return found

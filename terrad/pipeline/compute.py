@@ -15,11 +15,20 @@ from terrad.core.arrays import Array, Times
 from terrad.core.jit import loading_seconds, start_numba
 from terrad.core.layers import ENERGIES, SUN_TIMES, Layer
 from terrad.engine.grid import runners
+from terrad.engine.grid.even_days import EVEN_LAYERS
 from terrad.engine.grid.faces import Faces, join
 from terrad.engine.grid.knots import Knots
 from terrad.engine.grid.lattice import ClearSkyLattice
 from terrad.engine.grid.model import DerivedLayers, Model
-from terrad.engine.grid.radiation import STAGES, STATIC, TileResult, radiate, total_of, triangulate
+from terrad.engine.grid.radiation import (
+    STAGES,
+    STATIC,
+    UNLIT,
+    TileResult,
+    radiate,
+    total_of,
+    triangulate,
+)
 from terrad.engine.grid.skylines import map_horizons
 from terrad.engine.grid.surfaces import SharedTile
 from terrad.errors import TerradError
@@ -121,15 +130,29 @@ def compute_sums(
     )
     if "error" in layers:
         model = replace(model, errors=sky_errors(conditions, periods))
-    is_plain = model.sky.is_cloudless and not (model.faces or derive or len(periods.gaps))
-    grid = model.grid
+    is_plain = not (model.faces or derive or len(periods.gaps))
     if periods.by == "day" and len(periods) > _FEW_DAYS and is_plain:
-        latitudes = grid.outline(grid.window)[1]
-        knots = Knots.among(model.steps, grid.centre[0], latitudes, model.calendar)
-        model = replace(model, knots=knots)
-    if scene.options.tile_size is None and runners.gains_by_solar_time(grid):
+        model = _with_knots(model)
+    if scene.options.tile_size is None and runners.gains_by_solar_time(model.grid):
         model = _by_solar_time(model, periods)
     return _compute(scene, radiate, model, published)
+
+
+def _with_knots(model: Model) -> Model:
+    """The model of a run by day in which only some days are computed, if its sky allows that."""
+    grid, days = model.grid, model.steps
+    where = grid.centre[0], grid.outline(grid.window)[1], model.calendar
+    if model.sky.is_cloudless:
+        return replace(model, knots=Knots.among(days, *where))
+    # Perez's sky changes by leaps, which no parabola follows.
+    is_even = model.sky.has_even_days and model.transposition != "perez"
+    if not (is_even and {*model.layers} <= {*EVEN_LAYERS, *STATIC, *UNLIT}):
+        return model
+    dense, sparse = (Knots.among(days, *where, close=True, sparse=one) for one in (False, True))
+    every = range(days.count)
+    if len(dense.needed(every)) + 2 * len(sparse.needed(every)) > days.count:
+        return model
+    return replace(model, even_days=(dense, sparse))
 
 
 def _by_solar_time(model: Model, periods: Periods) -> Model:

@@ -88,6 +88,7 @@ class Sky:
     measured_days : for each calendar month, the days that it has values for.
     uncertainty : what is known of its error; None for the clear sky.
     by_hour : whether it knows its cloud hour by hour, rather than by day.
+    has_even_days : whether each day's beam and diffuse follow the clear sky's, by two indices.
     of_months : whether it comes from monthly means.
     members : how many skies of an ensemble it is the mean of.
     years : set for the typical year of dated records. Its values stay on their own dates, to which
@@ -108,6 +109,7 @@ class Sky:
     measured_days: Array | None = None
     uncertainty: "Uncertainty | None" = None
     by_hour: bool = False
+    has_even_days: bool = False
     of_months: bool = False
     members: int = 1
     years: "Years | None" = None
@@ -116,6 +118,11 @@ class Sky:
     def is_cloudless(self) -> bool:
         """Whether this is the clear sky itself."""
         return type(self) is Sky
+
+    @property
+    def is_even(self) -> bool:
+        """Whether its cloud, if it has any, is the same everywhere."""
+        return type(self) in (Sky, SteadySky)
 
     @property
     def is_typical(self) -> bool:
@@ -264,8 +271,32 @@ class Sky:
             span=None,
             gaps=None,
             native_steps=None,
+            has_even_days=False,
             years=Years.of(dates, filled),
         )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SteadySky(Sky):
+    """The clear sky times factors that are the same everywhere, and hold through each period.
+
+    Attributes
+    ----------
+    factors : (2, 2, periods): of the clear sky's beam and diffuse, what the beam and the diffuse
+        each have.
+    """
+
+    factors: Array
+
+    def series(self, clear: ClearSky) -> Horizontal:
+        return self._of(self.factors[..., clear.steps.period], clear.horizontal)
+
+    def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
+        return self._of(self.factors[..., None], clear)
+
+    @staticmethod
+    def _of(factors: Array, clear: Horizontal) -> Horizontal:
+        return Horizontal(*(own[0] * clear.beam + own[1] * clear.diffuse for own in factors))
 
 
 def slack(span: Span) -> np.timedelta64:

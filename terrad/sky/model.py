@@ -6,14 +6,14 @@ References
    solar radiation numerical model.
 """
 
-import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times
+from terrad.core.arrays import Array, Memo, Times, lazy
 from terrad.sky.atmosphere import Atmosphere, ClearSky, Horizontal, Place
 from terrad.sky.base import Sky
 from terrad.sky.course import Course, Position
@@ -22,7 +22,7 @@ from terrad.solar.periods import Steps
 from terrad.solar.split import split_global
 
 if TYPE_CHECKING:
-    from terrad.sky.triangulation import NodeWeights, Triangulation
+    from terrad.sky.triangulation import Triangulation
 
 
 #: The most global and beam, over the clear sky's, that a place takes from nodes whose sun stands
@@ -81,9 +81,16 @@ class NodeSky(Sky):
         if self.irradiance:
             ghi, beam = self.irradiance.totals(self.course, nearby.steps, places, clear)
         else:
-            exact = _global_and_beam(self.series(nearby))
-            ghi, beam = _sums_by_index(self.course, self.space, nearby, exact, places, clear)
+            means = self._means.get(nearby.horizontal, partial(self._mean_indices, nearby))
+            ghi, beam = _sums_by_index(means, self.space, places, clear)
         return self._within_bounds(ghi, beam, clear)
+
+    @lazy
+    def _means(self) -> Memo:
+        return Memo()
+
+    def _mean_indices(self, nearby: ClearSky) -> Array:
+        return _mean_indices(self.course, self.space, nearby, _global_and_beam(self.series(nearby)))
 
     def _within_bounds(self, ghi: Array, beam: Array, clear: Horizontal) -> Horizontal:
         """Give nothing where the sun is down, and no blaze where it has only just risen."""
@@ -103,10 +110,10 @@ class NodeIrradiance:
     space: "Triangulation"
     atmosphere: Atmosphere
     _sums: dict[tuple[int, ...], dict[int, Array]] = field(default_factory=dict, init=False)
-    _weights: dict[tuple[int, ...], "NodeWeights"] = field(default_factory=dict, init=False)
+    _weights: Memo = field(default_factory=Memo, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_sums": {}, "_weights": {}}
+        return {**self.__dict__, "_sums": {}}
 
     def series(self, course: Course, clear: ClearSky) -> Array:
         """Return global and beam [W/m²] as ``clear`` has them, shaped (2, members, steps)."""
@@ -123,13 +130,7 @@ class NodeIrradiance:
 
     def totals(self, course: Course, steps: Steps, places: Place, clear: Horizontal) -> list[Array]:
         """Return global and beam [Wh/m²] at places, each as (periods, places)."""
-        # The same arrays of places come back for every group of periods.
-        key = tuple(map(id, places))
-        weights = self._weights.get(key)
-        if weights is None:
-            weights = self._weights[key] = self.space.weights(places)
-            for part in places:
-                weakref.finalize(part, self._weights.pop, key, None)
+        weights = self._weights.get(places, lambda: self.space.weights(places))
         sums, indices = self._node_sums(course, steps, weights.nodes)
         totals = []
         for part, cloudless in enumerate((clear.total, clear.beam)):
@@ -223,21 +224,29 @@ class CorrectedSky(Sky):
     def totals(self, nearby: ClearSky, places: Place, clear: Horizontal) -> Horizontal:
         """A period of several months weights their factors by the light at the nearby place."""
         steps = nearby.steps
-        light = np.array(self.base.series(nearby))
-        position = self.factors.locate(steps.times)
+        light, position, departures = self._near.get(nearby.horizontal, partial(self._at, nearby))
         if len(self.space.nodes.lon) > np.size(places.lon):
             there, position = self.factors.carry(self.space, places, position)
             factors = there.period_means(position, steps, light)
         else:
             factors = self.space(self.factors.period_means(position, steps, light), places)
         scaled = Horizontal(*np.maximum(factors, 0) * self.base.totals(nearby, places, clear))
-        if self.departures is None:
+        if departures is None:
             return scaled
-        base = Horizontal(*light)
-        exact = _global_and_beam(self._corrected(base, nearby))
-        exact -= _global_and_beam(self._scaled(base, nearby))
-        ghi, beam = _sums_by_index(self.departures, self.space, nearby, exact, places, clear)
-        return self._add(ghi, beam, scaled, clear)
+        return self._add(*_sums_by_index(departures, self.space, places, clear), scaled, clear)
+
+    @lazy
+    def _near(self) -> Memo:
+        return Memo()
+
+    def _at(self, nearby: ClearSky) -> tuple[Array, Position, Array | None]:
+        """Return the base's light there, its steps among the factors, and the mean departures."""
+        base, departures = self.base.series(nearby), None
+        if self.departures is not None:
+            exact = _global_and_beam(self._corrected(base, nearby))
+            exact -= _global_and_beam(self._scaled(base, nearby))
+            departures = _mean_indices(self.departures, self.space, nearby, exact)
+        return np.array(base), self.factors.locate(nearby.steps.times), departures
 
     def with_synthetic_days(self, dates: Times) -> Self:
         base = self.base.with_synthetic_days(np.setdiff1d(dates, self.station_days))
@@ -281,15 +290,8 @@ def _clear_share_of(ghi: Array, clear: Horizontal) -> Array:
     return ghi * clear.beam / np.maximum(clear.total, np.float32(1e-9))
 
 
-def _sums_by_index(
-    course: Course,
-    space: Interpolator,
-    nearby: ClearSky,
-    exact: Array,
-    places: Place,
-    clear: Horizontal,
-) -> tuple[Array, Array]:
-    """Multiply the clear sums at places by the interpolated means of the nodes' indices.
+def _mean_indices(course: Course, space: Interpolator, nearby: ClearSky, exact: Array) -> Array:
+    """Average the nodes' indices of global and beam over each period, as (2, periods, nodes).
 
     A series is held within physical bounds step by step, which a mean does not show. So the means
     are shifted to give the ``exact`` series of global and beam back at the nearby place.
@@ -302,7 +304,14 @@ def _sums_by_index(
     means += (
         np.divide(steps.sum(exact)[..., None], sums, linear.astype(float), where=sums > 0) - linear
     )
-    ghi, beam = space(means.reshape(2 * steps.count, -1), places).reshape(2, steps.count, -1)
+    return means
+
+
+def _sums_by_index(
+    means: Array, space: Interpolator, places: Place, clear: Horizontal
+) -> tuple[Array, Array]:
+    """Multiply the clear sums at places by the interpolated `_mean_indices`."""
+    ghi, beam = space(means.reshape(-1, means.shape[2]), places).reshape(*means.shape[:2], -1)
     ghi *= clear.total
     beam *= clear.beam
     return ghi, beam

@@ -141,11 +141,13 @@ def node_sky(
     within = (slots.intervals.middles >= span[0]) & (slots.intervals.middles <= span[1])
     days = (nodes.measured_days[slots.day] & within) * slots.hours[:, 0] / 24
     times = np.unique(min(records, key=lambda one: one.step).intervals.middles)
+    is_by_day = course.first is course.last and len(dates) == len(nodes.dates)
     return NodeSky(
         span=None if typical else span,
         split=models.split is not None,
         transposition=models.transposition,
         by_hour=bool(slots.step <= MAX_SPLIT_HOURS * HOUR),
+        has_even_days=not typical and is_by_day,
         native_steps=None if typical else NativeSteps(times, reach),
         gaps=gaps,
         sensors=tuple(nodes.sensors),

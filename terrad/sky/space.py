@@ -7,14 +7,14 @@ so a sum over time may be taken before it or after it. Values have the nodes alo
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from terrad.core.arrays import Array, lazy, rows_by_value
+from terrad.core.arrays import Array, Memo, lazy, rows_by_value
 from terrad.core.geo import on_sphere, wrap
 from terrad.sky.atmosphere import Place
 from terrad.terrain.grid import Excerpt, bilinear
@@ -143,6 +143,8 @@ def nearest_nodes(nodes: Array, places: Array, count: int) -> tuple[Array, Array
 _SAME_PLACE = 1.0
 #: Elements of a working array: few enough to stay in the processor's cache.
 _BLOCK = 1 << 17
+#: The weights of so many nodes take less memory than a cell's horizons.
+_KEPT_NODES = 48
 #: With fewer nodes than this, kriging's parameters cannot be told from chance.
 FEW_NODES = 6
 #: The values that each parameter may take, and the index of the one that a search starts from.
@@ -285,7 +287,8 @@ class Scattered(Interpolator):
     """
 
     def __call__(self, values: Array, places: Place) -> Array:
-        places = Place(*np.broadcast_arrays(*(np.atleast_1d(part) for part in places)))
+        if len({np.shape(part) for part in places}) > 1 or not np.ndim(places.lon):
+            places = Place(*np.broadcast_arrays(*(np.atleast_1d(part) for part in places)))
         if not self._is_local:
             return self._from_all(values, places)
         result = np.zeros((len(places.lon), *values.shape[:-1]), np.float32)
@@ -328,6 +331,28 @@ class Scattered(Interpolator):
     @abstractmethod
     def _from_others(self, values: Array, wanted: Array) -> Array:
         """`leave_one_out`, from all the nodes at once."""
+
+    def _weighted_sum(
+        self, factors: Array, basis: Callable[[Place], Array], places: Place
+    ) -> Array:
+        """The product of ``factors`` (..., n) and the ``basis`` (n, places) of some places.
+
+        That of a few nodes is kept for as long as the places are.
+        """
+        factors, count = factors.astype(np.float32), len(places.lon)
+        size = max(_BLOCK // factors.shape[-1], 1024)
+        blocks = [slice(start, start + size) for start in range(0, count, size)]
+        bases: Iterable[Array] = (basis(places_at(places, block)) for block in blocks)
+        if factors.shape[-1] <= _KEPT_NODES and count > 1:
+            bases = self._bases.get(places, partial(list, bases))
+        result = np.empty((*factors.shape[:-1], count), np.float32)
+        for block, own in zip(blocks, bases, strict=True):
+            np.matmul(factors, own, out=result[..., block])
+        return result
+
+    @lazy
+    def _bases(self) -> Memo:
+        return Memo()
 
     def _across_holes(self, values: Array, wanted: Array, estimates: Array) -> Array:
         """``estimates``, with each NaN taken from the nearest nodes that have a value."""
@@ -411,19 +436,6 @@ def _inverses(squared_distance: Array, rise: Array, least_rise: float = 1.0) -> 
     return 1 / np.maximum(squared_distance, _SAME_PLACE**2), 1 / np.maximum(rise, least_rise)
 
 
-def _weighted_sum(
-    factors: Array, basis: Callable[[Array, Array], Array], nodes: Place, places: Place
-) -> Array:
-    """The sum of the nodes' ``factors``, each times a ``basis`` of its `separation`."""
-    factors = factors.astype(np.float32)
-    result = np.empty((*factors.shape[:-1], len(places.lon)), np.float32)
-    size = max(_BLOCK // factors.shape[-1], 1024)
-    for start in range(0, len(places.lon), size):
-        block = slice(start, start + size)
-        result[..., block] = factors @ basis(*separation(nodes, places_at(places, block)))
-    return result
-
-
 def _between_nodes(nodes: Place) -> tuple[Array, Array]:
     squared_distance, rise = separation(nodes, nodes)
     return squared_distance.astype(float), rise.astype(float)
@@ -465,8 +477,10 @@ class Diaz(Scattered):
     distance_weight: float
 
     def _from_all(self, values: Array, places: Place) -> Array:
-        basis = partial(diaz_weights, distance_weight=self.distance_weight)
-        return _weighted_sum(values, basis, self.nodes, places)
+        return self._weighted_sum(values, self._weights, places)
+
+    def _weights(self, places: Place) -> Array:
+        return diaz_weights(*separation(self.nodes, places), self.distance_weight)
 
     def _from_others(self, values: Array, wanted: Array) -> Array:
         known = np.isfinite(values)
@@ -558,15 +572,17 @@ class Kriging(Scattered):
         return np.linalg.inv(system)[:, :-1]
 
     def _from_all(self, values: Array, places: Place) -> Array:
-        dual = values @ self._inverse.T
+        return self._weighted_sum(values @ self._inverse.T, self._covariances, places)
+
+    def _covariances(self, places: Place) -> Array:
+        """(nodes + 1, places): those with each node, and then ones for the mean."""
         if self.height_trend:
             heights = self.nodes.elevation
             places = places._replace(
                 elevation=np.clip(places.elevation, heights.min(), heights.max())
             )
-        result = _weighted_sum(dual[..., :-1], self._basis, self.nodes, places)
-        result += dual[..., -1:].astype(np.float32)
-        return result
+        covariances = self._basis(*separation(self.nodes, places))
+        return np.vstack([covariances, np.ones_like(covariances[:1])])
 
     def _from_others(self, values: Array, wanted: Array) -> Array:
         # One inverse serves every pattern of gaps (Dubrule 1983): dropping nodes from it is a

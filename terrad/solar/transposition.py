@@ -18,7 +18,7 @@ _MUNEER_LOW_SUN = 0.1
 _HAY_LOW_SUN = np.sin(np.radians(1.0)).item()
 _PEREZ_LOW_SUN = np.sin(np.radians(5.0)).item()
 #: Perez et al. (1990), table 6: the edges of the bins of clearness, and each bin's F11 to F23.
-_PEREZ_BINS = (1.065, 1.23, 1.5, 1.95, 2.8, 4.5, 6.2)
+_PEREZ_BINS = np.array([1.065, 1.23, 1.5, 1.95, 2.8, 4.5, 6.2], np.float32)
 _PEREZ = np.array(
     [
         [-0.008, 0.588, -0.062, -0.060, 0.072, -0.022],
@@ -32,6 +32,7 @@ _PEREZ = np.array(
     ],
     np.float32,
 )
+_PEREZ_COLUMNS = np.ascontiguousarray(_PEREZ.T)
 #: Skies are hardly ever brighter. Past it, more diffuse would give a shaded plane less.
 _MAX_BRIGHTNESS = 0.6
 #: Some circumsolar light is always kept, so that sums of it have a direction to scale up.
@@ -108,15 +109,26 @@ def perez_coefficients(
        Energy 44(5), 271-289.
     """
     altitude = np.arcsin(np.clip(sun_up, 0, 1))
-    zenith = np.pi / 2 - altitude
-    clearness = 1 + dni / (np.maximum(dhi, 1e-6) * (1 + 1.041 * zenith * zenith * zenith))
-    brightness = np.minimum(dhi * (relative_air_mass(altitude) / dni_extra), _MAX_BRIGHTNESS)
-    row = np.zeros(clearness.shape, np.uint8)
+    brightness = dhi * (relative_air_mass(altitude) / dni_extra)
+    return perez_fit(np.pi / 2 - altitude, dni, dhi, brightness)
+
+
+def perez_fit(
+    zenith: Values, dni: Values, dhi: Values, brightness: Values
+) -> tuple[Values, Values]:
+    """`perez_coefficients` from the sun's zenith angle [rad] and the sky's brightness.
+
+    It takes arrays, and numba compiles it for numbers.
+    """
+    one, cube = np.float32(1), zenith * zenith * zenith
+    clearness = one + dni / (np.maximum(dhi, np.float32(1e-6)) * (one + np.float32(1.041) * cube))
+    row = np.uint8(0)
     for edge in _PEREZ_BINS:
-        row += clearness >= edge
-    f = np.moveaxis(_PEREZ.take(row, axis=0), -1, 0)
-    circumsolar = np.clip(f[0] + f[1] * brightness + f[2] * zenith, _MIN_CIRCUMSOLAR, 1)
-    return circumsolar, f[3] + f[4] * brightness + f[5] * zenith
+        row = np.uint8(row + (clearness >= edge))
+    f, brightness = _PEREZ_COLUMNS, np.minimum(brightness, np.float32(_MAX_BRIGHTNESS))
+    circumsolar = f[0][row] + f[1][row] * brightness + f[2][row] * zenith
+    circumsolar = np.minimum(np.maximum(circumsolar, np.float32(_MIN_CIRCUMSOLAR)), one)
+    return circumsolar, f[3][row] + f[4][row] * brightness + f[5][row] * zenith
 
 
 def light(

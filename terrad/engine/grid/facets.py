@@ -129,12 +129,12 @@ class FacetLayers:
         numbers = numbers.repeat(2, axis=0).repeat(2, axis=1)
         return numbers[finest.window.within(following.window.refined(2))][own]
 
-    def skies(self, is_cloudless: bool) -> tuple[StripCells, Array]:
+    def skies(self, is_even: bool) -> tuple[StripCells, Array]:
         """Cells of the tile whose skies the facets have, and how many facets in a row each serves.
 
         Beyond the tile, a facet has the sky of the tile's nearest edge and height.
         """
-        return self._clear_skies if is_cloudless else self._cloudy_skies
+        return self._clear_skies if is_even else self._cloudy_skies
 
     @once
     def _clear_skies(self) -> tuple[StripCells, Array]:

@@ -8,13 +8,14 @@ import numpy as np
 from terrad.core.arrays import Array, lazy
 from terrad.engine.grid.albedo import Mixture, PeriodAlbedo
 from terrad.engine.grid.horizons import Skyline
-from terrad.engine.grid.light import SkyTerms
+from terrad.engine.grid.light import LocalSky, SkyTerms
 from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.reflection import Radiosity
 from terrad.engine.grid.strip import StripCells
+from terrad.engine.grid.suns import ShadedSuns
 from terrad.engine.grid.surfaces import Surfaces, TileSurfaces
 from terrad.engine.grid.tables import SunTable
-from terrad.engine.grid.tile_sky import LocalSky, TileSky
+from terrad.engine.grid.tile_sky import ShadedTables, TileSky
 from terrad.engine.grid.trackers import SlopeChanges, slope_changes
 from terrad.sky.atmosphere import Horizontal
 from terrad.sky.base import Sky
@@ -29,20 +30,22 @@ _TRACE = 1e-3
 
 
 class _Lighting(NamedTuple):
-    """One sky's tables, what hides each of them, and the facets under that sky.
+    """One sky, the same under the cells' horizons, and the facets under it.
 
     Without ``radiosity``, all ground in view is open and level.
     """
 
     tile_sky: TileSky
-    covers: list[Skyline]
+    shaded: ShadedTables | ShadedSuns
     radiosity: Radiosity | None = None
 
 
 class PeriodGroup:
     """The skies of one group of periods, made when first needed, and the layers they give."""
 
-    def __init__(self, surfaces: TileSurfaces, steps: Steps) -> None:
+    def __init__(self, surfaces: TileSurfaces, steps: Steps, sky: Sky | None = None) -> None:
+        """The ``sky`` stands in for the model's own."""
+        self._sky = sky or surfaces.model.sky
         self._model, self._geometry = surfaces.model, surfaces.geometry
         self._surfaces, self._steps = surfaces, steps
         self._clear = self._model.lattice.atmosphere.clear_sky(steps, self._geometry.centre)
@@ -54,19 +57,29 @@ class PeriodGroup:
         tile_sky = TileSky(SkyTerms(model, sky, self._clear), self._geometry.candidates)
         if model.reflection == "terrain":
             reflection = self._surfaces.reflection(self._is_bright)
-            cells, _ = reflection.facets.skies(sky.is_cloudless)
+            cells, _ = reflection.facets.skies(sky.is_even)
             local = tile_sky.at(cells, *self._clear_sums(cells))
             albedo = self._surfaces.albedo.of_facets(self._mixture, reflection.facets)
             radiosity = reflection.under(tile_sky, local, model.shadows, albedo)
-        return _Lighting(tile_sky, self._covers(tile_sky, model.shadows), radiosity)
+        return _Lighting(tile_sky, self._shaded(tile_sky, model.shadows), radiosity)
 
-    def _covers(self, tile_sky: TileSky, shadows: bool) -> list[Skyline]:
-        tables = tile_sky.tables(self._tracking)
-        return [self._geometry.horizons.cover(table.sunlit, shadows) for table in tables]
+    def _shaded(self, tile_sky: TileSky, shadows: bool) -> ShadedTables | ShadedSuns:
+        return tile_sky.shaded(self._geometry.horizons, shadows, self._tracking)
+
+    @lazy
+    def _in_the_open(self) -> _Lighting:
+        return _Lighting(self._real.tile_sky, self._shaded(self._real.tile_sky, False))
+
+    @lazy
+    def _skyline_of_hours(self) -> Skyline:
+        """Along the azimuths of the tables of hours, which any table of the light has too."""
+        if isinstance(shaded := self._real.shaded, ShadedTables):
+            return shaded.skylines[0]
+        return self._geometry.horizons.cover(self._hours, self._model.shadows)
 
     @lazy
     def _real(self) -> _Lighting:
-        return self._lit_by(self._model.sky)
+        return self._lit_by(self._sky)
 
     @lazy
     def _cloudless(self) -> _Lighting:
@@ -114,10 +127,10 @@ class PeriodGroup:
         layers = {
             "global": components.sum(axis=0),
             **dict(zip(Components._fields, components, strict=True)),
+            "level_beam": sky.sums.beam,
         }
         if any(name.startswith("open_") for name in names):
-            in_the_open = _Lighting(tile_sky, self._covers(tile_sky, False))
-            components = self._components(part, part.in_the_open, sky, in_the_open)
+            components = self._components(part, part.in_the_open, sky, self._in_the_open)
             for name, values in zip(Components._fields, components, strict=True):
                 layers[f"open_{name}"] = values
         if "clear_sky" in names:
@@ -147,7 +160,7 @@ class PeriodGroup:
 
     def _in_sun(self, part: Surfaces, hours: SunTable) -> Array:
         """(periods, cells): the hours of a table in which they see the sun."""
-        cover = self._real.covers[0].from_cell(part.strip.first)
+        cover = self._skyline_of_hours.from_cell(part.strip.first)
         return cover.sums(hours, part.under_terrain.plane)[: self._steps.count]
 
     def _sunshine(self, part: Surfaces, beam_index: Array) -> Array:
@@ -172,14 +185,12 @@ class PeriodGroup:
         point: int | None = None,
     ) -> Array:
         """(3, periods, cells): beam, diffuse and reflected on a strip, or on one of its points."""
-        tile_sky, covers, radiosity = lighting
-        covers = [cover.from_cell(part.strip.first) for cover in covers]
+        tile_sky, shaded, radiosity = lighting
+        shaded = shaded.from_cell(part.strip.first)
         under_terrain = receivers is part.under_terrain
         if point is not None:
-            receivers, covers = receivers.only(point), [cover.only(point) for cover in covers]
-        out, ground_view = tile_sky.received(
-            tile_sky.tables(self._tracking), covers, receivers, sky
-        )
+            receivers, shaded = receivers.only(point), shaded.only(point)
+        out, ground_view = shaded.received(receivers, sky), tile_sky.ground_view(receivers)
         sloping = self._sloping(part, tile_sky, under_terrain)
         if sloping:
             out[0] *= sloping.beam

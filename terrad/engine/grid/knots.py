@@ -1,7 +1,8 @@
-"""Cloudless days of like declination share their geometry.
+"""Days of like declination share their geometry.
 
 Only some days, the *knots*, are computed. A day between two of them mixes theirs by its
-declination, each as a share of what open level ground gets on that day.
+declination, each as a share of what open level ground gets on that day. `MixedDays` does so
+under the clear sky, and `terrad.engine.grid.even_days` under cloud.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from terrad.terrain.albedo import Calendar
 #: From knot to knot the declination changes by no more than so many degrees, and by no more than
 #: this share of the noon sun's altitude; and there are no more than so many days.
 _DEGREES, _SHARE, _DAYS = 1.5, 0.05, 8
+#: Sparse knots may be so many times as far apart.
+_SPARSE = 16
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,21 @@ class Knots:
     share: Array
 
     @classmethod
-    def among(cls, days: Steps, lon: float, latitudes: Array, albedo: Calendar) -> "Knots":
-        """For terrain at a longitude and between some latitudes [deg]."""
+    def among(
+        cls, days: Steps, lon: float, latitudes: Array, albedo: Calendar, *, close: bool = False,
+        sparse: bool = False,
+    ) -> "Knots":  # fmt: skip
+        """For terrain at a longitude and between some latitudes [deg].
+
+        ``close`` ones are twice as many under a low sun. ``sparse`` ones are a few of those,
+        for what changes slowly.
+        """
         middles = days.middles
         declination = np.degrees(ephemeris(middles).declination)
         noon = 90 - np.abs(declination - np.array([[latitudes.min()], [latitudes.max()]])).max(0)
         change = np.diff(declination)
-        allowed = np.clip(_SHARE * np.minimum(noon[1:], noon[:-1]), 1e-3, _DEGREES)
+        share = _SHARE / 2 if close else _SHARE
+        allowed = np.clip(share * np.minimum(noon[1:], noon[:-1]), 1e-3, _DEGREES)
         way = np.append(0, np.cumsum(np.maximum(np.abs(change) / allowed, 1 / _DAYS)))
         # Turbidity and albedo change by steps, and the declination turns at the solstices.
         is_knot = np.zeros(days.count, bool)
@@ -42,11 +53,10 @@ class Knots:
         is_knot[[0, -1, *ends, *ends + 1, *np.flatnonzero(change[1:] * change[:-1] <= 0) + 1]] = (
             True
         )
-        last = 0
-        for day in range(1, days.count - 1):
-            is_knot[day] |= way[day + 1] - way[last] > 1.001
-            last = day if is_knot[day] else last
-        knots, each = np.flatnonzero(is_knot), np.arange(days.count)
+        each = np.arange(days.count)
+        knots = _spaced(each, is_knot, way)
+        if sparse:
+            knots = _spaced(knots, is_knot, way / _SPARSE)
         before = knots[np.searchsorted(knots, each, "right") - 1]
         after = knots[np.searchsorted(knots, each)]
         across = np.where(before == after, 1, declination[after] - declination[before])
@@ -68,6 +78,15 @@ class Knots:
         return MixedDays(
             values, np.searchsorted(self.needed(days), pairs).T, weights.T.astype("f4")
         )
+
+
+def _spaced(days: Array, is_required: Array, way: Array) -> Array:
+    """The fewest of some days that have those required, and are at most 1 of the ``way`` apart."""
+    kept = [days[0]]
+    for day, following in zip(days[1:], [*days[2:], days[-1]], strict=True):
+        if is_required[day] or way[following] - way[kept[-1]] > 1.001:
+            kept.append(day)
+    return np.array(kept)
 
 
 @dataclass(frozen=True)

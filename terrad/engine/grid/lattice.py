@@ -66,14 +66,14 @@ class ClearSkyLattice:
         return Horizontal(beam, diffuse), sine
 
     def _row(self, steps: Steps, i: int, across: range, levels: range) -> Array:
-        """(nodes, levels, sums) of some nodes in a row. Tiles share nodes, so they are remembered."""
+        """(nodes, levels, sums) of some nodes in a row, which are remembered for other tiles."""
         is_long = len(self.cols) > 2 * _TURBIDITIES and self.grid.rows_are_parallels
         if is_long and steps.hours.sum() > 22 * steps.count:
             return self._remembered(steps, i, range(len(self.cols)), levels)[across]
         return np.vstack([self._remembered(steps, i, range(j, j + 1), levels) for j in across])
 
     def _remembered(self, steps: Steps, i: int, across: range, levels: range) -> Array:
-        key = (*steps.times[[0, -1]].tolist(), i, across)
+        key = steps.middles.tobytes(), i, across
         found = {level: self._sums.get((*key, level)) for level in levels}
         if missing := [level for level, sums in found.items() if sums is None]:
             lon, lat = self.grid.lonlat(np.full(len(across), self.rows[i]), self.cols[across])

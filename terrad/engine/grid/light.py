@@ -1,6 +1,7 @@
 """The sky over one place as terms that tables hold, for surfaces that stand still or track."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -132,3 +133,34 @@ class SkyTerms:
         if bins is None and not self.model.moments:
             bins = self.model.azimuths(self.clear.place.lat)
         return sun_table(terms, self.clear.sun, self.clear.steps.period, columns, bins)
+
+
+class LocalSky(NamedTuple):
+    """The sky at some places, and how it differs from the tile centre's: each (periods, places).
+
+    Attributes
+    ----------
+    sums : on open level ground.
+    anisotropy, lower : as `terrad.engine.grid.tables.receive` takes them.
+    band : Perez's horizon band, beyond the centre's share of the diffuse; or None.
+    north : what a plane gets beyond that, for each unit of level beam and of its normal's north; or
+        None.
+    weights : (modes, periods, places), of the modes of `CloudTiming`; or None.
+    """
+
+    sums: Horizontal
+    anisotropy: Array
+    lower: Array
+    band: Array | None = None
+    north: Array | None = None
+    weights: Array | None = None
+
+    def repeated(self, some: slice, counts: Array) -> "LocalSky":
+        """Some of its places, each as many times in a row as ``counts`` say."""
+
+        def spread(values: Array) -> Array:
+            return np.repeat(values[..., some], counts[some], axis=-1)
+
+        optional = (None if part is None else spread(part) for part in self[3:])
+        sums = Horizontal(*map(spread, self.sums))
+        return LocalSky(sums, spread(self.anisotropy), spread(self.lower), *optional)

@@ -103,6 +103,7 @@ class Model:
     summed : the layers whose total over all bands is wanted.
     mean : whether energy is given as its mean over a band, in W/m².
     knots : the only bands that are computed, if the others are mixed from them.
+    even_days : the knots and the sparse knots, if the bands are `terrad.engine.grid.even_days`.
     errors : the sky's, in each band and last in all together, if they are among the layers.
     by_solar_time : whether each cell has its tile's sun at its own solar time, and not at the same
         instant. That serves for whole days on a grid whose rows are parallels.
@@ -129,6 +130,7 @@ class Model:
     summed: tuple[str, ...] = ()
     mean: bool = False
     knots: Knots | None = None
+    even_days: tuple[Knots, Knots] | None = None
     errors: "SkyErrors | None" = None
     by_solar_time: bool = False
     _computed: dict[range, list[Batch]] = field(default_factory=dict, init=False, repr=False)
@@ -209,13 +211,18 @@ class Model:
             for own in np.split(periods, np.flatnonzero(np.diff(group)) + 1):
                 if not at_once:
                     own = own[self._has_sun[own]] if self._has_sun[own].any() else own[:1]
-                for alike in np.split(own, np.flatnonzero(np.diff(self._is_bright[own])) + 1):
-                    parts += np.split(alike, range(GROUP, len(alike), GROUP))
+                parts += [own[some] for some in self.tables_of(own)]
             steps = [self.steps.of_periods(part) for part in parts]
             rows = [np.searchsorted(bands, band[part]) for part in parts]
             each = (Batch([one], [own]) for one, own in zip(steps, rows, strict=True))
             self._computed[groups] = [Batch(steps, rows)] if at_once else list(each)
         return self._computed[groups]
+
+    def tables_of(self, periods: Array) -> list[Array]:
+        """Which of some periods share each table: those in a row whose ground is as bright."""
+        changes = np.flatnonzero(np.diff(self._is_bright[periods])) + 1
+        runs = np.split(np.arange(len(periods)), changes)
+        return [some for run in runs for some in np.split(run, range(GROUP, len(run), GROUP))]
 
     @lazy
     def _is_bright(self) -> Array:

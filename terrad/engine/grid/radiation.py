@@ -9,6 +9,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.layers import ENERGIES, SUN_TIMES
 from terrad.engine.grid.albedo import TileAlbedo
+from terrad.engine.grid.even_days import EvenDays
 from terrad.engine.grid.faces import Faces, join, strip_faces
 from terrad.engine.grid.geometry import TileGeometry
 from terrad.engine.grid.group import PeriodGroup
@@ -35,7 +36,7 @@ STATIC = (
 #: Waiting for kernels, computing, and packing.
 STAGES = ("start", "compute", "write")
 #: Layers with a band per period that come from no table of light.
-_UNLIT = ("error", *SUN_TIMES)
+UNLIT = ("error", *SUN_TIMES)
 #: Below this clear-sky sum [Wh/m²] or irradiance [W/m²], the clear-sky index is undefined.
 _DARK = 1.0
 
@@ -75,28 +76,32 @@ def radiate(model: Model, shared: SharedTile, groups: range) -> TileResult:
         passes = SunPasses.of(model.bands[own.start : own.stop], *geometry.centre[:2], AZIMUTH_STEP)
     layers: dict[str, Any] = {}
     faces = []
-    for batch in batches:
+    strips: Iterator[tuple[Batch, Surfaces, dict[str, Array]]] = (
+        (batch, *strip) for batch in batches for strip in _light_strips(surfaces, names, batch)
+    )
+    if model.even_days:
+        strips = EvenDays(surfaces, groups).strips(names, batches)
+    for batch, part, cells in strips:
         rows = np.unique(np.concatenate(batch.rows))
-        for part, cells in _light_strips(surfaces, names, batch):
-            if batch is batches[0]:
-                cells |= _unlit_layers(model, part, names, groups, passes)
-            if mesh is not None:
-                points = [cells[f"point_{point}"] for point in range(len(QUARTERS))]
-                faces.append(_faces(part.strip, mesh, surfaces.albedo, points))
-            own_cells = part.strip.window.within(tile.window)
-            for name, values in _chosen_layers(model, part, cells).items():
-                is_whole = model.derive or name in (*STATIC, *_UNLIT)
-                if name not in layers:
-                    layers[name] = blank_layer(tile, len(values) if is_whole else count)
-                    if not is_whole:
-                        at_night = np.nan if name == "kc" else 0
-                        layers[name][nights] = np.where(tile.wanted, at_night, np.nan)
-                for row, band in zip(range(len(values)) if is_whole else rows, values, strict=True):
-                    part.strip.fill(layers[name][row, *own_cells][None], band[None])
+        if batch is batches[0]:
+            cells |= _unlit_layers(model, part, names, groups, passes)
+        if mesh is not None:
+            points = [cells[f"point_{point}"] for point in range(len(QUARTERS))]
+            faces.append(_faces(part.strip, mesh, surfaces.albedo, points))
+        own_cells = part.strip.window.within(tile.window)
+        for name, values in _chosen_layers(model, part, cells).items():
+            is_whole = model.derive or name in (*STATIC, *UNLIT)
+            if name not in layers:
+                layers[name] = blank_layer(tile, len(values) if is_whole else count)
+                if not is_whole:
+                    at_night = np.nan if name == "kc" else 0
+                    layers[name][nights] = np.where(tile.wanted, at_night, np.nan)
+            for row, band in zip(range(len(values)) if is_whole else rows, values, strict=True):
+                part.strip.fill(layers[name][row, *own_cells][None], band[None])
     if model.knots is not None:
         clear = model.lattice.atmosphere.clear_sky(model.steps, geometry.centre)
         level = clear.steps.sum(clear.horizontal.total)
-        for name in layers.keys() - {*STATIC, *_UNLIT}:
+        for name in layers.keys() - {*STATIC, *UNLIT}:
             scale = level if name in ENERGIES else None
             layers[name] = model.knots.mixture(model.bands_of(groups), layers[name], scale)
     _add_totals_and_means(model, model.bands_of(groups), layers)

@@ -17,9 +17,9 @@ import numpy as np
 from terrad.core.arrays import Array, lazy
 from terrad.engine.grid.facets import FACET_AZIMUTHS
 from terrad.engine.grid.geometry import TileGeometry
+from terrad.engine.grid.light import LocalSky
 from terrad.engine.grid.receivers import Receivers
-from terrad.engine.grid.tables import nearest_bins
-from terrad.engine.grid.tile_sky import LightTable, LocalSky, TileSky
+from terrad.engine.grid.tile_sky import TileSky
 from terrad.solar.transposition import view
 from terrad.terrain.landscape import bounces
 
@@ -69,21 +69,13 @@ class Reflection:
         terms, horizons = tile_sky.centre, self.facets.horizons
         # Over many whole days, the errors of wide bins cancel.
         bins = FACET_AZIMUTHS if terms.model.is_long and terms.model.has_whole_days else _FOR_HOURS
-        centre = LightTable.of(*terms.table(False, bins=None if terms.model.moments else bins))
-        tables, skylines = [centre], [horizons.cover(centre.sunlit, shadows)]
-        for mode in tile_sky.tables(False)[1:] if tile_sky.timing else ():
-            tables.append(mode)
-            skylines.append(
-                horizons.skyline(bins[nearest_bins(mode.sunlit.azimuths, bins)], shadows)
-            )
-        counts, first = self.facets.skies(terms.sky.is_cloudless)[1], 0
+        shaded = tile_sky.shaded(horizons, shadows, bins=bins)
+        counts, first = self.facets.skies(terms.sky.is_even)[1], 0
         direct = np.empty((len(sky.lower), len(self.facets)), np.float32)
         for start in range(0, len(counts), _SKIES_AT_ONCE):
             own = sky.repeated(slice(start, start + _SKIES_AT_ONCE), counts)
             some = slice(first, first + own.lower.shape[1])
-            planes = self.receivers(some)
-            covers = [skyline.from_cell(first) for skyline in skylines]
-            (beam, diffuse, _), _ = tile_sky.received(tables, covers, planes, own)
+            beam, diffuse, _ = shaded.from_cell(first).received(self.receivers(some), own)
             np.divide(beam + diffuse, np.maximum(own.sums.total, 1e-9), out=direct[:, some])
             first = some.stop
         return self.radiosity(direct, albedo)

@@ -1,57 +1,38 @@
 """The light of one time step on a tile, for a caller who brings the sky step by step.
 
-A table of the sun's path pays when it holds many periods. One step has only a few suns, so here
-each is tried against the horizons of all the warning points.
+A table of the sun's path pays when it holds many periods. One step has only a few `Suns`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from terrad.core.arrays import Array, Values, lazy
 from terrad.core.geo import EARTH_RADIUS
-from terrad.core.jit import bare_kernel, helper
-from terrad.core.simd import (
-    LANES,
-    bits,
-    larger,
-    load,
-    load_row,
-    repeat,
-    scratch,
-    smaller,
-    store,
-    store_row,
-    where,
-)
 from terrad.engine.grid.albedo import TileAlbedo
 from terrad.engine.grid.facets import FACET_AZIMUTHS, FacetLayers
 from terrad.engine.grid.geometry import TileGeometry
 from terrad.engine.grid.horizons import Horizons
 from terrad.engine.grid.lattice import mean_sine
-from terrad.engine.grid.light import SkyTerms
+from terrad.engine.grid.light import LocalSky, SkyTerms
 from terrad.engine.grid.model import AZIMUTH_STEP, Model
 from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.reflection import Radiosity
 from terrad.engine.grid.strip import StripCells
+from terrad.engine.grid.suns import Suns
 from terrad.engine.grid.surfaces import SharedTile, Surfaces, TileSurfaces
-from terrad.engine.grid.tile_sky import LocalSky, TileSky
-from terrad.sky.atmosphere import ClearSky, Horizontal
-from terrad.sky.base import Sky
-from terrad.solar.periods import SECOND
+from terrad.engine.grid.tile_sky import TileSky
+from terrad.sky.atmosphere import Horizontal
+from terrad.sky.base import Sky, SteadySky
+from terrad.solar.periods import HOUR, SECOND
 from terrad.solar.position import sunset_angle
 from terrad.solar.split import erbs_daily, erbs_hourly, split_global
-from terrad.solar.transposition import incident, reflected_by_terrain
+from terrad.solar.transposition import reflected_by_terrain
 from terrad.terrain.grid import Window
-from terrad.terrain.horizon import altitude_code
 
 #: A step of up to this length is split into beam and diffuse as an hour is, and has an hour's sky.
 SHORT_STEP = np.timedelta64(6, "h")
-#: The cells whose sums stay in the cache.
-_BLOCK = 1024
-_incident = helper(incident)
 
 
 class Forcing(NamedTuple):
@@ -73,16 +54,6 @@ class Forcing(NamedTuple):
     def at(self, choose: Callable[[Array], Array]) -> "Forcing":
         """With what a function takes of each that is no single number."""
         return Forcing(*(part if np.ndim(part) == 0 else choose(part) for part in self))
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _SteadySky(Sky):
-    """The clear sky's beam and diffuse, each times a factor that holds through the step."""
-
-    factors: Array
-
-    def series(self, clear: ClearSky) -> Horizontal:
-        return Horizontal(*self.factors[:, None] * np.array(clear.horizontal))
 
 
 class TileSteps:
@@ -203,7 +174,8 @@ class _StepSky:
             given = forcing.dhi if forcing.ghi is None else forcing.ghi
             self.is_dark = not (has_sun or np.any(given))
             cloudless = clear.steps.sum(np.array(clear.horizontal))[:, 0] + 1e-9
-            sky = _SteadySky(factors=np.array(self._split(usual, self._sine)) / cloudless)
+            factors = np.array(self._split(usual, self._sine)) / cloudless
+            sky = SteadySky(factors=np.diag(factors)[..., None])
         self._tile_sky = TileSky(SkyTerms(model, sky, clear), geometry.centre)
 
     def local(self, forcing: Forcing, cells: StripCells) -> LocalSky:
@@ -260,121 +232,15 @@ class _StepSky:
         The receivers are those of the ``horizons``' cells from the ``first`` on, whose azimuths
         are ``spacing`` degrees apart.
         """
-        centre, (suns, terms, azimuths) = self._tile_sky.centre, self._suns
-        out = np.zeros((3, sky.lower.shape[1]), np.float32)
-        if not len(suns):  # Twilight is even.
+        if not len(self._suns.azimuths):  # Twilight is even.
+            out = np.zeros((3, sky.lower.shape[1]), np.float32)
             out[1] = sky.sums.diffuse * receivers.sky_in_view
             return out
-        before = np.floor(azimuths / spacing)
-        either_side = (before[:, None] + [0, 1]).ravel() * spacing
-        skyline = horizons.skyline(either_side, self._model.shadows).from_cell(first)
-        shares = (azimuths / spacing - before).astype(np.float32)
-        shade = centre.light.shade.sum(axis=1, dtype=np.float32)
-        planes = (part.reshape(-1, out.shape[1]) for part in (receivers.normal, receivers.view))
-        scales = 1 / (centre.sums[:, 0] * np.float32(len(skyline.starts)))
-        own = (np.require(part, "f4", ["C", "W"]) for part in (*sky.sums, *sky[1:3]))
-        arguments: Values = suns, terms, shares, shade, *planes, scales, *own, out
-        _receive(skyline.codes, skyline.starts, *arguments)
-        if sky.band is not None:
-            out[1] = np.maximum(out[1] + sky.band * receivers.band_in_view, 0)
-        return out
+        shadows = self._suns.under(horizons, np.arange(0, 360, spacing), self._model.shadows)
+        return shadows.from_cell(first).received(receivers, sky)[:, 0]
 
     @lazy
-    def _suns(self) -> tuple[Array, Array, Array]:
-        """The suns that are up.
-
-        Returns
-        -------
-        suns : (n, 5), its direction, the highest altitude code of its time, and one over the range.
-        terms : (n + 1, 8), its sunlit terms; and last their sum.
-        azimuths : [deg].
-        """
-        sun, day = self._clear.sun, self._clear.sun.up > 0
-        code = altitude_code(sun.up, np.hypot(sun.east, sun.north) + np.maximum(-2 * sun.up, 0))
-        change = np.abs(np.gradient(code)) if len(code) > 1 else 0
-        half = np.minimum(np.maximum(change, 1) / 2, code)[day]
-        suns = np.column_stack([*sun.take(day), code[day] + half, 0.5 / half])
-        terms = self._tile_sky.centre.light.sunlit[:, day].T
-        terms = np.vstack([terms, terms.sum(axis=0)])
-        return suns.astype("f4", "C"), terms.astype("f4", "C"), np.degrees(sun.azimuth[day])
-
-
-@bare_kernel
-def _receive(
-    codes: Array, starts: Array, suns: Array, terms: Array, shares: Array, shade: Array,
-    normal: Array, view: Array, scales: Array, beam: Array, diffuse: Array, anisotropy: Array,
-    lower: Array, out: Array,
-) -> None:  # fmt: skip
-    """`terrad.engine.grid.tables.receive` for the `_StepSky._suns`, with the cells side by side.
-
-    ``starts`` has the azimuths on either side of each sun, and ``shares`` the latter's weight.
-    ``scales`` are one over the centre's beam and diffuse, and over the number of points.
-    """
-    points, cells, shown = len(starts), out.shape[1], scratch(LANES * len(suns), np.float32)
-    sums = scratch(5 * _BLOCK, np.float32)
-    # One point at a time, since memory serves a few long rows faster than many short ones.
-    for block in range(0, cells, _BLOCK):
-        sums[:] = 0
-        for point in range(points):
-            for first in range(block, min(block + _BLOCK, cells), LANES):
-                facing, seen = _of_point(normal, point, first), _of_point(view, point, first)
-                is_steady = _show(codes, starts[point], first, suns, shares, facing, shown)
-                # Most cells are lit all through a step or not at all, and need only the suns' sum.
-                sunlit = _sunlit(shown, terms[-1:] if is_steady else terms[:-1])
-                direct, even, gathered = _incident(facing, seen, sunlit, shade)
-                parts = direct, even, gathered, (1 - seen[0]) * sunlit[2], facing[2] * sunlit[2]
-                for k in range(5):
-                    at = k * _BLOCK + first - block
-                    store(sums, at, load(sums, at) + parts[k])
-        for first in range(block, min(block + _BLOCK, cells), LANES):
-            own = sums[first - block :]
-            direct, even, gathered = load(own, 0), load(own, _BLOCK), load(own, 2 * _BLOCK)
-            ground, plan = load(own, 3 * _BLOCK), load(own, 4 * _BLOCK)
-            level = load_row(beam, 0, first) * scales[0]
-            direct = plan + load_row(lower, 0, first) * (direct - plan)
-            spread = even + gathered * load_row(anisotropy, 0, first)
-            store_row(out, 0, first, larger(0, level * direct))
-            store_row(out, 1, first, larger(0, load_row(diffuse, 0, first) * scales[1] * spread))
-            store_row(out, 2, first, level * ground)
-
-
-@helper
-def _show(
-    codes: Array,
-    starts: Array,
-    first: int,
-    suns: Array,
-    shares: Array,
-    facing: Values,
-    shown: Array,
-) -> bool:
-    """Fill ``shown`` with the share of each sun that points see. Returns whether all are alike."""
-    least, most = repeat(1), repeat(0)
-    for k in range(len(suns)):
-        before, after = load(codes, starts[2 * k] + first), load(codes, starts[2 * k + 1] + first)
-        horizon = before + shares[k] * (after - before)
-        lit = smaller(larger((suns[k, 3] - horizon) * suns[k, 4], 0), 1)
-        cosine = facing[0] * suns[k, 0] + facing[1] * suns[k, 1] + facing[2] * suns[k, 2]
-        lit = where(cosine > 0, lit, 0)
-        store(shown, k * LANES, lit)
-        least, most = smaller(least, lit), larger(most, lit)
-    return not bits(least != most)
-
-
-@helper
-def _sunlit(shown: Array, terms: Array) -> tuple[Values, ...]:
-    """The sum of the suns' ``terms``, each times the lit share that is ``shown`` of it."""
-    a = b = c = d = e = f = g = h = repeat(0)
-    for k in range(len(terms)):
-        lit, own = load(shown, k * LANES), terms[k]
-        a, b, c, d = a + lit * own[0], b + lit * own[1], c + lit * own[2], d + lit * own[3]
-        e, f, g, h = e + lit * own[4], f + lit * own[5], g + lit * own[6], h + lit * own[7]
-    return a, b, c, d, e, f, g, h
-
-
-@helper
-def _of_point(vectors: Array, point: int, first: int) -> tuple[Values, Values, Values]:
-    """From (3 * points, cells)."""
-    points = len(vectors) // 3
-    east, north = load_row(vectors, point, first), load_row(vectors, points + point, first)
-    return east, north, load_row(vectors, 2 * points + point, first)
+    def _suns(self) -> Suns:
+        times = self.steps.times
+        apart = (times[-1] - times[0]) / HOUR / max(len(times) - 1, 1)
+        return Suns.of(self._tile_sky.centre, np.full(len(times), apart))

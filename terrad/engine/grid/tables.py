@@ -270,9 +270,9 @@ def sun_table(
 
 # From the sums of a table's rows to what cells receive, and other loops over cells.
 
-#: What a point receives: the three values of `incident`, the beam on the ground in view, and that
-#: on the plan area.
-_PARTS = 5
+#: What a point receives: the three values of `incident`, the beam on the ground in view, and the
+#: level beam times its normal's up and north.
+_PARTS = 6
 _incident = helper(incident)
 
 
@@ -293,7 +293,7 @@ def _add_on_plane(
     always = load(shade, 0), load(shade, LANES), load(shade, 2 * LANES), load(shade, 3 * LANES)
     beam, even, gathered = _incident(facing, seen, sunlit, always)
     ground = (1 - seen[0] * load(shade, 4 * LANES)) * sunlit[2]
-    parts = beam, even, gathered, ground, facing[2] * sunlit[2]
+    parts = beam, even, gathered, ground, facing[2] * sunlit[2], facing[1] * sunlit[2]
     for k in range(_PARTS):
         store(out, k * SQUARE + at, load(out, k * SQUARE + at) + parts[k])
 
@@ -302,7 +302,7 @@ def _add_on_plane(
 def receive(
     table: Array, arcs: Array, horizons: Array, starts: Array, merged: bool, plane: Array,
     normal: Array, view: Array, units: Array, shade: Array,
-    beam: Array, diffuse: Array, anisotropy: Array, lower: Array, centre: Array,
+    beam: Array, diffuse: Array, anisotropy: Array, lower: Array, north: Array, centre: Array,
     is_mode: bool, shifts: Array, out: Array,
 ) -> None:  # fmt: skip
     """Set ``out`` to the beam, the diffuse and the beam on the ground in view of some cells.
@@ -317,6 +317,7 @@ def receive(
         unless the surface turns.
     beam, diffuse : (periods, cells), the cells' own sums. ``centre`` (2, periods) is the table's.
     anisotropy, lower : factors on the circumsolar share, and on the beam's level part.
+    north : as a `terrad.engine.grid.light.LocalSky` has it, or no rows.
     is_mode : whether the table is a small correction, which is added to ``out`` as it comes.
     shifts : the sum of those corrections, or no rows.
     """
@@ -348,6 +349,8 @@ def receive(
             if not is_mode:
                 direct = plan + load_row(lower, p, first) * (direct - plan)
                 gathered = gathered * load_row(anisotropy, p, first)
+            if len(north):
+                direct = direct + load_row(north, p, first) * load(parts, 5 * SQUARE + at)
             values = (
                 level * direct,
                 spread * (even + gathered),

@@ -6,52 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from terrad.core.arrays import Array, Values, lazy
+from terrad.core.jit import bare_kernel, helper
 from terrad.core.simd import LANES
-from terrad.engine.grid.horizons import Skyline
-from terrad.engine.grid.light import SkyTerms
+from terrad.engine.grid.horizons import Horizons, Skyline
+from terrad.engine.grid.light import LocalSky, SkyTerms
 from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.strip import StripCells
-from terrad.engine.grid.tables import GROUP, SunTable, in_whole_numbers, receive
+from terrad.engine.grid.suns import ShadedSuns, Suns
+from terrad.engine.grid.tables import GROUP, SunTable, in_whole_numbers, nearest_bins, receive
 from terrad.engine.grid.timing import CloudTiming
 from terrad.engine.mean_day import own_timing
 from terrad.sky.atmosphere import ClearSky, Horizontal, Place
+from terrad.solar.clearsky import relative_air_mass
 from terrad.solar.position import Direction
-from terrad.solar.transposition import Light, perez_coefficients
+from terrad.solar.transposition import Light, perez_coefficients, perez_fit
 
-
-class LocalSky(NamedTuple):
-    """The sky at some places, and how it differs from the tile centre's: each (periods, places).
-
-    Attributes
-    ----------
-    sums : on open level ground.
-    anisotropy, lower : as `terrad.engine.grid.tables.receive` takes them.
-    band : Perez's horizon band, beyond the centre's share of the diffuse; or None.
-    weights : (modes, periods, places), of the modes of `CloudTiming`; or None.
-    """
-
-    sums: Horizontal
-    anisotropy: Array
-    lower: Array
-    band: Array | None = None
-    weights: Array | None = None
-
-    def repeated(self, some: slice, counts: Array) -> "LocalSky":
-        """Some of its places, each as many times in a row as ``counts`` say."""
-
-        def spread(values: Array) -> Array:
-            return np.repeat(values[..., some], counts[some], axis=-1)
-
-        band, weights = (None if part is None else spread(part) for part in self[3:])
-        sums = Horizontal(*map(spread, self.sums))
-        return LocalSky(sums, spread(self.anisotropy), spread(self.lower), band, weights)
-
-
-class Received(NamedTuple):
-    """Beam, diffuse and the beam on the ground in view, and that view: each (periods, places)."""
-
-    parts: Array
-    ground_view: Array
+#: Nearer the poles, the tangent of the latitude would only magnify rounding.
+_STEEPEST_AXIS = 3.0
+_perez_fit = helper(perez_fit)
 
 
 class LightTable(NamedTuple):
@@ -86,11 +58,11 @@ class TileSky:
     @lazy
     def timing(self) -> CloudTiming | None:
         """None where each place's sums say all about its sky."""
-        if self.centre.sky.is_cloudless or self._brief:
+        if self.centre.sky.is_even or self._brief:
             return None
         return CloudTiming(self.centre, self._candidates)
 
-    def tables(self, tracking: bool) -> list[LightTable]:
+    def _tables_for(self, tracking: bool) -> list[LightTable]:
         """The centre's table and then each mode's, for trackers or for planes that stand still."""
         if tracking not in self._tables:
             centre, modes = self.centre, self.timing.tables(tracking) if self.timing else []
@@ -111,7 +83,31 @@ class TileSky:
                 places, which = cells.thinned
                 weights = self.timing.weights(self.timing.profiles(places))[..., which]
             return LocalSky(sums, same, same, weights=weights)
-        return self.scaled(sums, clear, sine)
+        local = self.scaled(sums, clear, sine)
+        if not centre.model.has_whole_days or centre.model.moments:
+            return local
+        return local._replace(north=self._north(local.lower, cells.places.lat))
+
+    def _north(self, lower: Array, lat: Array) -> Array:
+        """`LocalSky.north` over whole days, for cells at some latitudes [deg].
+
+        A day's suns lie on a circle about the Earth's axis. So of the beam's northward part,
+        ``-tan(latitude)`` goes with the level beam, and only the rest grows under a ``lower`` sun.
+        """
+        centre = self.centre
+        middle = float(centre.clear.place.lat)
+        tangent = float(np.clip(np.tan(np.radians(middle)), -_STEEPEST_AXIS, _STEEPEST_AXIS))
+        further = np.radians(lat - middle).astype(np.float32)
+        north = (tangent * self._northward - 1) * further
+        north += tangent * (lower - 1)
+        return north
+
+    @lazy
+    def _northward(self) -> Array:
+        """(periods, 1): the northward part of the centre's beam, over the upward one."""
+        light, steps = self.centre.light, self.centre.clear.steps
+        north, up = (np.bincount(steps.period, part, steps.count) for part in light.sunlit[1:3])
+        return (north / (up + 1e-9)).astype(np.float32)[:, None]
 
     def scaled(self, sums: Horizontal, clear: Horizontal, sine: Array) -> LocalSky:
         """The sky of cells with the centre's course through time, and ``sums`` of their own."""
@@ -124,10 +120,12 @@ class TileSky:
         if not centre.sky.split:
             own, middle = clear, Horizontal(*self._clear_sums[..., None])
         if centre.model.transposition == "perez" and self._brief:
-            f1, f2 = self._perez(own.beam * lower, own.diffuse)
-            centre_f1, centre_f2 = self._perez(*middle)
-            anisotropy = 1 + (f1 - centre_f1) / self._circumsolar_share
-            return LocalSky(sums, anisotropy, lower, (f2 - centre_f2) * sums.diffuse)
+            anisotropy, band = changes = self._perez(own, lower)
+            changes -= self._perez(middle, np.ones_like(middle.beam))
+            anisotropy *= 1 / self._circumsolar_share
+            anisotropy += 1
+            band *= sums.diffuse
+            return LocalSky(sums, anisotropy, lower, band)
         anisotropy = own.beam * lower
         anisotropy *= 1 / (middle.beam + tiny)
         return LocalSky(sums, anisotropy, lower)
@@ -174,14 +172,23 @@ class TileSky:
         clear = self.centre.clear
         return clear.steps.sum(np.array(clear.horizontal)).astype(np.float32)
 
-    def _perez(self, beam: Array, diffuse: Array) -> tuple[Array, Array]:
-        """F1 and F2 for the means of brief periods, from their sums under the centre's sun."""
-        clear, sine = self.centre.clear, np.maximum(self.centre.sine[:, None], 1e-6)
-        day = clear.sun.up > 0
-        hours, dni_extra = clear.steps.sum(np.array([day, day * clear.steps.dni_extra]))[..., None]
-        hours = np.maximum(hours, 1e-6).astype(np.float32)
-        dni_extra = np.maximum(dni_extra / hours, 1).astype(np.float32)
-        return perez_coefficients(sine, beam / (hours * sine), diffuse / hours, dni_extra)
+    def _perez(self, sums: Horizontal, lower: Array) -> Array:
+        """(2, periods, places): F1 and F2 for the means of brief periods."""
+        out = np.empty((2, *lower.shape), np.float32)
+        beam, diffuse, lower = (np.require(a, "f4", ["C", "W"]) for a in (*sums, lower))
+        _perez_at(self._perez_sun, beam, diffuse, lower, out)
+        return out
+
+    @lazy
+    def _perez_sun(self) -> Array:
+        """The centre's, as `_perez_at` takes it."""
+        clear, sine = self.centre.clear, np.clip(self.centre.sine, 1e-6, 1)
+        day, altitude = clear.sun.up > 0, np.arcsin(sine)
+        hours, dni_extra = clear.steps.sum(np.array([day, day * clear.steps.dni_extra]))
+        hours = np.maximum(hours, 1e-6)
+        brightness = relative_air_mass(altitude) / np.maximum(dni_extra, hours)
+        columns = np.pi / 2 - altitude, 1 / (hours * sine), 1 / hours, brightness
+        return np.column_stack(columns).astype(np.float32)
 
     @lazy
     def _circumsolar_share(self) -> Array:
@@ -195,42 +202,90 @@ class TileSky:
         share = steps.sum(f1 * centre.real.diffuse) / np.maximum(centre.sums[1], 1e-12)
         return np.maximum(share, 1e-6).astype(np.float32)[:, None]
 
-    def received(
-        self, tables: list[LightTable], skylines: list[Skyline], receivers: Receivers, sky: LocalSky
-    ) -> Received:
-        """What the cells of some ``receivers`` get of `tables`, each under its skyline."""
-        count, places = sky.lower.shape
+    def shaded(
+        self, horizons: Horizons, terrain: bool, tracking: bool = False, bins: Array | None = None
+    ) -> "ShadedTables | ShadedSuns":
+        """This sky under some cells' ``horizons``, or without ``terrain`` under open ones.
+
+        ``bins`` are the azimuths [deg] along which those are taken, if not the run's own.
+        """
+        centre, model = self.centre, self.centre.model
+        if self._brief and not (tracking or model.moments):
+            azimuths = model.azimuths(centre.clear.place.lat) if bins is None else bins
+            return self._suns.under(horizons, azimuths, terrain)
+        if bins is None:
+            tables = self._tables_for(tracking)
+            return ShadedTables(centre, tables, [horizons.cover(t.sunlit, terrain) for t in tables])
+        own = LightTable.of(*centre.table(tracking, bins=None if model.moments else bins))
+        modes = self._tables_for(tracking)[1:] if self.timing else []
+        nearest = (bins[nearest_bins(mode.sunlit.azimuths, bins)] for mode in modes)
+        skylines = [horizons.skyline(azimuths, terrain) for azimuths in nearest]
+        return ShadedTables(centre, [own, *modes], [horizons.cover(own.sunlit, terrain), *skylines])
+
+    @lazy
+    def _suns(self) -> Suns:
+        return Suns.of(self.centre, self.centre.clear.steps.hours)
+
+    def ground_view(self, receivers: Receivers) -> Array:
+        """(1 or periods, cells): what is not sky in their view."""
+        count = self.centre.clear.steps.count
+        openness = self.centre.tracker_views[0, :count, None] if receivers.tracking else 1
+        return np.maximum(1 - openness * receivers.sky_in_view[None], 0)
+
+
+class ShadedTables(NamedTuple):
+    """A sky's tables, each with the horizons of some cells along its azimuths."""
+
+    centre: SkyTerms
+    tables: list[LightTable]
+    skylines: list[Skyline]
+
+    def from_cell(self, first: int) -> "ShadedTables":
+        """For the cells from the ``first`` on."""
+        return self._replace(skylines=[skyline.from_cell(first) for skyline in self.skylines])
+
+    def only(self, point: int) -> "ShadedTables":
+        """With only one of each cell's points."""
+        return self._replace(skylines=[skyline.only(point) for skyline in self.skylines])
+
+    def received(self, receivers: Receivers, sky: LocalSky) -> Array:
+        """(3, periods, cells): beam, diffuse, and the beam on the ground in view."""
+        (centre, tables, skylines), (count, places) = self, sky.lower.shape
 
         def add(table: LightTable, skyline: Skyline, planes: Receivers, *more: Values) -> None:
             arguments = *table.sunlit[:2], *skyline[:3], planes.plane, planes.normal, planes.view
             receive(*arguments, table.units, table.shade, *more)
 
         shifts = np.zeros((3 * count if tables[1:] else 0, places), np.float32)
+        none = shifts[:0]
         if sky.weights is not None:
-            unit = np.ones_like(self.centre.sums)
+            unit = np.ones_like(centre.sums)
             for mode, skyline, weight in zip(tables[1:], skylines[1:], sky.weights, strict=True):
-                factors = [np.ascontiguousarray(weight)] * 4
+                factors = *[np.ascontiguousarray(weight)] * 4, none
                 add(mode, skyline.merged(), receivers.merged, *factors, unit, True, shifts, shifts)
-        own = (
-            np.require(a, np.float32, ["C", "W"]) for a in (*sky.sums, sky.anisotropy, sky.lower)
-        )
-        out = np.empty((3, count, places), np.float32)
-        shade = tables[0].shade
-        add(
-            tables[0],
-            skylines[0],
-            receivers,
-            *own,
-            self.centre.sums,
-            False,
-            shifts,
-            out.reshape(-1, places),
-        )
+        factors = *sky.sums, sky.anisotropy, sky.lower, none if sky.north is None else sky.north
+        own = (np.require(part, "f4", ["C", "W"]) for part in factors)
+        out = np.empty((3 * count, places), np.float32)
+        add(tables[0], skylines[0], receivers, *own, centre.sums, False, shifts, out)
+        out = out.reshape(3, count, places)
         if sky.band is not None:
             if receivers.tracking:
-                seen = self.centre.tracker_views[1, :count, None] * receivers.sky_in_view
+                seen = centre.tracker_views[1, :count, None] * receivers.sky_in_view
             else:
                 seen = receivers.band_in_view
             out[1] = np.maximum(out[1] + sky.band * seen, 0)
-        openness = shade[4, :count, None] if receivers.tracking else shade[4, :1, None]
-        return Received(out, np.maximum(1 - openness * receivers.sky_in_view, 0))
+        return out
+
+
+@bare_kernel
+def _perez_at(sun: Array, beam: Array, diffuse: Array, lower: Array, out: Array) -> None:
+    """Set ``out`` (2, periods, cells) to F1 and F2, from the sums of brief periods.
+
+    ``sun`` (periods, 4) has its zenith angle, and the factors that turn the sums into the normal
+    beam, the diffuse and the brightness.
+    """
+    for p in range(len(sun)):
+        zenith, to_dni, to_dhi, to_brightness = sun[p, 0], sun[p, 1], sun[p, 2], sun[p, 3]
+        for n in range(beam.shape[1]):
+            dni, dhi = beam[p, n] * lower[p, n] * to_dni, diffuse[p, n] * to_dhi
+            out[0, p, n], out[1, p, n] = _perez_fit(zenith, dni, dhi, diffuse[p, n] * to_brightness)
