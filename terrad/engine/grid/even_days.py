@@ -104,7 +104,7 @@ class EvenDays:
         real = model.sky.totals(nearby, cells.places, clear)
         pairs, shares = self._pairs[days], self._shares[days]
         out = np.empty((4, *clear.beam.shape), np.float32)
-        own = (np.ascontiguousarray(sums, np.float32) for sums in (*real, clear.beam))
+        own: Values = [np.ascontiguousarray(sums, np.float32) for sums in (*real, clear.beam)]
         _mix(ratios["beam"], ratios["diffuse"], ratios["reflected"], pairs, shares, *own, out)
         layers = dict(zip(("global", "beam", "diffuse", "reflected"), out, strict=True))
         for name in names & {"net", "clear_sky", "sun_hours"}:

@@ -26,6 +26,7 @@ from terrad.core.simd import (
 from terrad.engine.grid.horizons import Horizons, Skyline
 from terrad.engine.grid.light import LocalSky, SkyTerms, shade_sums
 from terrad.engine.grid.receivers import Receivers
+from terrad.engine.grid.tables import nearest_bins
 from terrad.solar.position import Direction
 from terrad.solar.transposition import incident
 from terrad.terrain.horizon import TOP, altitude_code
@@ -42,7 +43,7 @@ class Suns(NamedTuple):
 
     Attributes
     ----------
-    places : (suns, 5), its direction, its altitude code, and the range of that over its time.
+    places : (suns, 5), its direction, its altitude code, and one over the range of that in its time.
     terms : (suns + periods, 8), its sunlit terms; and then their sum in each period.
     edges : (periods + 1,), the first sun of each period.
     shade : (periods, 4), the terms that need no sun.
@@ -58,14 +59,20 @@ class Suns(NamedTuple):
     azimuths: Array
 
     @classmethod
-    def of(cls, sky: SkyTerms, hours: Array) -> "Suns":
-        """Each step of the sky stands for so many ``hours`` of the sun's way."""
+    def of(cls, sky: SkyTerms, hours: Array, bins: Array | None = None) -> "Suns":
+        """Each step of the sky stands for so many ``hours`` of the sun's way.
+
+        With ``bins`` [deg], each meets the horizon along the nearest of those, as in a table. So
+        hours add up to their day.
+        """
         steps, day = sky.clear.steps, np.flatnonzero(sky.clear.sun.up > 0)
         seconds = steps.times[day].astype(np.int64)
         if sky.sky.years:  # The years of a typical one have their suns in common.
             seconds %= 86_400
-        keys = [steps.period[day], seconds // _SECONDS]
-        (period, _), own = np.unique(keys, axis=1, return_inverse=True)
+        azimuths = np.degrees(sky.clear.sun.azimuth[day], dtype=float)
+        sector = 0 * day if bins is None else nearest_bins(azimuths, bins)
+        keys = [steps.period[day], sector, seconds // _SECONDS]
+        (period, sector, _), own = np.unique(keys, axis=1, return_inverse=True)
 
         def added(values: Array) -> Array:
             return np.array([np.bincount(own.ravel(), row[day], len(period)) for row in values])
@@ -80,23 +87,23 @@ class Suns(NamedTuple):
         terms = added(sky.light.sunlit).T
         totals = (period == np.arange(steps.count)[:, None]) @ terms
         return cls(
-            np.column_stack([*sun, code, np.minimum(np.maximum(span, 1), 2 * code)]).astype(
+            np.column_stack([*sun, code, 1 / np.minimum(np.maximum(span, 1), 2 * code)]).astype(
                 "f4", "C"
             ),
             np.vstack([terms, totals]).astype("f4", "C"),
             np.searchsorted(period, np.arange(steps.count + 1)),
             np.ascontiguousarray(shade_sums(sky.light, steps.period, steps.count).T),
             sky.sums,
-            np.degrees(sun.azimuth),
+            np.degrees(sun.azimuth) if bins is None else bins[sector],
         )
 
     def under(self, horizons: Horizons, azimuths: Array, terrain: bool) -> "ShadedSuns":
         """Under horizons that are known along some rising ``azimuths`` [deg] from 0 on."""
         around = np.append(azimuths, 360)
         position = np.interp(self.azimuths, around, np.arange(len(around)))
-        before = np.minimum(position.astype(int), len(azimuths) - 1)
-        skyline = horizons.skyline(around[(before[:, None] + [0, 1]).ravel()], terrain)
-        return ShadedSuns(self, skyline, (position - before).astype(np.float32))
+        sides = np.column_stack([np.floor(position), np.ceil(position)]).astype(int)
+        skyline = horizons.skyline(around[sides.ravel()], terrain)
+        return ShadedSuns(self, skyline, (position % 1).astype(np.float32))
 
 
 class ShadedSuns(NamedTuple):
@@ -188,11 +195,13 @@ def _show(
     least, most = repeat(1), repeat(0)
     store(shown, 0, most)
     for k in range(np.uint64(some[0]), np.uint64(some[1])):
-        before = load(codes, starts[k + k] + first)
-        rise = load(codes, starts[k + k + np.uint64(1)] + first) - before
-        # The sun meets a horizon that is steep, as at the corner of a house, at no certain time.
-        span = larger(larger(rise, 0 - rise), places[k, 4])
-        lit = smaller(larger((places[k, 3] - (before + shares[k] * rise)) / span + 0.5, 0), 1)
+        horizon, sharpness = load(codes, starts[k + k] + first), repeat(places[k, 4])
+        if shares[k]:
+            rise = load(codes, starts[k + k + np.uint64(1)] + first) - horizon
+            # The sun meets a steep horizon, as at the corner of a house, at no certain time.
+            sharpness = smaller(1 / larger(rise, 0 - rise), sharpness)
+            horizon = horizon + shares[k] * rise
+        lit = smaller(larger((places[k, 3] - horizon) * sharpness + 0.5, 0), 1)
         cosine = facing[0] * places[k, 0] + facing[1] * places[k, 1] + facing[2] * places[k, 2]
         lit = where(cosine > 0, lit, 0)
         store(shown, (np.int64(k) - some[0]) * LANES, lit)

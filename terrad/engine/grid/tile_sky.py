@@ -212,7 +212,9 @@ class TileSky:
         centre, model = self.centre, self.centre.model
         if self._brief and not (tracking or model.moments):
             azimuths = model.azimuths(centre.clear.place.lat) if bins is None else bins
-            return self._suns.under(horizons, azimuths, terrain)
+            return Suns.of(centre, centre.clear.steps.hours, azimuths).under(
+                horizons, azimuths, terrain
+            )
         if bins is None:
             tables = self._tables_for(tracking)
             return ShadedTables(centre, tables, [horizons.cover(t.sunlit, terrain) for t in tables])
@@ -221,10 +223,6 @@ class TileSky:
         nearest = (bins[nearest_bins(mode.sunlit.azimuths, bins)] for mode in modes)
         skylines = [horizons.skyline(azimuths, terrain) for azimuths in nearest]
         return ShadedTables(centre, [own, *modes], [horizons.cover(own.sunlit, terrain), *skylines])
-
-    @lazy
-    def _suns(self) -> Suns:
-        return Suns.of(self.centre, self.centre.clear.steps.hours)
 
     def ground_view(self, receivers: Receivers) -> Array:
         """(1 or periods, cells): what is not sky in their view."""

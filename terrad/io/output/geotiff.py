@@ -84,13 +84,13 @@ def _write_header(
 
 def _append_blocks(path: Path, draft: Draft) -> None:
     """Give each directory of a header its level's size, and add the blocks: the coarsest first."""
-    with TiffFile(path, mode="r+b") as tiff:
+    with TiffFile(path, mode="r+") as tiff:
         directories, file = [page.aspage().tags for page in tiff.pages], tiff.filehandle
         offset_type = "Q" if tiff.is_bigtiff else "I"
         places = []
-        for tags, level, sizes in zip(directories, draft.form.levels, draft.sizes, strict=True):
-            tags["ImageLength"].overwrite(level.shape[0], dtype="I")
-            tags["ImageWidth"].overwrite(level.shape[1], dtype="I")
+        for tags, cells, sizes in zip(directories, draft.form.levels, draft.sizes, strict=True):
+            tags["ImageLength"].overwrite(cells.shape[0], dtype="I")
+            tags["ImageWidth"].overwrite(cells.shape[1], dtype="I")
             # The lists grow, and so move to the end of the file, before any block is there.
             places.append(tags["TileOffsets"].overwrite([0] * sizes.size, dtype=offset_type))
             tags["TileByteCounts"].overwrite(sizes.ravel().tolist(), dtype="I")

@@ -171,6 +171,7 @@ class Draft:
 
     def blocks(self, level: int) -> Iterator[bytes]:
         """Those of a level in TIFF's order: band by band, and row by row."""
-        for start, size in zip(self._starts[level].flat, self.sizes[level].flat, strict=True):
+        starts, sizes = self._starts[level].ravel().tolist(), self.sizes[level].ravel().tolist()
+        for start, size in zip(starts, sizes, strict=True):
             self._file.seek(start)
             yield self._file.read(size)
