@@ -118,7 +118,7 @@ class Atmosphere:
         dni_extra = steps.dni_extra[day]
         solar_elevation = np.arcsin(np.minimum(up, 1))
         month = month_index(steps.times[day], lon)
-        linke = beam_linke = self.turbidity.monthly(lon, lat).astype(np.float32)[month]
+        linke = beam_linke = self.turbidity.monthly(lon, lat).astype(np.float32).take(month)
         if self.daily_course is not None:
             beam_linke = _course(self.daily_course[month], steps.solar_time(lon)[day])
         model = MODELS[self.model]

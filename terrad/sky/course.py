@@ -11,7 +11,7 @@ from terrad.sky.atmosphere import Place
 from terrad.sky.gaps import group_means
 from terrad.sky.space import Interpolator
 from terrad.solar.intervals import Intervals
-from terrad.solar.periods import DAY, DEFAULT_YEAR, SECOND, Span, Steps, later
+from terrad.solar.periods import DAY, DEFAULT_YEAR, SECOND, Span, Steps, edges_passed, later
 
 #: The thirteen edges of the months of the year in which a typical one is laid out.
 TYPICAL_MONTHS = np.arange(f"{DEFAULT_YEAR}-01", f"{DEFAULT_YEAR + 1}-02", dtype="M8[M]")
@@ -27,7 +27,8 @@ class Position(NamedTuple):
 
     Attributes
     ----------
-    piece, share : of each moment, its piece and the share of that which has passed.
+    piece, share : of each moment, its piece and the share of that which has passed. Level
+        pieces need no share, and have 0.
     joints : the moments that fall on the very edge between their piece and the one before.
     """
 
@@ -108,18 +109,20 @@ class Course:
         """Find where some times fall; the same for every node."""
         if self.typical:
             times = self.edges[0] + (in_typical_year(times) - self.edges[0]) % _YEAR
-        piece = np.searchsorted(self.edges[1:-1], times, "right")
-        share = (times - self.edges[piece]) / (self.edges[piece + 1] - self.edges[piece])
-        joints = np.flatnonzero((share == 0) & (piece > 0) & (self.first is not self.last))
+        piece = edges_passed(self.edges[1:-1], times)
+        if self.first is self.last:
+            return Position(piece, np.zeros(piece.shape, np.float32), np.zeros(0, np.intp))
+        share = (times - self.edges.take(piece)) / np.diff(self.edges).take(piece)
+        joints = np.flatnonzero((share == 0) & (piece > 0))
         return Position(piece, np.clip(share, 0, 1).astype(np.float32), joints)
 
     def at(self, position: Position, nodes: Values = slice(None)) -> Array:
         """Return the values (parts, moments, nodes). Where two lines do not meet, their mean."""
         piece, share, joints = position
         first, last = self.first[:, :, nodes], self.last[:, :, nodes]
-        values = first[:, piece]
+        values = first.take(piece, axis=1)
         if self.first is not self.last:
-            values += share[:, None] * (last[:, piece] - values)
+            values += share[:, None] * (last.take(piece, axis=1) - values)
             values[:, joints] = (values[:, joints] + last[:, piece[joints] - 1]) / 2
         return values
 
@@ -131,7 +134,7 @@ class Course:
         is_used[position.piece] = is_used[position.piece[position.joints] - 1] = True
         first = space(self.first[:, is_used], places)
         last = first if self.first is self.last else space(self.last[:, is_used], places)
-        piece = (np.cumsum(is_used) - 1)[position.piece]
+        piece = (np.cumsum(is_used) - 1).take(position.piece)
         return Course(self.edges[:0], first, last), position._replace(piece=piece)
 
     def at_place(self, space: Interpolator, place: Place, times: Times) -> Array:

@@ -114,15 +114,25 @@ def solar_days(times: Times, lon: Values) -> Times:
     return (times + np.rint(240 * lon).astype(np.int64) * SECOND).astype("datetime64[D]")
 
 
+def edges_passed(edges: Times, times: Times) -> Array:
+    """How many of some rising ``edges`` lie at or before each time."""
+    if times.ndim == 1 and len(edges) < len(times):
+        ticks = times.view(np.int64)
+        if (ticks[1:] >= ticks[:-1]).all():  # It is quicker to look for the few among the many.
+            counts = np.diff(np.searchsorted(times, edges), prepend=0, append=len(times))
+            return np.repeat(np.arange(len(counts)), counts)
+    return np.searchsorted(edges, times, "right")
+
+
 def month_index(times: Times, lon: float = 0.0) -> Array:
     """0 for January, by mean solar time at a longitude [deg]."""
     if not times.size:
         return np.zeros(times.shape, int)
     local = times + np.timedelta64(solar_zone(lon).utcoffset(None) or timedelta(), "s")
-    first, last = (t.astype("datetime64[M]") for t in (local.min(), local.max()))
-    months = np.arange(first, last + np.timedelta64(1, "M"))
-    found = np.searchsorted(months.astype(local.dtype), local, side="right") - 1
-    return (months.astype(int) % 12)[found]
+    ticks = local.view(np.int64)
+    first, last = np.array([ticks.min(), ticks.max()]).view(local.dtype).astype("datetime64[M]")
+    months = from_to(first, last)
+    return (months.astype(int) % 12).take(edges_passed(months[1:].astype(local.dtype), local))
 
 
 def step_minutes(days: float, effort: float = 1.0) -> int:
@@ -224,6 +234,8 @@ class Steps:
         some = Steps(self.times[index], self.hours[index], self.period[index], self.count)
         if "dni_extra" in vars(self):
             vars(some)["dni_extra"] = self.dni_extra[index]
+        if "ephemeris" in vars(self):
+            vars(some)["ephemeris"] = Ephemeris(*(part[index] for part in self.ephemeris))
         return some
 
     def of_periods(self, periods: Array) -> "Steps":

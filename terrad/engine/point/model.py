@@ -8,7 +8,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values, even_sample
 from terrad.engine.point.surroundings import Daylight, Surroundings
-from terrad.sky.atmosphere import Atmosphere, Horizontal, Place
+from terrad.sky.atmosphere import Atmosphere, Place
 from terrad.sky.base import Sky, sky_light
 from terrad.solar.periods import POINT_EFFORT, Periods, Steps, step_minutes
 from terrad.solar.position import ZENITH, Direction
@@ -34,11 +34,8 @@ class PointModel:
 
     def daylight(self, steps: Steps) -> Daylight:
         """The light that falls in those of ``steps`` in which the sun is up."""
-        clear = self.atmosphere.clear_sky(steps, self.place)
-        day = np.flatnonzero(clear.sun.up > 0)
-        real = Horizontal(*(part[day] for part in self.sky.series(clear)))
-        clear = clear.take(day)
-        light = sky_light(clear, real, self.transposition, self.sky.split)
+        clear = self.atmosphere.daytime(steps, self.place)
+        light = sky_light(clear, self.sky.series(clear), self.transposition, self.sky.split)
         return self.surroundings.daylight(clear, light)
 
 

@@ -1,9 +1,9 @@
 """What the terrain does to the light at one place: shadows, sky view and reflected light."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from terrad.sky.atmosphere import ClearSky
 from terrad.solar.periods import Steps, month_index
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
-from terrad.solar.transposition import Components, Light, on_surface, reflected_by_terrain, view
+from terrad.solar.transposition import Components, Light, View, on_surface, reflected_by_terrain, view
 from terrad.terrain.albedo import Albedo, PlaceAlbedo
 from terrad.terrain.grid import bilinear
 from terrad.terrain.horizon import Horizon
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from terrad.engine.point.terrain_in_view import TerrainInView
     from terrad.terrain.pyramid import Pyramid
 
-
+T = TypeVar("T")
 #: The spacing [deg] in tilt and azimuth of the planes whose sky view is worked out for trackers.
 _VIEW_SPACING = 3
 #: Fewer planes than this are worked out one by one.
@@ -64,9 +64,7 @@ class Surroundings:
         """
         if visible is None:
             visible = self.visible(clear.sun)
-        month = np.zeros(len(visible), int)
-        if len(month):
-            month = month_index(clear.steps.times, clear.place.lon)
+        month = month_index(clear.steps.times, clear.place.lon)
         state = self.albedo.calendar.at(clear.steps.times)
         return Daylight(self, clear.steps, clear.sun, light, visible, month, state)
 
@@ -155,7 +153,8 @@ class Daylight:
             return direct
         distant = self.terrain_exitance(normal) if self.distant is None else self.distant
         own = None if around.horizon is None else self._ground_exitance
-        reflected = reflected_by_terrain(ground_view, distant, own, normal.dot(around.ground))
+        cosine = normal.dot(around.ground)
+        reflected = reflected_by_terrain(ground_view, distant, own, _plain(cosine))
         return direct._replace(reflected=reflected)
 
     def circumsolar(self, normal: Direction) -> Array:
@@ -171,7 +170,9 @@ class Daylight:
         """W/m² per step that leave the terrain in a plane's view, beyond the ground at its foot."""
         if (in_view := self.surroundings.in_view) is None:
             return self.albedo * self.light.ghi
-        return in_view.exitance(self.light, self.sun, self.state, normal)
+        return self._per_plane(
+            "exitance", normal, lambda: in_view.exitance(self.light, self.sun, self.state, normal)
+        )
 
     def take(self, index: Array) -> "Daylight":
         """Some of the steps."""
@@ -182,14 +183,31 @@ class Daylight:
 
     def _direct(self, normal: Direction) -> tuple[Components, Values]:
         """Light with the published reflected term, and the plane's view of the ground."""
-        seen = view(normal.up, self.surroundings.sky_view(normal))
-        lighting = self.visible * (self.sun.dot(normal) > 0)
-        return on_surface(self.light, normal, seen, lighting, self.albedo), seen.ground
+
+        def compute() -> tuple[Components, Values]:
+            seen = View(*map(_plain, view(normal.up, self.surroundings.sky_view(normal))))
+            lighting = self.visible * (self.sun.dot(normal) > 0)
+            plane = Direction(*map(_plain, normal))
+            return on_surface(self.light, plane, seen, lighting, self.albedo), seen.ground
+
+        return self._per_plane("direct", normal, compute)
+
+    def _per_plane(self, what: str, normal: Direction, compute: Callable[[], T]) -> T:
+        """Compute something once for a fixed plane. A plant asks for the same planes often."""
+        if any(np.ndim(part) for part in normal):
+            return compute()
+        if (key := (what, *map(float, normal))) not in self._of_planes:
+            self._of_planes[key] = compute()
+        return self._of_planes[key]
+
+    @lazy
+    def _of_planes(self) -> dict[tuple[object, ...], Any]:
+        return {}
 
     @lazy
     def albedo(self) -> Array:
         """Of the ground at the place, per step."""
-        return self.surroundings.albedo.values[self.state]
+        return self.surroundings.albedo.values.take(self.state)
 
     @lazy
     def _ground_exitance(self) -> Array:
@@ -197,6 +215,11 @@ class Daylight:
         direct, ground_view = self._direct(ground)
         reflected = reflected_by_terrain(ground_view, self.terrain_exitance(ground))
         return self.albedo * (direct.beam + direct.diffuse + reflected)
+
+
+def _plain(values: Values) -> Values:
+    """A single number as Python's own, which leaves the arrays that it meets their precision."""
+    return values if np.ndim(values) else float(values)
 
 
 # The surroundings of single places: points, plants and stations.

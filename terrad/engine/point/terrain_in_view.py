@@ -11,7 +11,8 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values, even_sample, lazy
 from terrad.core.jit import helper, kernel
-from terrad.engine.point.facets import SECTORS, Detail, Facets
+from terrad.core.simd import (LANE_NUMBERS, LANES, bits, larger, load, load_row, repeat, scratch, store, store_row, where)
+from terrad.engine.point.facets import SECTORS, Detail, Facets, gather
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import Light, View, incident, view
 from terrad.terrain.horizon import TOP, altitude_code
@@ -24,6 +25,7 @@ _AZIMUTHS = 72
 #: The response is worked out for at most so many states of the ground. Fewer will do if they give
 #: all others back within this albedo, in the root mean square.
 _MOST_BANDS, _ALIKE = 24, 0.002
+_TINY = np.float32(1e-30)
 _incident = helper(incident)
 
 
@@ -85,7 +87,7 @@ class TerrainInView:
     @lazy
     def _codes(self) -> Array:
         azimuths = 2 * np.pi / _AZIMUTHS * np.arange(_AZIMUTHS)
-        return np.rint(self._facets.horizons(azimuths, self._shadows)).astype(np.uint8)
+        return self._facets.horizons(azimuths, self._shadows)
 
     def exitance(self, light: Light, sun: Direction, state: Array, normal: Direction) -> Array:
         """W/m² per step that leave the terrain in a plane's view, on average over that view.
@@ -94,18 +96,18 @@ class TerrainInView:
         """
         turns = np.rint(np.arctan2(sun.east, sun.north) * (_AZIMUTHS / (2 * np.pi)))
         code = altitude_code(np.maximum(sun.up, 0), np.sqrt(sun.east**2 + sun.north**2))
-        rows = state, turns.astype(np.int8), code.astype(np.uint8)
-        terms = [np.ascontiguousarray(part, np.float32) for part in (*light, light.ghi)]
+        rows = np.array([state, turns, np.floor(code)], np.float32)
+        terms = [np.ascontiguousarray(part, np.float32) for part in light]
 
         def of(response: _Response) -> Array:
-            arguments: Values = (*response, *rows, *terms)
+            arguments: Values = (*response, rows, *terms)
             return _exitance(*arguments)
 
         if np.ndim(normal.up) == 0:
             return of(self._response(normal, 0, SECTORS))
         # A tracker sees more of the sectors that it turns to.
-        sectors = self._facets.seen_from(self._eye, self.ground, ZENITH).sectors[0]
-        shares = np.maximum(sectors[:, :3] @ np.array(normal), 0) + 1e-9
+        sectors = self._facets.ground_by_sector(self._facets.seen_from(self._eye, self.ground, ZENITH))
+        shares = np.maximum(sectors @ np.array(normal), 0) + 1e-9
         parts = (share * of(self._response(ZENITH, q, q + 1)) for q, share in enumerate(shares))
         return sum(parts) / shares.sum(axis=0)
 
@@ -114,7 +116,8 @@ class TerrainInView:
         key = (*map(float, normal), first, end)
         if key not in self._responses:
             links = self._facets.seen_from(self._eye, self.ground, normal)
-            some = slice(*links.starts[[first, end]])
+            sector = links.rays * SECTORS // len(links.horizons)
+            some = (first <= sector) & (sector < end)
             seen = np.bincount(links.targets[some], links.weights[some], 2 * len(self._facets))
             bands = [self._band_response(seen, albedo) for albedo in self._bands[0]]
             sunlit, always, level = (
@@ -142,11 +145,11 @@ class TerrainInView:
             level += albedo @ seen[count:]
             onward = albedo * seen[:count] * self._view.ground
             if bounce:
-                seen = _handed_on(*facets.links[:3], onward)
+                seen = _handed_on(*facets.links[:3], facets.links.totals, onward)
         level += albedo @ onward  # What is left comes from ground as bright as open level ground.
         used = np.flatnonzero(weight > 1e-5 * weight.sum())
         factors = weight * np.array([*facets.normal, *self._view[:2]])
-        table = _above_horizons(self._codes, used, np.ascontiguousarray(factors.T))
+        table = _above_horizons(self._codes, used, factors)
         return table, np.array(self._view[:3]) @ weight, level
 
 
@@ -172,51 +175,81 @@ def _spanning_states(albedo: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _handed_on(starts: Array, targets: Array, weights: Array, weight: Array) -> Array:
+def _handed_on(rays: Array, targets: Array, weights: Array, totals: Array, weight: Array) -> Array:
     """Each facet's ``weight``, shared out among what it sees by its `Links`."""
-    seen = np.zeros(2 * len(weight))
-    for facet in range(len(weight)):
-        if weight[facet]:
-            links = range(starts[facet * SECTORS], starts[(facet + 1) * SECTORS])
-            total = 1e-30
-            for link in links:
-                total += weights[link]
-            for link in links:
-                seen[targets[link]] += weights[link] * (weight[facet] / total)
+    per_weight, seen = np.empty(totals.shape, np.float32), np.zeros(2 * len(weight))
+    total = np.zeros(len(weight), np.float32)
+    for azimuth in range(len(totals)):
+        for facet in range(len(weight)):
+            total[facet] += totals[azimuth, facet]
+    for azimuth in range(len(totals)):
+        for facet in range(len(weight)):
+            per_weight[azimuth, facet] = np.float32(weight[facet]) / (total[facet] + _TINY)
+    for link in range(len(rays)):
+        seen[targets[link]] += weights[link] * per_weight.flat[rays[link]]
     return seen
 
 
 @kernel
 def _above_horizons(codes: Array, used: Array, factors: Array) -> Array:
-    """(azimuths, codes, 5): the sum of the ``factors`` of the facets that see a sun there."""
-    table = np.zeros((len(codes), TOP + 1, 5))
+    """(azimuths, codes, 5): the sum of the ``factors`` of the facets that see a sun there.
+
+    ``factors`` is (5, facets), and only the ``used`` facets count.
+    """
+    table = np.empty((len(codes), TOP + 1, 5), np.float32)
+    own = np.zeros((len(used), LANES), np.float32)
+    for n, facet in enumerate(used):
+        for k in range(5):
+            own[n, k] = factors[k, facet]
+    sums = scratch((TOP + 1) * LANES, np.float32)
     for azimuth in range(len(codes)):
-        for facet in used:
+        sums[:] = 0
+        for n, facet in enumerate(used):
+            at = codes[azimuth, np.uint64(facet)] * LANES
+            store(sums, at, load(sums, at) + load(own, n * LANES))
+        total = repeat(0)
+        for code in range(TOP + 1):
+            total = total + load(sums, code * LANES)
+            store(sums, code * LANES, total)
             for k in range(5):
-                table[azimuth, codes[azimuth, facet], k] += factors[facet, k]
-        for code in range(TOP):
-            for k in range(5):
-                table[azimuth, code + 1, k] += table[azimuth, code, k]
+                table[azimuth, code, k] = sums[code * LANES + k]
     return table
 
 
 @kernel
 def _exitance(
-    lit: Array, seen: Array, level: Array, shares: Array, state: Array, azimuth: Array, code: Array,
-    sunlit: Array, shade: Array, ghi: Array,
-) -> Array:  # fmt: skip
-    """A `_Response` to the light of each step. An ``azimuth`` below 0 counts from the end."""
-    found = np.empty(len(ghi), np.float32)
+    lit: Array, seen: Array, level: Array, shares: Array, rows: Array, sunlit: Array, shade: Array
+) -> Array:
+    """A `_Response` to the light of each step.
+
+    ``rows`` has each step's state, azimuth and code. An azimuth below 0 counts from the end.
+    """
+    found = np.empty((1, rows.shape[1]), np.float32)
     zero = np.float32(0)
     nothing = (zero, zero, zero, zero, zero, zero, zero, zero)
-    for n in range(len(ghi)):
-        total: Values = zero
+    for n in range(0, rows.shape[1], LANES):
+        is_step = load(LANE_NUMBERS, 0) <= rows.shape[1] - 1 - n
+        state, azimuth, code = load_row(rows, 0, n), load_row(rows, 1, n), load_row(rows, 2, n)
+        azimuth = where(azimuth > -1, azimuth, azimuth + _AZIMUTHS)
+        state, at = where(is_step, state, 0), where(is_step, (azimuth * (TOP + 1) + code) * 5, 0)
+        direct = _four_rows(sunlit, 0, n) + _four_rows(sunlit, 4, n)
+        diffuse, total = _four_rows(shade, 0, n), repeat(0)
         for band in range(len(level)):
-            share = shares[state[n], band]
-            if share != 0:
-                row = lit[band, azimuth[n], code[n]]
-                in_sun = _incident(row, (row[3], row[4], zero), sunlit[:, n], nothing)
-                always = _incident(nothing, seen[band], nothing, shade[:, n])
-                total += share * (sum(in_sun) + sum(always) + level[band] * ghi[n])
-        found[n] = max(total, 0)
-    return found
+            share = gather(shares, band, state * len(level))
+            if bits(share):
+                first = band * _AZIMUTHS * (TOP + 1) * 5
+                normal = gather(lit, first, at), gather(lit, first + 1, at), gather(lit, first + 2, at)
+                views = gather(lit, first + 3, at), gather(lit, first + 4, at), zero
+                a = _incident(normal, views, direct, nothing)
+                b = _incident(nothing, (seen[band, 0], seen[band, 1], seen[band, 2]), nothing, diffuse)
+                ghi = direct[2] + diffuse[3]
+                total = total + share * (a[0] + a[1] + a[2] + b[1] + b[2] + level[band] * ghi)
+        store_row(found, 0, n, larger(total, 0))
+    return found[0]
+
+
+@helper
+def _four_rows(array: Array, row: int, n: int) -> tuple[Values, Values, Values, Values]:
+    """The lanes from column ``n`` on, of a row and the next three."""
+    a, b = load_row(array, row, n), load_row(array, row + 1, n)
+    return a, b, load_row(array, row + 2, n), load_row(array, row + 3, n)
