@@ -12,6 +12,7 @@ import numpy as np
 from terrad.core.arrays import Array, Times
 from terrad.core.geo import wrap
 from terrad.core.layers import PLANT_COLUMNS, POINT_LAYERS, SUN_TIMES, chosen_layers
+from terrad.core.memory import keep_freed_memory
 from terrad.core.report import Report, counted
 from terrad.engine.point.model import (
     LEVEL_COLUMNS,
@@ -325,6 +326,12 @@ class PointJob:
             return PointSeries(record, *where, columns, mountings, losses, error, level, own_times)
 
         return of
+
+
+def compute_in_worker(job: PointJob, compare: bool) -> Sums:
+    """`PointJob.compute` in a process that does nothing else."""
+    keep_freed_memory()
+    return job.compute(compare)
 
 
 # The run of one place, and the files of any number.

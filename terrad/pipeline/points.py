@@ -1,11 +1,12 @@
 """``--points``: many places, each computed as its own run would be."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import tzinfo
-from typing import TYPE_CHECKING, Any
+from time import thread_time
+from typing import TYPE_CHECKING
 
 import joblib
 import numpy as np
@@ -31,6 +32,7 @@ from terrad.pipeline.point import (
     PointJob,
     Sums,
     asked_errors,
+    compute_in_worker,
     given_horizon,
     point_periods,
     point_surface,
@@ -57,8 +59,10 @@ if TYPE_CHECKING:
 MAX_POINTS = 100_000
 #: Places times periods.
 MAX_ROWS = 20_000_000
-#: Starting a process takes as long as computing about so many places.
-_PER_PROCESS = 50
+#: Places are computed here for so many seconds, which shows how long the others will take.
+_TRIAL = 0.3
+#: Starting a process takes about so many seconds. Several pay only if there is that much to do.
+_PROCESS_START, _WORTH_PROCESSES = 1.0, 5.0
 #: Places share a sky within so many degrees. Over more, what suits one may not suit another.
 _REGION = 2.0
 
@@ -220,12 +224,15 @@ def _load_skies(
 def _compute(
     run: Run, options: PointOptions, rows: Sequence[_Row], skyline: Horizon | None
 ) -> list[PointSeries]:
-    """This process reads each place's terrain. Others compute: threads would wait for the GIL."""
+    """This process reads each place's terrain. If there is much to compute, others do that.
+
+    Threads would wait for the GIL.
+    """
     results = {}
     makers = {"ac_energy": "peak_power", "heat": "collector"}
     products = [name for name, by in makers.items() if any(row.options.has(by) for row in rows)]
 
-    def task(row: _Row) -> Any:
+    def job_of(row: _Row) -> PointJob:
         with row.named():
             near = row.region
             zone = resolve_zone(options, row.place.lon, Report())
@@ -235,21 +242,38 @@ def _compute(
                 errors, row.report, (row.listed.width, row.listed.length),
             )  # fmt: skip
         row.result = job.result(run.record, near.times)
-        return joblib.delayed(job.compute)(options.mountings)
+        return job
+
+    def keep(row: _Row, sums: Sums) -> None:
+        series = sums[1]
+        for name in products:  # Beside plants of the other kind, each makes none of theirs.
+            series[name] = series.pop(name, np.zeros(len(series["global"])))
+        results[row] = row.result(sums)
+        advance()
+
+    def compute_here(row: _Row) -> None:
+        keep(row, job_of(row).compute(options.mountings))
 
     advance = run.report.progress("Computing places", len(rows))
     cores = run.report.settings["threads"] = options.threads or joblib.cpu_count()
-    # The first compiles the kernels for all. From west to east, few solar times are met.
-    first, *others = sorted(rows, key=lambda row: row.place.lon)
-    for some in ([first], others):
-        processes = max(min(cores, len(some) // _PER_PROCESS), 1)
-        pool = joblib.Parallel(processes, return_as="generator", batch_size=8, mmap_mode="c")
-        for row, sums in zip(some, pool(map(task, some)), strict=True):
-            series = sums[1]
-            for name in products:  # Beside plants of the other kind, each makes none of theirs.
-                series[name] = series.pop(name, np.zeros(len(series["global"])))
-            results[row] = row.result(sums)
-            advance()
+    # From west to east, few solar times are met.
+    waiting = deque(sorted(rows, key=lambda row: row.place.lon))
+    compute_here(waiting.popleft())  # The first compiles the kernels for all.
+    start, tried, spent = thread_time(), 0, 0.0
+    while waiting and (spent < _TRIAL or not tried):
+        compute_here(waiting.popleft())
+        tried, spent = tried + 1, thread_time() - start
+    seconds = spent * len(waiting) / max(tried, 1)
+    if cores > 1 and len(waiting) > 1 and seconds >= _WORTH_PROCESSES:
+        processes = min(cores, len(waiting), max(int(seconds / _PROCESS_START), 2))
+        batch = min(max(len(waiting) // (4 * processes), 1), 8)
+        pool = joblib.Parallel(processes, return_as="generator", batch_size=batch, mmap_mode="c")
+        tasks = (joblib.delayed(compute_in_worker)(job_of(row), options.mountings) for row in waiting)
+        for row, sums in zip(waiting, pool(tasks), strict=True):
+            keep(row, sums)
+    else:
+        for row in waiting:
+            compute_here(row)
     return [results[row] for row in rows]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values
 from terrad.solar.clearsky import AIR_MASS_2, MODELS
-from terrad.solar.periods import Steps, month_index
+from terrad.solar.periods import Steps
 from terrad.solar.position import Direction
 from terrad.solar.split import ClearHours
 
@@ -107,17 +107,19 @@ class Atmosphere:
         """`clear_sky` at the steps with sun."""
         sun = steps.ephemeris.seen_from(float(place.lon), float(place.lat))
         sun = sun.take(day := np.flatnonzero(sun.up > 0))
-        light = self._by_day(steps, day, sun.up, place) if len(day) else Horizontal(sun.up, sun.up)
-        return ClearSky(steps.take(day), place, sun, light)
+        steps, light = steps.take(day), Horizontal(sun.up, sun.up)
+        if len(day):
+            light = self._by_day(steps, slice(None), sun.up, place)
+        return ClearSky(steps, place, sun, light)
 
-    def _by_day(self, steps: Steps, day: Array, up: Array, place: Place) -> Horizontal:
+    def _by_day(self, steps: Steps, day: Array | slice, up: Array, place: Place) -> Horizontal:
         """The light at the steps ``day``, whose sun has the sine ``up``."""
         lon = float(place.lon)
         lat = float(place.lat)
         elevation = np.asarray(place.elevation, np.float32)
         dni_extra = steps.dni_extra[day]
         solar_elevation = np.arcsin(np.minimum(up, 1))
-        month = month_index(steps.times[day], lon)
+        month = steps.months(lon)[day]
         linke = beam_linke = self.turbidity.monthly(lon, lat).astype(np.float32).take(month)
         if self.daily_course is not None:
             beam_linke = _course(self.daily_course[month], steps.solar_time(lon)[day])

@@ -219,6 +219,14 @@ class Steps:
             times, hours * (total / np.bincount(period, hours))[period], period, self.count
         )
 
+    def months(self, lon: float) -> Array:
+        """The `month_index` of each step at a longitude [deg]. The last answer is kept."""
+        zone, months = vars(self).get("_months", (None, None))
+        if zone != solar_zone(lon):
+            months = month_index(self.times, lon)
+            vars(self)["_months"] = solar_zone(lon), months
+        return months
+
     def solar_time(self, lon: Values) -> Array:
         """True solar time [h, 0 to 24] of each step at a longitude [deg]."""
         return ((np.degrees(self.ephemeris.greenwich_hour_angle) + lon) / 15 + 12) % 24
@@ -232,10 +240,9 @@ class Steps:
     def take(self, index: Array) -> "Steps":
         """Some of the steps, in the same periods."""
         some = Steps(self.times[index], self.hours[index], self.period[index], self.count)
-        if "dni_extra" in vars(self):
-            vars(some)["dni_extra"] = self.dni_extra[index]
-        if "ephemeris" in vars(self):
+        if "ephemeris" in vars(self):  # The sun is worked out once, for all that take from these.
             vars(some)["ephemeris"] = Ephemeris(*(part[index] for part in self.ephemeris))
+            vars(some)["dni_extra"] = self.dni_extra[index]
         return some
 
     def of_periods(self, periods: Array) -> "Steps":
@@ -253,7 +260,9 @@ class Steps:
 
     @cached_property
     def _starts(self) -> Array:
-        return np.flatnonzero(np.diff(self.period, prepend=-1))
+        is_first = np.ones(len(self.period), bool)
+        is_first[1:] = self.period[1:] != self.period[:-1]
+        return np.flatnonzero(is_first)
 
     def sum(self, irradiance: Array) -> Array:
         """Wh/m² per period from W/m² per step, along the last axis."""

@@ -37,6 +37,8 @@ _PEREZ_COLUMNS = np.ascontiguousarray(_PEREZ.T)
 _MAX_BRIGHTNESS = 0.6
 #: Some circumsolar light is always kept, so that sums of it have a direction to scale up.
 _MIN_CIRCUMSOLAR = 1e-4
+#: Terms of `Light` that add nothing.
+NO_LIGHT = (np.float32(0),) * 8
 
 
 class Light(NamedTuple):
@@ -167,29 +169,32 @@ def light(
     .. [3] Hay, J. E. and Davies, J. A. (1980). Calculations of the solar radiation incident on an
        inclined surface. Proceedings of the First Canadian Solar Radiation Data Workshop.
     """
-    vector = np.array(sun)
     zero = np.zeros_like(diffuse)
     around_sun = diffuse * anisotropy
-    spread = np.zeros_like(vector)
+    # The circumsolar vector is the sun's, with its level and its upright part times these.
+    level = upright = zero
     isotropic = diffuse
     gradient = zero
     changes = (zero, zero)
     if model == "muneer":
         low = np.minimum(sun.altitude, _MUNEER_LOW_SUN)
-        level = np.array([sun.east, sun.north, zero]) / (np.cos(low) * (0.1 - 0.008 * low) + 1e-12)
-        spread = np.where(low < _MUNEER_LOW_SUN, level, vector / np.maximum(sun.up, 0.05))
+        is_low = low < _MUNEER_LOW_SUN
+        of_low_sun = np.cos(low) * (0.1 - 0.008 * low) + 1e-12
+        level = around_sun / np.where(is_low, of_low_sun, sun.up)
+        upright = level * ~is_low
         brightening = 0.00263 - anisotropy * (0.712 + 0.6883 * anisotropy)
         gradient = MUNEER_SHADE * diffuse
         changes = -around_sun, (diffuse - around_sun) * brightening - gradient
     elif model == "perez":
-        spread = vector / np.maximum(sun.up, _PEREZ_LOW_SUN)
+        level = upright = around_sun / np.maximum(sun.up, _PEREZ_LOW_SUN)
         # What the floor on the sun's height takes from level ground goes back to the background.
-        isotropic = diffuse - around_sun * spread[2]
+        isotropic = diffuse - upright * sun.up
     elif model == "hay":
-        spread = vector / np.maximum(sun.up, _HAY_LOW_SUN)
+        level = upright = around_sun / np.maximum(sun.up, _HAY_LOW_SUN)
         isotropic = diffuse - around_sun
     normal_beam = beam / np.maximum(sun.up, 1e-9)
-    sunlit = np.array([*(normal_beam * vector), *(around_sun * spread), *changes])
+    circumsolar = level * sun.east, level * sun.north, upright * sun.up
+    sunlit = np.array([*(normal_beam * part for part in sun), *circumsolar, *changes])
     return Light(sunlit, np.array([isotropic, gradient, diffuse * band, diffuse]))
 
 
@@ -246,10 +251,12 @@ def on_surface(
     ``lighting`` is the lit share of the surface, which must be 0 when the sun is behind it. As
     in Díaz et al. and r.sun, the ground in view is taken to be as lit as the surface.
     """
-    sunlit = terms.sunlit * lighting
-    beam, even, gathered = incident(normal, seen, sunlit, terms.shade)
-    reflected = albedo * seen.ground * Light(sunlit, terms.shade).ghi
-    return Components(np.maximum(beam, 0), np.maximum(even + gathered, 0), reflected)
+    lighting = np.asarray(lighting, np.result_type(lighting, terms.sunlit))
+    beam, even, gathered = incident(normal, seen, terms.sunlit, NO_LIGHT)
+    _, even_in_shade, gathered_in_shade = incident(NO_LIGHT, seen, NO_LIGHT, terms.shade)
+    diffuse = (even + gathered) * lighting + (even_in_shade + gathered_in_shade)
+    reflected = albedo * seen.ground * (terms.sunlit[2] * lighting + terms.shade[3])
+    return Components(np.maximum(beam * lighting, 0), np.maximum(diffuse, 0), reflected)
 
 
 def reflected_by_terrain(

@@ -69,8 +69,9 @@ class Horizon:
     def shows(self, sun: Direction) -> Array:
         """Whether the sun stands above it."""
         shown = np.array(sun.up > np.sin(max(self.altitudes.max(), 0)))
-        low = Direction(*(np.asarray(part)[~shown] for part in sun))
-        shown[~shown] = low.altitude > np.maximum(self.at(low.azimuth), 0)
+        is_low = ~shown
+        low = Direction(*(np.asarray(part)[is_low] for part in sun))
+        shown[is_low] = low.altitude > np.maximum(self.at(low.azimuth), 0)
         return shown
 
     @lazy

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, wraps
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 from pyproj import CRS
@@ -36,6 +36,7 @@ _SCAN_BLOCK = 2048
 _SQUARE, _LEAST_SQUARE, _REMEMBERED = 512, 64, 12_000_000
 _PLACE_BLOCK = 16
 _EVEREST = 8900.0
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Heights(Protocol):
@@ -81,6 +82,23 @@ class _Survey(NamedTuple):
     high: float
     wall_share: float
     data: Window
+
+
+def _for_last_place(method: F) -> F:
+    """Keep a method's answer for the last single place, which a run asks about again and again."""
+    name = f"_last_{method.__name__}"
+
+    @wraps(method)
+    def remembering(self: object, lon: Values, lat: Values) -> Any:
+        if not (isinstance(lon, float) and isinstance(lat, float)):
+            return method(self, lon, lat)
+        place, answer = vars(self).get(name, (None, None))
+        if place != (lon, lat):
+            answer = method(self, lon, lat)
+            vars(self)[name] = (lon, lat), answer
+        return answer
+
+    return cast(F, remembering)
 
 
 class Pyramid:
@@ -249,6 +267,7 @@ class Pyramid:
             levels.append(self.level(window, step))
         return levels
 
+    @_for_last_place
     def elevation(self, lon: Values, lat: Values) -> Array:
         """Heights [m] at places [deg]; NaN outside the DEM and on nodata."""
         lon, lat = np.broadcast_arrays(lon, lat)
@@ -262,6 +281,7 @@ class Pyramid:
             heights[members] = np.where(np.isnan(own), np.nan, around.at(row, col))
         return heights.reshape(lon.shape)
 
+    @_for_last_place
     def normal(self, lon: float, lat: float) -> Direction:
         """The ground's, from the neighbours a cell away; one-sided next to nodata or a wall."""
         row, col = self.grid.locate(lon, lat)
@@ -303,8 +323,8 @@ class Pyramid:
         """`horizon` for many places. Those that lie together share what is read."""
         from terrad.terrain.march import march_horizon
 
-        lon, lat, height = np.broadcast_arrays(*np.atleast_1d(lon, lat, height))
-        ground, (rows, cols) = self.elevation(lon, lat), self.grid.locate(lon, lat)
+        places = self.elevation(lon, lat), *self.grid.locate(lon, lat), height
+        ground, rows, cols, height = np.broadcast_arrays(*np.atleast_1d(*places))
         found: list[Horizon | None] = [None] * len(ground)
         for block, members in self._by_block(np.where(np.isnan(ground), np.nan, rows), cols):
             levels = [self.level(block, 1), *self.far_levels(block, ground[members].min())]

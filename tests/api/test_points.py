@@ -78,7 +78,8 @@ def test_places_far_apart_keep_their_own_solar_days():
 def test_other_processes_give_the_same(monkeypatch):
     options = {"points": PLACES, "dem": DEM, "climate": DATA / "climate.csv", **DAYS}
     here = terrad.point_series(threads=1, **options)
-    monkeypatch.setattr(points, "_PER_PROCESS", 1)
+    monkeypatch.setattr(points, "_TRIAL", 0)
+    monkeypatch.setattr(points, "_WORTH_PROCESSES", 0)
     pd.testing.assert_frame_equal(terrad.point_series(threads=2, **options).series, here.series)
 
 

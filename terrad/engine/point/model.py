@@ -46,8 +46,8 @@ def period_sums(daylight: Daylight, surface: Surface, share: Values = 1) -> Arra
     """
     if not len(daylight.month):
         return np.zeros((3, daylight.steps.count))
-    irradiance = np.array(daylight.irradiance(surface.normal(daylight.sun)))
-    return daylight.steps.sum(share * irradiance) / 1000
+    irradiance = daylight.irradiance(surface.normal(daylight.sun))
+    return np.array([daylight.steps.sum(share * part) for part in irradiance]) / 1000
 
 
 def _radiation(daylight: Daylight, normal: Direction) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values, lazy
 from terrad.sky.atmosphere import ClearSky
-from terrad.solar.periods import Steps, month_index
+from terrad.solar.periods import Steps
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
 from terrad.solar.transposition import Components, Light, View, on_surface, reflected_by_terrain, view
@@ -64,7 +64,7 @@ class Surroundings:
         """
         if visible is None:
             visible = self.visible(clear.sun)
-        month = month_index(clear.steps.times, clear.place.lon)
+        month = clear.steps.months(clear.place.lon)
         state = self.albedo.calendar.at(clear.steps.times)
         return Daylight(self, clear.steps, clear.sun, light, visible, month, state)
 

@@ -14,7 +14,7 @@ from terrad.core.jit import helper, kernel
 from terrad.core.simd import (LANE_NUMBERS, LANES, bits, larger, load, load_row, repeat, scratch, store, store_row, where)
 from terrad.engine.point.facets import SECTORS, Detail, Facets, gather
 from terrad.solar.position import ZENITH, Direction
-from terrad.solar.transposition import Light, View, incident, view
+from terrad.solar.transposition import NO_LIGHT, Light, View, incident, view
 from terrad.terrain.horizon import TOP, altitude_code
 from terrad.terrain.landscape import Landscape, bounces
 
@@ -225,8 +225,6 @@ def _exitance(
     ``rows`` has each step's state, azimuth and code. An azimuth below 0 counts from the end.
     """
     found = np.empty((1, rows.shape[1]), np.float32)
-    zero = np.float32(0)
-    nothing = (zero, zero, zero, zero, zero, zero, zero, zero)
     for n in range(0, rows.shape[1], LANES):
         is_step = load(LANE_NUMBERS, 0) <= rows.shape[1] - 1 - n
         state, azimuth, code = load_row(rows, 0, n), load_row(rows, 1, n), load_row(rows, 2, n)
@@ -239,9 +237,9 @@ def _exitance(
             if bits(share):
                 first = band * _AZIMUTHS * (TOP + 1) * 5
                 normal = gather(lit, first, at), gather(lit, first + 1, at), gather(lit, first + 2, at)
-                views = gather(lit, first + 3, at), gather(lit, first + 4, at), zero
-                a = _incident(normal, views, direct, nothing)
-                b = _incident(nothing, (seen[band, 0], seen[band, 1], seen[band, 2]), nothing, diffuse)
+                views = gather(lit, first + 3, at), gather(lit, first + 4, at), np.float32(0)
+                a = _incident(normal, views, direct, NO_LIGHT)
+                b = _incident(NO_LIGHT, (seen[band, 0], seen[band, 1], seen[band, 2]), NO_LIGHT, diffuse)
                 ghi = direct[2] + diffuse[3]
                 total = total + share * (a[0] + a[1] + a[2] + b[1] + b[2] + level[band] * ghi)
         store_row(found, 0, n, larger(total, 0))
