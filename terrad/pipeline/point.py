@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, tzinfo
-from functools import lru_cache
+from datetime import UTC
+from functools import cache
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,6 +23,7 @@ from terrad.engine.point.model import (
     period_sums,
     point_step_minutes,
     series_daylight,
+    shared_steps,
     sun_columns,
     usual_mountings,
 )
@@ -61,7 +62,6 @@ from terrad.terrain.horizon import OPEN, Horizon
 
 if TYPE_CHECKING:
     from terrad.sky.uncertainty import SkyErrors
-    from terrad.sky.years import Years
     from terrad.terrain.pyramid import Pyramid
 
 #: What is computed at a place: its surface with its angles, its series, mountings and losses.
@@ -182,22 +182,9 @@ def asked_errors(
 
 def point_steps(periods: Periods, sky: Sky) -> Steps:
     """The steps on which planes are compared. Those of minutes and hours span the whole run."""
-    if periods.moments is not None:
-        return periods.steps(0)
-    periods = periods.whole if periods.are_short else periods
-    return _steps(sky.years, tuple(periods.edges), tuple(periods.gaps.ravel()), periods.zone)
-
-
-@lru_cache(maxsize=1)
-def _steps(
-    years: "Years | None",
-    edges: tuple[np.datetime64, ...],
-    gaps: tuple[np.datetime64, ...],
-    zone: tzinfo,
-) -> Steps:
-    """Places of one solar time share their steps, and so the sun's positions."""
-    periods = Periods(np.array(edges), "total", zone, np.array(gaps, "M8[s]").reshape(-1, 2))
-    return Sky(years=years).steps(periods, point_step_minutes(periods))
+    if periods.are_short and periods.moments is None:
+        periods = periods.whole
+    return shared_steps(periods, sky, point_step_minutes(periods))
 
 
 def viewpoints_of(conditions: Conditions, count: int = 1) -> Viewpoints:
@@ -257,20 +244,20 @@ class PointJob:
     def compute(self, compare: bool) -> Sums:
         """Its series, and if asked to ``compare`` them, its mountings."""
         model, plane, plant, periods = self.model, self.plane, self.plant, self.periods
-        daylight = model.daylight(point_steps(periods, model.sky))
-        mountings = usual_mountings(daylight, plane, model.place.lat) if compare else {}
-        rows = compare_mountings(daylight, mountings)
+        steps = point_steps(periods, model.sky)
+        daylight = cache(lambda: model.daylight(steps))  # A series by hour may not need it.
+        mountings = usual_mountings(daylight(), plane, model.place.lat) if compare else {}
+        rows = compare_mountings(daylight(), mountings) if compare else {}
         if plane.kind == "best-tilt" and plant and plant.peak_power:
-            plane = plant.best_plane(daylight)
+            plane = plant.best_plane(daylight())
         elif plane.kind == "best-tilt":
-            plane = mountings.get("best-tilt") or best_plane(daylight)
+            plane = mountings.get("best-tilt") or best_plane(daylight())
         plant = plant and plant.facing(plane)
-        parts = [
-            self._columns(one, plane, plant) for one in series_daylight(model, periods, daylight)
-        ]
+        lights = [daylight()] if steps.count == len(periods) else series_daylight(model, periods)
+        parts = [self._columns(one, plane, plant) for one in lights]
         series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         series |= self._sun_times(plane)
-        stages = plant.losses(daylight, series) if plant else {}
+        stages = plant.losses(daylight(), series) if plant else {}
         if self.errors is not None:
             series["error"] = self.errors[:-1]
         return str(plane), series, rows, stages

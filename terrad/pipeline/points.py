@@ -63,6 +63,8 @@ MAX_ROWS = 20_000_000
 _TRIAL = 0.3
 #: Starting a process takes about so many seconds. Several pay only if there is that much to do.
 _PROCESS_START, _WORTH_PROCESSES = 1.0, 5.0
+#: The terrain of so many places is read in a row, which is quicker than one by one.
+_AT_ONCE = 16
 #: Places share a sky within so many degrees. Over more, what suits one may not suit another.
 _REGION = 2.0
 
@@ -251,29 +253,33 @@ def _compute(
         results[row] = row.result(sums)
         advance()
 
-    def compute_here(row: _Row) -> None:
-        keep(row, job_of(row).compute(options.mountings))
+    def compute_here(count: int) -> None:
+        some = [waiting.popleft() for _ in range(count)]
+        jobs = deque(map(job_of, some))
+        for row in some:  # Each job's facets are freed before the next has any.
+            keep(row, jobs.popleft().compute(options.mountings))
 
     advance = run.report.progress("Computing places", len(rows))
     cores = run.report.settings["threads"] = options.threads or joblib.cpu_count()
-    # From west to east, few solar times are met.
-    waiting = deque(sorted(rows, key=lambda row: row.place.lon))
-    compute_here(waiting.popleft())  # The first compiles the kernels for all.
-    start, tried, spent = thread_time(), 0, 0.0
-    while waiting and (spent < _TRIAL or not tried):
-        compute_here(waiting.popleft())
-        tried, spent = tried + 1, thread_time() - start
-    seconds = spent * len(waiting) / max(tried, 1)
-    if cores > 1 and len(waiting) > 1 and seconds >= _WORTH_PROCESSES:
-        processes = min(cores, len(waiting), max(int(seconds / _PROCESS_START), 2))
-        batch = min(max(len(waiting) // (4 * processes), 1), 8)
+    # From west to east, few solar times are met. In each, neighbours follow each other.
+    waiting = deque(sorted(rows, key=lambda row: (round(4 * row.place.lon), row.place.lat)))
+    compute_here(1)  # The first compiles the kernels for all.
+    start, tried = thread_time(), 0
+    while waiting and (not tried or thread_time() - start < _TRIAL):
+        compute_here(1)
+        tried += 1
+    seconds = (thread_time() - start) / max(tried, 1) * len(waiting)
+    processes = min(cores, len(waiting), int(seconds / _PROCESS_START))
+    if processes > 1 and seconds > _WORTH_PROCESSES:
+        batch = min(-(-len(waiting) // (4 * processes)), _AT_ONCE)
         pool = joblib.Parallel(processes, return_as="generator", batch_size=batch, mmap_mode="c")
-        tasks = (joblib.delayed(compute_in_worker)(job_of(row), options.mountings) for row in waiting)
+        compute = joblib.delayed(compute_in_worker)
+        tasks = (compute(job_of(row), options.mountings) for row in waiting)
         for row, sums in zip(waiting, pool(tasks), strict=True):
             keep(row, sums)
     else:
-        for row in waiting:
-            compute_here(row)
+        while waiting:
+            compute_here(min(len(waiting), _AT_ONCE))
     return [results[row] for row in rows]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -21,6 +21,7 @@ from terrad.solar.position import (
     sunset_angle,
 )
 
+T = TypeVar("T")
 #: The year of clear skies, climatologies and typical years when none is given.
 DEFAULT_YEAR = 2025
 SECOND = np.timedelta64(1, "s")
@@ -32,6 +33,7 @@ Span = tuple[np.datetime64, np.datetime64]
 _STEP_MINUTES = ((10, 1), (62, 2), (1100, 5), (np.inf, 10))
 #: The ``effort`` of a single place. Slots take it too, so that a place gets their energy back.
 POINT_EFFORT = 3.3
+_ONE_DEGREE = np.pi / 180
 _LENGTH = re.compile(r"(\d{1,6}) ?(min(?:utes?)?|h(?:ours?)?|d(?:ays?)?)")
 #: The minutes in each unit of a period's length, its letters, and the word for a single one.
 _LENGTH_UNITS = ((1440, "d", "day"), (60, "h", "hour"), (1, "min", "minute"))
@@ -144,6 +146,14 @@ def step_minutes(days: float, effort: float = 1.0) -> int:
     return next(minutes for most, minutes in _STEP_MINUTES if days <= most * effort)
 
 
+def keep_last(owner: object, name: str, key: object, compute: Callable[[], T]) -> T:
+    """Compute something of ``owner``, unless the last call by that name had the same ``key``."""
+    kept = vars(owner).get(f"_last_{name}")
+    if kept is None or kept[0] != key:
+        kept = vars(owner)[f"_last_{name}"] = key, compute()
+    return kept[1]
+
+
 @dataclass(frozen=True)
 class Steps:
     """The moments at which the sun is placed, in order of period.
@@ -220,12 +230,17 @@ class Steps:
         )
 
     def months(self, lon: float) -> Array:
-        """The `month_index` of each step at a longitude [deg]. The last answer is kept."""
-        zone, months = vars(self).get("_months", (None, None))
-        if zone != solar_zone(lon):
-            months = month_index(self.times, lon)
-            vars(self)["_months"] = solar_zone(lon), months
-        return months
+        """The `month_index` of each step at a longitude [deg]."""
+        return keep_last(self, "months", solar_zone(lon), lambda: month_index(self.times, lon))
+
+    def without_nights(self, lon: float, lat: float) -> "Steps":
+        """The steps with sun at a place [deg] and a few more, so that places near it share them."""
+        near = round(float(lon)), round(float(lat))
+
+        def compute() -> Steps:
+            return self.take(np.flatnonzero(self.ephemeris.seen_from(*near).up > -_ONE_DEGREE))
+
+        return keep_last(self, "without_nights", near, compute)
 
     def solar_time(self, lon: Values) -> Array:
         """True solar time [h, 0 to 24] of each step at a longitude [deg]."""

@@ -28,7 +28,8 @@ def code_altitudes() -> Array:
 # The horizon of one place, and the sky that a horizon leaves in view.
 
 _SKY_VIEW_AZIMUTHS = (np.arange(120) + 0.5) * (2 * np.pi / 120)
-_CHUNK = 8192
+_OUTWARD = Direction.from_angles(np.float32(0), _SKY_VIEW_AZIMUTHS.astype(np.float32))
+_CHUNK = 4096
 
 
 def sky_sector(azimuth: Values, altitude: Values) -> Direction:
@@ -82,24 +83,31 @@ class Horizon:
 
     def sky_view(self, normal: Direction = ZENITH) -> Values:
         """The sky view factor of planes under this horizon: 1 for open level ground."""
-        azimuths = _SKY_VIEW_AZIMUTHS.astype(np.float32)
-        terrain = np.maximum(self.at(azimuths), 0).astype(np.float32)
-        outward = Direction.from_angles(np.float32(0), azimuths)
+        if not any(np.ndim(part) for part in normal):
+            plane = Direction(*np.array(normal, np.float32)[:, None, None])
+            return self._open_shares(plane)[0] * open_sky_view(np.asarray(normal.up))
         parts = np.broadcast_arrays(*normal)
         # Trackers bring a normal per minute of the year, most of them nearly alike.
         packed = np.rint(parts[0] * 200) * 1024 + np.rint(parts[1] * 200)
         _, first, which = np.unique(packed, return_index=True, return_inverse=True)
         distinct = Direction(*(part.ravel()[first, None].astype(np.float32) for part in parts))
-        shares = []
-        for start in range(0, len(first), _CHUNK):
-            plane = distinct.take(slice(start, start + _CHUNK))
-            own = np.maximum(np.arctan2(-plane.dot(outward), plane.up), 0)
-            under_terrain, unobstructed = (
-                plane.dot(sky_sector(azimuths, altitude)).mean(axis=1)
-                for altitude in (np.maximum(own, terrain), own)
-            )
-            shares.append(under_terrain / unobstructed)
+        shares = [
+            self._open_shares(distinct.take(slice(start, start + _CHUNK)))
+            for start in range(0, len(first), _CHUNK)
+        ]
         return np.concatenate(shares)[which.reshape(packed.shape)] * open_sky_view(parts[2])
+
+    def _open_shares(self, planes: Direction) -> Array:
+        """The share of the sky in front of each of some planes (n, 1) that it leaves open."""
+        own = np.maximum(np.arctan2(-planes.dot(_OUTWARD), planes.up), 0)
+        altitudes = np.array([np.maximum(own, self._sky_line), own])
+        sectors = sky_sector(_SKY_VIEW_AZIMUTHS.astype(np.float32), altitudes)
+        under_terrain, unobstructed = planes.dot(sectors).sum(axis=-1)
+        return under_terrain / unobstructed
+
+    @lazy
+    def _sky_line(self) -> Array:
+        return np.maximum(self.at(_SKY_VIEW_AZIMUTHS.astype(np.float32)), 0).astype(np.float32)
 
 
 #: The horizon of open ground.

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache, wraps
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from pyproj import CRS
@@ -12,6 +12,7 @@ from pyproj import CRS
 from terrad.core.arrays import Array, Values, fill_voids, joined_to_edge
 from terrad.core.report import Report
 from terrad.errors import TerradError
+from terrad.solar.periods import keep_last
 from terrad.solar.position import Direction
 from terrad.terrain import faults
 from terrad.terrain.faults import AWASH, DEEPEST_LAND, SOME_SEA, LowGround, low_ground, sea_surface
@@ -36,7 +37,6 @@ _SCAN_BLOCK = 2048
 _SQUARE, _LEAST_SQUARE, _REMEMBERED = 512, 64, 12_000_000
 _PLACE_BLOCK = 16
 _EVEREST = 8900.0
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Heights(Protocol):
@@ -82,23 +82,6 @@ class _Survey(NamedTuple):
     high: float
     wall_share: float
     data: Window
-
-
-def _for_last_place(method: F) -> F:
-    """Keep a method's answer for the last single place, which a run asks about again and again."""
-    name = f"_last_{method.__name__}"
-
-    @wraps(method)
-    def remembering(self: object, lon: Values, lat: Values) -> Any:
-        if not (isinstance(lon, float) and isinstance(lat, float)):
-            return method(self, lon, lat)
-        place, answer = vars(self).get(name, (None, None))
-        if place != (lon, lat):
-            answer = method(self, lon, lat)
-            vars(self)[name] = (lon, lat), answer
-        return answer
-
-    return cast(F, remembering)
 
 
 class Pyramid:
@@ -267,9 +250,13 @@ class Pyramid:
             levels.append(self.level(window, step))
         return levels
 
-    @_for_last_place
     def elevation(self, lon: Values, lat: Values) -> Array:
         """Heights [m] at places [deg]; NaN outside the DEM and on nodata."""
+        if isinstance(lon, float) and isinstance(lat, float):  # A run asks about its place often.
+            return keep_last(self, "elevation", (lon, lat), lambda: self._elevation(lon, lat))
+        return self._elevation(lon, lat)
+
+    def _elevation(self, lon: Values, lat: Values) -> Array:
         lon, lat = np.broadcast_arrays(lon, lat)
         rows, cols = self.grid.locate(lon.ravel(), lat.ravel())
         heights = np.full(len(rows), np.nan)
@@ -281,16 +268,22 @@ class Pyramid:
             heights[members] = np.where(np.isnan(own), np.nan, around.at(row, col))
         return heights.reshape(lon.shape)
 
-    @_for_last_place
     def normal(self, lon: float, lat: float) -> Direction:
         """The ground's, from the neighbours a cell away; one-sided next to nodata or a wall."""
+        return keep_last(self, "normal", (lon, lat), lambda: self._normal(lon, lat))
+
+    def _normal(self, lon: float, lat: float) -> Direction:
         row, col = self.grid.locate(lon, lat)
         if (own := self._beside_wall(round(row), round(col))) is not None:
-            return Direction(*ground_normal(self.grid.frame(row, col), own).ravel().tolist())
+            return Direction(*ground_normal(self.frame(row, col), own).ravel().tolist())
         steps = np.array([[[-1, 0, 1], [0, 0, 0]], [[0, 0, 0], [-1, 0, 1]]])
         rises = np.diff(self.elevation(*self.grid.lonlat(row + steps[0], col + steps[1])))
         per_cell = np.nansum(rises, axis=1) / np.maximum(np.isfinite(rises).sum(axis=1), 1)
-        return Direction(*ground_normal(self.grid.frame(row, col), per_cell).tolist())
+        return Direction(*ground_normal(self.frame(row, col), per_cell).tolist())
+
+    def frame(self, row: float, col: float) -> Array:
+        """`Grid.frame`, which one place needs several times."""
+        return keep_last(self, "frame", (row, col), lambda: self.grid.frame(row, col))
 
     def _beside_wall(self, row: int, col: int) -> Array | None:
         """The `Ground.rises` of a cell, if a wall is so near that a place on it would feel it."""
@@ -328,7 +321,7 @@ class Pyramid:
         found: list[Horizon | None] = [None] * len(ground)
         for block, members in self._by_block(np.where(np.isnan(ground), np.nan, rows), cols):
             levels = [self.level(block, 1), *self.far_levels(block, ground[members].min())]
-            frame = self.grid.frame(rows[members[0]], cols[members[0]])
+            frame = self.frame(rows[members[0]], cols[members[0]])
             for n in members:
                 found[n] = march_horizon(levels, frame, rows[n], cols[n], float(height[n]))
         return found

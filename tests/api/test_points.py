@@ -80,6 +80,7 @@ def test_other_processes_give_the_same(monkeypatch):
     here = terrad.point_series(threads=1, **options)
     monkeypatch.setattr(points, "_TRIAL", 0)
     monkeypatch.setattr(points, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(points, "_PROCESS_START", 1e-9)
     pd.testing.assert_frame_equal(terrad.point_series(threads=2, **options).series, here.series)
 
 

@@ -10,7 +10,7 @@ from landforms import spa
 
 from terrad import TerradError
 from terrad.solar import position
-from terrad.solar.periods import Periods, Steps, parse_zone, solar_zone
+from terrad.solar.periods import Periods, Steps, edges_passed, parse_zone, solar_zone
 from terrad.solar.position import Direction, sun_position
 from terrad.solar.surfaces import Surface, plane_angles
 
@@ -94,3 +94,18 @@ def test_trackers_turn_as_pvlibs_do(kind, axis, backtrack):
 def test_unknown_surfaces_are_refused(text):
     with pytest.raises(TerradError, match="--surface"):
         Surface.parse(text)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1), slice(0)])
+def test_edges_are_counted_alike_for_times_in_any_order(order):
+    times = np.arange(0, 50, 2).repeat(2).astype("M8[s]")[order]
+    edges = np.array([-5, 0, 7, 7, 20, 48, 90], "M8[s]")
+    assert edges_passed(edges, times).tolist() == np.searchsorted(edges, times, "right").tolist()
+
+
+@pytest.mark.parametrize(("lon", "lat"), [(0.5, 0.5), (-179.51, 47.49), (10.49, -66.5), (3, 89.6)])
+def test_leaving_out_the_nights_loses_no_sun(lon, lat):
+    steps = Steps.between(np.array(["2025-01-01", "2026-01-01"], "M8[s]"), 7)
+    fewer = steps.without_nights(lon, lat)
+    lit, kept = (one.times[one.ephemeris.seen_from(lon, lat).up > 0] for one in (steps, fewer))
+    assert np.array_equal(lit, kept) and len(fewer.times) < 1.1 * len(lit)

@@ -57,7 +57,7 @@ class Links(NamedTuple):
     level, upright : (azimuths, planes). The ground along each ray as a vector, whose dot product
         with a normal is its form factor.
     totals : (azimuths, planes), the sum of the weights along each ray.
-    horizons : (azimuths, planes), the tangent of the horizon's altitude.
+    horizons : (azimuths, planes), the tangent of the horizon's altitude, from 0.
     """
 
     rays: Array
@@ -94,7 +94,7 @@ def trace(
     )
     arguments: Values = (*terrain, rays, planes, *_alike(layer, stride), facets, *links)
     used = _trace(*arguments)
-    return Links(*(part[:used] for part in links[:3]), *links[3:])
+    return Links._make([*(part[:used] for part in links[:3]), *links[3:]])
 
 
 @kernel
@@ -127,6 +127,13 @@ def gather(values: Array, start: Values, index: Values) -> Values:
     for lane in range(LANES):
         found[lane] = values.flat[np.uint64(start) + at[lane]]
     return load(found, 0)
+
+
+@helper
+def gather_three(values: Array, start: Values, apart: Values, index: Values) -> Values:
+    """`gather` from ``start``, and from the next two starts that are so far ``apart``."""
+    first, second = gather(values, start, index), gather(values, start + apart, index)
+    return first, second, gather(values, start + 2 * apart, index)
 
 
 @helper
@@ -213,12 +220,20 @@ def _leaves(start: Values, change: Values, low: Values, high: Values) -> Values:
 
 
 @helper
+def _beside(facet: Values, facets: int) -> Values:
+    """The target of open ground beside a facet; -1 without one."""
+    return where(facet > -1, facet + facets, -1)
+
+
+@helper
 def _link(
     links: Values, bundle: Values, found: Values, low: Values, high: Values, target: Values
 ) -> Values:
     """Link each ray of a bundle to its ``target``, if it has one, from one slope up to another.
 
-    ``found`` is the number of links so far, and the sums along the rays. It is returned anew.
+    ``bundle`` has the rays' numbers, their planes' normals along them and up, and each ray's share
+    of a view. ``found`` is the number of links so far and the sums along the rays; it is returned
+    anew.
     """
     (rays, targets, weights), (ray, ahead, up, per_ray) = links, bundle
     count, level_sum, upright_sum, total = found
@@ -265,20 +280,20 @@ def _trace(
         own, stride = np.uint64(groups[group, 2]), groups[group, 3]
         in_group = size * (azimuths // stride)
         for start in range(0, in_group, LANES):
+            # Neighbours along one azimuth share a bundle: they meet much the same ground.
             lanes = load(LANE_NUMBERS, 0) + start
             number = smaller(lanes, in_group - 1)
             turn = floor((number + 0.5) / size)
             a, n = turn * stride, gather(order, first, number - turn * size)
             store(ray, 0, a * width + n)
-            down, across = gather(rays, 0, a), gather(rays, azimuths, a)
-            metres = gather(rays, 2 * azimuths, a)
+            down, across, metres = gather_three(rays, 0, azimuths, a)
             east, north = gather(rays, 3 * azimuths, a), gather(rays, 4 * azimuths, a)
-            row, col = gather(planes, 0, n), gather(planes, width, n)
-            eye = gather(planes, 2 * width, n)
-            fall = gather(planes, 3 * width, n) * east + gather(planes, 4 * width, n) * north
-            steepest = 0 - fall / gather(planes, 5 * width, n)
-            ahead = gather(planes, 6 * width, n) * east + gather(planes, 7 * width, n) * north
-            bundle = ray, ahead, gather(planes, 8 * width, n), np.float32(2 * stride / azimuths)
+            row, col, eye = gather_three(planes, 0, width, n)
+            ground = gather_three(planes, 3 * width, width, n)
+            facing = gather_three(planes, 6 * width, width, n)
+            steepest = 0 - (ground[0] * east + ground[1] * north) / ground[2]
+            ahead = facing[0] * east + facing[1] * north
+            bundle = ray, ahead, facing[2], np.float32(2 * stride / azimuths)
             is_ray = lanes == number
             end = is_ray * smaller(
                 _leaves(row, down, extent[0], extent[1]), _leaves(col, across, extent[2], extent[3])
@@ -298,8 +313,8 @@ def _trace(
                 high = where(goes_on, larger(slope, steepest), steepest)
                 if bits(void):  # The void is seen first.
                     low = where(void, larger(smaller(high, 0), steepest), steepest)
-                    beside = where(last > -1, last + facets, -1)
-                    found, steepest = _link(links, bundle, found, steepest, low, beside), low
+                    found = _link(links, bundle, found, steepest, low, _beside(last, facets))
+                    steepest = low
                 if bits(high > steepest):
                     met = cells - 0.4 * (cells - before)
                     at = row + met * down, col + met * across
@@ -308,11 +323,10 @@ def _trace(
                         high > steepest,
                     )  # fmt: skip
                     last = where(facet > -1, facet, last)
-                    target = where(facet > -1, facet, where(last > -1, last + facets, -1))
+                    target = where(facet > -1, facet, _beside(last, facets))
                     found, steepest = _link(links, bundle, found, steepest, high, target), high
                 before, void = where(goes_on, cells, end), where(slope == slope, 0, goes_on)
-            beside = where(last > -1, last + facets, -1)
-            found = _link(links, bundle, found, steepest, zero, beside)
+            found = _link(links, bundle, found, steepest, zero, _beside(last, facets))
             count, used = found[0], min(in_group - start, LANES)
             _scatter(level, ray, used, found[1])
             _scatter(upright, ray, used, found[2])
@@ -434,8 +448,9 @@ class Facets:
         layer, stride = np.zeros(1, np.int32), np.ones(1, np.int32)
         return trace(self._terrain, self._eye_rays, plane, layer, stride, len(self))
 
-    def ground_by_sector(self, links: Links) -> Array:
-        """(`SECTORS`, 3): the ground in `seen_from` as vectors (east, north, up)."""
+    def ground_by_sector(self, eye: Values, ground: Values) -> Array:
+        """(`SECTORS`, 3): the ground that is `seen_from` an eye, as vectors (east, north, up)."""
+        links = self.seen_from(eye, ground, ground)
         vectors = np.array([*self._eye_rays[3:] * links.level[:, 0], links.upright[:, 0]])
         return vectors.reshape(3, SECTORS, -1).sum(axis=2).T
 

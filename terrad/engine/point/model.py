@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from datetime import tzinfo
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from terrad.solar.position import ZENITH, Direction
 from terrad.solar.sunshine import sunny_share
 from terrad.solar.surfaces import FROM_LEVEL, TRACKERS, Surface, best_normal, plane_angles
 from terrad.solar.transposition import Components
+
+if TYPE_CHECKING:
+    from terrad.sky.years import Years
 
 # Radiation at one place, on any mounting, and the plane that receives most there.
 
@@ -34,7 +39,7 @@ class PointModel:
 
     def daylight(self, steps: Steps) -> Daylight:
         """The light that falls in those of ``steps`` in which the sun is up."""
-        clear = self.atmosphere.daytime(steps, self.place)
+        clear = self.atmosphere.daytime(steps.without_nights(*self.place[:2]), self.place)
         light = sky_light(clear, self.sky.series(clear), self.transposition, self.sky.split)
         return self.surroundings.daylight(clear, light)
 
@@ -93,21 +98,31 @@ def point_step_minutes(periods: Periods) -> int:
     return step_minutes(periods.days, effort=37 if periods.are_short else POINT_EFFORT)
 
 
-def series_daylight(point: PointModel, periods: Periods, daylight: Daylight) -> Iterator[Daylight]:
-    """The light of a series, some periods at a time.
+def shared_steps(periods: Periods, sky: Sky, minutes: int) -> Steps:
+    """`Sky.steps`. Places of one solar time share them, and so the sun's positions."""
+    if periods.moments is not None:
+        return periods.steps(0)
+    edges, gaps = (times.astype("M8[s]").tobytes() for times in (periods.edges, periods.gaps))
+    return _steps(sky.years, edges, gaps, periods.zone, minutes)
 
-    ``daylight`` has the run's own periods, unless they are shorter than a day.
-    """
-    if daylight.steps.count == len(periods):
-        yield daylight
-        return
+
+@lru_cache(maxsize=4)  # A year by hour comes in three parts, besides the whole.
+def _steps(years: "Years | None", edges: bytes, gaps: bytes, zone: tzinfo, minutes: int) -> Steps:
+    periods = Periods(
+        np.frombuffer(edges, "M8[s]"), "total", zone, np.frombuffer(gaps, "M8[s]").reshape(-1, 2)
+    )
+    return Sky(years=years).steps(periods, minutes)
+
+
+def series_daylight(point: PointModel, periods: Periods) -> Iterator[Daylight]:
+    """The light of a series of periods that are shorter than a day, some at a time."""
     minutes = point_step_minutes(periods)
     each = np.ceil(60 * periods.hours.max() / minutes) * (
         point.sky.years.count if point.sky.years else 1
     )
     at_once = max(int(_STEPS_AT_ONCE / each), 1)
     for first in range(0, len(periods), at_once):
-        yield point.daylight(point.sky.steps(periods[first : first + at_once], minutes))
+        yield point.daylight(shared_steps(periods[first : first + at_once], point.sky, minutes))
 
 
 def sun_columns(point: PointModel, daylight: Daylight, surface: Surface) -> dict[str, Array]:

@@ -12,7 +12,14 @@ from terrad.sky.atmosphere import ClearSky
 from terrad.solar.periods import Steps
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
-from terrad.solar.transposition import Components, Light, View, on_surface, reflected_by_terrain, view
+from terrad.solar.transposition import (
+    Components,
+    Light,
+    View,
+    on_surface,
+    reflected_by_terrain,
+    view,
+)
 from terrad.terrain.albedo import Albedo, PlaceAlbedo
 from terrad.terrain.grid import bilinear
 from terrad.terrain.horizon import Horizon
@@ -27,6 +34,8 @@ T = TypeVar("T")
 _VIEW_SPACING = 3
 #: Fewer planes than this are worked out one by one.
 _FEW_PLANES = 1000
+#: So many series of fixed planes are kept for the next caller.
+_KEPT = 8
 
 
 class TerrainEffects(NamedTuple):
@@ -171,7 +180,7 @@ class Daylight:
         if (in_view := self.surroundings.in_view) is None:
             return self.albedo * self.light.ghi
         return self._per_plane(
-            "exitance", normal, lambda: in_view.exitance(self.light, self.sun, self.state, normal)
+            "exitance", normal, lambda: in_view.exitance(self.light, self._rows, normal)
         )
 
     def take(self, index: Array) -> "Daylight":
@@ -196,9 +205,17 @@ class Daylight:
         """Compute something once for a fixed plane. A plant asks for the same planes often."""
         if any(np.ndim(part) for part in normal):
             return compute()
-        if (key := (what, *map(float, normal))) not in self._of_planes:
-            self._of_planes[key] = compute()
-        return self._of_planes[key]
+        kept, key = self._of_planes, (what, *map(float, normal))
+        if (found := kept.get(key)) is None:
+            if len(kept) >= _KEPT:
+                kept.clear()
+            found = kept[key] = compute()
+        return found
+
+    @lazy
+    def _rows(self) -> Array:
+        assert self.surroundings.in_view is not None
+        return self.surroundings.in_view.rows(self.sun, self.state)
 
     @lazy
     def _of_planes(self) -> dict[tuple[object, ...], Any]:
@@ -288,7 +305,7 @@ class Viewpoints:
         landscape = Landscape.of(
             cell,
             terrain.extent,
-            terrain.grid.frame(row, col),
+            terrain.frame(row, col),
             [near, *terrain.far_levels(cell, floor)],
             self.albedo.states,
             bands,

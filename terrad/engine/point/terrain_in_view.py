@@ -11,8 +11,20 @@ import numpy as np
 
 from terrad.core.arrays import Array, Values, even_sample, lazy
 from terrad.core.jit import helper, kernel
-from terrad.core.simd import (LANE_NUMBERS, LANES, bits, larger, load, load_row, repeat, scratch, store, store_row, where)
-from terrad.engine.point.facets import SECTORS, Detail, Facets, gather
+from terrad.core.simd import (
+    LANE_NUMBERS,
+    LANES,
+    bits,
+    larger,
+    load,
+    load_row,
+    repeat,
+    scratch,
+    store,
+    store_row,
+    where,
+)
+from terrad.engine.point.facets import SECTORS, Detail, Facets, gather, gather_three
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import NO_LIGHT, Light, View, incident, view
 from terrad.terrain.horizon import TOP, altitude_code
@@ -89,14 +101,18 @@ class TerrainInView:
         azimuths = 2 * np.pi / _AZIMUTHS * np.arange(_AZIMUTHS)
         return self._facets.horizons(azimuths, self._shadows)
 
-    def exitance(self, light: Light, sun: Direction, state: Array, normal: Direction) -> Array:
-        """W/m² per step that leave the terrain in a plane's view, on average over that view.
+    @staticmethod
+    def rows(sun: Direction, state: Array) -> Array:
+        """(3, steps): the ``state`` of the ground, and the sun's whole azimuth and altitude code.
 
-        ``state`` is that of the ground at each step.
+        Those are where each step is found in the tables. An azimuth below 0 counts from the end.
         """
         turns = np.rint(np.arctan2(sun.east, sun.north) * (_AZIMUTHS / (2 * np.pi)))
         code = altitude_code(np.maximum(sun.up, 0), np.sqrt(sun.east**2 + sun.north**2))
-        rows = np.array([state, turns, np.floor(code)], np.float32)
+        return np.array([state, turns, np.floor(code)], np.float32)
+
+    def exitance(self, light: Light, rows: Array, normal: Direction) -> Array:
+        """W/m² per step that leave the terrain in a plane's view, on average over that view."""
         terms = [np.ascontiguousarray(part, np.float32) for part in light]
 
         def of(response: _Response) -> Array:
@@ -106,7 +122,7 @@ class TerrainInView:
         if np.ndim(normal.up) == 0:
             return of(self._response(normal, 0, SECTORS))
         # A tracker sees more of the sectors that it turns to.
-        sectors = self._facets.ground_by_sector(self._facets.seen_from(self._eye, self.ground, ZENITH))
+        sectors = self._facets.ground_by_sector(self._eye, self.ground)
         shares = np.maximum(sectors @ np.array(normal), 0) + 1e-9
         parts = (share * of(self._response(ZENITH, q, q + 1)) for q, share in enumerate(shares))
         return sum(parts) / shares.sum(axis=0)
@@ -220,28 +236,26 @@ def _above_horizons(codes: Array, used: Array, factors: Array) -> Array:
 def _exitance(
     lit: Array, seen: Array, level: Array, shares: Array, rows: Array, sunlit: Array, shade: Array
 ) -> Array:
-    """A `_Response` to the light of each step.
-
-    ``rows`` has each step's state, azimuth and code. An azimuth below 0 counts from the end.
-    """
+    """A `_Response` to the light of each step, which has those `TerrainInView.rows`."""
     found = np.empty((1, rows.shape[1]), np.float32)
     for n in range(0, rows.shape[1], LANES):
         is_step = load(LANE_NUMBERS, 0) <= rows.shape[1] - 1 - n
         state, azimuth, code = load_row(rows, 0, n), load_row(rows, 1, n), load_row(rows, 2, n)
         azimuth = where(azimuth > -1, azimuth, azimuth + _AZIMUTHS)
-        state, at = where(is_step, state, 0), where(is_step, (azimuth * (TOP + 1) + code) * 5, 0)
+        state = where(is_step, state, 0)
+        at = where(is_step, larger((azimuth * (TOP + 1) + code) * 5, 0), 0)
         direct = _four_rows(sunlit, 0, n) + _four_rows(sunlit, 4, n)
         diffuse, total = _four_rows(shade, 0, n), repeat(0)
         for band in range(len(level)):
             share = gather(shares, band, state * len(level))
             if bits(share):
                 first = band * _AZIMUTHS * (TOP + 1) * 5
-                normal = gather(lit, first, at), gather(lit, first + 1, at), gather(lit, first + 2, at)
+                normal = gather_three(lit, first, 1, at)
                 views = gather(lit, first + 3, at), gather(lit, first + 4, at), np.float32(0)
-                a = _incident(normal, views, direct, NO_LIGHT)
-                b = _incident(NO_LIGHT, (seen[band, 0], seen[band, 1], seen[band, 2]), NO_LIGHT, diffuse)
-                ghi = direct[2] + diffuse[3]
-                total = total + share * (a[0] + a[1] + a[2] + b[1] + b[2] + level[band] * ghi)
+                in_sun = _incident(normal, views, direct, NO_LIGHT)
+                always = _incident(NO_LIGHT, seen[band], NO_LIGHT, diffuse)
+                own = in_sun[0] + in_sun[1] + in_sun[2] + always[1] + always[2]
+                total = total + share * (own + level[band] * (direct[2] + diffuse[3]))
         store_row(found, 0, n, larger(total, 0))
     return found[0]
 
