@@ -113,6 +113,12 @@ def test_it_pickles_for_workers(sky, cloudless):
     )
 
 
+def test_a_place_gets_nothing_from_it_at_times_without_sun(source, table):
+    times = pd.date_range("2022-01-10", periods=2, freq="h", tz="UTC")
+    result = terrad.point_series(*PLACE[:2], elevation=300, times=times, **{source: table})
+    assert result.series["global"].tolist() == [0, 0]
+
+
 def test_a_dataframe_is_its_file(source, table, sky, cloudless, tmp_path):
     table.to_csv(tmp_path / "sky.csv", index=False)
     np.testing.assert_array_equal(

@@ -40,7 +40,8 @@ class PointModel:
     def daylight(self, steps: Steps) -> Daylight:
         """The light that falls in those of ``steps`` in which the sun is up."""
         clear = self.atmosphere.daytime(steps.without_nights(*self.place[:2]), self.place)
-        light = sky_light(clear, self.sky.series(clear), self.transposition, self.sky.split)
+        real = self.sky.series(clear) if len(clear.sun.up) else clear.horizontal
+        light = sky_light(clear, real, self.transposition, self.sky.split)
         return self.surroundings.daylight(clear, light)
 
 
