@@ -82,7 +82,6 @@ def _march(
     per_metre: Array, start: float, end: float, steepest: Array,
 ) -> None:  # fmt: skip
     """Raise ``steepest`` to the slope of the ground from ``start`` to ``end`` cells away."""
-    rise = _highest(planes, _highest(tops, np.float32(-np.inf))) - eye
     for ray in range(len(per_metre)):
         fastest = max(abs(per_metre[ray, 0]), abs(per_metre[ray, 1]))
         for axis in range(2):
@@ -98,8 +97,6 @@ def _march(
             last = way * along + end * abs(pace) / fastest
             for count in range(int(np.floor(first)) + 1, int(np.floor(last + 1e-9)) + 1):
                 line, metres = way * count, (way * count - along) / pace
-                if rise <= steepest[ray] * metres:  # Nothing further on can show.
-                    break
                 across = aside + drift * metres
                 cell = int(np.floor(across + 0.5))
                 i, j = (cell, line) if axis else (line, cell)
@@ -110,14 +107,6 @@ def _march(
                     ground = tops[i, j] if tops[i, j] > ground else ground
                 slope = (ground - eye) / metres - metres / (2 * EARTH_RADIUS)
                 steepest[ray] = slope if slope > steepest[ray] else steepest[ray]
-
-
-@helper
-def _highest(heights: Array, least: Values) -> Values:
-    """The highest of some heights that is not NaN, and no less than ``least``."""
-    for height in heights.flat:
-        least = height if height > least else least
-    return least
 
 
 @helper
