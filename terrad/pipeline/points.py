@@ -61,8 +61,8 @@ MAX_POINTS = 100_000
 MAX_ROWS = 20_000_000
 #: Places are computed here for so many seconds, which shows how long the others will take.
 _TRIAL = 0.3
-#: Starting a process takes about so many seconds. Several pay only if there is that much to do.
-_PROCESS_START, _WORTH_PROCESSES = 1.0, 5.0
+#: Starting a process takes about so many seconds. Several are started if they save that many.
+_PROCESS_START, _WORTH_PROCESSES = 1.0, 4.0
 #: The terrain of so many places is read in a row, which is quicker than one by one.
 _AT_ONCE = 16
 #: Places share a sky within so many degrees. Over more, what suits one may not suit another.
@@ -270,7 +270,7 @@ def _compute(
         tried += 1
     seconds = (thread_time() - start) / max(tried, 1) * len(waiting)
     processes = min(cores, len(waiting), int(seconds / _PROCESS_START))
-    if processes > 1 and seconds > _WORTH_PROCESSES:
+    if processes > 1 and seconds - seconds / processes > _WORTH_PROCESSES:
         batch = min(-(-len(waiting) // (4 * processes)), _AT_ONCE)
         pool = joblib.Parallel(processes, return_as="generator", batch_size=batch, mmap_mode="c")
         compute = joblib.delayed(compute_in_worker)
