@@ -110,6 +110,14 @@ class once(lazy[T]):
             return own[name] if name in own else super().__get__(instance, owner)
 
 
+def keep_last(owner: object, name: str, key: object, compute: Callable[[], T]) -> T:
+    """Compute something of ``owner``, unless the last call by that name had the same ``key``."""
+    kept = vars(owner).get(f"_last_{name}")
+    if kept is None or kept[0] != key:
+        kept = vars(owner)[f"_last_{name}"] = key, compute()
+    return kept[1]
+
+
 class Memo:
     """Results that are kept for as long as the arrays that they were made from.
 

@@ -25,7 +25,7 @@ _OPTIONS = {
 #: numba notices a change only in a kernel's own file. Kernels also take code or constants from
 #: these, so their checksum goes into the name under which a kernel is cached.
 _BORROWED = (
-    "core/jit core/simd engine/grid/tables engine/mean_day engine/point/facets solar/surfaces "
+    "core/jit core/simd engine/grid/tables engine/mean_day solar/surfaces "
     "solar/transposition terrain/ground terrain/horizon terrain/march terrain/relief "
     "terrain/slices terrain/view_factors"
 )

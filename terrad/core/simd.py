@@ -18,7 +18,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from terrad.core.arrays import Array
+from terrad.core.arrays import Array, Values
+from terrad.core.jit import helper
 
 LANES = 16
 #: A *square* has lanes for so many places, or for so many periods.
@@ -313,6 +314,23 @@ def bits(typing_context: Any, condition: Any) -> Any:
         return builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), ir.IntType(64))
 
     return types.uint64(_LANES), generate
+
+
+@helper
+def gather(values: Array, start: Values, index: Values) -> Values:
+    """For each lane, the value of a flat array at ``start`` plus its ``index``."""
+    at, found = scratch(LANES, np.uint32), scratch(LANES, np.float32)
+    store(at, 0, index)
+    for lane in range(LANES):
+        found[lane] = values.flat[np.uint64(start) + at[lane]]
+    return load(found, 0)
+
+
+@helper
+def gather_three(values: Array, start: Values, apart: Values, index: Values) -> Values:
+    """`gather` from ``start``, and from the next two starts that are so far ``apart``."""
+    first, second = gather(values, start, index), gather(values, start + apart, index)
+    return first, second, gather(values, start + 2 * apart, index)
 
 
 def row_adder(width: int) -> Any:

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from terrad.core.arrays import Array, Times, Values
+from terrad.core.arrays import Array, Times, Values, keep_last
 from terrad.core.names import month_number
 from terrad.errors import TerradError
 from terrad.solar.position import (
@@ -21,7 +21,6 @@ from terrad.solar.position import (
     sunset_angle,
 )
 
-T = TypeVar("T")
 #: The year of clear skies, climatologies and typical years when none is given.
 DEFAULT_YEAR = 2025
 SECOND = np.timedelta64(1, "s")
@@ -144,14 +143,6 @@ def step_minutes(days: float, effort: float = 1.0) -> int:
     a map's. With an ``effort`` of 3, as for a single place, each step serves three times as long.
     """
     return next(minutes for most, minutes in _STEP_MINUTES if days <= most * effort)
-
-
-def keep_last(owner: object, name: str, key: object, compute: Callable[[], T]) -> T:
-    """Compute something of ``owner``, unless the last call by that name had the same ``key``."""
-    kept = vars(owner).get(f"_last_{name}")
-    if kept is None or kept[0] != key:
-        kept = vars(owner)[f"_last_{name}"] = key, compute()
-    return kept[1]
 
 
 @dataclass(frozen=True)

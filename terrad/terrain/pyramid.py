@@ -9,10 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from pyproj import CRS
 
-from terrad.core.arrays import Array, Values, fill_voids, joined_to_edge
+from terrad.core.arrays import Array, Values, fill_voids, joined_to_edge, keep_last
 from terrad.core.report import Report
 from terrad.errors import TerradError
-from terrad.solar.periods import keep_last
 from terrad.solar.position import Direction
 from terrad.terrain import faults
 from terrad.terrain.faults import AWASH, DEEPEST_LAND, SOME_SEA, LowGround, low_ground, sea_surface

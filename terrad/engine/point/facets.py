@@ -14,6 +14,8 @@ from terrad.core.simd import (
     LANES,
     bits,
     floor,
+    gather,
+    gather_three,
     larger,
     load,
     repeat,
@@ -117,23 +119,6 @@ def _alike(layer: Array, stride: Array) -> tuple[Array, Array]:
             groups[count, 2], groups[count, 3] = layer[first], stride[first]
             count += 1
     return order, groups[:count]
-
-
-@helper
-def gather(values: Array, start: Values, index: Values) -> Values:
-    """For each lane, the value of a flat array at ``start`` plus its ``index``."""
-    at, found = scratch(LANES, np.uint32), scratch(LANES, np.float32)
-    store(at, 0, index)
-    for lane in range(LANES):
-        found[lane] = values.flat[np.uint64(start) + at[lane]]
-    return load(found, 0)
-
-
-@helper
-def gather_three(values: Array, start: Values, apart: Values, index: Values) -> Values:
-    """`gather` from ``start``, and from the next two starts that are so far ``apart``."""
-    first, second = gather(values, start, index), gather(values, start + apart, index)
-    return first, second, gather(values, start + 2 * apart, index)
 
 
 @helper

@@ -15,6 +15,8 @@ from terrad.core.simd import (
     LANE_NUMBERS,
     LANES,
     bits,
+    gather,
+    gather_three,
     larger,
     load,
     load_row,
@@ -24,7 +26,7 @@ from terrad.core.simd import (
     store_row,
     where,
 )
-from terrad.engine.point.facets import SECTORS, Detail, Facets, gather, gather_three
+from terrad.engine.point.facets import SECTORS, Detail, Facets
 from terrad.solar.position import ZENITH, Direction
 from terrad.solar.transposition import NO_LIGHT, Light, View, incident, view
 from terrad.terrain.horizon import TOP, altitude_code

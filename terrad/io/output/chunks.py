@@ -56,8 +56,9 @@ class Chunking(NamedTuple):
     @property
     def compressor(self) -> Any:
         """As numcodecs has it, or None."""
-        from numcodecs import Blosc, Zlib
+        from numcodecs import Blosc, Zlib, blosc
 
+        blosc.use_threads = False  # As Zarr has it. Chunks are too small for them.
         if self.codec in ("lz4", "zstd"):
             return Blosc(self.codec, 1, Blosc.SHUFFLE)
         return None if self.codec == "none" else Zlib(1)
@@ -167,9 +168,10 @@ class ChunkedBands:
 def rounded(values: Array, bits: int = KEPT_BITS) -> Array:
     """A copy with so many bits of mantissa, which compresses to half the size."""
     dropped = 23 - bits
-    found = np.array(values, np.float32, order="C")
-    words = found.view(np.uint32)
-    words += np.uint32(1 << dropped >> 1)
+    values = np.asarray(values, np.float32)
+    words = np.add(values.view(np.uint32), np.uint32(1 << dropped >> 1), order="C")
     words &= np.uint32(0xFFFFFFFF >> dropped << dropped)
-    np.copyto(found, np.float32(np.nan), where=np.isnan(values))
+    found = words.view(np.float32)
+    if np.isnan(values.max(initial=0)):
+        np.copyto(found, np.float32(np.nan), where=np.isnan(values))
     return found
