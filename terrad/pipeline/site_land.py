@@ -145,11 +145,9 @@ def _names(files: Sequence[Entry]) -> str:
 def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -> tuple[str, Array]:
     files = list(vector_sources(given, "--within"))
     shapes = _shapes(files, land, report, outlines=buffer <= 0)
-    if buffer < 0:  # A setback is from the outer edge, not from those between neighbours.
-        shapes = np.array([shapely.union_all(shapes)])
-    elif buffer == 0 and len(shapes) and not shapely.area(shapes).any():
+    if buffer == 0 and len(shapes) and not shapely.area(shapes).any():
         raise TerradError(f"{_names(files)}: no polygon for --within; give --within-buffer METRES")
-    return f"--within {_names(files)}", ~land.inside(land.buffer(shapes, buffer))
+    return f"--within {_names(files)}", ~land.inside(shapes, buffer)
 
 
 def _paired(
@@ -187,7 +185,7 @@ def _excluded(options: SiteOptions, land: Land, report: Report) -> list[tuple[st
                 f"{name} has closed lines and no polygon. With --exclude-buffer they "
                 "count as lines, such as a ring road: give polygons to exclude what is inside.",
             )
-        failing = land.touched(land.buffer(shapes, metres))
+        failing = land.touched(shapes, metres)
         if not failing.any():
             report.warn("idle-constraint", f"{name} excludes nothing: none of it lies on the DEM.")
         areas.append((f"--exclude {name}", failing))
@@ -210,8 +208,8 @@ def _near(
     areas = []
     for (entry, metres), shapes in zip(pairs, networks, strict=True):
         layer = f" from {_names([entry])}" if pairs[1:] else ""
-        reach = land.buffer(shapes, max(metres, 1e-3))
-        areas.append((f"--max-distance {metres:g}{layer}", ~land.centred(reach)))
+        reached = land.centred(shapes, max(metres, 1e-3))
+        areas.append((f"--max-distance {metres:g}{layer}", ~reached))
     return networks[0], areas
 
 
