@@ -37,6 +37,7 @@ class AlignedTiles(Raster):
         grid, windows = _covering([part.grid for part, _ in parts])
         super().__init__(parts[0][0].name, grid, 1, Storage(), report)
         self._parts = [(*part, window) for part, window in zip(parts, windows, strict=True)]
+        self._edges = np.array(windows)
 
     def _read(self, window: Window, shape: tuple[int, int]) -> Array:
         if len(self._parts) == 1:
@@ -44,14 +45,14 @@ class AlignedTiles(Raster):
             return _in_metres(part, part._read(window, shape)[:1], metres)
         heights = np.full((1, *shape), np.nan, np.float32)
         rows, cols = thinned_indices(window, shape)
-        for part, metres, covered in self._parts:
-            down = np.searchsorted(rows, covered[:2])
-            across = np.searchsorted(cols, covered[2:])
-            share = Window(*down.tolist(), *across.tolist())
-            if share.size:
-                own = window.clipped(covered).relative_to(covered)
-                more = _in_metres(part, part._read(own, share.shape)[:1], metres)
-                fill_voids(heights[:, share.top : share.bottom, share.left : share.right], more)
+        down = np.searchsorted(rows, self._edges[:, :2])
+        across = np.searchsorted(cols, self._edges[:, 2:])
+        for n in np.flatnonzero((down[:, 0] < down[:, 1]) & (across[:, 0] < across[:, 1])):
+            part, metres, covered = self._parts[n]
+            share = Window(*down[n].tolist(), *across[n].tolist())
+            own = window.clipped(covered).relative_to(covered)
+            more = _in_metres(part, part._read(own, share.shape)[:1], metres)
+            fill_voids(heights[:, share.top : share.bottom, share.left : share.right], more)
         return heights
 
 
@@ -230,6 +231,8 @@ def open_dem(
             refused[source.name] = error
             continue
         raster.nodata = nodata
+        if len(sources) > 1:
+            raster.hold_if_small()
         parts.append((raster, METRES_PER_UNIT[z_unit or _height_unit(raster, report)]))
     why = next(iter(refused.values()), None)
     if not parts:

@@ -168,6 +168,9 @@ class Raster:
             strip = Window(top, min(top + depth, rows), 0, cols)
             yield from self._stored(strip, strip.shape)
 
+    def hold_if_small(self) -> None:
+        """Keep its values in place of its open file, if that takes less memory."""
+
     def close(self) -> None:
         """Release the file."""
 

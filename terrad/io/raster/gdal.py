@@ -5,7 +5,8 @@ import logging
 import threading
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, suppress
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,15 @@ from terrad.core.report import Report, disk_size, one_line
 from terrad.errors import TerradError
 from terrad.io.credits import CREDIT_TAG
 from terrad.io.netcdf import classic_netcdf_fault
-from terrad.io.raster.base import EASTINGS, Raster, Storage, choose_crs, choose_variable, reading
+from terrad.io.raster.base import (
+    EASTINGS,
+    Raster,
+    Storage,
+    choose_crs,
+    choose_variable,
+    reading,
+    thinned_indices,
+)
 from terrad.terrain.grid import Grid, Window
 
 _ARCHIVES = (".zip", ".gz")
@@ -31,6 +40,8 @@ _ARCHIVES = (".zip", ".gz")
 _LARGEST_BLOCK = 2**31 - 1
 #: The most values that one call of GDAL goes through.
 _AT_ONCE = 64_000_000
+#: An open GeoTIFF takes about as much memory as this many values, whatever its own size.
+_FEW_VALUES = 256 * 256
 #: What GDAL says when it opens a file without the tags that it could not read.
 _LOST_TAGS = ("IO error during reading", "VSIFReadL")
 
@@ -44,6 +55,8 @@ class GdalRaster(Raster):
 
     ``crs`` serves if it has none. Of several variables, the first of ``names`` is read.
     """
+
+    _held: tuple[Array, Array] | None = None
 
     def __init__(self, source: Input, report: Report, crs: Any, names: Sequence[str]) -> None:
         self._lock = threading.Lock()
@@ -59,7 +72,7 @@ class GdalRaster(Raster):
                 kind = UnplacedNetcdf if file.driver == "netCDF" else TerradError
                 self.close()
                 raise kind(f"{source} does not say where its cells are: georeference it")
-            own = CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
+            own = _crs_of(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
             crs = choose_crs(source, own, crs, "degrees_east" in file.tags().values(), report)
             unit, declares = file.units[0] or "", file.nodata is not None
             # GDAL only takes an alpha band for a mask if it has 8 or 16 unsigned bits.
@@ -79,6 +92,14 @@ class GdalRaster(Raster):
         if not (isinstance(file, DatasetReader) and (self._owned or Path(file.name).is_file())):
             report.contents.append(self.content)
 
+    def hold_if_small(self) -> None:
+        file, cells = self._file, self.grid.window
+        if not self._owned or file.driver != "GTiff" or cells.size * self.count > _FEW_VALUES:
+            return
+        with suppress(TerradError):  # Damage matters only to a run that needs these cells.
+            self._held = self._stored(cells, cells.shape)
+            self.close()
+
     def close(self) -> None:
         with self._lock:
             if self._owned:
@@ -86,6 +107,12 @@ class GdalRaster(Raster):
 
     def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array]:
         """A signal waits while GDAL works, so a large window is read in bands of rows."""
+        if self._held:
+            cells: Any = window.within(self.grid.window)
+            if shape != window.shape:
+                cells = np.ix_(*thinned_indices(window, shape))
+            stored, void = (whole[:, *cells][self._bands] for whole in self._held)
+            return stored, void
         rows, cols = shape
         per_row = window.shape[0] / rows
         depth = max(int(_AT_ONCE / (per_row * window.shape[1] * self.count)), 1)
@@ -120,6 +147,12 @@ class GdalRaster(Raster):
         if file.driver == "netCDF" and Path(file.files[0]).is_file():
             return netcdf_months(Path(file.files[0]), file.tags(1)["NETCDF_VARNAME"])
         return named_months(self.band_names)
+
+
+@lru_cache(16)
+def _crs_of(wkt: str) -> CRS:
+    """The files of a DEM share one object, which is slow to make and to compare with another."""
+    return CRS.from_wkt(wkt)
 
 
 def _check_blocks(source: Input, file: Any) -> None:

@@ -15,6 +15,9 @@ from vector_files import write_shapes
 
 import terrad
 from terrad import Dem, TerradError
+from terrad.core.report import Report
+from terrad.io.dem import open_dem
+from terrad.terrain.grid import Window
 
 DAY = "2025-02-10"
 Z = hills((40, 48), relief=40).round()
@@ -307,6 +310,21 @@ def test_several_files_a_folder_a_glob_and_a_vrt_are_one_dem(tmp_path, plain):
     (folder / "b.tif").unlink()
     with pytest.raises(TerradError, match=r"b\.tif"):
         total(vrt)
+
+
+def test_many_small_files_give_every_height_whole_and_thinned(tmp_path):
+    z = np.where(np.random.default_rng(0).random(Z.shape) < 0.1, np.nan, Z)
+    whole = Window(0, 40, 0, 48)
+    for piece in whole.squares(8):
+        corner = UTM.transform @ Affine.translation(piece.left, piece.top)
+        stored = np.nan_to_num(2 * z[piece.within(whole)], nan=-500)
+        path = tmp_path / f"{piece.top}_{piece.left}.tif"
+        write_raster(path, stored, corner, UTM.crs, scale=0.5, dtype="int16", nodata=-500)
+    dem = open_dem([tmp_path], "the DEM", None, Report())
+    for window in (whole, Window(7, 9, 15, 33), Window(8, 16, 8, 16)):
+        np.testing.assert_array_equal(dem.read(window), z[window.within(whole)])
+    thinned = dem.parts[0][0]._read(Window(0, 8, 0, 8), (4, 2))[0]
+    np.testing.assert_array_equal(thinned, z[1:8:2, 2:8:4])
 
 
 def test_tiles_on_both_sides_of_the_antimeridian_join(tmp_path):
