@@ -49,11 +49,11 @@ def measure(command: Sequence[object]) -> Cost:
     return Cost(time.perf_counter() - start, kilobytes / 1024, processor=user + system)
 
 
-def terrad_cost(folder: Path, *words: object) -> Cost:
+def terrad_cost(folder: Path, *words: object, python: Sequence[object] = (sys.executable,)) -> Cost:
     """One whole run of a terrad command, into an empty ``folder / "out"``."""
     output = folder / "out"
     shutil.rmtree(output, ignore_errors=True)
-    cost = measure([sys.executable, "-m", "terrad", *words, "-o", output, "-q"])
+    cost = measure([*python, "-m", "terrad", *words, "-o", output, "-q"])
     timings = json.loads((output / "run.json").read_text())["timings"]
     return cost._replace(compute=timings.get("compute", 0.0))
 

@@ -69,20 +69,27 @@ def saga_day(folder: Path) -> Cost:
     return measure([*tool, "-GRD_DEM", DEM, *outputs, *options.split()])
 
 
-def amundsen_hours(folder: Path, dem: Path, start: str, days: int) -> Cost:
+def amundsen_hours(
+    folder: Path, dem: Path, start: str, days: int, with_sky_view: bool = False
+) -> Cost:
     """openAMUNDSEN's clear-sky shortwave for each hour of some days from ``start`` (2025-03-08).
 
     Counted: starting Python, reading the DEM, its normals, and the shadows and irradiance at the
     middle of each hour of daylight. It writes no file, and runs no snow model or weather.
 
-    Not counted: its sky view factor, which takes far longer, but which openAMUNDSEN itself computes
-    once for a DEM and then reads from a file. Making that file also fills numba's cache.
+    Its sky view factor takes far longer, and counts only ``with_sky_view``: openAMUNDSEN computes
+    that once for a DEM, and then reads it from a file.
     """
     python = environment(folder, AMUNDSEN)
     sky_view = folder / f"{dem.stem}_amundsen_sky_view.npy"
-    if not sky_view.exists():
-        _script_cost(python, "amundsen_sky_view.py", dem, sky_view)
-    return _script_cost(python, "amundsen_hours.py", dem, sky_view, start, days)
+    if with_sky_view or not sky_view.exists():
+        first = _script_cost(python, "amundsen_sky_view.py", dem, sky_view)
+    cost = _script_cost(python, "amundsen_hours.py", dem, sky_view, start, days)
+    if not with_sky_view:
+        return cost
+    return cost._replace(
+        seconds=first.seconds + cost.seconds, processor=first.processor + cost.processor
+    )
 
 
 def solweig_sky_view(folder: Path, dem: Path) -> Cost:

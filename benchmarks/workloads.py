@@ -1,4 +1,4 @@
-"""The inputs of the speed benchmarks: parts of real DEMs, and synthetic skies, places and shapes."""
+"""The speed benchmarks' inputs: parts of real DEMs, and synthetic skies, places and shapes."""
 
 from pathlib import Path
 

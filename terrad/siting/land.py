@@ -16,7 +16,8 @@ from shapely.geometry.base import BaseGeometry
 
 from terrad.core.arrays import Array, Values, linear_weights
 from terrad.core.geo import wrap
-from terrad.core.jit import helper, kernel
+from terrad.siting.outlines import buffered, outlines_of, parts_of, polygons_of, repaired
+from terrad.siting.reach import ANY_GAP, ANY_PART, CENTRE, GRAZE, search_cells
 from terrad.terrain.grid import Grid, Window
 
 # The exact share of each cell that a polygon covers.
@@ -77,21 +78,13 @@ class _Polygons(FeatureSource):
 
 HECTARE = 10_000.0
 _AREA_NODES, _DISTANCE_NODES = 9, 200
-#: Sides of a buffer's quarter circle.
-_QUARTER = 12
-#: How far [cells] a shape must enter a cell to touch it.
-_GRAZE = 1e-3
 #: A distance reaches so many times as far, which is as much as the scale of a UTM map varies. A
 #: buffer of whole cells then takes the same cells all over the map.
 _LEEWAY = 1.001
+#: Cells lie on the plane as between knots that are at most so many cells apart.
+_KNOT_CELLS = 4
 #: A margin narrower than this [cells] is quicker to draw than to search.
 _THIN = 1 / 32
-#: A shape with no more vertices than this is never cut up.
-_FEW_VERTICES = 64
-#: The edges in each stretch of a fine outline, as it is cut shorter and shorter.
-_STRETCHES = (768, 96, 12)
-#: A stretch that spans this share of a buffer counts as its hull, which adds under 0.2 % to that.
-_SPECK = 0.1
 
 
 class Parcel(NamedTuple):
@@ -147,10 +140,10 @@ class Land(Grid):
         reach = self._to_metres(self.edge).buffer(abs(metres) * 1.1 + self.cell_size)
         shapely.prepare(reach)
         shapes = self._to_metres(shapes)
-        near = _repaired(shapes[shapely.intersects(reach, shapes)])
+        near = repaired(shapes[shapely.intersects(reach, shapes)])
         beyond = ~shapely.covers(reach, near)
         near[beyond] = shapely.intersection(near[beyond], reach)
-        return self._from_metres(_grown(near, metres))
+        return self._from_metres(buffered(near, metres))
 
     def squares(self, points: Array, area: float) -> Array:
         """A square of ``area`` [m²] around each point."""
@@ -163,7 +156,7 @@ class Land(Grid):
         shapes, targets = (
             shapely.remove_repeated_points(self._to_metres(some)) for some in (shapes, targets)
         )
-        outlines = shapely.multilinestrings(_outlines(targets)[0])
+        outlines = shapely.multilinestrings(outlines_of(targets)[0])
         shapely.prepare(outlines)  # This indexes its edges.
         metres = shapely.length(shapely.shortest_line(outlines, shapes))
         metres[shapely.STRtree(shapes).query(targets, "intersects")[1]] = 0
@@ -182,12 +175,12 @@ class Land(Grid):
     def touched(self, shapes: Array, metres: float = 0) -> Array:
         """The cells that any part of a shape enters, or comes within ``metres`` of."""
         if metres:
-            return self._search(shapes, metres, _ANY_PART)
+            return self._search(shapes, metres, ANY_PART)
         return _burn(self.to_cells(shapes), self.shape)
 
     def centred(self, shapes: Array, metres: float) -> Array:
         """The cells whose centre lies in a shape, or within ``metres`` of one."""
-        return self._search(shapes, metres, _CENTRE)
+        return self._search(shapes, metres, CENTRE)
 
     def inside(self, shapes: Array, metres: float = 0) -> Array:
         """The cells that shapes cover wholly, once they are grown by ``metres``.
@@ -195,13 +188,13 @@ class Land(Grid):
         A negative distance is a setback from their outer edge, not from those between neighbours.
         """
         if metres < 0:
-            whole = _parts(np.array([shapely.disjoint_subset_union_all(_polygons(shapes))]))
-            return ~self._search(whole, -metres, _ANY_PART, inverted=True)
+            whole = parts_of(np.array([shapely.disjoint_subset_union_all(polygons_of(shapes))]))
+            return ~self._search(whole, -metres, ANY_PART, inverted=True)
         if metres > _THIN * self.cell_size:
-            return ~self._search(shapes, metres, _ANY_GAP)
+            return ~self._search(shapes, metres, ANY_GAP)
         shapes = self.to_cells(self.buffer(shapes, metres))
         covered = shapely.disjoint_subset_union_all(
-            shapely.buffer(_polygons(shapes), _GRAZE, join_style="mitre")
+            shapely.buffer(polygons_of(shapes), GRAZE, join_style="mitre")
         )
         outside = shapely.box(0, 0, self.shape[1], self.shape[0]).difference(covered)
         return ~_burn(np.array([outside]), self.shape)
@@ -235,16 +228,11 @@ class Land(Grid):
         ]
 
     def _search(self, shapes: Array, metres: float, sought: int, inverted: bool = False) -> Array:
-        """The cells with what is ``sought``. ``inverted`` polygons stand for all around them."""
-        lines, are_rings = _outlines(self._to_metres(shapes))
-        ends, line = _stretches(lines, 1)
-        edges = np.column_stack([ends.reshape(-1, 4), are_rings[line]])
         rows, cols = (np.linspace(0, n, n // _KNOT_CELLS + 2) for n in self.shape)
-        knots = self._to_plane.transform(*self.transform @ tuple(np.meshgrid(cols, rows)))
-        found = np.zeros(self.shape, bool)
-        knots = np.stack(knots, axis=-1) + _NUDGE
-        _mark(found, knots, edges, float(metres * _LEEWAY), sought, -int(inverted))
-        return found
+        x, y = self.transform @ tuple(np.meshgrid(cols, rows))
+        knots = np.stack(self._to_plane.transform(x, y), axis=-1)
+        shapes = self._to_metres(shapes)
+        return search_cells(self.shape, knots, shapes, metres * _LEEWAY, sought, inverted)
 
     def _nodes(self, most: int) -> list[Array]:
         """The rows and the columns of an even lattice."""
@@ -280,7 +268,7 @@ class Land(Grid):
             x, y = self._to_plane.transform(east, north, direction="INVERSE")
             return wrap(x, middle) if self.crs.is_geographic else x, y
 
-        return _repaired(_moved(self._short_edges(shapes, self.cell_size), back))
+        return repaired(_moved(self._short_edges(shapes, self.cell_size), back))
 
 
 def _spare(rows: Array, cols: Array, used: float) -> BaseGeometry:
@@ -298,13 +286,6 @@ def _moved(shapes: Values, function: Callable[..., Any]) -> Values:
     return shapely.transform(shapes, function, interleaved=False)
 
 
-def _repaired(shapes: Array) -> Array:
-    """Edges that nearly touch may cross in another projection. Polygons stay polygons."""
-    broken = ~shapely.is_valid(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    return shapes
-
-
 def transformed(transform: Affine, shapes: Values) -> Values:
     return _moved(shapes, lambda x, y: transform @ (x, y))
 
@@ -315,237 +296,3 @@ def _burn(shapes: Array, size: tuple[int, int]) -> Array:
     if not len(shapes):
         return np.zeros(size, bool)
     return features.rasterize(shapes, size, all_touched=True, dtype="uint8").view(bool)
-
-
-# The outlines of shapes, and their buffers, in metres on a plane.
-
-
-def _parts(shapes: Array) -> Array:
-    """The single points, lines and polygons in shapes."""
-    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
-        shapes = shapely.get_parts(shapes)
-    return shapes[~shapely.is_empty(shapes)]
-
-
-def _polygons(shapes: Array) -> Array:
-    parts = _parts(shapes)
-    return parts[shapely.get_dimensions(parts) == 2]
-
-
-def _outlines(shapes: Array) -> tuple[Array, Array]:
-    """Shapes as lines, and which of those are rings that have their polygon on the left.
-
-    A point becomes a line of a micrometre.
-    """
-    parts = _parts(shapes)
-    points, lines, polygons = (parts[shapely.get_dimensions(parts) == n] for n in range(3))
-    dots = shapely.linestrings(shapely.get_coordinates(points)[:, None] + [[0, 0], [1e-6, 0]])
-    rings = shapely.get_rings(shapely.orient_polygons(polygons))
-    outlines = np.concatenate([rings, lines, dots])
-    return outlines, np.arange(len(outlines)) < len(rings)
-
-
-def _stretches(lines: Array, edges: int) -> tuple[Array, Array]:
-    """Lines in stretches of so many ``edges``: (stretches, vertices, 2), and the line of each.
-
-    The last of a line repeats its end.
-    """
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    to_end = np.cumsum(shapely.get_num_coordinates(lines))[line] - 1 - np.arange(len(line))
-    from_start = shapely.get_num_coordinates(lines)[line] - 1 - to_end
-    first = np.flatnonzero((from_start % edges == 0) & (to_end > 0))
-    steps = np.minimum(np.arange(edges + 1), to_end[first, None])
-    return points[first[:, None] + steps], line[first]
-
-
-def _cut_up(lines: Array, speck: float) -> Array:
-    """Lines in short stretches, with the hull in place of any that spans less than a ``speck``."""
-    hulls = []
-    for edges in _STRETCHES:
-        points, _ = _stretches(lines, edges)
-        are_specks = np.hypot(*np.ptp(points, axis=1).T) < speck
-        hulls.append(shapely.convex_hull(shapely.linestrings(points[are_specks])))
-        lines = shapely.remove_repeated_points(shapely.linestrings(points[~are_specks]))
-    return np.concatenate([*hulls, lines])
-
-
-def _grown(shapes: Array, metres: float) -> Array:
-    """The buffers of valid shapes.
-
-    Their cost grows with the square of the vertices that lie within the distance of each other,
-    so outlines that are finer than it are grown a stretch at a time.
-    """
-    # The sides of the polygon that stands for a circle must clear it, not only its corners. At a
-    # shape's corner, a side can be half as long again as in a whole circle.
-    radius = metres / np.cos(1.5 * np.pi / 4 / _QUARTER)
-    vertices = shapely.get_num_coordinates(shapes)
-    is_fine = (vertices > _FEW_VERTICES) & (shapely.length(shapes) < abs(metres) * vertices)
-    grown = shapes.copy()
-    grown[~is_fine] = shapely.buffer(shapes[~is_fine], radius, quad_segs=_QUARTER)
-    for n in np.flatnonzero(is_fine):
-        stretches = _cut_up(_outlines(shapes[[n]])[0], _SPECK * abs(metres))
-        rim = shapely.union_all(shapely.buffer(stretches, abs(radius), quad_segs=_QUARTER))
-        body = shapely.union_all(_polygons(shapes[[n]]))
-        grown[n] = body | rim if metres > 0 else body - rim
-    return grown
-
-
-# The cells within a distance of shapes, found from the shapes' edges without drawing a buffer.
-#
-# The grid is halved again and again. A block goes on only with the edges that can matter to it,
-# and is settled as soon as it lies wholly within reach or wholly beyond it.
-
-#: What is sought in a cell: its centre within reach, any part within reach, or any part beyond it.
-_CENTRE, _ANY_PART, _ANY_GAP = range(3)
-#: Cells lie on the plane as between knots that are at most so many cells apart.
-_KNOT_CELLS = 4
-#: The cells are moved by this [m], so that no centre lies just on an edge that was traced on them.
-_NUDGE = (3.14e-6, 2.72e-6)
-
-#: East and north [m].
-_Point = tuple[float, float]
-
-
-@kernel
-def _mark(
-    found: Array, knots: Array, edges: Array, metres: float, sought: int, far_depth: int
-) -> None:
-    """Set the cells of ``found`` that have what is ``sought``.
-
-    ``edges`` has a row for each: its two ends, and 1 if it has a polygon on its left. The depth of
-    a place is the number of polygons that it lies in, plus ``far_depth``. A place is within reach
-    if that is not 0, or an edge is within ``metres``.
-    """
-    rows, cols = found.shape
-    far = (3.1e7, 2.3e7)  # Beyond the Earth.
-    near: Array = np.arange(len(edges))
-    blocks = [(0.0, float(rows), 0.0, float(cols), near, far, far_depth)]
-    gaps = np.empty(len(edges))
-    while blocks:
-        top, bottom, left, right, near, before, depth = blocks.pop()
-        side = max(bottom - top, right - left)
-        if side < 1 and found[int(top), int(left)]:
-            continue
-        centre = _place(knots, (top + bottom) / 2 / rows, (left + right) / 2 / cols)
-        corners = (
-            _place(knots, top / rows, left / cols),
-            _place(knots, top / rows, right / cols),
-            _place(knots, bottom / rows, right / cols),
-            _place(knots, bottom / rows, left / cols),
-        )
-        radius, gap, nearest = 0.0, np.inf, 0
-        for corner in corners:
-            radius = max(radius, _from_edge(corner, centre, centre))
-        for n, edge in enumerate(near):
-            start, end = _ends(edges, edge)
-            if edges[edge, 4]:
-                depth += _crossing(before, centre, start, end)
-            gaps[n] = _from_edge(centre, start, end)
-            if gaps[n] < gap:
-                gap, nearest = gaps[n], edge
-        # Others are out of the block's reach, or are nowhere in it the nearest.
-        near = _kept(near, gaps, min(metres + radius, gap + 2 * radius))
-
-        beyond = (-gap if depth else gap) - metres
-        is_settled = abs(beyond) > radius or (depth != 0 and gap > radius)
-        is_reached = beyond <= 0
-        if side <= 1 and not is_settled:
-            if sought == _ANY_PART:
-                is_reached = is_reached or _reaches(corners, edges, near, metres)
-            is_settled = sought != _ANY_GAP or not is_reached or side < _GRAZE
-            is_settled = is_settled or (gap < np.inf and _covers(corners, edges, nearest, metres))
-        if is_settled:
-            if is_reached != (sought == _ANY_GAP):
-                for row in range(int(top), int(np.ceil(bottom))):
-                    for col in range(int(left), int(np.ceil(right))):
-                        found[row, col] = True
-        elif bottom - top == side:
-            cut = top + (side // 2 if side > 1 else side / 2)
-            blocks.append((top, cut, left, right, near, centre, depth))
-            blocks.append((cut, bottom, left, right, near, centre, depth))
-        else:
-            cut = left + (side // 2 if side > 1 else side / 2)
-            blocks.append((top, bottom, left, cut, near, centre, depth))
-            blocks.append((top, bottom, cut, right, near, centre, depth))
-
-
-@kernel
-def _kept(near: Array, gaps: Array, limit: float) -> Array:
-    """The edges whose gap is within a limit. numba compiles a mask far more slowly."""
-    kept, count = np.empty_like(near), 0
-    for n, edge in enumerate(near):
-        if gaps[n] <= limit:
-            kept[count] = edge
-            count += 1
-    return kept[:count]
-
-
-@helper
-def _place(knots: Array, down: float, across: float) -> _Point:
-    """The point at these shares of the grid's height and width."""
-    rows, cols = knots.shape[0] - 1, knots.shape[1] - 1
-    i, j = min(int(down * rows), rows - 1), min(int(across * cols), cols - 1)
-    v, u = down * rows - i, across * cols - j
-    east = north = 0.0
-    for row, row_share in ((i, 1 - v), (i + 1, v)):
-        for col, col_share in ((j, 1 - u), (j + 1, u)):
-            east += row_share * col_share * knots[row, col, 0]
-            north += row_share * col_share * knots[row, col, 1]
-    return east, north
-
-
-@helper
-def _ends(edges: Array, n: int) -> tuple[_Point, _Point]:
-    return (edges[n, 0], edges[n, 1]), (edges[n, 2], edges[n, 3])
-
-
-@helper
-def _from_edge(point: _Point, start: _Point, end: _Point) -> float:
-    """The distance of a point from an edge, which may have no length."""
-    x, y = point[0] - start[0], point[1] - start[1]
-    dx, dy = end[0] - start[0], end[1] - start[1]
-    along = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
-    return np.sqrt((x - along * dx) ** 2 + (y - along * dy) ** 2)
-
-
-@helper
-def _is_left(point: _Point, start: _Point, end: _Point) -> bool:
-    dx, dy = end[0] - start[0], end[1] - start[1]
-    return dx * (point[1] - start[1]) > dy * (point[0] - start[0])
-
-
-@helper
-def _crossing(here: _Point, there: _Point, start: _Point, end: _Point) -> int:
-    """1 if the way from here to there crosses an edge to its left, -1 if to its right, else 0."""
-    if _is_left(start, here, there) == _is_left(end, here, there):
-        return 0
-    return int(_is_left(there, start, end)) - int(_is_left(here, start, end))
-
-
-@helper
-def _reaches(corners: tuple[_Point, ...], edges: Array, near: Array, metres: float) -> bool:
-    """Whether any of the ``near`` edges enters a cell, or comes within ``metres`` of it."""
-    for edge in near:
-        start, end = _ends(edges, edge)
-        sides_to_left = 0
-        for n in range(4):
-            here, there = corners[n], corners[(n + 1) % 4]
-            gap = min(_from_edge(start, here, there), _from_edge(end, here, there))
-            if min(gap, _from_edge(here, start, end)) <= metres:
-                return True
-            if _crossing(here, there, start, end):
-                return True
-            sides_to_left += _is_left(start, here, there)
-        if sides_to_left % 4 == 0:  # It lies in the cell.
-            return True
-    return False
-
-
-@helper
-def _covers(corners: tuple[_Point, ...], edges: Array, edge: int, metres: float) -> bool:
-    """Whether a block lies within ``metres`` of one edge, as it does if its corners do."""
-    start, end = _ends(edges, edge)
-    furthest = 0.0
-    for corner in corners:
-        furthest = max(furthest, _from_edge(corner, start, end))
-    return furthest <= metres

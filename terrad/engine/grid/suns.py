@@ -43,7 +43,7 @@ class Suns(NamedTuple):
 
     Attributes
     ----------
-    places : (suns, 5), its direction, its altitude code, and one over the range of that in its time.
+    places : (suns, 5), its direction, its altitude code, and one over that code's range.
     terms : (suns + periods, 8), its sunlit terms; and then their sum in each period.
     edges : (periods + 1,), the first sun of each period.
     shade : (periods, 4), the terms that need no sun.
