@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -170,7 +171,7 @@ def words_of(command: str, dem: Path, options: Mapping[str, object]) -> list[obj
 
 
 def everything(folder: Path) -> None:
-    """Each feature on a small and a large DEM, as a command and in a Python that has run it once."""
+    """Each feature on a small and a large DEM, as a command and in a warm Python."""
     functions = {
         "map": terrad.radiation_map, "horizon": terrad.horizon_map, "site": terrad.find_sites,
         "layout": terrad.lay_out, "point": terrad.point_series, "forecast": terrad.forecast,
@@ -200,7 +201,7 @@ def everything(folder: Path) -> None:
 
 def _hours_of_a_day(terrain: terrad.Terrain, day: int) -> None:
     hours = pd.date_range(pd.Timestamp("2025-02-01T00:00Z") + pd.Timedelta(days=day), None, 25, "h")
-    for start, end in zip(hours[:-1], hours[1:], strict=True):
+    for start, end in pairwise(hours):
         terrain.irradiance(start, end)
 
 

@@ -13,7 +13,7 @@ from terrad.terrain.ground import CENTRE, Ground
 from terrad.terrain.mesh import Mesh
 from terrad.terrain.relief import ground_normal
 
-_CELLS = 32_000
+_CELLS = 16_000
 #: Cloud is the same over two by two cells that are no larger than this [m].
 _FINE = 50.0
 

@@ -84,6 +84,9 @@ def _write_header(
 
 def _append_blocks(path: Path, draft: Draft) -> None:
     """Give each directory of a header its level's size, and add the blocks: the coarsest first."""
+    with path.open("ab") as header:
+        # tifffile would let the list that ends the header grow in place, over those moved after it.
+        header.write(bytes(4))
     with TiffFile(path, mode="r+") as tiff:
         directories, file = [page.aspage().tags for page in tiff.pages], tiff.filehandle
         offset_type = "Q" if tiff.is_bigtiff else "I"
