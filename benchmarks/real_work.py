@@ -136,7 +136,8 @@ def features(folder: Path, dem: Path) -> dict[str, tuple[str, dict[str, object]]
     square = shapely.Point(grid.xy(*np.divide(grid.shape, 2))).buffer(15 * cell, cap_style="square")
     plot = inputs.write_shapes(folder / "plot.gpkg", dem, square)
     weather, plants = write_forecast_inputs(dem, folder)
-    days = {"stations": inputs.mountain_stations(folder, dem), "by": "day", "end": "2025-02-28"}
+    days = {"stations": inputs.mountain_stations(folder, dem), "by": "day"}
+    days |= {"start": "2025-01-01", "end": "2025-02-28"}
     places = inputs.write_places(folder / "places.csv", dem, 300)
     return {
         "`map`": ("map", {}),

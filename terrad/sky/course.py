@@ -132,8 +132,11 @@ class Course:
         """Interpolate the pieces that a position has to some places, and count those alone."""
         is_used = np.zeros(self.first.shape[1], bool)
         is_used[position.piece] = is_used[position.piece[position.joints] - 1] = True
-        first = space(self.first[:, is_used], places)
-        last = first if self.first is self.last else space(self.last[:, is_used], places)
+        used: Values = np.flatnonzero(is_used)
+        if len(used) and used[-1] - used[0] < len(used):  # A slice copies none of a raster's nodes.
+            used = slice(used[0], used[-1] + 1)
+        first = space(self.first[:, used], places)
+        last = first if self.first is self.last else space(self.last[:, used], places)
         piece = (np.cumsum(is_used) - 1).take(position.piece)
         return Course(self.edges[:0], first, last), position._replace(piece=piece)
 

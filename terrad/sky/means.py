@@ -472,8 +472,9 @@ def _with_diffuse(factor: Array, own: Array, dhi: Array | None, month: Array, la
     erbs = erbs_monthly
     total = np.nan_to_num(own.sum(axis=0))
     share = ratio(np.nan_to_num(own[1]), total)
-    clearness = ratio(total, monthly_ghi_extra(lat)[month])
-    sunset = average_days(np.radians(lat)[:, None]).sunset.T[month]
+    parallels, parallel = np.unique(lat, return_inverse=True)
+    clearness = ratio(total, monthly_ghi_extra(parallels)[month].take(parallel, axis=1))
+    sunset = average_days(np.radians(parallels)[:, None]).sunset.T[month].take(parallel, axis=1)
     wanted = share * ratio(erbs(factor * clearness, sunset), erbs(clearness, sunset))
     if dhi is not None and len(dhi) == len(total):
         wanted = np.where(np.isnan(dhi), wanted, ratio(dhi, factor * total))

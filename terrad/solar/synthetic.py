@@ -19,7 +19,7 @@ _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 _BISECTIONS = 20
 #: The turbidity that gives the beam its course through a day, and the moments that sum half of one.
 _LINKE = 3.0
-_SAMPLES = 12
+_MOMENTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 #: No beam is stronger than that of this Linke turbidity; what is over counts as diffuse.
 CLEANEST_AIR = 1.5
 #: Sunny spells in 24 hours.
@@ -79,9 +79,8 @@ class SyntheticDays(NamedTuple):
         ``above``, ``total`` and ``diffuse`` are each day's light above the atmosphere, its global
         and its diffuse [Wh/m²]. Every month keeps its sums of the last two.
         """
-        nodes, weights = np.polynomial.legendre.leggauss(_SAMPLES)
-        hour_angles = np.outer((nodes + 1) / 2, path.sunset)
-        cloudless = weights @ beam_course(path.p + path.q * np.cos(hour_angles)) * path.length / 2
+        hour_angles = np.outer((_MOMENTS + 1) / 2, path.sunset)
+        cloudless = _WEIGHTS @ beam_course(path.p + path.q * np.cos(hour_angles)) * path.length / 2
         noon = np.maximum(path.p + path.q, 1e-3)
         strongest = (
             ratio(above, path.integral()) * beam_course(noon, CLEANEST_AIR) / beam_course(noon)

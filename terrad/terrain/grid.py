@@ -1,7 +1,7 @@
 """Raster geometry: from cells to the Earth and back. Whole rows and columns are cell centres."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -126,9 +126,7 @@ class Grid:
 
     @cached_property
     def _to_lonlat(self) -> "Transformer":
-        from pyproj import Transformer
-
-        return Transformer.from_crs(self.crs.to_2d(), "EPSG:4326", always_xy=True)
+        return _to_lonlat_from(self.crs)
 
     def xy(self, row: Values, col: Values) -> tuple[Values, Values]:
         """Coordinates in the grid's CRS."""
@@ -205,6 +203,14 @@ class Grid:
     def cell_size(self) -> float:
         """The side [m] of a square as large as the middle cell."""
         return float(np.sqrt(np.prod(self.spacing)))
+
+
+@lru_cache(16)
+def _to_lonlat_from(crs: "CRS") -> "Transformer":
+    """Grids share it, since a DEM may be a thousand files."""
+    from pyproj import Transformer
+
+    return Transformer.from_crs(crs.to_2d(), "EPSG:4326", always_xy=True)
 
 
 def bilinear(values: Array, row: Values, col: Values) -> Array:

@@ -22,8 +22,9 @@ from terrad.sky.atmosphere import ClearSky
 from terrad.sky.base import SteadySky
 from terrad.solar.split import beam_index
 
+_PARTS = "global", "beam", "diffuse", "reflected"
 #: The layers that can be worked out in this way, beside those that are no sums of light.
-EVEN_LAYERS = {"global", "beam", "diffuse", "reflected", "net", "kc", "clear_sky", "sun_hours"}
+EVEN_LAYERS = {*_PARTS, "net", "kc", "clear_sky", "sun_hours"}
 #: ``kb`` under broken cloud, under an overcast sky and under a clear one.
 _BROKEN, _OVERCAST, _CLEAR = 0.5, 0.01, 1.0
 #: The greatest ``kb`` that the parabola serves.
@@ -103,10 +104,11 @@ class EvenDays:
         clear, _ = model.lattice.clear_sums(nearby.steps, *where)
         real = model.sky.totals(nearby, cells.places, clear)
         pairs, shares = self._pairs[days], self._shares[days]
-        out = np.empty((4, *clear.beam.shape), np.float32)
+        parts = _PARTS if names.intersection(_PARTS[1:]) else _PARTS[:1]
+        out = np.empty((len(parts), *clear.beam.shape), np.float32)
         own: Values = [np.ascontiguousarray(sums, np.float32) for sums in (*real, clear.beam)]
         _mix(ratios["beam"], ratios["diffuse"], ratios["reflected"], pairs, shares, *own, out)
-        layers = dict(zip(("global", "beam", "diffuse", "reflected"), out, strict=True))
+        layers = dict(zip(parts, out, strict=True))
         for name in names & {"net", "clear_sky", "sun_hours"}:
             before, after = ratios[name][pairs[:, 0].T]
             layers[name] = before + shares[:, :1] * (after - before)
@@ -122,7 +124,7 @@ def _mix(
     of_beam: Array, of_diffuse: Array, of_ground: Array, pairs: Array, shares: Array, beam: Array,
     diffuse: Array, clear_beam: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Set ``out`` (4, days, cells) to global, beam, diffuse and reflected, from the level sums.
+    """Set ``out`` (n, days, cells) to the first of the `_PARTS`, from the level sums.
 
     ``pairs`` (days, 3, 2) are the columns on either side of each day under each standard sky, and
     ``shares`` (days, 3) the latter's weights.
@@ -147,7 +149,7 @@ def _mix(
             from_sky = larger(spread * from_sky, 0)
             from_ground = larger((level + spread) * from_ground, 0)
             parts = direct + from_sky + from_ground, direct, from_sky, from_ground
-            for k in range(4):
+            for k in range(len(out)):
                 store_row(out[k], day, first, parts[k])
 
 

@@ -20,11 +20,11 @@ from terrad.solar.transposition import Light, incident, open_sky_view, view
 _AGAINST_NOON = np.array([[1, -1, 0], [0, -1, 1]], np.float32)
 
 
-def shade_sums(light: Light, period: Array, columns: int) -> Array:
-    """(4, columns): the terms that need no sun, summed by each step's ``period``, which rises."""
-    sums = np.zeros((len(light.shade), columns), np.float32)
+def term_sums(terms: Array, period: Array, columns: int) -> Array:
+    """(n, columns): ``terms`` (n, steps), summed by each step's ``period``, which rises."""
+    sums = np.zeros((len(terms), columns), np.float32)
     starts = np.flatnonzero(np.diff(period, prepend=-1))
-    sums[:, period[starts]] = np.add.reduceat(light.shade, starts, axis=1, dtype=float)
+    sums[:, period[starts]] = np.add.reduceat(terms, starts, axis=1, dtype=float)
     return sums
 
 
@@ -120,7 +120,7 @@ class SkyTerms:
         ``bins`` are its azimuths [deg], if not the run's own.
         """
         light, period = self.terms(tracking), self.clear.steps.period
-        return self._table(light.sunlit, columns, bins), shade_sums(light, period, columns)
+        return self._table(light.sunlit, columns, bins), term_sums(light.shade, period, columns)
 
     def hours_table(self, share: Values = 1) -> SunTable:
         """The time for which the sun is above each altitude, counting a ``share`` of each step."""

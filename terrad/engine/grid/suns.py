@@ -24,7 +24,7 @@ from terrad.core.simd import (
     where,
 )
 from terrad.engine.grid.horizons import Horizons, Skyline
-from terrad.engine.grid.light import LocalSky, SkyTerms, shade_sums
+from terrad.engine.grid.light import LocalSky, SkyTerms, term_sums
 from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.tables import nearest_bins
 from terrad.solar.position import Direction
@@ -92,7 +92,7 @@ class Suns(NamedTuple):
             ),
             np.vstack([terms, totals]).astype("f4", "C"),
             np.searchsorted(period, np.arange(steps.count + 1)),
-            np.ascontiguousarray(shade_sums(sky.light, steps.period, steps.count).T),
+            np.ascontiguousarray(term_sums(sky.light.shade, steps.period, steps.count).T),
             sky.sums,
             np.degrees(sun.azimuth) if bins is None else bins[sector],
         )

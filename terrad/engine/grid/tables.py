@@ -261,7 +261,7 @@ def sun_table(
     arcs, ends = _arcs(azimuths, lowest, highest)
     rows = aligned_zeros((ends[-1], len(terms) * columns))
     if len(day):
-        weights = np.ascontiguousarray(terms[:, day], np.float32)
+        weights = terms.take(day, axis=1).astype(np.float32, copy=False)
         row += (ends[:-1] + 2 - lowest)[sector]
         tabulate(weights, row, share, column[day].astype(np.int64), ends, rows)
         _add_running_sums(rows, ends[:-1])

@@ -9,7 +9,7 @@ from terrad.core.arrays import Array, Values, lazy
 from terrad.core.jit import bare_kernel, helper
 from terrad.core.simd import LANES
 from terrad.engine.grid.horizons import Horizons, Skyline
-from terrad.engine.grid.light import LocalSky, SkyTerms
+from terrad.engine.grid.light import LocalSky, SkyTerms, term_sums
 from terrad.engine.grid.receivers import Receivers
 from terrad.engine.grid.strip import StripCells
 from terrad.engine.grid.suns import ShadedSuns, Suns
@@ -106,8 +106,8 @@ class TileSky:
     def _northward(self) -> Array:
         """(periods, 1): the northward part of the centre's beam, over the upward one."""
         light, steps = self.centre.light, self.centre.clear.steps
-        north, up = (np.bincount(steps.period, part, steps.count) for part in light.sunlit[1:3])
-        return (north / (up + 1e-9)).astype(np.float32)[:, None]
+        north, up = term_sums(light.sunlit[1:3], steps.period, steps.count)
+        return (north / (up + np.float32(1e-9)))[:, None]
 
     def scaled(self, sums: Horizontal, clear: Horizontal, sine: Array) -> LocalSky:
         """The sky of cells with the centre's course through time, and ``sums`` of their own."""

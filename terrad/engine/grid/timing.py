@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from terrad.core.arrays import Array
-from terrad.engine.grid.light import SkyTerms, shade_sums
+from terrad.engine.grid.light import SkyTerms, term_sums
 from terrad.engine.grid.tables import GROUP, TERMS, SunTable, sun_table
 from terrad.sky.atmosphere import ClearSky, Place
 from terrad.solar.periods import SECOND, Steps
@@ -192,7 +192,7 @@ class CloudTiming:
             light = Light(mode[:TERMS], mode[TERMS:])
             azimuths = fewer if size < _SMALL_MODE else bins
             table = sun_table(light.sunlit, sun, period, columns, azimuths)
-            tables.append((table, shade_sums(light, period, columns)))
+            tables.append((table, term_sums(light.shade, period, columns)))
         return tables
 
     def _add_anchors(

@@ -11,6 +11,7 @@ import zstandard
 from isal import isal_zlib
 
 from terrad.core.arrays import Array, lazy
+from terrad.core.jit import kernel
 from terrad.io.output.chunks import KEPT_BITS, rounded
 from terrad.io.output.tile_store import DEPTH
 from terrad.terrain.grid import BLOCK, Window
@@ -100,14 +101,26 @@ def _predicted(values: Array) -> Array:
     A row has the highest byte of all its values first, then the next, and so on. Each byte is then
     replaced by its difference from that of the cell before.
     """
-    blocks, rows, _, bands = values.shape
-    words = values.view(np.uint32).reshape(blocks, rows, -1)
-    planes = np.stack([(words >> shift).astype(np.uint8) for shift in (24, 16, 8, 0)], axis=2)
-    planes = planes.reshape(blocks, rows, -1)
-    differences = np.empty_like(planes)
-    np.subtract(planes.ravel()[bands:], planes.ravel()[:-bands], out=differences.ravel()[bands:])
-    differences[..., :bands] = planes[..., :bands]
-    return differences
+    blocks, rows, columns, bands = values.shape
+    octets = np.empty((blocks * rows, 4 * columns * bands), np.uint8)
+    _predict(values.view(np.uint32).reshape(len(octets), -1), bands, octets)
+    return octets.reshape(blocks, -1)
+
+
+@kernel
+def _predict(words: Array, bands: int, out: Array) -> None:
+    """`_predicted`, for rows of ``words``."""
+    count = words.shape[1]
+    planes = np.zeros(bands + 4 * count, np.uint8)
+    octets = planes[bands:]
+    for row in range(len(words)):
+        values, differences = words[row], out[row]
+        for k in range(4):
+            plane, shift = octets[k * count :], np.uint32(24 - 8 * k)
+            for n in range(count):
+                plane[n] = values[n] >> shift
+        for n in range(len(octets)):
+            differences[n] = octets[n] - planes[n]
 
 
 class Draft:

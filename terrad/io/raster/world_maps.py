@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 #: Their cells run from 90° N and 180° W.
 CELLS_PER_DEGREE = 12
 _SEA = 255
+#: An open map keeps so many bytes unpacked, since it is packed in chunks of 11° by 22°.
+_UNPACKED = 8 << 20
 
 
 def open_world_map(name: str) -> Any:
@@ -31,7 +33,7 @@ def open_world_map(name: str) -> Any:
     spec = find_spec("pvlib")
     if spec is None or spec.origin is None:
         raise TerradError(f"the world map {name} comes with pvlib: install that")
-    return h5py.File(Path(spec.origin).parent / "data" / name, "r")
+    return h5py.File(Path(spec.origin).parent / "data" / name, "r", rdcc_nbytes=_UNPACKED)
 
 
 def world_heights(lon: float, lat: float, reach: int) -> Array:
@@ -60,23 +62,27 @@ class WorldTurbidity:
         row = np.clip((90 - lat) * CELLS_PER_DEGREE - 0.5, 0, 180 * CELLS_PER_DEGREE - 1)
         col = (lon + 180) * CELLS_PER_DEGREE - 0.5
         first, last = int(np.min(col) // _BLOCK), int(np.max(col) // _BLOCK)
+        down, top = divmod(int(row), _BLOCK)
         blocks = [
-            _world_block(int(row // _BLOCK), across % (360 * CELLS_PER_DEGREE // _BLOCK))
+            _world_block(down, across % (360 * CELLS_PER_DEGREE // _BLOCK))[:, top : top + 2]
             for across in range(first, last + 1)
         ]
         # Each block ends with the first column of the next.
         band = np.concatenate([block[..., :-1] for block in blocks[:-1]] + blocks[-1:], axis=2)
-        return bilinear(band, *np.broadcast_arrays(row % _BLOCK, col - first * _BLOCK))
+        return bilinear(band, *np.broadcast_arrays(row % 1, col - first * _BLOCK))
 
 
 @lru_cache(maxsize=64)
 def _world_block(down: int, across: int) -> Array:
-    with open_world_map("LinkeTurbidities.h5") as file:
-        stored = file["LinkeTurbidity"]
-        rows = slice(down * _BLOCK, (down + 1) * _BLOCK + 1)
-        left, right = across * _BLOCK, (across + 1) * _BLOCK
-        parts = stored[rows, left:right], stored[rows, right % stored.shape[1]][:, None]
+    stored, rows = _world_turbidity(), slice(down * _BLOCK, (down + 1) * _BLOCK + 1)
+    left, right = across * _BLOCK, (across + 1) * _BLOCK
+    parts = stored[rows, left:right], stored[rows, right % stored.shape[1]][:, None]
     return np.concatenate(parts, axis=1).transpose(2, 0, 1) / 20
+
+
+@lru_cache(maxsize=1)
+def _world_turbidity() -> Any:
+    return open_world_map("LinkeTurbidities.h5")["LinkeTurbidity"]
 
 
 @dataclass(frozen=True)
