@@ -24,6 +24,8 @@ from terrad.terrain.grid import BLOCK, Grid, Window
 # Cutting the output into tiles.
 
 _TILE_CELLS = 512
+#: The columns of a tile that is lit by solar time, which has few rows.
+_ALONG_PARALLEL = 1024
 #: One sun position and one north serve a tile, so on the ground it should be this narrow [m].
 _TILE_METRES = 40_000.0
 #: Small tiles are slow, so coarse DEMs get this many cells a side, within the widest tile [m].
@@ -52,7 +54,7 @@ def tile_windows(
                 tile for half in halves for tile in tile_windows(half, grid, None, by_solar_time)
             ]
     if by_solar_time:
-        sides = sides[0], _TILE_CELLS
+        sides = sides[0], _ALONG_PARALLEL
     aligned = size is None or size % BLOCK == 0
     rows, cols = (
         _edges(start, stop, side, aligned)
