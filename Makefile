@@ -34,6 +34,7 @@ benchmark: .venv/dev
 	$(BIN)/python benchmarks/sky_error.py
 	$(BIN)/python benchmarks/real_data.py
 	$(BIN)/python benchmarks/sunshine.py
+	$(BIN)/python benchmarks/hindcasts.py
 	$(BIN)/python benchmarks/cubes.py
 	$(BIN)/python benchmarks/speed.py
 

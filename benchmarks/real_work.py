@@ -1,23 +1,14 @@
-"""The processor time of the runs that users make most: against a release, as they grow, and beside
-other programs; and of every feature, through the command and through Python."""
+"""The processor time of the usual runs: against a release, as they grow, and beside peers."""
 
-import logging
 import os
-import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import peers as others
-import shapely
 import workloads as inputs
-from common import DATA, DEM, THREADS, Cost, medians, print_table, terrad_cost
-from forecast_inputs import write_forecast_inputs
-
-import terrad
+from common import DEM, THREADS, Cost, medians, print_table, terrad_cost
 
 ROOT = Path(__file__).absolute().parent.parent
 #: What `release` compares with, unless TERRAD_RELEASE names another commit.
@@ -123,94 +114,6 @@ def peers(folder: Path) -> None:
         fastest = min(costs[name].processor for name in theirs)
         rows += [[n, *_figures(c), f"{fastest / c.processor:.1f}"] for n, c in costs.items()]
     print_table(["run", *_FIGURES, "times as fast"], rows)
-
-
-def features(folder: Path, dem: Path) -> dict[str, tuple[str, dict[str, object]]]:
-    """Each feature's command, and its options by their names in Python."""
-    (folder := folder / dem.stem).mkdir(exist_ok=True)
-    grid, random = inputs.grid_of(dem), np.random.default_rng(0)
-    cell = abs(grid.transform.a)
-    centres = shapely.points(*grid.xy(*(random.uniform(0, n - 1, 10_000) for n in grid.shape)))
-    discs = shapely.buffer(centres, cell * random.uniform(0.3, 5, 10_000), quad_segs=3)
-    zones = inputs.write_shapes(folder / "zones.gpkg", dem, discs)
-    square = shapely.Point(grid.xy(*np.divide(grid.shape, 2))).buffer(15 * cell, cap_style="square")
-    plot = inputs.write_shapes(folder / "plot.gpkg", dem, square)
-    weather, plants = write_forecast_inputs(dem, folder)
-    days = {"stations": inputs.mountain_stations(folder, dem), "by": "day"}
-    days |= {"start": "2025-01-01", "end": "2025-02-28"}
-    places = inputs.write_places(folder / "places.csv", dem, 300)
-    return {
-        "`map`": ("map", {}),
-        "with its preview": ("map", {"preview": True}),
-        "with `--report`": ("map", {"report": True}),
-        "with 10,000 `--zones`": ("map", {"zones": zones}),
-        "59 days under stations, as GeoTIFF": ("map", days),
-        "as a NetCDF cube": ("map", days | {"format": "netcdf"}),
-        "as a Zarr cube": ("map", days | {"format": "zarr"}),
-        "`horizon`": ("horizon", {}),
-        "`site`": ("site", {}),
-        "`layout` on 30 × 30 cells": ("layout", {"area": plot}),
-        "300 `--points`": ("point", {"points": places}),
-        "`forecast`, six days by the hour": ("forecast", {"weather": weather}),
-        "`--no-map`, 100 plants": (
-            "forecast",
-            {"weather": weather, "plants": plants, "map": False},
-        ),
-    }
-
-
-def words_of(command: str, dem: Path, options: Mapping[str, object]) -> list[object]:
-    """The command line that does what a function does with these options."""
-    words: list[object] = [command, *(["--dem"] if command == "point" else []), dem]
-    for name, value in ({"preview": False} | options).items():
-        flag = name.replace("_", "-")
-        if value is False:
-            words.append(f"--no-{flag}")
-        elif name != "preview":
-            words += [f"--{flag}"] if value is True else [f"--{flag}", value]
-    return words
-
-
-def everything(folder: Path) -> None:
-    """Each feature on a small and a large DEM, as a command and in a warm Python."""
-    functions = {
-        "map": terrad.radiation_map, "horizon": terrad.horizon_map, "site": terrad.find_sites,
-        "layout": terrad.lay_out, "point": terrad.point_series, "forecast": terrad.forecast,
-    }  # fmt: skip
-    logging.disable(logging.WARNING)
-    dems = [DATA / "dem" / name for name in ("zion_srtm.tif", "davos_srtm1_latlon.tif")]
-    rows: dict[str, list[str]] = {}
-    for dem in dems:
-        for name, (command, options) in features(folder, dem).items():
-            files = {"output": folder / "python", "overwrite": True, "preview": False}
-            call = partial(functions[command], dem=dem, **files | options)
-            if dem is dems[0]:
-                call()
-            cost = terrad_cost(folder, *words_of(command, dem, options))
-            rows.setdefault(name, []).extend(
-                [f"{cost.processor:.1f}", f"{_processor_time(call):.1f}", f"{cost.megabytes:.0f}"]
-            )
-        terrain = terrad.Terrain(dem)
-        for name in ("a day's hours of a new `Terrain`", "those of another day"):
-            seconds = _processor_time(partial(_hours_of_a_day, terrain, len(name)))
-            rows.setdefault(name, []).extend(["", f"{seconds:.1f}", ""])
-    header = [
-        f"{size}: {how}" for size in ("small", "large") for how in ("command", "Python", "MB")
-    ]
-    print_table(["processor seconds", *header], [[name, *row] for name, row in rows.items()])
-
-
-def _hours_of_a_day(terrain: terrad.Terrain, day: int) -> None:
-    hours = pd.date_range(pd.Timestamp("2025-02-01T00:00Z") + pd.Timedelta(days=day), None, 25, "h")
-    for start, end in pairwise(hours):
-        terrain.irradiance(start, end)
-
-
-def _processor_time(call: Callable[[], object]) -> float:
-    """Of this process, and of any that it starts."""
-    start = time.process_time() + sum(os.times()[2:4])
-    call()
-    return time.process_time() + sum(os.times()[2:4]) - start
 
 
 def _warm_medians(runs: Mapping[object, Callable[[], Cost]]) -> dict[object, Cost]:
