@@ -103,7 +103,7 @@ def _both_ways(folder: Path, job: Job, is_warm: bool = False) -> list[str]:
     """The figures of the `_COLUMNS`. Either way writes the same files."""
     command, options = job[0], {"preview": False} | job[1]
     logging.disable(logging.WARNING)
-    call = partial(_FUNCTIONS[command], output=folder / "python", overwrite=True, **options)
+    call = partial(_FUNCTIONS[command], output=folder / command, overwrite=True, **options)
     if not is_warm:
         call()
     cost = terrad_cost(folder, *_command_line(command, options))

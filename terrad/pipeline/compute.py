@@ -40,6 +40,7 @@ from terrad.pipeline.run import plain
 from terrad.pipeline.scene import Scene
 from terrad.pipeline.tiles import Tiling
 from terrad.solar.periods import Periods, Steps, step_minutes
+from terrad.solar.surfaces import TRACKERS
 from terrad.terrain.grid import Window
 
 MAX_BANDS = 20_000
@@ -144,8 +145,9 @@ def _with_knots(model: Model) -> Model:
     where = grid.centre[0], grid.outline(grid.window)[1], model.calendar
     if model.sky.is_cloudless:
         return replace(model, knots=Knots.among(days, *where))
-    # Perez's sky changes by leaps, which no parabola follows.
-    is_even = model.sky.has_even_days and model.transposition != "perez"
+    # No parabola follows the leaps of Perez's sky, or the ground that a tracker turns to.
+    is_smooth = model.transposition != "perez" and model.surface.kind not in TRACKERS
+    is_even = model.sky.has_even_days and model.sky.split and is_smooth
     if not (is_even and {*model.layers} <= {*EVEN_LAYERS, *STATIC, *UNLIT}):
         return model
     dense, sparse = (Knots.among(days, *where, close=True, sparse=one) for one in (False, True))

@@ -4,7 +4,8 @@ Such a day has the clear sky's course. So what a cell makes of the beam, of the 
 ground's light, as a *ratio* to open level ground, depends only on the date and on the index of its
 beam, ``kb``. The ratios are worked out on the knots under broken cloud, which has most of the light
 from around the sun. What an overcast and a clear sky do otherwise changes slowly, and is worked out
-on sparse knots. A day takes the parabola in ``kb`` through the three.
+on sparse knots. A day takes the parabola through the three: in ``kb`` for the diffuse, and in
+``kb / kc`` for the ground's light, which follows the beam's share of the global.
 """
 
 from collections import defaultdict
@@ -26,10 +27,14 @@ _PARTS = "global", "beam", "diffuse", "reflected"
 #: The layers that can be worked out in this way, beside those that are no sums of light.
 EVEN_LAYERS = {*_PARTS, "net", "kc", "clear_sky", "sun_hours"}
 #: ``kb`` under broken cloud, under an overcast sky and under a clear one.
-_BROKEN, _OVERCAST, _CLEAR = 0.5, 0.01, 1.0
-#: The greatest ``kb`` that the parabola serves.
-_BRIGHTEST = 1.3
+_KB = np.array([0.5, 0.01, 1.0])
 _INDICES = np.linspace(0.28, 1, 73)
+#: The ``kc`` that usually comes with each.
+_KC = np.interp(_KB, beam_index(_INDICES), _INDICES)
+#: Where they lie on the parabola of the diffuse, and on that of the ground's light.
+_NODES = np.array([_KB, _KB / _KC], np.float32)
+#: The parabolas serve no further than this.
+_BRIGHTEST = 1.3
 _TINY = np.float32(1e-9)
 
 
@@ -56,11 +61,9 @@ class EvenDays:
             self._groups.append((slice(some[0], some[-1] + 1), group))
 
     def _standard(self, columns: Array) -> SteadySky:
-        """The skies of some columns. Each has the global that usually comes with its beam."""
-        kb = np.array([_BROKEN, _OVERCAST, _CLEAR])[self._sky[columns]]
-        split = self._model.sky.split
-        kc = np.interp(kb, beam_index(_INDICES), _INDICES) if split else kb
-        return SteadySky(factors=np.array([[kb, 0 * kb], [kc - kb, kc]], np.float32), split=split)
+        """The skies of some columns."""
+        kb, kc = _KB[self._sky[columns]], _KC[self._sky[columns]]
+        return SteadySky(factors=np.array([[kb, 0 * kb], [kc - kb, kc]], np.float32), split=True)
 
     def strips(
         self, names: set[str], batches: list[Batch]
@@ -89,8 +92,8 @@ class EvenDays:
                 np.divide(values, of.get(name, 1) + _TINY, out=ratios[name][columns])
         for column in np.flatnonzero(self._sky):
             # What is left beside a part that goes with the beam changes slowly with the date.
-            share = np.float32((_BROKEN, _OVERCAST, _CLEAR)[self._sky[column]] / _BROKEN)
-            for name in ("diffuse", "reflected"):
+            shares = _NODES[:, self._sky[column]] / _NODES[:, 0]
+            for name, share in zip(("diffuse", "reflected"), shares, strict=True):
                 ratios[name][column] -= share * ratios[name][self._broken[column]]
         return ratios
 
@@ -106,14 +109,15 @@ class EvenDays:
         pairs, shares = self._pairs[days], self._shares[days]
         parts = _PARTS if names.intersection(_PARTS[1:]) else _PARTS[:1]
         out = np.empty((len(parts), *clear.beam.shape), np.float32)
-        own: Values = [np.ascontiguousarray(sums, np.float32) for sums in (*real, clear.beam)]
-        _mix(ratios["beam"], ratios["diffuse"], ratios["reflected"], pairs, shares, *own, out)
+        level = (np.ascontiguousarray(sums, np.float32) for sums in (*real, *clear))
+        arguments: Values = *(ratios[name] for name in _PARTS[1:]), pairs, shares, *level, out
+        _mix(*arguments)
         layers = dict(zip(parts, out, strict=True))
         for name in names & {"net", "clear_sky", "sun_hours"}:
             before, after = ratios[name][pairs[:, 0].T]
             layers[name] = before + shares[:, :1] * (after - before)
             if name != "sun_hours":
-                layers[name] *= out[0] if name == "net" else clear.total / 1000
+                layers[name] *= out[0] if name == "net" else clear.total
         if "kc" in names:
             layers.update(level_real=real.total, level_clear=clear.total)
         return layers
@@ -122,7 +126,7 @@ class EvenDays:
 @bare_kernel
 def _mix(
     of_beam: Array, of_diffuse: Array, of_ground: Array, pairs: Array, shares: Array, beam: Array,
-    diffuse: Array, clear_beam: Array, out: Array,
+    diffuse: Array, clear_beam: Array, clear_diffuse: Array, out: Array,
 ) -> None:  # fmt: skip
     """Set ``out`` (n, days, cells) to the first of the `_PARTS`, from the level sums.
 
@@ -133,24 +137,32 @@ def _mix(
         columns, share = pairs[day], shares[day]
         for first in range(0, out.shape[2], LANES):
             level, spread = load_row(beam, day, first), load_row(diffuse, day, first)
-            kb = smaller(level / (load_row(clear_beam, day, first) + _TINY), _BRIGHTEST)
-            # The broken sky's part has been taken out of the others, which get Lagrange's weights.
-            weights = (
-                kb * (1 / _BROKEN),
-                (kb - _BROKEN) * (kb - _CLEAR) * (1 / (_BROKEN - _OVERCAST) / (_CLEAR - _OVERCAST)),
-                (kb - _BROKEN) * (kb - _OVERCAST) * (1 / (_CLEAR - _BROKEN) / (_CLEAR - _OVERCAST)),
-            )
+            cloudless = load_row(clear_beam, day, first) + _TINY
+            kb = level / cloudless
+            kc = (level + spread) / (cloudless + load_row(clear_diffuse, day, first))
+            for_sky, for_ground = _weights(kb, _NODES[0]), _weights(kb / (kc + _TINY), _NODES[1])
             from_sky = from_ground = repeat(0)
             for sky in range(3):
                 ends = columns[sky, 0], columns[sky, 1], share[sky]
-                from_sky = from_sky + weights[sky] * _on_day(of_diffuse, ends, first)
-                from_ground = from_ground + weights[sky] * _on_day(of_ground, ends, first)
+                from_sky = from_sky + for_sky[sky] * _on_day(of_diffuse, ends, first)
+                from_ground = from_ground + for_ground[sky] * _on_day(of_ground, ends, first)
             direct = level * _on_day(of_beam, (columns[0, 0], columns[0, 1], share[0]), first)
             from_sky = larger(spread * from_sky, 0)
             from_ground = larger((level + spread) * from_ground, 0)
             parts = direct + from_sky + from_ground, direct, from_sky, from_ground
             for k in range(len(out)):
                 store_row(out[k], day, first, parts[k])
+
+
+@helper
+def _weights(x: Values, nodes: Array) -> tuple[Values, Values, Values]:
+    """Of the three skies. The broken one's part has been taken out of the others (Lagrange's)."""
+    x, broken, overcast, clear = smaller(x, _BRIGHTEST), nodes[0], nodes[1], nodes[2]
+    return (
+        x * (1 / broken),
+        (x - broken) * (x - clear) * (1 / (broken - overcast) / (clear - overcast)),
+        (x - broken) * (x - overcast) * (1 / (clear - broken) / (clear - overcast)),
+    )
 
 
 @helper

@@ -4,6 +4,7 @@ import rasterio
 from affine import Affine
 from pyproj import CRS
 
+from terrad.io.output import geotiff
 from terrad.io.output.geotiff import write_cog
 from terrad.terrain.grid import Grid
 
@@ -67,6 +68,23 @@ def test_the_file_has_its_directories_first_and_then_the_coarsest_blocks(bands, 
         assert bands > 48 or file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         assert (file.crs.to_epsg(), file.transform.c, file.res) == (32632, 5e5, (30, 30))
         assert np.isnan(file.nodata)
+
+
+@pytest.mark.parametrize("compress", ["zstd", "deflate", "none"])
+@pytest.mark.parametrize("is_big", [False, True])
+def test_gdal_reads_back_a_raster_of_any_shape(compress, is_big, tmp_path, monkeypatch):
+    if is_big:
+        monkeypatch.setattr(geotiff, "_LARGEST_TIFF", 0)
+    random = np.random.default_rng(0)
+    for bands in (1, 2, 48, 49, 61):
+        for shape in ((1, 1), (17, 100), (20, 129), (130, 140), (3, 513)):
+            values = random.random((bands, *shape), np.float32)
+            values[values < 0.1] = np.nan
+            path = written(tmp_path / "a.tif", values, exact=True, compress=compress)
+            assert path.read_bytes()[2] == (43 if is_big else 42)
+            with rasterio.open(path) as file:
+                np.testing.assert_array_equal(file.read(), values)
+                assert file.profile.get("compress", "none") == compress
 
 
 def test_rounding_is_within_a_ten_thousandth_and_keeps_what_is_special(tmp_path):
