@@ -222,7 +222,8 @@ def _sunlit(shown: Array, terms: Array, some: tuple[int, int]) -> tuple[Values, 
 
 @helper
 def _of_point(vectors: Array, point: int, first: int) -> tuple[Values, Values, Values]:
-    """From (3 * points, cells)."""
+    """From (3 * points, cells). A panel has one vector for all its points."""
     points = len(vectors) // 3
+    point = min(point, points - 1)
     east, north = load_row(vectors, point, first), load_row(vectors, points + point, first)
     return east, north, load_row(vectors, 2 * points + point, first)
