@@ -2,6 +2,7 @@
 
 import logging
 import os
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -103,7 +104,11 @@ def _both_ways(folder: Path, job: Job, is_warm: bool = False) -> list[str]:
     """The figures of the `_COLUMNS`. Either way writes the same files."""
     command, options = job[0], {"preview": False} | job[1]
     logging.disable(logging.WARNING)
-    call = partial(_FUNCTIONS[command], output=folder / command, overwrite=True, **options)
+
+    def call() -> None:
+        with tempfile.TemporaryDirectory(dir=folder) as empty:
+            _FUNCTIONS[command](output=empty, **options)
+
     if not is_warm:
         call()
     cost = terrad_cost(folder, *_command_line(command, options))

@@ -1,6 +1,7 @@
 """The layers of one group of periods: a tile's surfaces under its sky."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,8 @@ class PeriodGroup:
             local = tile_sky.at(cells, *self._clear_sums(cells))
             albedo = self._surfaces.albedo.of_facets(self._mixture, reflection.facets)
             radiosity = reflection.under(tile_sky, local, model.shadows, albedo)
+            if self._surfaces.mounting.facing is None:  # Only panels ask what falls at their feet.
+                radiosity = replace(radiosity, received=np.empty(0))
         return _Lighting(tile_sky, self._shaded(tile_sky, model.shadows), radiosity)
 
     def _shaded(self, tile_sky: TileSky, shadows: bool) -> ShadedTables | ShadedSuns:
