@@ -317,6 +317,12 @@ def bits(typing_context: Any, condition: Any) -> Any:
 
 
 @helper
+def magnitude(values: Values) -> Values:
+    """As `numpy.abs`."""
+    return larger(values, 0 - values)
+
+
+@helper
 def gather(values: Array, start: Values, index: Values) -> Values:
     """For each lane, the value of a flat array at ``start`` plus its ``index``."""
     at, found = scratch(LANES, np.uint32), scratch(LANES, np.float32)

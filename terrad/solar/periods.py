@@ -220,6 +220,11 @@ class Steps:
             times, hours * (total / np.bincount(period, hours))[period], period, self.count
         )
 
+    @property
+    def are_whole_days(self) -> bool:
+        """Whether their periods are days or longer."""
+        return bool(self.hours.sum() > 22 * self.count)
+
     def months(self, lon: float) -> Array:
         """The `month_index` of each step at a longitude [deg]."""
         return keep_last(self, "months", solar_zone(lon), lambda: month_index(self.times, lon))

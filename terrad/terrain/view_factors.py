@@ -25,6 +25,7 @@ from terrad.core.simd import (
     larger,
     load,
     load_row,
+    magnitude,
     repeat,
     scratch,
     smaller,
@@ -301,7 +302,7 @@ def sector_above(code: Values) -> tuple[Values, Values]:
 @helper
 def _below(slope: Values) -> tuple[Values, Values]:
     """The same parts of the directions from the horizontal up to a slope, which may be negative."""
-    size = larger(slope, 0 - slope)
+    size = magnitude(slope)
     level, upright = sector_above(size / (1 + size))
     return where(slope > 0, np.pi / 2 - level, level - np.pi / 2), 1 - upright
 

@@ -68,7 +68,7 @@ class ClearSkyLattice:
     def _row(self, steps: Steps, i: int, across: range, levels: range) -> Array:
         """(nodes, levels, sums) of some nodes in a row, which are remembered for other tiles."""
         is_long = len(self.cols) > 2 * _TURBIDITIES and self.grid.rows_are_parallels
-        if is_long and steps.hours.sum() > 22 * steps.count:
+        if is_long and steps.are_whole_days:
             return self._remembered(steps, i, range(len(self.cols)), levels)[across]
         return np.vstack([self._remembered(steps, i, range(j, j + 1), levels) for j in across])
 

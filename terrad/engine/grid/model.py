@@ -148,7 +148,7 @@ class Model:
     @lazy
     def has_whole_days(self) -> bool:
         """Whether its periods are days or longer."""
-        return bool(self.steps.hours.sum() > 22 * self.steps.count)
+        return self.steps.are_whole_days
 
     def is_bright(self, times: Times) -> Array:
         """Whether the ground counts as bright at some times, which gives it finer facets.

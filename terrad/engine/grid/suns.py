@@ -16,6 +16,7 @@ from terrad.core.simd import (
     larger,
     load,
     load_row,
+    magnitude,
     repeat,
     scratch,
     smaller,
@@ -199,7 +200,7 @@ def _show(
         if shares[k]:
             rise = load(codes, starts[k + k + np.uint64(1)] + first) - horizon
             # The sun meets a steep horizon, as at the corner of a house, at no certain time.
-            sharpness = smaller(1 / larger(rise, 0 - rise), sharpness)
+            sharpness = smaller(1 / magnitude(rise), sharpness)
             horizon = horizon + shares[k] * rise
         lit = smaller(larger((places[k, 3] - horizon) * sharpness + 0.5, 0), 1)
         cosine = facing[0] * places[k, 0] + facing[1] * places[k, 1] + facing[2] * places[k, 2]

@@ -15,6 +15,7 @@ from terrad.core.simd import (
     larger,
     load,
     load_row,
+    magnitude,
     repeat,
     row_adder,
     scratch,
@@ -219,7 +220,7 @@ def _round_rows(rows: Array, ends: Array, whole: Array, units: Array) -> None:
             largest = repeat(0)
             for n in range(ends[a] + 2, ends[a + 1]):
                 value = load(rows, n * width + k)
-                largest = larger(larger(value, 0 - value), largest)
+                largest = larger(magnitude(value), largest)
             most = most + largest
         store(units, k, most * (1 / _LARGEST_SUM))
     for n in range(len(rows)):

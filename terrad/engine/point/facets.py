@@ -18,6 +18,7 @@ from terrad.core.simd import (
     gather_three,
     larger,
     load,
+    magnitude,
     repeat,
     scratch,
     smaller,
@@ -167,17 +168,12 @@ def _facet(
 
 
 @helper
-def _abs(values: Values) -> Values:
-    return larger(values, 0 - values)
-
-
-@helper
 def _arc(low: Values, high: Values) -> tuple[Values, Values]:
     """The level and upright parts of the directions between two slopes, times their solid angle.
 
     It is the midpoint rule in ``slope / (1 + |slope|)``, which is near the angle.
     """
-    low, high = low / (1 + _abs(low)), high / (1 + _abs(high))
+    low, high = low / (1 + magnitude(low)), high / (1 + magnitude(high))
     level, upright = _narrow_arc(low, high)
     is_wide = high - low > _WIDE
     if bits(is_wide):
@@ -192,7 +188,7 @@ def _arc(low: Values, high: Values) -> tuple[Values, Values]:
 @helper
 def _narrow_arc(low: Values, high: Values) -> tuple[Values, Values]:
     rise = (low + high) * 0.5
-    run = 1 - _abs(rise)
+    run = 1 - magnitude(rise)
     squared = rise * rise + run * run
     size = (high - low) * run / (squared * squared)
     return run * size, rise * size
@@ -201,7 +197,7 @@ def _narrow_arc(low: Values, high: Values) -> tuple[Values, Values]:
 @helper
 def _leaves(start: Values, change: Values, low: Values, high: Values) -> Values:
     """After how many changes a coordinate leaves its bounds."""
-    return where(_abs(change) > 1e-6, (where(change > 0, high, low) - start) / change, 1e30)
+    return where(magnitude(change) > 1e-6, (where(change > 0, high, low) - start) / change, 1e30)
 
 
 @helper
