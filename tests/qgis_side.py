@@ -135,7 +135,7 @@ def algorithms():
             "help": algorithm.shortHelpString(),
             "types": {p.name(): p.type() for p in algorithm.parameterDefinitions()},
             "flags": {
-                field.flag: {"help": field.help, "options": list(getattr(field, "options", ()))}
+                field.flag: {"help": field.help, "options": list(field.options)}
                 for field in algorithm.tool.fields
             },
         }

@@ -57,6 +57,7 @@ def radiation_map(
     format: str | None = None,
     compress: str | None = None,
     report: bool | None = None,
+    title: str | None = None,
     year: int | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,

@@ -68,6 +68,7 @@ def point_series(
     config: FilePath | None = None,
     preview: bool | None = None,
     report: bool | None = None,
+    title: str | None = None,
     year: int | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,

@@ -1,5 +1,6 @@
 """``terrad qgis-plugin``: the Processing plugin, as a zip."""
 
+import json
 import os
 import shutil
 import sysconfig
@@ -11,6 +12,7 @@ from terrad import __version__
 from terrad.core.objects import FilePath
 from terrad.errors import TerradError
 from terrad.options.commands import PluginOptions
+from terrad.options.dialogs import dialogs
 from terrad.pipeline.run import start_run
 
 # The QGIS plugin as the zip that QGIS's plugin manager installs.
@@ -27,6 +29,7 @@ def write_plugin_zip(path: Path, command: Path) -> None:
         if source.name.endswith((".py", ".txt", ".svg"))
     }
     texts["metadata.txt"] = texts["metadata.txt"].format(version=__version__)
+    texts["tools.json"] = json.dumps(dialogs(), indent=1)
     texts["command.txt"] = f"{command}\n"
     with ZipFile(path, "w") as archive:
         for name, text in sorted(texts.items()):

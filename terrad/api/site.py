@@ -114,6 +114,7 @@ def find_sites(
     preview: bool | None = None,
     compress: str | None = None,
     report: bool | None = None,
+    title: str | None = None,
     year: int | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,

@@ -22,6 +22,7 @@ from terrad.engine.grid.step import SHORT_STEP, Forcing, TileSteps
 from terrad.errors import TerradError
 from terrad.options.commands import TerrainOptions
 from terrad.options.groups import PlaceOptions
+from terrad.options.spelling import speaking_keywords, with_keywords
 from terrad.options.types import (
     CrsLike,
     DemLike,
@@ -111,7 +112,7 @@ class Terrain:
         """
         options = TerrainOptions.parse({k: v for k, v in locals().items() if k != "self"})
         self._keywords = dict(options.settings)
-        self._memory, report = Recycler(most=2), Report()
+        self._memory, report = Recycler(most=2), Report(for_python=with_keywords)
         pyramid = open_terrain(options, report)
         _ = pyramid.height_range  # The pass over the whole DEM.
         self._prepared = options.prepared = Prepared(pyramid, options.bounds, report)
@@ -130,6 +131,7 @@ class Terrain:
         """The rows and columns of the arrays that `irradiance` takes and gives."""
         return self._scene.grid.shape
 
+    @speaking_keywords
     def irradiance(
         self,
         start: str | datetime,
@@ -186,6 +188,7 @@ class Terrain:
         layers = zip(_LAYERS, out, strict=True)
         return self._cells.assign({n: (("y", "x"), v, _ATTRIBUTES[n]) for n, v in layers})
 
+    @speaking_keywords
     def horizon(self, lon: float, lat: float, height: float = 0.0) -> pd.Series:
         """Find the horizon of a place.
 
@@ -204,6 +207,7 @@ class Terrain:
         """
         return horizon_series(self._horizon(lon, lat, height))
 
+    @speaking_keywords
     def shade(self, times: Any, lon: float, lat: float, height: float = 0.0) -> pd.Series:
         """Find when the terrain hides the sun from a place.
 

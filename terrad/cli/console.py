@@ -45,7 +45,7 @@ class _Console(logging.Handler):
         if progress := getattr(record, "progress", None):
             self._advance(*progress)
         elif level := getattr(record, "level", None):
-            _say(f"{level}: {record.getMessage()}", sys.stderr)
+            _say(f"{level}: {vars(record)['text']}", sys.stderr)
         elif record.levelno >= logging.INFO:
             _say(record.getMessage(), sys.stdout)
 

@@ -23,6 +23,7 @@ from terrad.options.base import Options
 from terrad.options.commands import COMMANDS
 from terrad.options.job import Job
 from terrad.options.kinds import Choice, Files, NamedNumbers, Number, Option, Switch
+from terrad.options.spelling import hint_for
 
 # From a command's options to its flags, and from the flags to its public function.
 
@@ -36,11 +37,38 @@ def build_command(options: type[Options]) -> click.Command:
         if not (job and job.output(options.command, given.get("overwrite", False))):
             _check_required(given, options)
         with console(quiet):
-            getattr(import_module("terrad"), options.function)(**given)
+            getattr(import_module("terrad"), options.function).__wrapped__(**given)
 
     quiet = click.Option(["-q", "--quiet"], is_flag=True, help="Print only errors.")
-    flags = [*map(_parameter, options.declared().values()), quiet]
-    return click.Command(options.command, callback=call, params=flags, help=options.__doc__)
+    flags = [*(_parameter(one) for some in options.grouped().values() for one in some), quiet]
+    command = _Command(options.command, callback=call, params=flags, help=options.__doc__)
+    command.options = options
+    return command
+
+
+class _Command(click.Command):
+    """Shows its flags in groups, and suggests only what is close to an unknown one."""
+
+    options: type[Options]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {one.name: one.get_help_record(ctx) for one in self.params}
+        sections = {
+            heading: [records[option.name] for option in members if not option.positional]
+            for heading, members in self.options.grouped().items()
+        }
+        sections["Terminal"] = [records["quiet"], self.get_params(ctx)[-1].get_help_record(ctx)]
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl([*filter(None, rows)], col_max=26)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            known = [word[2:] for one in self.params for word in (*one.opts, *one.secondary_opts)]
+            hint = hint_for(error.option_name.removeprefix("--"), known, "--{}".format)
+            raise TerradError(f"terrad {self.name} has no {error.option_name}{hint}") from None
 
 
 def _is_required(option: Option[Any]) -> bool:

@@ -47,6 +47,7 @@ class Report:
     contents : for each input that is an object, a function that gives what was read of it, as
         bytes or arrays. A stopped run resumes only if these are the same.
     strict : whether a warning ends the run.
+    for_python : gives a message as a Python caller is to read it.
     """
 
     inputs: list[Path] = field(default_factory=list)
@@ -57,6 +58,7 @@ class Report:
     timings: dict[str, float] = field(default_factory=dict)
     contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
     strict: bool = False
+    for_python: Callable[[str], str] = field(default=str, repr=False)
     _seen: set[Path] = field(default_factory=set, repr=False)
     _printed: int = field(default=0, repr=False)
 
@@ -91,7 +93,8 @@ class Report:
         for level, code, text in new:
             # Without a handler Python prints the record, and would print a warning twice.
             if level == NOTE or log.hasHandlers():
-                log.warning(text, extra={"level": level, "code": code})
+                extra = {"level": level, "code": code, "text": text}
+                log.warning(self.for_python(text), extra=extra)
         return new
 
     def flush(self) -> None:
@@ -104,7 +107,8 @@ class Report:
             if level == WARNING and self.strict:
                 raise TerradError(f"--strict stops at the warning {code!r}: {text}")
             if level == WARNING:
-                warnings.warn(TerradWarning(text, code), stacklevel=_depth_of_caller())
+                warning = TerradWarning(self.for_python(text), code)
+                warnings.warn(warning, stacklevel=_depth_of_caller())
 
     def credit(self, text: str | None) -> None:
         """Keep the credit of an input, once."""

@@ -5,7 +5,6 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from difflib import get_close_matches
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -13,12 +12,14 @@ from terrad.core.objects import PREPARED, is_a
 from terrad.errors import TerradError
 from terrad.options import groups
 from terrad.options.job import Job
-from terrad.options.kinds import Option, flag
+from terrad.options.kinds import Option, Switch, flag
+from terrad.options.spelling import closest, hint_for, speaking_keywords
 
 if TYPE_CHECKING:
     from terrad.pipeline.prepared import Prepared
 
 F = TypeVar("F", bound=Callable[..., Any])
+MAIN = "Main options"
 
 
 class Options(
@@ -50,6 +51,8 @@ class Options(
     ----------
     command, function : the command's name, and that of its public function.
     shared : groups of options, and single ones by name.
+    main : the dozen that most people need, with spaces; or nothing, if it has hardly more.
+    topic : the heading of its other options that belong to no group.
     given : the checked values of the options that were given.
     settings : the same for ``run.json``, with files and lists as they were given.
     job : the file of options that ``config`` names, if any.
@@ -59,6 +62,8 @@ class Options(
     command: ClassVar[str] = ""
     function: ClassVar[str] = ""
     shared: ClassVar[tuple[type | str, ...]] = ()
+    main: ClassVar[str] = ""
+    topic: ClassVar[str] = "More results"
 
     def __init__(self, /, **values: Any) -> None:
         self.given: dict[str, Any] = {}
@@ -99,15 +104,25 @@ class Options(
         return {name: getattr(cls, name) for name in sorted(names, key=lambda n: n != "dem")}
 
     @classmethod
+    def grouped(cls) -> dict[str, list[Option[Any]]]:
+        """The command's options under their headings, with the `main` ones first."""
+        rest = cls.declared()
+        found = {MAIN: [rest.pop(name) for name in cls.main.split() or [*rest]]}
+        for name, option in rest.items():
+            found.setdefault(groups.HEADINGS.get(name, cls.topic), []).append(option)
+        order = [MAIN, cls.topic, *groups.HEADINGS.values()]
+        return {heading: found[heading] for heading in sorted(found, key=order.index)}
+
+    @classmethod
     def parse(cls, arguments: Mapping[str, Any]) -> Self:
         """The options in the ``locals()`` of a public function, checked alone and together."""
         values = dict(arguments)
         declared = cls.declared()
         for name in values.pop("unknown", ()):
-            hint = "".join(f"; did you mean {c!r}?" for c in get_close_matches(name, declared, 1))
-            if name.startswith("no_") and name[3:] in declared:
+            hint = hint_for(name, declared, repr)
+            if name.startswith("no_") and isinstance(declared.get(name[3:]), Switch):
                 hint = f"; write {name[3:]}=False"
-            raise TerradError(f"{name!r} is not an option of this function{hint}")
+            raise TerradError(f"terrad.{cls.function} has no keyword {name!r}{hint}")
         job = None if values.get("config") is None else Job.read(values["config"])
         if job is not None:
             values |= cls._from_job(job, values)
@@ -146,7 +161,7 @@ class Options(
         if owner is None:
             raise TerradError(f"{job.path}: terrad has no command {job.command!r}")
         for name in sorted(job.values.keys() - (known := owner.declared())):
-            hint = "".join(f"; write {close}" for close in get_close_matches(name, known, 1))
+            hint = f"; write {close}" if (close := closest(name, known)) else ""
             raise TerradError(f"{job.path}: {name!r} is no option of terrad {owner.command}{hint}")
         given = [declared[name] for name, value in arguments.items() if value is not None]
         overruled = {
@@ -175,14 +190,14 @@ class Options(
 
     @classmethod
     def document(cls, function: F) -> F:
-        """Put the options into the docstring of the command's function, as numpydoc."""
+        """Make the command's public function: its docstring and its errors get the keywords."""
         lines = ["Parameters", "----------"]
         for name, parameter in inspect.signature(function).parameters.items():
             if name != "self" and parameter.kind is not parameter.VAR_KEYWORD:
                 lines += _describe(getattr(cls, name))
         summary, heading, rest = (inspect.getdoc(function) or "").partition("Returns\n")
         function.__doc__ = summary + "\n".join(lines) + f"\n\n{heading}{rest}"
-        return function
+        return speaking_keywords(function)
 
 
 def _inherited(

@@ -41,7 +41,18 @@ _DEM = replace(Options.dem, required=True, positional=True)
 
 def _layers(names: str, what: str = "rasters") -> Option[Any]:
     text = f"More {what}, with commas: {names}."
-    return Option(text, metavar="NAMES", types="str or list of str", may_be_empty=True)
+    return Option(
+        text,
+        title=f"More {what}",
+        words=names.replace(",", ""),
+        metavar="NAMES",
+        types="str or list of str",
+        may_be_empty=True,
+    )
+
+
+def _surface(default: str) -> Option[Any]:
+    return replace(Options.surface, otherwise=default)
 
 
 class DemoOptions(Options):
@@ -65,6 +76,7 @@ class FetchOptions(Options):
 
     command = function = "fetch"
     shared = ("overwrite", "strict", "preview", "config", "compress")
+    main = "place output bounds resolution margin land_cover forecast ensemble overwrite"
     place = Option[str | None](
         "The name of an island, a town, a region or a peak.",
         required=True,
@@ -88,7 +100,9 @@ class FetchOptions(Options):
     )
     land_cover = Switch("Also write land_cover.tif from ESA WorldCover, and albedo.tif from that.")
     forecast = Switch("Also write forecast.json: a week from Open-Meteo, for non-commercial use.")
-    ensemble = Switch("And ensemble.json: the 51 members of ECMWF's.", needs=("forecast",))
+    ensemble = Switch(
+        "Also write ensemble.json: the 51 members of ECMWF's forecast.", needs=("forecast",)
+    )
 
 
 class MapOptions(Options):
@@ -101,10 +115,17 @@ class MapOptions(Options):
 
     command, function = "map", "radiation_map"
     shared = (groups.SumOptions, "format", *_RESULTS, *_GRID, *_SKY, groups.FaceOptions)
+    main = (
+        "dem output sky stations year by surface albedo layers zones bounds mask report overwrite"
+    )
     dem = _DEM
+    report = replace(
+        Options.report,
+        help="Also write report.html to pass on, and maps.pdf with a page for each month.",
+    )
     layers = _layers(
-        "beam, diffuse, reflected, net, sunshine, sun_hours, first_sun, last_sun, sky_view, "
-        "clear_sky, kc, error"
+        "beam, diffuse, reflected, sun_hours, sky_view, clear_sky, kc, error, net, sunshine, "
+        "first_sun, last_sun"
     )
     zones = ZoneSource(
         "What gets its own energy and means: polygons, a raster's classes, or bands of height, as "
@@ -121,6 +142,7 @@ class InstantOptions(Options):
 
     command, function = "instant", "instant_map"
     shared = (groups.OutputOptions, "timezone", *_GRID, *_SKY)
+    main = "dem output time timezone sky stations surface albedo bounds mask overwrite"
     dem = _DEM
     time = Option[str | datetime](
         "Such as 2025-06-21T12:00+02:00. It needs an offset, or --timezone.",
@@ -133,7 +155,9 @@ class InstantOptions(Options):
 class PlantedOptions(Options, PlantOptions, CollectorOptions):
     """The base of the commands that run plants at places. A table may give each its own options."""
 
-    peak_power = Number[float | None]("The DC rating of a PV plant here.", 0.001, 1e8, "kWp")
+    peak_power = Number[float | None](
+        "The DC rating of a PV plant here.", 0.001, 1e8, "kWp", title="PV plant"
+    )
 
 
 class PointOptions(PlantedOptions, LifeOptions):
@@ -151,6 +175,8 @@ class PointOptions(PlantedOptions, LifeOptions):
         *(groups.SumOptions, PlantOptions, LifeOptions, CollectorOptions),
         *(*_RESULTS, groups.SurfaceOptions, *_TERRAIN, *_SKY),
     )
+    main = "output lon lat points dem sky stations year by surface peak_power report overwrite"
+    surface = _surface("horizontal")
     lon = _needed(Options.lon, unless="points")
     lat = _needed(Options.lat, unless="points")
     points = Files(
@@ -164,7 +190,12 @@ class PointOptions(PlantedOptions, LifeOptions):
         Options.elevation,
         otherwise="the DEM's, else that of the sky's records of the place, else 0",
     )
-    dem = Files("The terrain whose horizon cuts beam and diffuse.", RASTER, repeated=True)
+    dem = Files(
+        "The terrain, for the place's height and horizon.",
+        RASTER,
+        repeated=True,
+        title="Elevation model",
+    )
     horizon = Files("A PVGIS, .hor, SunEye or GEOtop horizon, in place of the DEM's.", TABLE)
     times = Option[Any](
         "Your own instants, in place of periods: a table with a column of times. Values are W/m².",
@@ -197,6 +228,8 @@ class ForecastOptions(PlantedOptions):
         *(groups.WeatherOptions, groups.SourceOptions, groups.StationOptions),
         *(groups.TableOptions, groups.FaceOptions, "format"),
     )
+    main = "dem output weather plants meters stations issued lead step surface timezone overwrite"
+    topic = "Forecast"
     dem = replace(_DEM, unless="plants")
     plants = Files("A table or a layer of plants, whose power is forecast.", TABLE + SHAPES)
     meters = Files(
@@ -250,6 +283,11 @@ class SiteOptions(Options, LandOptions, SizeOptions, RankOptions, LifeOptions, P
         *(LandOptions, SizeOptions, RankOptions, LifeOptions, PlantOptions, groups.SpacingOptions),
         *(*_RESULTS, *_GRID, *_SKY),
     )
+    main = (
+        "dem output sky stations capacity surface rank_by max_slope exclude near max_distance "
+        "min_separation report overwrite"
+    )
+    surface = _surface("best-tilt")
     dem = _DEM
 
 
@@ -267,10 +305,16 @@ class LayoutOptions(Options, LandOptions, SizeOptions, LifeOptions, PlantOptions
         *("exclude", "exclude_buffer", "lakes", LifeOptions),
         *(groups.OutputOptions, groups.PeriodOptions, *_TERRAIN, *_SKY),
     )
+    main = (
+        "dem output area site sky stations surface gcr shade_angle setback max_slope exclude "
+        "overwrite"
+    )
+    topic = "Tables"
+    surface = _surface("the site's, else best-tilt")
     dem = _DEM
     area = Files("The plot: polygons, or the sites.gpkg of a search.", SHAPES, required=True)
     site = Option[str | int | None](
-        "The one of them to build on, by its name or its rank.",
+        "Which polygon of --area to build on, by its name or its rank.",
         types="str or int",
         otherwise="the best site, or all other polygons",
     )
@@ -293,8 +337,9 @@ class HorizonOptions(Options):
         *(groups.OutputOptions, "compress", groups.DemOptions, "bounds", "mask", "eps_height"),
         groups.RunningOptions,
     )
+    main = "dem output directions surroundings bounds mask overwrite"
     dem = _DEM
-    directions = Number[int]("How many, clockwise from true north.", 4, 720, default=36)
+    directions = Number[int]("How many directions, clockwise from true north.", 4, 720, default=36)
 
 
 class TerrainOptions(Options):
@@ -319,6 +364,7 @@ class BuildMeshOptions(Options):
         *(groups.OutputOptions, groups.MeshOptions),
         *("albedo", "crs", "z_unit", "nodata", "sea_level", "threads"),
     )
+    main = "dem output eps_height eps_albedo albedo bounds mask overwrite"
     dem = _DEM
 
 
@@ -337,6 +383,7 @@ class ValidateOptions(Options):
         *(groups.AtmosphereOptions, groups.StationOptions, groups.TableOptions),
         *("sky", "climate", groups.WeatherOptions, "units", "stamp", "distance_weight", "split"),
     )
+    main = "output stations station_list sky dem year timezone overwrite"
     stations = _needed(Options.stations, unless="sky")
     dem = Files("The terrain around the stations, for horizons and heights.", RASTER, repeated=True)
     albedo = replace(Options.albedo, needs=("dem",), otherwise="0.2")
@@ -358,6 +405,7 @@ class LinkeOptions(Options):
         *(groups.PlaceOptions, groups.OutputOptions, "timezone", "clear_sky", "station_list"),
         *("station_crs", "qc", "units", "stamp", groups.TableOptions),
     )
+    main = "output stations lon lat elevation timezone overwrite"
     stations = _needed(Options.stations)
 
 

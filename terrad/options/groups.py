@@ -37,13 +37,16 @@ _ANY_CRS = "str, int or CRS"
 
 class OutputOptions:
     output = Folder("The folder for the results.", otherwise="nothing is written")
-    overwrite = Switch("Replace the results of an earlier run in the folder.")
-    strict = Switch("End the run at a warning, and write nothing.")
+    overwrite = Switch(
+        "Replace the results of an earlier run in the folder.", title="Replace earlier results"
+    )
+    strict = Switch("End the run at a warning, and write nothing.", title="Stop at a warning")
     preview = Switch("Also write preview.png.", off="Skip preview.png.")
     config = Option[FilePath | None](
         "A TOML file of options, such as an earlier run's job.toml. Other options overrule it.",
         metavar="FILE",
         types="path",
+        title="Job file",
     )
 
 
@@ -52,6 +55,7 @@ class RasterOptions:
         "The rasters' compression. zstd is the smallest; every program reads the others.",
         "zstd deflate none",
         default="zstd",
+        title="Compression",
     )
     format = Choice[str](
         "A GeoTIFF for each layer, or all layers in radiation.nc or radiation.zarr.",
@@ -61,7 +65,16 @@ class RasterOptions:
 
 
 class ReportOptions:
-    report = Switch("Also write report.html: one file with a map, charts and tables, to pass on.")
+    report = Switch(
+        "Also write report.html: one file with a map, charts and tables, to pass on.",
+        title="Also write a report",
+    )
+    title = Option[str | None](
+        "The report's title, such as the project's name.",
+        metavar="TEXT",
+        needs=("report",),
+        title="The report's title",
+    )
 
 
 class PeriodOptions:
@@ -69,9 +82,11 @@ class PeriodOptions:
         "One year.", 1800, 2200, otherwise="what the sky source covers, else 2025"
     )
     start = Option[str | date | None](
-        "The first day, such as 2025-06-01.", metavar="DATE", types="str or date"
+        "The first day, such as 2025-06-01.", metavar="DATE", types="str or date", title="First day"
     )
-    end = Option[str | date | None]("The last day, included.", metavar="DATE", types="str or date")
+    end = Option[str | date | None](
+        "The last day, included.", metavar="DATE", types="str or date", title="Last day"
+    )
     typical_year = Switch(
         "Long-term means over the sky source's years, or over those from --start to --end."
     )
@@ -80,6 +95,7 @@ class PeriodOptions:
         metavar="ZONE",
         types="str or tzinfo",
         otherwise="local mean solar days",
+        title="Time zone",
     )
 
 
@@ -91,14 +107,16 @@ class SumOptions:
         "15min, 3h or 10d.",
         metavar="PERIOD",
         types="str or timedelta",
+        words="month day hour total minute week season year",
         default="month",
+        title="Period",
     )
     months = Option[Any](
         "Only these months of each year: 4-10, 11-3 or 6,7,8.",
         metavar="MONTHS",
         types="str or list of int",
     )
-    mean = Switch("Give each period's mean in W/m², in place of its kWh/m².")
+    mean = Switch("Give each period's mean in W/m², in place of its kWh/m².", title="Means in W/m²")
 
 
 class SurfaceOptions:
@@ -106,9 +124,17 @@ class SurfaceOptions:
         "What receives the light: terrain, horizontal, TILT:AZIMUTH (30:180 faces south), "
         "best-tilt, single-axis, east-west-axis or two-axis.",
         metavar="SURFACE",
+        words="terrain horizontal best-tilt single-axis east-west-axis two-axis",
+        otherwise="terrain",
+        title="Receiving surface",
     )
     max_angle = Number[float](
-        "The limit of one-axis trackers.", 0.0, 90, "degrees", default=MAX_ANGLE
+        "The limit of one-axis trackers.",
+        0.0,
+        90,
+        "degrees",
+        default=MAX_ANGLE,
+        title="Trackers' limit",
     )
     gcr = Number[float](
         "The ground cover ratio of the rows. A plant without one is a single plane.",
@@ -116,6 +142,7 @@ class SurfaceOptions:
         1,
         default=GCR,
         sets="the rows' spacing",
+        title="Ground cover ratio",
     )
     backtrack = Switch(
         "One-axis trackers turn back, so that rows do not shade rows.",
@@ -139,24 +166,30 @@ class SpacingOptions:
 
 class DemOptions:
     dem = Files(
-        "The terrain: any raster that GDAL reads, or several as one.", RASTER, repeated=True
+        "The terrain: any raster that GDAL reads, or several as one.",
+        RASTER,
+        repeated=True,
+        title="Elevation model",
     )
     crs = Option[Any](
         "The coordinate system of rasters that have none, such as EPSG:32632.",
         metavar="CRS",
         types=_ANY_CRS,
+        title="CRS",
     )
     z_unit = Choice[str | None](
         "The unit of the DEM's heights.",
         "m dm cm ft us-ft",
         otherwise="what it says",
         needs=("dem",),
+        title="Unit of heights",
     )
     nodata = Number[float | None](
         "A value of the DEM that marks voids, if the file does not declare it.",
         -3.5e38,
         3.5e38,
         needs=("dem",),
+        title="Nodata value",
     )
     sea_level = Number[float | None](
         "Level the sea floor to this height. Inland basins stay.",
@@ -188,7 +221,11 @@ class ShadingOptions:
         types="float, list, path, Series or DataFrame",
     )
     snow_albedo = Number[float](
-        "The ground's reflectance above it.", 0.0, 1, default=SNOW_ALBEDO, needs=("snow_line",)
+        "The ground's reflectance above the snow line.",
+        0.0,
+        1,
+        default=SNOW_ALBEDO,
+        needs=("snow_line",),
     )
     shadows = Switch(
         "Terrain casts shadows.", off="No cast shadows; slopes still shade themselves."
@@ -201,6 +238,7 @@ class ShadingOptions:
         "Reflected light: from the terrain in view, or r.sun's term.",
         "terrain local",
         otherwise="terrain",
+        title="Reflected light",
     )
 
 
@@ -209,16 +247,25 @@ class MeshOptions:
         "Limit the output to a box in the DEM's CRS: west, south, east, north.",
         metavar="W S E N",
         types="list of float, or str",
+        title="Extent",
     )
     mask = Files(
         "Limit the output to polygons, to a raster's non-zero cells, or with the word land, to all "
         "but the sea.",
         RASTER + SHAPES,
+        words="land",
     )
     eps_height = Number[float | None](
-        "The mesh's tolerance for height.", 0.0, 10_000, "metres", otherwise="2 % of the cell size"
+        "The mesh's tolerance for height.",
+        0.0,
+        10_000,
+        "metres",
+        otherwise="2 % of the cell size",
+        title="Tolerance for height",
     )
-    eps_albedo = Number[float]("The mesh's tolerance for albedo.", 0.0, 1, default=0.02)
+    eps_albedo = Number[float](
+        "The mesh's tolerance for albedo.", 0.0, 1, default=0.02, title="Tolerance for albedo"
+    )
 
 
 class AtmosphereOptions:
@@ -227,18 +274,25 @@ class AtmosphereOptions:
         metavar="LINKE",
         types="float, list, path, DataFrame, DataArray or rasterio dataset",
         otherwise="a world map",
+        title="Linke turbidity",
     )
-    clear_sky = Choice[str]("The clear-sky model.", "esra kasten-young remund-page", default="esra")
+    clear_sky = Choice[str](
+        "The clear-sky model.",
+        "esra kasten-young remund-page",
+        default="esra",
+        title="Clear-sky model",
+    )
 
 
 class SourceOptions:
     """What more than one source of sky takes."""
 
     sky = Files(
-        "Any sky file, recognised by its content. Stations correct the other sources, and "
-        "long-term means rescale a series.",
+        "Any sky file: PVGIS, EPW, an atlas, a satellite's grid, a model and more. Stations "
+        "correct the other sources, and long-term means rescale a series.",
         (*DATASET, OPEN_RASTER, *TABLE),
         repeated=True,
+        title="Sky from any file",
     )
     units = Option[str | None](
         "Of the sky source, if it does not say: kWh/m2, Wh/m2, MJ/m2, J/cm2, W/m2.",
@@ -263,6 +317,7 @@ class SourceOptions:
         default="ensemble",
         needs=SKY_OPTIONS,
         sets="the diffuse",
+        title="Beam and diffuse",
     )
     single_factor = Switch(
         "Scale beam and diffuse by one clear-sky index, as published.",
@@ -270,12 +325,20 @@ class SourceOptions:
         sets="the diffuse",
     )
     transposition = Choice[str | None](
-        "The diffuse model for slopes.", "muneer perez hay isotropic", otherwise="the sky source's"
+        "The diffuse model for slopes.",
+        "perez muneer hay isotropic",
+        otherwise="the sky source's",
+        title="Diffuse on slopes",
     )
 
 
 class StationOptions:
-    stations = Files("Station records, or their monthly means.", TABLE, repeated=True)
+    stations = Files(
+        "Station records, or their monthly means.",
+        TABLE,
+        repeated=True,
+        title="Sky from station records",
+    )
     station_list = Files(
         "Where the stations are, and perhaps their horizons.", TABLE, needs=_STATIONS
     )
@@ -285,11 +348,13 @@ class StationOptions:
         types=_ANY_CRS,
         otherwise="the DEM's",
         needs=_STATIONS,
+        title="Stations' CRS",
     )
     qc = Switch(
         "Drop or correct station values that fail quality control.",
         off="Keep all station values as they are; faults are only listed.",
         needs=_STATIONS,
+        title="Quality control",
     )
     interpolation = Choice[str](
         "Between stations; auto takes the least leave-one-out error.",
@@ -310,6 +375,7 @@ class ClimateOptions:
         "Long-term means: NASA POWER, PVGIS, a table of months or a raster.",
         (*DATASET, OPEN_RASTER, *TABLE),
         repeated=True,
+        title="Sky from a climatology",
     )
     profile = Choice[str | None](
         "Smooth mean days for a climatology, with this course through the hours.",
@@ -333,6 +399,7 @@ class WeatherOptions:
         "Weather model output: NetCDF, GRIB or a table of nodes.",
         DATASET + TABLE,
         repeated=True,
+        title="Sky from a weather model",
     )
     weather_variable = Option[str | None](
         "The model's shortwave variable, if it has several.", needs=_WEATHER
@@ -372,13 +439,17 @@ class RunningOptions:
 
 
 class FaceOptions:
-    mesh = Switch("Also write each triangle's values, as mesh.nc.")
+    mesh = Switch("Also write each triangle's values, as mesh.nc.", title="Also load the triangles")
 
 
 class PlaceOptions:
-    lon = Number[float | None]("The place's longitude; east is positive.", -180.0, 360, "degrees")
-    lat = Number[float | None]("Its latitude; north is positive.", -90.0, 90, "degrees")
-    elevation = Number[float | None]("Its height above the sea.", -500.0, 9000, "metres")
+    lon = Number[float | None](
+        "The place's longitude; east is positive.", -180.0, 360, "degrees", title="Longitude"
+    )
+    lat = Number[float | None](
+        "The place's latitude; north is positive.", -90.0, 90, "degrees", title="Latitude"
+    )
+    elevation = Number[float | None]("The place's height above the sea.", -500.0, 9000, "metres")
 
 
 # The options of a site search: the land, the sites, their ranking and the plant.
@@ -390,74 +461,122 @@ _CLASSES.update(needs=("land_cover",), may_be_empty=True)
 
 
 class LandOptions:
-    max_slope = Number[float]("The steepest ground to build on.", 0.0, 90, "degrees", default=10.0)
-    min_elevation = _Limit("The lowest ground to build on.", -12_000.0, 9000, "metres")
-    max_elevation = _Limit("The highest ground to build on.", -12_000.0, 9000, "metres")
-    min_yield = _Limit("The least yield of any cell of a site.", 0.0, 10_000, "kWh/kWp")
-    min_winter_yield = _Limit("The same for the winter half of the year.", 0.0, 10_000, "kWh/kWp")
+    max_slope = Number[float](
+        "The steepest ground to build on.", 0.0, 90, "degrees", default=10.0, title="Steepest slope"
+    )
+    min_elevation = _Limit(
+        "The lowest ground to build on.", -12_000.0, 9000, "metres", title="Lowest ground"
+    )
+    max_elevation = _Limit(
+        "The highest ground to build on.", -12_000.0, 9000, "metres", title="Highest ground"
+    )
+    min_yield = _Limit(
+        "The least yield of any cell of a site.", 0.0, 10_000, "kWh/kWp", title="Least yield"
+    )
+    min_winter_yield = _Limit(
+        "The least yield in the winter half of the year.",
+        0.0,
+        10_000,
+        "kWh/kWp",
+        title="Least yield in winter",
+    )
     aspect = Option[Any](
         "Where slopes may face, clockwise from north: 90:270.",
         metavar="FROM:TO",
         types="str or list of float",
         may_be_empty=True,
     )
-    min_width = _Limit("Drop strips of land narrower than this.", 0.0, 10_000, "metres")
+    min_width = _Limit(
+        "Drop strips of land narrower than this.", 0.0, 10_000, "metres", title="Narrowest land"
+    )
     lakes = Switch(
         "Keep off lakes: dead level ground below its banks, and those that terrad fetch marked.",
         off="There are no lakes: dead level ground is dry, as a salt flat is.",
     )
     exclude = Files(
-        "Shapes to keep out of, in any vector format.", SHAPES, repeated=True, may_be_empty=True
+        "Shapes to keep out of, in any vector format.",
+        SHAPES,
+        repeated=True,
+        may_be_empty=True,
+        title="Keep out of",
     )
     exclude_buffer = Number[tuple[float, ...]](
-        "The distance from them: once for all, or once for each.",
+        "The distance from those of --exclude: once for all, or once for each.",
         0.0,
         MAX_DISTANCE,
         "metres",
         repeated=True,
         may_be_empty=True,
         needs=("exclude",),
+        title="Keep away by",
     )
-    within = Files("Shapes to stay inside.", SHAPES, repeated=True)
+    within = Files("Shapes to stay inside.", SHAPES, repeated=True, title="Stay inside")
     within_buffer = _Limit(
-        "Grow them, or with a minus sign shrink them.",
+        "Grow the shapes of --within, or with a minus sign shrink them.",
         -MAX_DISTANCE,
         MAX_DISTANCE,
         "metres",
         needs=("within",),
     )
     land_cover = Files("A raster of classes, on any grid.", RASTER)
-    exclude_classes = Option[Any]("The classes to keep out of: 11,21-24.", **_CLASSES)
-    within_classes = Option[Any]("Or the only classes to build on.", **_CLASSES)
+    exclude_classes = Option[Any](
+        "The classes to keep out of: 11,21-24.", **_CLASSES, title="Classes to keep out of"
+    )
+    within_classes = Option[Any](
+        "The only classes to build on.", **_CLASSES, title="Classes to build on"
+    )
     near = Files(
         "Power lines, substations or roads. The first gives each site's distance and its line.",
         SHAPES,
         repeated=True,
+        title="Stay near",
     )
     max_distance = Number[tuple[float, ...]](
-        "How far from them land may lie: once for all, or once for each.",
+        "How far from --near the land may lie: once for all, or once for each.",
         0.0,
         MAX_DISTANCE,
         "metres",
         repeated=True,
         may_be_empty=True,
         needs=("near",),
+        title="Stay within",
     )
 
 
 class SizeOptions:
     min_area = _Limit(
-        "The smallest site.", 0.0, 1e7, "hectares", otherwise="the plant's size, else 1"
+        "The smallest site.",
+        0.0,
+        1e7,
+        "hectares",
+        otherwise="the plant's size, else 1",
+        title="Smallest site",
     )
     site_area = _Limit(
-        "Cut the land into plants of this size.", 0.001, 1e6, "hectares", sets="the plant's size"
+        "Cut the land into plants of this area.",
+        0.001,
+        1e6,
+        "hectares",
+        sets="the plant's size",
+        title="Plant area",
     )
     capacity = _Limit(
-        "Or into plants of this capacity.", 0.001, 1e6, "MWp", sets="the plant's size"
+        "Cut the land into plants of this capacity.",
+        0.001,
+        1e6,
+        "MWp",
+        sets="the plant's size",
+        title="Plant size",
     )
-    max_sites = Number[int]("How many sites to list.", 1, MAX_SITES, default=100)
+    max_sites = Number[int](
+        "How many sites to list.", 1, MAX_SITES, default=100, title="Sites to list"
+    )
     min_separation = _Limit(
-        "The least distance between the edges of listed sites.", 0.0, MAX_DISTANCE, "metres"
+        "The least distance between the edges of listed sites.",
+        0.0,
+        MAX_DISTANCE,
+        "metres",
+        title="Between sites",
     )
     module_efficiency = Number[float](
         "It gives the kWp of a square metre of panel.", 1.0, 50, "per cent", default=20.0
@@ -469,11 +588,13 @@ class RankOptions:
     """Costs are in any one currency. Those that are left out follow from the capital."""
 
     rank_by = Choice[str](
-        "The year's yield, the winter half's, or the levelised cost.",
+        "Rank by the year's yield, the winter half's, or the levelised cost.",
         "yield winter cost",
         default="yield",
     )
-    capex = Number[float]("Capital per kWp on level ground.", 0.001, 1e12, default=700.0)
+    capex = Number[float](
+        "Capital per kWp on level ground.", 0.001, 1e12, default=700.0, title="Capital per kWp"
+    )
     line_cost = _Limit(
         "Per km of line to the first --near.",
         0.0,
@@ -484,8 +605,16 @@ class RankOptions:
     slope_cost = Number[float](
         "More capital for each degree of slope.", 0.0, 100, "per cent", 0.1, default=1.0
     )
-    opex = _Limit("Running cost per kWp and year.", 0.0, 1e12, otherwise="2 % of --capex")
-    discount_rate = Number[float]("Per year.", 0.0, 50, "per cent", 0.3, default=6.0)
+    opex = _Limit(
+        "Running cost per kWp and year.",
+        0.0,
+        1e12,
+        otherwise="2 % of --capex",
+        title="Running cost",
+    )
+    discount_rate = Number[float](
+        "For the levelised cost, per year.", 0.0, 50, "per cent", 0.3, default=6.0
+    )
 
 
 class LifeOptions:
@@ -508,13 +637,25 @@ class PlantOptions:
     """The defaults are those of PVWatts for silicon modules."""
 
     losses = Number[float](
-        "Soiling, wiring, mismatch and the like.", 0.0, 90, "per cent", 0.5, default=LOSSES
+        "Soiling, wiring, mismatch and the like.",
+        0.0,
+        90,
+        "per cent",
+        0.5,
+        default=LOSSES,
+        title="System losses",
     )
     gamma_pdc = Number[float](
-        "The change of power per kelvin.", -1.0, 0, "per cent", 0.02, default=GAMMA_PDC
+        "The change of power per kelvin.",
+        -1.0,
+        0,
+        "per cent",
+        0.02,
+        default=GAMMA_PDC,
+        title="Temperature coefficient",
     )
     dc_ac_ratio = Number[float](
-        "The modules' rating over the inverter's.", 0.5, 3, default=DC_AC_RATIO
+        "The modules' rating over the inverter's.", 0.5, 3, default=DC_AC_RATIO, title="DC/AC ratio"
     )
     bifaciality = Number[float]("The back's share of the front's efficiency.", 0.0, 1, default=0.0)
     row_height = _Limit(
@@ -541,9 +682,16 @@ class PlantOptions:
         "°C",
         several=True,
         otherwise="the sky source's, else 20",
+        title="Air temperature",
     )
     temp_air_elevation = Number[float](
-        "The height at which that holds.", -500.0, 9000, "metres", default=0.0, needs=("temp_air",)
+        "The height at which --temp-air holds.",
+        -500.0,
+        9000,
+        "metres",
+        default=0.0,
+        needs=("temp_air",),
+        title="Height of that air",
     )
 
 
@@ -554,8 +702,39 @@ class CollectorOptions:
         0.0,
         100,
         several=True,
+        title="Thermal collector",
     )
     collector.metavar = "ETA0,A1,A2"
     fluid_temperature = Number[float](
         "The mean in the collector.", -20.0, 250, "°C", default=50.0, needs=("collector",)
     )
+
+
+#: The headings of ``--help`` and of QGIS's dialogs, in their order, with the groups under each.
+_TOPICS: dict[str, tuple[type, ...]] = {
+    "Land": (LandOptions,),
+    "Sites": (SizeOptions,),
+    "Ranking and cost": (RankOptions,),
+    "Place": (PlaceOptions,),
+    "Period": (PeriodOptions, SumOptions),
+    "Surface": (SurfaceOptions, SpacingOptions),
+    "Plant": (PlantOptions, CollectorOptions),
+    "Risk and life": (LifeOptions,),
+    "Terrain": (DemOptions, MeshOptions),
+    "Shade and reflection": (ShadingOptions,),
+    "Sky": (SourceOptions, AtmosphereOptions),
+    "Stations": (StationOptions,),
+    "Climatologies": (ClimateOptions,),
+    "Weather models": (WeatherOptions,),
+    "Reading tables": (TableOptions,),
+    "Files": (OutputOptions, RasterOptions, ReportOptions, FaceOptions),
+    "Speed": (RunningOptions,),
+}
+#: The heading of each option of a group.
+HEADINGS = {
+    name: heading
+    for heading, members in _TOPICS.items()
+    for group in members
+    for name, member in vars(group).items()
+    if isinstance(member, Option)
+}

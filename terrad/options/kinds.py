@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
 from numbers import Integral
 from os import PathLike
@@ -48,7 +48,9 @@ class Option(Generic[T]):
     Attributes
     ----------
     help : whole sentences, for ``--help`` and for docstrings.
+    title : its name in a dialog, where its own is too terse.
     metavar, types : what it takes, on the command line and in Python.
+    words : those that it takes, with spaces. It may take other text too.
     default : the value when none is given.
     otherwise : what holds when none is given, in words, where the run works that out.
     needs : it is refused unless one of these options is given.
@@ -61,6 +63,8 @@ class Option(Generic[T]):
 
     help: str
     _: KW_ONLY
+    title: str = ""
+    words: str = ""
     metavar: str = "NAME"
     types: str = "str"
     default: Any = None
@@ -100,6 +104,15 @@ class Option(Generic[T]):
     def label(self) -> str:
         """What the command line calls it."""
         return self.name.upper() if self.positional else self.flag
+
+    @property
+    def heading(self) -> str:
+        """What a dialog calls it."""
+        return self.title or self.name.replace("_", " ").capitalize()
+
+    @property
+    def choices(self) -> list[str]:
+        return self.words.split()
 
     @property
     def default_text(self) -> str:
@@ -206,10 +219,9 @@ class NamedNumbers(Number[dict[str, float] | None]):
 class Choice(Option[T]):
     """One of some words, which ``words`` lists with spaces; or if ``repeated``, several."""
 
-    words: str
+    words: str = field()
 
     def __post_init__(self) -> None:
-        self.choices = self.words.split()
         self.types = "{" + ", ".join(f'"{word}"' for word in self.choices) + "}"
         if self.repeated:
             self.types += ", or a list of them"

@@ -58,7 +58,16 @@ _LAST_TILES = 4
 #: With so many tasks of a tile for each thread, they lose little by waiting for its last.
 _MANY_TASKS = 5
 #: Options that cannot change a result, and so do not stop a run from resuming.
-_INCIDENTAL = ("overwrite", "strict", "preview", "report", "threads", "workers", "scheduler")
+_INCIDENTAL = (
+    "overwrite",
+    "strict",
+    "preview",
+    "report",
+    "title",
+    "threads",
+    "workers",
+    "scheduler",
+)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from terrad.io.output.folder import FORMAT_VERSION, STYLED, OutputFolder
 from terrad.options.base import Options
 from terrad.options.job import JOB, Job, job_values, write_job
 from terrad.options.kinds import flag, is_geometries
+from terrad.options.spelling import with_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,7 +88,7 @@ def start_run(options: Options) -> Iterator[Run]:
     started = time.perf_counter()
     output = options.output
     settings = {k: v for k, v in options.settings.items() if k not in ("output", "config")}
-    report = Report(settings=settings, strict=options.strict)
+    report = Report(settings=settings, strict=options.strict, for_python=with_keywords)
     folder, keep_tiles = None, True
     try:
         if output is not None:

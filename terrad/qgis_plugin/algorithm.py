@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import html
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from qgis import core, utils
 
+from . import fields
 from .command import CommandError, run
 from .earlier import EarlierLayers, files_of
 from .fields import Form, Text
@@ -19,6 +21,7 @@ _OUTPUTS = {
     ".gpkg": core.QgsProcessingOutputVectorLayer,
     ".csv": core.QgsProcessingOutputVectorLayer,
     ".html": core.QgsProcessingOutputHtml,
+    ".pdf": core.QgsProcessingOutputFile,
 }
 
 
@@ -32,6 +35,14 @@ class Tool(NamedTuple):
     results: list[str]
 
 
+def read_tools() -> list[Tool]:
+    """Those of ``tools.json``, which ``terrad qgis-plugin`` makes from the commands' options."""
+    tools = json.loads((Path(__file__).parent / "tools.json").read_text(encoding="utf-8"))
+    for tool in tools:
+        tool["fields"] = [getattr(fields, one.pop("kind"))(**one) for one in tool["fields"]]
+    return [Tool(**tool) for tool in tools]
+
+
 class Algorithm(core.QgsProcessingAlgorithm):
     """Runs ``tool`` with the command that ``executable`` names at the time."""
 
@@ -40,6 +51,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         self.tool = tool
         self.executable = executable
         self.canvas: Any = None
+        self._layer_files: list[Path] = []
 
     def createInstance(self) -> Algorithm:
         return Algorithm(self.tool, self.executable)
@@ -54,8 +66,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return self.provider().icon() if self.provider() else super().icon()
 
     def shortHelpString(self) -> str:
-        fields = (f"<b>{html.escape(f.label)}</b>: {html.escape(f.help)}" for f in self.tool.fields)
-        return "\n".join([html.escape(self.tool.help), *fields])
+        main = (field for field in self.tool.fields if not field.advanced)
+        lines = (f"<b>{html.escape(one.label)}</b>: {html.escape(one.help)}" for one in main)
+        return "\n".join([html.escape(self.tool.help), *lines])
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for field in self.tool.fields:
@@ -91,4 +104,13 @@ class Algorithm(core.QgsProcessingAlgorithm):
         written = files_of(folder)
         main = [name for name in self.tool.results if name in written]
         load_when_done(self.tool.title, [folder / name for name in [*main, *written]], context)
+        self._layer_files = [folder / name for name in written if name.endswith(".qlr")]
         return {"OUTPUT": str(folder), **{Path(n).stem.upper(): str(folder / n) for n in main}}
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, str]:
+        """Load a cube's layers, which only their layer file describes. This is the main thread."""
+        project = context.project()
+        for path in self._layer_files if project else ():
+            group = project.layerTreeRoot().insertGroup(0, self.tool.title)
+            core.QgsLayerDefinition.loadLayerDefinition(str(path), project, group)
+        return {}

@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import Qt
 
 from .command import CommandError, split_options
 
-_FORMATS = ["gpkg", "shp", "geojson"]
+_FORMATS = ["gpkg", "shp", "geojson", "csv", "txt", "xlsx"]
 
 
 class Form(NamedTuple):
@@ -32,14 +32,19 @@ class Form(NamedTuple):
 
 @dataclass
 class Text:
-    """Text for the flag ``--<flag>``, and the base of all fields. An empty field gives no flag."""
+    """Text for the flag ``--<flag>``, and the base of all fields. An empty field gives no flag.
+
+    ``terrad qgis-plugin`` writes the attributes of each field, and the name of its class, into
+    ``tools.json``. One that takes ``several`` values repeats its flag.
+    """
 
     flag: str
     label: str
     help: str
     required: bool = False
     advanced: bool = False
-    default: Any = None
+    options: Sequence[str] = ()
+    several: bool = False
 
     @property
     def name(self) -> str:
@@ -53,13 +58,12 @@ class Text:
             parameter.setFlags(parameter.flags() | flags.FlagOptional)
         if self.advanced:
             parameter.setFlags(parameter.flags() | flags.FlagAdvanced)
-        parameter.setDefaultValue(self.default)
         parameter.setHelp(self.help)
         return parameter
 
     def arguments(self, form: Form) -> list[str]:
         """What the field adds to the command line."""
-        given = form.values.get(self.name, self.default)
+        given = form.values.get(self.name)
         if given is None or given == core.NULL or given in ("", []):
             return []
         return self._arguments(form)
@@ -72,7 +76,8 @@ class Text:
         return [f"--{self.flag}={value}" for value in self._values(form)]
 
     def _values(self, form: Form) -> list[Any]:
-        return [form.get("String", self.name).strip()]
+        text = form.get("String", self.name).strip()
+        return [part.strip() for part in text.split(",")] if self.several else [text]
 
 
 class MoreOptions(Text):
@@ -119,12 +124,8 @@ class LandMask(Switch):
         return [f"--{self.flag}=land"]
 
 
-@dataclass
 class Choice(Text):
     """One of ``options``, or ``several`` of them."""
-
-    options: Sequence[str] = ()
-    several: bool = False
 
     def _new_parameter(self) -> Any:
         return core.QgsProcessingParameterEnum(
@@ -208,7 +209,10 @@ class Extent(Text):
         return [f"--{self.flag}", *map(str, edges)]
 
     def _crs(self, form: Form) -> Any:
-        return form.get("RasterLayer", "DEM").crs()
+        dem = form.get("RasterLayer", "DEM")
+        if dem is None:
+            raise CommandError(f"{self.label}: it limits the elevation model; choose one")
+        return dem.crs()
 
 
 class View(Extent):
@@ -244,6 +248,14 @@ class Shapes(Text):
 
     def _values(self, form: Form) -> list[Any]:
         return [form.get("CompatibleSourceLayerPath", self.name, _FORMATS, "gpkg", form.feedback)]
+
+
+class Places(Shapes):
+    """A vector layer, or a table with coordinates."""
+
+    def _new_parameter(self) -> Any:
+        kinds = [core.QgsProcessing.SourceType.TypeVector]
+        return core.QgsProcessingParameterFeatureSource(self.name, self.label, kinds)
 
 
 class ShapeLayers(Text):

@@ -8,8 +8,7 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithm import Algorithm
-from .tools import TOOLS
+from .algorithm import Algorithm, read_tools
 
 _SETTING = "TERRAD_COMMAND"
 _HERE = Path(__file__).parent
@@ -41,7 +40,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(_SETTING)
 
     def loadAlgorithms(self) -> None:
-        for tool in TOOLS:
+        for tool in read_tools():
             self.addAlgorithm(Algorithm(tool, terrad_command))
 
 

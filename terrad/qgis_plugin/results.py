@@ -9,6 +9,8 @@ from qgis import core
 
 #: The files that become layers, from the top of the group down.
 _KINDS = {".gpkg": "Vector", ".nc": "Mesh", ".tif": "Raster", ".csv": "Vector"}
+#: A file is passed over if one of its name has this other ending.
+_BETTER = {".csv": ".gpkg", ".nc": ".qlr"}
 #: Python must keep each post-processor alive until QGIS has called it.
 _WAITING: list[Any] = []
 
@@ -19,7 +21,7 @@ def load_when_done(title: str, files: list[Path], context: Any) -> None:
         path
         for suffix in _KINDS
         for path in dict.fromkeys(files)
-        if path.suffix == suffix and not (suffix == ".csv" and path.with_suffix(".gpkg") in files)
+        if path.suffix == suffix and path.with_suffix(_BETTER.get(suffix, ".none")) not in files
     ]
     group = _Group(title, context.project())
     hidden = [path for path in paths if path.suffix == ".tif"][1:]

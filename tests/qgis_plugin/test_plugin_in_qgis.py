@@ -54,22 +54,56 @@ def settings(folder):
     return json.loads((folder / "run.json").read_text(encoding="utf-8"))["settings"]
 
 
-def test_every_field_is_a_flag_of_its_command(qgis, plugin):
+def test_every_flag_has_a_field(qgis, plugin):
     algorithms = qgis("algorithms")
-    assert set(algorithms) == {"fetch", "map", "instant", "point", "forecast", "site"}
+    assert algorithms.keys() == {
+        *("fetch", "map", "instant", "point", "forecast", "site", "layout", "horizon")
+    }
     for name, algorithm in algorithms.items():
-        flags = {
-            o: p
-            for p in commands.get_command(None, name).params
-            for o in (*p.opts, *p.secondary_opts)
-        }
+        flags = {one.name for one in commands.get_command(None, name).params} - {"output", "quiet"}
+        fields = {flag.removeprefix("no-").replace("-", "_") for flag in algorithm["flags"]}
+        assert fields - {"more", "point"} == flags - {"lon", "lat"}
         assert name == "fetch" or algorithm["types"]["DEM"] == "raster"
-        for flag, field in algorithm["flags"].items():
-            assert field["help"] and "<b>" in algorithm["help"]
-            if flag not in ("dem", "place", "point", "more"):
-                known = flags[f"--{flag}"]
-                choices = getattr(known.type, "choices", None) or known.help
-                assert all(option in choices for option in field["options"])
+        assert all(field["help"] for field in algorithm["flags"].values())
+        assert "<b>" in algorithm["help"] and "--" not in algorithm["help"]
+
+
+def test_choices_keep_the_places_that_saved_models_hold(qgis, plugin):
+    flags = {name: one["flags"] for name, one in qgis("algorithms").items()}
+    assert flags["point"]["by"]["options"][:5] == ["month", "day", "hour", "total", "minute"]
+    assert flags["map"]["layers"]["options"][3:7] == ["sun_hours", "sky_view", "clear_sky", "kc"]
+    assert flags["map"]["transposition"]["options"][:2] == ["perez", "muneer"]
+
+
+def test_horizon_loads_the_sky_view_over_its_directions(plugin, dem, tmp_path):
+    run = plugin("horizon", tmp_path, DEM=dem, DIRECTIONS=8)
+    assert run["ok"], run["errors"]
+    assert [(name, layer["on"]) for name, layer in run["layers"].items()] == [
+        *(("sky_view", True), ("horizon", False))
+    ]
+    assert len(run["layers"]["horizon"]["bands"]) == 8
+
+
+def test_layout_fills_a_drawn_plot_beside_its_exclusions(qgis, plugin, dem, tmp_path):
+    x, y = WEST + 150, NORTH - 150
+    plot, pond, barn = (
+        qgis("add_scratch_layer", wkt=shape.wkt, crs="EPSG:32627")
+        for shape in shapely.box([x, x, x + 90], y - 60, [x + 100, x + 10, x + 100], y)
+    )
+    apart = {"EXCLUDE": [pond, barn], "EXCLUDE_BUFFER": "20, 5"}
+    run = plugin("layout", tmp_path, DEM=dem, AREA=plot, SURFACE="20:180", GCR=0.5, **apart)
+    assert run["ok"], run["errors"]
+    tables = terrad.open_result(tmp_path).tables
+    assert run["layers"]["layout"]["count"] == len(tables) > 10
+    west, _, east, _ = run["layers"]["layout"]["bounds"]
+    assert x + 30 <= west + 0.1 and east - 0.1 <= x + 85
+
+
+def test_a_cube_is_loaded_by_its_layer_file(plugin, dem, tmp_path):
+    run = plugin("map", tmp_path, DEM=dem, FORMAT=1, MONTHS="4-6", MEAN=True)
+    assert run["ok"], run["errors"]
+    assert {layer["renderer"] for layer in run["layers"].values()} == {STYLED}
+    assert sorted(len(layer["bands"]) for layer in run["layers"].values()) == [1, 3]
 
 
 def test_map_loads_styled_rasters_and_a_mesh_that_plays(qgis, plugin, dem, tmp_path):
