@@ -148,6 +148,7 @@ def _radiation_map(options: MapOptions) -> Maps:
             wanted = [layer.as_mean() for layer in wanted]
         check_layers(wanted, scene.surface)
         reserve_layers(run, wanted)
+        run.reserve(*["maps.pdf"] * options.report)
         periods = scene.conditions.periods(options.by)
         review_sky(scene.conditions, periods, options)
         own = [layer for layer in wanted if layer.bands != "sum"]
@@ -169,10 +170,13 @@ def _radiation_map(options: MapOptions) -> Maps:
         table = zones.tables(computed, wanted, periods) if zones else None
         maps = export_maps(scene, computed, wanted, timeline, zones=table)
         if options.report:
-            from terrad.present.pages import map_page
+            from terrad.pipeline.sheets import write_sheets
+            from terrad.present.pages import MapBands, map_page
 
             with run.report.timed("report"):
-                run.page = map_page(scene, computed, maps, findings, zones)
+                shown = MapBands(scene, computed, wanted, timeline)
+                write_sheets(scene, shown, periods, maps._view, computed.read)
+                run.page = map_page(scene, shown, maps, findings, zones)
         return maps
 
 

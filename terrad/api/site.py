@@ -55,7 +55,7 @@ from terrad.pipeline.site_reuse import (
     yield_fingerprint,
 )
 from terrad.pipeline.site_yield import choose_year, resolve_plant, yield_layers
-from terrad.present.findings import sites_drawing, tell_findings
+from terrad.present.findings import shortlist, site_map, sites_drawing, tell_findings
 from terrad.present.qml import write_sites_style
 from terrad.results.tables import Sites
 from terrad.siting.search import Screening
@@ -233,7 +233,7 @@ def _find_sites(options: SiteOptions) -> Sites:
             else:
                 parcels = on_land(parcels, screening.dry, options.candidates[0], report)
             readers = layer, cells.bands
-            survey = Survey(scene, year, screening, merit, sizes, constraints.network, *readers)
+            survey = Survey(scene, year, screening, merit, sizes, constraints, yields, *readers)
             table, monthly, rows, budget = survey.table(parcels)
             if not options.candidates:
                 table["name"] = name_sites(table["geometry"], options, earlier, report.results)
@@ -247,15 +247,21 @@ def _find_sites(options: SiteOptions) -> Sites:
                 odds = risk.publish(1000 * table["annual_energy_mwh"], budget, table["name"])
             whole = {**{k: v for k, v in table.items() if k != "geometry"}, **own, **table}
             if run.writes:
-                write_features(run.path("sites.gpkg"), run.path("sites.csv"), whole, land.crs)
+                paths = run.path("sites.gpkg"), run.path("sites.csv")
+                write_features(*paths, whole, land.crs, given=own)
                 write_sites_style(run.path("sites.gpkg"))
                 tags = run_tags(scene, year.timeline)
                 write_suitability(run, land, screening.classes, screening.legend, tags)
-        draw = sites_drawing(table, monthly, yields, survey)
-        run.preview(draw)
+        shown = site_map(table, survey, land.window, 900)
+        run.preview(draw := sites_drawing(shown, monthly, survey))
         if options.report:
-            from terrad.present.pages import site_page
+            from terrad.pipeline.site_details import site_details
+            from terrad.present.pages import MapBands
+            from terrad.present.site_pages import Ranked, site_page
 
             with report.timed("report"):
-                run.page = site_page(survey, computed, layers, table, own, monthly, draw)
+                details = site_details(survey, table, shortlist(table).tolist(), design, ambient)
+                bands = MapBands(scene, computed, layers, year.timeline)
+                sites = Ranked(table, own, monthly, odds, options.lifetime)
+                run.page = site_page(survey, bands, shown, sites, details)
         return Sites(run.record, draw, maps, screening.classes, whole, _exceedance=odds)

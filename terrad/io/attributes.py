@@ -1,9 +1,11 @@
 """The attributes of a user's features, carried from their file to a result as they are."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ from terrad.core.report import Report, listed
 #: A column for each field. A gap is None in text, NaN or NaT, and masked in other columns.
 Attributes = dict[str, Array]
 NAME_FIELDS = ("name", "nombre", "nom", "label", "title", "parcel", "site", "id")
+_NAME_LIKE = re.compile(r"^name|(?<!file)name$|(^|_)(name|nombre|nom|nome|naam)(_|\d|$)")
+#: Text that begins as a name does, and not as a code or a date.
+_WORDS = re.compile(r"[^\W\d_][^\d_]*(?<!\s)($|\s)")
 
 
 def column_of(values: Sequence[Any]) -> Array:
@@ -66,18 +71,36 @@ def of_frame(frame: Any) -> dict[str, list[Any]]:
     }
 
 
-def names_of(attributes: Attributes, count: int, noun: str) -> Array:
-    """What each feature is called: by a field of names, or else by its place in the file."""
+def names_of(attributes: Attributes, count: int, noun: str, by_any_words: bool = False) -> Array:
+    """What each feature is called: by its name, or its id, or else its place in the file.
+
+    Of several fields such as ``NAME_1`` and ``NAME_2``, the one that tells most features apart
+    has the names. With ``by_any_words``, so may any field that has other words for each.
+    """
     by_key = {field.lower(): values for field, values in attributes.items()}
-    keys = [*NAME_FIELDS, *(key for end in ("_name", "_id") for key in by_key if key.endswith(end))]
-    field = next((by_key[key] for key in keys if key in by_key), np.full(count, None))
-    return np.array([_label(v) or f"{noun} {n}" for n, v in enumerate(field.tolist(), 1)], object)
+
+    def labels(key: str) -> list[str]:
+        return [*map(as_label, by_key[key].tolist())]
+
+    def has_words(key: str) -> bool:
+        own = [*filter(None, labels(key))] if by_key[key].dtype == object else []
+        return len({*own}) > max(0.9 * count, 1) and all(map(_WORDS.match, own))
+
+    keys = chain(
+        (key for key in NAME_FIELDS if key != "id"),
+        sorted(filter(_NAME_LIKE.search, by_key), key=lambda key: -len({*labels(key)})),
+        filter(has_words, by_key) if by_any_words else (),
+        ["id", *(key for key in by_key if key.endswith("_id"))],
+    )
+    names = next((labels(key) for key in keys if key in by_key), [""] * count)
+    return np.array([name or f"{noun} {n}" for n, name in enumerate(names, 1)], object)
 
 
-def _label(value: Any) -> str:
+def as_label(value: Any) -> str:
+    """A value as text. A gap is empty, and a whole number has no decimals."""
     if value is None or value != value:
         return ""
-    return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
 
 def beside(

@@ -266,7 +266,7 @@ class Folder(Option[FilePath | None]):
 
     def check(self, value: Any) -> FilePath:
         if not isinstance(value, str | PathLike):
-            raise TerradError(f"{self.flag} takes a path, not a {type(value).__name__}")
+            raise TerradError(f"{self.flag} takes a path, and not {type(value).__name__!r}")
         if value == "":
             raise TerradError(f"{self.flag} is empty: give a path")
         return value

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import cache, wraps
+from inspect import signature
 from typing import Any, TypeVar, cast
 
 from terrad.errors import TerradError
@@ -14,9 +15,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: A flag as a word of its own, and not as a part of a path or of a quoted text.
 _FLAG = re.compile(r"(?<![^\s(])(?:--(no-)?([a-z]+(?:-[a-z]+)*)|-o)(?![\w/\\-]|\.\w)")
 #: The word after a flag, without the punctuation of its sentence.
-_NEXT_WORD = re.compile(r' ("[^"]*"|[^\s(]\S*?(?:\.\.\.)?)(?=[.,:;)]*(?:\s|$))')
+_NEXT_WORD = re.compile(r'[ =]("[^"]*"|<[^>]*>|[^\s(]\S*?(?:\.\.\.)?)(?=[.,:;)]*(?:\s|$))')
 #: What no word of a sentence looks like: a number, a file, a unit, a pair or a placeholder.
-_VALUE = re.compile(r'.*[\d="/].*|.+[.:].+|[A-Z]{3,}')
+_VALUE = re.compile(r'.*[\d="/<].*|.+[.:].+|[A-Z]{3,}')
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 #: How alike a misspelt name and the right one are at least.
 _CLOSE = 0.8
@@ -66,6 +67,8 @@ def with_keywords(text: str, given: Mapping[str, Any] | None = None) -> str:
     functions = {command.command: command.function for command in COMMANDS}
     command = rf"(?<![^\s(])(?<!job of )terrad ({'|'.join(functions)})(?![\w./\\-]\w)\b"
     text = re.sub(command, lambda m: f"terrad.{functions[m[1]]}", "".join(parts) + text[start:])
+    text = re.sub(r"(\bterrad\.\w+) (?=\w+=)", r"\1 with ", text)
+    text = re.sub(r"\b(\w+)=('[^']*') \1=('[^']*')", r"\1=[\2, \3]", text)
     return re.sub(r"(?<= needs )(DEM|PLACE)(?=:)", lambda m: f"{m[1].lower()}=", text)
 
 
@@ -77,9 +80,8 @@ def _value(option: Option[Any], rest: str, given: Any) -> tuple[str, int]:
     word = _NEXT_WORD.match(rest)
     if word is None or not (word[1] in option.choices or _VALUE.fullmatch(word[1])):
         return "", 0
-    is_bare = word[1] == option.metavar or (
-        isinstance(option, Number) and _NUMBER.fullmatch(word[1])
-    )
+    is_number = isinstance(option, Number) and _NUMBER.fullmatch(word[1])
+    is_bare = is_number or word[1] == option.metavar or word[1].startswith("<")
     return word[1] if is_bare else repr(word[1].strip('"')), word.end()
 
 
@@ -101,7 +103,8 @@ def speaking_keywords(function: F) -> F:
         try:
             return function(*arguments, **keywords)
         except TerradError as error:
-            error.args = (with_keywords(str(error), keywords),)
+            given = dict(zip(signature(function).parameters, arguments, strict=False)) | keywords
+            error.args = (with_keywords(str(error), given),)
             raise
 
     return cast(F, call)

@@ -9,13 +9,12 @@ import shapely
 
 from terrad.core.arrays import Array
 from terrad.core.report import counted
-from terrad.engine.point.model import PointModel
 from terrad.engine.point.surroundings import Daylight, Viewpoints
 from terrad.errors import TerradError
 from terrad.options.commands import LayoutOptions
 from terrad.pipeline.layout_plot import Plot, PlotPlane
 from terrad.pipeline.plants import Design
-from terrad.pipeline.point import point_steps, viewpoints_of
+from terrad.pipeline.point import daylight_at, viewpoints_of
 from terrad.pipeline.point_plant import PointPlant
 from terrad.pipeline.scene import Scene
 from terrad.pv.power import Ambient
@@ -155,15 +154,11 @@ class PlotRun:
         self, east: float, north: float, elevation: float, viewpoints: Viewpoints
     ) -> tuple[Place, Daylight]:
         """The light at one place of the plot, step by step."""
-        conditions, terrain = self.scene.conditions, self.scene.terrain
         lon, lat = map(float, self.plane.lonlat(east, north))
         height = max(float(elevation - self.plane.heights(np.array(east), np.array(north))), 0)
-        around = viewpoints.at(lon, lat, height, terrain.horizon(lon, lat, height), elevation)
         place = Place(lon, lat, float(elevation))
-        model = PointModel(
-            place, conditions.atmosphere, conditions.sky, conditions.transposition, around
-        )
-        return place, model.daylight(point_steps(self.year.periods, conditions.sky))
+        conditions = self.scene.conditions
+        return place, daylight_at(place, height, conditions, viewpoints, self.year.periods)
 
     def fields(self, tables: Tables, size: TableSize, energy: TableEnergy) -> dict[str, Array]:
         """The fields of ``layout.gpkg``, with each table's ``geometry`` in the DEM's CRS."""

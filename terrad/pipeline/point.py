@@ -192,6 +192,18 @@ def viewpoints_of(conditions: Conditions, count: int = 1) -> Viewpoints:
     return Viewpoints(conditions.request.terrain, conditions.albedo, conditions.effects, count)
 
 
+def daylight_at(
+    place: Place, height: float, conditions: Conditions, viewpoints: Viewpoints, periods: Periods
+) -> Daylight:
+    """The light, step by step, at a place that is ``height`` metres above the DEM's ground."""
+    assert viewpoints.terrain is not None
+    horizon = viewpoints.terrain.horizon(place.lon, place.lat, height)
+    around = viewpoints.at(place.lon, place.lat, height, horizon, place.elevation)
+    sky = conditions.sky
+    model = PointModel(place, conditions.atmosphere, sky, conditions.transposition, around)
+    return model.daylight(point_steps(periods, sky))
+
+
 @dataclass(frozen=True)
 class PointJob:
     """One place with all that is read for it. Computing it reads no file.
@@ -406,7 +418,7 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         surface=result._surface,
         **{name: round(series[name].sum(), 4) for name in PLANT_COLUMNS if name in series},
     )
-    report.tell(summary := point_summary(result, options.peak_power))
+    report.tell(point_summary(result, options.peak_power))
     if risk:
         energy = np.array([series["ac_energy"].sum() / years])
         budget = error_budget(options, conditions, periods, Place(*np.array(place)[:, None]))
@@ -425,6 +437,5 @@ def one_place(run: Run, options: PointOptions) -> PointSeries:
         from terrad.present.pages import point_page
 
         relief = relief_around(terrain, *where) if terrain else None
-        sentences = [line for line in summary.split("\n") if line.endswith(".")]
-        run.page = point_page(result, relief, sentences)
+        run.page = point_page(result, relief, options.lifetime)
     return result

@@ -134,7 +134,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
         with report.timed("write"):
             write_points(run, results, names)
             path = run.path("points.gpkg")
-            write_features(path, run.path("points.csv"), table, CRS(4326), "Point")
+            write_features(path, run.path("points.csv"), table, CRS(4326), "Point", given=own)
             write_graded_style(path, "marker", "global", table["global"], ENERGY)
     run.preview(result.plot)
     if options.report:

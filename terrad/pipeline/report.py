@@ -1,4 +1,4 @@
-"""``--report``: what every command's report says of its sky and of how it was made."""
+"""``--report``: a command's page, with what every report says of how it was made."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -6,13 +6,12 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from terrad.core.objects import FilePath, InMemory
-from terrad.core.report import NOTE, WARNING, Report, command_line, listed
+from terrad.core.objects import FilePath
+from terrad.core.report import NOTE, WARNING, Report, command_line
 from terrad.options.base import Options
-from terrad.options.groups import SKY_OPTIONS
 from terrad.options.kinds import Choice, Folder, Option, Switch
+from terrad.pipeline.assumptions import CLOUDLESS, assumptions, sky_facts, sky_files
 from terrad.pipeline.run import plain
-from terrad.present.house import small_picture
 from terrad.present.report import Page, write_page
 
 #: What stands for any folder, since a report is made to be passed on.
@@ -21,19 +20,24 @@ _FOLDER = "FOLDER"
 
 def write_report(path: Path, page: Page, options: Options, report: Report) -> None:
     """Write a command's page. Do it last, so that it has every note."""
-    pictures = {name: small_picture(draw()) for name, draw in page.figures.items()}
     bare = _without_folders(options, report)
-    messages = {
-        level: [bare(message.text) for message in report.messages if message.level == level]
+    if options.title:
+        page = page._replace(title=options.title, subtitle=f"{page.title} · {page.subtitle}")
+    if not sky_files(options):
+        page = page._replace(findings=[*page.findings, CLOUDLESS])
+    warnings, notes = (
+        [bare(message.text) for message in report.messages if message.level == level]
         for level in (WARNING, NOTE)
-    }
+    )
     write_page(
         path,
         page,
-        pictures,
-        sky={name: bare(text) for name, text in _sky(options, report).items()},
-        messages=messages,
+        assumptions=assumptions(options, report),
+        sky={name: bare(text) for name, text in sky_facts(options, report).items()},
         credits=report.credits,
+        warnings=warnings,
+        notes=notes,
+        models={name: bare(text) for name, text in _models(plain(report.settings)).items()},
         command=command_of(options),
     )
 
@@ -87,48 +91,11 @@ def _word(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _sky(options: Options, report: Report) -> dict[str, str]:
-    settings = plain(report.settings)
-    entries = [entry for name in SKY_OPTIONS for entry in getattr(options, name)]
-    files = listed([e.name if isinstance(e, InMemory) else _bare_name(e) for e in entries], 8)
-    linke, typical = settings["linke"], "a typical year's sky from " * report.results["typical_sky"]
+def _models(settings: Mapping[str, Any]) -> dict[str, str]:
+    linke = settings["linke"]
     return {
-        "Source": f"{settings['sky']} ({files})" if files else settings["sky"],
-        "Error": _error(report.results) if files else "None is stated: no cloud is counted.",
-        "Period": f"{typical}{settings['start']} to {settings['end']}, {settings['timezone']}",
         "Clear sky": settings["clear_sky"],
         "Linke turbidity": ", ".join(map(_word, linke if isinstance(linke, list) else [linke])),
         "Diffuse on slopes": settings["transposition"],
+        "Clock": settings["timezone"],
     }
-
-
-def _error(results: Mapping[str, Any]) -> str:
-    """What the run measured of its sky, by leaving out one place at a time."""
-
-    def share(error: float, of: Mapping[str, float]) -> str:
-        return f"{error:.3f} kWh/m² a day ({100 * error / max(of['mean'], 1e-9):.1f} % of the mean)"
-
-    total = ""
-    if error := results.get("sky_error"):
-        median, high = error.values()
-        total = f"The sky's standard error in the total is {median:.1f} %"
-        total += (
-            f" or less on half of the land, and over {high:.1f} % on a tenth. "
-            if high > median
-            else ". "
-        )
-    if (trial := results.get("leave_one_out")) and trial["count"]:
-        return (
-            f"{total}Leaving out one station at a time, the RMSE is {share(trial['rmse'], trial)} "
-            f"for single days, and {share(trial['rmse_of_means'], trial)} for a station's mean. "
-            f"The bias is {trial['bias']:+.3f}."
-        )
-    if trial := results.get("places"):
-        return (
-            f"{total}Leaving out one of its {trial['count']:,} places at a time, the RMSE of "
-            f"monthly means is {share(trial['rmse'], trial)}. That is the interpolation's error "
-            "alone: the source's own is not known here."
-        )
-    return (
-        total.strip() or "Not known here: the run had no measurements to check this source against."
-    )

@@ -37,12 +37,14 @@ def errors_over(conditions: Conditions, periods: Periods) -> "SkyErrors":
 def review_sky(conditions: Conditions, periods: Periods, options: Options) -> None:
     """Keep the error of the sky over the run, and warn of what it cannot know of the ground."""
     report, uncertainty = conditions.request.report, conditions.sky.uncertainty
-    if uncertainty and uncertainty.is_measured:
+    if uncertainty and (uncertainty.is_measured or options.report):
         land = conditions.request.ground()
-        errors = errors_over(conditions, periods.whole).at(land)[0]
+        errors = errors_over(conditions, periods.whole).at(land)[0].astype(float)
         median, high = np.quantile(errors, [0.5, 0.9]).round(1).tolist()
-        report.results["sky_error"] = {"median": median, "ninth_decile": high}
-        _warn_of_heights(land, uncertainty.nodes, high, report)
+        name = "sky_error" if uncertainty.is_measured else "assumed_sky_error"
+        report.results[name] = {"median": median, "ninth_decile": high}
+        if uncertainty.is_measured:
+            _warn_of_heights(land, uncertainty.nodes, high, report)
     if options.albedo is None and options.snow_line is None and conditions.sky.albedo is None:
         given = options.given.get("temp_air")
         monthly = twelve(given, "--temp-air") if given else None

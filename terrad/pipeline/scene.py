@@ -46,9 +46,9 @@ class Scene:
     def threads(self) -> int:
         return self.options.threads or available_cores()
 
-    def relief(self, side: int = 1200) -> Relief:
-        """The heights under the output, for a picture of at most ``side`` cells a side."""
-        return relief_of(self.terrain, self.area.window, side)
+    def relief(self, side: int = 1200, window: Window | None = None) -> Relief:
+        """The heights under the output or a window of it, at most ``side`` cells a side."""
+        return relief_of(self.terrain, (window or self.grid.window).moved(self.area.window), side)
 
     def sea(self, window: Window) -> Array:
         """The sea in a window that counts from the output's corner."""

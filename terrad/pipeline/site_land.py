@@ -40,6 +40,14 @@ from terrad.terrain.walls import Walls
 _HOUSE_CELLS = 200
 
 
+class Barred(NamedTuple):
+    """The ``cells`` that fail a constraint which comes from a file, as in a `Removal`."""
+
+    constraint: str
+    reason: str
+    cells: Array
+
+
 @dataclass(frozen=True)
 class Constraints:
     """What a site must meet.
@@ -47,15 +55,16 @@ class Constraints:
     Attributes
     ----------
     aspect : the first and last direction that a slope may face [deg].
-    areas : the cells that fail each constraint which comes from a file, by its description.
-    network : the shapes of the first ``--near``, or None.
+    excluded, too_far : the land that shapes and classes bar, and that which distances do.
+    lines : the name and the shapes of each ``--near``.
     roofs : the cells to which the default limit of slope does not apply, or None.
     """
 
     options: SiteOptions
     aspect: tuple[float, float] | None
-    areas: list[tuple[str, Array]]
-    network: Array | None
+    excluded: list[Barred]
+    too_far: list[Barred]
+    lines: list[tuple[str, Array]]
     roofs: Array | None
 
     @classmethod
@@ -81,36 +90,47 @@ class Constraints:
             areas += _excluded(options, land, report)
         if options.land_cover:
             areas.append(_cover(options, land, report))
-        network = None
-        if options.near:
-            network, too_far = _near(options.near, options.max_distance, land, report)
-            areas += too_far
-        return cls(options, aspect, areas, network, roofs)
+        lines = [(_names([entry]), _network(entry, land, report)) for entry, _ in _near(options)]
+        return cls(options, aspect, areas, _too_far(options, lines, land), lines, roofs)
+
+    @property
+    def network(self) -> Array | None:
+        """The shapes to which a site's distance is measured."""
+        return self.lines[0][1] if self.lines else None
 
     def apply(self, screening: Screening, read: Callable[[str], Array]) -> None:
         """Take away all that fails. ``read`` gives a map by its name."""
-        for description, failing in self.areas:
-            screening.remove(description, failing)
+        for barred in (*self.excluded, *self.too_far):
+            screening.remove(*barred)
         options = self.options
+
+        def remove(name: str, reason: str, failing: Array) -> None:
+            limit = getattr(options, name)
+            screening.remove(f"{flag(name)} {limit:g}", reason.format(f"{limit:,g}"), failing)
+
         steepest = options.max_slope
         limits = steepest if self.roofs is None else np.where(self.roofs, STEEPEST_ROOF, steepest)
-        screening.remove(f"--max-slope {steepest:g}", read("slope") > limits)
-        for name, limit, layer, fails in (
-            ("--min-elevation", options.min_elevation, "elevation", np.less),
-            ("--max-elevation", options.max_elevation, "elevation", np.greater),
-            ("--min-yield", options.min_yield, "yield", np.less),
-            ("--min-winter-yield", options.min_winter_yield, "yield_winter", np.less),
+        remove("max_slope", "steeper than {}°", read("slope") > limits)
+        for name, reason, layer, fails in (
+            ("min_elevation", "below {} m", "elevation", np.less),
+            ("max_elevation", "above {} m", "elevation", np.greater),
+            ("min_yield", "under {} kWh/kWp", "yield", np.less),
+            ("min_winter_yield", "under {} kWh/kWp in winter", "yield_winter", np.less),
         ):
-            if limit is not None:
-                screening.remove(f"{name} {limit:g}", fails(read(layer), limit))
-        if angle := options.shade_angle:
-            screening.remove(f"--shade-angle {angle:g}", read("gcr") < 1.001 / LONGEST_PITCH)
+            if (limit := getattr(options, name)) is not None:
+                remove(name, reason, fails(read(layer), limit))
+        if options.shade_angle:
+            failing = read("gcr") < 1.001 / LONGEST_PITCH
+            remove("shade_angle", "too steep for rows to clear a sun at {}°", failing)
         if self.aspect:
-            failing = faces_away(read("slope"), read("aspect"), *self.aspect)
-            screening.remove("--aspect {:g}:{:g}".format(*self.aspect), failing)
+            screening.remove(
+                "--aspect {:g}:{:g}".format(*self.aspect),
+                "not facing {:g}° to {:g}°".format(*self.aspect),
+                faces_away(read("slope"), read("aspect"), *self.aspect),
+            )
         if width := options.min_width:
             failing = narrow(screening.suitable, screening.land, width)
-            screening.remove(f"--min-width {width:g}", failing)
+            remove("min_width", "narrower than {} m", failing)
 
 
 def _roofs(scene: Scene) -> Array | None:
@@ -142,12 +162,13 @@ def _names(files: Sequence[Entry]) -> str:
     return listed([Path(str(file)).name for file in files], 10)
 
 
-def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -> tuple[str, Array]:
+def _within(given: Sequence[Entry], buffer: float, land: Land, report: Report) -> Barred:
     files = list(vector_sources(given, "--within"))
     shapes = _shapes(files, land, report, outlines=buffer <= 0)
     if buffer == 0 and len(shapes) and not shapely.area(shapes).any():
         raise TerradError(f"{_names(files)}: no polygon for --within; give --within-buffer METRES")
-    return f"--within {_names(files)}", ~land.inside(shapes, buffer)
+    names = _names(files)
+    return Barred(f"--within {names}", f"outside {names}", ~land.inside(shapes, buffer))
 
 
 def _paired(
@@ -174,7 +195,7 @@ def exclusions(
             yield _names([file]), _shapes([file], land, report, outlines=metres <= 0), metres
 
 
-def _excluded(options: SiteOptions, land: Land, report: Report) -> list[tuple[str, Array]]:
+def _excluded(options: SiteOptions, land: Land, report: Report) -> list[Barred]:
     areas = []
     for name, shapes, metres in exclusions(options, land, report):
         if metres <= 0:
@@ -188,29 +209,32 @@ def _excluded(options: SiteOptions, land: Land, report: Report) -> list[tuple[st
         failing = land.touched(shapes, metres)
         if not failing.any():
             report.warn("idle-constraint", f"{name} excludes nothing: none of it lies on the DEM.")
-        areas.append((f"--exclude {name}", failing))
+        reason = f"within {metres:,g} m of {name}" if metres > 0 else f"in {name}"
+        areas.append(Barred(f"--exclude {name}", reason, failing))
     return areas
 
 
-def _near(
-    entries: Sequence[Entry], distances: Sequence[float] | None, land: Land, report: Report
-) -> tuple[Array, list[tuple[str, Array]]]:
-    """The shapes of the first layer, and the cells that are too far from each."""
-    if not distances:
-        if entries[1:]:
-            raise TerradError(
-                "--near: only the first gives the distance, and the others need a --max-distance; "
-                "add that, or give files that are one network as a folder or a glob"
-            )
-        return _network(entries[0], land, report), []
-    pairs = _paired(entries, distances, "--near", "--max-distance")
-    networks = [_network(entry, land, report) for entry, _ in pairs]
+def _too_far(options: SiteOptions, lines: Sequence[tuple[str, Array]], land: Land) -> list[Barred]:
+    """The cells that are too far from each layer of ``lines``."""
     areas = []
-    for (entry, metres), shapes in zip(pairs, networks, strict=True):
-        layer = f" from {_names([entry])}" if pairs[1:] else ""
-        reached = land.centred(shapes, max(metres, 1e-3))
-        areas.append((f"--max-distance {metres:g}{layer}", ~reached))
-    return networks[0], areas
+    for (name, shapes), (_, metres) in zip(lines, _near(options), strict=True):
+        if metres is not None:
+            constraint = f"--max-distance {metres:g}" + f" from {name}" * (len(lines) > 1)
+            reached = land.centred(shapes, max(metres, 1e-3))
+            areas.append(Barred(constraint, f"over {metres:,g} m from {name}", ~reached))
+    return areas
+
+
+def _near(options: SiteOptions) -> Sequence[tuple[Entry, float | None]]:
+    """Each layer of ``--near``, with its ``--max-distance`` [m]."""
+    if options.max_distance:
+        return _paired(options.near, options.max_distance, "--near", "--max-distance")
+    if options.near[1:]:
+        raise TerradError(
+            "--near: only the first gives the distance, and the others need a --max-distance; "
+            "add that, or give files that are one network as a folder or a glob"
+        )
+    return [(entry, None) for entry in options.near]
 
 
 def _network(entry: Entry, land: Land, report: Report) -> Array:
@@ -224,7 +248,7 @@ def _network(entry: Entry, land: Land, report: Report) -> Array:
     return shapes
 
 
-def _cover(options: SiteOptions, land: Land, report: Report) -> tuple[str, Array]:
+def _cover(options: SiteOptions, land: Land, report: Report) -> Barred:
     chosen = [name for name in ("exclude_classes", "within_classes") if options.has(name)]
     if len(chosen) != 1:
         raise TerradError("--land-cover needs one of --exclude-classes and --within-classes")
@@ -242,7 +266,9 @@ def _cover(options: SiteOptions, land: Land, report: Report) -> tuple[str, Array
             f"{path.name} has no class for {100 * unknown:.2g} % of the grid, "
             f"which is taken as {'suitable' if excluding else 'unsuitable'}.",
         )
-    return f"{flag(name)} {text}", cover.chosen if excluding else cover.other | ~cover.chosen
+    reason = f"{'of' if excluding else 'not of'} class {text} in {path.name}"
+    failing = cover.chosen if excluding else cover.other | ~cover.chosen
+    return Barred(f"{flag(name)} {text}", reason, failing)
 
 
 def _classes(name: str, text: str) -> list[tuple[int, int]]:
@@ -340,7 +366,8 @@ def search_parcels(
     if (sizes.flush or sizes.spaced) and sizes.by_capacity:
         areas = np.nan_to_num(merit.capacity) * np.float32(HECTARE / sizes.density)
     failing = search.too_small(suitable, areas, sizes.least)
-    screening.remove(f"patches under {sizes.least / HECTARE:.4g} ha", failing)
+    small = f"patches under {sizes.least / HECTARE:.4g} ha"
+    screening.remove(small, f"in {small}", failing)
     if sizes.plant is None:
         patches, count = search.best_patches(suitable, merit, land, most, sizes.separation)
         if count > len(patches) == most:

@@ -13,9 +13,9 @@ from terrad.options.kinds import flag
 from terrad.pipeline.exceedance import Term, error_budget
 from terrad.pipeline.place_table import SWITCH_COLUMNS
 from terrad.pipeline.scene import Scene
-from terrad.pipeline.site_land import Sizes
+from terrad.pipeline.site_land import Constraints, Sizes
 from terrad.pv.exceedance import exceeded, total_error
-from terrad.siting.land import HECTARE, Land, Parcel
+from terrad.siting.land import HECTARE, Land, Parcel, inner_xy
 from terrad.siting.ranking import (
     CAUSES,
     MODEL_ERROR,
@@ -24,7 +24,6 @@ from terrad.siting.ranking import (
     Ranking,
     Sampler,
     Year,
-    inner_points,
     lead_parts,
     neighbourhoods,
     rank_order,
@@ -105,7 +104,8 @@ class Survey:
     screening: Screening
     merit: Merit
     sizes: Sizes
-    network: Array | None
+    constraints: Constraints
+    yields: Array
     layer: Callable[..., Array]
     bands: Callable[[str], Iterable[Array]]
 
@@ -144,7 +144,7 @@ class Survey:
         sampler = Sampler.of(parcels, self.screening.dry, self.screening.suitable)
         monthly = np.transpose([sampler.mean(band) for band in self.bands("yield_monthly")])
         shapes = np.array([parcel.shape for parcel in parcels], object)
-        place = Place(*inner_points(shapes, land), sampler.mean(self.layer("elevation")))
+        place = Place(*land.degrees(*inner_xy(shapes)), sampler.mean(self.layer("elevation")))
         budget = {}
         if self.year.whole:
             budget = error_budget(
@@ -222,8 +222,8 @@ class Survey:
         elif not self.sizes.flush:
             columns["gcr"] = np.full(len(parcels), scene.surface.gcr)
         columns.update(slope=sampler.mean(slope), elevation=place.elevation)
-        if self.network is not None:
-            columns["distance_m"] = land.distances(shapes, self.network)
+        if (network := self.constraints.network) is not None:
+            columns["distance_m"] = land.distances(shapes, network)
         return {**columns, "lon": place.lon, "lat": place.lat}
 
     def _leads(self, sampler: Sampler, merits: Array, capacity: Array) -> dict[str, Array]:

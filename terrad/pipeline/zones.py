@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
@@ -13,7 +13,7 @@ from terrad.core.layers import ENERGY, POWER, Layer, mean_field
 from terrad.core.names import period_field
 from terrad.core.report import counted, figure, listed, one_line
 from terrad.errors import TerradError
-from terrad.io.attributes import beside, names_of
+from terrad.io.attributes import Attributes, beside, names_of
 from terrad.io.output.csv import write_csv, write_series
 from terrad.io.output.gpkg import MAX_FIELDS, write_features
 from terrad.pipeline.compute import Computed
@@ -59,9 +59,9 @@ class Zones:
             )
         return cls(scene, shapes)
 
-    @property
+    @cached_property
     def names(self) -> Array:
-        return names_of(self.shapes.attributes, self.shapes.size, "Zone")
+        return names_of(self.shapes.attributes, self.shapes.size, "Zone", by_any_words=True)
 
     @property
     def needs(self) -> list[str]:
@@ -77,7 +77,8 @@ class Zones:
             self._tell(columns, first)
             if polygons is not None:
                 columns["geometry"] = polygons
-            table = beside(self.shapes.attributes, columns, run.report) | columns
+            own = beside(self.shapes.attributes, columns, run.report)
+            table = own | columns
             series = {
                 layer.name: np.broadcast_to(
                     means[layer.name].T, (self.shapes.size, len(periods))
@@ -86,7 +87,7 @@ class Zones:
                 if not layer.name.endswith("_total")
             }
             if run.writes:
-                self._write(table, first)
+                self._write(table, own, first)
                 times, zones = [{"time": periods.times}], [periods.zone]
                 count, path = self.shapes.size, run.path("zone_series.csv")
                 write_series(
@@ -96,14 +97,13 @@ class Zones:
             table, partial(zone_frame, self.names, periods.times, periods.zone, series)
         )
 
-    def _write(self, table: dict[str, Array], layer: Layer) -> None:
+    def _write(self, table: dict[str, Array], own: Attributes, layer: Layer) -> None:
         run, field = self.scene.run, mean_field(layer)
         if "geometry" not in table:
             write_csv(run.path("zones.csv"), table)
             return
-        write_features(
-            path := run.path("zones.gpkg"), run.path("zones.csv"), table, self.scene.grid.crs
-        )
+        path = run.path("zones.gpkg")
+        write_features(path, run.path("zones.csv"), table, self.scene.grid.crs, given=own)
         write_graded_style(path, "fill", field, table[field], layer.unit)
         if len(table) > MAX_FIELDS + 1:
             run.report.note(

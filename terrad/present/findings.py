@@ -11,7 +11,7 @@ import numpy as np
 from terrad.core.arrays import Array
 from terrad.core.layers import Layer
 from terrad.core.report import counted, figure, listed, printable
-from terrad.present.views import Drawing, size_format
+from terrad.present.views import NUMBERED, Drawing, Overlay, SiteMap, size_format
 from terrad.sky.base import LAPSE_RATE
 from terrad.solar.timeline import Timeline
 from terrad.terrain.faults import SOME_SEA
@@ -223,23 +223,48 @@ def _ranks(chosen: Array) -> str:
     return f"rank {', '.join(ranks[:8])}{', ...' if ranks[8:] else ''}" if ranks else ""
 
 
-def sites_drawing(table: SiteTable, monthly: Array, yields: Array, survey: Survey) -> Drawing:
-    """The numbered sites on the map of ``yields``, beside their ``monthly`` ones."""
-    scene, year, screening = survey.scene, survey.year, survey.screening
-    relief = scene.relief(900)
-    cells = (slice(None, None, relief.step),) * 2
+def overlay_of(survey: Survey, window: Window, step: int) -> Overlay:
+    """The exclusions in each square of ``step`` cells of a window, and the lines near the map."""
+    constraints, excluded = survey.constraints, None
+    if constraints.excluded:
+        cells = window.within(survey.scene.grid.window)
+        excluded = np.any([barred.cells[cells] for barred in constraints.excluded], axis=0)
+        for axis, length in enumerate(window.shape):
+            excluded = np.logical_or.reduceat(excluded, np.arange(0, length, step), axis)
+    edge = survey.screening.land.edge
+    near = edge.buffer(edge.length / 16).envelope
+    lines = [(name, np.asarray(near.intersection(shapes))) for name, shapes in constraints.lines]
+    return Overlay(excluded, lines)
+
+
+def site_map(table: SiteTable, survey: Survey, window: Window, side: int) -> SiteMap:
+    """A window of the search, in a picture of at most ``side`` cells a side."""
+    screening, relief = survey.screening, survey.scene.relief(side, window)
+    yields, dry, suitable = (
+        layer[window.within(survey.scene.grid.window)][:: relief.step, :: relief.step].copy()
+        for layer in (survey.yields, screening.dry, screening.suitable)
+    )
+    return SiteMap(
+        relief,
+        np.where(dry, yields, np.nan),
+        suitable,
+        overlay_of(survey, window, relief.step),
+        survey.year.unit,
+        table,
+        shortlist(table)[:NUMBERED],
+    )
+
+
+def sites_drawing(shown: SiteMap, monthly: Array, survey: Survey) -> Drawing:
+    """The preview: the numbered sites on their map, beside their ``monthly`` yields."""
+    year = survey.year
     return Drawing(
         "sites",
-        table,
+        shown,
         monthly,
         year.months,
-        np.where(screening.dry[cells], yields[cells], np.nan),
-        screening.suitable[cells].copy(),
-        relief,
         title=f"{'PV sites' if len(monthly) else 'No site qualifies'}, {year.timeline.heading}",
-        subtitle=scene.caption,
-        unit=year.unit,
-        shortlist=shortlist(table),
+        subtitle=survey.scene.caption,
         ranked=_RANKED.get(survey.merit.ranking.by),
-        removed={removal.constraint: removal.removed_ha for removal in screening.removals},
+        removed={removal.reason: removal.removed_ha for removal in survey.screening.removals},
     )

@@ -17,12 +17,13 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import StrMethodFormatter
 from PIL import Image
 
+from terrad.core import report
 from terrad.core.arrays import Array
 from terrad.core.geo import wrap
 from terrad.core.looks import Look, azimuth_range
-from terrad.core.report import printable
 
 # Installed fonts for the letters that matplotlib's own font lacks, such as Chinese.
 
@@ -77,6 +78,10 @@ NODATA = "#e9eff3"
 SEA = "#cfe3f0"
 #: Line colours, the most important first. They stay apart under colour blindness.
 COLOURS = ("#d9480f", "#1c6ea4", "#e8a317", "#3a9679", "#7b5ea7", "#667079")
+#: For layers of lines over a map.
+LINE_COLOURS = ("#00875a", "#0047ab", "#8a5a00", "#22262b")
+#: Inches across a chart of the report, which a phone can show whole; and across a map for paper.
+CHART_WIDTH, PAPER_WIDTH = 3.7, 7.2
 #: Inches at the top of a figure that its title and subtitle take.
 HEADER = 0.85
 
@@ -104,7 +109,7 @@ def literal(text: object) -> str:
 
     Dollar signs would start mathtext, and a leading underscore would hide a legend entry.
     """
-    shown = printable(text).replace("$", r"\$")
+    shown = report.printable(text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
@@ -126,6 +131,19 @@ def new_figure(
     figure.text(left, 1 - 0.38 / height, literal(title), size=14, weight="bold", color=INK)
     figure.text(left, 1 - 0.63 / height, literal(subtitle), size=9.5, color=MUTED)
     return figure
+
+
+def lone_axes(height: float, width: float = CHART_WIDTH) -> Axes:
+    """The one panel of a figure of so many inches, for a report that gives it its heading."""
+    figure = _Figure(figsize=(width, height), dpi=170, facecolor="white", layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure.add_subplot()
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The figure that `lone_axes` made."""
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
 
 
 def style_chart(axes: Axes, title: str = "", xlabel: str = "", ylabel: str = "") -> Axes:
@@ -158,7 +176,8 @@ def label_periods(axes: Axes, captions: Sequence[str]) -> None:
     """Name a dozen at most of the periods that stand at 0, 1, 2 and so on."""
     every = -(-len(captions) // 12)
     shown = captions[::every]
-    slanted = {"rotation": 40, "ha": "right"} if len(shown) * len(shown[0]) > 45 else {}
+    letters = 10 * min(axes.bbox.width / axes.figure.dpi, 4.5)
+    slanted = {"rotation": 50, "ha": "right"} if len(shown) * len(shown[0]) > letters else {}
     axes.set_xticks(range(0, len(captions), every), shown, **slanted)  # type: ignore[arg-type]
     axes.set_xlim(min(-0.6, len(captions) / 2 - 2), max(len(captions) - 0.4, len(captions) / 2 + 1))
     axes.grid(False, axis="x")
@@ -205,16 +224,39 @@ def on_scale(values: Array, look: Look) -> tuple[Array, tuple[float, float]]:
     return wrap(values, (low + high) / 2), (low, high)
 
 
-def colour_scale(low: float, high: float, ramp: str = "inferno") -> ScalarMappable:
-    """Colours for values from ``low`` to ``high``, by the name of a matplotlib colour map."""
-    return ScalarMappable(Normalize(low, high), ramp)
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest of some values; 0 if none is known."""
+    known = values[np.isfinite(values)]
+    return (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
+
+
+def colour_scale(
+    low: float, high: float, ramp: str = "inferno", values: Array | None = None
+) -> ScalarMappable:
+    """Colours from ``low`` to ``high``, by the name of a matplotlib colour map.
+
+    Give the ``values`` if some may lie beyond those ends, so that its bar can say so.
+    """
+    scale = ScalarMappable(Normalize(low, high), ramp)
+    scale.set_array(None if values is None else np.array(extremes(values)))
+    return scale
 
 
 def add_colour_bar(figure: Figure, scale: ScalarMappable, label: str, **place: Any) -> Colorbar:
-    """A labelled colour bar. ``place`` is ``ax=`` or ``cax=``, and the like, as for matplotlib."""
-    bar = figure.colorbar(scale, **place)
+    """A labelled colour bar, which ends in a point where values lie beyond it.
+
+    ``place`` is ``ax=`` or ``cax=``, and the like, as for matplotlib.
+    """
+    values, (low, high) = scale.get_array(), scale.get_clim()
+    least, most = (low, high) if values is None else extremes(values)
+    below, above = np.array([low - least, most - high]) > (high - low) / 1000
+    extend = ("neither", "min", "max", "both")[below + 2 * above]
+    if below or above:
+        ends = (report.figure(value, max(-least, most)) for value in (least, most))
+        label = "{}; clipped, of {} to {}".format(label, *ends).lstrip("; ")
+    bar = figure.colorbar(scale, extend=extend, **place)
     bar.set_label(literal(label), size=9, color=INK)
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(color=MUTED, labelcolor=MUTED, labelsize=8.5, length=2.5)
-    bar.ax.ticklabel_format(useOffset=False, style="plain")
+    bar.formatter = StrMethodFormatter("{x:,.10g}")
     return bar

@@ -183,6 +183,23 @@ def draw_outlines(axes: Axes, shapes: Array, colour: str, width: float) -> None:
     axes.add_collection(LineCollection(rings, colors=colour, linewidths=width), autolim=False)
 
 
+def draw_zones(axes: Axes, shapes: Array) -> None:
+    """The user's polygons."""
+    draw_outlines(axes, shapes, "#00c2ff", 1.2 if len(shapes) < 500 else 0.2)
+
+
+def paper_axes(relief: Relief) -> Axes:
+    """For a map that is as wide as a printed report, with room for its colour bar."""
+    shape = proportions(relief.grid.bounds, relief.grid.crs)
+    return house.lone_axes(1.1 + np.clip(6.8 * shape, 2, 6.3), house.PAPER_WIDTH)
+
+
+def add_bar_below(axes: Axes, scale: ScalarMappable, label: str) -> None:
+    """The colour bar of a lone map."""
+    place = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
+    house.add_colour_bar(house.figure_of(axes), scale, label, ax=axes, **place)
+
+
 def proportions(bounds: Bounds, crs: CRS) -> float:
     """Height over width, on the ground."""
     west, south, east, north = bounds
@@ -198,7 +215,6 @@ _GAP = 0.08
 _CAPTION = 0.24
 _BAR = 0.85
 _MAX_BANDS = 12
-_ZONES = "#00c2ff"
 
 
 def layer_figure(view: MapView, name: str, read: Callable[[str, range, Window], Array]) -> Figure:
@@ -266,7 +282,7 @@ def map_figure(
     shade = hillshade(elevation, transform, crs)
     for index, (block, captions) in enumerate(blocks):
         block, ends = house.on_scale(block, look)
-        scale = house.colour_scale(*ends, look.ramp)
+        scale = house.colour_scale(*ends, look.ramp, block)
         panels, bar = sheet.block(index)
         # A small panel has few pixels: skip the cells that it could not show.
         pixels = max(panels[0].bbox.size)
@@ -292,7 +308,7 @@ def map_figure(
         if index == 0 and len(block) > 1:
             add_scale(panels[0], crs)
         if index == 0 and outlines is not None:
-            draw_outlines(panels[0], outlines, _ZONES, 1.2 if len(outlines) < 500 else 0.2)
+            draw_zones(panels[0], outlines)
         label = "" if unit == "1" else unit.replace("m2", "m²")
         house.add_colour_bar(sheet.figure, scale, label, cax=bar, orientation="horizontal")
     return sheet.figure
@@ -388,7 +404,7 @@ def mesh_figure(x: Array, y: Array, z: Array, faces: Array, crs: CRS, *, title: 
     shape = proportions(bounds, crs)
     sheet = Sheet(title, f"{len(faces):,} triangles, {len(x):,} nodes", shape, [1, 1])
     heights, transform = _rasterise(x, y, z, faces, bounds, shape)
-    scale = house.colour_scale(*house.value_range(z), "viridis")
+    scale = house.colour_scale(*house.value_range(z), "viridis", z)
     (whole,), bar = sheet.block(0)
     draw_raster(whole, heights, hillshade(heights, transform, crs), transform, crs, scale)
     house.panel_title(whole, "Terrain")
@@ -465,17 +481,14 @@ def _rasterise(
 # The chart of a map's periods.
 
 
-def periods_figure(
-    title: str, subtitle: str, unit: str, captions: Sequence[str], figures: Array
-) -> Figure:
-    """``figures`` is (3, periods): the least, the mean and the most of the cells."""
-    figure = house.new_figure(title, subtitle, size=(12, 4.2))
-    axes = house.style_chart(figure.subplots(), ylabel=unit)
+def periods_figure(unit: str, captions: Sequence[str], figures: Array) -> Figure:
+    """``figures`` is (3, periods): the least, the mean and the most of the cells or the places."""
+    axes = house.style_chart(house.lone_axes(3.2), ylabel=unit)
     house.draw_range(axes, *figures)
     house.label_periods(axes, captions)
     axes.set_ylim(bottom=0)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=2, frameon=False, fontsize=8.5)
-    return figure
+    return house.figure_of(axes)
 
 
 # The figure of a run that is opened from its folder.

@@ -1,31 +1,32 @@
-"""What the report of each command shows."""
+"""What the report of a map, of one place and of many shows, and the parts that all reports use."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from terrad.core.arrays import Array
-from terrad.core.layers import COLUMNS, ENERGY, NOT_SUMMED, YIELD, Layer, mean_field
-from terrad.core.looks import Look, class_colours, look_of
+from terrad.core.layers import COLUMNS, ENERGY, NOT_SUMMED, Layer, mean_field
+from terrad.core.looks import Look, look_of
 from terrad.core.names import period_field
 from terrad.core.report import counted, figure, one_line
-from terrad.io.attributes import Attributes, free_name
-from terrad.present.findings import shortlist, survey, tie_text
-from terrad.present.house import on_scale
-from terrad.present.map_figures import hillshade
-from terrad.present.report import Band, Listing, Marks, Page, WebMap
-from terrad.present.views import Drawing, Relief, draw_maps, place_points
+from terrad.io.attributes import Attributes, as_label, free_name
+from terrad.present.findings import Statistics, survey
+from terrad.present.house import extremes, on_scale
+from terrad.present.map_figures import periods_figure
+from terrad.present.point_figures import course_figure, horizon_figure, places_figure
+from terrad.present.print_maps import paper_map
+from terrad.present.report import Band, Chart, Listing, Marks, Page, Series, WebMap
+from terrad.present.views import Relief, place_points
 from terrad.solar.timeline import Timeline
 
 if TYPE_CHECKING:
     from terrad.pipeline.compute import Computed
     from terrad.pipeline.scene import Scene
-    from terrad.pipeline.site_ranking import Survey
     from terrad.pipeline.zones import Zones
     from terrad.results.maps import Maps
     from terrad.results.point import PointSeries, Rows
@@ -36,7 +37,21 @@ if TYPE_CHECKING:
 
 #: The cells of a map's first band, and of all its others together. They keep a report to a few MB.
 _FIRST_CELLS, _OTHER_CELLS = 1_000_000, 3_500_000
-MAX_MARKS, _MAX_ROWS, _MAX_LETTERS, _MAX_ATTRIBUTES = 20_000, 100, 60, 4
+MAX_MARKS, _MAX_LETTERS, _MAX_ATTRIBUTES = 20_000, 60, 4
+#: The stages of ``losses.csv``, for those who have not read the manual.
+_STAGES = {
+    "open ground": "Sunlight on open, level ground",
+    "tilt": "Tilt of the panels",
+    "terrain": "Terrain: shade, reflection",
+    "rows": "Shade from other rows",
+    "glass": "Reflection off the glass",
+    "back": "Light on the back",
+    "temperature": "Temperature of the cells",
+    "system": "Dirt, wiring, outages",
+    "inverter": "Inverter",
+    "clipping": "Inverter's limit",
+    "snow": "Snow on the panels",
+}
 
 
 class MapBands:
@@ -45,43 +60,40 @@ class MapBands:
     Attributes
     ----------
     captions, starts : the periods that are shown, and the first band of each.
+    periods : reads their sums in a window.
     """
 
     def __init__(
         self, scene: Scene, computed: Computed, layers: Sequence[Layer], timeline: Timeline
     ) -> None:
-        self._scene, self._timeline, self._hours = scene, timeline, computed.hours
-        self._total, *others = (layer for layer in layers if layer.bands != "periods")
+        self._scene, self._hours = scene, computed.hours
+        self.total, *others = (layer for layer in layers if layer.bands != "periods")
         self.captions, self.starts = timeline.groups()
-        self._periods = partial(computed.sums, self._total.source, list(self.starts))
+        self.periods = partial(computed.sums, self.total.source, list(self.starts))
         count = len(self.starts)
 
         def whole(layer: Layer, caption: str, relief: Relief) -> Band:
             values = relief.thinned(partial(computed.read, layer, None))[0]
             return _band(layer, caption, relief, values)
 
-        self.relief = self._relief(_FIRST_CELLS)
-        coarse = self._relief(min(_OTHER_CELLS / (count + len(others)), _FIRST_CELLS))
-        self.bands = [whole(self._total, timeline.heading, self.relief)]
+        self.relief = self.relief_of(_FIRST_CELLS)
+        coarse = self.relief_of(min(_OTHER_CELLS / (count + len(others)), _FIRST_CELLS))
+        self.bands = [whole(self.total, timeline.heading, self.relief)]
         if count > 1:
-            periods = zip(self.captions, coarse.thinned(self._periods, count), strict=True)
-            self.bands += [_band(self._total, caption, coarse, sums) for caption, sums in periods]
+            periods = zip(self.captions, coarse.thinned(self.periods, count), strict=True)
+            self.bands += [_band(self.total, caption, coarse, sums) for caption, sums in periods]
         for layer in others:
             self.bands.append(whole(layer, layer.title, coarse)._replace(group="Other layers"))
 
-    def by_period(self) -> tuple[dict[str, Drawing], list[Listing]]:
+    @cached_property
+    def statistics(self) -> list[Statistics]:
+        """Of each period: over the land, if there is any."""
+        return [land if land.cells else whole for whole, land in survey(self._scene, self.periods)]
+
+    def by_period(self) -> list[Chart | Listing]:
         """The chart and the table of the periods, if there are several."""
-        if len(self.starts) == 1:
-            return {}, []
-        found = survey(self._scene, self._periods)
-        where = "the land" if any(0 < b.cells < a.cells for a, b in found) else "all cells"
-        shown = [land if land.cells else whole for whole, land in found]
-        figures = np.transpose([(one.min, one.mean, one.max) for one in shown])
-        title, unit = f"{self._total.title} by period", self._total.unit
-        subtitle = f"{self._timeline.heading}, over {where}"
-        columns = dict(zip(("least", "mean", "most"), texts(figures), strict=True))
-        table = Listing(title, {"period": self.captions, **columns}, f"In {unit}, over {where}.")
-        return {title: Drawing("periods", title, subtitle, unit, self.captions, figures)}, [table]
+        figures = np.transpose([(one.min, one.mean, one.max) for one in self.statistics])
+        return _by_period(self.total, self.captions, figures, "the land")
 
     def with_total(self, sums: Array) -> Array:
         """The values of marks for the first bands, from their (marks, periods) of the timeline."""
@@ -96,30 +108,32 @@ class MapBands:
         total, periods = joined(np.zeros(1, int)), joined(self.starts)
         return np.hstack([total, periods]) if len(self.starts) > 1 else total
 
-    def _relief(self, cells: float) -> Relief:
+    def relief_of(self, cells: float) -> Relief:
+        """The scene's, with at most about so many cells."""
         shape = self._scene.grid.shape
         step = int(np.ceil(np.sqrt(shape[0] * shape[1] / cells)))
         return self._scene.relief(-(-max(shape) // step))
+
+
+def _by_period(
+    layer: Layer, captions: Sequence[str], figures: Array, where: str
+) -> list[Chart | Listing]:
+    if len(captions) == 1:
+        return []
+    columns = dict(zip(("least", "mean", "most"), texts(figures), strict=True))
+    return [
+        Chart(f"{layer.title} by period", partial(periods_figure, layer.unit, captions, figures)),
+        Listing(f"The same in {layer.unit}", {"period": captions, **columns}, f"Over {where}."),
+    ]
 
 
 def _band(layer: Layer, caption: str, relief: Relief, values: Array) -> Band:
     look = look_of(layer.name)
     unit = "" if layer.unit == "1" else layer.unit
     values, ends = on_scale(relief.on_land(values), look)
-    return Band(layer.title, caption, unit, values, relief.step, look.colours, ends)
-
-
-def band_of_marks(group: str, caption: str, unit: str, values: Array) -> Band:
-    """A band that has no cells, and colours marks of these values."""
-    ends = on_scale(values, Look())[1] if len(values) > 1 else Look().fitted(0, values[0])
-    return Band(group, caption, unit, None, 1, Look().colours, ends)
-
-
-def web_map(relief: Relief, bands: Sequence[Band], marks: Marks | None) -> WebMap:
-    """Bands and marks over a relief."""
-    shade = hillshade(relief.elevation, relief.transform, relief.grid.crs)
-    shade[np.isnan(relief.elevation)] = np.nan
-    return WebMap(relief.grid, relief.step, shade, relief.sea, bands, marks)
+    return Band(
+        layer.title, caption, unit, values, relief.step, look.colours, ends, extremes(values)
+    )
 
 
 def texts(values: Array, form: str = "") -> Any:
@@ -134,195 +148,201 @@ def texts(values: Array, form: str = "") -> Any:
 
 def as_given(values: Array) -> list[str]:
     """A column of a user's, cut to a length that fits a cell."""
-    cells = ("" if v is None or v != v else one_line(v, _MAX_LETTERS + 1) for v in values.tolist())
+    cells = (one_line(as_label(value), _MAX_LETTERS + 1) for value in values.tolist())
     return [cell if len(cell) <= _MAX_LETTERS else f"{cell[:_MAX_LETTERS]}…" for cell in cells]
 
 
-def marks_and_table(
-    title: str,
-    file: str,
-    shapes: Array,
-    columns: Mapping[str, list[str]],
-    values: Array,
-    labels: Mapping[int, str] | None = None,
-) -> tuple[Marks, Listing]:
-    """Features that have a ``name`` among their columns. ``file`` holds them all."""
-    remarks = []
-    if len(shapes) > _MAX_ROWS:
-        remarks.append(f"These are the first {_MAX_ROWS} of {len(shapes):,}.")
-    if len(shapes) > MAX_MARKS:
-        remarks.append(f"The map has the first {MAX_MARKS:,}.")
-    remarks.append(f"{file} has every row and column.")
-    fields = {heading: cells[:MAX_MARKS] for heading, cells in columns.items()}
-    rows = {heading: cells[:_MAX_ROWS] for heading, cells in columns.items()}
-    shown = {row: text for row, text in (labels or {}).items() if row < MAX_MARKS}
-    marks = Marks(shapes[:MAX_MARKS], fields.pop("name"), fields, values[:MAX_MARKS], shown)
-    return marks, Listing(title, rows, " ".join(remarks), leads=True)
+def attribute_columns(own: Attributes, columns: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """The few of the user's attributes that best tell the rows of some ``columns`` apart."""
+    cells = {field: as_given(values) for field, values in own.items()}
 
+    def use(field: str) -> tuple[bool, int]:
+        is_measure = own[field].dtype.kind == "f" and "." in "".join(cells[field])
+        return is_measure, -len({*cells[field]})
 
-def with_attributes(columns: Mapping[str, list[str]], own: Attributes) -> dict[str, list[str]]:
-    """A table with the first few of the user's attributes that say something more."""
-    found = dict(columns)
-    for field, values in own.items():
-        if len(found) < len(columns) + _MAX_ATTRIBUTES:
-            cells = as_given(values)
-            if any(cells) and cells != columns["name"]:
-                found[free_name(one_line(field, _MAX_LETTERS), found, "_input")] = cells
+    telling = [field for field in own if any(cells[field]) and cells[field] != columns["name"]]
+    found: dict[str, list[str]] = {}
+    for field in filter(sorted(telling, key=use)[:_MAX_ATTRIBUTES].__contains__, own):
+        found[free_name(one_line(field, _MAX_LETTERS), [*columns, *found], "_input")] = cells[field]
     return found
 
 
-# What the report of a map and that of a site search show.
+def listing_of(
+    title: str, file: str, columns: Mapping[str, list[str]], rows: Array, **more: Any
+) -> Listing:
+    """Some ``rows`` of the features that a ``file`` holds in full."""
+    count = len(columns["name"])
+    cut = f"The report has {len(rows):,} of all {count:,}. " * (len(rows) < count)
+    shown = {heading: [cells[row] for row in rows] for heading, cells in columns.items()}
+    return Listing(title, shown, f"{cut}{file} has every row and column.", **more)
 
-#: The heading and the format of each field of a site that is shown, if the sites have it.
-_SITE_FIELDS = {
-    "area_ha": ("ha", ""),
-    "capacity_mwp": ("MWp", ""),
-    "specific_yield": (YIELD, ",.0f"),
-    "annual_energy_mwh": ("MWh a year", ""),
-    "period_energy_mwh": ("MWh", ""),
-    "p90_energy_mwh": ("P90, MWh", ""),
-    "winter_yield": (f"winter, {YIELD}", ",.0f"),
-    "lcoe": ("cost per MWh", ",.1f"),
-    "tilt": ("tilt, °", ".0f"),
-    "elevation": ("height, m", ",.0f"),
-    "lead": ("lead, %", "+.1f"),
-}
+
+def loss_listing(rows: Rows, unit: str, remark: str = "") -> Listing:
+    """The rows of ``losses.csv``, but for stages that change nothing."""
+    rows = {stage: row for stage, row in rows.items() if row["change_percent"] != 0}
+    energy, change = np.transpose([[*row.values()] for row in rows.values()])
+    columns = {
+        "stage": [_STAGES.get(stage, stage) for stage in rows],
+        unit: texts(energy),
+        "%": texts(change.round(1) + 0.0, "+.1f"),
+    }
+    return Listing("Gains and losses", columns, remark, bars=change.tolist())
+
+
+def exceedance_listing(table: Mapping[str, Array], rows: slice, lifetime: int) -> Listing:
+    """One plant's ``rows`` of ``exceedance.csv``."""
+    unit, size = ("MWh", 1000) if table["energy_kwh"][rows][0] >= 1e5 else ("kWh", 1)
+    columns = {
+        "chance of more": [f"{chance} % (P{chance})" for chance in table["probability"][rows]],
+        f"{unit} in a year": texts(table["energy_kwh"][rows] / size),
+        f"in {lifetime} years": texts(table["lifetime_energy_kwh"][rows] / size),
+    }
+    one, life = (table[name][rows][0] for name in ("error_percent", "lifetime_error_percent"))
+    remark = f"The standard error is {one:.1f} % in one year, and {life:.1f} % over the life."
+    return Listing("Energy to count on", columns, remark)
+
+
+def horizon_chart(lat: float, horizon: Any, remark: str = "") -> Chart:
+    """The sun's paths at a latitude [deg] over a `Horizon`, if there is one."""
+    remark = f"{remark} The numbers are solar hours." + " Dark is terrain." * bool(horizon)
+    title = "The sun's paths" + " over the horizon" * bool(horizon)
+    return Chart(title, partial(horizon_figure, lat, horizon), remark.strip())
+
+
+def whereabouts(scene: Scene) -> str:
+    """The size and the place of a map."""
+    lon, lat = scene.grid.centre
+    down, across = np.multiply(scene.grid.shape, scene.grid.spacing)
+    size, unit = (1000, "km") if min(down, across) >= 2000 else (1, "m")
+    place = f"{abs(lat):.2f}° {'NS'[int(lat < 0)]}, {abs(lon):.2f}° {'EW'[int(lon < 0)]}"
+    return f"{across / size:,.0f} by {down / size:,.0f} {unit} around {place}"
+
+
+# What the report of a map shows.
 
 
 def map_page(
-    scene: Scene, computed: Computed, maps: Maps, findings: Sequence[str], zones: Zones | None
+    scene: Scene, shown: MapBands, maps: Maps, findings: Sequence[str], zones: Zones | None
 ) -> Page:
     """The report of ``terrad map``."""
-    layers = list(maps._view.layers.values())
-    timeline = maps._view.timeline
-    shown = MapBands(scene, computed, layers, timeline)
-    marks = None
-    charts, tables = shown.by_period()
+    layer, timeline = next(iter(maps._view.layers.values())), maps._view.timeline
+    marks, parts = None, shown.by_period()
     if zones and maps._zones:
-        marks, listing = _zones(zones, maps._zones.table, layers[0], timeline, shown)
-        tables.insert(0, listing)
-    title = f"{layers[0].title}, {timeline.heading}"
-    web = web_map(shown.relief, shown.bands, marks)
-    return Page(
-        title,
-        scene.caption,
-        findings,
-        web,
-        {"The maps": partial(draw_maps, maps._view, computed.read), **charts},
-        tables,
-    )
+        marks, listing, finding = _zones(zones, maps._zones.table, layer, timeline, shown)
+        parts.insert(0, listing)
+        findings = [*findings, finding]
+    total = np.asarray(shown.bands[0].values)
+    paper = partial(paper_map, total, shown.relief, layer.unit, maps._view.outlines)
+    web = WebMap(shown.relief, shown.bands, marks)
+    title = f"{layer.title}, {timeline.heading}"
+    return Page(title, whereabouts(scene), findings, web, paper, parts)
 
 
 def _zones(
     zones: Zones, table: Mapping[str, Array], layer: Layer, timeline: Timeline, shown: MapBands
-) -> tuple[Marks | None, Listing]:
-    """Their table, and their marks if they are polygons."""
-    field, columns = mean_field(layer), {"name": as_given(zones.names)}
-    headings = {"area_m2": "area, m²", "surface_m2": "surface, m²", "global_kwh": "kWh"}
-    for name, heading in {**headings, field: layer.unit}.items():
-        columns[heading] = texts(table[name])
+) -> tuple[Marks | None, Listing, str]:
+    """Their marks if they are polygons, their table, and a sentence about them."""
+    field, names = mean_field(layer), as_given(zones.names)
+    means = table[field]
+    fixed = {"area, m²": texts(table["area_m2"]), "surface, m²": texts(table["surface_m2"])}
     if table["covered_percent"].min() < 100:
-        columns["with results, %"] = texts(table["covered_percent"], ".1f")
-    if (polygons := zones.shapes.polygons) is None:
-        rows = {heading: cells[:_MAX_ROWS] for heading, cells in columns.items()}
-        return None, Listing("Zones", rows, "zones.csv has every row and column.")
-    means = np.transpose([table[f"{field}_{period_field(label)}"] for label in timeline.labels])
-    columns = with_attributes(columns, zones.shapes.attributes)
-    return marks_and_table("Zones", "zones.csv", polygons, columns, shown.with_total(means))
+        fixed["with results, %"] = texts(table["covered_percent"], ".1f")
+    columns = {"name": names, layer.unit: texts(means), "kWh": texts(table["global_kwh"]), **fixed}
+    polygons = zones.shapes.polygons
+    own = {} if polygons is None else attribute_columns(zones.shapes.attributes, columns)
+    rows = np.argsort(np.isnan(means), kind="stable")[:MAX_MARKS]
+    listing = listing_of("Zones", "zones.csv", columns | own, rows, leads=polygons is not None)
+    best, least = np.nanargmax(means), np.nanargmin(means)
+    finding = (
+        f"Of the zones, {names[best]} gets most, {columns[layer.unit][best]} {layer.unit}, and "
+        f"{names[least]} least, {columns[layer.unit][least]}."
+    )
+    if polygons is None:
+        return None, listing, finding
+
+    def of_periods(start: str) -> Array:
+        return np.transpose([table[f"{start}_{period_field(n)}"][rows] for n in timeline.labels])
+
+    values = shown.with_total(of_periods(field))
+    sums = np.add.reduceat(of_periods("global_kwh"), shown.starts, 1)
+    energy = Series("energy", "kWh", _with_sum(sums))
+    marks = Marks(polygons[rows], listing.columns["name"], values, [energy], (), [*fixed, *own])
+    return marks, listing, finding
 
 
-def site_page(
-    survey: Survey,
-    computed: Computed,
-    layers: Sequence[Layer],
-    table: Mapping[str, Array],
-    own: Attributes,
-    monthly: Array,
-    draw: Drawing,
-) -> Page:
-    """The report of ``terrad site``. The sites have the user's ``own`` attributes."""
-    scene, screening, timeline = survey.scene, survey.screening, survey.year.timeline
-    shown = MapBands(scene, computed, layers, timeline)
-    marks = None
-    charts, tables = shown.by_period()
-    findings = [screening.account()]
-    names = screening.legend
-    step = shown.relief.step
-    classes = screening.classes[::step, ::step]
-    shown.bands.append(
-        Band(
-            "Other layers", "Suitability", "", np.where(classes > 0, classes, np.nan), step,
-            [*class_colours(names).values()], (1, len(names)), [*names.values()],
-        )
-    )  # fmt: skip
-    if screening.removals:
-        constraints, removed, failing = zip(*screening.removals, strict=True)
-        areas = dict(
-            zip(("removed, ha", "fails it, ha"), texts(np.array([removed, failing])), strict=True)
-        )
-        remark = "Each constraint removed this of what was left, and this of all the land fails it."
-        tables.insert(
-            0, Listing("Where the land went", {"constraint": constraints, **areas}, remark)
-        )
-    if len(ranks := table["rank"]):
-        columns = {"rank": as_given(ranks), "name": as_given(table["name"])}
-        for name, (heading, form) in _SITE_FIELDS.items():
-            if name in table:
-                columns[heading] = texts(table[name], form)
-        best = {row: str(ranks[row]) for row in shortlist(table)[:10]}
-        columns = with_attributes(columns, own)
-        marks, listing = marks_and_table(
-            "Sites", "sites.csv", table["geometry"], columns, shown.with_total(monthly), best
-        )
-        tables.insert(0, listing)
-        findings.append(
-            f"The best is {columns['name'][0]}: {columns[YIELD][0]} {survey.year.unit}."
-        )
-        findings += [tie_text(table, survey)] if len(ranks) > 1 else []
-    title = f"{'PV sites' if len(ranks) else 'No site qualifies'}, {timeline.heading}"
-    web = web_map(shown.relief, shown.bands, marks)
-    return Page(title, scene.caption, findings, web, {"The sites": draw, **charts}, tables)
+def _with_sum(sums: Array) -> Array:
+    """(marks, periods) as `Marks.values`."""
+    return sums if sums.shape[1] == 1 else np.column_stack([np.nansum(sums, axis=1), sums])
 
 
 # What the report of one place and that of many show.
 
-_GLOBAL = "Global radiation"
+_GLOBAL = COLUMNS["global"]
 
 
-def point_page(result: PointSeries, relief: Relief | None, findings: list[str]) -> Page:
+def point_page(result: PointSeries, relief: Relief | None, lifetime: int) -> Page:
     """The report of one place. It has a map if there is a DEM."""
     captions, starts = result._groups()
-    web = None
     sums = {name: np.add.reduceat(values, starts) for name, values in result._columns.items()}
     if len(starts) < len(result._periods):
         sums = {name: values for name, values in sums.items() if name not in NOT_SUMMED}
-    whole = result._totals
+    whole, heading = result._totals, result._timeline.heading
+    web = paper = None
     if relief is not None:
-        table = {name: np.array([value]) for name, value in result._place._asdict().items()}
-        table |= {"name": np.array([result._where]), "surface": np.array([result._surface])}
-        table |= {name: np.array([value]) for name, value in whole.items()}
-        web, _ = _places(table, {}, relief, result, captions, sums["global"][None])
-    totals = {name: np.append(values, whole[name]) for name, values in sums.items()}
-    tables = [
-        Listing("The series", {"period": [*captions, "total"], **_with_units(totals)}),
-        _small(
-            "Mountings",
-            "mounting",
-            result._mountings,
-            "Sums in kWh/m², angles in degrees, and the gain over horizontal in %.",
-        ),
+        facts = result._place._asdict() | {"name": result._where, "surface": result._surface}
+        table = {name: np.array([value]) for name, value in (facts | whole).items()}
+        web, _ = _places(table, {}, relief, result, captions, lambda name: sums[name][None])
+        web = web._replace(marks=web.marks and web.marks._replace(whole=(), fixed=()))
+        paper = partial(places_figure, table, relief)
+    columns = _with_units({name: np.append(values, whole[name]) for name, values in sums.items()})
+    series = {"period": captions} | {name: cells[:-1] for name, cells in columns.items()}
+    course = partial(course_figure, result._periods, result._sums, result._timeline.typical)
+    parts: list[Chart | Listing] = [
+        Chart("Radiation on the surface", course),
+        horizon_chart(result._place.lat, result._horizon),
+        _mountings(result._mountings),
     ]
     if result._losses:
-        tables.append(_small("From open ground to the meter", "stage", result._losses))
+        parts.append(loss_listing(result._losses, "kWh"))
+    if result._exceedance:
+        parts.append(exceedance_listing(result._exceedance, slice(None), lifetime))
+    parts.append(Listing("The series", series, total=["all", *(c[-1] for c in columns.values())]))
     title = f"Solar radiation at {result._where}"
-    return Page(title, result._summary, findings, web, {"The series": result.plot}, tables)
+    return Page(title, heading[0].upper() + heading[1:], _of_place(result), web, paper, parts)
+
+
+def _of_place(result: PointSeries) -> list[str]:
+    def amount(value: float, unit: str) -> str:
+        return f"{figure(value, value)} {unit}"
+
+    whole, best = result._totals, result._mountings["best-tilt"]
+    found = [f"The surface receives {amount(result.total, ENERGY)} of sunlight."]
+    if "heat" in whole:
+        found.insert(0, f"The collector gives {amount(whole['heat'], ENERGY)} of heat.")
+    if "ac_energy" in whole:
+        found.insert(0, f"The plant delivers {amount(whole['ac_energy'], 'kWh')}.")
+    facing = f", facing {best['azimuth']:g}°" * bool(best["tilt"])
+    most = amount(best["global"], ENERGY)
+    return [*found, f"A lone panel receives most at a tilt of {best['tilt']:g}°{facing}: {most}."]
+
+
+def _mountings(rows: Rows) -> Listing:
+    sums, gains = (np.array([row[key] for row in rows.values()]) for key in ("global", "gain"))
+    columns = {"mounting": [*rows], ENERGY: texts(sums), "gain, %": texts(gains, "+.1f")}
+    return Listing("Other mountings", columns, "The gain is over horizontal.", bars=sums.tolist())
 
 
 def points_page(result: PointSet, own: Attributes, finding: str) -> Page:
     """The report of a list of places, which have the user's ``own`` attributes."""
-    web, table = _places(result._table, own, result._relief, result._first, *result._by_period())
+    table, (captions, sums) = result._table, result._by_period()
+    web, listing = _places(
+        table, own, result._relief, result._first, captions, lambda n: result._by_period(n)[1]
+    )
+    figures = np.array([np.nanmin(sums, 0), np.nanmean(sums, 0), np.nanmax(sums, 0)])
+    parts = [listing, *_by_period(_GLOBAL, captions, figures, "the places")]
     title = f"Solar radiation at {counted(len(result), 'place')}"
-    return Page(title, result._caption, [finding], web, {"The places": result.plot}, [table])
+    paper = partial(places_figure, table, web.relief)
+    return Page(title, result._caption, [finding], web, paper, parts)
 
 
 def _places(
@@ -331,21 +351,30 @@ def _places(
     relief: Relief | None,
     first: PointSeries,
     captions: list[str],
-    sums: Array,
+    sums_of: Callable[[str], Array],
 ) -> tuple[WebMap, Listing]:
-    columns = {name: as_given(table[name]) for name in ("name", "surface")}
-    columns["elevation, m"] = texts(table["elevation"], ",.0f")
+    """``sums_of`` gives one column of the series as (places, periods)."""
+    rows = np.arange(len(table["name"]))[:MAX_MARKS]
+    fixed = {"surface": as_given(table["surface"])}
+    fixed["elevation, m"] = texts(table["elevation"], ",.0f")
+    columns = {"name": as_given(table["name"]), **fixed}
     columns |= _with_units({name: table[name] for name in first._columns})
-    values = np.column_stack([table["global"], sums])
-    captions = [first._timeline.heading, *captions]
-    if len(captions) == 2:
-        values, captions = values[:, :1], captions[:1]
-    bands = [band_of_marks(_GLOBAL, c, ENERGY, v) for c, v in zip(captions, values.T, strict=True)]
+    given = attribute_columns(own, columns)
+    listing = listing_of("Places", "points.csv", columns | given, rows, leads=True)
+    total, *series = (
+        Series(name.replace("ac_", "AC "), COLUMNS[name].unit, _with_sum(sums_of(name))[rows])
+        for name in first._columns
+        if name not in NOT_SUMMED
+    )
+    bands = []
+    for caption, values in zip([first._timeline.heading, *captions], total.values.T, strict=False):
+        ends = Look().fitted(*(span := extremes(values)))
+        bands.append(Band(_GLOBAL.title, caption, ENERGY, None, 1, Look().colours, ends, span))
     relief, x, y = place_points(relief, table["lon"], table["lat"])
-    shapes = np.asarray(shapely.points(x, y))
-    columns = with_attributes(columns, own)
-    marks, listing = marks_and_table("Places", "points.csv", shapes, columns, values)
-    return web_map(relief, bands, marks), listing
+    whole = _with_units({name: table[name] for name in first._columns if name in NOT_SUMMED})
+    shapes, names = np.asarray(shapely.points(x, y))[rows], listing.columns["name"]
+    marks = Marks(shapes, names, total.values, series, [*whole], [*fixed, *given])
+    return WebMap(relief, bands, marks), listing
 
 
 def _with_units(sums: Mapping[str, Array]) -> dict[str, list[str]]:
@@ -353,15 +382,3 @@ def _with_units(sums: Mapping[str, Array]) -> dict[str, list[str]]:
         f"{name.replace('ac_', 'AC ')}, {COLUMNS[name].unit}": texts(values)
         for name, values in sums.items()
     }
-
-
-def _small(title: str, label: str, rows: Rows, remark: str = "") -> Listing:
-    forms = {"tilt": ".0f", "azimuth": ".0f", "gain": "+.1f", "change_percent": "+.1f"}
-    headings = {"energy_kwh": "kWh", "change_percent": "change, %"}
-    columns = {
-        headings.get(key, key): texts(
-            np.array([row[key] for row in rows.values()]), forms.get(key, "")
-        )
-        for key in next(iter(rows.values()))
-    }
-    return Listing(title, {label: list(rows), **columns}, remark)

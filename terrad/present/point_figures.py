@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from terrad.core.arrays import Array
 from terrad.core.layers import ENERGY
+from terrad.core.looks import Look
 from terrad.core.report import counted
 from terrad.present import house
 from terrad.present.house import (
@@ -22,7 +24,7 @@ from terrad.present.house import (
     new_figure,
     style_chart,
 )
-from terrad.present.map_figures import draw_terrain
+from terrad.present.map_figures import add_bar_below, draw_terrain, paper_axes
 from terrad.present.views import Relief, place_points
 from terrad.solar.periods import HOUR, Periods, utc_offsets
 from terrad.solar.position import cooper_declination, sun_vector
@@ -53,6 +55,31 @@ def point_figure(
 ) -> Figure:
     """``sums`` [kWh/m²] has a value per period; ``totals`` one per mounting, horizontal first."""
     figure = new_figure(title, subtitle, size=(11, 7.6), arrange=False)
+    _draw_course(figure.add_axes((0.065, 0.555, 0.905, 0.285)), periods, sums, typical)
+    _draw_sun_paths(figure.add_axes((0.065, 0.07, 0.53, 0.37)), lat, horizon)
+    if totals:
+        _draw_mountings(figure.add_axes((0.735, 0.07, 0.235, 0.37)), totals)
+    return figure
+
+
+def course_figure(periods: Periods, sums: Components, typical: bool) -> Figure:
+    """The series of `point_figure` alone, and small."""
+    _draw_course(axes := house.lone_axes(3.0), periods, sums, typical)
+    axes.set_title("", loc="left")
+    if len(labels := axes.get_xticklabels()) > 6:
+        for label in labels:
+            label.set(rotation=50, ha="right")
+    return house.figure_of(axes)
+
+
+def horizon_figure(lat: float, horizon: Horizon | None) -> Figure:
+    """The sun's paths of `point_figure` alone, and small."""
+    _draw_sun_paths(axes := house.lone_axes(3.0), lat, horizon)
+    axes.set_title("", loc="left")
+    return house.figure_of(axes)
+
+
+def _draw_course(axes: Axes, periods: Periods, sums: Components, typical: bool) -> None:
     # Time that is left out is drawn as periods without light.
     shown = Periods(np.union1d(periods.edges, periods.ends), periods.by, periods.zone)
     rows, parts = shown.containing(periods.times), np.zeros((3, len(shown)))
@@ -61,13 +88,9 @@ def point_figure(
     periods = periods if len(shown) == len(periods) else shown
     clock = periods.edges + utc_offsets(periods.edges, periods.zone)
     if periods.are_short and periods.days > _MAX_DAYS_AS_CURVES:
-        _draw_days(figure, periods, clock, sums.total)
+        _draw_days(axes, periods, clock, sums.total)
     else:
-        _draw_series(figure.add_axes((0.065, 0.555, 0.905, 0.285)), periods, clock, sums, typical)
-    _draw_sun_paths(figure.add_axes((0.065, 0.07, 0.53, 0.37)), lat, horizon)
-    if totals:
-        _draw_mountings(figure.add_axes((0.735, 0.07, 0.235, 0.37)), totals)
-    return figure
+        _draw_series(axes, periods, clock, sums, typical)
 
 
 def _date_axis(axes: Axes) -> None:
@@ -109,7 +132,7 @@ def _draw_series(
         _date_axis(axes)
 
 
-def _draw_days(figure: Figure, periods: Periods, clock: Array, total: Array) -> None:
+def _draw_days(axes: Axes, periods: Periods, clock: Array, total: Array) -> None:
     """Irradiance by date and time of day, in at most 144 rows."""
     rows = int(np.clip(round(24 / np.median(periods.hours)), 1, 144))
     day, second = np.divmod(clock[:-1].astype(np.int64), 86400)
@@ -117,7 +140,6 @@ def _draw_days(figure: Figure, periods: Periods, clock: Array, total: Array) -> 
     size = (day[-1] - day[0] + 1) * rows
     hours = np.bincount(cell, np.diff(periods.edges) / HOUR, size)
     watts = 1000 * np.bincount(cell, total, size) / np.maximum(hours, 1e-9)
-    axes = figure.add_axes((0.065, 0.555, 0.84, 0.285))
     style_chart(axes, f"Global irradiance by {periods.by}", ylabel="time of day [h]").grid(False)
     scale = colour_scale(0, watts.max() or 1)
     first, last = date2num(np.array([day[0], day[-1] + 1], "datetime64[D]"))
@@ -130,7 +152,7 @@ def _draw_days(figure: Figure, periods: Periods, clock: Array, total: Array) -> 
     )
     axes.set_yticks(range(0, 25, 6))
     _date_axis(axes)
-    add_colour_bar(figure, scale, "W/m²", cax=figure.add_axes((0.918, 0.555, 0.013, 0.285)))
+    add_colour_bar(house.figure_of(axes), scale, "W/m²", ax=axes, fraction=0.05, pad=0.015)
 
 
 def _draw_sun_paths(axes: Axes, lat: float, horizon: Horizon | None) -> None:
@@ -200,23 +222,35 @@ def points_figure(
     relief: Relief | None,
 ) -> Figure:
     """``sums`` [kWh/m²] is (places, periods). Without a ``relief``, the map is in degrees."""
-    names, totals = table["name"], table["global"]
+    names = table["name"]
     title = f"Solar radiation at {counted(len(names), 'place')}"
     figure = house.new_figure(title, caption, size=(12.5, 6.5), arrange=False)
-    axes = figure.add_axes((0.04, 0.17, 0.48, 0.66))
+    scale = _draw_places(figure.add_axes((0.04, 0.17, 0.48, 0.66)), table, relief)
+    bar = figure.add_axes((0.1, 0.09, 0.36, 0.02))
+    house.add_colour_bar(figure, scale, ENERGY, cax=bar, orientation="horizontal")
+    _draw_each_series(figure.add_axes((0.6, 0.17, 0.38, 0.66)), names, periods, sums)
+    return figure
+
+
+def places_figure(table: Mapping[str, Array], relief: Relief) -> Figure:
+    """The map of `points_figure` alone, for paper."""
+    axes = paper_axes(relief)
+    add_bar_below(axes, _draw_places(axes, table, relief), ENERGY)
+    return house.figure_of(axes)
+
+
+def _draw_places(axes: Axes, table: Mapping[str, Array], relief: Relief | None) -> ScalarMappable:
+    names, totals = table["name"], table["global"]
     relief, x, y = place_points(relief, table["lon"], table["lat"])
     draw_terrain(axes, relief)
-    scale = house.colour_scale(*house.value_range(totals))
+    scale = house.colour_scale(*Look().fitted(*house.extremes(totals)))
     size = np.clip(4000 / len(names), 8, 60)
     axes.scatter(x, y, size, scale.to_rgba(totals), edgecolors=house.INK, linewidths=size / 100)
     for name, *place in zip(names, x, y, strict=True) if len(names) <= _NAMED else ():
         label = house.literal(name[:24])
         axes.annotate(label, tuple(place), (6, 5), textcoords="offset points", size=8.5)
     house.panel_title(axes, "Total on each place's surface")
-    bar = figure.add_axes((0.1, 0.09, 0.36, 0.02))
-    house.add_colour_bar(figure, scale, ENERGY, cax=bar, orientation="horizontal")
-    _draw_each_series(figure.add_axes((0.6, 0.17, 0.38, 0.66)), names, periods, sums)
-    return figure
+    return scale
 
 
 def _draw_each_series(axes: Axes, names: Array, periods: Sequence[str], sums: Array) -> None:

@@ -1,76 +1,130 @@
-"""The preview of a site search: the numbered sites on the yield map, beside their months."""
+"""The figures of a site search: the numbered sites on the yield map, one site, and its rows."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from terrad.core.arrays import Array
 from terrad.present import house
-from terrad.present.map_figures import draw_outlines, draw_relief, hillshade
-from terrad.present.views import Relief, size_format
+from terrad.present.map_figures import (
+    add_bar_below,
+    draw_outlines,
+    draw_relief,
+    hillshade,
+    paper_axes,
+)
+from terrad.present.views import NUMBERED, SiteMap, size_format
+from terrad.siting.land import inner_xy
 
-_NUMBERED = 10
 _CHARTED = len(house.COLOURS)
 _OUTLINE = "#0a6ebd"
-#: The grey of unsuitable land that is level, from 0 to 255.
-_GREY = 190
+#: The colours of level land that is not suitable, from 0 to 255.
+_UNSUITABLE, _EXCLUDED = np.array([200, 200, 200]), np.array([170, 205, 170])
 # As shares of the map's longer side: how far a number stands from its site, and from others.
 _LEADER = 0.05
 _SPACING = 0.045
 
 
 def sites_figure(
-    table: Mapping[str, Array],
+    shown: SiteMap,
     monthly: Array,
     months: Sequence[str],
-    yields: Array,
-    suitable: Array,
-    relief: Relief,
     *,
     title: str,
     subtitle: str,
-    unit: str,
     removed: Mapping[str, float],
-    shortlist: Array,
     ranked: tuple[str, str, str] | None,
 ) -> Figure:
-    """``monthly`` is (sites, months); ``yields`` and ``suitable`` are on the relief's cells.
+    """The preview. ``monthly`` is the sites' yield, as (sites, months).
 
-    The first rows of the ``shortlist`` get their numbers. ``ranked`` is the field, heading and
-    format of what they go by, if not the yield. With no site, the hectares ``removed`` by each
-    constraint are shown instead.
+    ``ranked`` is the field, heading and format of what they go by, if not the yield. With no site,
+    the hectares ``removed`` by each constraint are shown instead.
     """
     figure = house.new_figure(title, subtitle, size=(12.5, 7), arrange=False)
-    axes = figure.add_axes((0.04, 0.16, 0.52, 0.68))
-    elevation, coarse, crs = relief.elevation, relief.transform, relief.grid.crs
-    shown = suitable if suitable.any() else np.isfinite(yields)
-    # The scale is spent on the land that matters, not on gorges.
-    low, high = house.value_range(yields[shown])
-    low = min(float(np.percentile(yields[shown], 2)), 0.98 * high) if shown.any() else low
-    scale = house.colour_scale(low, high)
-    shade = hillshade(elevation, coarse, crs)
-    draw_relief(axes, yields, shade, relief, scale, coordinates=True)
-    colours = np.array(axes.images[0].get_array())
-    grey = ~shown & ~relief.sea
-    colours[grey, :3] = np.minimum(_GREY * (0.7 + 0.3 * shade[grey, None]), 255)
-    axes.images[0].set_data(colours)
-    house.panel_title(axes, "Yield of the suitable land" if suitable.any() else "Yield")
+    scale = _draw_map(figure.add_axes((0.04, 0.16, 0.52, 0.68)), shown)
     bar = figure.add_axes((0.12, 0.085, 0.36, 0.02))
-    house.add_colour_bar(figure, scale, unit, cax=bar, orientation="horizontal")
-
-    if len(table["rank"]):
-        best = {name: values[shortlist[:_NUMBERED]] for name, values in table.items()}
-        _draw_sites(axes, table["geometry"], best)
-        _draw_months(figure.add_axes((0.635, 0.5, 0.345, 0.34)), monthly[shortlist], months)
+    house.add_colour_bar(figure, scale, shown.unit, cax=bar, orientation="horizontal")
+    if len(rows := shown.shortlist):
+        best = {name: values[rows] for name, values in shown.table.items()}
+        _draw_months(figure.add_axes((0.635, 0.5, 0.345, 0.34)), monthly[rows], months)
         _draw_table(figure.add_axes((0.6, 0.03, 0.38, 0.39)), best, ranked)
     else:
         _draw_removals(figure.add_axes((0.74, 0.3, 0.23, 0.54)), removed)
     return figure
+
+
+def site_map_figure(shown: SiteMap) -> Figure:
+    """The map of the preview alone, for paper."""
+    axes = paper_axes(shown.relief)
+    add_bar_below(axes, _draw_map(axes, shown), shown.unit)
+    return house.figure_of(axes)
+
+
+def close_up_figure(shown: SiteMap, row: int, spot: tuple[float, float]) -> Figure:
+    """The land around the site in one ``row`` of the table, with a ``spot`` of it marked."""
+    axes = house.lone_axes(3.5)
+    scale, _ = _draw_land(axes, shown)
+    _draw_shapes(axes, shown.table["geometry"], [row])
+    axes.scatter(*spot, s=22, c="white", edgecolors=house.INK, zorder=5)
+    add_bar_below(axes, scale, shown.unit)
+    return house.figure_of(axes)
+
+
+def _draw_map(axes: Axes, shown: SiteMap) -> ScalarMappable:
+    scale, keys = _draw_land(axes, shown)
+    house.panel_title(axes, "Yield of the suitable land" if shown.suitable.any() else "Yield")
+    if keys:
+        axes.legend(handles=keys, loc="lower right", fontsize=7.5, edgecolor="none")
+    if len(rows := shown.shortlist):
+        _draw_shapes(axes, shown.table["geometry"], rows)
+        _draw_numbers(axes, shown.table["geometry"][rows], shown.table["rank"][rows])
+    return scale
+
+
+def _draw_land(axes: Axes, shown: SiteMap) -> tuple[ScalarMappable, list[Artist]]:
+    """Draw the yield, the other land and the lines. Return the scale, and the legend's keys."""
+    relief, yields, (excluded, lines) = shown.relief, shown.yields, shown.overlay
+    coloured = shown.suitable if shown.suitable.any() else np.isfinite(yields)
+    # The scale is spent on the land that matters, not on gorges.
+    low, high = house.value_range(own := yields[coloured])
+    low = min(float(np.percentile(own, 2)), 0.99 * high) if own.size else low
+    scale = house.colour_scale(low, high, values=own)
+    shade = hillshade(relief.elevation, relief.transform, relief.grid.crs)
+    draw_relief(axes, yields, shade, relief, scale, coordinates=True)
+    colours, keys = np.array(axes.images[0].get_array()), list[Artist]()
+    rest = ~coloured & ~relief.sea & np.isfinite(yields)
+    barred = rest & (False if excluded is None else excluded)
+    for name, cells, rgb in (("unsuitable", rest, _UNSUITABLE), ("excluded", barred, _EXCLUDED)):
+        if cells.any():
+            colours[cells, :3] = np.minimum(rgb * (0.7 + 0.3 * shade[cells, None]), 255)
+            keys.append(Patch(color=tuple(rgb / 255), label=name))
+    axes.images[0].set_data(colours)
+    for (name, shapes), colour in zip(lines, cycle(house.LINE_COLOURS)):
+        _draw_lines(axes, shapes, colour)
+        keys.append(Line2D([], [], color=colour, label=house.literal(name[:30])))
+    return scale, keys
+
+
+def _draw_lines(axes: Axes, shapes: Array, colour: str) -> None:
+    """Lines, the edges of polygons, and points."""
+    parts, halo = shapely.get_parts(shapes), [withStroke(linewidth=2.4, foreground="white")]
+    kind = shapely.get_dimensions(parts)
+    paths = [*map(shapely.get_coordinates, [*parts[kind == 1], *shapely.get_rings(parts)])]
+    lines = LineCollection(paths, colors=colour, linewidths=1.2, path_effects=halo)
+    axes.add_collection(lines, autolim=False)
+    x, y = shapely.get_coordinates(parts[kind == 0]).T
+    axes.scatter(x, y, 14, colour, marker="s", edgecolors="white")
 
 
 def _colour(index: int) -> str:
@@ -83,23 +137,24 @@ def _badge(index: int) -> dict[str, object]:
     return {"color": "white", "size": 8, "weight": "bold", "ha": "center", "bbox": disc}
 
 
-def _draw_sites(axes: Axes, shapes: Array, best: Mapping[str, Array]) -> None:
-    for chosen, colour, width in (
-        (shapes, _OUTLINE, 0.4),
-        (best["geometry"], "white", 2.0),
-        (best["geometry"], _OUTLINE, 1.0),
-    ):
-        draw_outlines(axes, chosen, colour, width)
+def _draw_shapes(axes: Axes, shapes: Array, rows: Array | list[int]) -> None:
+    """Outline all sites, and those of some ``rows`` boldly."""
+    draw_outlines(axes, shapes, _OUTLINE, 0.4)
+    draw_outlines(axes, shapes[rows], "white", 2.0)
+    draw_outlines(axes, shapes[rows], _OUTLINE, 1.0)
+
+
+def _draw_numbers(axes: Axes, shapes: Array, ranks: Array) -> None:
     corner = np.array([axes.get_xlim()[0], axes.get_ylim()[0]])
     extent = np.array([axes.get_xlim()[1], axes.get_ylim()[1]]) - corner
-    shown = extent * [1, float(axes.get_aspect())]
-    shown /= shown.max()
-    points = shapely.get_coordinates(shapely.point_on_surface(best["geometry"]))
-    for index, place in enumerate(_spread((points - corner) / extent * shown, shown)):
+    size = extent * [1, float(axes.get_aspect())]
+    size /= size.max()
+    points = np.transpose(inner_xy(shapes))
+    for index, place in enumerate(spread_labels((points - corner) / extent * size, size)):
         axes.annotate(
-            str(best["rank"][index]),
+            str(ranks[index]),
             tuple(points[index]),
-            tuple(place / shown * extent + corner),
+            tuple(place / size * extent + corner),
             va="center",
             annotation_clip=False,
             arrowprops={"arrowstyle": "-", "color": house.INK, "lw": 0.7, "shrinkB": 0},
@@ -108,19 +163,31 @@ def _draw_sites(axes: Axes, shapes: Array, best: Mapping[str, Array]) -> None:
         )
 
 
-def _spread(points: Array, size: Array) -> list[Array]:
-    """A place near each point, inside the map and clear of the points and of the other places."""
-    turns = np.cumsum(np.radians(20) * np.arange(18) * (-1.0) ** np.arange(18))
-    places: list[Array] = []
+def spread_labels(points: Array, size: Array) -> Array:
+    """A place for the label of each of some points (n, 2), in a map whose longer side is 1.
+
+    Each is as near its point as it can be, while it keeps clear of the points, the other labels
+    and their leaders, and its own leader keeps clear of those labels.
+    """
+    turns = np.cumsum(np.radians(10) * np.arange(36) * (-1.0) ** np.arange(36))
+    lengths = _LEADER * np.arange(1, 8, 0.5)[:, None, None]
+    places = np.zeros((0, 2))
     for point in points:
-        # Numbers fan out from a cluster, so that their lines seldom cross.
+        # Labels fan out from a cluster, so that their leaders seldom cross.
         away = point - points[np.linalg.norm(points - point, axis=1) < 2 * _LEADER].mean(axis=0)
         angles = turns + np.arctan2(*(away + 1e-9)[::-1])
-        around = np.column_stack([np.cos(angles), np.sin(angles)])
-        offsets = (around[:, None] * _LEADER * np.array([[1], [1.8], [2.6]])).reshape(-1, 2)
+        offsets = (lengths * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
         tried = np.clip(point + offsets, _SPACING / 2, size - _SPACING / 2)
-        room = np.linalg.norm(tried[:, None] - np.array([*points, *places]), axis=2).min(axis=1)
-        places.append(tried[np.minimum(room, _SPACING).argmax()])
+        room = np.linalg.norm(tried[:, None] - np.vstack([points, places]), axis=2).min(axis=1)
+        if len(places):
+            leaders = shapely.multilinestrings(np.stack([points[: len(places)], places], axis=1))
+            own = shapely.linestrings(np.stack(np.broadcast_arrays(point, tried), axis=1))
+            gaps = np.minimum(
+                shapely.distance(shapely.points(tried), leaders),
+                shapely.distance(own, shapely.multipoints(places)),
+            )
+            room = np.minimum(room, 2 * gaps)
+        places = np.vstack([places, tried[np.minimum(room, _SPACING).argmax()]])
     return places
 
 
@@ -137,7 +204,7 @@ def _draw_months(axes: Axes, monthly: Array, months: Sequence[str]) -> None:
 def _draw_table(
     axes: Axes, table: Mapping[str, Array], ranked: tuple[str, str, str] | None
 ) -> None:
-    axes.set(xlim=(0, 1), ylim=(_NUMBERED + 0.5, -0.7))
+    axes.set(xlim=(0, 1), ylim=(NUMBERED + 0.5, -0.7))
     axes.set_axis_off()
     columns = (
         (0.42, "capacity_mwp", "MWp", size_format(table["capacity_mwp"])),
@@ -167,3 +234,25 @@ def _draw_removals(axes: Axes, removed: Mapping[str, float]) -> None:
     axes.set_yticks(range(len(removed)), names)
     axes.set_ylim(max(len(removed), 5) - 0.5, -0.5)
     axes.grid(False, axis="y")
+
+
+def rows_figure(tilt: float, width: float, pitch: float, height: float, fall: float) -> Figure:
+    """Three rows from the side, facing left, at a ``tilt`` [deg].
+
+    Their ``width``, level ``pitch`` and centre's ``height`` are metres. The ground falls by
+    ``fall`` in each metre that they face.
+    """
+    axes = house.style_chart(house.lone_axes(1.7), xlabel="metres")
+    x = pitch * np.array([-0.5, 2.5])
+    lowest = fall * x.min() if fall > 0 else fall * x.max()
+    axes.fill_between(x, fall * x, lowest - 0.04 * pitch, color="#d9cdb8", linewidth=0)
+    half = width / 2 * np.array([np.cos(np.radians(tilt)), np.sin(np.radians(tilt))])
+    for foot in pitch * np.arange(3):
+        centre = np.array([foot, fall * foot + height])
+        axes.plot([foot, foot], [fall * foot, centre[1]], color=house.MUTED, linewidth=1.2)
+        axes.plot(*np.transpose([centre - half, centre + half]), color=_OUTLINE, linewidth=3)
+    axes.set_aspect("equal")
+    axes.set_xlim(*x)
+    axes.set_xticks(pitch * np.arange(3), [f"{n * pitch:.1f}" for n in range(3)])
+    axes.grid(False)
+    return house.figure_of(axes)

@@ -1,6 +1,6 @@
 """The plain data that figures are drawn from. It pickles, and does not import matplotlib."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: The values that are read at a time.
 _PART = 4_000_000
+#: The sites that get a number on a map.
+NUMBERED = 10
 #: The topic of each figure that is not a map's.
 _FIGURES = {
     "layout": "layout",
@@ -102,6 +104,28 @@ class MapView(NamedTuple):
     relief: Relief
     caption: str
     outlines: Array | None = None
+
+
+class Overlay(NamedTuple):
+    """What constrains sites: the ``excluded`` cells of a relief, and named layers of ``lines``."""
+
+    excluded: Array | None = None
+    lines: Sequence[tuple[str, Array]] = ()
+
+
+class SiteMap(NamedTuple):
+    """The ``yields`` of the land and its ``suitable`` cells on a relief, and the sites' table.
+
+    The ``shortlist`` has the rows of the sites that get a number.
+    """
+
+    relief: Relief
+    yields: Array
+    suitable: Array
+    overlay: Overlay
+    unit: str
+    table: Mapping[str, Array]
+    shortlist: Array
 
 
 class Curves(NamedTuple):

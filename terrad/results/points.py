@@ -93,12 +93,12 @@ class PointSet(Result, WithExceedance, Mapping[str, PointSeries]):
     def _caption(self) -> str:
         return f"{self._first._timeline.heading}, {self._first._sky.name}"
 
-    def _by_period(self) -> tuple[list[str], Array]:
-        """The captions of a few periods, and the global of each place in each."""
+    def _by_period(self, column: str = "global") -> tuple[list[str], Array]:
+        """The captions of a few periods, and the sum of a column for each place in each."""
         captions, starts = self._first._groups()
         sums = np.full((len(self), len(starts)), np.nan)
         for row, one in zip(sums, self.values(), strict=True):
-            values = one._columns["global"]
+            values = one._columns[column]
             own = starts[starts < len(values)]  # Another solar time may have a part period less.
             row[: len(own)] = np.add.reduceat(values, own)
         return captions, sums

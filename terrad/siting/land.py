@@ -282,6 +282,14 @@ def _spare(rows: Array, cols: Array, used: float) -> BaseGeometry:
     return cell & shapely.box(x, y, x + 1, y + 1)
 
 
+def inner_xy(shapes: Array) -> tuple[Array, Array]:
+    """A point in each shape: its centre, if that is inside. It is NaN for an empty one."""
+    centres = shapely.centroid(shapes)
+    points = np.where(shapely.contains(shapes, centres), centres, shapely.point_on_surface(shapes))
+    x, y = shapely.bounds(points).T[:2]
+    return x, y
+
+
 def _moved(shapes: Values, function: Callable[..., Any]) -> Values:
     return shapely.transform(shapes, function, interleaved=False)
 

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from terrad.core.arrays import Array, Values
 from terrad.core.layers import YIELD
-from terrad.siting.land import HECTARE, Land, Parcel
+from terrad.siting.land import HECTARE, Parcel
 from terrad.solar.periods import HOUR, MONTHS, Periods
 from terrad.solar.position import Direction
 from terrad.solar.surfaces import plane_angles, plane_normal
@@ -136,7 +135,7 @@ class Costs:
 
     def assumptions(self, has_line: bool) -> str:
         """One sentence that states every term."""
-        line = f"{self.line_cost:,.10g} per km of line" if has_line else "no line (see --near)"
+        line = f"{self.line_cost:,.10g} per km of line" if has_line else "no line"
         return (
             f"The levelised cost assumes capital of {self.capex:,.10g} per kWp, "
             f"{self.slope_cost:g} % more for each degree of slope, {line}, a running cost of "
@@ -260,13 +259,6 @@ class Sampler:
 
     def _sum(self, values: Array) -> Array:
         return np.bincount(self.parcel, values * self.weights, len(self.suitable_area))
-
-
-def inner_points(shapes: Array, land: Land) -> tuple[Array, Array]:
-    """Longitude and latitude [deg] of a point in each shape: its centre, if that is inside."""
-    centres = shapely.centroid(shapes)
-    points = np.where(shapely.contains(shapes, centres), centres, shapely.point_on_surface(shapes))
-    return land.degrees(*shapely.get_coordinates(points).T)
 
 
 def rank_order(merit: Array, capacity: Array) -> Array:

@@ -22,11 +22,15 @@ SUITABLE, WATER, _LAST_CLASS = 1, 2, 255
 
 
 class Removal(NamedTuple):
-    """Hectares that a constraint took of what was left, and that fail it of all the land."""
+    """Hectares that a constraint took of what was left, and that fail it of all the land.
+
+    The constraint has the name of its option, and its ``reason`` says what such land is.
+    """
 
     constraint: str
     removed_ha: float
     failing_ha: float
+    reason: str
 
 
 @dataclass
@@ -52,10 +56,10 @@ class Screening:
         """The area of the cells that are true."""
         return float(self.land.areas.sum(where=cells, dtype=float)) / HECTARE
 
-    def remove(self, constraint: str, failing: Array) -> None:
+    def remove(self, constraint: str, reason: str, failing: Array) -> None:
         """Take away the cells that fail a constraint."""
         removed, alone = (self.hectares(failing & cells) for cells in (self.suitable, self.dry))
-        self.removals.append(Removal(constraint, round(removed, 2), round(alone, 2)))
+        self.removals.append(Removal(constraint, round(removed, 2), round(alone, 2), reason))
         self.classes[self.suitable & failing] = min(WATER + len(self.removals), _LAST_CLASS)
         self.suitable &= ~failing
 
@@ -70,15 +74,16 @@ class Screening:
     def account(self) -> str:
         """One sentence that says where the land went."""
         taken = [
-            f"{r.constraint} removed {_hectares(r.removed_ha)}"
+            f"{r.constraint} removed {hectares_text(r.removed_ha)}"
             for r in self.removals
             if r.removed_ha
         ]
-        left = f"{_hectares(self.hectares(self.suitable))} is suitable"
-        return f"Of {_hectares(self.hectares(self.dry))} of land, {'; '.join([*taken, left])}."
+        left = f"{hectares_text(self.hectares(self.suitable))} is suitable"
+        return f"Of {hectares_text(self.hectares(self.dry))} of land, {'; '.join([*taken, left])}."
 
 
-def _hectares(area: float) -> str:
+def hectares_text(area: float) -> str:
+    """With three digits at least."""
     return f"{area:,.0f} ha" if area >= 100 else f"{area:.3g} ha"
 
 

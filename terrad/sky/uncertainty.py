@@ -6,6 +6,7 @@ or lower than every node, of which they can show nothing. ``docs/models/sources.
 equations.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,12 +51,14 @@ class Uncertainty:
     is_measured : whether they are stations.
     unchecked_day : their further error on a day without a ``trial``.
     trial : each node's light, and its error when it is left out; both 0 where that is unknown.
+    names : those of stations, for maps.
     """
 
     nodes: Place | None = None
     is_measured: bool = False
     unchecked_day: float = BACKGROUND_DAY
     trial: Course | None = None
+    names: Sequence[str] = ()
 
     def over(self, steps: Steps, kc: Array, years: float) -> "SkyErrors":
         """Work out the terms of each period of some steps.

@@ -91,7 +91,7 @@ class Trial(NamedTuple):
     ) -> Uncertainty:
         """What it shows of the error of the sky of its ``network``."""
         trial = trial_course(midnights(edges_of(network.dates), zone), self.measured, self.errors)
-        return Uncertainty(network.places, True, unchecked_day, trial)
+        return Uncertainty(network.places, True, unchecked_day, trial, [*network.names])
 
 
 def fit_interpolation(

@@ -133,7 +133,7 @@ def test_a_mean_is_the_sum_over_its_hours(tmp_path, by, end):
 def test_only_geotiffs_have_a_limit_of_bands(tmp_path):
     options = {"by": "minute", "start": "2025-01-01", "end": "2025-01-14", "reflection": "local"}
     dem = placed(np.full((2, 2), 500.0), 10, 80)  # Polar night is quick.
-    with pytest.raises(TerradError, match="--format netcdf"):
+    with pytest.raises(TerradError, match="format='netcdf'"):
         terrad.radiation_map(dem, output=tmp_path, **options)
     maps = terrad.radiation_map(dem, output=tmp_path, format="netcdf", preview=False, **options)
     assert maps["global"].shape == (20_160, 2, 2)

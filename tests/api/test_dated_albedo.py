@@ -246,9 +246,9 @@ def test_dates_that_are_lacking_are_told_or_refused():
         ({"albedo": SNOW}, "give each a date"),
         ({"albedo": cube(100 * SNOW)}, "divide percent"),
         ({"albedo": cube(times=DATES[[0, *range(14)]])}, "both have an albedo for"),
-        ({"snow_line": [1000, 2000]}, "--snow-line"),
-        ({"snow_line": "high"}, "--snow-line takes metres"),
-        ({"snow_albedo": 0.8}, "without --snow-line"),
+        ({"snow_line": [1000, 2000]}, "snow_line="),
+        ({"snow_line": "high"}, "snow_line= takes metres"),
+        ({"snow_albedo": 0.8}, "without snow_line="),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -114,7 +114,7 @@ def test_energy_in_a_valley_is_that_of_a_point_whatever_the_step(step):
 def test_without_a_map_there_is_no_dem_and_no_limit_of_days():
     times = quarters(60)[::4]
     assert len(terrad.forecast(plants=FLEET, weather=weather(times)).times) == len(times)
-    with pytest.raises(TerradError, match="needs DEM: give it, or --plants"):
+    with pytest.raises(TerradError, match="needs dem=: give it, or plants="):
         terrad.forecast(weather=weather(times))
     with pytest.raises(TerradError, match="of a map, which needs a DEM"):
         terrad.forecast(plants=FLEET, weather=weather(times), layers="beam")

@@ -61,7 +61,7 @@ def test_a_points_preview_dates_days_that_start_before_midnight(tmp_path):
 def test_a_plant_out_of_sight_of_the_bounds_is_refused(tmp_path, cloudless):
     dem = Dem(np.zeros((10, 400)), Affine(0.05, 0, 8.9, 0, -0.05, 45.2), 4326)
     plants = plant_list(tmp_path, "near,9,45,0,0,0,0,,,1", "far,25,45,0,0,0,0,,,1")
-    with pytest.raises(TerradError, match=r"line 3 \(far\): it is .* from --bounds"):
+    with pytest.raises(TerradError, match=r"line 3 \(far\): it is .* from bounds="):
         power(dem, cloudless, plants, bounds=(8.9, 44.9, 9.1, 45.1))
 
 
@@ -182,7 +182,7 @@ def test_the_command_writes_everything(tmp_path, cloudless):
 def test_days_are_chosen_from_a_longer_record(tmp_path):
     weather = write_nodes(tmp_path / "nodes.csv", hours("2025-03-01", 100, 3), NODES[:1])
     plants = plant_list(tmp_path, "A,9,45,1,1,2,30,180,,1")
-    with pytest.raises(TerradError, match=r"may have 10 days.*--start and --end"):
+    with pytest.raises(TerradError, match=r"may have 10 days.*start= and end="):
         terrad.forecast(plain(), weather=weather)
     assert len(power(plain(), weather, plants).loc["A"]) == 100
     days = {"start": "2025-03-12", "end": "2025-03-12", "timezone": "+01:00"}
@@ -213,11 +213,11 @@ def test_plants_outside_the_bounds_keep_their_own_weather(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"weather": None}, "needs --weather"),
-        ({"map": False}, "--no-map needs --plants"),
+        ({"weather": None}, "needs weather="),
+        ({"map": False}, "map=False needs plants="),
         ({"step": "soon"}, "whole minutes"),
         ({"step": 0}, "whole minutes"),
-        ({"layers": "sun"}, "--layers sun"),
+        ({"layers": "sun"}, "layers='sun'"),
         ({"surface": "best-tilt"}, "needs a period"),
         ({"animate": True}, "give output="),
         ({"start": "2025-04-01", "end": "2025-04-01"}, "do not cover"),

@@ -157,7 +157,7 @@ def test_stations_alone_give_forecasts_and_no_scores(tmp_path):
     [
         ({"meters": None}, "no observation"),
         ({"issued": "2025-04-01T12:00Z"}, "both set the time of issue"),
-        ({"hindcast": "often"}, "--hindcast often: give whole minutes"),
+        ({"hindcast": "often"}, "hindcast='often': give whole minutes"),
         ({"start": "2026-01-01", "end": "2026-01-02"}, "nothing to forecast: the observations"),
         ({"hindcast": 1, "step": 1, "lead": 500}, "over the limit"),
     ],

@@ -71,5 +71,5 @@ def test_the_command_writes_styled_files_that_open_again(tmp_path, monkeypatch):
 
 
 def test_too_few_directions_are_refused():
-    with pytest.raises(terrad.TerradError, match="--directions 1"):
+    with pytest.raises(terrad.TerradError, match="directions=1"):
         terrad.horizon_map(placed(np.zeros((3, 3))), directions=1)

@@ -117,7 +117,7 @@ def test_midc_files_need_only_their_place(tmp_path, raw):
     (path := tmp_path / "midc.txt").write_text(midc(synthetic("2025-06-02T07:00"), raw))
     assert fit_linke(stations=path, **PLACE).table.linke[6] == pytest.approx(3.5, abs=0.01)
     assert fit_linke(stations=path, column={"dni": "Direct Dirty"}, **PLACE).table.linke[6] > 4
-    with pytest.raises(TerradError, match="give --lon, --lat and --elevation"):
+    with pytest.raises(TerradError, match="give lon=, lat= and elevation="):
         fit_linke(stations=path)
     with pytest.raises(TerradError, match="west is negative"):
         fit_linke(stations=path, **PLACE | {"lon": 105.92})
@@ -126,11 +126,11 @@ def test_midc_files_need_only_their_place(tmp_path, raw):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda frame: frame[["ghi"]], {}, "--column dni=HEADER"),
+        (lambda frame: frame[["ghi"]], {}, "column='dni=HEADER'"),
         (lambda frame: frame.resample("D").mean(), {}, "an hour or less"),
         (lambda frame: frame.assign(ghi=frame.dhi, dni=0), {}, "cloudless minutes"),
-        (lambda frame: frame, {"elevation": None}, "add --elevation"),
-        (lambda frame: frame, {"lat": 95}, "--lat 95"),
+        (lambda frame: frame, {"elevation": None}, "add elevation="),
+        (lambda frame: frame, {"lat": 95}, "lat=95"),
     ],
 )
 def test_refusals_name_the_cause_and_write_nothing(tmp_path, change, options, message):

@@ -251,7 +251,7 @@ def test_an_issue_before_the_first_reading_has_the_model_and_its_band():
         (lambda m: m.assign(ac_power=m.ac_power / 1000), r"reaches .* name the unit"),
         (lambda m: m.assign(time=m.time + pd.Timedelta("8h")), "at night; check the zone"),
         (lambda m: m.assign(ac_power=-m.ac_power), "negative by day"),
-        (lambda m: m.assign(plant="Z"), "readings of 'Z', and --plants has 'A'"),
+        (lambda m: m.assign(plant="Z"), "readings of 'Z', and plants= has 'A'"),
         (lambda m: pd.concat([m, m.assign(ac_power=1.0)]), "two different readings"),
         (lambda m: m.rename(columns={"ac_power": "x"}), "no column for the power"),
         (lambda m: m.rename(columns={"ac_power": "power (hp)"}), "unit .* is not known"),

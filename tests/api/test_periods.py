@@ -124,15 +124,15 @@ def test_a_length_has_one_word(given, word):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"by": "5h"}, "--by 5h"),
-        ({"by": "0min"}, "--by 0min"),
-        ({"by": "15m"}, "--by 15m"),
-        ({"months": "4-13"}, "--months 4-13"),
-        ({"months": []}, "--months"),
+        ({"by": "5h"}, "by='5h'"),
+        ({"by": "0min"}, "by='0min'"),
+        ({"by": "15m"}, "by='15m'"),
+        ({"months": "4-13"}, "months='4-13'"),
+        ({"months": []}, "months="),
         ({"months": "7", "start": "2025-01-01", "end": "2025-03-01"}, "none of them lies within"),
         ({"times": pd.date_range("2025", periods=2)}, "time zone"),
         ({"times": pd.DatetimeIndex([], tz="UTC")}, "empty"),
-        ({"times": pd.date_range("2025", periods=2, tz="UTC"), "by": "day"}, "--times and --by"),
+        ({"times": pd.date_range("2025", periods=2, tz="UTC"), "by": "day"}, "times= and by="),
     ],
 )
 def test_bad_periods_are_refused(options, message):

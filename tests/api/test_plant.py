@@ -172,12 +172,12 @@ def test_the_command_prints_the_losses(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"bifaciality": 0.7}, "--bifaciality means nothing without --peak-power"),
-        ({"losses": 5, "collector": "0.8,3,0"}, "--losses means nothing"),
-        ({"fluid_temperature": 40}, "without --collector"),
+        ({"bifaciality": 0.7}, "bifaciality= means nothing without peak_power="),
+        ({"losses": 5, "collector": "0.8,3,0"}, "losses= means nothing"),
+        ({"fluid_temperature": 40}, "without collector="),
         ({"collector": "78,3.5,0.015"}, "efficiency from 0 to 1"),
         ({"collector": "0.78,3.5"}, "ETA0,A1,A2"),
-        ({"peak_power": 0}, "--peak-power"),
+        ({"peak_power": 0}, "peak_power="),
     ],
 )
 def test_a_plant_that_cannot_be_is_refused(options, said):

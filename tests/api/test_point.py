@@ -267,15 +267,15 @@ def test_the_result_as_xarray_and_as_a_figure():
 @pytest.mark.parametrize(
     ("place", "options", "message"),
     [
-        ((30, 95), {}, "--lat 95"),
-        ((float("nan"), 40), {}, "--lon nan"),
-        ((30, 40), {"elevation": 30_000}, "--elevation"),
-        ((30, 40), {"by": "7min"}, "--by 7min"),
-        ((30, 40), {"surface": "terrain"}, "needs --dem"),
-        ((30, 40), {"sea_level": 0}, "without --dem"),
+        ((30, 95), {}, "lat=95"),
+        ((float("nan"), 40), {}, "lon=nan"),
+        ((30, 40), {"elevation": 30_000}, "elevation="),
+        ((30, 40), {"by": "7min"}, "by='7min'"),
+        ((30, 40), {"surface": "terrain"}, "needs dem="),
+        ((30, 40), {"sea_level": 0}, "without dem="),
         ((30, 40), {"dem": dem(0 * EAST)}, "no ground at longitude 30"),
         (lonlat(40, 40)[::-1], {"dem": dem(0 * EAST)}, "swapped"),
-        ((30, 40), {"by": "minute", "start": "2000-01-01", "end": "2020-01-01"}, "--by hour"),
+        ((30, 40), {"by": "minute", "start": "2000-01-01", "end": "2020-01-01"}, "by='hour'"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_written(tmp_path, place, options, message):
@@ -287,7 +287,7 @@ def test_bad_input_is_refused_and_nothing_is_written(tmp_path, place, options, m
 def test_a_dated_climate_serves_its_own_time_unless_a_typical_year_is_asked(tmp_path):
     table = write_table(tmp_path / "2021.csv", ghi=GHI, year=[2021] * 12)
     assert point_series(30, 40, climate=table).series.index.year.unique().tolist() == [2021]
-    with pytest.raises(TerradError, match=r"from 2021-01-01.*--typical-year"):
+    with pytest.raises(TerradError, match=r"from 2021-01-01.*typical_year=True"):
         point_series(30, 40, climate=table, year=2022)
     typical = point_series(30, 40, climate=table, year=2022, typical_year=True)
     assert typical.total == pytest.approx(GHI @ DAYS, rel=3e-4)

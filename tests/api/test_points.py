@@ -151,7 +151,7 @@ def test_notes_are_one_of_each_kind():
         ({"surface": ["terrain", "roof"]}, {}, "row 1: surface 'roof' is not known"),
         ({"peak_power": [3, None]}, {}, "row 1.*peak_power is empty"),
         ({"lat": [28, None]}, {}, "row 1: lat is empty"),
-        ({"lat": [28, 28]}, {"lat": 28}, "in place of --lon and --lat"),
+        ({"lat": [28, 28]}, {"lat": 28}, "in place of lon= and lat="),
     ],
 )
 def test_refusals_name_the_row(columns, options, message):
@@ -161,7 +161,7 @@ def test_refusals_name_the_row(columns, options, message):
 
 
 def test_polygons_are_sent_to_zones():
-    with pytest.raises(TerradError, match="map --zones"):
+    with pytest.raises(TerradError, match="map zones="):
         terrad.point_series(points=shapely.box(0, 0, 1, 1))
 
 

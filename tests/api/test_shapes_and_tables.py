@@ -116,7 +116,7 @@ def test_a_station_of_months_comes_by_either_option(tmp_path):
 
 def test_column_serves_a_climate_and_unused_columns_are_named(tmp_path):
     path = written(tmp_path, months("Kuukausi,Sateily,dni,Tamb", "{m},{v},5,35"))
-    with pytest.raises(TerradError, match=r"among Kuukausi, Sateily.*--column month="):
+    with pytest.raises(TerradError, match=r"among Kuukausi, Sateily.*column='month="):
         climate(path)
     result = climate(path, column=["month=Kuukausi", "ghi=Sateily"], peak_power=1)
     assert result.total == YEAR

@@ -268,18 +268,18 @@ def test_tiles_and_threads_do_not_change_the_yield():
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"max_slope": 120}, "--max-slope"),
+        ({"max_slope": 120}, "max_slope="),
         ({"aspect": "south"}, "FROM:TO"),
         ({"min_elevation": 9, "max_elevation": 1}, "swap"),
-        ({"max_distance": 100}, "--near"),
+        ({"max_distance": 100}, "near="),
         ({"exclude": "absent.gpkg"}, "absent.gpkg"),
         ({"exclude": "a.gpkg", "exclude_buffer": [1, 2]}, "once for each"),
-        ({"land_cover": "a.tif"}, "--exclude-classes"),
+        ({"land_cover": "a.tif"}, "exclude_classes="),
         ({"capacity": 5, "site_area": 5}, "give one"),
-        ({"site_area": 5, "min_area": 6}, "--min-area"),
+        ({"site_area": 5, "min_area": 6}, "min_area="),
         ({"module_efficiency": 0.2}, "per cent"),
         ({"temp_air": 290}, "°C"),
-        ({"losses": "many"}, "--losses"),
+        ({"losses": "many"}, "losses="),
     ],
 )
 def test_bad_options_are_refused_and_nothing_is_written(tmp_path, options, said):
@@ -290,7 +290,7 @@ def test_bad_options_are_refused_and_nothing_is_written(tmp_path, options, said)
 
 def test_too_many_cells_are_refused_with_the_mend(monkeypatch):
     monkeypatch.setattr(site_land, "MAX_SEARCH_CELLS", 1000)
-    with pytest.raises(TerradError, match=r"30 x 40 .* --bounds"):
+    with pytest.raises(TerradError, match=r"30 x 40 .* bounds="):
         search()
     assert len(search(bounds=box(0, 0, 1000, 1000).bounds).table) == 1
 
@@ -325,5 +325,5 @@ def test_each_near_has_its_own_distance_and_the_first_is_the_cables(tmp_path):
     (site,) = terrad.open_result(out).table.itertuples()
     assert site.geometry.equals(box(1000, 1000, 1500, 1500))
     assert site.distance_m == pytest.approx(991, abs=1)
-    with pytest.raises(TerradError, match="2 times for 1 of --near"):
+    with pytest.raises(TerradError, match="2 times for 1 of near="):
         search(near=line, max_distance=[1500, 500])

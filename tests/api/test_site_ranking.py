@@ -206,7 +206,7 @@ def test_flush_panels_cover_the_roofs_own_area():
             {"rank_by": "winter", "start": "2025-06-01", "end": "2025-06-02"},
             "no month of the winter",
         ),
-        ({"line_cost": 5}, "--near"),
+        ({"line_cost": 5}, "near="),
         ({"discount_rate": 0.06}, "not a fraction"),
         ({"bifaciality": 80}, "0 to 1"),
         ({"bifaciality": 0.8, "surface": "terrain"}, "from behind"),

@@ -66,5 +66,5 @@ def test_one_year_only_sets_the_calendar_and_says_so(source):
 
 
 def test_a_climatology_has_no_years_to_choose_from(tmp_path):
-    with pytest.raises(TerradError, match="no years for --start and --end"):
+    with pytest.raises(TerradError, match="no years for start= and end="):
         terrad.point_series(30, 40, climate=write_table(tmp_path / "a.csv", ghi=GHI), **CHOSEN)

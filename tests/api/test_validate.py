@@ -62,7 +62,7 @@ def test_few_stations_fall_back_to_diaz_with_the_best_weight(tmp_path):
     assert 0.1 < weight < 0.9
     for other in (weight - 0.1, weight + 0.1):
         assert rmse(validate(tmp_path, stations, distance_weight=other)) > rmse(fitted)
-    with pytest.raises(TerradError, match="--distance-weight belongs to"):
+    with pytest.raises(TerradError, match="distance_weight= belongs to"):
         validate(tmp_path, stations, distance_weight=0.5, interpolation="kriging")
 
 

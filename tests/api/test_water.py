@@ -59,7 +59,7 @@ def test_the_sea_beyond_a_polders_dike_is_sea():
 
 def test_what_may_be_a_sea_floor_is_refused_with_advice_that_works():
     heights = basin(-150)
-    with pytest.raises(TerradError, match=r"--sea-level 0 .* --sea-level=-\d+") as refusal:
+    with pytest.raises(TerradError, match=r"sea_level=0 .* sea_level=-\d+") as refusal:
         water(heights, ATLANTIC)
     np.testing.assert_array_equal(water(heights, ATLANTIC, sea_level=0), heights <= 0)
     advised = float(str(refusal.value).split("=")[1].split()[0])

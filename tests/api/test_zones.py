@@ -217,7 +217,7 @@ def test_more_periods_than_a_geopackage_has_columns_are_stored_whole(tmp_path):
 @pytest.mark.parametrize(
     ("shapes", "options", "message"),
     [
-        ([shapely.Point(0, 0)], {}, "no polygons.*--points"),
+        ([shapely.Point(0, 0)], {}, "no polygons.*points="),
         ([box(5000, 0, 6000, 9)], {}, "no zone lies on the map"),
         ([SHAPES[2]], {"mask": layer([box(300, 300, 500, 500)])}, "no zone has a result"),
     ],

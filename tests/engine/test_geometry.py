@@ -182,7 +182,7 @@ def test_clock_times_in_any_zone(time, zone):
 
 
 def test_a_time_without_a_zone_is_refused():
-    with pytest.raises(terrad.TerradError, match=r"no time zone.*--timezone"):
+    with pytest.raises(terrad.TerradError, match=r"no time zone.*timezone="):
         moment(placed(tower()), "2020-05-24T12:00")
 
 

@@ -122,7 +122,7 @@ def test_terrain_in_shade_reflects_no_circumsolar_light():
 
 
 def test_terrain_reflection_needs_the_sky_view():
-    with pytest.raises(terrad.TerradError, match="--no-sky-view"):
+    with pytest.raises(terrad.TerradError, match="sky_view=False"):
         one_day(placed(np.zeros((3, 3))), DAY, reflection="terrain", sky_view=False)
 
 

@@ -54,7 +54,7 @@ def test_one_declaration_gives_the_help_the_docstring_the_check_and_the_setting(
     assert flag.help == "How many sites to list. [default: 100]"
     assert "max_sites : int, default 100\n    How many sites" in terrad.find_sites.__doc__
     dem, day = placed(hills((12, 12))), {"start": "2025-06-01", "end": "2025-06-01", "linke": 3}
-    with pytest.raises(terrad.TerradError, match="--max-sites 0: give a whole number from 1 to"):
+    with pytest.raises(terrad.TerradError, match="max_sites=0: give a whole number from 1 to"):
         terrad.find_sites(dem, max_sites=0)
     for given, expected in ((None, 100), ("7", 7), (np.int64(3), 3)):
         settings = terrad.find_sites(dem, max_sites=given, **day).run["settings"]

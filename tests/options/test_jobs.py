@@ -131,13 +131,13 @@ def test_another_command_takes_what_it_has_a_use_for(project):
     [
         (None, "No such file"),
         ("lon = ", "no TOML"),
-        ("lonn = 3", "'lonn' is no option of terrad point; write lon"),
-        ("command = 'site'\nexclde = 'a'", "no option of terrad site; write exclude"),
+        ("lonn = 3", "'lonn' is no option of terrad.point_series; write lon"),
+        ("command = 'site'\nexclde = 'a'", "no option of terrad.find_sites; write exclude"),
         ("command = 'plot'", "no command 'plot'"),
-        ("lat = 95", r"bad\.toml: --lat 95"),
+        ("lat = 95", r"bad\.toml: lat=95"),
         ("format_version = 2", "newer terrad"),
-        ("[sky]\nfile = 'a.csv'", "--sky takes a path"),
-        ("output = 3\nlon = 0\nlat = 0", "--output takes a path"),
+        ("[sky]\nfile = 'a.csv'", "sky= takes a path"),
+        ("output = 3\nlon = 0\nlat = 0", "output= takes a path"),
     ],
 )
 def test_a_faulty_job_is_refused_with_its_cause(tmp_path, text, message):

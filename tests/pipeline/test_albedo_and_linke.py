@@ -73,7 +73,7 @@ def test_one_netcdf_serves_as_dem_albedo_turbidity_and_mask(tmp_path):
         ("albedo", -0.1, "outside 0 to 1"),
         ("albedo", [0.2, 0.3], "12"),
         ("linke", 60, "outside 0.5 to 15"),
-        ("linke", np.nan, "--linke"),
+        ("linke", np.nan, "linke="),
     ],
 )
 def test_impossible_values_are_refused(tmp_path, option, values, message):
@@ -85,7 +85,7 @@ def test_impossible_values_are_refused(tmp_path, option, values, message):
 @pytest.mark.parametrize("option", ["albedo", "linke"])
 def test_a_raster_of_another_place_is_refused(tmp_path, option):
     path = write_raster(tmp_path / "a.tif", np.ones((4, 4)), degrees(-70, -30, 0.1), 4326)
-    with pytest.raises(TerradError, match=f"check --{option}"):
+    with pytest.raises(TerradError, match=f"check {option}="):
         one_day(SLOPE, DAY, **{option: path})
 
 

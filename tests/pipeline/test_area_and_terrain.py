@@ -96,7 +96,7 @@ def test_wrong_bounds_are_refused(bounds, message):
 
 
 def test_a_mask_that_leaves_nothing_is_refused(tmp_path):
-    with pytest.raises(TerradError, match="--mask"):
+    with pytest.raises(TerradError, match="mask="):
         lighting(walled(), mask=write_dem(tmp_path / "m.tif", placed(np.ones((3, 3)), lon=40)))
 
 
@@ -110,7 +110,7 @@ def test_a_hill_is_the_same_alone_and_on_a_wide_plain():
 
 def test_a_huge_vrt_is_refused_with_its_size(tmp_path):
     vrt = write_vrt(tmp_path / "huge.vrt", (200_000, 200_000), degrees(0, 60, 1 / 3600), 4326, {})
-    with pytest.raises(TerradError, match=r"200,000 x 200,000 cells.*--bounds"):
+    with pytest.raises(TerradError, match=r"200,000 x 200,000 cells.*bounds="):
         lighting(vrt)
 
 

@@ -77,7 +77,7 @@ def test_a_collar_is_noted_and_can_be_declared(tmp_path, height, fill, unit):
 
 def test_nodata_serves_an_array_and_a_height_that_is_refused():
     dem = placed(np.where(INSIDE, 800, 9999.0))
-    with pytest.raises(TerradError, match="--nodata=9999"):
+    with pytest.raises(TerradError, match="nodata=9999"):
         one_day(dem, DAY)
     assert is_even(one_day(dem, DAY, nodata=9999)["global_total"])
 

@@ -95,7 +95,7 @@ def test_days_and_one_factor_keep_muneers_sky(sources, tmp_path):
 @pytest.mark.parametrize(
     ("source", "more", "message"),
     [
-        (None, {}, "--split means nothing without"),
+        (None, {}, "split= means nothing without"),
         ("stations", {"single_factor": True}, "both set the diffuse"),
         ("climate", {"diffuse_fraction": "erbs"}, "both set the diffuse"),
     ],

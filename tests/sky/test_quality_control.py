@@ -246,7 +246,7 @@ def test_means_over_daylight_are_read_so_or_refused(place):
     records = with_column(place, "srad (W/m^2)", 1e6 * megajoules / seconds)
     expected = pytest.approx(megajoules.sum() / 3.6, rel=0.003)
     assert point(records.assign(**{"dayl (s)": seconds}), place).total == expected
-    with pytest.raises(TerradError, match=r"daylight means.*--units W/m2-daylight"):
+    with pytest.raises(TerradError, match=r"daylight means.*units='W/m2-daylight'"):
         point(records, place)
     assert point(records, place, units="W/m2-daylight").total == expected
 
@@ -272,7 +272,7 @@ def test_a_typical_year_file_is_refused_with_advice_that_works():
     records = daily(place := PLACES[0])
     years = np.array([2005, 2011, 2009, 2018, 2005, 2013, 2007, 2014, 2010, 2017, 2006, 2015])
     records["date"] = [day.replace(year=years[day.month - 1]) for day in records.date]
-    with pytest.raises(TerradError, match="--typical-year"):
+    with pytest.raises(TerradError, match="typical_year=True"):
         point(records, place)
     total = point(records, place, typical_year=True).total
     assert total == pytest.approx(records.ghi_mj_m2.sum() / 3.6, rel=0.005)

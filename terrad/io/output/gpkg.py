@@ -1,6 +1,6 @@
 """A table of shapes as a GeoPackage, and as CSV."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
@@ -26,13 +26,15 @@ def write_features(
     crs: CRS,
     kind: str = "MultiPolygon",
     layer: str = "",
+    given: Collection[str] = (),
 ) -> None:
     """Write a GeoPackage of the first `MAX_FIELDS` columns, and all but ``geometry`` as CSV.
 
-    Its ``layer`` has the file's name by default.
+    Its ``layer`` has the file's name by default. Of the columns that the user has ``given``, the
+    CSV has those of whole numbers without decimals, since many files hold their ids as reals.
     """
     fields = {name: column for name, column in table.items() if name != "geometry"}
-    write_csv(csv, fields)
+    write_csv(csv, fields | {name: _as_whole(fields[name]) for name in given})
     fields = dict(islice(fields.items(), MAX_FIELDS))
     shapes = np.where(shapely.is_empty(table["geometry"]), np.array(None), table["geometry"])
     # Through memory, because GDAL does not report a write that fails as it closes the file.
@@ -54,6 +56,15 @@ def write_features(
         },
     )
     path.write_bytes(buffer.getvalue())
+
+
+def _as_whole(column: Array) -> Array:
+    if column.dtype.kind != "f":
+        return column
+    known = np.nan_to_num(column)
+    if (known % 1).any() or (abs(known) > 2**53).any():
+        return column
+    return np.ma.array(known.astype(np.int64), mask=np.isnan(column))
 
 
 def read_stored_features(path: Path, layer: str = "") -> dict[str, Array]:

@@ -68,7 +68,7 @@ def test_a_download_gives_its_own_sum(real_data, monkeypatch, name, place, optio
         ("downloads/weather/era5_first_noon_of_month.cut.nc", (13.35, 52.35), "single hours"),
         ("downloads/weather/era5_noon_only.cut.nc", (13.35, 52.35), "single hours"),
         ("sources/pvgis/Timeseries_28*", (-16.306, 28.482), "tilted by 26°"),
-        ("sources/pvgis/printhorizon*", (8, 45), "--horizon"),
+        ("sources/pvgis/printhorizon*", (8, 45), "horizon="),
         ("sources/open-meteo/open-meteo-*", (-120.5, 46.6), "no radiation"),
         ("sources/world/GSA_DNI*", (8, 45), "direct radiation"),
         ("dem/bigtujunga_30m.tif", (-118.2, 34.3), "heights"),

@@ -25,8 +25,8 @@ def point(sky, lon=30.0, lat=40.0, **options):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"apples,pears\n1,2\n3,4\n", "among apples, pears.*--column date=HEADER"),
-        (b"date,rain\n2025-01-01,2\n", "no column for radiation.* among date, rain; give --column"),
+        (b"apples,pears\n1,2\n3,4\n", r"among apples, pears.*column=\['date=HEADER', 'ghi="),
+        (b"date,rain\n2025-01-01,2\n", "no column for radiation.* among date, rain; give column="),
         (b'{"error": true, "reason": "busy"}', "JSON has the keys error, reason.*give a download"),
         (b"<html><body>429</body></html>", "HTML.*give PVGIS"),
         (bytes(range(256)), r"binary, and begins b'\\x00.*give a table"),

@@ -251,7 +251,7 @@ def test_a_plateau_in_feet_has_the_air_of_its_height_in_metres():
 
 def test_a_unit_that_is_no_length_is_refused(tmp_path):
     path = write_dem(tmp_path / "z.tif", UTM, unit="m**2 s**-2")
-    with pytest.raises(TerradError, match=r"'m\*\*2 s\*\*-2'.*--z-unit"):
+    with pytest.raises(TerradError, match=r"'m\*\*2 s\*\*-2'.*z_unit="):
         terrad.build_mesh(path)
     assert_same(total(path, z_unit="m"), total(UTM))
 
@@ -285,7 +285,7 @@ def test_the_sea_is_levelled_and_a_basin_below_it_is_kept():
 
 def test_a_file_without_a_crs_needs_the_option(tmp_path, plain):
     path = write_raster(tmp_path / "dem.asc", Z, UTM.transform, None, driver="AAIGrid")
-    with pytest.raises(TerradError, match="--crs"):
+    with pytest.raises(TerradError, match="crs="):
         total(path)
     assert_same(total(path, crs="EPSG:32632"), plain)
     with pytest.raises(TerradError, match="no place on Earth"):
@@ -376,7 +376,7 @@ def test_tiny_dems_are_open_ground(tmp_path, shape):
     [
         (placed(np.full((4, 4), np.nan)), "nothing but nodata"),
         (placed(np.full((4, 4), np.inf)), "nothing but nodata"),
-        (placed(np.full((4, 4), 14_000.0)), "--z-unit"),
+        (placed(np.full((4, 4), 14_000.0)), "z_unit="),
         (Dem(np.zeros((0, 4)), UTM.transform, UTM.crs), "shape"),
         (Dem(Z, Affine(30, 0, 0, 0, 0, 0), local_crs(0, 0)), "no place on Earth"),
         (Dem(Z, Affine(np.nan, 0, 0, 0, -30, 0), UTM.crs), "no place on Earth"),
