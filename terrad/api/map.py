@@ -175,7 +175,7 @@ def _radiation_map(options: MapOptions) -> Maps:
 
             with run.report.timed("report"):
                 shown = MapBands(scene, computed, wanted, timeline)
-                write_sheets(scene, shown, periods, maps._view, computed.read)
+                write_sheets(scene, shown, periods, maps._view)
                 run.page = map_page(scene, shown, maps, findings, zones)
         return maps
 

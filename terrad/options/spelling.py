@@ -7,6 +7,7 @@ from functools import cache, wraps
 from inspect import signature
 from typing import Any, TypeVar, cast
 
+from terrad.core.layers import MAP_LAYERS
 from terrad.errors import TerradError
 from terrad.options.kinds import Number, Option, Switch
 
@@ -78,7 +79,8 @@ def _value(option: Option[Any], rest: str, given: Any) -> tuple[str, int]:
     if is_plain and (echo := re.match(rf" {re.escape(str(given))}(?=[.,:;)]*(\s|$))", rest)):
         return repr(given), echo.end()
     word = _NEXT_WORD.match(rest)
-    if word is None or not (word[1] in option.choices or _VALUE.fullmatch(word[1])):
+    known = MAP_LAYERS if option.flag == "--layers" else option.choices
+    if word is None or not (word[1] in known or _VALUE.fullmatch(word[1])):
         return "", 0
     is_number = isinstance(option, Number) and _NUMBER.fullmatch(word[1])
     is_bare = is_number or word[1] == option.metavar or word[1].startswith("<")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from terrad.core.objects import InMemory
+from terrad.core.objects import FilePath, InMemory
 from terrad.core.report import Report, listed
 from terrad.options.base import Options
 from terrad.options.groups import SKY_OPTIONS
@@ -16,6 +16,7 @@ from terrad.siting.ranking import Costs
 from terrad.sky.base import LAPSE_RATE
 from terrad.solar.surfaces import Surface
 
+FOLDER = "FOLDER"
 CLOUDLESS = "No cloud is counted: these figures are for a sky that is always clear."
 _SURFACES = {
     "terrain": "The ground itself, as it slopes.",
@@ -36,8 +37,14 @@ def assumptions(options: Options, report: Report) -> dict[str, str]:
         found |= {"Plant": _plant(settings), "Air": _air(settings)}
     if "capex" in settings and "line_cost" in settings:
         costs = Costs(**{name: settings[name] for name in Costs.__dataclass_fields__})
-        found["Costs"] = costs.assumptions(options.has("near"))
+        money = "the currency in which these were given" if options.has("capex") else "euros"
+        found["Costs"] = f"{costs.assumptions(options.has('near'))} Costs are in {money}."
     return found
+
+
+def bare_name(path: FilePath) -> str:
+    """A file's name, or a word in place of a folder's, since a report is made to be passed on."""
+    return FOLDER if Path(path).expanduser().is_dir() else Path(path).name
 
 
 def _terrain(settings: Mapping[str, Any]) -> str:
@@ -77,12 +84,14 @@ def _ground(settings: Mapping[str, Any]) -> str:
         snow = f" Above the snow line it reflects {_span(settings['snow_albedo'], 100)} %."
     if _is_numbers(albedo):
         return f"It reflects {_span(albedo, 100)} % of the light.{snow}"
-    source = "the sky's source" if albedo is None else Path(str(np.ravel(albedo)[0])).name
+    source = "the sky's source" if albedo is None else bare_name(str(np.ravel(albedo)[0]))
     return f"It reflects light as {source} says.{snow}"
 
 
 def _plant(settings: Mapping[str, Any]) -> str:
     found = []
+    if power := settings.get("peak_power"):
+        found.append(f"The modules have {power:,g} kWp.")
     if "module_efficiency" in settings:
         found.append(f"The modules are {settings['module_efficiency']:g} % efficient.")
     if angle := settings.get("shade_angle"):
@@ -115,10 +124,12 @@ def _air(settings: Mapping[str, Any]) -> str:
 # The sky.
 
 
-def sky_files(options: Options) -> str:
-    """The names of the sky's sources; none under a cloudless sky."""
+def sky_source(options: Options, report: Report) -> str:
+    """The sky's name with those of its files; nothing for a cloudless sky."""
     entries = [entry for name in SKY_OPTIONS for entry in getattr(options, name)]
-    return listed([e.name if isinstance(e, InMemory) else Path(e).name for e in entries], 8)
+    names = [entry.name if isinstance(entry, InMemory) else bare_name(entry) for entry in entries]
+    sky, files = report.settings["sky"], listed([name for name in names if name != FOLDER], 8)
+    return f"{sky[0].upper()}{sky[1:]}{f' ({files})' * bool(files)}." * bool(entries)
 
 
 def error_sentence(errors: Iterable[float], is_measured: bool) -> str:
@@ -131,16 +142,15 @@ def error_sentence(errors: Iterable[float], is_measured: bool) -> str:
 
 def sky_facts(options: Options, report: Report) -> dict[str, str]:
     """Where the sky comes from, which time it covers, and its error."""
-    settings, files = plain(report.settings), sky_files(options)
+    settings, source = report.settings, sky_source(options, report)
     first, end = (datetime.fromisoformat(settings[name]) for name in ("start", "end"))
     days = f"{first.date()} to {(end - timedelta(seconds=1)).date()}"
-    name = settings["sky"][0].upper() + settings["sky"][1:]
     return {
-        "Source": f"{name} ({files})." if files else CLOUDLESS,
+        "Source": source or CLOUDLESS,
         "Period": f"A typical year's sky, laid on {days}."
         if report.results["typical_sky"]
         else days,
-        **({"Error": _error(report.results)} if files else {}),
+        **({"Error": _error(report.results)} if source else {}),
     }
 
 

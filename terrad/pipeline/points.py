@@ -125,7 +125,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     table, own = _table(places, results, attributes, report)
     relief = relief_around(terrain, lon, lat) if terrain else None
     result = PointSet(run.record, dict(zip(names, results, strict=True)), table, relief)
-    report.tell(finding := _finding(result, report))
+    report.tell(_finding(result, report))
     if risk:
         energy = np.array([one._totals["ac_energy"] for one in results]) / whole_years(periods)
         odds = risk.publish(energy, _budget(rows, options, periods), table["name"])
@@ -140,7 +140,7 @@ def many_places(run: Run, options: PointOptions) -> PointSet:
     if options.report:
         from terrad.present.pages import points_page
 
-        run.page = points_page(result, own, finding)
+        run.page = points_page(result, own)
     return result
 
 

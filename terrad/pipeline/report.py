@@ -10,12 +10,16 @@ from terrad.core.objects import FilePath
 from terrad.core.report import NOTE, WARNING, Report, command_line
 from terrad.options.base import Options
 from terrad.options.kinds import Choice, Folder, Option, Switch
-from terrad.pipeline.assumptions import CLOUDLESS, assumptions, sky_facts, sky_files
+from terrad.pipeline.assumptions import (
+    CLOUDLESS,
+    FOLDER,
+    assumptions,
+    bare_name,
+    sky_facts,
+    sky_source,
+)
 from terrad.pipeline.run import plain
 from terrad.present.report import Page, write_page
-
-#: What stands for any folder, since a report is made to be passed on.
-_FOLDER = "FOLDER"
 
 
 def write_report(path: Path, page: Page, options: Options, report: Report) -> None:
@@ -23,7 +27,7 @@ def write_report(path: Path, page: Page, options: Options, report: Report) -> No
     bare = _without_folders(options, report)
     if options.title:
         page = page._replace(title=options.title, subtitle=f"{page.title} · {page.subtitle}")
-    if not sky_files(options):
+    if not sky_source(options, report):
         page = page._replace(findings=[*page.findings, CLOUDLESS])
     warnings, notes = (
         [bare(message.text) for message in report.messages if message.level == level]
@@ -51,17 +55,13 @@ def _without_folders(options: Options, report: Report) -> Callable[[str], str]:
             if _is_path(entry, option):
                 paths |= {fspath(entry), str(Path(entry).expanduser())}
     # A bare name, such as "out", gives nothing away and may be a word of the text.
-    names = {path: _bare_name(path) for path in paths if len(Path(path).parts) > 1}
+    names = {path: bare_name(path) for path in paths if len(Path(path).parts) > 1}
     pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     return lambda text: re.sub(pattern, lambda match: names[match[0]], text) if names else text
 
 
 def _is_path(value: Any, option: Option[Any]) -> TypeGuard[FilePath]:
     return "path" in option.types and isinstance(value, str | PathLike)
-
-
-def _bare_name(path: FilePath) -> str:
-    return _FOLDER if Path(path).expanduser().is_dir() else Path(path).name
 
 
 def command_of(options: Options) -> str:
@@ -82,7 +82,7 @@ def command_of(options: Options) -> str:
         for one in value if option.repeated and isinstance(value, list) else [value]:
             text = ",".join(map(_word, one)) if isinstance(one, list) else _word(one)
             if _is_path(one, option):
-                text = _FOLDER if isinstance(option, Folder) else _bare_name(one)
+                text = FOLDER if isinstance(option, Folder) else bare_name(one)
             words += [text] if option.positional else [option.flag, text]
     return command_line(words)
 

@@ -1,19 +1,15 @@
 """What the sheets of ``maps.pdf`` show and say."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from terrad import __version__
-from terrad.core.arrays import Array
-from terrad.pipeline.assumptions import CLOUDLESS, assumptions, error_sentence, sky_files
+from terrad.pipeline.assumptions import CLOUDLESS, assumptions, error_sentence, sky_source
 from terrad.pipeline.review import sky_errors
 from terrad.pipeline.scene import Scene
-from terrad.present.findings import Statistics
 from terrad.present.pages import MapBands, whereabouts
 from terrad.present.print_maps import PrintedMap, Stations, write_maps
 from terrad.present.views import MapView
@@ -28,24 +24,14 @@ _MONTH_NAMES = (
 )
 
 
-def write_sheets(
-    scene: Scene, shown: MapBands, periods: Periods, view: MapView, read: Callable[..., Array]
-) -> None:
-    """Write ``maps.pdf``: a sheet for each period that is shown, and one for the whole run.
-
-    ``read`` gives a layer's bands in a window.
-    """
+def write_sheets(scene: Scene, shown: MapBands, periods: Periods, view: MapView) -> None:
+    """Write ``maps.pdf``: a sheet for each period that is shown, and last one for the whole run."""
     options, conditions, total = scene.options, scene.conditions, shown.total
     count, heading = len(shown.starts), view.timeline.heading
     relief = shown.relief_of(min(_SHEET_CELLS, _PRINTED_CELLS / (count + 1)))
-    each = relief.thinned(shown.periods, count)
-    titles, stack, statistics = [heading], [*each], shown.statistics
+    whole, *each = zip(relief.thinned(shown.sums, count), shown.statistics, strict=True)
+    titles = [_spelt_out(caption, view.timeline) for caption in shown.captions if each] + [heading]
     grouped = replace(periods, edges=np.append(periods.edges[shown.starts], periods.edges[-1]))
-    if count > 1:
-        titles = [*(_spelt_out(caption, view.timeline) for caption in shown.captions), heading]
-        stack.append(relief.thinned(partial(read, total, None))[0])
-        results = scene.run.report.results
-        statistics = [*statistics, Statistics(**results.get("total_on_land", results["total"]))]
     errors, stations = [CLOUDLESS] * len(titles), None
     if known := conditions.sky.uncertainty:
         on_land = sky_errors(conditions, grouped).at(conditions.request.ground())
@@ -53,8 +39,8 @@ def write_sheets(
         if known.is_measured and known.nodes:
             x, y = scene.grid.xy(*scene.grid.locate(known.nodes.lon, known.nodes.lat))
             stations = Stations(x, y, known.names)
-    assumed, files = assumptions(options, scene.run.report), sky_files(options)
-    sky = f"Sky: {conditions.sky.name} ({files}). " if files else ""
+    assumed, source = assumptions(options, scene.run.report), sky_source(options, scene.run.report)
+    sky = f"Sky: {source} " if source else ""
     credits = [*scene.run.report.credits, f"Computed with terrad {__version__}."]
     common = [
         f"{sky}Surface: {assumed['Surface']} Heights: {Path(scene.terrain.name).name}.",
@@ -65,9 +51,10 @@ def write_sheets(
         PrintedMap(
             f"{total.title}, {title}",
             values,
+            (own.min, own.max),
             [f"On land: {own.text(total.unit)}.{scales}", error, *common],
         )
-        for title, values, own, error in zip(titles, stack, statistics, errors, strict=False)
+        for title, (values, own), error in zip(titles, [*each, whole], errors, strict=False)
     )
     write_maps(
         scene.run.path("maps.pdf"),

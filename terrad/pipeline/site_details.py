@@ -75,7 +75,7 @@ def site_details(
         down, across = np.unravel_index(parcels[n].cells, land.shape)
         window = Window(*map(int, (down.min(), down.max() + 1, across.min(), across.max() + 1)))
         x, y = map(float, land.xy(*cell))
-        losses = loss_rows(yields | {"Mean of the whole site": mean})
+        losses = loss_rows(yields | {"The whole site": mean})
         found.append(
             SiteDetails(row, window, (x, y), daylight.surroundings.horizon, surface, losses)
         )

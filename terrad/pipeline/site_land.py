@@ -90,7 +90,7 @@ class Constraints:
             areas += _excluded(options, land, report)
         if options.land_cover:
             areas.append(_cover(options, land, report))
-        lines = [(_names([entry]), _network(entry, land, report)) for entry, _ in _near(options)]
+        lines = [_network(entry, land, report) for entry, _ in _near(options)]
         return cls(options, aspect, areas, _too_far(options, lines, land), lines, roofs)
 
     @property
@@ -237,7 +237,7 @@ def _near(options: SiteOptions) -> Sequence[tuple[Entry, float | None]]:
     return [(entry, None) for entry in options.near]
 
 
-def _network(entry: Entry, land: Land, report: Report) -> Array:
+def _network(entry: Entry, land: Land, report: Report) -> tuple[str, Array]:
     files = list(vector_sources([entry], "--near"))
     shapes = _shapes(files, land, report)
     if not len(shapes):
@@ -245,7 +245,7 @@ def _network(entry: Entry, land: Land, report: Report) -> Array:
             f"{_names(files)}: nothing lies within {REACH / 1000:g} km of the DEM; "
             "check its coordinate system, or leave out --near"
         )
-    return shapes
+    return _names(files), shapes
 
 
 def _cover(options: SiteOptions, land: Land, report: Report) -> Barred:

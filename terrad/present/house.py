@@ -253,7 +253,7 @@ def add_colour_bar(figure: Figure, scale: ScalarMappable, label: str, **place: A
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     if below or above:
         ends = (report.figure(value, max(-least, most)) for value in (least, most))
-        label = "{}; clipped, of {} to {}".format(label, *ends).lstrip("; ")
+        label = "{} (scale clipped; values from {} to {})".format(label, *ends).strip()
     bar = figure.colorbar(scale, extend=extend, **place)
     bar.set_label(literal(label), size=9, color=INK)
     bar.ax.spines[:].set_visible(False)

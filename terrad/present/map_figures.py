@@ -154,7 +154,7 @@ def draw_terrain(axes: Axes, relief: Relief) -> None:
     draw_relief(axes, level, shade, relief, colour_scale(0, 1, "gray"), coordinates=True)
 
 
-def add_scale(axes: Axes, crs: CRS) -> None:
+def add_scale(axes: Axes, crs: CRS, corner: str = "lower left", is_named: bool = True) -> None:
     """A bar of a true distance from west to east in the middle of a map, over its CRS."""
     west, east = axes.get_xlim()
     south, north = axes.get_ylim()
@@ -167,10 +167,9 @@ def add_scale(axes: Axes, crs: CRS) -> None:
     bar.add_artist(Rectangle((0, 0), (east - west) * metres / across, 0, ec=INK, lw=2))
     length = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
     rows: list[Any] = [TextArea(length, textprops={"size": 7.5, "color": INK}), bar]
-    rows.append(TextArea(literal(crs_title(crs)[:60]), textprops={"size": 6.5, "color": INK}))
-    box = AnchoredOffsetbox(
-        "lower left", child=VPacker(children=rows, sep=3, align="left"), pad=0.3
-    )
+    if is_named:
+        rows.append(TextArea(literal(crs_title(crs)[:60]), textprops={"size": 6.5, "color": INK}))
+    box = AnchoredOffsetbox(corner, child=VPacker(children=rows, sep=3, align="left"), pad=0.3)
     box.patch.set(alpha=0.8, linewidth=0)
     axes.add_artist(box)
 

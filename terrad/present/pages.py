@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from terrad.core.looks import Look, look_of
 from terrad.core.names import period_field
 from terrad.core.report import counted, figure, one_line
 from terrad.io.attributes import Attributes, as_label, free_name
-from terrad.present.findings import Statistics, survey
+from terrad.present.findings import survey
 from terrad.present.house import extremes, on_scale
 from terrad.present.map_figures import periods_figure
 from terrad.present.point_figures import course_figure, horizon_figure, places_figure
@@ -23,6 +23,7 @@ from terrad.present.print_maps import paper_map
 from terrad.present.report import Band, Chart, Listing, Marks, Page, Series, WebMap
 from terrad.present.views import Relief, place_points
 from terrad.solar.timeline import Timeline
+from terrad.terrain.grid import Window
 
 if TYPE_CHECKING:
     from terrad.pipeline.compute import Computed
@@ -40,14 +41,14 @@ _FIRST_CELLS, _OTHER_CELLS = 1_000_000, 3_500_000
 MAX_MARKS, _MAX_LETTERS, _MAX_ATTRIBUTES = 20_000, 60, 4
 #: The stages of ``losses.csv``, for those who have not read the manual.
 _STAGES = {
-    "open ground": "Sunlight on open, level ground",
+    "open ground": "Sun on open ground",
     "tilt": "Tilt of the panels",
-    "terrain": "Terrain: shade, reflection",
-    "rows": "Shade from other rows",
-    "glass": "Reflection off the glass",
+    "terrain": "Terrain",
+    "rows": "Shade of the rows",
+    "glass": "Glass reflection",
     "back": "Light on the back",
-    "temperature": "Temperature of the cells",
-    "system": "Dirt, wiring, outages",
+    "temperature": "Cell temperature",
+    "system": "Dirt, wiring, faults",
     "inverter": "Inverter",
     "clipping": "Inverter's limit",
     "snow": "Snow on the panels",
@@ -60,17 +61,19 @@ class MapBands:
     Attributes
     ----------
     captions, starts : the periods that are shown, and the first band of each.
-    periods : reads their sums in a window.
+    statistics : of the total and then of each period, if there are several: over the land, if
+        there is any.
     """
 
     def __init__(
         self, scene: Scene, computed: Computed, layers: Sequence[Layer], timeline: Timeline
     ) -> None:
-        self._scene, self._hours = scene, computed.hours
+        self._scene, self._computed, self._hours = scene, computed, computed.hours
         self.total, *others = (layer for layer in layers if layer.bands != "periods")
         self.captions, self.starts = timeline.groups()
-        self.periods = partial(computed.sums, self.total.source, list(self.starts))
         count = len(self.starts)
+        found = survey(scene, self.sums)
+        self.statistics = [land if land.cells else whole for whole, land in found]
 
         def whole(layer: Layer, caption: str, relief: Relief) -> Band:
             values = relief.thinned(partial(computed.read, layer, None))[0]
@@ -78,21 +81,27 @@ class MapBands:
 
         self.relief = self.relief_of(_FIRST_CELLS)
         coarse = self.relief_of(min(_OTHER_CELLS / (count + len(others)), _FIRST_CELLS))
-        self.bands = [whole(self.total, timeline.heading, self.relief)]
+        bands = [whole(self.total, timeline.heading, self.relief)]
         if count > 1:
-            periods = zip(self.captions, coarse.thinned(self.periods, count), strict=True)
-            self.bands += [_band(self.total, caption, coarse, sums) for caption, sums in periods]
+            periods = zip(self.captions, coarse.thinned(self.sums, count)[1:], strict=True)
+            bands += [_band(self.total, caption, coarse, sums) for caption, sums in periods]
+        self.bands = [
+            band._replace(extremes=(own.min, own.max)) if own.cells else band
+            for band, own in zip(bands, self.statistics, strict=True)
+        ]
         for layer in others:
             self.bands.append(whole(layer, layer.title, coarse)._replace(group="Other layers"))
 
-    @cached_property
-    def statistics(self) -> list[Statistics]:
-        """Of each period: over the land, if there is any."""
-        return [land if land.cells else whole for whole, land in survey(self._scene, self.periods)]
+    def sums(self, window: Window) -> Array:
+        """The total in a window, and then each period if there are several."""
+        total = self._computed.read(self.total, None, window)
+        if len(self.starts) == 1:
+            return total
+        return np.vstack([total, self._computed.sums(self.total.source, [*self.starts], window)])
 
     def by_period(self) -> list[Chart | Listing]:
         """The chart and the table of the periods, if there are several."""
-        figures = np.transpose([(one.min, one.mean, one.max) for one in self.statistics])
+        figures = np.transpose([(one.min, one.mean, one.max) for one in self.statistics[1:]])
         return _by_period(self.total, self.captions, figures, "the land")
 
     def with_total(self, sums: Array) -> Array:
@@ -252,11 +261,7 @@ def _zones(
     own = {} if polygons is None else attribute_columns(zones.shapes.attributes, columns)
     rows = np.argsort(np.isnan(means), kind="stable")[:MAX_MARKS]
     listing = listing_of("Zones", "zones.csv", columns | own, rows, leads=polygons is not None)
-    best, least = np.nanargmax(means), np.nanargmin(means)
-    finding = (
-        f"Of the zones, {names[best]} gets most, {columns[layer.unit][best]} {layer.unit}, and "
-        f"{names[least]} least, {columns[layer.unit][least]}."
-    )
+    finding = _most_and_least("Of the zones, ", names, means, layer.unit)
     if polygons is None:
         return None, listing, finding
 
@@ -268,6 +273,16 @@ def _zones(
     energy = Series("energy", "kWh", _with_sum(sums))
     marks = Marks(polygons[rows], listing.columns["name"], values, [energy], (), [*fixed, *own])
     return marks, listing, finding
+
+
+def _most_and_least(opening: str, names: Sequence[str], values: Array, unit: str) -> str:
+    best, least, cells = int(np.nanargmax(values)), int(np.nanargmin(values)), texts(values)
+    if cells[best] == cells[least]:
+        return f"{opening}each receives {cells[best]} {unit}."
+    return (
+        f"{opening}{names[best]} receives most, {cells[best]} {unit}, and {names[least]} least, "
+        f"{cells[least]}."
+    )
 
 
 def _with_sum(sums: Array) -> Array:
@@ -286,7 +301,7 @@ def point_page(result: PointSeries, relief: Relief | None, lifetime: int) -> Pag
     sums = {name: np.add.reduceat(values, starts) for name, values in result._columns.items()}
     if len(starts) < len(result._periods):
         sums = {name: values for name, values in sums.items() if name not in NOT_SUMMED}
-    whole, heading = result._totals, result._timeline.heading
+    whole = result._totals
     web = paper = None
     if relief is not None:
         facts = result._place._asdict() | {"name": result._where, "surface": result._surface}
@@ -308,7 +323,7 @@ def point_page(result: PointSeries, relief: Relief | None, lifetime: int) -> Pag
         parts.append(exceedance_listing(result._exceedance, slice(None), lifetime))
     parts.append(Listing("The series", series, total=["all", *(c[-1] for c in columns.values())]))
     title = f"Solar radiation at {result._where}"
-    return Page(title, heading[0].upper() + heading[1:], _of_place(result), web, paper, parts)
+    return Page(title, _period(result), _of_place(result), web, paper, parts)
 
 
 def _of_place(result: PointSeries) -> list[str]:
@@ -332,7 +347,7 @@ def _mountings(rows: Rows) -> Listing:
     return Listing("Other mountings", columns, "The gain is over horizontal.", bars=sums.tolist())
 
 
-def points_page(result: PointSet, own: Attributes, finding: str) -> Page:
+def points_page(result: PointSet, own: Attributes) -> Page:
     """The report of a list of places, which have the user's ``own`` attributes."""
     table, (captions, sums) = result._table, result._by_period()
     web, listing = _places(
@@ -342,7 +357,13 @@ def points_page(result: PointSet, own: Attributes, finding: str) -> Page:
     parts = [listing, *_by_period(_GLOBAL, captions, figures, "the places")]
     title = f"Solar radiation at {counted(len(result), 'place')}"
     paper = partial(places_figure, table, web.relief)
-    return Page(title, result._caption, [finding], web, paper, parts)
+    finding = _most_and_least("Of the places, ", as_given(table["name"]), table["global"], ENERGY)
+    return Page(title, _period(result._first), [finding], web, paper, parts)
+
+
+def _period(result: PointSeries) -> str:
+    heading = result._timeline.heading
+    return heading[0].upper() + heading[1:]
 
 
 def _places(

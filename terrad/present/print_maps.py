@@ -13,7 +13,6 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from terrad import __version__
@@ -46,10 +45,11 @@ class Stations(NamedTuple):
 
 
 class PrintedMap(NamedTuple):
-    """One sheet: its title, its ``values`` on the relief's cells, and the lines beneath them."""
+    """One sheet: its ``values`` on the relief's cells, their range, and the lines beneath them."""
 
     title: str
     values: Array
+    extremes: tuple[float, float]
     lines: Sequence[str]
 
 
@@ -73,6 +73,7 @@ def write_maps(
         for one in maps:
             figure, axes, bar = _sheet(one, subtitle, _SHEET[::-1] if is_wide else _SHEET)
             scale = _draw_classes(axes, one.values, shade, relief, outlines)
+            scale.set_array(np.array(one.extremes))
             # Cells go into the file as they are, and not resampled to a resolution.
             axes.images[0].set_interpolation("none")
             house.add_colour_bar(figure, scale, unit, cax=bar, orientation="horizontal")
@@ -141,7 +142,7 @@ def _draw_classes(
 def _draw_stations(axes: Axes, stations: Stations) -> None:
     (west, east), (south, north), (x, y, names) = axes.get_xlim(), axes.get_ylim(), stations
     shown = np.flatnonzero((west <= x) & (x <= east) & (south <= y) & (y <= north))
-    beyond = f" ({len(x) - len(shown)} more lie off the map)" * (len(shown) < len(x))
+    beyond = f" ({len(x) - len(shown)} more off the map)" * (len(shown) < len(x))
     look = {"marker": "^", "edgecolors": house.INK, "linewidths": 0.7, "zorder": 4}
     axes.scatter(x[shown], y[shown], 36, "white", label=f"station{beyond}", **look)  # type: ignore[arg-type]
     axes.legend(loc="lower right", fontsize=7.5, edgecolor="none")
@@ -150,9 +151,9 @@ def _draw_stations(axes: Axes, stations: Stations) -> None:
         axes.annotate(
             house.literal(names[n][:24]),
             (x[n], y[n]),
-            (-5 if is_east else 5, 3),
+            (-6 if is_east else 6, 3),
             textcoords="offset points",
             ha="right" if is_east else "left",
             size=7,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.8},
         )

@@ -64,11 +64,13 @@ class Viewer {
     this.data = data;
     this.table = table;
     this.selector = document.getElementById("band");
-    this.map = L.map("map", { crs: L.CRS.Simple, minZoom: -30, zoomSnap: 0.25, preferCanvas: true });
+    const plane = { crs: L.CRS.Simple, minZoom: -30, zoomSnap: 0.25 };
+    this.map = L.map("map", { ...plane, preferCanvas: true, attributionControl: false });
     this.map.fitBounds(data.bounds, { animate: false });
     this.map.setMinZoom(this.map.getZoom() - 1);
     this.map.setMaxZoom(Math.max(Math.ceil(Math.log2(128 / data.cell)), this.map.getZoom() + 6));
-    this.map.attributionControl.setPrefix(false).getContainer().after(this.crsLabel());
+    const label = Object.assign(element("div", data.crs), { className: "leaflet-control-attribution" });
+    Object.assign(L.control({ position: "topright" }), { onAdd: () => label }).addTo(this.map);
     if (data.island) this.map.getContainer().style.background = `rgb(${SEA})`;
     L.control.scale({ imperial: false }).addTo(this.map);
     this.map.on("click", (event) => this.query(event.latlng));
@@ -83,11 +85,6 @@ class Viewer {
 
   get band() {
     return this.data.bands[this.selector.value];
-  }
-
-  crsLabel() {
-    const className = "leaflet-control leaflet-control-attribution";
-    return Object.assign(element("div", this.data.crs), { className });
   }
 
   fillSelector() {
@@ -194,7 +191,8 @@ class Viewer {
       line.addEventListener("click", (event) => event.target.closest("a") || cell.firstChild.click());
     };
     table.lines.forEach(table.decorate);
-    table.table.closest("section").querySelector(".remark").append(" A name leads to its place on the map.");
+    const hint = Object.assign(element("span", " A name leads to its place on the map."), { className: "to-map" });
+    table.table.closest("section").querySelector(".remark").append(hint);
     for (const chapter of document.querySelectorAll(".chapter")) {
       const link = this.linkTo(Number(chapter.dataset.row), "Show it on the map.");
       chapter.querySelector(".finding").append(" ", Object.assign(link, { className: "to-map" }));
@@ -256,6 +254,10 @@ class Viewer {
   // The ramp between its two ends, and how far the values go beyond those.
   scale() {
     const { band } = this;
+    if (band.extremes[0] === band.extremes[1]) {
+      const only = swatch(`rgb(${colour(band.extremes[0], band)})`);
+      return [element("span", only, ` ${describe(band.extremes[0], band)}`)];
+    }
     const [low, high, least, most] = [...band.ends, ...band.extremes].map((value) => number(value, band));
     const below = band.extremes[0] < band.ends[0] && least !== low;
     const above = band.extremes[1] > band.ends[1] && most !== high;
@@ -318,7 +320,8 @@ class Viewer {
     this.asked = [place, row];
     // It stays within the map, and on a narrow one below the buttons that zoom.
     const { x, y } = this.map.getSize();
-    const room = { maxWidth: Math.min(x - 50, 380), maxHeight: y - 170, autoPanPaddingTopLeft: [5, 80] };
+    const width = Math.min(x - 50, 300);
+    const room = { minWidth: width, maxWidth: width, maxHeight: y - 170, autoPanPaddingTopLeft: [5, 80] };
     this.popup = L.popup(room).setLatLng(place).setContent(content).openOn(this.map);
   }
 }

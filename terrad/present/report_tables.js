@@ -40,7 +40,8 @@ class Table {
     this.order = [...this.rows.keys()];
     this.sought = "";
     this.decorate = () => {};
-    if (this.rows.length > 1) this.headings.forEach((heading, column) => this.addSorter(heading, column));
+    // The rows of a site's own tables mean something only in their order.
+    if (!table.closest(".chapter")) this.headings.forEach((heading, column) => this.addSorter(heading, column));
     if (this.rows.length > SHORT_TABLE) this.addSearch();
   }
 

@@ -16,9 +16,11 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from terrad.core.arrays import Array
+from terrad.core.looks import Look
 from terrad.present import house
 from terrad.present.map_figures import (
     add_bar_below,
+    add_scale,
     draw_outlines,
     draw_relief,
     hillshade,
@@ -32,8 +34,15 @@ _OUTLINE = "#0a6ebd"
 #: The colours of level land that is not suitable, from 0 to 255.
 _UNSUITABLE, _EXCLUDED = np.array([200, 200, 200]), np.array([170, 205, 170])
 # As shares of the map's longer side: how far a number stands from its site, and from others.
-_LEADER = 0.05
-_SPACING = 0.045
+_LEADER = 0.06
+_SPACING = 0.055
+_CORNERS = {
+    "lower left": (0, 0),
+    "lower right": (1, 0),
+    "upper right": (1, 1),
+    "upper left": (0, 1),
+}
+_HALO = (withStroke(linewidth=2.4, foreground="white"),)
 
 
 def sites_figure(
@@ -74,7 +83,8 @@ def site_map_figure(shown: SiteMap) -> Figure:
 def close_up_figure(shown: SiteMap, row: int, spot: tuple[float, float]) -> Figure:
     """The land around the site in one ``row`` of the table, with a ``spot`` of it marked."""
     axes = house.lone_axes(3.5)
-    scale, _ = _draw_land(axes, shown)
+    scale, _ = _draw_land(axes, shown, is_whole=False)
+    add_scale(axes, shown.relief.grid.crs, is_named=False)
     _draw_shapes(axes, shown.table["geometry"], [row])
     axes.scatter(*spot, s=22, c="white", edgecolors=house.INK, zorder=5)
     add_bar_below(axes, scale, shown.unit)
@@ -82,26 +92,35 @@ def close_up_figure(shown: SiteMap, row: int, spot: tuple[float, float]) -> Figu
 
 
 def _draw_map(axes: Axes, shown: SiteMap) -> ScalarMappable:
-    scale, keys = _draw_land(axes, shown)
+    scale, keys = _draw_land(axes, shown, is_whole=True)
     house.panel_title(axes, "Yield of the suitable land" if shown.suitable.any() else "Yield")
+    rows, shapes = shown.shortlist, shown.table["geometry"]
+    # The scale bar and the legend take the corners that are clearest of the numbered sites.
+    places = axes.transLimits.transform(np.transpose(inner_xy(shapes[rows])))
+    first, second, *_ = sorted(
+        _CORNERS, key=lambda name: np.sum((abs(places - _CORNERS[name]) < (0.5, 0.2)).all(axis=1))
+    )
+    axes.artists[0].remove()
+    add_scale(axes, shown.relief.grid.crs, first)
     if keys:
-        axes.legend(handles=keys, loc="lower right", fontsize=7.5, edgecolor="none")
-    if len(rows := shown.shortlist):
-        _draw_shapes(axes, shown.table["geometry"], rows)
-        _draw_numbers(axes, shown.table["geometry"][rows], shown.table["rank"][rows])
+        axes.legend(handles=keys, loc=second, fontsize=7.5, edgecolor="none")  # type: ignore[call-overload]
+    if len(rows):
+        _draw_shapes(axes, shapes, rows)
+        _draw_numbers(axes, shapes[rows], shown.table["rank"][rows])
     return scale
 
 
-def _draw_land(axes: Axes, shown: SiteMap) -> tuple[ScalarMappable, list[Artist]]:
+def _draw_land(axes: Axes, shown: SiteMap, is_whole: bool) -> tuple[ScalarMappable, list[Artist]]:
     """Draw the yield, the other land and the lines. Return the scale, and the legend's keys."""
     relief, yields, (excluded, lines) = shown.relief, shown.yields, shown.overlay
     coloured = shown.suitable if shown.suitable.any() else np.isfinite(yields)
-    # The scale is spent on the land that matters, not on gorges.
-    low, high = house.value_range(own := yields[coloured])
-    low = min(float(np.percentile(own, 2)), 0.99 * high) if own.size else low
+    own = yields[coloured]
+    low, high = Look().fitted(*house.extremes(own))
+    if is_whole and own.size:  # The scale is spent on the land that matters, not on gorges.
+        low = min(float(np.percentile(own, 2)), 0.98 * high)
     scale = house.colour_scale(low, high, values=own)
     shade = hillshade(relief.elevation, relief.transform, relief.grid.crs)
-    draw_relief(axes, yields, shade, relief, scale, coordinates=True)
+    draw_relief(axes, yields, shade, relief, scale, coordinates=is_whole)
     colours, keys = np.array(axes.images[0].get_array()), list[Artist]()
     rest = ~coloured & ~relief.sea & np.isfinite(yields)
     barred = rest & (False if excluded is None else excluded)
@@ -118,10 +137,10 @@ def _draw_land(axes: Axes, shown: SiteMap) -> tuple[ScalarMappable, list[Artist]
 
 def _draw_lines(axes: Axes, shapes: Array, colour: str) -> None:
     """Lines, the edges of polygons, and points."""
-    parts, halo = shapely.get_parts(shapes), [withStroke(linewidth=2.4, foreground="white")]
+    parts = shapely.get_parts(shapes)
     kind = shapely.get_dimensions(parts)
     paths = [*map(shapely.get_coordinates, [*parts[kind == 1], *shapely.get_rings(parts)])]
-    lines = LineCollection(paths, colors=colour, linewidths=1.2, path_effects=halo)
+    lines = LineCollection(paths, colors=colour, linewidths=1.2, path_effects=_HALO)
     axes.add_collection(lines, autolim=False)
     x, y = shapely.get_coordinates(parts[kind == 0]).T
     axes.scatter(x, y, 14, colour, marker="s", edgecolors="white")
@@ -157,7 +176,7 @@ def _draw_numbers(axes: Axes, shapes: Array, ranks: Array) -> None:
             tuple(place / size * extent + corner),
             va="center",
             annotation_clip=False,
-            arrowprops={"arrowstyle": "-", "color": house.INK, "lw": 0.7, "shrinkB": 0},
+            arrowprops={"arrowstyle": "-", "color": house.INK, "shrinkB": 0, "path_effects": _HALO},
             zorder=20 - index,
             **_badge(index),  # type: ignore[arg-type]
         )

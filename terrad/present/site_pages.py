@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,7 +29,7 @@ from terrad.present.pages import (
 )
 from terrad.present.report import Band, Chapter, Chart, Listing, Marks, Page, Series, WebMap
 from terrad.present.site_figures import close_up_figure, rows_figure, site_map_figure
-from terrad.present.views import SiteMap
+from terrad.present.views import SiteMap, size_format
 from terrad.pv.exceedance import PROBABILITIES
 from terrad.siting.land import HECTARE
 from terrad.siting.search import Screening, hectares_text
@@ -95,7 +96,9 @@ class Ranked(NamedTuple):
 
     def cells(self, field: str) -> list[str]:
         """One column as text."""
-        return list(texts(self.table[field], _FIELDS[field].form))
+        values = self.table[field]
+        is_size = field in ("capacity_mwp", "area_ha")
+        return list(texts(values, size_format(values) if is_size else _FIELDS[field].form))
 
 
 def site_page(
@@ -153,6 +156,9 @@ def _sites(
     rows = np.arange(len(table["rank"]))[:MAX_MARKS]
     key = _FIELDS[ranked].heading
     listing = listing_of("The ranking", "sites.csv", columns | own, rows, leads=True, key=key)
+    if "area_rank" in table:
+        areas = "Neighbouring sites form an area, whose best has its rank on the map."
+        listing = listing._replace(remark=f"{areas} {listing.remark}")
     yields = shown.with_total(sites.monthly[rows])
     others = [_FIELDS[field] for field in fields if field not in _BY_PERIOD]
     marks = Marks(
@@ -223,9 +229,10 @@ def _chapter(survey: Survey, sites: Ranked, site: SiteDetails) -> Chapter:
     near = site_map(table, survey, _around(site.cells, survey), 300)
     energy = texts(months * table["capacity_mwp"][row])
     columns = {"month": survey.year.months, YIELD: texts(months), "MWh": energy}
+    key = f"Grey land is unsuitable{', and green excluded' * bool(survey.constraints.excluded)}."
     remark = "At the white dot, but for the last row."
     parts: list[Chart | Listing] = [
-        Chart("The land", partial(close_up_figure, near, row, site.spot), "Grey is unsuitable."),
+        Chart("The land", partial(close_up_figure, near, row, site.spot), key),
         horizon_chart(lat, site.horizon, "From the white dot on the land."),
         loss_listing(site.losses, YIELD, remark),
         Listing("Month by month", columns, bars=months.tolist()),
@@ -235,7 +242,8 @@ def _chapter(survey: Survey, sites: Ranked, site: SiteDetails) -> Chapter:
         parts.append(exceedance_listing(sites.odds, rows, sites.lifetime))
     if not survey.sizes.flush:
         modules = table["capacity_mwp"][row] / survey.sizes.density * survey.sizes.cover * HECTARE
-        parts.append(_rows(site.rows, modules))
+        means = {name: table[name][row] for name in ("gcr", "tilt", "azimuth") if name in table}
+        parts.append(_rows(replace(site.rows, shade_angle=None, **means), modules))
     return Chapter(as_given(table["name"][[row]])[0], row, findings, parts)
 
 
@@ -259,7 +267,7 @@ def _rows(rows: Surface, modules: float) -> Chart:
     slope = np.degrees(np.arccos(rows.ground.up))
     remark = (
         f"About {figure(length, 10 * length)} km of rows {stance}. They are {rows.width:g} m wide "
-        f"and {pitch:.1f} m apart, on ground that slopes by {slope:.0f}°."
+        f"and {pitch:.1f} m apart on average. At the white dot the ground slopes by {slope:.0f}°."
     )
     draw = partial(rows_figure, tilt, rows.width, pitch, height, float(rows.fall()))
     return Chart("The rows", draw, remark)

@@ -9,7 +9,7 @@ from vector_files import write_shapes
 from terrad import TerradError
 from terrad.core.report import Report
 from terrad.io import vector as vectors
-from terrad.io.attributes import names_of
+from terrad.io.attributes import column_of, names_of
 from terrad.io.vector import read_features, read_shapes
 
 UTM = CRS(32632)
@@ -118,3 +118,17 @@ def test_damaged_files_give_valid_shapes_or_one_line(tmp_path, suffix):
             assert "\n" not in str(error)
         else:
             assert shapely.is_valid(found.shapes).all()
+
+
+@pytest.mark.parametrize(
+    ("fields", "names"),
+    [
+        ({"NAME_0": ["Spain", "Spain"], "NAME_2": ["Telde", "Mogán"], "id": [1, 2]}, "NAME_2"),
+        ({"id": [1, 2], "nom_comarca": ["Selva", "Garrotxa"]}, "nom_comarca"),
+        ({"id": [1, 2], "kind": ["town", "town"], "Gemeinde": ["St. Moritz", "Davos"]}, "Gemeinde"),
+        ({"code": ["A17", "B18"], "filename": ["a.1", "b.2"], "HYBAS_ID": [7, 8]}, "HYBAS_ID"),
+    ],
+)
+def test_a_zone_goes_by_its_name_before_its_id(fields, names):
+    columns = {field: column_of(values) for field, values in fields.items()}
+    assert [*names_of(columns, 2, "Zone", by_any_words=True)] == [*map(str, fields[names])]

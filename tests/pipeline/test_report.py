@@ -6,6 +6,7 @@ import shlex
 import shutil
 from base64 import b64encode
 from hashlib import sha256
+from io import BytesIO
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,7 +18,9 @@ import rasterio
 import shapely
 from affine import Affine
 from landforms import hills, offsets, placed
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
+from pypdf import PdfReader
 from pyproj import Transformer
 from vector_files import write_shapes
 
@@ -62,6 +65,7 @@ def report(browser, tmp_path):
             *arguments, report=True, preview=False, output=tmp_path / "out", **options
         )
         page.goto(Path(shutil.copy(tmp_path / "out" / "report.html", tmp_path)).as_uri())
+        page.evaluate("tables.then(() => 0)")
         if page.locator("#map").count():
             page.locator("#legend i").first.wait_for()
         return result, page
@@ -120,7 +124,7 @@ def test_a_map_is_queried_by_month_and_panned_and_zoomed(report):
     )
     page.mouse.up()
     assert page.locator("#notes li").all_inner_texts() == maps.run["notes"]
-    assert "climatology (climate.csv)" in page.inner_text("#sky")
+    assert "Climatology (climate.csv)" in page.inner_text("#sky")
 
 
 @pytest.mark.parametrize(
@@ -190,6 +194,207 @@ def test_a_place_without_a_dem_has_its_tables_and_the_stations_error(report, tmp
     assert f"{result.run['results']['leave_one_out']['rmse']:.3f}" in page.inner_text("#sky")
 
 
+# A site search, as its client reads it.
+
+LINE = gpd.GeoSeries([shapely.LineString([(-900, -450), (900, -450)])], crs=ISLAND.crs)
+RESERVE = gpd.GeoSeries([shapely.box(100, -400, 500, 0)], crs=ISLAND.crs)
+SEARCH = {"site_area": 1, "max_slope": 40, "min_separation": 100, "climate": DATA / "climate.csv"}
+
+
+def cells(table, heading):
+    """The texts of a table's column."""
+    column = table.locator("th").all_text_contents().index(heading)
+    return table.locator(f"tbody td:nth-child({column + 1})").all_inner_texts()
+
+
+def listing(within, title):
+    return within.get_by_role("region", name=title).locator("table")
+
+
+@pytest.mark.parametrize(
+    ("by", "words", "field", "heading"),
+    [
+        ("yield", "their yield, the highest", "specific_yield", "yield, kWh/kWp"),
+        ("winter", "winter half", "winter_yield", "in winter, kWh/kWp"),
+        ("cost", "cost of their energy", "lcoe", "cost per MWh"),
+    ],
+)
+def test_a_search_leads_with_what_it_ranks_by(report, by, words, field, heading):
+    sites, page = report(terrad.find_sites, ISLAND, rank_by=by, near=LINE, title="<A>", **SEARCH)
+    first = page.locator(".finding").first.inner_text()
+    assert page.inner_text("h1") == page.title() == "<A>" and words in first
+    best = number(first.split("Site 1 leads, with ")[1])
+    assert best == pytest.approx(sites.table[field][0], abs=0.51 if by != "cost" else 0.006)
+    ranked = page.locator("table.leads")
+    assert ranked.locator("th").nth(2).text_content() == heading
+    figures = [*map(number, cells(ranked, heading))]
+    assert figures == sorted(figures, reverse=by != "cost") and figures[0] == best
+    plain, technical = page.inner_text("body").split("How it was computed")
+    assert "--" not in plain and "--max-slope 40" in technical
+    assert "steeper than 40°" in plain and "take 14 %" in page.inner_text("#assumptions")
+    assert ("700 per kWp" in plain) == (by == "cost")
+
+
+@pytest.mark.parametrize(
+    "design", [{}, {"surface": "single-axis"}, {"shade_angle": 20, "bifaciality": 0.8}]
+)
+def test_a_leading_site_has_a_page_that_agrees_with_its_files(report, design):
+    sites, page = report(terrad.find_sites, ISLAND, **SEARCH, **design)
+    assert page.locator(".chapter").count() == 5
+    for row, chapter in enumerate(page.locator(".chapter").all()):
+        site, losses = sites.table.iloc[row], listing(chapter, "Gains and losses")
+        assert chapter.locator("h2").inner_text() == site["name"]
+        assert number(cells(losses, "kWh/kWp")[-1]) == pytest.approx(site.specific_yield, abs=0.51)
+        # The step-by-step run at one spot ends near the map's mean of the site.
+        changes = dict(zip(cells(losses, "stage"), cells(losses, "%"), strict=True))
+        assert abs(float(changes.get("The whole site", 0))) < 2
+        assert changes["Dirt, wiring, faults"] == "-14.0"
+        p90 = number(cells(listing(chapter, "Energy to count on"), "MWh in a year")[2])
+        assert p90 == pytest.approx(site.p90_energy_mwh, rel=0.001)
+        assert chapter.get_by_alt_text("over the horizon").is_visible()
+        pitch = re.search(r"([\d.]+) m apart", chapter.inner_text())[1]
+        assert float(pitch) == pytest.approx(2 / site.gcr, abs=0.051)
+
+
+def test_the_map_has_the_exclusions_and_the_lines(report):
+    _, page = report(terrad.find_sites, ISLAND, exclude=RESERVE, near=LINE, **SEARCH)
+    assert query(page, 300, -200)["Suitability"].startswith("in <exclude")
+    page.evaluate("viewer.map.closePopup(); void viewer.map.setView([0, 0], -2, {animate: false})")
+
+    def picture():
+        page.wait_for_timeout(600)  # Tiles fade in.
+        return np.asarray(Image.open(BytesIO(page.locator("#map").screenshot())), int)
+
+    for box, inside in zip(page.locator("#keys input").all(), (RESERVE, LINE), strict=True):
+        before = picture()
+        box.dispatch_event("click")
+        rows, cols = np.nonzero(abs(picture() - before).max(axis=2) > 40)
+        west, south, east, north = inside.total_bounds
+        first, last = pixel_of(page, west, north), pixel_of(page, east, south)
+        drawn = [cols.min(), rows.min(), cols.max(), rows.max()]
+        assert drawn == pytest.approx([first["x"], first["y"], last["x"], last["y"]], abs=12)
+
+
+def test_a_popup_has_the_chosen_months_figures_and_none_of_the_years(report):
+    sites, page = report(terrad.find_sites, ISLAND, **SEARCH)
+    site = sites.table.iloc[0]
+    page.locator("table.leads a").first.click()
+    year = facts(page)
+    assert number(year["energy, typical year"]) == pytest.approx(site.annual_energy_mwh, rel=0.001)
+    page.select_option("#band", label="Dec")
+    month = facts(page)
+    assert number(month["energy, Dec"]) == pytest.approx(site.energy_dec_mwh, rel=0.001)
+    assert "P90, MWh" in year and not re.search("P90|year|winter", " ".join(month))
+
+
+def test_a_mark_lies_inside_its_shape(report):
+    hook = shapely.box(-400, -400, 400, 0) - shapely.box(-340, -340, 340, 0)
+    plots = gpd.GeoSeries([hook], crs=ISLAND.crs)
+    _, page = report(terrad.find_sites, ISLAND, candidates=plots, linke=3, max_slope=40)
+    page.locator("table.leads a").click()
+    popup = page.evaluate("viewer.popup.getLatLng()")
+    assert not hook.contains(hook.centroid)
+    assert shapely.contains_xy(hook, popup["lng"], popup["lat"])
+    badge, box = page.locator(".badge").bounding_box(), page.locator("#map").bounding_box()
+    middle = [badge[n] + badge[s] / 2 - box[n] for n, s in (("x", "width"), ("y", "height"))]
+    place = page.evaluate("at => viewer.map.containerPointToLatLng(at)", middle)
+    assert shapely.contains_xy(hook, place["lng"], place["lat"])
+
+
+def test_a_legend_says_when_it_is_clipped(report):
+    maps, page = report(terrad.radiation_map, placed(hills((60, 60)), -20, 28), linke=3)
+    legend, total = page.inner_text("#legend"), maps["global_total"]
+    assert "≤" in legend and f"run from {total.min():,.0f} to {total.max():,.0f}" in legend
+
+
+def test_a_legend_that_spans_all_values_says_nothing(report):
+    _, page = report(terrad.point_series, points=DATA / "places.csv")
+    assert not re.search("clipped|≤|≥", page.inner_text("#legend"))
+
+
+# Tables, small screens and the keyboard.
+
+
+def test_zones_are_sorted_and_found_by_name_and_keep_their_ids(report, tmp_path):
+    west, south = (part.ravel() for part in np.meshgrid(*[np.arange(-420, 420, 70)] * 2))
+    boxes = shapely.box(west, south, west + 70, south + 70)
+    boxes[0] = shapely.box(5000, 0, 5100, 100)
+    words = [f"{a}{b}" for a in "BCDFGHJKLMNP" for b in ("á", "e", "i", "o", "u", "y", *"rstvwz")]
+    fields = {"code": 300050900.0 + np.arange(144), "Municipio": words}
+    zones = gpd.GeoDataFrame(fields, geometry=boxes, crs=ISLAND.crs)
+    with pytest.warns(terrad.TerradWarning, match="off the results"):
+        maps, page = report(terrad.radiation_map, ISLAND, zones=zones, linke=3)
+    assert "\n300050900,Bá," in (tmp_path / "out" / "zones.csv").read_text("utf-8")
+    table, means = page.locator("table.leads"), maps.zones["global_kwh_m2"]
+    assert cells(table, "name") == words[1:101] and cells(table, "code")[0] == "300050901"
+    for order, first in (("ascending", means.argmin()), ("descending", means.argmax())):
+        table.get_by_role("button", name="kWh/m²").click()
+        assert table.locator("th[aria-sort]").get_attribute("aria-sort") == order
+        shown = [*map(number, cells(table, "kWh/m²"))]
+        assert shown == sorted(shown, reverse=order == "descending")
+        assert shown[0] == pytest.approx(means.iloc[first], abs=0.51)
+    page.fill("input[type=search]", "ba")
+    assert cells(table, "name") == ["Bá"] and cells(table, "kWh/m²") == [""]
+    page.fill("input[type=search]", "pz")
+    table.get_by_role("link", name="Pz").click()
+    assert facts(page)["code"] == "300051043"
+
+
+@pytest.mark.parametrize("command", ["map", "site", "point"])
+def test_on_a_phone_the_legend_the_popups_and_the_charts_fit(report, command):
+    long = PLOTS.assign(name=["W" * 70, "b", "c"])
+    _, page = {
+        "map": lambda: report(terrad.radiation_map, ISLAND, zones=long, linke=3),
+        "site": lambda: report(terrad.find_sites, ISLAND, **SEARCH),
+        "point": lambda: report(terrad.point_series, -20, 28, dem=ISLAND, peak_power=3),
+    }[command]()
+    page.set_viewport_size({"width": 360, "height": 640})
+    page.reload()
+    page.locator("#legend i").first.wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    if command != "point":
+        low, high = (end.bounding_box() for end in page.locator("#legend .scale span").all())
+        assert low["y"] == high["y"] and low["x"] >= 0 and high["x"] + high["width"] <= 360
+    page.evaluate("viewer.goTo(0)")
+    page.wait_for_timeout(600)  # The map pans to the popup.
+    popup, box = (page.locator(part).bounding_box() for part in (".leaflet-popup", "#map"))
+    for start, size in (("x", "width"), ("y", "height")):
+        assert box[start] <= popup[start] <= box[start] + box[size] - popup[size]
+    content = page.locator(".leaflet-popup-content")
+    assert content.evaluate("box => box.scrollWidth <= box.clientWidth")
+    charts = [image for image in page.locator("figure img").all() if image.is_visible()]
+    for image in charts:  # Its labels of 8.5 pt at 170 dpi come out at 10 px or more.
+        assert image.evaluate("image => image.width / image.naturalWidth") * 170 * 8.5 / 72 >= 10
+    assert charts
+
+
+def test_the_keyboard_reaches_the_cells_the_marks_and_the_tables(report):
+    maps, page = report(terrad.radiation_map, ISLAND, zones=PLOTS, linke=3)
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+            page.wait_for_timeout(400 * key.startswith("Arrow"))  # The map glides.
+
+    press("Tab", "ArrowDown", "Tab", "ArrowUp", "ArrowRight")
+    middle = page.evaluate("viewer.map.getCenter()")
+    press("Enter")
+    cell = int(30 - middle["lat"] / 30), int(30 + middle["lng"] / 30)
+    assert cell[0] < 30 < cell[1]
+    assert number(facts(page)["2025-01"]) == pytest.approx(maps["global"][0][cell], abs=0.1)
+    press("Escape")
+    while page.evaluate("document.activeElement.textContent") != "name":
+        press("Tab")
+    press("Enter", "Enter")
+    assert cells(page.locator("table.leads"), "name")[0] == "=1+1"
+    while page.evaluate("document.activeElement.tagName") != "A":
+        press("Tab")
+    press("Enter")
+    assert page.evaluate("document.activeElement.innerText").startswith("=1+1\n2025-01")
+    press("Escape")
+    assert page.evaluate("document.activeElement.matches('table.leads a')")
+
+
 def test_on_paper_the_figures_fit_and_the_tables_are_whole(report):
     _, page = report(terrad.find_sites, ISLAND, site_area=1, max_slope=40, linke=3)
     page.emulate_media(media="print")
@@ -199,6 +404,7 @@ def test_on_paper_the_figures_fit_and_the_tables_are_whole(report):
     for table in page.locator(".scroll").all():
         assert table.evaluate("box => box.scrollHeight == box.clientHeight")
     assert page.locator("table.leads tbody tr").count() > 50 and page.pdf().startswith(b"%PDF")
+    assert page.locator(".chapter").first.bounding_box()["height"] < 1000
 
 
 def test_the_command_of_a_python_call_gives_its_result(report, tmp_path, monkeypatch):
@@ -254,5 +460,8 @@ def test_a_report_names_files_and_no_folder(command, tmp_path):
     }[command]
     assert run([command, *map(str, words), "--linke", "3", "--report", "-o", f"{home}/out"]) == 0
     page = re.sub(r"base64,[\w+/=]+", "", (home / "out" / "report.html").read_text("utf-8"))
+    if command == "map":
+        sheets = [sheet.extract_text() for sheet in PdfReader(home / "out" / "maps.pdf").pages]
+        assert not re.search("private|secret", " ".join(sheets))
     assert "hills.tif" in page and "network.csv" in page
     assert not re.search(f"private|secret|{tmp_path.name}", page)

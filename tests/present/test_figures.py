@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from affine import Affine
 from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -14,6 +15,7 @@ from pyproj import CRS
 import terrad
 from terrad.present import house, map_figures
 from terrad.present.map_figures import map_figure, mesh_figure
+from terrad.present.site_figures import spread_labels
 from terrad.present.views import Relief
 from terrad.terrain.grid import Grid
 
@@ -157,3 +159,27 @@ def test_a_name_in_another_script_has_a_font_or_a_note(tmp_path, name):
     drawn = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in name)
     assert drawn or name == "北京站"
     assert drawn != any("No installed font" in note for note in result.run["notes"])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_numbers_of_sites_sit_on_no_other_number_and_on_no_other_leader(seed):
+    rng = np.random.default_rng(seed)
+    size = np.array([1, rng.uniform(0.5, 1)])
+    clusters = rng.uniform(0.15, 0.85, (1 + seed % 3, 2)) * size
+    points = clusters[rng.integers(len(clusters), size=10)] + rng.normal(0, 0.02, (10, 2))
+    places = spread_labels(points, size)
+    labels, leaders = shapely.points(places), shapely.linestrings(np.stack([points, places], 1))
+    # A number of two digits has a radius of 0.12 inches, and the preview's map is 4.76 high.
+    radius, others = 0.12 / 4.76, ~np.eye(10, dtype=bool)
+    assert shapely.distance(labels[:, None], leaders)[others].min() > radius
+    assert shapely.distance(labels[:, None], labels)[others].min() > 2 * radius
+    assert (places > radius).all() and (places < size - radius).all()
+
+
+@pytest.mark.parametrize(
+    ("values", "end"), [([2, 3], "neither"), ([0, 3], "min"), ([2, 9], "max"), ([0, 9], "both")]
+)
+def test_a_clipped_colour_bar_says_so(values, end):
+    axes, scale = house.lone_axes(2), house.colour_scale(1, 4, values=np.array(values))
+    bar = house.add_colour_bar(axes.figure, scale, "h", ax=axes)
+    assert bar.extend == end and ("clipped" in bar.ax.get_ylabel()) == (end != "neither")
