@@ -169,6 +169,8 @@ class Options(
             "output",
             *(name for option in given for name in option.rivals(declared)),
         }
+        off = {name for name, value in arguments.items() if value is False}
+        overruled |= {name for name, one in declared.items() if one.needs and off >= {*one.needs}}
         if owner is not cls:
             overruled |= job.values.keys() - declared
             present = {*job.values, *(option.name for option in given)} & {*declared}

@@ -145,3 +145,8 @@ def test_a_faulty_job_is_refused_with_its_cause(tmp_path, text, message):
         (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(terrad.TerradError, match=message):
         terrad.point_series(config=tmp_path / "bad.toml")
+
+
+def test_switching_off_the_report_drops_its_title(tmp_path):
+    (job := tmp_path / "job.toml").write_text("lon = 9\nlat = 46\nreport = true\ntitle = 'A'")
+    assert "title" not in terrad.point_series(config=job, report=False).run["settings"]
