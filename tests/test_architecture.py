@@ -89,16 +89,17 @@ def test_help_loads_no_numerical_library():
 
 
 def test_the_manual_names_every_public_name_and_flag():
-    manual = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("commands.md", "python.md")
-    )
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
     for name in terrad.__all__:
         assert inspect.getdoc(getattr(terrad, name))
         assert name in manual
     commands = group.commands.values()
     helps = [p.get_help_record(click.Context(c)) for c in commands for p in c.params]
     flags = {flag for record in filter(None, helps) for flag in re.findall("--[a-z-]+", record[0])}
-    assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
+    named = set(re.findall(r"--[a-z][a-z-]+", manual))
+    assert flags - named == set()
+    # The rest are opposites of switches, and the flags of other programs.
+    assert named - flags <= {"--help", "--shadows", "--no-report", "--noversioncheck"}
 
 
 def test_a_clear_sky_map_loads_no_table_library(tmp_path):

@@ -1,4 +1,4 @@
-"""The options that several commands share, in groups. ``docs/commands.md`` has the details."""
+"""The options that several commands share, in groups."""
 
 from datetime import date, tzinfo
 from typing import Any

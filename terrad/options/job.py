@@ -1,7 +1,7 @@
 """``job.toml``: the options of a run, from which ``--config`` repeats it.
 
 Its keys are the Python keywords, and its paths count from the folder that it lies in.
-``docs/jobs.md`` describes the format.
+``docs/commands.md`` describes the format.
 """
 
 import os

@@ -56,5 +56,5 @@ def test_the_manual_lists_each_code_under_its_one_level():
                         used[level].add(code.value)
     page = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
     sections = page.split("## Warnings")[1].split("## Notes")
-    listed = [set(re.findall(r"^\| `([\w-]+)`", section, re.MULTILINE)) for section in sections]
+    listed = [set(re.findall(r"`([\w-]+)`", section)) for section in sections]
     assert listed == [used["warn"], used["note"]] and not used["warn"] & used["note"]
