@@ -262,6 +262,6 @@ def _find_sites(options: SiteOptions) -> Sites:
             with report.timed("report"):
                 details = site_details(survey, table, shortlist(table).tolist(), design, ambient)
                 bands = MapBands(scene, computed, layers, year.timeline)
-                sites = Ranked(table, own, monthly, odds, options.lifetime)
+                sites = Ranked(table, own, monthly, odds, options.lifetime, options.given)
                 run.page = site_page(survey, bands, shown, sites, details)
         return Sites(run.record, draw, maps, screening.classes, whole, _exceedance=odds)

@@ -93,7 +93,8 @@ def close_up_figure(shown: SiteMap, row: int, spot: tuple[float, float]) -> Figu
 
 def _draw_map(axes: Axes, shown: SiteMap) -> ScalarMappable:
     scale, keys = _draw_land(axes, shown, is_whole=True)
-    house.panel_title(axes, "Yield of the suitable land" if shown.suitable.any() else "Yield")
+    title = "Yield of the suitable land" if shown.suitable.any() else "Yield"
+    house.panel_title(axes, title + ", and sites by their rank" * bool(len(shown.shortlist)))
     rows, shapes = shown.shortlist, shown.table["geometry"]
     # The scale bar and the legend take the corners that are clearest of the numbered sites.
     places = axes.transLimits.transform(np.transpose(inner_xy(shapes[rows])))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from terrad.pipeline.site_ranking import Survey
 
 
-class _Field(NamedTuple):
+class _SiteField(NamedTuple):
     """How a field of the sites is shown. It may be one that holds for any period."""
 
     heading: str
@@ -50,17 +50,17 @@ class _Field(NamedTuple):
 
 
 _FIELDS = {
-    "specific_yield": _Field(f"yield, {YIELD}", ",.0f"),
-    "winter_yield": _Field(f"in winter, {YIELD}", ",.0f"),
-    "lcoe": _Field("cost per MWh", ",.2f"),
-    "annual_energy_mwh": _Field("MWh a year"),
-    "period_energy_mwh": _Field("MWh"),
-    "p90_energy_mwh": _Field("P90, MWh"),
-    "capacity_mwp": _Field("MWp", is_fixed=True),
-    "area_ha": _Field("ha", is_fixed=True),
-    "elevation": _Field("height, m", ",.0f", True),
-    "slope": _Field("slope, °", ".1f", True),
-    "distance_m": _Field("to the line, m", ",.0f", True),
+    "specific_yield": _SiteField(f"yield, {YIELD}", ",.0f"),
+    "winter_yield": _SiteField(f"in winter, {YIELD}", ",.0f"),
+    "lcoe": _SiteField("cost per MWh", ",.2f"),
+    "annual_energy_mwh": _SiteField("MWh a year"),
+    "period_energy_mwh": _SiteField("MWh"),
+    "p90_energy_mwh": _SiteField("P90, MWh"),
+    "capacity_mwp": _SiteField("MWp", is_fixed=True),
+    "area_ha": _SiteField("ha", is_fixed=True),
+    "elevation": _SiteField("height, m", ",.0f", True),
+    "slope": _SiteField("slope, °", ".1f", True),
+    "distance_m": _SiteField("to the line, m", ",.0f", True),
 }
 #: The fields that a popup has for each period, and so not again for the whole.
 _BY_PERIOD = ("specific_yield", "annual_energy_mwh", "period_energy_mwh")
@@ -85,7 +85,7 @@ _COMPASS = [
 class Ranked(NamedTuple):
     """The sites' table, the user's ``own`` attributes, ``monthly`` yields and exceedance.
 
-    A plant has a ``lifetime`` of so many years.
+    A plant has a ``lifetime`` in years. ``settings`` are those that the user gave.
     """
 
     table: Mapping[str, Array]
@@ -93,6 +93,7 @@ class Ranked(NamedTuple):
     monthly: Array
     odds: Mapping[str, Array] | None
     lifetime: int
+    settings: Mapping[str, Any]
 
     def cells(self, field: str) -> list[str]:
         """One column as text."""
@@ -105,7 +106,7 @@ def site_page(
     survey: Survey, shown: MapBands, whole: SiteMap, sites: Ranked, details: Sequence[SiteDetails]
 ) -> Page:
     """The report of ``terrad site``. ``whole`` is the preview's map."""
-    screening, options, count = survey.screening, survey.scene.options, len(sites.table["rank"])
+    screening, count = survey.screening, len(sites.table["rank"])
     marks, parts = None, [*_removals(screening), *shown.by_period()]
     land, left = (hectares_text(screening.hectares(c)) for c in (screening.dry, screening.suitable))
     findings = [f"Of {land} of land, {left} is suitable."]
@@ -116,10 +117,10 @@ def site_page(
     else:
         findings.insert(0, "No site qualifies.")
     title = "Sites for PV plants"
-    if options.has("candidates"):
+    if "candidates" in sites.settings:
         title = f"{counted(count, 'plot')} ranked for PV"
-    elif options.has("capacity"):
-        title = f"Sites for a PV plant of {options.given['capacity']:,g} MWp"
+    elif "capacity" in sites.settings:
+        title = f"Sites for a PV plant of {sites.settings['capacity']:,g} MWp"
     overlay = overlay_of(survey, survey.scene.grid.window, shown.relief.step)
     web = WebMap(shown.relief, [*shown.bands, _suitability(screening, shown)], marks, overlay)
     subtitle = f"{whereabouts(survey.scene)}, {survey.year.timeline.heading}"
@@ -156,9 +157,10 @@ def _sites(
     rows = np.arange(len(table["rank"]))[:MAX_MARKS]
     key = _FIELDS[ranked].heading
     listing = listing_of("The ranking", "sites.csv", columns | own, rows, leads=True, key=key)
+    numbers = "The numbers on the map are ranks."
     if "area_rank" in table:
-        areas = "Neighbouring sites form an area, whose best has its rank on the map."
-        listing = listing._replace(remark=f"{areas} {listing.remark}")
+        numbers = "Neighbouring sites form an area, whose best has its rank on the map."
+    listing = listing._replace(remark=f"{numbers} {listing.remark}")
     yields = shown.with_total(sites.monthly[rows])
     others = [_FIELDS[field] for field in fields if field not in _BY_PERIOD]
     marks = Marks(
@@ -176,7 +178,8 @@ def _sites(
 def _merit(survey: Survey, sites: Ranked, row: int) -> str:
     """The figure by which a site is ranked."""
     field, _, unit = _RANKINGS[survey.merit.ranking.by]
-    return f"{sites.cells(field)[row]} {unit or survey.year.unit}"
+    euros = " euros" * (field == "lcoe" and "capex" not in sites.settings)
+    return f"{sites.cells(field)[row]}{euros} {unit or survey.year.unit}"
 
 
 def _ranking(survey: Survey, sites: Ranked) -> list[str]:
