@@ -126,7 +126,16 @@ def _parameter(option: Option[Any]) -> click.Parameter:
         more.update(type=click.Choice(option.choices, case_sensitive=False), metavar=None)
     elif isinstance(option, Number) and not (option.several or isinstance(option, NamedNumbers)):
         more["type"] = int if option.whole else float
+    elif isinstance(option, Files) and not option.repeated:
+        return click.Option(spellings, help=text, multiple=True, callback=_only_file, **more)
     return click.Option(spellings, help=text, multiple=option.repeated, **more)
+
+
+def _only_file(_: click.Context, flag: click.Parameter, files: tuple[str, ...]) -> str | None:
+    """Refuse a second file, which would take the place of the first without a word."""
+    if len({*files}) > 1:
+        raise TerradError(f"{flag.opts[-1]} takes one file, and has {len(files)}: join them")
+    return files[0] if files else None
 
 
 # Ctrl+C and SIGTERM stop a command, whenever they come.

@@ -143,7 +143,9 @@ def _write_cube(scene: Scene, computed: Computed, maps: Maps) -> None:
         chunks[name] = ChunkedBands(scratch / name, chunking)
         for window in scene.blocks:
             chunks[name].put(chunking.cut(0, window, computed.read(layer, bands, window)))
-    write_cube(path := run.path(CUBES[run.format]), maps.to_xarray(), chunks)
+    dataset = maps.to_xarray()
+    dataset["spatial_ref"].attrs["GeoTransform"] = grid.gdal_transform
+    write_cube(path := run.path(CUBES[run.format]), dataset, chunks)
     styles = {}
     for name, layer in layers.items():
         sample = _sample(chunks[name].read, chunks[name].shape[0], grid.window)

@@ -247,7 +247,9 @@ def add_colour_bar(figure: Figure, scale: ScalarMappable, label: str, **place: A
 
     ``place`` is ``ax=`` or ``cax=``, and the like, as for matplotlib.
     """
-    values, (low, high) = scale.get_array(), scale.get_clim()
+    if (values := scale.get_array()) is not None:
+        scale.autoscale_None()
+    low, high = scale.get_clim()
     least, most = (low, high) if values is None else extremes(values)
     below, above = np.array([low - least, most - high]) > (high - low) / 1000
     extend = ("neither", "min", "max", "both")[below + 2 * above]

@@ -70,7 +70,7 @@ class Tables:
 
     def take(self, index: Array | slice | int, dtype: type = np.float64) -> "Tables":
         """Some of them, in the shape of the ``index``."""
-        return replace(self, footing=Footing(*(dtype(part[index]) for part in self.footing)))
+        return replace(self, footing=Footing(*(part[index].astype(dtype) for part in self.footing)))
 
     @property
     def ground(self) -> Direction:

@@ -57,12 +57,12 @@ class Cutout(NamedTuple):
         with warnings.catch_warnings(action="ignore"):  # What CF has no word for is in the WKT.
             reference = grid.crs.to_cf()
         reference.update(spatial_ref=reference["crs_wkt"], long_name="Coordinate system")
-        reference["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
-        dataset = xr.Dataset(
-            {}, {"spatial_ref": ((), np.int32(0), reference), **self.coordinates(grid.shape)}
-        )
-        # GDAL places a NetCDF file by its coordinates only if they say what they are. Otherwise it
-        # takes the GeoTransform, which is that of the whole grid and not of a slice.
+        coordinates = self.coordinates(grid.shape)
+        # A slice would keep the transform of the whole grid, and GDAL may believe that. So it is
+        # stated only where the coordinates cannot give it, and they say what they are.
+        if "x" not in coordinates or min(grid.shape) < 2:
+            reference["GeoTransform"] = grid.gdal_transform
+        dataset = xr.Dataset({}, {"spatial_ref": ((), np.int32(0), reference), **coordinates})
         for axis in grid.crs.to_2d().cs_to_cf():
             if (name := axis.get("axis", "").lower()) in dataset.coords:
                 dataset[name].attrs.update(axis)

@@ -96,6 +96,11 @@ class Grid:
         return Grid(Affine(east - west, 0, west, 0, south - north, north), crs, (1, 1))
 
     @property
+    def gdal_transform(self) -> str:
+        """The transform as the attribute ``GeoTransform`` of a NetCDF file has it."""
+        return " ".join(map(str, self.transform.to_gdal()))
+
+    @property
     def window(self) -> Window:
         """All cells."""
         return Window(0, self.shape[0], 0, self.shape[1])

@@ -161,7 +161,7 @@ def test_refusals_name_the_row(columns, options, message):
 
 
 def test_polygons_are_sent_to_zones():
-    with pytest.raises(TerradError, match="map zones="):
+    with pytest.raises(TerradError, match="radiation_map with zones="):
         terrad.point_series(points=shapely.box(0, 0, 1, 1))
 
 

@@ -62,7 +62,7 @@ def test_what_may_be_a_sea_floor_is_refused_with_advice_that_works():
     with pytest.raises(TerradError, match=r"sea_level=0 .* sea_level=-\d+") as refusal:
         water(heights, ATLANTIC)
     np.testing.assert_array_equal(water(heights, ATLANTIC, sea_level=0), heights <= 0)
-    advised = float(str(refusal.value).split("=")[1].split()[0])
+    advised = float(str(refusal.value).split("=")[-1].split()[0])
     assert not water(heights, ATLANTIC, sea_level=advised).any()
 
 

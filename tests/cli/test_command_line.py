@@ -130,3 +130,8 @@ def test_results_convert_to_xarray_and_plot():
     assert dataset["period"].values.tolist() == maps.labels
     assert rasterio.CRS.from_wkt(dataset["spatial_ref"].crs_wkt).to_epsg() == 32632
     assert len(maps.plot().axes) > 12 > len(maps.plot("sky_view").axes)
+
+
+def test_a_flag_of_one_file_refuses_a_second(capsys):
+    assert run(["point", "--points", "a.csv", "--points", "b.csv", "-o", "unused"]) == 2
+    assert "--points takes one file, and has 2" in capsys.readouterr().err

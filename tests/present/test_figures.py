@@ -172,7 +172,7 @@ def test_the_numbers_of_sites_sit_on_no_other_number_and_on_no_other_leader(seed
     # A number of two digits has a radius of 0.12 inches, and the preview's map is 4.76 high.
     radius, others = 0.12 / 4.76, ~np.eye(10, dtype=bool)
     assert shapely.distance(labels[:, None], leaders)[others].min() > radius
-    assert shapely.distance(labels[:, None], labels)[others].min() > 2 * radius
+    assert np.linalg.norm(places[:, None] - places, axis=2)[others].min() > 2 * radius
     assert (places > radius).all() and (places < size - radius).all()
 
 

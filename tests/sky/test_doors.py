@@ -120,7 +120,7 @@ def test_measured_months_correct_a_raster():
     raster = xr.DataArray(1.1 * months[:, None, None] * np.ones((11, 11)), axes, name="GHI")
     normals = pd.DataFrame({"month": range(1, 13), "ghi (kWh/m2/day)": months})
     normals = normals.assign(station="A", lon=14.3, lat=37.4)
-    expected = months @ pd.date_range("2025", periods=12, freq="MS").days_in_month
+    expected = months @ pd.date_range("2025", periods=12, freq="MS").days_in_month.to_numpy()
     for sources in ({"sky": [raster, normals]}, {"sky": raster, "stations": normals}):
         assert terrad.point_series(14.7, 37.6, **sources).total == pytest.approx(
             expected, rel=0.005

@@ -128,7 +128,7 @@ def test_open_meteos_columns_are_means_of_the_hour_before(tmp_path):
 
 def test_a_satellites_images_keep_their_sum_and_may_have_gaps(tmp_path):
     times = EDGES[0] + np.arange(48) * (HOUR // 2)
-    ghi = 0.6 * clear_instants(times + 660, 10, 45)  # It is scanned 11 minutes later.
+    ghi = 0.6 * clear_instants(times + np.timedelta64(11, "m"), 10, 45)  # It is scanned 11 minutes later.
     seen = np.where((ghi > 0) & (ghi < 60) | (np.arange(48) == 20), np.nan, ghi)
     path, report = write_cf(tmp_path / "a.nc", times, {"SIS": (seen, WATTS)}), Report()
     sky = load(amended(path, time_coverage_resolution="PT30M"), report=report)

@@ -517,7 +517,7 @@ def _real_dates(times: Array, is_bounds: bool) -> Times:
         "standard", align_on="date" if is_monthly else "year", use_cftime=False
     )
     real = np.full(len(distinct), NO_TIME)
-    real[moved.values] = moved["time"].values
+    real[moved.values.astype(int)] = moved["time"].values
     starts = real[which]
     if not is_bounds:
         return starts.reshape(times.shape)

@@ -117,8 +117,8 @@ def test_open_meteos_clear_sky_is_not_the_real_one(tmp_path):
 
 
 def test_sarahs_images_are_scanned_after_their_stamp():
-    times = np.datetime64("2020-03-20", "s") + 1800 * np.arange(48)
-    ghi = 0.9 * clear_instants(times + 11 * 60, LON, LAT)
+    times = np.datetime64("2020-03-20", "s") + np.timedelta64(30, "m") * np.arange(48)
+    ghi = 0.9 * clear_instants(times + np.timedelta64(11, "m"), LON, LAT)
     images = grid(times, SIS=(ghi, WATTS)).assign_attrs(time_coverage_resolution="PT30M")
     east, west = (
         point_series(LON, LAT, sky=images, timezone="UTC", surface=f"90:{azimuth}").total
