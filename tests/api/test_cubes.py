@@ -15,6 +15,7 @@ import xarray as xr
 from affine import Affine
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 from landforms import hills, placed
+from packaging.version import Version
 from processes import finish, record, signal_at, start, write_dem
 
 import terrad
@@ -67,7 +68,9 @@ def test_a_cube_holds_what_the_geotiffs_do(tmp_path, kind, compress, tile_size):
 @pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:4326", "EPSG:2056", "EPSG:3857", "EPSG:3035"])
 def test_gdal_finds_a_cube_in_its_place(tmp_path, kind, crs):
     dem = placed(hills((20, 30)), 9, 45, 30 if crs != "EPSG:4326" else 1 / 3600, crs)
-    maps = terrad.radiation_map(dem, output=tmp_path, format=kind, **HOURS)
+    # The GDAL in rasterio's older wheels is built without Blosc.
+    compress = "deflate" if Version(rasterio.__version__) < Version("1.4.4") else None
+    maps = terrad.radiation_map(dem, output=tmp_path, format=kind, compress=compress, **HOURS)
     name = f'{kind.upper()}:"{tmp_path / CUBES[kind]}":{"/" * (kind == "zarr")}global'
     with rasterio.open(name) as file:
         assert file.crs.to_epsg() == maps.crs.to_epsg() and file.count == 47

@@ -244,7 +244,9 @@ def test_a_missing_step_is_a_gap(tmp_path, kind):
     else:
         path = write_era5(tmp_path / "a.nc", times, np.where(keep, flux * 3600, np.nan))
     around = hours("2020-06-02T10:30", 3)
-    assert load(path).has_values_at(around + np.timedelta64((kind == "instants") * 900, "s")).tolist() == [
+    assert load(path).has_values_at(
+        around + np.timedelta64((kind == "instants") * 900, "s")
+    ).tolist() == [
         True,
         False,
         True,

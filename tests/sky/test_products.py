@@ -128,12 +128,16 @@ def test_open_meteos_columns_are_means_of_the_hour_before(tmp_path):
 
 def test_a_satellites_images_keep_their_sum_and_may_have_gaps(tmp_path):
     times = EDGES[0] + np.arange(48) * (HOUR // 2)
-    ghi = 0.6 * clear_instants(times + np.timedelta64(11, "m"), 10, 45)  # It is scanned 11 minutes later.
+    ghi = 0.6 * clear_instants(
+        times + np.timedelta64(11, "m"), 10, 45
+    )  # It is scanned 11 minutes later.
     seen = np.where((ghi > 0) & (ghi < 60) | (np.arange(48) == 20), np.nan, ghi)
     path, report = write_cf(tmp_path / "a.nc", times, {"SIS": (seen, WATTS)}), Report()
     sky = load(amended(path, time_coverage_resolution="PT30M"), report=report)
     assert means(sky, EDGES[[0, 24]]) == pytest.approx(ghi.mean(), rel=0.002)
-    assert not sky.has_values_at(times[20:21] + 660)[0] and "satellite" in sky.name
+    assert (
+        not sky.has_values_at(times[20:21] + np.timedelta64(11, "m"))[0] and "satellite" in sky.name
+    )
     write_cf(path, times, {"SIS": (np.where(ghi > 400, np.nan, ghi), WATTS)})
     with pytest.raises(TerradError, match="at most a tenth is filled"):
         point_series(10, 45, weather=path)
