@@ -14,6 +14,7 @@ from terrad.options.groups import SKY_OPTIONS
 from terrad.pipeline.run import plain
 from terrad.siting.ranking import Costs
 from terrad.sky.base import LAPSE_RATE
+from terrad.solar.periods import MONTHS
 from terrad.solar.surfaces import Surface
 
 FOLDER = "FOLDER"
@@ -34,7 +35,11 @@ def assumptions(options: Options, report: Report) -> dict[str, str]:
     found = {"Terrain": _terrain(settings), "Surface": _surface(settings)}
     found["Ground"] = _ground(settings)
     if "losses" in settings:
-        found |= {"Plant": _plant(settings), "Air": _air(settings)}
+        if "fluid_temperature" in settings:
+            found["Collector"] = f"Its fluid is {settings['fluid_temperature']:g} °C on average."
+        if "peak_power" in settings or "fluid_temperature" not in settings:
+            found["Plant"] = _plant(settings)
+        found["Air"] = _air(settings)
     if "capex" in settings and "line_cost" in settings:
         costs = Costs(**{name: settings[name] for name in Costs.__dataclass_fields__})
         money = "the currency in which these were given" if options.has("capex") else "euros"
@@ -49,7 +54,7 @@ def bare_name(path: FilePath) -> str:
 
 def _terrain(settings: Mapping[str, Any]) -> str:
     if "horizon" in settings:
-        return f"The horizon in {Path(settings['horizon']).name} casts the shadows."
+        return "A horizon that was given casts the shadows."
     if "dem" not in settings:
         return "None: the ground is open and level."
     shadows = "cast shadows" if settings["shadows"] else "cast no shadows"
@@ -144,7 +149,9 @@ def sky_facts(options: Options, report: Report) -> dict[str, str]:
     """Where the sky comes from, which time it covers, and its error."""
     settings, source = report.settings, sky_source(options, report)
     first, end = (datetime.fromisoformat(settings[name]) for name in ("start", "end"))
-    days = f"{first.date()} to {(end - timedelta(seconds=1)).date()}"
+    days = " to ".join(dict.fromkeys(str(t.date()) for t in (first, end - timedelta(seconds=1))))
+    if months := settings.get("months"):
+        days += f", only in {', '.join(MONTHS[month - 1] for month in months)}"
     return {
         "Source": source or CLOUDLESS,
         "Period": f"A typical year's sky, laid on {days}."

@@ -261,7 +261,7 @@ def _zones(
     own = {} if polygons is None else attribute_columns(zones.shapes.attributes, columns)
     rows = np.argsort(np.isnan(means), kind="stable")[:MAX_MARKS]
     listing = listing_of("Zones", "zones.csv", columns | own, rows, leads=polygons is not None)
-    finding = _most_and_least("Of the zones, ", names, means, layer.unit)
+    finding = _most_and_least("zones", names, means, layer.unit)
     if polygons is None:
         return None, listing, finding
 
@@ -275,13 +275,13 @@ def _zones(
     return marks, listing, finding
 
 
-def _most_and_least(opening: str, names: Sequence[str], values: Array, unit: str) -> str:
+def _most_and_least(kind: str, names: Sequence[str], values: Array, unit: str) -> str:
     best, least, cells = int(np.nanargmax(values)), int(np.nanargmin(values)), texts(values)
     if cells[best] == cells[least]:
-        return f"{opening}each receives {cells[best]} {unit}."
+        return f"Each of the {kind} receives {cells[best]} {unit}."
     return (
-        f"{opening}{names[best]} receives most, {cells[best]} {unit}, and {names[least]} least, "
-        f"{cells[least]}."
+        f"Among the {kind}, the most falls on {names[best]}, {cells[best]} {unit}, and the least "
+        f"on {names[least]}, {cells[least]}."
     )
 
 
@@ -357,7 +357,7 @@ def points_page(result: PointSet, own: Attributes) -> Page:
     parts = [listing, *_by_period(_GLOBAL, captions, figures, "the places")]
     title = f"Solar radiation at {counted(len(result), 'place')}"
     paper = partial(places_figure, table, web.relief)
-    finding = _most_and_least("Of the places, ", as_given(table["name"]), table["global"], ENERGY)
+    finding = _most_and_least("places", as_given(table["name"]), table["global"], ENERGY)
     return Page(title, _period(result._first), [finding], web, paper, parts)
 
 
