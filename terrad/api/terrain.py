@@ -118,6 +118,7 @@ class Terrain:
         self._prepared = options.prepared = Prepared(pyramid, options.bounds, report)
         with start_run(options) as run:
             self._scene = open_scene(run, options)
+            run.report.rasters.clear()  # They stay open for the steps.
 
     def __repr__(self) -> str:
         return "<Terrain of {} x {} cells: {}>".format(*self.shape, self._scene.terrain.name)

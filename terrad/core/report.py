@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 from terrad.errors import TerradError, TerradWarning
 
@@ -46,6 +47,7 @@ class Report:
     timings : seconds per stage.
     contents : for each input that is an object, a function that gives what was read of it, as
         bytes or arrays. A stopped run resumes only if these are the same.
+    rasters : those that were opened. The run closes them, since Windows locks an open file.
     strict : whether a warning ends the run.
     for_python : gives a message as a Python caller is to read it.
     """
@@ -57,6 +59,7 @@ class Report:
     results: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
     contents: list[Callable[[], Iterable[Any]]] = field(default_factory=list, repr=False)
+    rasters: WeakSet[Any] = field(default_factory=WeakSet, repr=False)
     strict: bool = False
     for_python: Callable[[str], str] = field(default=str, repr=False)
     _seen: set[Path] = field(default_factory=set, repr=False)

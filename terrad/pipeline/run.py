@@ -132,6 +132,8 @@ def start_run(options: Options) -> Iterator[Run]:
         raise TerradError(_explain(error, output or options.command)) from error
     finally:
         report.print_messages()
+        for raster in report.rasters:
+            raster.close()
         if folder is not None:
             folder.close(keep_tiles)
     if folder is not None:

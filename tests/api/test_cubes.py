@@ -1,6 +1,7 @@
 """``--format netcdf`` and ``zarr``, ``--mean``, and the Dataset of a stored run."""
 
 import pickle
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -30,6 +31,7 @@ DEM = placed(hills((40, 150)), 9, 45, crs="EPSG:32632")
 DAYS = {"start": "2025-03-29", "end": "2025-03-30", "timezone": "Europe/Zurich", "linke": 3}
 HOURS = {**DAYS, "by": "hour", "preview": False}
 EVERY_LAYER = [name for name in MAP_LAYERS if name != "error"]
+ENGINES = {"netcdf": "netcdf4", "zarr": "zarr"}
 kinds = pytest.mark.parametrize("kind", CUBES)
 
 
@@ -48,7 +50,9 @@ def test_a_cube_holds_what_the_geotiffs_do(tmp_path, kind, compress, tile_size):
     tiffs = terrad.radiation_map(DEM, output=tmp_path / "tiffs", **options)
     cube = terrad.radiation_map(DEM, output=tmp_path / "año", format=kind, **options)
     assert record(tmp_path / "año")["files"] == sorted([CUBES[kind], "radiation.qlr", "job.toml"])
-    with xr.open_dataset(tmp_path / "año" / CUBES[kind]) as dataset:
+    # On Windows, xarray finds no NetCDF file under such a name.
+    plain = shutil.copytree(tmp_path / "año", tmp_path / "plain")
+    with xr.open_dataset(plain / CUBES[kind], engine=ENGINES[kind]) as dataset:
         for name in tiffs:
             np.testing.assert_array_equal(dataset[name], tiffs[name])
             np.testing.assert_array_equal(cube[name], tiffs[name])
@@ -68,8 +72,9 @@ def test_a_cube_holds_what_the_geotiffs_do(tmp_path, kind, compress, tile_size):
 @pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:4326", "EPSG:2056", "EPSG:3857", "EPSG:3035"])
 def test_gdal_finds_a_cube_in_its_place(tmp_path, kind, crs):
     dem = placed(hills((20, 30)), 9, 45, 30 if crs != "EPSG:4326" else 1 / 3600, crs)
-    # The GDAL in rasterio's older wheels is built without Blosc.
-    compress = "deflate" if Version(rasterio.__version__) < Version("1.4.4") else None
+    # The GDAL in rasterio's older wheels, and in those for Windows, is built without Blosc.
+    has_blosc = Version(rasterio.__version__) >= Version("1.4.4") and sys.platform != "win32"
+    compress = None if has_blosc else "deflate"
     maps = terrad.radiation_map(dem, output=tmp_path, format=kind, compress=compress, **HOURS)
     name = f'{kind.upper()}:"{tmp_path / CUBES[kind]}":{"/" * (kind == "zarr")}global'
     with rasterio.open(name) as file:
@@ -97,7 +102,7 @@ def test_a_forecast_is_a_cube_of_instants(tmp_path, kind):
     stored = terrad.open_result(tmp_path)
     np.testing.assert_array_equal(stored.times, held.times)
     np.testing.assert_allclose(stored.maps["lighting"], held.maps["lighting"], rtol=1e-4)
-    with xr.open_dataset(tmp_path / CUBES[kind]) as dataset:
+    with xr.open_dataset(tmp_path / CUBES[kind], engine=ENGINES[kind]) as dataset:
         assert dataset["global"].cell_methods == "time: point" and "time_bnds" not in dataset
     if kind == "netcdf":
         assert_follows_cf(tmp_path / CUBES[kind])

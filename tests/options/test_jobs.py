@@ -129,7 +129,7 @@ def test_another_command_takes_what_it_has_a_use_for(project):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (None, "No such file"),
+        (None, "No such file|not found"),
         ("lon = ", "no TOML"),
         ("lonn = 3", "'lonn' is no option of terrad.point_series; write lon"),
         ("command = 'site'\nexclde = 'a'", "no option of terrad.find_sites; write exclude"),

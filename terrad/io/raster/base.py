@@ -78,6 +78,7 @@ class Raster:
         self.name, self.grid, self.count = name, grid, count
         self.storage, self._report = storage, report
         self.tags: dict[str, str] = {}
+        report.rasters.add(self)
         _check_place(name, grid)
 
     @property

@@ -389,3 +389,13 @@ def test_tiny_dems_are_open_ground(tmp_path, shape):
 def test_what_is_no_dem_is_refused(dem, message):
     with pytest.raises(TerradError, match=message):
         total(dem)
+
+
+def test_a_run_leaves_no_file_open(tmp_path, monkeypatch):
+    opened, plain_open = [], rasterio.open
+    path = write_raster(tmp_path / "dem.tif", Z, UTM.transform, UTM.crs)
+    monkeypatch.setattr(
+        rasterio, "open", lambda *a, **k: opened.append(plain_open(*a, **k)) or opened[-1]
+    )
+    total(path)
+    assert opened and all(file.closed for file in opened)
