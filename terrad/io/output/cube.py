@@ -91,6 +91,9 @@ def _write_zarr(
     """In Zarr's format 2, which GDAL has read since 3.4."""
     import zarr
 
+    frame = frame.copy()
+    for coordinate in frame.variables.values():  # GDAL may lack zarr's own choice of codec.
+        coordinate.encoding["compressors"] = None
     frame.to_zarr(path, zarr_format=2, consolidated=False)
     group = zarr.open_group(path, mode="r+", zarr_format=2)
     for_gdal = {"_CRS": {"wkt": frame["spatial_ref"].attrs["crs_wkt"]}}

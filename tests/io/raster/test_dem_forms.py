@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from affine import Affine
 from landforms import hills, local_crs, offsets, one_day, placed, relative_rmse, solar_time
