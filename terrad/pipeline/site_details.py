@@ -45,12 +45,8 @@ def site_details(
     survey: Survey, table: Mapping[str, Array], rows: Sequence[int], design: Design, air: Ambient
 ) -> list[SiteDetails]:
     """Run the plant step by step at the first few of some ``rows`` that have room for one."""
-    scene, screening, year, land = (
-        survey.scene,
-        survey.screening,
-        survey.year,
-        survey.screening.land,
-    )
+    scene, screening, year = survey.scene, survey.screening, survey.year
+    land, weights = screening.land, year.weights.sum(axis=0)
     leading = [row for row in rows if table["capacity_mwp"][row] > 0][:_LEADING]
     parcels = land.parcels_of_shapes(table["geometry"][leading], table["name"][leading])
     sampler = Sampler.of(parcels, screening.dry, screening.suitable)
@@ -70,13 +66,11 @@ def site_details(
             surface = replace(surface, kind="fixed", tilt=there["tilt"], azimuth=there["azimuth"])
         daylight = daylight_at(place, 0, scene.conditions, viewpoints, year.periods)
         stages = chain_stages(daylight, surface, design.system, air.at(daylight.steps, place))
-        weights = year.weights.sum(axis=0)
         yields = {name: float(weights @ daylight.steps.sum(kw)) for name, kw in stages.items()}
         down, across = np.unravel_index(parcels[n].cells, land.shape)
         window = Window(*map(int, (down.min(), down.max() + 1, across.min(), across.max() + 1)))
         x, y = map(float, land.xy(*cell))
         losses = loss_rows(yields | {"The whole site": mean})
-        found.append(
-            SiteDetails(row, window, (x, y), daylight.surroundings.horizon, surface, losses)
-        )
+        horizon = daylight.surroundings.horizon
+        found.append(SiteDetails(row, window, (x, y), horizon, surface, losses))
     return found
