@@ -39,7 +39,7 @@ def assumptions(options: Options, report: Report) -> dict[str, str]:
             found["Collector"] = f"Its fluid is {settings['fluid_temperature']:g} °C on average."
         if "peak_power" in settings or "fluid_temperature" not in settings:
             found["Plant"] = _plant(settings)
-        found["Air"] = _air(settings)
+        found["Air"] = _air(settings, options)
     if "capex" in settings and "line_cost" in settings:
         costs = Costs(**{name: settings[name] for name in Costs.__dataclass_fields__})
         money = "the currency in which these were given" if options.has("capex") else "euros"
@@ -115,11 +115,9 @@ def _plant(settings: Mapping[str, Any]) -> str:
     return " ".join(found)
 
 
-def _air(settings: Mapping[str, Any]) -> str:
-    air, wind = settings.get("temp_air"), settings.get("wind_speed")
+def _air(settings: Mapping[str, Any], options: Options) -> str:
+    air, wind = options.given.get("temp_air", settings.get("temp_air")), settings.get("wind_speed")
     text = "Its temperature comes with the sky"
-    if isinstance(air, str) and air[0] in "-0123456789":
-        air = [*map(float, air.replace(",", " ").split())]
     if _is_numbers(air):
         text = f"It is {_span(air)} °C by day at {settings.get('temp_air_elevation', 0):g} m"
     text += f", and is {1000 * LAPSE_RATE:g} °C colder for each km of height."

@@ -112,7 +112,7 @@ def tell_findings(table: SiteTable, survey: Survey, knows_land_use: bool) -> Non
     best = shortlist(table)[:_PRINTED]
     parts = [screening.account(), _sites(table, best, survey), _leads(table, best)]
     if len(table["rank"]) > 1:
-        parts.append(tie_text(table, survey))
+        parts.append(_ties(table, survey))
         usual = elevation.mean(where=screening.suitable) if screening.suitable.any() else np.inf
         _note_causes(table, one_sky, table["elevation"][0] > usual + _HIGHER, scene)
     report.tell("\n\n".join(parts))
@@ -166,7 +166,7 @@ def _laid_out(ranks: Array, columns: Mapping[str, list[str]]) -> str:
     return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
 
 
-def tie_text(table: SiteTable, survey: Survey) -> str:
+def _ties(table: SiteTable, survey: Survey) -> str:
     """Which sites the model cannot tell apart."""
     error, made_of = survey.error
     first, counts = np.unique(table["tied_with"], return_counts=True)

@@ -264,7 +264,7 @@ def rows_figure(tilt: float, width: float, pitch: float, height: float, fall: fl
     """
     axes = house.style_chart(house.lone_axes(1.7), xlabel="metres")
     x = pitch * np.array([-0.5, 2.5])
-    lowest = fall * x.min() if fall > 0 else fall * x.max()
+    lowest = (fall * x).min()
     axes.fill_between(x, fall * x, lowest - 0.04 * pitch, color="#d9cdb8", linewidth=0)
     half = width / 2 * np.array([np.cos(np.radians(tilt)), np.sin(np.radians(tilt))])
     for foot in pitch * np.arange(3):
